@@ -1,0 +1,72 @@
+"""The one object that owns the communicator."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from pyqmc_mpi.errors import InputError, RunError
+from pyqmc_mpi.system import Floats, Integers
+
+T = TypeVar("T")
+Number = TypeVar("Number", np.float64, np.int64, np.uint64)
+
+
+class World:
+    """The ranks of a run. Every method is collective unless it says otherwise.
+
+    InputError and RunError are only ever raised on all ranks together (see `on_root`), so the
+    command line can report them once and exit in order. Anything else aborts the job.
+    """
+
+    def __init__(self, comm: MPI.Intracomm | None = None) -> None:
+        self.comm = MPI.COMM_WORLD if comm is None else comm
+        self.rank: int = self.comm.Get_rank()
+        self.size: int = self.comm.Get_size()
+
+    @property
+    def is_root(self) -> bool:
+        return self.rank == 0
+
+    def on_root(self, work: Callable[[], T]) -> T:
+        """Do `work` on rank 0 and give every rank its result, or its explained failure.
+
+        For set-up and files only: the result is pickled on its way.
+        """
+        outcome: tuple[T | None, Exception | None] = None, None
+        if self.is_root:
+            try:
+                outcome = work(), None
+            except (InputError, RunError) as error:
+                outcome = None, error
+        result, failure = outcome if self.size == 1 else self.comm.bcast(outcome)
+        if failure is not None:
+            raise failure
+        return result  # type: ignore[return-value]
+
+    def sum(self, values: NDArray[Number]) -> NDArray[Number]:
+        """Add `values` over the ranks, in place. Exact, in any order, for integers."""
+        if self.size > 1:
+            self.comm.Allreduce(MPI.IN_PLACE, values)
+        return values
+
+    def counts(self, count: int) -> Integers:
+        """Every rank's `count`, in rank order."""
+        counts = np.zeros(self.size, dtype=np.int64)
+        counts[self.rank] = count
+        return self.sum(counts)
+
+    def gather_rows(self, rows: Floats, counts: Integers) -> Floats:
+        """Every rank's `rows` (counts[rank], width), stacked in rank order on all ranks."""
+        if self.size == 1:
+            return rows
+        width = rows.shape[1]
+        gathered = np.empty((int(counts.sum()), width))
+        self.comm.Allgatherv(np.ascontiguousarray(rows), (gathered, counts * width))
+        return gathered
+
+    def share(self, total: int) -> range:
+        """This rank's part of `total` items, split as evenly as can be. Not collective."""
+        return range(total * self.rank // self.size, total * (self.rank + 1) // self.size)

@@ -1,0 +1,72 @@
+"""The determinantal part of a trial function as plain data, whatever program it came from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyqmc_mpi.system import Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Shell:
+    """The 2l+1 basis functions r^power sum_k c_k g_k(r) r^l Y_lm about one atom, m = -l..l.
+
+    g_k is exp(-a_k r^2) in a Gaussian basis and exp(-a_k r) in a Slater basis, with no factor:
+    all normalisation is in `coefficients`. Y_lm are the orthonormal real harmonics with no
+    Condon-Shortley sign: (y, z, x) for p, (xy, yz, 3z^2-r^2, xz, x^2-y^2) for d, and so on, sines
+    at negative m. A Cartesian shell is stored as several of these: d is l = 2, then l = 0 with
+    power 2.
+    """
+
+    atom: int
+    momentum: int
+    power: int
+    exponents: Floats
+    coefficients: Floats
+
+    @property
+    def size(self) -> int:
+        return 2 * self.momentum + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """D = sum_k c_k det_up(k) det_down(k), over orbitals expanded in `shells`.
+
+    orbitals     (sets, functions, orbitals), virtual ones included. One set serves both spins;
+                 of two, the first is for up and the second for down electrons.
+    up, down     (determinants, electrons of that spin): each determinant's orbitals, ascending.
+                 Determinant 0 has the largest coefficient.
+    csf          (determinants,): the configuration state function that each belongs to, from 0.
+    coupling     (determinants,): its fixed coefficient within that CSF. One determinant may be
+                 listed under several CSFs.
+    weights      (CSFs,): c_k = weights[csf[k]] * coupling[k].
+    """
+
+    shells: tuple[Shell, ...]
+    slater_type: bool
+    orbitals: Floats
+    up: Integers
+    down: Integers
+    csf: Integers
+    coupling: Floats
+    weights: Floats
+
+    @property
+    def coefficients(self) -> Floats:
+        return self.weights[self.csf] * self.coupling
+
+    def occupations(self, spin: int) -> Integers:
+        return self.down if spin else self.up
+
+    def orbital_set(self, spin: int) -> int:
+        return min(spin, len(self.orbitals) - 1)
+
+
+def single_determinant(
+    shells: tuple[Shell, ...], orbitals: Floats, up: Integers, down: Integers, slater_type: bool
+) -> Expansion:
+    """The expansion of one determinant, with `up` and `down` its lists of occupied orbitals."""
+    rows = [np.asarray(occupied, dtype=np.int64).reshape(1, -1) for occupied in (up, down)]
+    first = np.zeros(1, dtype=np.int64)
+    return Expansion(shells, slater_type, orbitals, rows[0], rows[1], first, np.ones(1), np.ones(1))
