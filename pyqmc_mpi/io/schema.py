@@ -51,6 +51,7 @@ class SlaterOrbitals(Section):
 class OrbitalsInput(Section):
     basis: str | dict[str, str] | None = None
     method: str | None = Field(None, description="rhf, rohf, uhf, casci, casscf or a functional.")
+    cartesian: bool = False
     active_space: ActiveSpace | None = None
     threshold: float = Field(1e-3, description="CSFs with a smaller coefficient are dropped.")
     file: Path | None = None
