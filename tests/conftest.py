@@ -1,0 +1,38 @@
+"""Settings and fixtures for all tests."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import pytest
+
+from pyqmc_mpi.parallel.launch import limit_threads
+
+limit_threads()  # before anything imports NumPy, and before `launch` copies the environment
+
+from launch import OPEN_MPI_SETTINGS, ROOT  # noqa: E402
+
+os.environ.update(OPEN_MPI_SETTINGS)  # for the tests that start MPI in this process
+
+
+@pytest.fixture(scope="session")
+def shared() -> Path:
+    """The folder of other people's reference data, beside the checkout."""
+    folder = ROOT.parent / "shared"
+    if not folder.is_dir():
+        pytest.skip("needs the reference data in ../shared, which is not part of the repository")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def require() -> Callable[[object, str], None]:
+    """`require(present, what)` skips a test without a system tool; with CI=true it fails it."""
+
+    def check(present: object, what: str) -> None:
+        if present:
+            return
+        if os.environ.get("CI") == "true":
+            pytest.fail(f"CI must have {what}")
+        pytest.skip(f"needs {what}")
+
+    return check
