@@ -1,0 +1,38 @@
+"""What every source of orbitals hands back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyqmc_mpi.io.schema import OrbitalsInput
+from pyqmc_mpi.system import System
+from pyqmc_mpi.wavefunction.expansion import Expansion
+
+ORBITALS_KEY = ("wavefunction", "orbitals")
+
+
+@dataclass(frozen=True, eq=False)
+class Built:
+    """A molecule and the determinantal part of its trial function.
+
+    energy       <D|H|D> / <D|D> in hartree, which plain VMC must reproduce; None if not known.
+    description  One line for the log.
+    resolved     The input with the chosen defaults filled in.
+    """
+
+    system: System
+    expansion: Expansion
+    energy: float | None
+    description: str
+    warnings: tuple[str, ...]
+    resolved: OrbitalsInput
+
+
+def describe_size(expansion: Expansion) -> str:
+    """As in "30 basis functions, 4 determinants in 2 CSFs"."""
+    functions, csfs = expansion.orbitals.shape[1], len(expansion.weights)
+    basis = f"{functions} basis function{'s' * (functions > 1)}"
+    distinct = len(np.unique(np.hstack([expansion.up, expansion.down]), axis=0))
+    if distinct == 1:
+        return f"{basis}, 1 determinant"
+    return f"{basis}, {distinct} determinants in {csfs} CSF{'s' * (csfs > 1)}"

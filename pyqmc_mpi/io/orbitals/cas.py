@@ -1,0 +1,99 @@
+"""Complete-active-space wave functions from PySCF."""
+
+from math import comb
+
+import numpy as np
+from pyscf import ao2mo, mcscf
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.io.orbitals.built import ORBITALS_KEY
+from pyqmc_mpi.io.orbitals.determinants import LARGEST_CI, Determinants, from_ci_matrix
+from pyqmc_mpi.io.orbitals.scf import Solver, occupied_first, orbital_order
+from pyqmc_mpi.io.schema import ActiveSpace
+from pyqmc_mpi.system import Floats, Integers, System
+
+_KEY = (*ORBITALS_KEY, "active_space")
+
+
+def check_active_space(space: ActiveSpace | None, system: System, orbitals: int) -> ActiveSpace:
+    """The active space, if the system and its number of `orbitals` allow it."""
+    if space is None:
+        raise InputError("casci and casscf need `active_space: {electrons: N, orbitals: M}`", _KEY)
+    core, odd = divmod(system.electrons - space.electrons, 2)
+    up, down = system.up - core, system.down - core
+    if odd or core < 0 or down < 0 or up < 1:
+        raise InputError(
+            f"{space.electrons} active electrons do not fit {system.up} up and {system.down} down: "
+            "the unpaired ones must be active, and the inactive ones must come in pairs",
+            _KEY,
+        )
+    if not up <= space.orbitals <= orbitals - core:
+        raise InputError(
+            f"{space.orbitals} active orbitals: use from {up} to {orbitals - core} here", _KEY
+        )
+    if space.orbitals > 63 or comb(space.orbitals, up) * comb(space.orbitals, down) > LARGEST_CI:
+        raise InputError(
+            f"the active space is over the limit of 63 orbitals or {LARGEST_CI:,} determinants: "
+            "shrink it, or import a selected CI from a TREXIO file",
+            _KEY,
+        )
+    return space
+
+
+def run_cas(reference: Solver, space: ActiveSpace, optimize: bool) -> tuple[Floats, Determinants]:
+    """Orbitals (1, functions, orbitals) and the lowest state of the reference's spin and irrep."""
+    solver = (mcscf.CASSCF if optimize else mcscf.CASCI)(reference, space.orbitals, space.electrons)
+    spin = reference.mol.spin / 2
+    solver.fix_spin_(shift=0.5, ss=spin * (spin + 1))
+    solver.fcisolver.conv_tol, solver.fcisolver.max_cycle = 1e-12, 300
+    solver.natorb = True  # Natural orbitals need the fewest CSFs.
+    orbitals = occupied_first(reference)[0]
+    if reference.mol.symmetry:
+        unpaired = _irreps(reference)[slice(*reference.mol.nelec[::-1])]
+        solver.fcisolver.wfnsym = int(np.bitwise_xor.reduce(unpaired))
+    if optimize:
+        solver.conv_tol, solver.max_cycle_macro = 1e-8, 100
+        orbitals = _correlating_virtuals(reference, orbitals, solver.ncore)
+    solver.kernel(orbitals)
+    if not solver.converged:
+        raise InputError(
+            "the CAS calculation did not converge: choose an active space of whole shells and "
+            "bonds, or import a converged one",
+            _KEY,
+        )
+    determinants = from_ci_matrix(np.asarray(solver.ci), solver.ncore, solver.ncas, solver.nelecas)
+    return np.array(solver.mo_coeff, ndmin=3), determinants
+
+
+def _irreps(reference: Solver) -> Integers:
+    order = orbital_order(reference)[0]
+    if not reference.mol.symmetry:
+        return np.zeros_like(order)
+    return np.asarray(reference.get_orbsym(reference.mo_coeff), dtype=np.int64)[order]
+
+
+def _correlating_virtuals(reference: Solver, orbitals: Floats, core: int) -> Floats:
+    """`orbitals` with the virtual ones replaced by those that best correlate the active electrons.
+
+    The lowest virtual orbitals of a large basis are diffuse, and lead CASSCF away from the valence
+    space. These are the eigenvectors of D_ab = sum_ijc t_iajc t_ibjc within each irrep, largest
+    first, with first-order amplitudes t_iajb = (ia|jb) / (e_a + e_b - e_i - e_j).
+    """
+    occupied = reference.mol.nelec[0]
+    active, virtual = orbitals[:, core:occupied], orbitals[:, occupied:]
+    if virtual.size == 0:
+        return orbitals
+    energies = np.asarray(reference.mo_energy)[orbital_order(reference)[0]]
+    gaps = np.maximum(energies[occupied:] - energies[core:occupied, None], 0.05)
+    source = reference.mol if reference._eri is None else reference._eri
+    integrals = ao2mo.general(source, (active, virtual) * 2, compact=False)
+    amplitudes = integrals.reshape(gaps.shape * 2) / np.add.outer(gaps, gaps)
+    density = np.tensordot(amplitudes, amplitudes, axes=((0, 2, 3), (0, 2, 3)))
+    irreps = _irreps(reference)[occupied:]
+    weights, natural = np.empty(len(irreps)), np.empty_like(virtual)
+    for irrep in np.unique(irreps):
+        own = irreps == irrep
+        weights[own], vectors = np.linalg.eigh(density[np.ix_(own, own)])
+        natural[:, own] = virtual[:, own] @ vectors
+    order = np.argsort(-weights.round(12), kind="stable")
+    return np.hstack([orbitals[:, :occupied], natural[:, order]])

@@ -1,0 +1,63 @@
+"""Ground-state electron configurations of atoms and atomic ions."""
+
+Configuration = dict[tuple[int, int], int]
+"""Electrons in each subshell (n, l)."""
+
+_MADELUNG = sorted(
+    ((n, momentum) for n in range(1, 9) for momentum in range(min(n, 4))),
+    key=lambda shell: (sum(shell), shell[0]),
+)
+# Neutral atoms that break Madelung's rule: Z -> (from, to, electrons moved).
+_EXCEPTIONS = {
+    **dict.fromkeys((24, 29), ((4, 0), (3, 2), 1)),
+    **dict.fromkeys((41, 42, 44, 45, 47), ((5, 0), (4, 2), 1)),
+    46: ((5, 0), (4, 2), 2),
+    **dict.fromkeys((57, 58, 64), ((4, 3), (5, 2), 1)),
+    **dict.fromkeys((78, 79), ((6, 0), (5, 2), 1)),
+    **dict.fromkeys((89, 91, 92, 93, 96), ((5, 3), (6, 2), 1)),
+    90: ((5, 3), (6, 2), 2),
+}
+# Singly charged cations whose last s electron moves into the d shell: V, Co, Ni and La.
+_D_ONLY_CATIONS = {23: 4, 27: 4, 28: 4, 57: 6}
+
+
+def ground_configuration(atomic_number: int, charge: int) -> Configuration:
+    """Anions fill like the next neutral atom; cations lose their outermost electrons."""
+    shells = _neutral(atomic_number + max(-charge, 0))
+    if charge == 1 and atomic_number == 39:  # Y+ is 5s2: it loses its d electron first.
+        return _neutral(38)
+    for _ in range(min(charge, atomic_number)):
+        shells[max((shell for shell in shells if shells[shell]), key=_removal_order)] -= 1
+    if charge == 1 and (n := _D_ONLY_CATIONS.get(atomic_number)):
+        shells[n - 1, 2] += shells.pop((n, 0))
+    return {shell: count for shell, count in shells.items() if count}
+
+
+def spin_counts(momentum: int, electrons: int) -> tuple[int, int]:
+    """Up and down electrons of a subshell, by Hund's first rule."""
+    up = min(electrons, 2 * momentum + 1)
+    return up, electrons - up
+
+
+def hund_spin(configuration: Configuration) -> int:
+    """Up minus down electrons in the ground term."""
+    counts = [spin_counts(momentum, count) for (_, momentum), count in configuration.items()]
+    return sum(up - down for up, down in counts)
+
+
+def _removal_order(shell: tuple[int, int]) -> tuple[float, int]:
+    """Highest n first, except that nf goes before (n+1)s and (n+1)p."""
+    n, momentum = shell
+    return (n + 1, 1) if momentum == 3 else (n, 2 * momentum if momentum == 2 else momentum - 1)
+
+
+def _neutral(electrons: int) -> Configuration:
+    shells, left = {}, electrons
+    for shell in _MADELUNG:
+        shells[shell] = min(left, 4 * shell[1] + 2)
+        left -= shells[shell]
+    if electrons in _EXCEPTIONS:
+        source, target, moved = _EXCEPTIONS[electrons]
+        shells[source] -= moved
+        shells[target] += moved
+    return {shell: count for shell, count in shells.items() if count}

@@ -1,0 +1,121 @@
+"""Hartree-Fock and Kohn-Sham orbitals from PySCF, converged on the intended state."""
+
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from pyscf import gto, scf
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.io.orbitals.built import ORBITALS_KEY
+from pyqmc_mpi.io.orbitals.configuration import ground_configuration, hund_spin, spin_counts
+from pyqmc_mpi.system import Floats, Integers, System
+
+HARTREE_FOCK = ("rhf", "rohf", "uhf")
+Solver = Any
+"""One of PySCF's mean-field objects, which have no type annotations."""
+
+_FUNCTIONAL = re.compile(r"[a-z0-9_,.+*() -]{1,100}")
+# D2h irreps of the real orbitals that n electrons of one spin fill in a subshell, n = 0, 1, ...
+# For d, these choices make a pure state of the highest L (both e_g, or all three t_2g).
+_P, _T2G = ["B3u", "B2u", "B1u"], ["B1g", "B2g", "B3g"]
+_FILLING = {
+    0: [[], ["Ag"]],
+    1: [_P[:n] for n in range(4)],
+    2: [[], _T2G[:1], ["Ag"] * 2, _T2G, ["Ag"] * 2 + _T2G[1:], ["Ag"] * 2 + _T2G],
+}
+
+
+def run_scf(mol: gto.Mole, system: System, method: str) -> Solver:
+    """A converged solver for `method`: one of HARTREE_FOCK, or a functional."""
+    solver = _solver(mol, method)
+    if irreps := _atomic_irreps(mol, system):
+        solver.irrep_nelec = irreps
+    solver.kernel()
+    if not solver.converged:
+        solver = _second_order(solver)
+    if not solver.converged:
+        raise InputError(
+            f"the {method} calculation did not converge, even with a second-order solver: check "
+            "the geometry, units, charge and spin, try another method, or import orbitals",
+            ORBITALS_KEY,
+        )
+    return solver
+
+
+def occupied_first(solver: Solver) -> Floats:
+    """(sets, functions, orbitals), by falling occupation and then by rising energy."""
+    sets = np.array(solver.mo_coeff, ndmin=3)
+    return np.array([c[:, order] for c, order in zip(sets, orbital_order(solver), strict=True)])
+
+
+def orbital_order(solver: Solver) -> Integers:
+    """(sets, orbitals): the solver's orbitals as `occupied_first` lists them."""
+    energies = np.round(np.array(solver.mo_energy, ndmin=2), 7)  # Degenerate ones keep their order.
+    return np.lexsort((energies, -np.array(solver.mo_occ, ndmin=2)))
+
+
+def _solver(mol: gto.Mole, method: str) -> Solver:
+    if method in HARTREE_FOCK:
+        solver = scf.UHF(mol) if method == "uhf" else scf.RHF(mol)
+    else:
+        from pyscf import dft
+
+        _check_functional(method)
+        solver = dft.RKS(mol, xc=method)
+    solver.conv_tol, solver.max_cycle = 1e-10, 60
+    return solver
+
+
+def _check_functional(method: str) -> None:
+    from pyscf import dft
+    from pyscf.scf.dispersion import parse_dft
+
+    try:
+        if _FUNCTIONAL.fullmatch(method) and not parse_dft(method)[2]:
+            exact_exchange, parts = dft.libxc.parse_xc(method)
+            if (any(exact_exchange) or parts) and not dft.libxc.needs_laplacian(method):
+                return
+    except (KeyError, ValueError, IndexError, NotImplementedError, RuntimeError, AssertionError):
+        pass
+    raise InputError(
+        f"{method!r} is not a usable method: give rhf, rohf, uhf, casci, casscf, or a functional "
+        "such as lda, pbe or b3lyp (with no dispersion correction, which leaves orbitals alone)",
+        (*ORBITALS_KEY, "method"),
+    )
+
+
+def _second_order(stalled: Solver) -> Solver:
+    """Damp the oscillation with a level shift, then let Newton's method finish."""
+    stalled.level_shift, stalled.max_cycle = 0.5, 30
+    stalled.kernel(dm0=stalled.get_init_guess())
+    stalled.level_shift, stalled.max_cycle, stalled.conv_tol = 0, 60, 1e-9
+    solver = stalled.newton()
+    solver.kernel(stalled.mo_coeff, stalled.mo_occ)
+    return solver.undo_soscf()
+
+
+def _atomic_irreps(mol: gto.Mole, system: System) -> dict[str, Any]:
+    """Electrons per irrep in a lone atom's ground term; empty where aufbau has to decide."""
+    if len(system.atoms) > 1 or system.electrons == 1:
+        return {}
+    atom = system.atoms[0]
+    shells = ground_configuration(atom.atomic_number, mol.charge)
+    if hund_spin(shells) != mol.spin:
+        return {}
+    core = atom.atomic_number - atom.charge
+    counts: tuple[Counter[str], Counter[str]] = Counter(), Counter()
+    for (_, momentum), electrons in sorted(shells.items()):
+        core -= electrons
+        if core >= 0:
+            continue
+        if momentum not in _FILLING or core > -electrons and not any(counts):
+            return {}
+        for count, filled in zip(counts, spin_counts(momentum, electrons), strict=True):
+            count.update(_FILLING[momentum][filled])
+    room = {name: c.shape[1] for name, c in zip(mol.irrep_name, mol.symm_orb, strict=True)}
+    if any(count > room.get(name, 0) for name, count in counts[0].items()):
+        return {}
+    pairs = {name: (counts[0][name], counts[1][name]) for name in room}
+    return pairs if mol.spin else {name: sum(pair) for name, pair in pairs.items()}
