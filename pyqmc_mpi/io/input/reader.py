@@ -1,0 +1,89 @@
+"""From a file or a mapping to checked settings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.io.input.dump import to_yaml
+from pyqmc_mpi.io.input.geometry import check_geometry
+from pyqmc_mpi.io.input.location import LocatedError, Locations
+from pyqmc_mpi.io.input.messages import explain
+from pyqmc_mpi.io.input.plain_data import plain_data
+from pyqmc_mpi.io.input.resolve import resolve
+from pyqmc_mpi.io.input.rules import check_rules, doubts
+from pyqmc_mpi.io.input.text_file import read_text
+from pyqmc_mpi.io.input.yaml_tree import parse_yaml
+from pyqmc_mpi.io.schema import Input
+
+
+@dataclass(frozen=True)
+class Source:
+    """An input that has passed every check. Each of `warnings` is a located message."""
+
+    settings: Input
+    text: str
+    warnings: tuple[str, ...]
+    locations: Locations
+
+    def locate(self, error: InputError) -> InputError:
+        """`error` with file, line and key in front; as it is, if it has no key or has them."""
+        if isinstance(error, LocatedError) or not error.key:
+            return error
+        return self.locations.error(str(error), error.key)
+
+
+def read_input(source: Path | str | Mapping[str, Any]) -> Source:
+    """Read and check an input. Any fault is an InputError that says where it is and what to do.
+
+    In the settings, paths are absolute and the atoms are in bohr. Of the files that the input
+    names, only an XYZ file is opened.
+    """
+    locations = Locations("input" if isinstance(source, Mapping) else str(source))
+    try:
+        if isinstance(source, Mapping):
+            data = plain_data(source)
+            settings, warnings = _check(data, Path.cwd(), locations)
+            return Source(settings, to_yaml(data), warnings, locations)
+        return _read_file(Path(source), locations)
+    except ValidationError as error:
+        raise explain(error, locations) from None
+    except InputError as error:
+        if isinstance(error, LocatedError) or not error.key:
+            raise
+        raise locations.error(str(error), error.key) from None
+
+
+def _read_file(path: Path, locations: Locations) -> Source:
+    text, guessed = read_text(path)
+    data = parse_yaml(text, locations)
+    settings, warnings = _check(data, path.absolute().parent, locations)
+    if guessed and not str(data).isascii():
+        message = "not UTF-8, so accents were read as Windows-1252. Save the file as UTF-8."
+        warnings = (*warnings, f"{locations.name}: {message}")
+    return Source(settings, text, warnings, locations)
+
+
+def _check(data: object, folder: Path, locations: Locations) -> tuple[Input, tuple[str, ...]]:
+    given = Input.model_validate(data)
+    settings = resolve(given, folder)
+    _point_atoms_to_source(data, locations)
+    found = []
+    if given.system and settings.system and settings.system.atoms:
+        found = check_geometry(settings.system.atoms, given.system.units or "angstrom")
+    check_rules(settings)
+    found.extend(doubts(settings))
+    return settings, tuple(locations.describe(str(doubt), doubt.key) for doubt in found)
+
+
+def _point_atoms_to_source(data: Any, locations: Locations) -> None:
+    """Atoms from an XYZ file or a block of text have no line each; use that of the whole."""
+    lines, key = locations.lines, ("system", "atoms")
+    if ("system", "xyz") in lines:
+        lines.setdefault(key, lines["system", "xyz"])
+    if key in lines and isinstance((data["system"] or {}).get("atoms"), str):
+        for row in [row for row in lines if row[:-1] == key]:
+            del lines[row]
