@@ -1,0 +1,30 @@
+# docs/install.md describes these targets and their variables.
+BIN := .venv/bin
+INPUT ?= inputs/he.yaml
+RANKS ?= 2
+
+.PHONY: install system-packages run test lint validate bench
+.NOTPARALLEL: # the system's packages decide what `install` builds, so they come first
+
+install:
+	@scripts/install.sh
+
+system-packages:
+	@scripts/system_packages.sh
+
+run: install
+	scripts/mpirun.sh -n $(RANKS) $(BIN)/python -m pyqmc_mpi $(INPUT) $(ARGS)
+
+test: system-packages install
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+validate: install
+	$(BIN)/python -m validation $(ARGS)
+
+bench: install
+	$(BIN)/python -m benchmarks $(if $(QMCPACK),--qmcpack "$(QMCPACK)") $(ARGS)
