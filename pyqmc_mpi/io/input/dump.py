@@ -22,11 +22,16 @@ def dump_input(settings: Input) -> dict[str, Any]:
 def input_yaml(settings: Input) -> str:
     """`dump_input` as YAML, without the keys that hold nothing."""
     data = _without_nulls(dump_input(settings))
-    return to_yaml({name: value for name, value in data.items() if value not in ("", {})})
+    return to_yaml({k: v for k, v in data.items() if v or k not in ("title", "wavefunction")})
 
 
 def to_yaml(data: object) -> str:
-    return yaml.dump(data, Dumper=_Dumper, sort_keys=False, width=100, allow_unicode=True)
+    """Accents stay readable, unless the text has odd spaces that only escapes would preserve."""
+    for raw in (True, False):
+        text = yaml.dump(data, Dumper=_Dumper, sort_keys=False, width=100, allow_unicode=raw)
+        if text.replace("\n", "").isprintable():
+            break
+    return text
 
 
 def _section(section: Section, key: Key, omitted: set[Key]) -> dict[str, Any]:

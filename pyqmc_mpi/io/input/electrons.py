@@ -28,7 +28,9 @@ def check_electrons(settings: Input, system: SystemInput) -> None:
     orbitals = settings.wavefunction.orbitals
     if orbitals.active_space:
         _check_active_space(orbitals.active_space, electrons, spin)
-    if orbitals.slater and not system.ecp:
+    # The default spin of a lone atom follows Hund's rule, and is set with its orbitals.
+    spin_known = system.spin is not None or len(nuclei) > 1
+    if orbitals.slater and spin_known and not system.ecp:
         _check_occupied(orbitals.slater, (electrons + spin) // 2, (electrons - spin) // 2)
 
 
@@ -37,7 +39,8 @@ def _check_spin(electrons: int, spin: int) -> None:
         possible = [str(value) for value in range(electrons % 2, electrons + 1, 2)]
         raise InputError(
             f"spin {spin} is impossible with {electrons} electrons. `spin` is up minus down "
-            f"electrons, not the multiplicity: use {' or '.join(possible[:3])}, or change `charge`.",
+            f"electrons, not the multiplicity. Use {' or '.join(possible[:3])}, "
+            "or change `charge`.",
             ("system", "spin"),
         )
 

@@ -41,7 +41,7 @@ def _fault(detail: "ErrorDetails") -> InputError:
         return InputError(str(cause), key + cause.key)
     if detail["type"] == "literal_error":
         choices = [word for word in re.findall(r"\w+", context["expected"]) if word != "or"]
-        return InputError(f"{found} is not a choice. {suggest(detail['input'], choices)}", key)
+        return InputError(f"found {found}. {suggest(detail['input'], choices)}", key)
     template = _TEMPLATES.get(detail["type"])
     if template is None:
         return InputError(f"{detail['msg']}, found {found}.", key)

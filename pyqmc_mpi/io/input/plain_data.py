@@ -8,6 +8,7 @@ import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.io.input.location import Key
+from pyqmc_mpi.io.input.yaml_tree import TOO_DEEP, TOO_MANY_VALUES
 from pyqmc_mpi.io.schema.limits import MAX_NESTING, MAX_VALUES
 
 _LARGEST_INTEGER = 10**100
@@ -20,9 +21,9 @@ def plain_data(mapping: object) -> object:
 
 def _plain(value: object, key: Key, counter: Iterator[int]) -> object:
     if len(key) > MAX_NESTING:
-        raise InputError(f"the nesting is deeper than the limit of {MAX_NESTING} levels.", key[:3])
+        raise InputError(TOO_DEEP, key[:3])
     if next(counter) > MAX_VALUES:
-        raise InputError(f"the input holds more than the limit of {MAX_VALUES} values.", key[:3])
+        raise InputError(TOO_MANY_VALUES, key[:3])
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

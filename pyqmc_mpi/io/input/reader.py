@@ -60,6 +60,8 @@ def read_input(source: Path | str | Mapping[str, Any]) -> Source:
 def _read_file(path: Path, locations: Locations) -> Source:
     text, guessed = read_text(path)
     data = parse_yaml(text, locations)
+    if data is None:
+        raise locations.error("the input is empty. The shortest one is `system: {xyz: FILE}`.")
     settings, warnings = _check(data, path.absolute().parent, locations)
     if guessed and not str(data).isascii():
         message = "not UTF-8, so accents were read as Windows-1252. Save the file as UTF-8."
@@ -84,6 +86,6 @@ def _point_atoms_to_source(data: Any, locations: Locations) -> None:
     lines, key = locations.lines, ("system", "atoms")
     if ("system", "xyz") in lines:
         lines.setdefault(key, lines["system", "xyz"])
-    if key in lines and isinstance((data["system"] or {}).get("atoms"), str):
+    elif key in lines and isinstance(data["system"].get("atoms"), str):
         for row in [row for row in lines if row[:-1] == key]:
             del lines[row]

@@ -14,7 +14,7 @@ _S = TypeVar("_S", bound=Section)
 
 def resolve(settings: Input, folder: Path) -> Input:
     """Relative paths start from `folder`."""
-    settings = _absolute(settings, folder)
+    settings = _replace(settings, **_absolute(dict(settings), folder))
     if settings.system is None:
         return settings
     return _replace(settings, system=_in_bohr(settings.system))
@@ -25,9 +25,10 @@ def _replace(section: _S, **values: object) -> _S:
     return section.model_construct(set(section.model_fields_set), **(dict(section) | values))
 
 
-def _absolute(value: Any, folder: Path) -> Any:
+def _absolute(value: object, folder: Path) -> Any:
     if isinstance(value, Path):
-        path = folder / os.path.expanduser(value)
+        # Path.expanduser would raise for a file that is merely named ~something.
+        path = folder / os.path.expanduser(value)  # noqa: PTH111
         # A link keeps its own name, since the suffix may tell the file's format.
         return Path(os.path.normpath(Path(os.path.realpath(path.parent), path.name)))
     if isinstance(value, Section):

@@ -103,7 +103,7 @@ def _check_vmc(stage: VmcStage, key: Key) -> None:
 def _check_dmc(stage: DmcStage, key: Key) -> None:
     if isinstance(stage.walkers, list) and isinstance(stage.timestep, list):
         raise InputError(
-            "a stage extrapolates in `timestep` or in `walkers`, not both. Give one a single value.",
+            "a stage extrapolates in `timestep` or in `walkers`, not both. Keep one list.",
             (*key, "walkers"),
         )
 

@@ -15,6 +15,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_WINDOWS_1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
 _ODD_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u3000\f]")
 _INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
 
@@ -47,8 +48,9 @@ def _decode(data: bytes) -> TextFile:
     try:
         return TextFile(data.decode(_encoding(data)), guessed=False)
     except UnicodeDecodeError:
-        unmarked = data.removeprefix(codecs.BOM_UTF8)
-        return TextFile(unmarked.decode("cp1252", errors="replace"), guessed=True)
+        # Byte by byte, as a file edited on two systems can be part UTF-8 and part not.
+        text = data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
+        return TextFile(text, guessed=True)
 
 
 def _encoding(data: bytes) -> str:

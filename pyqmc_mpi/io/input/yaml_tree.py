@@ -13,6 +13,9 @@ import yaml
 from pyqmc_mpi.io.input.location import Key, Locations
 from pyqmc_mpi.io.schema.limits import MAX_ALIASES, MAX_FILE_BYTES, MAX_NESTING, MAX_VALUES
 
+TOO_DEEP = f"the nesting is deeper than the limit of {MAX_NESTING} levels."
+TOO_MANY_VALUES = f"the input holds more than the limit of {MAX_VALUES} values."
+
 _PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("~", "null", "Null", "NULL")
 _PLAIN_TAGS = re.compile(r"!|tag:yaml\.org,2002:(str|int|float|bool|null|seq|map)")
@@ -43,9 +46,9 @@ def parse_yaml(text: str, locations: Locations) -> object:
 
 
 def _tidy_line(line: str) -> str:
-    """Remove tabs and stray characters wherever they cannot change the meaning."""
+    """Remove tabs, stray characters and Markdown's code fences, none of which carry meaning."""
     content = line.lstrip(" \t")
-    if not content:
+    if not content or re.fullmatch(r"```\w*\s*", content):
         return ""
     indent = line[: -len(content)]
     if content.startswith("#"):
@@ -57,6 +60,8 @@ def _explain_syntax(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[str,
     line = min(error.problem_mark.line + 1, len(lines)) if error.problem_mark else 1
     start = error.context_mark.line + 1 if error.context_mark else line
     context = error.context or ""
+    if "nesting" in str(error.problem):  # the parser looks ahead, and can get there first
+        return TOO_DEEP, line
     if re.match(r" *\t", lines[line - 1]):
         return "YAML cannot be indented with tabs. Use spaces.", line
     if "quoted" in context and "escape" in str(error.problem):
@@ -128,9 +133,9 @@ class _Builder:
         self.characters += added.characters
         self.deepest = max(self.deepest, len(key) + added.height)
         if self.deepest > MAX_NESTING:
-            message = f"the nesting is deeper than the limit of {MAX_NESTING} levels."
+            message = TOO_DEEP
         elif self.values > MAX_VALUES:
-            message = f"the input holds more than the limit of {MAX_VALUES} values."
+            message = TOO_MANY_VALUES
         elif self.characters > MAX_FILE_BYTES:
             message = "with its aliases written out, the input is over the limit of file size."
         elif self.aliases > MAX_ALIASES:

@@ -60,6 +60,10 @@ def parse_table(text: str) -> list[AtomRow]:
 def _parse_line(line: _Line, text: str) -> AtomRow:
     # Where commas divide the columns, extra ones could as well be decimals.
     by_commas = len(text.replace(";", " ").split()) < 4
+    extra = line._replace(fields=line.fields[4:])
+    if _is_atom(extra) and extra.fields[0][0].isalpha() == line.fields[0][0].isalpha():
+        message = "two atoms share a line. Write one a line, after `atoms: |` in YAML."
+        raise BadValueError(message, (line.number,))
     try:
         return parse_atom(line.fields if by_commas else line.fields[:4])
     except BadValueError as error:

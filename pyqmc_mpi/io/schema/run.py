@@ -1,5 +1,6 @@
 """The keys at the top level."""
 
+import re
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
@@ -19,7 +20,7 @@ def _title(value: object) -> str:
         raise BadValueError(f"expected text, found {show(value)}. Put it in quotes.")
     # One line with no control characters, since it goes into logs and HDF5 attributes.
     text = "" if value is None else str(value)
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    return " ".join(re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", text).split())
 
 
 _TIME = BeforeValidator(parse_duration)
@@ -38,7 +39,7 @@ class Input(Section):
     )
     seed: Annotated[int, Field(ge=0, le=MAX_SEED), WHOLE] | None = Field(
         default=None,
-        description="Of the random numbers. Default: drawn from the system, and recorded.",
+        description="The seed of all random numbers. Default: drawn from the OS, and recorded.",
     )
     target_error: TargetError | None = Field(
         default=None, description="With no `stages`: the error wanted, in hartree. Default: 1e-3."

@@ -32,8 +32,8 @@ class EcpFile(Section):
 
 def _atom(value: object) -> object:
     match value:
-        case str():
-            return parse_atom(split_fields(value))._asdict()
+        case str(line) | [str(line)]:
+            return parse_atom(split_fields(line))._asdict()
         case [symbol, [*position]]:
             return parse_atom([symbol, *position])._asdict()
         case [*fields]:
@@ -84,18 +84,19 @@ class SystemInput(Section):
 
     units: Annotated[Literal["bohr", "angstrom"], BeforeValidator(_units)] | None = Field(
         default=None,
-        description="Of the coordinates. Required with `atoms`; angstrom by default with `xyz`.",
+        description="The unit of length. Required with `atoms`; angstrom by default with `xyz`.",
     )
     atoms: _Atoms | None = Field(
         default=None, description="Rows of `[element, x, y, z]`, or a block of text."
     )
     xyz: FilePath | None = Field(default=None, description="An XYZ file, in place of `atoms`.")
     charge: Annotated[int, Field(ge=-MAX_ELECTRONS, le=MAX_ELECTRONS), WHOLE] = Field(
-        default=0, description="The total charge."
+        default=0, description="The total charge. With orbitals from a file, the default is theirs."
     )
     spin: Annotated[int, Field(ge=0, le=MAX_ELECTRONS), WHOLE] | None = Field(
         default=None,
-        description="Up minus down electrons: 0 for a singlet, 2 for a triplet. Default: chosen.",
+        description="Up minus down electrons: 0 for a singlet, 2 for a triplet. "
+        "Default: that of the orbital file, else Hund's for one atom, else the lowest.",
     )
     ecp: Annotated[str | EcpFile | dict[str, str | EcpFile] | None, BeforeValidator(_ecp)] = Field(
         default=None,

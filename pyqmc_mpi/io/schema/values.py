@@ -7,6 +7,7 @@ The YAML reader hands over every scalar as text and the key decides what it mean
 import difflib
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from pathlib import Path
@@ -105,12 +106,20 @@ def to_name(value: object) -> str:
 
 
 def _to_path(value: object) -> Path:
-    return value if isinstance(value, Path) else Path(to_name(value))
+    if isinstance(value, Path):
+        return value
+    # U+DC80 to U+DCFF are left: they stand for the bytes of a name that is not UTF-8.
+    unusable = "[\x00-\x1f\ud800-\udc7f\udd00-\udfff]"
+    if not isinstance(value, str) or not value.strip() or re.search(unusable, value.strip()):
+        raise BadValueError(f"expected a path, found {show(value)}.")
+    return Path(value.strip())
 
 
 def to_word(value: object) -> object:
     """One of a key's choices, in any case and with - for _."""
-    return re.sub(r"[- ]", "_", value.strip().lower()) if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    return re.sub(r"[- ]", "_", unicodedata.normalize("NFKC", value).strip().lower())
 
 
 def _three(value: object) -> object:

@@ -108,7 +108,8 @@ class OrbitalsInput(Section):
     )
     method: Annotated[Name, AfterValidator(lambda name: name.lower())] | None = Field(
         default=None,
-        description="`rhf`, `rohf`, `uhf`, `casci`, `casscf` or a functional. Default: chosen.",
+        description="`rhf`, `rohf`, `uhf`, `casci`, `casscf` or a functional. "
+        "Default: `rhf`, or `rohf` for an open shell.",
     )
     cartesian: Flag = Field(
         default=False, description="Cartesian Gaussians (6 d, 10 f) in place of spherical ones."
