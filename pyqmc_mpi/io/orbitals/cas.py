@@ -1,9 +1,10 @@
 """Complete-active-space wave functions from PySCF."""
 
 from math import comb
+from typing import Any
 
 import numpy as np
-from pyscf import ao2mo, mcscf
+from pyscf import ao2mo, gto, mcscf, scf
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.io.orbitals.built import ORBITALS_KEY
@@ -42,10 +43,8 @@ def check_active_space(space: ActiveSpace | None, system: System, orbitals: int)
 
 def run_cas(reference: Solver, space: ActiveSpace, optimize: bool) -> tuple[Floats, Determinants]:
     """Orbitals (1, functions, orbitals) and the lowest state of the reference's spin and irrep."""
-    solver = (mcscf.CASSCF if optimize else mcscf.CASCI)(reference, space.orbitals, space.electrons)
-    spin = reference.mol.spin / 2
-    solver.fix_spin_(shift=0.5, ss=spin * (spin + 1))
-    solver.fcisolver.conv_tol, solver.fcisolver.max_cycle = 1e-12, 300
+    kind = mcscf.CASSCF if optimize else mcscf.CASCI
+    solver = _solver(kind, reference, space.orbitals, space.electrons)
     solver.natorb = True  # Natural orbitals need the fewest CSFs.
     orbitals = occupied_first(reference)[0]
     if reference.mol.symmetry:
@@ -54,6 +53,28 @@ def run_cas(reference: Solver, space: ActiveSpace, optimize: bool) -> tuple[Floa
     if optimize:
         solver.conv_tol, solver.max_cycle_macro = 1e-8, 100
         orbitals = _correlating_virtuals(reference, orbitals, solver.ncore)
+    determinants = _solve(solver, orbitals)
+    return np.array(solver.mo_coeff, ndmin=3), determinants
+
+
+def solve_in_orbitals(
+    mol: gto.Mole, orbitals: Floats, core: int, active: int
+) -> tuple[Determinants, float]:
+    """The lowest state of the molecule's spin in fixed orbitals, and its energy."""
+    solver = _solver(mcscf.CASCI, scf.RHF(mol), active, mol.nelectron - 2 * core)
+    solver.canonicalization = False
+    return _solve(solver, orbitals), float(solver.e_tot)
+
+
+def _solver(kind: Any, reference: Solver, orbitals: int, electrons: int) -> Solver:
+    solver = kind(reference, orbitals, electrons)
+    spin = reference.mol.spin / 2
+    solver.fix_spin_(shift=0.5, ss=spin * (spin + 1))
+    solver.fcisolver.conv_tol, solver.fcisolver.max_cycle = 1e-12, 300
+    return solver
+
+
+def _solve(solver: Solver, orbitals: Floats) -> Determinants:
     solver.kernel(orbitals)
     if not solver.converged:
         raise InputError(
@@ -61,8 +82,7 @@ def run_cas(reference: Solver, space: ActiveSpace, optimize: bool) -> tuple[Floa
             "bonds, or import a converged one",
             _KEY,
         )
-    determinants = from_ci_matrix(np.asarray(solver.ci), solver.ncore, solver.ncas, solver.nelecas)
-    return np.array(solver.mo_coeff, ndmin=3), determinants
+    return from_ci_matrix(np.asarray(solver.ci), solver.ncore, solver.ncas, solver.nelecas)
 
 
 def _irreps(reference: Solver) -> Integers:

@@ -27,7 +27,8 @@ def expansion_energy(mol: gto.Mole, orbitals: Floats, expansion: Expansion) -> f
 
 def _mean_field(mol: gto.Mole, up: Floats, down: Floats) -> tuple[float, Floats]:
     """The energy of one determinant, and its Fock matrix for up electrons."""
-    densities = np.array([up @ up.T, down @ down.T])
+    overlap = mol.intor("int1e_ovlp")  # Printed orbitals are only nearly orthonormal.
+    densities = np.array([c @ np.linalg.solve(c.T @ overlap @ c, c.T) for c in (up, down)])
     one_body = scf.hf.get_hcore(mol)
     coulomb, exchange = scf.hf.get_jk(mol, densities)
     fock = one_body + coulomb.sum(axis=0) - exchange

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import groupby
 from typing import Any
 from warnings import catch_warnings, simplefilter
 
@@ -39,7 +40,7 @@ def make_mole(system: System, basis: dict[str, BasisData], cartesian: bool) -> g
     atoms = dict(zip(labels, system.atoms, strict=True))
     mol = gto.Mole(unit="bohr", verbose=0, cart=cartesian, spin=system.up - system.down)
     mol.atom = [(label, atom.position.tolist()) for label, atom in atoms.items()]
-    mol.basis = {label: basis[atom.symbol] for label, atom in atoms.items()}
+    mol.basis = {label: _generally_contracted(basis[atom.symbol]) for label, atom in atoms.items()}
     mol.ecp = {label: _ecp_data(atom.ecp) for label, atom in atoms.items() if atom.ecp}
     mol.charge = round(system.charges.sum()) - system.electrons
     return mol.build(dump_input=False, parse_arg=False)
@@ -51,12 +52,25 @@ def mole_of_shells(system: System, shells: Sequence[Shell]) -> tuple[gto.Mole, F
     one_function: BasisData = [[0, [1.0, 1.0]]]  # Replaced below: PySCF would sort and rescale.
     mol = make_mole(system, {atom.symbol: one_function for atom in system.atoms}, cartesian)
     bas, env = [], list(mol._env)
-    for shell in shells:
-        count, degree = len(shell.exponents), shell.momentum + shell.power
-        bas.append([shell.atom, degree, count, 1, 0, len(env), len(env) + count, 0])
-        env += [*shell.exponents, *shell.coefficients]
+    for (atom, degree, exponents), alike in groupby(shells, key=_primitives):
+        table, count = np.array([shell.coefficients for shell in alike]), len(exponents)
+        bas.append([atom, degree, count, len(table), 0, len(env), len(env) + count, 0])
+        env += [*exponents, *table.ravel()]
     mol._bas, mol._env = np.array(bas, dtype=np.int32), np.array(env)
     return mol, block_diag(*(_in_libcint(shell, cartesian) for shell in shells))
+
+
+def _primitives(shell: Shell) -> tuple[int, int, tuple[float, ...]]:
+    return shell.atom, shell.momentum + shell.power, tuple(shell.exponents)
+
+
+def _generally_contracted(shells: BasisData) -> BasisData:
+    """Shells with the same exponents joined, so that their primitives' integrals are done once."""
+    tables: dict[tuple[int, tuple[float, ...]], list[list[float]]] = {}
+    for momentum, *rows in shells:
+        exponents, *columns = np.array([r for r in rows if not isinstance(r, int)]).T.tolist()
+        tables.setdefault((momentum, tuple(exponents)), [exponents]).extend(columns)
+    return [[momentum, *np.transpose(table).tolist()] for (momentum, _), table in tables.items()]
 
 
 def _in_libcint(shell: Shell, cartesian: bool) -> Floats:

@@ -1,15 +1,14 @@
 """Hartree-Fock and Kohn-Sham orbitals from PySCF, converged on the intended state."""
 
 import re
-from collections import Counter
 from typing import Any
 
 import numpy as np
 from pyscf import gto, scf
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.io.orbitals.atomic_state import ground_filling, occupation_rule
 from pyqmc_mpi.io.orbitals.built import ORBITALS_KEY
-from pyqmc_mpi.io.orbitals.configuration import ground_configuration, hund_spin, spin_counts
 from pyqmc_mpi.system import Floats, Integers, System
 
 HARTREE_FOCK = ("rhf", "rohf", "uhf")
@@ -17,21 +16,13 @@ Solver = Any
 """One of PySCF's mean-field objects, which have no type annotations."""
 
 _FUNCTIONAL = re.compile(r"[a-z0-9_,.+*() -]{1,100}")
-# D2h irreps of the real orbitals that n electrons of one spin fill in a subshell, n = 0, 1, ...
-# For d, these choices make a pure state of the highest L (both e_g, or all three t_2g).
-_P, _T2G = ["B3u", "B2u", "B1u"], ["B1g", "B2g", "B3g"]
-_FILLING = {
-    0: [[], ["Ag"]],
-    1: [_P[:n] for n in range(4)],
-    2: [[], _T2G[:1], ["Ag"] * 2, _T2G, ["Ag"] * 2 + _T2G[1:], ["Ag"] * 2 + _T2G],
-}
 
 
 def run_scf(mol: gto.Mole, system: System, method: str) -> Solver:
     """A converged solver for `method`: one of HARTREE_FOCK, or a functional."""
     solver = _solver(mol, method)
-    if irreps := _atomic_irreps(mol, system):
-        solver.irrep_nelec = irreps
+    if filling := ground_filling(system):
+        solver.get_occ = occupation_rule(solver, filling)
     solver.kernel()
     if not solver.converged:
         solver = _second_order(solver)
@@ -94,28 +85,3 @@ def _second_order(stalled: Solver) -> Solver:
     solver = stalled.newton()
     solver.kernel(stalled.mo_coeff, stalled.mo_occ)
     return solver.undo_soscf()
-
-
-def _atomic_irreps(mol: gto.Mole, system: System) -> dict[str, Any]:
-    """Electrons per irrep in a lone atom's ground term; empty where aufbau has to decide."""
-    if len(system.atoms) > 1 or system.electrons == 1:
-        return {}
-    atom = system.atoms[0]
-    shells = ground_configuration(atom.atomic_number, mol.charge)
-    if hund_spin(shells) != mol.spin:
-        return {}
-    core = atom.atomic_number - atom.charge
-    counts: tuple[Counter[str], Counter[str]] = Counter(), Counter()
-    for (_, momentum), electrons in sorted(shells.items()):
-        core -= electrons
-        if core >= 0:
-            continue
-        if momentum not in _FILLING or core > -electrons and not any(counts):
-            return {}
-        for count, filled in zip(counts, spin_counts(momentum, electrons), strict=True):
-            count.update(_FILLING[momentum][filled])
-    room = {name: c.shape[1] for name, c in zip(mol.irrep_name, mol.symm_orb, strict=True)}
-    if any(count > room.get(name, 0) for name, count in counts[0].items()):
-        return {}
-    pairs = {name: (counts[0][name], counts[1][name]) for name in room}
-    return pairs if mol.spin else {name: sum(pair) for name, pair in pairs.items()}

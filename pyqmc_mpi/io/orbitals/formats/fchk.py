@@ -1,0 +1,26 @@
+"""Formatted checkpoint files, as Gaussian, Q-Chem and Psi4 write them."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from pyqmc_mpi.io.orbitals.formats import iodata_bridge
+from pyqmc_mpi.io.orbitals.formats.sample import Sample, read_text
+from pyqmc_mpi.io.orbitals.imported import Imported
+
+NAME = "Gaussian fchk"
+
+
+def recognises(sample: Sample) -> bool:
+    return re.search(r"^number of (atoms|electrons) +i +\d", sample.text, re.MULTILINE) is not None
+
+
+def read(path: Path) -> Imported:
+    title, _, body = read_text(path).split("\n", 2)
+    # The job line is of no use here, and IOData refuses one whose fields run together.
+    data = iodata_bridge.load("fchk", f"{title}\nSP method basis\n{body}")
+    # IOData stops quietly where a file ends, so one cut short here would pass as restricted.
+    if re.search(r"^Beta (MO|Orbital)", body, re.MULTILINE) and data["mo"].kind == "restricted":
+        raise ValueError("the beta orbitals are incomplete")
+    electrons = round(data["mo"].occsa.sum()), round(data["mo"].occsb.sum())
+    return replace(iodata_bridge.convert(data), electrons=electrons)

@@ -1,0 +1,75 @@
+"""The determinant that a file's occupation numbers describe."""
+
+import numpy as np
+
+from pyqmc_mpi.io.orbitals.determinants import (
+    Determinants,
+    Flags,
+    lowest_determinant,
+    one_determinant,
+)
+from pyqmc_mpi.io.orbitals.imported import FileFault, Imported
+from pyqmc_mpi.io.schema import SystemInput
+from pyqmc_mpi.system import Floats
+
+
+def occupied_determinant(
+    imported: Imported, neutral: int, given: SystemInput
+) -> tuple[Determinants, list[str]]:
+    """The determinant, and warnings. `neutral` is the electron count of the neutral molecule."""
+    numbers = imported.occupations
+    if numbers is None or not any(own.any() for own in numbers):
+        if imported.electrons is None:
+            raise FileFault("it has neither occupations nor electron counts: write it with them")
+        return lowest_determinant(*imported.electrons), []
+    if not all(np.all(np.abs(own - 1) < 1.1) for own in numbers):
+        raise FileFault("an occupation is not a number from 0 to 2: write the file again")
+    fractional = any(np.abs(own - np.rint(own)).max(initial=0) > 1e-3 for own in numbers)
+    warnings = [
+        "the orbital file has fractional occupations but no determinants, so only the "
+        "determinant of its most occupied orbitals is used"
+    ] * fractional
+    if imported.electrons is not None:
+        pairs = zip((numbers[0], numbers[-1]), imported.electrons, strict=True)
+        return _checked(numbers, *(_most_occupied(*pair) for pair in pairs)), warnings
+    whole = [np.rint(own) for own in numbers]
+    if len(whole) == 2:
+        return _checked(numbers, whole[0] > 0, whole[1] > 0), warnings
+    if whole[0].max() == 1:
+        paired, warning = _ones_mean_pairs(int(whole[0].sum()), neutral, given)
+        return one_determinant(whole[0] > 0, (whole[0] > 0) & paired), warnings + warning
+    return _checked(numbers, whole[0] > 0, whole[0] > 1), warnings
+
+
+def _most_occupied(numbers: Floats, count: int) -> Flags:
+    return np.isin(np.arange(len(numbers)), np.argsort(-numbers, kind="stable")[:count])
+
+
+def _checked(numbers: list[Floats], up: Flags, down: Flags) -> Determinants:
+    total, chosen = sum(own.sum() for own in numbers), up.sum() + down.sum()
+    per_spin = len(numbers) == 1 and abs(total - up.sum()) < 1e-3 and numbers[0].max() < 1.001
+    if abs(total - chosen) > 0.1 and not per_spin:
+        raise FileFault(
+            f"its occupations add up to {total:.4g} electrons, but its determinant has {chosen}: "
+            "export orbitals with whole occupations, or the determinants themselves"
+        )
+    return one_determinant(up, down)
+
+
+def _ones_mean_pairs(count: int, neutral: int, given: SystemInput) -> tuple[bool, list[str]]:
+    """Whether `count` restricted orbitals with occupation 1 hold two electrons each.
+
+    Some programs write the occupation per spin, which looks like a fully polarised state.
+    """
+    electrons, stated = neutral - given.charge, "charge" in given.model_fields_set
+    if given.spin == count or count == electrons == 1:
+        return False, []
+    start = "every occupation in the orbital file is 1"
+    if count == electrons:
+        return False, [f"{start}: it is read as {count} up electrons and no down electron"]
+    if 2 * count == electrons and (count > 1 or stated or given.spin == 0):
+        return True, [f"{start}: it is read as {count} doubly occupied orbitals"]
+    raise FileFault(
+        f"all its {count} occupations are 1, which may mean {count} electrons of one spin or "
+        f"{2 * count} paired ones: say which with `charge` and `spin` under `system`"
+    )
