@@ -1,0 +1,101 @@
+"""Elementary functions and vector geometry on lanes, accurate to a few units in the last place."""
+
+import math
+
+import numpy as np
+
+from pyqmc_mpi.simd.compiler import kernel
+from pyqmc_mpi.simd.primitives import (
+    INTEGER_SHIFT,
+    biased_exponent,
+    dot,
+    maximum,
+    minimum,
+    nearest_integer,
+    polynomial,
+    power_of_two,
+    sqrt,
+    vector,
+    where,
+)
+from pyqmc_mpi.simd.values import Lanes, Vector
+
+_LN2_HEAD, _LN2_TAIL = 0.6931471803691238, 1.9082149292705877e-10
+_LOG2_E, _SQRT2 = 1 / math.log(2), math.sqrt(2)
+_EXP = tuple(1 / math.factorial(k) for k in range(13))
+_ATANH = tuple(2 / (2 * k + 1) for k in range(11))
+_SIN = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11))
+_COS = tuple((-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k) for k in range(11))
+_ERFC_END = 8.0  # erfc is 1e-29 here, and is taken as constant beyond
+_ERFC_PIVOT = 3.0
+_ERFC_STRETCH = 2 * (_ERFC_END + _ERFC_PIVOT) / _ERFC_END
+
+
+def _scaled_erfc(nodes: np.ndarray[tuple[int], np.dtype[np.float64]]) -> list[float]:
+    """exp(x^2) erfc(x), where nodes = stretch x / (x + pivot) - 1 runs over [-1, 1]."""
+    arguments = _ERFC_PIVOT * (nodes + 1) / (_ERFC_STRETCH - nodes - 1)
+    return [math.exp(x * x) * math.erfc(x) for x in arguments]
+
+
+_ERFC = tuple(
+    np.polynomial.chebyshev.cheb2poly(
+        np.polynomial.chebyshev.chebinterpolate(_scaled_erfc, 17)
+    ).tolist()
+)
+
+
+@kernel
+def exp_in_range(x: Lanes) -> Lanes:
+    """e^x for |x| <= 700; meaningless beyond."""
+    shifted = x * _LOG2_E + INTEGER_SHIFT
+    k = shifted - INTEGER_SHIFT
+    return polynomial(x - k * _LN2_HEAD - k * _LN2_TAIL, _EXP) * power_of_two(shifted)
+
+
+@kernel
+def exp(x: Lanes) -> Lanes:
+    """e^x with x held to [-300, 300], which keeps products clear of slow subnormal numbers."""
+    return exp_in_range(minimum(300.0, maximum(-300.0, x)))
+
+
+@kernel
+def log(x: Lanes) -> Lanes:
+    """ln x for 1e-300 < x < 1e300."""
+    k = biased_exponent(x * _SQRT2) - 1023.0
+    mantissa = x * power_of_two(INTEGER_SHIFT - k)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    return s * polynomial(s * s, _ATANH) + k * _LN2_TAIL + k * _LN2_HEAD
+
+
+@kernel
+def sincos_turns(turns: Lanes) -> tuple[Lanes, Lanes]:
+    """The sine and cosine of 2 pi `turns`."""
+    x = turns - nearest_integer(turns)
+    half_sine, half_cosine = x * polynomial(x * x, _SIN), polynomial(x * x, _COS)
+    return 2.0 * half_sine * half_cosine, 1.0 - 2.0 * half_sine * half_sine
+
+
+@kernel
+def erfc(x: Lanes) -> Lanes:
+    size = minimum(abs(x), _ERFC_END)
+    node = _ERFC_STRETCH * size / (size + _ERFC_PIVOT) - 1.0
+    tail = exp_in_range(-size * size) * polynomial(node, _ERFC)
+    return where(x < 0.0, 2.0 - tail, tail)
+
+
+@kernel
+def norm(v: Vector) -> Lanes:
+    """|v|, never below 1e-30, so that coinciding particles give large numbers and no NaN."""
+    return sqrt(dot(v, v) + 1e-60)
+
+
+@kernel
+def cross(a: Vector, b: Vector) -> Vector:
+    return vector(a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x)
+
+
+@kernel
+def perpendicular(axis: Vector) -> Vector:
+    """Some unit vector at right angles to the unit vector `axis`."""
+    other = where(abs(axis.z) < 0.7, vector(-axis.y, axis.x, 0.0), vector(0.0, -axis.z, axis.y))
+    return other / norm(other)

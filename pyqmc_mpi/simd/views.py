@@ -1,0 +1,186 @@
+"""Arrays as kernels see them: a pointer and a shape, whose elements may be lane values.
+
+The NumPy array behind a view of lanes ends in an axis of length WIDTH, and that behind a view of
+vectors or jets in (3, WIDTH) or (5, WIDTH). Fewer indices than axes give a view of the rest.
+Nothing is checked, and negative indices do not wrap.
+"""
+
+import math
+import operator
+from typing import Annotated, Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, register_model
+
+from pyqmc_mpi.simd.values import (
+    DUAL,
+    JET,
+    LANES,
+    VECTOR,
+    WIDTH,
+    PackType,
+    define_operator,
+    llvm_type,
+    pack,
+    unpack,
+    widen,
+)
+from pyqmc_mpi.system import Floats
+
+_ALIGNMENT = 64
+
+
+class ViewType(types.Type):
+    """A C-ordered array of `ndim` axes of `element`."""
+
+    def __init__(self, element: Any, ndim: int) -> None:
+        self.element, self.ndim = element, ndim
+        super().__init__(f"View({element}, {ndim})")
+
+    def words(self, array: np.ndarray[Any, Any]) -> list[int]:
+        """The address and shape that stand for `array`, which must have this view's layout."""
+        tail = element_shape(self.element)
+        dtype = np.float64 if tail or self.element == types.float64 else np.int64
+        fits = array.ndim == self.ndim + len(tail) and array.shape[self.ndim :] == tail
+        if not (fits and array.dtype == dtype and array.flags.c_contiguous):
+            raise TypeError(f"a {array.dtype} array of shape {array.shape} is no contiguous {self}")
+        return [array.ctypes.data, *array.shape[: self.ndim]]
+
+
+LaneList = Annotated[Any, ViewType(LANES, 1)]
+LaneTable = Annotated[Any, ViewType(LANES, 2)]
+LaneCube = Annotated[Any, ViewType(LANES, 3)]
+DualList = Annotated[Any, ViewType(DUAL, 1)]
+DualTable = Annotated[Any, ViewType(DUAL, 2)]
+VectorList = Annotated[Any, ViewType(VECTOR, 1)]
+JetList = Annotated[Any, ViewType(JET, 1)]
+JetTable = Annotated[Any, ViewType(JET, 2)]
+FloatList = Annotated[Any, ViewType(types.float64, 1)]
+FloatTable = Annotated[Any, ViewType(types.float64, 2)]
+FloatCube = Annotated[Any, ViewType(types.float64, 3)]
+IntList = Annotated[Any, ViewType(types.int64, 1)]
+IntTable = Annotated[Any, ViewType(types.int64, 2)]
+
+
+def element_shape(element: Any) -> tuple[int, ...]:
+    if not isinstance(element, PackType):
+        return ()
+    return (WIDTH,) if element.size == 1 else (element.size, WIDTH)
+
+
+def zeros(element: Any, *shape: int) -> Floats:
+    """Storage for a view of `element` (Lanes, Vector, ...), aligned to a cache line."""
+    full = shape + element_shape(element.__metadata__[0])
+    size = math.prod(full)
+    raw = np.zeros(size + _ALIGNMENT // 8)
+    start = -raw.ctypes.data % _ALIGNMENT // 8
+    return raw[start : start + size].reshape(full)
+
+
+def in_every_lane(element: Any, values: Floats) -> Floats:
+    """Storage for a list of `element` that holds `values` for every walker."""
+    array = zeros(element, len(values))
+    array[...] = values[..., None]
+    return array
+
+
+@register_model(ViewType)
+class _ViewModel(models.StructModel):
+    def __init__(self, manager: Any, kind: ViewType) -> None:
+        extents = [(f"extent{axis}", types.int64) for axis in range(kind.ndim)]
+        super().__init__(manager, kind, [("address", types.voidptr), *extents])
+
+
+def make_view(builder: ir.IRBuilder, pointer: ir.Value, shape: list[ir.Value]) -> ir.Value:
+    address = builder.bitcast(pointer, cgutils.voidptr_t)
+    return cgutils.make_anonymous_struct(builder, [address, *shape])
+
+
+def _indexed_type(view: Any, index: Any) -> Any:
+    if not isinstance(view, ViewType):
+        return None
+    left = view.ndim - (len(index) if isinstance(index, types.BaseTuple) else 1)
+    return view.element if left == 0 else ViewType(view.element, left) if left > 0 else None
+
+
+def _locate(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> tuple[ir.Value, list[Any]]:
+    """The address of args[0][args[1]], and the extents of the axes not indexed."""
+    view, index = sig.args[:2]
+    pairs = [(args[1], index)]
+    if isinstance(index, types.BaseTuple):
+        pairs = list(zip(cgutils.unpack_tuple(builder, args[1]), index, strict=True))
+    shape = [builder.extract_value(args[0], axis + 1) for axis in range(view.ndim)]
+    offset = cgutils.intp_t(0)
+    for axis, extent in enumerate(shape):
+        offset = builder.mul(offset, extent, flags=["nsw"])
+        if axis < len(pairs):
+            step = context.cast(builder, *pairs[axis], types.int64)
+            offset = builder.add(offset, step, flags=["nsw"])
+    element = context.get_value_type(view.element)
+    base = builder.bitcast(builder.extract_value(args[0], 0), element.as_pointer())
+    return builder.gep(base, [offset], inbounds=True), shape[len(pairs) :]
+
+
+def _slots(builder: ir.IRBuilder, pointer: ir.Value, element: Any) -> list[ir.Value]:
+    if isinstance(element, PackType) and element.size > 1:
+        return [cgutils.gep_inbounds(builder, pointer, 0, k) for k in range(element.size)]
+    return [pointer]
+
+
+def _lower_get(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
+    pointer, rest = _locate(context, builder, sig, args)
+    if rest:
+        return make_view(builder, pointer, rest)
+    slots = _slots(builder, pointer, sig.return_type)
+    return pack(builder, [builder.load(slot, align=8) for slot in slots])
+
+
+def _lower_set(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
+    element = sig.args[0].element
+    if isinstance(element, PackType):
+        parts = widen(unpack(context, builder, args[2], sig.args[2]), element)
+    else:
+        parts = [context.cast(builder, args[2], sig.args[2], element)]
+    slots = _slots(builder, _locate(context, builder, sig, args)[0], element)
+    for part, slot in zip(parts, slots, strict=True):
+        builder.store(part, slot, align=8)
+    return context.get_dummy_value()
+
+
+def _assignment_type(view: Any, index: Any, value: Any) -> Any:
+    target = _indexed_type(view, index)
+    return None if target is None or isinstance(target, ViewType) else types.none
+
+
+define_operator(operator.getitem, _indexed_type, _lower_get, (ViewType, types.Any))
+define_operator(operator.setitem, _assignment_type, _lower_set, (ViewType, types.Any, types.Any))
+define_operator(
+    len,
+    lambda view: types.int64 if isinstance(view, ViewType) else None,
+    lambda context, builder, sig, args: builder.extract_value(args[0], 1),
+    (ViewType,),
+)
+
+
+def _registers(element: PackType) -> Any:
+    @intrinsic(prefer_literal=True)
+    def allocate(typing: Any, rows: Any, columns: Any) -> Any:
+        if not all(isinstance(extent, types.IntegerLiteral) for extent in (rows, columns)):
+            return None
+        size = rows.literal_value * columns.literal_value
+
+        def lower(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
+            block = cgutils.alloca_once(builder, ir.ArrayType(llvm_type(element), size), zfill=True)
+            shape = [cgutils.intp_t(extent.literal_value) for extent in (rows, columns)]
+            return make_view(builder, block, shape)
+
+        return ViewType(element, 2)(rows, columns), lower
+
+    return allocate
+
+
+# Zeroed tables of constant shape. Once their loops are unrolled, LLVM keeps them in registers.
+lane_registers = _registers(LANES)
+jet_registers = _registers(JET)
