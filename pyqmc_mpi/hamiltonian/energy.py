@@ -1,0 +1,65 @@
+"""The local energy, E_L = H Psi / Psi, term by term."""
+
+import numpy as np
+
+from pyqmc_mpi.hamiltonian.cores import Cores
+from pyqmc_mpi.simd import (
+    Bundle,
+    FloatList,
+    LaneList,
+    Lanes,
+    Vector,
+    VectorList,
+    in_every_lane,
+    kernel,
+    method,
+    norm,
+    splat,
+    zeros,
+)
+from pyqmc_mpi.system import System
+from pyqmc_mpi.wavefunction.psi import Psi
+
+TERM_NAMES = ("kinetic", "electron_electron", "electron_nucleus", "nonlocal")
+TERMS = len(TERM_NAMES)
+
+
+class Hamiltonian(Bundle):
+    psi: Psi
+    nuclei: VectorList
+    charges: FloatList
+    nuclear_repulsion: float
+    cores: Cores
+    terms: LaneList  # in the order of TERM_NAMES; the cores' local part is in the third
+
+    @method
+    def measure(self) -> None:
+        """Fill `terms`, and the wave function's derivatives, after its `refresh`."""
+        psi = self.psi
+        psi.differentiate()
+        laplacian, repulsion, attraction = splat(0.0), splat(0.0), splat(0.0)
+        for e in range(len(psi.positions)):
+            laplacian += psi.laplacian[e]
+            for other in range(e):
+                repulsion += 1.0 / norm(psi.positions[e] - psi.positions[other])
+            for n in range(len(self.nuclei)):
+                attraction -= self.charges[n] / norm(psi.positions[e] - self.nuclei[n])
+        local, nonlocal_energy = self.cores.energies()
+        self.terms[0], self.terms[1] = -0.5 * laplacian, repulsion
+        self.terms[2], self.terms[3] = attraction + local, nonlocal_energy
+
+
+@kernel
+def total_energy(hamiltonian: Hamiltonian, terms: LaneList) -> Lanes:
+    return terms[0] + terms[1] + terms[2] + terms[3] + hamiltonian.nuclear_repulsion
+
+
+def build_hamiltonian(system: System, psi: Psi, cores: Cores) -> Hamiltonian:
+    return Hamiltonian(
+        psi=psi,
+        nuclei=in_every_lane(Vector, np.array([atom.position for atom in system.nuclei])),
+        charges=np.array([float(atom.charge) for atom in system.nuclei]),
+        nuclear_repulsion=system.nuclear_repulsion,
+        cores=cores,
+        terms=zeros(Lanes, TERMS),
+    )

@@ -1,0 +1,72 @@
+"""The factor f that tames the local energy in the DMC weight, near nodes where it diverges."""
+
+import math
+
+from pyqmc_mpi.sampling.proposals.proposal import drift_share
+from pyqmc_mpi.simd import (
+    Bundle,
+    Lanes,
+    VectorList,
+    dot,
+    erfc,
+    maximum,
+    method,
+    minimum,
+    splat,
+    sqrt,
+)
+
+_CUTOFF = 0.2
+_ERF_SCALE = 3.5
+
+
+class Damping(Bundle):
+    """None: the plain short-time weight."""
+
+    timestep: float
+
+    @method
+    def factor(self, drift: VectorList, deviation: Lanes) -> Lanes:
+        """f, given every electron's drift and E_est - E_L."""
+        return splat(1.0)
+
+
+class DriftRatio(Damping):
+    """Umrigar, Nightingale and Runge (1993): the averaged drift's norm over the drift's."""
+
+    @method
+    def factor(self, drift: VectorList, deviation: Lanes) -> Lanes:
+        plain, averaged = splat(1e-60), splat(1e-60)
+        for e in range(len(drift)):
+            square = dot(drift[e], drift[e])
+            share = drift_share(square, splat(1.0), self.timestep)
+            plain, averaged = plain + square, averaged + share * share * square
+        return sqrt(averaged / plain)
+
+
+class Cutoff(Damping):
+    """Zen et al. (2016): |E_est - E_L| f is held to 0.2 sqrt(N / tau)."""
+
+    @method
+    def factor(self, drift: VectorList, deviation: Lanes) -> Lanes:
+        return minimum(_CUTOFF * math.sqrt(len(drift) / self.timestep) / abs(deviation), 1.0)
+
+
+class ErrorFunction(Damping):
+    """Anderson, Per and Umrigar (2024): f = (sqrt(pi) / 2) erf(x) / x, x = c tau V / sqrt(N)."""
+
+    @method
+    def factor(self, drift: VectorList, deviation: Lanes) -> Lanes:
+        square = splat(0.0)
+        for e in range(len(drift)):
+            square += dot(drift[e], drift[e])
+        x = maximum(_ERF_SCALE * self.timestep * sqrt(square * (1.0 / len(drift))), 1e-4)
+        return 0.5 * math.sqrt(math.pi) * (1.0 - erfc(x)) / x
+
+
+WEIGHT_FACTORS: dict[str, type[Damping]] = {
+    "plain": Damping,
+    "unr": DriftRatio,
+    "cutoff": Cutoff,
+    "erf": ErrorFunction,
+}

@@ -1,0 +1,33 @@
+"""The proposals, by the names that inputs give them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pyqmc_mpi.sampling.proposals.cube import Cube
+from pyqmc_mpi.sampling.proposals.drift import Drift
+from pyqmc_mpi.sampling.proposals.nuclear_drift import NuclearDrift
+from pyqmc_mpi.sampling.proposals.proposal import Proposal
+from pyqmc_mpi.sampling.proposals.spherical import spherical
+from pyqmc_mpi.simd import Vector, in_every_lane
+from pyqmc_mpi.system import System
+
+
+def _improved(system: System, timestep: float) -> Proposal:
+    bare = [atom for atom in system.nuclei if atom.cusp]
+    if not bare:
+        return Drift(size=np.array([timestep]), limit=0.5)
+    return NuclearDrift(
+        size=np.array([timestep]),
+        nuclei=in_every_lane(Vector, np.array([atom.position for atom in bare])),
+        charges=np.array([float(atom.cusp) for atom in bare]),
+    )
+
+
+PROPOSALS: dict[str, Callable[[System, float], Proposal]] = {
+    "cube": lambda system, side: Cube(size=np.array([side])),
+    "drift": lambda system, timestep: Drift(size=np.array([timestep]), limit=1.0),
+    "spherical": lambda system, _: spherical(system.nuclei),
+    "plain": lambda system, timestep: Drift(size=np.array([timestep]), limit=0.0),
+    "improved": _improved,
+}

@@ -1,0 +1,74 @@
+"""Starting configurations: a rough but direct sample of |D|^2, so that warm-up is short.
+
+The first determinant's square is a determinantal point process. Sampled on a cloud of points, it
+puts every electron and spin on the right atom and in the right shell, however far apart the
+fragments are, and never starts on a node.
+"""
+
+import numpy as np
+
+from pyqmc_mpi.sampling.walkers import POSITIONS, walkers_at
+from pyqmc_mpi.simd.random import START, Stream
+from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.wavefunction.orbitals import build_orbitals
+from pyqmc_mpi.wavefunction.trial import Trial
+
+_POINTS_PER_ELECTRON = 48
+_FEWEST_POINTS = 2000
+_WORK = 3e8  # multiplications to spend on a pool
+_OUTER_RADIUS = 8.0
+_JITTER = 0.02
+
+
+def starting_pool(trial: Trial) -> Floats:
+    """(configurations, electrons, 3). It depends on the wave function alone, not on the seed."""
+    system, expansion, random = trial.system, trial.expansion, np.random.default_rng(0)
+    count = max(_FEWEST_POINTS, _POINTS_PER_ELECTRON * system.electrons)
+    points, volumes = _cloud(system, count, random)
+    size = int(np.clip(_WORK / (count * system.electrons**2), 16, 256))
+    parts = []
+    for s in range(2):
+        occupied = expansion.occupations(s)[0]
+        if len(occupied):
+            orbitals = build_orbitals(trial.orbital_set(expansion.orbital_set(s), occupied))
+            values = orbitals.at(points)[:, :, 0] * np.sqrt(volumes)[:, None]
+            # Jitter keeps two electrons that chose one point apart.
+            chosen = points[_draw_points(np.linalg.qr(values)[0], size, random)]
+            parts.append(chosen + _JITTER * random.standard_normal(chosen.shape))
+    return np.concatenate(parts, axis=1)
+
+
+def _cloud(system: System, count: int, random: np.random.Generator) -> tuple[Floats, Floats]:
+    """Points about the nuclei, uniform in the root of the radius, and the volume of each."""
+    nuclei = np.array([atom.position for atom in system.nuclei])
+    directions = random.standard_normal((count, 3))
+    radii = _OUTER_RADIUS * ((np.arange(count) + 0.5) / count) ** 2
+    directions *= (radii / np.linalg.norm(directions, axis=1))[:, None]
+    points = nuclei[np.arange(count) % len(nuclei)] + directions
+    distances = np.linalg.norm(points[:, None] - nuclei, axis=2)
+    return points, 1 / np.where(distances <= _OUTER_RADIUS, distances**-2.5, 0.0).sum(axis=1)
+
+
+def _draw_points(
+    basis: Floats, size: int, random: np.random.Generator
+) -> np.ndarray[tuple[int, ...], np.dtype[np.int64]]:
+    """(size, n) indices of points, with probability det(basis[indices])^2; `basis` is orthonormal."""
+    n = basis.shape[1]
+    left = np.tile((basis**2).sum(axis=1), (size, 1))
+    spanned, chosen = np.zeros((size, n, n)), np.zeros((size, n), dtype=np.int64)
+    for k in range(n):
+        running = np.cumsum(np.maximum(left, 0.0), axis=1)
+        chosen[:, k] = (running < random.random((size, 1)) * running[:, -1:]).sum(axis=1)
+        row = basis[chosen[:, k]]
+        row -= np.einsum("wk,wkj->wj", np.einsum("wkj,wj->wk", spanned, row), spanned)
+        spanned[:, k] = row / np.linalg.norm(row, axis=1, keepdims=True)
+        left -= (spanned[:, k] @ basis.T) ** 2
+    return chosen
+
+
+def first_walkers(pool: Floats, identifiers: range, stream: Stream) -> Floats:
+    """The walkers with these identifiers, each a member of the pool that its own numbers pick."""
+    walkers = walkers_at(np.zeros((len(identifiers), *pool.shape[1:])), identifiers.start)
+    picks = (stream.uniform(walkers[:, :2], 0, START) * len(pool)).astype(int)
+    walkers[:, POSITIONS:] = pool.reshape(len(pool), -1)[picks]
+    return walkers

@@ -1,0 +1,89 @@
+"""A population is a table with one row per walker; a tile is eight of them, turned into lanes."""
+
+import numpy as np
+
+from pyqmc_mpi.hamiltonian.cores import Localization, build_cores
+from pyqmc_mpi.hamiltonian.energy import TERMS, Hamiltonian, build_hamiltonian
+from pyqmc_mpi.simd import WIDTH, Bundle, FloatTable, LaneList, Lanes, kernel, method, zeros
+from pyqmc_mpi.simd.random import Stream
+from pyqmc_mpi.system import Floats
+from pyqmc_mpi.wavefunction.psi import Psi
+from pyqmc_mpi.wavefunction.trial import Trial, build_psi
+
+# The columns. They are part of the checkpoint format. Any after the positions are a walker's
+# history: past positions for forward walking, then past weight factors for pure DMC.
+IDENTIFIER = slice(0, 2)  # two 32-bit words
+WEIGHT = 2
+AGE = 3  # steps since any of its moves was accepted
+DAMPING = 4  # f in the weight factor
+ENERGIES = 5  # the terms of the local energy
+POSITIONS = ENERGIES + TERMS  # x, y, z of each electron, in bohr
+
+
+def positions_of(walkers: Floats, electrons: int) -> Floats:
+    """(walkers, electrons, 3), a copy."""
+    return walkers[:, POSITIONS : POSITIONS + 3 * electrons].reshape(-1, electrons, 3).copy()
+
+
+def walkers_at(positions: Floats, first_identifier: int = 0) -> Floats:
+    """Walkers of weight 1 at `positions` (walkers, electrons, 3), numbered in order."""
+    count, electrons, _ = positions.shape
+    walkers = np.zeros((count, POSITIONS + 3 * electrons))
+    walkers[:, 0] = first_identifier + np.arange(count)
+    walkers[:, WEIGHT] = 1.0
+    walkers[:, POSITIONS:] = positions.reshape(count, 3 * electrons)
+    return walkers
+
+
+def sort_keys(rows: Floats) -> np.ndarray[tuple[int, ...], np.dtype[np.uint64]]:
+    """The identifiers in the first two columns of `rows`, as single numbers."""
+    words = rows[:, IDENTIFIER].astype(np.uint64)
+    return words[:, 1] << np.uint64(32) | words[:, 0]
+
+
+class Tile(Bundle):
+    """Eight walkers, with the wave function, Hamiltonian and random numbers that serve them."""
+
+    psi: Psi
+    hamiltonian: Hamiltonian
+    stream: Stream
+    state: LaneList  # the columns before the positions
+    energies: LaneList  # the end of `state`
+    state_by_lane: FloatTable
+    positions_by_lane: FloatTable
+
+    @method
+    def load(self, walkers: FloatTable, first: int) -> None:
+        """Spare lanes repeat the last walker, with no weight."""
+        for lane in range(WIDTH):
+            row = walkers[min(first + lane, len(walkers) - 1)]
+            for column in range(POSITIONS):
+                self.state_by_lane[column, lane] = row[column]
+            for k in range(len(self.positions_by_lane)):
+                self.positions_by_lane[k, lane] = row[POSITIONS + k]
+            if first + lane >= len(walkers):
+                self.state_by_lane[WEIGHT, lane] = 0.0
+        self.stream.identifier[0], self.stream.identifier[1] = self.state[0], self.state[1]
+        self.psi.rebuild()
+
+
+@kernel
+def write_rows(by_lane: FloatTable, table: FloatTable, first: int, first_column: int) -> None:
+    """Copy a list of lanes into the rows of `table` from `first` on."""
+    for lane in range(min(WIDTH, len(table) - first)):
+        for k in range(len(by_lane)):
+            table[first + lane, first_column + k] = by_lane[k, lane]
+
+
+def build_tile(trial: Trial, stream: Stream, localization: Localization) -> Tile:
+    psi, state = build_psi(trial), zeros(Lanes, POSITIONS)
+    cores = build_cores(trial.system, psi, stream, localization)
+    return Tile(
+        psi=psi,
+        hamiltonian=build_hamiltonian(trial.system, psi, cores),
+        stream=stream,
+        state=state,
+        energies=state[ENERGIES:],
+        state_by_lane=state,
+        positions_by_lane=psi.positions.reshape(-1, WIDTH),
+    )

@@ -1,0 +1,223 @@
+"""Molecular orbitals on lanes: basis functions times coefficients, plus the nuclear cusps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyqmc_mpi.simd import (
+    WIDTH,
+    Bundle,
+    FloatCube,
+    FloatList,
+    FloatTable,
+    IntList,
+    IntTable,
+    Jet,
+    JetList,
+    JetTable,
+    LaneList,
+    Lanes,
+    Vector,
+    VectorList,
+    any_lane,
+    dot,
+    in_every_lane,
+    jet,
+    jet_registers,
+    kernel,
+    method,
+    norm,
+    splat,
+    where,
+    zero_of,
+    zeros,
+)
+from pyqmc_mpi.simd.compiler import CPU_FEATURES
+from pyqmc_mpi.system import Floats
+from pyqmc_mpi.wavefunction.basis import Basis, build_basis
+from pyqmc_mpi.wavefunction.expansion import Shell
+
+CUSP_TERMS = 7
+_NEGLIGIBLE = 1e-13  # a smaller coefficient is rounding noise where symmetry has a zero
+_BLOCK = 4
+# A block of four orbitals holds twenty sums, which only AVX-512 has the registers for.
+_BLOCK_IN_USE = _BLOCK if "+avx512f" in CPU_FEATURES else 1
+_FIRST, _LAST, _SIZE, _ORBITALS = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class OrbitalSet:
+    """Orbitals as data.
+
+    coefficients  (functions, orbitals)
+    cusp_radii    (atoms,), 0 where there is no correction
+    cusps         (atoms, CUSP_TERMS, orbitals): within its radius, the polynomial in r that
+                  replaces the part of each orbital made of that atom's s functions
+    """
+
+    shells: tuple[Shell, ...]
+    slater_type: bool
+    centres: Floats
+    coefficients: Floats
+    cusp_radii: Floats
+    cusps: Floats
+
+
+def _block_product(size: int) -> Callable[["Orbitals", int, JetList], None]:
+    @kernel
+    def product(orbitals: "Orbitals", block: int, out: JetList) -> None:
+        sums = jet_registers(1, size)[0]
+        for entry in range(orbitals.blocks[block, _FIRST], orbitals.blocks[block, _LAST]):
+            function = orbitals.basis.functions[orbitals.entry_function[entry]]
+            for k in range(size):
+                sums[k] += orbitals.entry_coefficients[entry, k] * function
+        for k in range(size):
+            out[orbitals.blocks[block, _ORBITALS + k]] = sums[k]
+
+    return product
+
+
+_one, _two, _three, _four = (_block_product(size) for size in range(1, _BLOCK + 1))
+
+
+class Orbitals(Bundle):
+    """Orbitals in blocks of up to four, each with the list of functions that it is made of."""
+
+    basis: Basis
+    blocks: IntTable
+    entry_function: IntList
+    entry_coefficients: FloatTable
+    cusp_centres: VectorList
+    cusp_squares: FloatList
+    cusp_polynomials: FloatCube  # (centre, orbital, power)
+    weights: LaneList
+    function_weights: LaneList
+    scratch: JetList
+
+    @method
+    def evaluate(self, point: Vector, out: JetList) -> None:
+        """Every orbital's value, gradient and Laplacian at `point`."""
+        self.basis.evaluate(point)
+        for block in range(len(self.blocks)):
+            size = self.blocks[block, _SIZE]
+            if size == 4:
+                _four(self, block, out)
+            elif size == 3:
+                _three(self, block, out)
+            elif size == 2:
+                _two(self, block, out)
+            else:
+                _one(self, block, out)
+        _add_cusps(self, point, out)
+
+    @method
+    def combine(self) -> None:
+        """Fold `weights`, one per orbital, into the coefficients, for `combination`."""
+        for k in range(len(self.function_weights)):
+            self.function_weights[k] = 0.0
+        for block in range(len(self.blocks)):
+            for k in range(self.blocks[block, _SIZE]):
+                weight = self.weights[self.blocks[block, _ORBITALS + k]]
+                for entry in range(self.blocks[block, _FIRST], self.blocks[block, _LAST]):
+                    share = self.entry_coefficients[entry, k] * weight
+                    self.function_weights[self.entry_function[entry]] += share
+
+    @method
+    def combination(self, point: Vector) -> Lanes:
+        """sum_j weights[j] phi_j(point), at the cost of the basis functions' values alone."""
+        total = self.basis.combination(point, self.function_weights)
+        if len(self.cusp_centres) > 0:
+            for j in range(len(self.scratch)):
+                self.scratch[j] = zero_of(self.scratch)
+            _add_cusps(self, point, self.scratch)
+            for j in range(len(self.scratch)):
+                total += self.weights[j] * self.scratch[j].value
+        return total
+
+    @method
+    def _tabulate(self, points: VectorList, out: JetTable) -> None:
+        for tile in range(len(points)):
+            self.evaluate(points[tile], out[tile])
+
+    def at(self, points: Floats) -> Floats:
+        """(points, orbitals, 5): value, gradient and Laplacian at `points` (points, 3)."""
+        tiles = -(-len(points) // WIDTH)
+        padded = np.resize(points, (tiles, WIDTH, 3))
+        out = zeros(Jet, tiles, len(self.scratch))
+        self._tabulate(np.ascontiguousarray(padded.transpose(0, 2, 1)), out)
+        return out.transpose(0, 3, 1, 2).reshape(tiles * WIDTH, -1, 5)[: len(points)]
+
+
+@kernel
+def _add_cusps(orbitals: Orbitals, point: Vector, out: JetList) -> None:
+    for centre in range(len(orbitals.cusp_centres)):
+        d = point - orbitals.cusp_centres[centre]
+        inside = dot(d, d) + 1e-60 < orbitals.cusp_squares[centre]  # as the basis tests it
+        if not any_lane(inside):
+            continue
+        r = norm(d)
+        inverse = 1.0 / r
+        for j in range(len(out)):
+            value, first, half_second = horner(orbitals.cusp_polynomials[centre, j], CUSP_TERMS, r)
+            slope = first * inverse
+            out[j] += where(inside, jet(value, slope * d, 2.0 * (half_second + slope)), 0.0)
+
+
+@kernel
+def horner(coefficients: FloatList, terms: int, x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """P, P' and P''/2 for P = sum_k coefficients[k] x^k. `terms` is a constant, at least 3."""
+    half_second = splat(coefficients[terms - 1])
+    value = half_second * x + coefficients[terms - 2]
+    first = half_second * x + value
+    value = value * x + coefficients[terms - 3]
+    for k in range(terms - 3):
+        half_second = half_second * x + first
+        first = first * x + value
+        value = value * x + coefficients[terms - 4 - k]
+    return value, first, half_second
+
+
+def build_orbitals(orbitals: OrbitalSet) -> Orbitals:
+    """The kernel for `orbitals`. Functions that no orbital uses are left out of it."""
+    kept = np.where(abs(orbitals.coefficients) > _NEGLIGIBLE, orbitals.coefficients, 0.0)
+    basis, carry = build_basis(
+        orbitals.shells,
+        orbitals.slater_type,
+        orbitals.centres,
+        orbitals.cusp_radii,
+        kept.any(axis=1),
+    )
+    coefficients = carry @ kept
+    blocks, functions, entries = [], [np.zeros(0, np.int64)], [np.zeros((0, _BLOCK))]
+    for members in _group(coefficients != 0):
+        rows = np.flatnonzero(coefficients[:, members].any(axis=1))
+        first, spare = sum(map(len, functions)), _BLOCK - len(members)
+        blocks.append([first, first + len(rows), len(members), *members, *[0] * spare])
+        functions.append(rows)
+        entries.append(np.pad(coefficients[np.ix_(rows, members)], [(0, 0), (0, spare)]))
+    corrected, count = orbitals.cusp_radii > 0, kept.shape[1]
+    return Orbitals(
+        basis=basis,
+        blocks=np.array(blocks, dtype=np.int64).reshape(-1, _ORBITALS + _BLOCK),
+        entry_function=np.concatenate(functions),
+        entry_coefficients=np.concatenate(entries),
+        cusp_centres=in_every_lane(Vector, orbitals.centres[corrected]),
+        cusp_squares=orbitals.cusp_radii[corrected] ** 2,
+        cusp_polynomials=np.ascontiguousarray(orbitals.cusps[corrected].transpose(0, 2, 1)),
+        weights=zeros(Lanes, count),
+        function_weights=zeros(Lanes, len(carry)),
+        scratch=zeros(Jet, count),
+    )
+
+
+def _group(pattern: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]) -> list[list[int]]:
+    """Blocks of orbitals with nearly the same functions, so that symmetry's zeros cost nothing."""
+    left, groups = np.argsort(-pattern.sum(axis=0), kind="stable").tolist(), []
+    while left:
+        leader = pattern[:, left[0], None]
+        misfit = (pattern[:, left] != leader).sum(axis=0)
+        closest = np.argsort(misfit, kind="stable")[:_BLOCK_IN_USE]
+        groups.append([left[k] for k in closest if misfit[k] <= leader.sum() / 3])
+        left = [orbital for orbital in left if orbital not in groups[-1]]
+    return groups

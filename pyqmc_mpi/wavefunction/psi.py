@@ -1,0 +1,124 @@
+"""The trial function of one tile of walkers, Psi = exp(J) D."""
+
+from pyqmc_mpi.simd import (
+    Bundle,
+    JetList,
+    LaneList,
+    Lanes,
+    Mask,
+    Vector,
+    VectorList,
+    any_lane,
+    dot,
+    exp,
+    kernel,
+    method,
+    splat,
+    where,
+    zero_of,
+)
+from pyqmc_mpi.wavefunction.determinant import Determinant, Spin, contract
+from pyqmc_mpi.wavefunction.jastrow.term import TermKernel
+
+
+class Psi(Bundle):
+    """Up electrons come first in `positions`.
+
+    After `refresh`, all that it holds is a function of the positions alone, to the last bit. So a
+    walker is no more than its positions, wherever and whenever it is taken up again.
+    """
+
+    positions: VectorList
+    up: int
+    determinant: Determinant
+    terms: list[TermKernel]
+    jastrow: JetList  # per electron: a share of J, grad J and lap J
+    drift: VectorList  # grad Psi / Psi
+    laplacian: LaneList  # lap Psi / Psi
+
+    @method
+    def place(self, e: int) -> None:
+        """Take electron e's position as new. A `refresh` must follow."""
+        s, spin = spin_of(self, e)
+        spin.orbitals.evaluate(self.positions[e], spin.table[e - spin.first])
+        for k in range(len(self.terms)):
+            self.terms[k].place(e)
+
+    @method
+    def refresh(self) -> None:
+        self.determinant.refresh()
+
+    @method
+    def rebuild(self) -> None:
+        """Start from `positions` alone."""
+        for e in range(len(self.positions)):
+            self.place(e)
+        self.refresh()
+
+    @method
+    def differentiate(self) -> None:
+        """Fill `jastrow`, `drift` and `laplacian`, after `refresh`."""
+        for e in range(len(self.positions)):
+            self.jastrow[e] = zero_of(self.jastrow)
+        for k in range(len(self.terms)):
+            self.terms[k].add_derivatives(self.jastrow)
+        for e in range(len(self.positions)):
+            spin, j = spin_of(self, e)[1], self.jastrow[e]
+            d = contract(spin.gamma[e - spin.first], spin.table[e - spin.first])
+            self.drift[e] = d.gradient + j.gradient
+            mixed = dot(j.gradient, j.gradient + 2.0 * d.gradient)
+            self.laplacian[e] = d.laplacian + j.laplacian + mixed
+
+    @method
+    def logarithm(self) -> tuple[Lanes, Lanes]:
+        """The sign of Psi and ln |Psi|, after `differentiate`."""
+        sign, total = self.determinant.logarithm()
+        for e in range(len(self.positions)):
+            total += self.jastrow[e].value
+        return sign, total
+
+
+@kernel
+def spin_of(psi: Psi, e: int) -> tuple[int, Spin]:
+    s = int(e >= psi.up)
+    return s, psi.determinant.spins[s]
+
+
+@kernel
+def _jastrow_partial(psi: Psi, e: int, point: Vector) -> tuple[Lanes, Vector]:
+    total, slope = splat(0.0), zero_of(psi.positions)
+    for k in range(len(psi.terms)):
+        value, gradient = psi.terms[k].partial(e, point)
+        total, slope = total + value, slope + gradient
+    return total, slope
+
+
+@kernel
+def begin_move(psi: Psi, e: int) -> tuple[Lanes, Vector]:
+    """Electron e's part of J, and its drift, when its turn in a sweep comes."""
+    s, spin = spin_of(psi, e)
+    psi.determinant.prepare(s, e - spin.first)
+    jastrow, slope = _jastrow_partial(psi, e, psi.positions[e])
+    return jastrow, slope + contract(
+        spin.gamma[e - spin.first], spin.table[e - spin.first]
+    ).gradient
+
+
+@kernel
+def try_move(psi: Psi, e: int, point: Vector, old_jastrow: Lanes) -> tuple[Lanes, Vector]:
+    """Psi'/Psi and the drift, were electron e at `point`."""
+    spin = spin_of(psi, e)[1]
+    spin.orbitals.evaluate(point, spin.trial)
+    jastrow, slope = _jastrow_partial(psi, e, point)
+    d = contract(spin.gamma[e - spin.first], spin.trial)
+    return d.value * exp(jastrow - old_jastrow), slope + d.gradient / d.value
+
+
+@kernel
+def end_move(psi: Psi, e: int, point: Vector, accepted: Mask) -> None:
+    if any_lane(accepted):
+        s, spin = spin_of(psi, e)
+        psi.determinant.accept(s, e - spin.first, accepted)
+        psi.positions[e] = where(accepted, point, psi.positions[e])
+        for k in range(len(psi.terms)):
+            psi.terms[k].place(e)

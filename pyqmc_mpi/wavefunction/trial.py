@@ -1,0 +1,82 @@
+"""A whole trial function as plain data, and the kernel made from it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pyqmc_mpi.simd import Jet, Lanes, Vector, zeros
+from pyqmc_mpi.system import Floats, Integers, System
+from pyqmc_mpi.wavefunction.cusps import cusp_radii, fit_cusps
+from pyqmc_mpi.wavefunction.determinant import Determinant, new_spin
+from pyqmc_mpi.wavefunction.excitations import orbitals_in_use
+from pyqmc_mpi.wavefunction.expansion import Expansion
+from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import cusp_kernel
+from pyqmc_mpi.wavefunction.jastrow.term import Term
+from pyqmc_mpi.wavefunction.multideterminant import many_determinants
+from pyqmc_mpi.wavefunction.orbitals import CUSP_TERMS, OrbitalSet, build_orbitals
+from pyqmc_mpi.wavefunction.psi import Psi
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Psi = exp(J) D.
+
+    cusps         (sets, atoms, CUSP_TERMS, orbitals), within `cusp_radii`: see OrbitalSet.
+    jastrow_cusp  where J carries the nuclear cusps instead, its scale for each nucleus.
+    """
+
+    system: System
+    expansion: Expansion
+    cusp_radii: Floats
+    cusps: Floats
+    jastrow: dict[str, Term] = field(default_factory=dict)
+    jastrow_cusp: Floats | None = None
+
+    def orbital_set(self, which: int, columns: Integers | slice = slice(None)) -> OrbitalSet:
+        expansion = self.expansion
+        return OrbitalSet(
+            shells=expansion.shells,
+            slater_type=expansion.slater_type,
+            centres=self.system.positions,
+            coefficients=expansion.orbitals[which][:, columns],
+            cusp_radii=self.cusp_radii,
+            cusps=self.cusps[which][:, :, columns],
+        )
+
+
+def bare_trial(system: System, expansion: Expansion) -> Trial:
+    """The determinants as they are: no cusps, no Jastrow factor."""
+    atoms, (sets, _, orbitals) = len(system.atoms), expansion.orbitals.shape
+    return Trial(system, expansion, np.zeros(atoms), np.zeros((sets, atoms, CUSP_TERMS, orbitals)))
+
+
+def with_cusps(bare: Trial) -> Trial:
+    """Correct every orbital, the virtual ones too, so that rotations among them keep the cusps."""
+    radii, sets = cusp_radii(bare.system), range(len(bare.cusps))
+    if not radii.any():
+        return bare
+    cusps = np.array([fit_cusps(bare.system, bare.orbital_set(which), radii) for which in sets])
+    return replace(bare, cusp_radii=radii, cusps=cusps)
+
+
+def build_psi(trial: Trial) -> Psi:
+    system, expansion = trial.system, trial.expansion
+    single = len(expansion.csf) == 1
+    spins = []
+    for s, (first, count) in enumerate([(0, system.up), (system.up, system.down)]):
+        columns = orbitals_in_use(expansion.occupations(s))
+        orbitals = build_orbitals(trial.orbital_set(expansion.orbital_set(s), columns))
+        spins.append(new_spin(first, count, orbitals, single))
+    positions = zeros(Vector, system.electrons)
+    terms = [term.kernel(system, positions) for term in trial.jastrow.values()]
+    if trial.jastrow_cusp is not None:
+        terms.append(cusp_kernel(system, positions, trial.jastrow_cusp))
+    return Psi(
+        positions=positions,
+        up=system.up,
+        determinant=Determinant(spins=spins) if single else many_determinants(expansion, spins),
+        terms=terms,
+        jastrow=zeros(Jet, system.electrons),
+        drift=zeros(Vector, system.electrons),
+        laplacian=zeros(Lanes, system.electrons),
+    )
