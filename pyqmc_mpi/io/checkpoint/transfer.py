@@ -6,6 +6,7 @@ All of this is collective, and a failure on any rank becomes a FileError on ever
 from __future__ import annotations
 
 import os
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import pairwise
@@ -18,12 +19,14 @@ from pyqmc_mpi.errors import RunError
 from pyqmc_mpi.io.atomic import sync
 from pyqmc_mpi.io.checkpoint.layout import WALKERS, Table, blocks, partial_checksum
 from pyqmc_mpi.io.checkpoint.tree import DamagedError
+from pyqmc_mpi.parallel.launch import abort
 from pyqmc_mpi.system import Floats
 
 if TYPE_CHECKING:
     from pyqmc_mpi.parallel.world import World
 
 WRITER_VARIABLE = "PYQMC_MPI_WRITER"
+STUCK_SECONDS = 60.0
 _BLOCK_TAG = 32766
 
 
@@ -156,7 +159,27 @@ def _collective(world: World, table: Table, walkers: Floats, first: int, mode: s
             in_memory.select_none()
             in_file.select_none()
         move = dataset.read if mode == "r" else dataset.write
-        move(in_memory, in_file, buffer, dxpl=transfer)
+        with _leaving_together(world, table):
+            move(in_memory, in_file, buffer, dxpl=transfer)
+
+
+@contextmanager
+def _leaving_together(world: World, table: Table) -> Iterator[None]:
+    """End the job if this rank fails in a collective transfer and the others never come out of it.
+
+    HDF5 skips a collective call on the rank that sees the error, which nothing can repair.
+    """
+    try:
+        yield
+    except Exception as error:
+        others, deadline = world.comm.Ibarrier(), time.monotonic() + STUCK_SECONDS
+        while not others.Test():
+            if time.monotonic() > deadline:
+                cause = f"MPI-IO failed in {table.path.parent}: {describe(error)}."
+                abort(world, f"{cause} Earlier checkpoints are untouched.")
+            time.sleep(0.001)
+        raise
+    world.comm.Ibarrier().Wait()
 
 
 def _pieces(
