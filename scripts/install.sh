@@ -44,7 +44,7 @@ set_up_mpi() {
     fi
     if ! mpi_loads; then
         echo "mpi4py cannot load this machine's MPI. Name its compiler with MPICC=..., or use" \
-            "a private MPICH: make install USE_MPI=wheel" >&2
+            "a private MPICH: export USE_MPI=wheel" >&2
         exit 1
     fi
 }
@@ -80,7 +80,7 @@ pip install --editable ".[$extras]"
 if [[ ! -f $stamp || $(head -n 1 "$stamp") != "$toolchain" ]]; then
     : >"$log"
     set_up_mpi
-    set_up_h5py
 fi
+set_up_h5py
 echo "$state" >"$stamp"
 "$python" -c 'from pyqmc_mpi.io.checkpoint import writer_note; print(writer_note())'
