@@ -64,6 +64,7 @@ class Slurm:
         self.ports = _free_ports(address)
         self._file = folder / "slurm.conf"
         self._daemons: list[subprocess.Popen[bytes]] = []
+        self._hastened: set[tuple[str, str]] = set()
         self._env = environment({"SLURM_CONF": str(self._file), "PATH": _SEARCH})
         host = socket.gethostname().partition(".")[0]
         self._file.write_text(
@@ -127,9 +128,13 @@ class Slurm:
 
     def _has_ended(self, job: str) -> bool:
         fields = self.show(job)
-        if fields["JobState"] == "PENDING" and fields["Reason"] == "BeginTime":
-            # SLURM holds a requeued job back for two minutes.
-            self.run("scontrol", "update", f"JobId={job}", "StartTime=now")
+        start = job, fields["Restarts"]
+        held = (fields["JobState"], fields["Reason"]) == ("PENDING", "BeginTime")
+        if held and start not in self._hastened:
+            # SLURM holds a requeued job back for two minutes. It cannot start at once: in the
+            # second of its requeue the node takes the new credential for the revoked one.
+            self.run("scontrol", "update", f"JobId={job}", "StartTime=now+2")
+            self._hastened.add(start)
         return fields["JobState"] in _ENDED
 
 
