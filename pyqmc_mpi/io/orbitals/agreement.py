@@ -89,7 +89,7 @@ def _with_ecp(atom: Atom, core: int, wanted: Pseudopotential | None) -> Atom:
 
 
 def _radial(ecp: Pseudopotential) -> Floats:
-    """(channels, radii): the potential's values, which do not depend on how its terms are listed."""
+    """(channels, radii): the potential's values, however its terms are listed."""
     radii = np.linspace(0.2, 3.0, 15)
     values = np.zeros((HIGHEST_CHANNEL + 2, len(radii)))
     for channel, power, exponent, coefficient in ecp.terms:

@@ -86,7 +86,7 @@ def _solve(solver: Solver, orbitals: Floats) -> Determinants:
 
 
 def _irreps(reference: Solver) -> Integers:
-    order = orbital_order(reference)[0]
+    order: Integers = orbital_order(reference)[0]
     if not reference.mol.symmetry:
         return np.zeros_like(order)
     return np.asarray(reference.get_orbsym(reference.mo_coeff), dtype=np.int64)[order]

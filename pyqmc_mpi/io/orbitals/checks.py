@@ -44,7 +44,7 @@ def check_numbers(imported: Imported) -> None:
 
 
 def check_orthonormal(overlap: Floats, occupied: int, numbers: Integers) -> None:
-    """`overlap` is between orbitals, the `occupied` ones first; `numbers` are theirs in the file."""
+    """`overlap` is between orbitals, `occupied` ones first; `numbers` are theirs in the file."""
     error = np.abs(overlap - np.eye(len(overlap)))
     for size, tolerance in ((occupied, _OCCUPIED_TOLERANCE), (len(error), _VIRTUAL_TOLERANCE)):
         if size == 0 or error[:size, :size].max() <= tolerance:
@@ -90,7 +90,7 @@ def check_cores(system: System, mol: gto.Mole, occupied: Floats) -> None:
         if not removed and share < 0.6:
             raise InputError(
                 f"the orbitals lack the core of {atom.symbol} (they hold {system.electrons} "
-                f"electrons, and the neutral system has {system.charges.sum():.0f}), but the system "
-                "removes 0 core electrons from it: give the ECP that they were made with",
+                f"electrons, and the neutral system has {system.charges.sum():.0f}), but the "
+                "system removes 0 core electrons from it: give the ECP that they were made with",
                 ECP_KEY,
             )

@@ -40,7 +40,7 @@ def arrange(imported: Imported, determinants: Determinants) -> OrbitalSets:
         sets, flags = sets[::-1], flags[::-1]
     if np.array_equal(sets[0], sets[-1]):
         sets = sets[:1]
-    used = [own.any(axis=0) for own in flags]
+    used = [np.asarray(own.any(axis=0)) for own in flags]
     used = used if len(sets) == 2 else [used[0] | used[1]]
     basis = imported.contractions
     low = np.repeat([c.momentum <= HIGHEST_MOMENTUM for c in basis], [c.size for c in basis])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pyqmc_mpi.io.orbitals.formats import iodata_bridge
 from pyqmc_mpi.io.orbitals.formats.sample import Sample, read_text
-from pyqmc_mpi.io.orbitals.imported import Imported
+from pyqmc_mpi.io.orbitals.imported import FileFault, Imported
 
 NAME = "Gaussian fchk"
 
@@ -17,6 +17,11 @@ def recognises(sample: Sample) -> bool:
 
 def read(path: Path) -> Imported:
     title, _, body = read_text(path).split("\n", 2)
+    for field in ("Shell types", "Alpha MO coefficients"):
+        if field not in body:
+            raise FileFault(
+                f"it has no {field!r}, so is truncated or has no orbitals: write it again"
+            )
     # The job line is of no use here, and IOData refuses one whose fields run together.
     data = iodata_bridge.load("fchk", f"{title}\nSP method basis\n{body}")
     # IOData stops quietly where a file ends, so one cut short here would pass as restricted.

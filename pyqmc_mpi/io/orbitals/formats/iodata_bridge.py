@@ -76,4 +76,4 @@ def _angular_norms(contraction: Contraction) -> Floats:
         return np.ones(contraction.size)
     degree = contraction.momentum
     squares = [2 * prod(gamma(n + 0.5) for n in powers) for powers in monomials(degree)]
-    return np.sqrt(gamma(degree + 1.5) / np.array(squares))
+    return np.sqrt([gamma(degree + 1.5) / square for square in squares])

@@ -80,7 +80,8 @@ def _atoms(lines: Lines) -> list[str]:
 
 def _basis(lines: Lines) -> tuple[list[str], list[str]]:
     """The [GTO] section with each sp shell split in two, and the letter of every shell."""
-    result, letters, rest = ["[GTO]"], [], iter(lines)
+    letters: list[str] = []
+    result, rest = ["[GTO]"], iter(lines)
     for words in rest:
         if words[0].isdigit():
             result += [""] * bool(letters) + [f"{words[0]} 0"]
