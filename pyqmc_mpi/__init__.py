@@ -1,1 +1,52 @@
+"""Variational and diffusion quantum Monte Carlo for molecules, over MPI.
+
+The public interface is what `__all__` names here and in `pyqmc_mpi.statistics`; see docs/api.md.
+Importing the package starts nothing: MPI and the kernels are loaded by `run`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+from pyqmc_mpi.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
 __version__ = "0.1.0"
+__all__ = ["InputError", "RunError", "__version__", "load_results", "run"]
+
+
+def run(
+    source: str | PathLike[str] | Mapping[str, Any],
+    output: str | PathLike[str],
+    *,
+    comm: Intracomm | None = None,
+    fresh: bool = False,
+    walltime: float | None = None,
+    log: TextIO | None = None,
+) -> dict[str, Any]:
+    """Run or resume an input, given as a file or a mapping, in the folder `output`.
+
+    Collective over `comm`, by default all ranks; each gets the content of results.json. `walltime`
+    is in seconds from the start of the process, and `log` is where rank 0 writes the log.
+    """
+    from pyqmc_mpi.io.input import read_input
+    from pyqmc_mpi.parallel.world import World
+    from pyqmc_mpi.workflow.job import run_job
+
+    world = World(comm)
+    read = world.on_root(
+        lambda: read_input(source if isinstance(source, Mapping) else Path(source))
+    )
+    return run_job(world, read, Path(output), fresh, walltime, log)
+
+
+def load_results(folder: str | PathLike[str]) -> dict[str, Any]:
+    """The content of a run's results.json. Needs no MPI."""
+    from pyqmc_mpi.io.results import files
+
+    return files.load_results(Path(folder))

@@ -9,6 +9,7 @@ import os
 import re
 import stat
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -29,6 +30,7 @@ _OPTIONS = {
 }
 CPU_FEATURES: str = numba.config.CPU_FEATURES or codegen.get_host_cpu_features()
 _engines: list[Any] = []  # they own the loaded code
+_durations: list[float] = []
 
 
 def kernel(function: Function) -> Function:
@@ -38,15 +40,27 @@ def kernel(function: Function) -> Function:
 
 def machine_code(function: Callable[..., Any], name: str, signature: Callable[[], Any]) -> int:
     """The address of `function` in Numba's calling convention, from the cache if it is there."""
+    begun = time.perf_counter()
+    address = _load(_object_code(function, name, signature))
+    _durations.append(time.perf_counter() - begun)
+    return address
+
+
+def seconds_spent() -> float:
+    """On compiling and loading so far, which timings of the kernels leave out."""
+    return sum(_durations)
+
+
+def _object_code(function: Callable[..., Any], name: str, signature: Callable[[], Any]) -> bytes:
     folder = cache_folder()
     if folder is None:
-        return _load(_compile(function, signature()))
+        return _compile(function, signature())
     path = folder / f"{name}-{_fingerprint(Path(inspect.getfile(function)))}.o"
     code = _read(path)
     if code is None:
         with _turn(path.with_suffix(".lock")):
             code = _read(path) or _write(path, _compile(function, signature()))
-    return _load(code)
+    return code
 
 
 @functools.cache

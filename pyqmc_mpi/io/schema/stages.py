@@ -119,7 +119,7 @@ class DmcStage(Section):
     steps: _Steps | None = Field(
         default=None,
         description="Measured steps of each series; the upper limit, beside `target_error`. "
-        "Default: 2000.",
+        "Default: 50/timestep, and at least 2000.",
     )
     target_error: TargetError | None = Field(default=None, description=_TARGET)
     warmup: _Warmup | None = Field(
@@ -145,7 +145,7 @@ class DmcStage(Section):
         default=None, description="Steps between branchings. Default: chosen."
     )
     window: Annotated[float, Field(gt=0, le=1000), REAL] = Field(
-        default=4.0,
+        default=8.0,
         description="Time over which weights are kept with `branching: none`, in 1/hartree.",
     )
     localization: Annotated[Literal["tmoves", "locality", "determinant_locality"], WORD] = Field(

@@ -1,0 +1,90 @@
+"""The command line: python -m pyqmc_mpi input.yaml."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import io
+import sys
+import traceback
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pyqmc_mpi
+from pyqmc_mpi.console import tolerate_any_text
+from pyqmc_mpi.errors import (
+    EXIT_BAD_INPUT,
+    EXIT_FAILED,
+    EXIT_FINISHED,
+    EXIT_STOPPED,
+    InputError,
+    RunError,
+)
+from pyqmc_mpi.parallel import launch
+from pyqmc_mpi.workflow.stopping import catch_signals
+
+if TYPE_CHECKING:
+    from pyqmc_mpi.parallel.world import World
+
+
+def _parser() -> argparse.ArgumentParser:
+    from pyqmc_mpi.io.input import parse_duration
+
+    parser = argparse.ArgumentParser(
+        prog="python -m pyqmc_mpi",
+        description="Variational and diffusion Monte Carlo. The same command resumes a run.",
+        epilog="Exit codes: 0 finished, 2 bad input, 75 stopped and resumable, 1 anything else.",
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("input", type=Path, help="the YAML input file")
+    add("--output", type=Path, metavar="DIR", help="default: NAME.out, beside NAME.yaml")
+    add("--check", action="store_true", help="validate, print the plan and its cost; write nothing")
+    add("--fresh", action="store_true", help="start again, and set the old results aside")
+    add("--walltime", type=parse_duration, metavar="TIME", help="stop in time, as in 12:00:00")
+    add("--version", action="version", version=f"pyqmc_mpi {pyqmc_mpi.__version__}")
+    return parser
+
+
+def _execute(world: World, arguments: argparse.Namespace) -> int:
+    launch.check_launcher(world.size)
+    folder = arguments.output or arguments.input.parent / f"{arguments.input.stem}.out"
+    if arguments.check:
+        from pyqmc_mpi.workflow.forecast import check
+
+        check(world, arguments.input, folder, arguments.fresh, sys.stdout)
+        return EXIT_FINISHED
+    options = {"fresh": arguments.fresh, "walltime": arguments.walltime}
+    results = pyqmc_mpi.run(arguments.input, folder, log=sys.stdout, **options)
+    return EXIT_FINISHED if results["status"] == "finished" else EXIT_STOPPED
+
+
+def main() -> int:
+    launch.limit_threads()
+    catch_signals()  # a signal during the slow imports is a request to stop, like any other
+    tolerate_any_text()
+    try:
+        launch.require_mpi()
+    except RunError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return EXIT_FAILED
+    from pyqmc_mpi.parallel.world import World
+
+    world = World()
+    with contextlib.ExitStack() as quiet:
+        if not world.is_root:
+            quiet.enter_context(contextlib.redirect_stdout(io.StringIO()))
+            quiet.enter_context(contextlib.redirect_stderr(io.StringIO()))
+        arguments = _parser().parse_args()
+    try:
+        return _execute(world, arguments)
+    except (InputError, RunError) as error:
+        if world.is_root:
+            print(f"Error: {error}", file=sys.stderr, flush=True)
+        return EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED
+    except Exception:
+        launch.abort(world, traceback.format_exc())
+
+
+if __name__ == "__main__":
+    sys.exit(main())

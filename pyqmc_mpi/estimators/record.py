@@ -1,0 +1,50 @@
+"""The record of one VMC or DMC series: all that its analysis and its restart need."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from pyqmc_mpi.estimators.series import Series
+from pyqmc_mpi.system import Floats
+
+
+@dataclass(eq=False)
+class Record:
+    """Row k of `series` is step k; row 0 describes the walkers as they arrived."""
+
+    walkers: int  # the population asked for
+    timestep: float | None = None  # None in VMC
+    branching: str | None = None
+    step_size: float = 0.0  # of the proposal
+    series: Series = field(default_factory=Series)
+    warmup: int = 0  # the step at which warm-up ended, or at which its end is next considered
+    warm: bool = False
+    settled: bool = True  # False if warm-up was given up while the energy still drifted
+    goal: int = 0  # measured steps wanted
+    core_seconds: float = 0.0  # spent on the measured steps
+    observables: dict[str, Any] | None = None
+
+    @property
+    def kind(self) -> str:
+        return "vmc" if self.timestep is None else "dmc"
+
+    @property
+    def step(self) -> int:
+        return len(self.series) - 1
+
+    @property
+    def measured(self) -> Floats:
+        return self.series.rows[self.warmup + 1 if self.warm else len(self.series) :]
+
+    def to_tree(self) -> dict[str, Any]:
+        return vars(self) | {"series": self.series.rows}
+
+    @classmethod
+    def from_tree(cls, tree: dict[str, Any]) -> "Record":
+        return cls(**tree | {"series": Series(tree["series"])})
+
+
+def abscissae(records: list[Record]) -> tuple[str, list[float]]:
+    """What the series of a stage are extrapolated in, and their values of it."""
+    if len({record.walkers for record in records}) > 1:
+        return "inverse_walkers", [1 / record.walkers for record in records]
+    return "timestep", [record.timestep or 0.0 for record in records]

@@ -1,0 +1,116 @@
+"""Writes the results: JSON, per-step series, QMCPACK-style block files and density cubes."""
+
+import copy
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.estimators import series as column
+from pyqmc_mpi.estimators.energy import Averages
+from pyqmc_mpi.io.atomic import replacing
+from pyqmc_mpi.io.results.summary import Summary, label
+from pyqmc_mpi.statistics import block_means
+from pyqmc_mpi.system import Floats, System
+
+RESULTS_NAME, SERIES_NAME = "results.json", "series.h5"
+PATTERNS = (RESULTS_NAME, SERIES_NAME, "qmc.s*.scalar.dat", "density.s*.cube")
+_SCALAR_NAMES = (
+    "LocalEnergy LocalEnergy_sq Kinetic LocalPotential ElecElec LocalECP NonLocalECP IonIon "
+    "BlockWeight BlockCPU AcceptRatio"
+).split()
+_SCALAR_BLOCKS = 200
+
+
+def write_results(folder: Path, summary: Summary) -> None:
+    entries = list(summary.entries)
+    for place, averages in summary.series.items():
+        write_text(folder / f"qmc.s{place:03d}.scalar.dat", _scalar_text(averages, summary.system))
+        if "density_grid" in entries[place].get("observables", {}):
+            entries[place] = _write_cubes(folder, place, entries[place], summary.system)
+    _write_series(folder / SERIES_NAME, summary)
+    results = replace(summary, entries=entries).results()
+    write_text(folder / RESULTS_NAME, json.dumps(results, indent=1, allow_nan=False) + "\n")
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+def _write_series(path: Path, summary: Summary) -> None:
+    """Per measured step: means over the population, and the totals as they are."""
+    with replacing(path) as temporary, h5py.File(temporary, "w") as file:
+        for place, averages in summary.series.items():
+            group, rows = file.create_group(f"s{place:03d}"), averages.record.measured
+            group.attrs["label"] = label(summary.entries[place])
+            for k, name in enumerate(column.COLUMNS):
+                weighted = column.WEIGHT < k <= column.DIFFUSION
+                group[name] = rows[:, k] / rows[:, column.WEIGHT] if weighted else rows[:, k]
+
+
+def _scalar_text(averages: Averages, system: System) -> str:
+    rows, record = averages.record.measured, averages.record
+    length = max(len(rows) // _SCALAR_BLOCKS, 1)
+    blocks = block_means(rows, length)
+    energy, square, kinetic, *potentials, accepted = (
+        blocks[:, 1 : column.DIFFUSION] / blocks[:, :1]
+    ).T
+    constant = np.ones(len(blocks))
+    table = np.column_stack(
+        [
+            energy,
+            square,
+            kinetic,
+            energy - kinetic,
+            *potentials,
+            system.nuclear_repulsion * constant,
+        ]
+        + [
+            length * blocks[:, column.WEIGHT],
+            record.core_seconds * length / len(rows) * constant,
+            accepted,
+        ]
+    )
+    lines = ["#    index" + "".join(f"{name:>20}" for name in _SCALAR_NAMES)]
+    lines += [f"{k:10d}" + "".join(f"{x:20.10e}" for x in row) for k, row in enumerate(table)]
+    return "\n".join(lines) + "\n"
+
+
+def _write_cubes(folder: Path, place: int, entry: dict[str, Any], system: System) -> dict[str, Any]:
+    """Gives the entry with the files' names in place of the densities."""
+    entry = copy.deepcopy(entry)
+    grid = entry["observables"]["density_grid"]
+    grid.pop("pure_half_time", None)
+    for estimator in [key for key, value in grid.items() if isinstance(value, dict)]:
+        name = f"density.s{place:03d}.{estimator}.cube"
+        title = f"{system.formula}: {label(entry)}, {estimator}"
+        write_text(folder / name, _cube_text(title, system, grid, grid[estimator]["value"]))
+        grid[estimator] = {"file": name}
+    return entry
+
+
+def _cube_text(title: str, system: System, grid: dict[str, Any], density: Floats) -> str:
+    def line(count: int, numbers: Any) -> str:
+        return f"{count:5d}" + "".join(f"{x:12.6f}" for x in numbers)
+
+    lines = [title, "Electron density, per cubic bohr", line(len(system.nuclei), grid["corner"])]
+    lines += [
+        line(n, axis) for n, axis in zip(grid["shape"], grid["spacing"] * np.eye(3), strict=True)
+    ]
+    lines += [line(atom.atomic_number, [atom.charge, *atom.position]) for atom in system.nuclei]
+    for row in density.reshape(-1, grid["shape"][2]).tolist():
+        lines += ["".join(f"{x:13.5E}" for x in row[k : k + 6]) for k in range(0, len(row), 6)]
+    return "\n".join(lines) + "\n"
+
+
+def load_results(folder: Path) -> dict[str, Any]:
+    path = folder / RESULTS_NAME
+    try:
+        return dict(json.loads(path.read_text(encoding="utf-8")))
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from error

@@ -1,0 +1,167 @@
+"""Derives every reported figure from a run's stored state, so a run can be analysed again."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pyqmc_mpi.estimators.energy import Averages, average
+from pyqmc_mpi.estimators.observables import build_observables
+from pyqmc_mpi.estimators.record import Record, abscissae
+from pyqmc_mpi.io.checkpoint import Tree
+from pyqmc_mpi.io.results.observable_entries import Entries, observable_entries
+from pyqmc_mpi.io.results.series_entry import series_entry
+from pyqmc_mpi.io.system_tree import system_from_tree
+from pyqmc_mpi.statistics import extrapolate
+from pyqmc_mpi.system import System
+
+RESULTS_VERSION = 1
+
+
+@dataclass(eq=False)
+class Summary:
+    """`entries` are results.json's `stages`; `series` holds the averages behind some, by place."""
+
+    tree: Tree
+    system: System
+    entries: list[dict[str, Any]] = field(default_factory=list)
+    series: dict[int, Averages] = field(default_factory=dict)
+    extrapolations: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def answer(self) -> dict[str, Any] | None:
+        """The last stage's entry or extrapolation. An unfinished run has no answer."""
+        if self.tree["status"] != "finished":
+            return None
+        last = self.entries[-1]
+        return next((fit for fit in self.extrapolations if fit["stage"] == last["stage"]), last)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The run's own, and all that bear on its last stage."""
+        stage = self.entries[-1]["stage"] if self.entries else None
+        parts = [part for part in self.entries + self.extrapolations if part["stage"] == stage]
+        own = [f"{label(part)}: {warning}" for part in parts for warning in part["warnings"]]
+        return [*self.tree["warnings"], *own]
+
+    def results(self) -> dict[str, Any]:
+        tree, system = self.tree, self.system
+        results = {
+            "status": tree["status"],
+            "energy": self.answer and self.answer["energy"],
+            "warnings": self.warnings,
+            "stages": self.entries,
+            "extrapolations": self.extrapolations,
+            "title": tree["resolved"]["title"],
+            "seed": tree["resolved"]["seed"],
+            "system": {"formula": system.formula, "up": system.up, "down": system.down},
+            "determinant_energy": tree["determinant_energy"],
+            "version": tree["version"],
+            "format_version": RESULTS_VERSION,
+        }
+        return dict(_plain(results))
+
+
+def label(part: dict[str, Any]) -> str:
+    """A name for an entry or an extrapolation."""
+    if "variable" in part:
+        return (
+            "DMC, zero time step" if part["variable"] == "timestep" else "DMC, infinite population"
+        )
+    if part["kind"] == "dmc":
+        return f"DMC, step {part['timestep']:g}, {part['walkers']} walkers"
+    return "VMC" if part["kind"] == "vmc" else "Optimisation"
+
+
+def summarise(tree: Tree, discard: float | None = None) -> Summary:
+    """`discard` is the share of each series' measured steps to leave out; by default, as detected."""
+    summary, vmc = Summary(tree, system_from_tree(tree["trial"]["system"])), Entries()
+    for index, stage in enumerate(tree["stages"]):
+        if stage["kind"] != "optimize":
+            vmc = _add_series(summary, index, discard, vmc)
+        elif stage["iterations"]:
+            summary.entries.append({"stage": index} | _optimisation_entry(stage))
+            vmc = {}
+    return summary
+
+
+def _add_series(summary: Summary, index: int, discard: float | None, vmc: Entries) -> Entries:
+    """Add one stage. Gives the latest VMC observables, which later DMC stages extrapolate with."""
+    resolved, first = summary.tree["resolved"], len(summary.entries)
+    records = [Record.from_tree(tree) for tree in summary.tree["stages"][index]["series"]]
+    records = [record for record in records if len(record.measured)]
+    for record in records:
+        averages = average(record, None if discard is None else int(discard * len(record.measured)))
+        entry = {"stage": index} | series_entry(averages, summary.system)
+        if observables := build_observables(
+            summary.system, resolved["observables"], record.kind == "vmc"
+        ):
+            entry["observables"], doubts = observable_entries(averages, observables, vmc)
+            entry["warnings"] += doubts
+            vmc = entry["observables"] if record.kind == "vmc" else vmc
+        summary.series[len(summary.entries)] = averages
+        summary.entries.append(entry)
+    parts = summary.entries[first:]
+    if len(records) > 1:
+        parts = [{"stage": index} | _extrapolation(records, parts)]
+        summary.extrapolations += parts
+    (settings,) = resolved["stages"][index].values()
+    if parts and summary.tree["status"] == "finished":
+        target, error = settings["target_error"], parts[0]["energy"]["error"]
+        if target is not None and error > target and discard is None:
+            parts[0]["warnings"].append(f"`steps` ran out before the error reached {target:g}")
+    return vmc
+
+
+def _extrapolation(records: list[Record], entries: list[dict[str, Any]]) -> dict[str, Any]:
+    variable, points = abscissae(records)
+    values, errors = ([entry["energy"][key] for entry in entries] for key in ("value", "error"))
+    fit = extrapolate(points, values, np.minimum(errors, 1e3))
+    doubts = [
+        (fit.poor, "the fit is poor, so the error bar is not to be trusted: use smaller values"),
+        (len(points) == 2, "two points cannot show whether a straight line holds"),
+    ]
+    return {
+        "variable": variable,
+        "energy": vars(fit.estimate),
+        "points": points,
+        "order": fit.order,
+        "coefficients": fit.coefficients,
+        "chi_squared": fit.chi_squared,
+        "degrees_of_freedom": fit.degrees_of_freedom,
+        "warnings": [message for applies, message in doubts if applies],
+    }
+
+
+def _optimisation_entry(stage: Tree) -> dict[str, Any]:
+    iterations, last = stage["iterations"], stage["iterations"][-1]
+    variance = last["variance"]["value"]
+    correlation = (
+        last["energy"]["error"] ** 2 * last["test_samples"] / variance if variance > 0 else 1.0
+    )
+    return {
+        "kind": "optimize",
+        "energy": last["energy"],
+        "variance": last["variance"],
+        "autocorrelation_time": correlation,
+        "walker_sweeps": sum(it["samples"] + it["test_samples"] for it in iterations),
+        "core_seconds": stage["core_seconds"],
+        "parameters": stage["parameters"],
+        "converged": stage["converged"],
+        "iterations": iterations,
+        "warnings": [] if stage["converged"] else ["it ended before it converged"],
+    }
+
+
+def _plain(value: Any) -> Any:
+    """For JSON, which has no arrays, and no numbers that are not finite."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and np.isfinite(value).all():
+        return value.tolist()
+    if isinstance(value, list | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value

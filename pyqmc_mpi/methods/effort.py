@@ -1,0 +1,58 @@
+"""How long each series of a stage must run for its answer to reach a target error."""
+
+import math
+
+import numpy as np
+
+from pyqmc_mpi.estimators.energy import average
+from pyqmc_mpi.estimators.record import Record, abscissae
+from pyqmc_mpi.statistics import extrapolate
+from pyqmc_mpi.system import Floats
+
+# A run that stopped the moment its error bar dipped under the target would report a lucky one.
+# So no series stops before its error is well known, and each plan aims below the target.
+_AIM = 0.9
+_FEWEST_BLOCKS = 16
+_MOST_GROWTH = 4.0  # in one plan, since early error bars are rough
+_LEAST_SHARE = 0.15  # of the largest, so that points in the middle can still reveal curvature
+_PILOT_SWEEPS = 512
+_PILOT_TIME = 20.0  # 1/hartree
+
+
+def pilot_steps(record: Record) -> int:
+    return max(_PILOT_SWEEPS, math.ceil(_PILOT_TIME / (record.timestep or math.inf)))
+
+
+def next_goals(records: list[Record], target: float) -> list[int]:
+    """The measured steps that each series should reach next; the present ones, if it is done."""
+    energies = [average(record).energy for record in records]
+    steps = np.array([len(record.measured) for record in records], dtype=float)
+    errors = np.array([min(energy.estimate.error, 1e3) for energy in energies])
+    # An error far below the target need not be known well.
+    known = [e.reliable and e.blocks >= _FEWEST_BLOCKS for e in energies]
+    enough = np.array([e.reliable for e in energies]) & (errors < target / 10)
+    wanted = np.where(known | enough, steps, 1.5 * steps)
+    x, order, error = np.array(abscissae(records)[1]), 0, float(errors[0])
+    if len(records) > 1:
+        fit = extrapolate(x, [energy.mean for energy in energies], errors)
+        order, error = fit.order, fit.estimate.error
+    if error > target:
+        costs = np.array([record.walkers for record in records])
+        best = _allocate(x, order, np.maximum(errors, 1e-12) ** 2 * steps, costs, _AIM * target)
+        wanted = np.maximum(wanted, np.minimum(best, _MOST_GROWTH * steps))
+    return [math.ceil(goal) for goal in wanted]
+
+
+def _allocate(x: Floats, order: int, unit_variances: Floats, costs: Floats, error: float) -> Floats:
+    """The cheapest steps n_i that give the fit's intercept `error`, if variance_i = unit_i / n_i.
+
+    For an intercept sum a_i y_i, that is n_i ~ |a_i| sqrt(unit_i / cost_i); the a_i depend on n.
+    """
+    design, steps = np.vander(x / (x.max() or 1.0), order + 1, increasing=True), 1 / costs
+    for _ in range(20):
+        roots = np.sqrt(steps / unit_variances)
+        influence = np.linalg.pinv(design * roots[:, None])[0] * roots
+        effort = abs(influence) * np.sqrt(unit_variances * costs)
+        steps = np.maximum(effort, _LEAST_SHARE * effort.max()) / costs
+    variance = np.sum(np.linalg.pinv(design * np.sqrt(steps / unit_variances)[:, None])[0] ** 2)
+    return np.asarray(steps * variance / error**2)

@@ -1,0 +1,74 @@
+"""Compares wave functions by correlated sampling, on walkers drawn from the first of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.sampling.probe import evaluate
+from pyqmc_mpi.sampling.walkers import Tile
+from pyqmc_mpi.statistics import Estimate, reblock
+from pyqmc_mpi.system import Floats
+
+_LEAST_OVERLAP = 0.25  # the share of the samples that must still count after reweighting
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The first function's energy; the best of all, and the cost that it saves."""
+
+    energy_before: Estimate
+    best: int
+    energy: Estimate
+    variance: Estimate
+    gain: Estimate
+
+
+class Comparison:
+    def __init__(self, world: World, tiles: list[Tile], variance_share: float) -> None:
+        self._world, self._tiles, self._share = world, tiles, variance_share
+        self._offsets: Floats | None = None
+        self._sums: list[Floats] = []
+
+    def add(self, walkers: Floats, step: int) -> None:
+        """Collective, the first time."""
+        values = [evaluate(tile, walkers, step) for tile in self._tiles]
+        logarithms = np.array([2 * (v.logarithm - values[0].logarithm) for v in values])
+        energies = np.array([v.energy for v in values])
+        if self._offsets is None:
+            sums = self._world.sum(
+                np.append(logarithms.sum(axis=1), [energies[0].sum(), len(walkers)])
+            )
+            self._offsets = sums[:-1] / sums[-1]
+        w = np.exp(np.minimum(logarithms - self._offsets[:-1, None], 100.0))
+        e = energies - self._offsets[-1]
+        with np.errstate(all="ignore"):  # a wild candidate may overflow; it then loses
+            self._sums.append(np.array([w, w * e, w * e * e, w * w]).sum(axis=2))
+
+    def verdict(self) -> Verdict:
+        """Collective, and the same on all ranks."""
+        sums = self._world.sum(np.array(self._sums))
+        with np.errstate(all="ignore"):
+            return self._world.on_root(lambda: self._judge(*sums.transpose(1, 2, 0)))
+
+    def _judge(
+        self, weight: Floats, energy: Floats, square: Floats, weight_squared: Floats
+    ) -> Verdict:
+        """Each argument is (functions, sweeps)."""
+        assert self._offsets is not None
+        total = weight.sum(axis=1, keepdims=True)
+        mean = energy.sum(axis=1, keepdims=True) / total
+        spread = square - mean * (2 * energy - mean * weight)
+        terms = (1 - self._share) * energy + self._share * spread
+        costs = terms.sum(axis=1, keepdims=True) / total
+        effective = total[:, 0] ** 2 / weight_squared.sum(axis=1)
+        usable = (effective >= _LEAST_OVERLAP * effective[0]) & np.isfinite(costs[:, 0])
+        best = int(np.argmin(np.where(usable, costs[:, 0], np.inf)))
+        noise = (terms - costs * weight) / weight.mean(axis=1, keepdims=True)
+        gain = Estimate(
+            float(costs[0, 0] - costs[best, 0]), reblock(noise[0] - noise[best]).estimate.error
+        )
+        shifted = energy / weight + self._offsets[-1]
+        before, after = (reblock(shifted[k], weight[k]).estimate for k in (0, best))
+        variance = reblock(spread[best] / weight[best], weight[best]).estimate
+        return Verdict(before, best, after, variance, gain)

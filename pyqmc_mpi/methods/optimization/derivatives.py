@@ -1,0 +1,116 @@
+"""O_p = d ln Psi / d p and d E_L / d p at each walker, for all parameters p."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyqmc_mpi.hamiltonian.cores import SemiLocal
+from pyqmc_mpi.hamiltonian.energy import total_energy
+from pyqmc_mpi.hamiltonian.sphere import CENTRE, ELECTRON, OUTWARD, RADIUS, Sphere, grid_point
+from pyqmc_mpi.methods.optimization.determinant_derivatives import (
+    DeterminantDerivatives,
+    determinant_derivatives,
+)
+from pyqmc_mpi.methods.optimization.parameters import Parameters
+from pyqmc_mpi.sampling.probe import Probe
+from pyqmc_mpi.sampling.walkers import Tile
+from pyqmc_mpi.simd import Bundle, LaneList, Lanes, dot, method, splat, zeros
+from pyqmc_mpi.system import Floats
+from pyqmc_mpi.wavefunction.jastrow.term import TermKernel
+from pyqmc_mpi.wavefunction.trial import Trial
+
+_ENERGY, _SPEED_SQUARED, _FEATURES = range(3)
+
+
+class TermDerivatives(Bundle):
+    term: TermKernel
+    values: LaneList  # these two are parts of the probe's row
+    energies: LaneList
+
+    @method
+    def add_quadrature(self, s: int, sphere: Sphere) -> None:
+        """d E_L gains sum_k V_k (f(y_k) - f(x))."""
+        electron, total = sphere.numbers[ELECTRON], splat(0.0)
+        for k in range(len(sphere.energies)):
+            point = grid_point(sphere, k)
+            self.term.add_partial_features(s, electron, point, sphere.energies[k], self.energies)
+            total += sphere.energies[k]
+        point = sphere.vectors[CENTRE] + sphere.numbers[RADIUS] * sphere.vectors[OUTWARD]
+        self.term.add_partial_features(s, electron, point, -total, self.energies)
+
+
+class DerivativeProbe(Probe):
+    """The lists of determinants and cores have one member, or none where there is nothing to do."""
+
+    terms: list[TermDerivatives]
+    determinants: list[DeterminantDerivatives]
+    cores: list[SemiLocal]
+
+    @method
+    def fill(self) -> None:
+        """E_L, V^2; each term's features, then their energies; the determinants' pairs."""
+        hamiltonian, drift, row = self.tile.hamiltonian, self.tile.psi.drift, self.row
+        for k in range(len(row)):
+            row[k] = 0.0
+        row[_ENERGY] = total_energy(hamiltonian, hamiltonian.terms)
+        for e in range(len(drift)):
+            row[_SPEED_SQUARED] += dot(drift[e], drift[e])
+        for k in range(len(self.terms)):
+            self.terms[k].term.add_features(drift, self.terms[k].values, self.terms[k].energies)
+        if len(self.determinants):
+            self.determinants[0].begin()
+        if len(self.cores):
+            self.add_quadratures()
+        if len(self.determinants):
+            self.determinants[0].finish()
+            results = self.determinants[0].results
+            first = len(row) - 2 * len(results)
+            for p in range(len(results)):
+                row[first + 2 * p], row[first + 2 * p + 1] = results[p].value, results[p].change
+
+    @method
+    def add_quadratures(self) -> None:
+        """On the very grids that gave E_L."""
+        cores = self.cores[0]
+        for s in range(2):
+            for turn in range(cores.rounds[s]):
+                cores.quadrature(s, turn)
+                for k in range(len(self.terms)):
+                    self.terms[k].add_quadrature(s, cores.sphere)
+                if len(self.determinants):
+                    self.determinants[0].add_quadrature(s, cores.sphere)
+
+
+@dataclass(frozen=True, eq=False)
+class Derivatives:
+    """`energy` and the drift's `speed_squared` are (walkers,); the others (walkers, parameters)."""
+
+    energy: Floats
+    speed_squared: Floats
+    logarithmic: Floats
+    of_energy: Floats
+
+
+class Differentiator:
+    def __init__(self, trial: Trial, parameters: Parameters, tile: Tile) -> None:
+        self._maps = [trial.jastrow[name].feature_map(trial.system) for name in parameters.terms]
+        self._starts = _FEATURES + 2 * np.cumsum([0, *map(len, self._maps)])
+        others = parameters.count - parameters.jastrow
+        row, cores = zeros(Lanes, self._starts[-1] + 2 * others), tile.hamiltonian.cores
+        parts = [np.split(part, 2) for part in np.split(row, self._starts)[1:-1]]
+        terms = zip(tile.psi.terms, parts, strict=False)
+        self._probe = DerivativeProbe(
+            tile=tile,
+            row=row,
+            row_by_lane=row,
+            terms=[TermDerivatives(term=term, values=v, energies=e) for term, (v, e) in terms],
+            determinants=[determinant_derivatives(trial, parameters, tile.psi)] if others else [],
+            cores=[cores] if isinstance(cores, SemiLocal) else [],
+        )
+
+    def __call__(self, walkers: Floats, step: int) -> Derivatives:
+        head, *terms, tail = np.split(self._probe.table(walkers, step), self._starts, axis=1)
+        pairs = list(zip(terms, self._maps, strict=True))
+        values = [features[:, : len(to_p)] @ to_p for features, to_p in pairs] + [tail[:, 0::2]]
+        energies = [features[:, len(to_p) :] @ to_p for features, to_p in pairs] + [tail[:, 1::2]]
+        return Derivatives(head[:, 0], head[:, 1], np.hstack(values), np.hstack(energies))

@@ -1,0 +1,62 @@
+"""Stochastic reconfiguration: steps along S^-1 g, with no matrix ever formed."""
+
+import numpy as np
+
+from pyqmc_mpi.methods.optimization.derivatives import Derivatives
+from pyqmc_mpi.methods.optimization.parameters import Parameters
+from pyqmc_mpi.methods.optimization.tangent import Optimizer, renormalise
+from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.system import Floats
+
+_TIMES = (0.5, 0.15, 0.05, 0.015, 0.005)  # of imaginary-time evolution, in 1/hartree
+_RELATIVE_SHIFT, _SHIFT = 1e-3, 1e-4
+_MOST_PRODUCTS = 200
+_TOLERANCE = 1e-3
+
+
+class Reconfiguration(Optimizer):
+    """Solves (S + shifts) x = -<dO E_L> by conjugate gradients, one Allreduce for each product."""
+
+    def __init__(self, world: World, parameters: Parameters) -> None:
+        super().__init__(world, parameters)
+        self._values: list[Floats] = []
+        self._energies: list[Floats] = []
+
+    def add(self, sample: Derivatives) -> None:
+        values, actions = self.basis(sample)
+        self._values.append(values)
+        self._energies.append(actions[:, 0].copy())
+
+    def steps(self) -> list[Floats]:
+        values, energies = np.vstack(self._values), np.concatenate(self._energies)
+        self._values.clear()
+        sums = self.world.sum(values.sum(axis=0))
+        values -= sums / sums[0]
+        values /= np.sqrt(sums[0])
+        centred = values[:, 1:]
+        force = -self.world.sum(energies @ centred) / np.sqrt(sums[0])
+        direction = self._conjugate_gradients(centred, force)
+        means, linear = self.mean_derivatives(sums / sums[0]), self.parameters.linear
+        steps = [renormalise(time * direction, 0.0, means, linear) for time in _TIMES]
+        return self.world.on_root(lambda: steps)  # one version, whatever each rank's rounding
+
+    def _conjugate_gradients(self, centred: Floats, force: Floats) -> Floats:
+        diagonal = self.world.sum(np.einsum("wp,wp->p", centred, centred))
+        shifts = _RELATIVE_SHIFT * diagonal + _SHIFT
+        solution, residual = np.zeros(len(force)), force.copy()
+        search = residual / (diagonal + shifts)
+        first = size = float(residual @ search)
+        for _ in range(_MOST_PRODUCTS):
+            # The wish to go on rides on the sum, so that all ranks leave the loop together.
+            unfinished = size > _TOLERANCE**2 * first
+            total = self.world.sum(np.append((centred @ search) @ centred, unfinished))
+            if total[-1] < self.world.size:
+                break
+            product = total[:-1] + shifts * search
+            length = size / float(search @ product)
+            solution += length * search
+            residual -= length * product
+            scaled = residual / (diagonal + shifts)
+            size, last = float(residual @ scaled), size
+            search = scaled + size / last * search
+        return solution

@@ -1,0 +1,82 @@
+"""The error of the mean of a correlated series, by blocking."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pyqmc_mpi.statistics.estimate import Estimate
+
+_FEWEST_BLOCKS = 8  # with fewer, the error is itself uncertain by more than a quarter
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Blocking:
+    """The errors that blocks of 1, 2, 4, ... steps give, and the `level` chosen among them.
+
+    Without a `plateau`, the level is that of the largest error, which is still only a lower bound.
+    """
+
+    mean: float
+    steps: int
+    errors: NDArray[np.float64]
+    level: int
+    plateau: bool
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(self.mean, float(self.errors[self.level]))
+
+    @property
+    def block_length(self) -> int:
+        return int(2**self.level)
+
+    @property
+    def blocks(self) -> int:
+        return self.steps // self.block_length
+
+    @property
+    def reliable(self) -> bool:
+        return self.plateau and self.blocks >= _FEWEST_BLOCKS
+
+    @property
+    def autocorrelation_time(self) -> float:
+        """T_c of the series itself, in steps: (blocked error / naive error)^2."""
+        return float(self.errors[self.level] / self.errors[0]) ** 2 if self.errors[0] > 0 else 1.0
+
+
+def block_means(series: ArrayLike, length: int) -> NDArray[np.float64]:
+    """The means of successive blocks along axis 0. A last, partial block is left out."""
+    values = np.asarray(series, dtype=float)
+    whole = values[: len(values) // length * length]
+    return np.asarray(whole.reshape(-1, length, *values.shape[1:]).mean(axis=1))
+
+
+def reblock(series: ArrayLike, weights: ArrayLike | None = None) -> Blocking:
+    """The mean of `series`, or the ratio sum w x / sum w, with an automatic block length.
+
+    The length B is the first with B^3 > 2 n (error_B / error_1)^4, which balances the bias of
+    short blocks against the noise of few (Lee et al., Phys. Rev. E 83, 066706).
+    """
+    values = np.asarray(series, dtype=float)
+    if values.ndim != 1 or len(values) == 0:
+        raise ValueError(f"expected a series of numbers, not an array of shape {values.shape}")
+    shares = np.ones(len(values)) if weights is None else np.asarray(weights, dtype=float)
+    mean, steps = float(np.average(values, weights=shares)), len(values)
+    if steps == 1:
+        return Blocking(mean, 1, np.array([math.inf]), 0, plateau=False)
+    # To first order a ratio's fluctuation is that of this series, covariance with w included.
+    deviations, errors = (values - mean) * shares / shares.mean(), []
+    while len(deviations) >= 2:
+        errors.append(deviations.std(ddof=1) / math.sqrt(len(deviations)))
+        deviations = block_means(deviations, 2)
+    curve = np.array(errors)
+    if curve[0] * math.sqrt(steps) <= _ROUNDING * abs(mean):
+        return Blocking(mean, steps, 0 * curve, 0, plateau=True)
+    long_enough = 8.0 ** np.arange(len(curve)) > 2 * steps * (curve / curve[0]) ** 4
+    usable = max(len(curve) - 1, 1)  # the last level has two or three blocks
+    if long_enough[:usable].any():
+        return Blocking(mean, steps, curve, int(np.argmax(long_enough)), plateau=True)
+    return Blocking(mean, steps, curve, int(np.argmax(curve)), plateau=False)

@@ -1,0 +1,33 @@
+"""Finds the transient at the start of a series."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyqmc_mpi.statistics.blocking import block_means, reblock
+
+_BATCHES = 64
+
+
+def best_cut(series: NDArray[np.float64]) -> int:
+    """The number of first steps whose removal makes the rest's naive error least (White's MSER).
+
+    It is at most three quarters of the series. Over a half means that it has not yet settled.
+    """
+    length = max(len(series) // _BATCHES, 1)
+    batches = block_means(series, length)
+    scores = [
+        batches[cut:].var() / (len(batches) - cut) for cut in range(3 * len(batches) // 4 + 1)
+    ]
+    return length * int(np.argmin(scores))
+
+
+def departure(series: NDArray[np.float64], cut: int) -> float:
+    """By how many standard errors the mean before `cut` differs from the mean after it."""
+    if cut == 0 or len(series) - cut < 16:
+        return 0.0
+    rest = reblock(series[cut:])
+    # The error of a stretch as short as the head, and never less than its share of the whole's.
+    error = rest.estimate.error * math.sqrt(len(series) / cut)
+    return abs(float(series[:cut].mean()) - rest.mean) / error if error > 0 else 0.0

@@ -1,0 +1,46 @@
+"""Whether a stored wave function is for the system that the input gives beside it."""
+
+import numpy as np
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.io.schema import SystemInput
+from pyqmc_mpi.system import Atom, System
+
+_FIX = "Leave `system` out to use the stored one, or build a new wave function."
+
+
+def check_same_system(given: SystemInput | None, stored: System) -> None:
+    if given is None:
+        return
+    if given.atoms and not _same_atoms(given, stored):
+        raise InputError(
+            f"these are not the atoms of the stored wave function. {_FIX}", ("system",)
+        )
+    values = {
+        "charge": round(stored.charges.sum()) - stored.electrons,
+        "spin": stored.up - stored.down,
+    }
+    for key, value in values.items():
+        if key in given.model_fields_set and getattr(given, key) not in (None, value):
+            raise InputError(f"the stored wave function has {key} {value}. {_FIX}", ("system", key))
+    if given.ecp:
+        from pyqmc_mpi.io.orbitals.ecp import load_ecps  # imports PySCF
+
+        named = load_ecps(given.ecp, [atom.symbol for atom in stored.nuclei])
+        for atom in stored.nuclei:
+            if _terms(atom) != _terms(Atom(atom.symbol, atom.position, named.get(atom.symbol))):
+                message = (
+                    f"the stored wave function has another potential for {atom.symbol}. {_FIX}"
+                )
+                raise InputError(message, ("system", "ecp"))
+
+
+def _same_atoms(given: SystemInput, stored: System) -> bool:
+    atoms = given.atoms or []
+    return [(a.symbol, a.ghost) for a in atoms] == [
+        (a.symbol, a.ghost) for a in stored.atoms
+    ] and bool(np.allclose([a.position for a in atoms], stored.positions, atol=1e-5, rtol=0))
+
+
+def _terms(atom: Atom) -> list[list[float]] | None:
+    return sorted(atom.ecp.terms[atom.ecp.terms[:, 3] != 0].round(6).tolist()) if atom.ecp else None

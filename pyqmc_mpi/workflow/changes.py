@@ -1,0 +1,78 @@
+"""Which changes to its input a run can go on with."""
+
+import hashlib
+import os
+from pathlib import Path
+from typing import Any
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.io.checkpoint import Tree
+from pyqmc_mpi.io.input import dump_input
+from pyqmc_mpi.io.schema import Input
+
+Key = tuple[str | int, ...]
+_FREE = ("title", "seed", "target_error", "stages", "checkpoint_interval", "walltime")
+_EFFORT = ("steps", "target_error")
+_FIX = "Undo the change, or start again with --fresh or another --output."
+
+
+def comparable(settings: Input, folder: Path) -> Tree:
+    """The keys that fix the physics. Files stand for their content, so a run can be moved."""
+    data = {key: value for key, value in dump_input(settings).items() if key not in _FREE}
+    if settings.start_from:
+        data["start_from"] = os.path.relpath(settings.start_from, folder)
+    return dict(_with_digests(data))
+
+
+def _with_digests(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return {k: _digest(v) if k == "file" and v else _with_digests(v) for k, v in value.items()}
+
+
+def _digest(name: str) -> str | None:
+    try:
+        with Path(name).open("rb") as file:
+            return "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()[:16]
+    except OSError:
+        return None  # the checkpoint has all that the file gave
+
+
+def check_setup(settings: Input, tree: Tree, folder: Path) -> None:
+    _compare(tree["given"], comparable(settings, folder), (), folder)
+    if settings.seed is not None:
+        _compare(tree["resolved"]["seed"], settings.seed, ("seed",), folder)
+
+
+def check_stages(resolved: Input, tree: Tree, folder: Path) -> None:
+    """Stages that have begun may only be made longer."""
+    stages, begun = dump_input(resolved)["stages"], len(tree["stages"])
+    if len(stages) < begun:
+        raise InputError(
+            f"the run in {folder} has already begun {begun} stages. {_FIX}", ("stages",)
+        )
+    for index in range(begun):
+        ((kind, old),), ((new_kind, new),) = (
+            tree["resolved"]["stages"][index].items(),
+            stages[index].items(),
+        )
+        _compare(kind, new_kind, ("stages", index), folder)
+        free = ("iterations",) if kind == "optimize" and index == begun - 1 else _EFFORT
+        for key in (key for key in old if key not in free):
+            if not _extends(key, old[key], new.get(key)):
+                _compare(old[key], new.get(key), ("stages", index, kind, key), folder)
+
+
+def _extends(key: str, old: Any, new: Any) -> bool:
+    """Whether a list of time steps or populations has merely gained members at its end."""
+    head = old if isinstance(old, list) else [old]
+    return key in ("timestep", "walkers") and isinstance(new, list) and new[: len(head)] == head
+
+
+def _compare(old: Any, new: Any, key: Key, folder: Path) -> None:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in {**old, **new}:
+            _compare(old.get(name), new.get(name), (*key, name), folder)
+    elif old != new and not (key[-1] == "file" and old and new is None):
+        was = "other content" if key[-1] == "file" else f"{old!s:.80} here"
+        raise InputError(f"the run in {folder} has {was}, and the two cannot be mixed. {_FIX}", key)

@@ -1,0 +1,84 @@
+"""The output folder: who may write it, and what goes in it."""
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+
+from pyqmc_mpi.errors import InputError, RunError
+from pyqmc_mpi.io.checkpoint import CURRENT_NAME, PREVIOUS_NAME, Tree
+from pyqmc_mpi.io.input import input_yaml
+from pyqmc_mpi.io.lock import FolderLock
+from pyqmc_mpi.io.results import files
+from pyqmc_mpi.io.results.summary import summarise
+from pyqmc_mpi.io.trial_file import WAVEFUNCTION_NAME, write_trial
+from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.workflow.state import RunState
+
+_RESOLVED_NAME = "input.resolved.yaml"
+_PRODUCTS = (
+    CURRENT_NAME,
+    PREVIOUS_NAME,
+    WAVEFUNCTION_NAME,
+    _RESOLVED_NAME,
+    "report.html",
+    *files.PATTERNS,
+)
+
+
+def has_checkpoint(folder: Path) -> bool:
+    return (folder / CURRENT_NAME).exists() or (folder / PREVIOUS_NAME).exists()
+
+
+@contextlib.contextmanager
+def claimed(world: World, folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other jobs out of it. Collective."""
+    lock = FolderLock(folder)
+
+    def claim() -> None:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"Cannot make the output folder {folder}: {error.strerror}."
+            ) from error
+        lock.acquire()
+
+    world.on_root(claim)
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _products(folder: Path) -> list[Path]:
+    return [path for pattern in _PRODUCTS for path in folder.glob(pattern)]
+
+
+def set_aside(folder: Path) -> Path | None:
+    """Move an earlier run's files into a new subfolder, and name it."""
+    if not (products := _products(folder)):
+        return None
+    attic = next(p for k in itertools.count(1) if not (p := folder / f"previous-{k}").exists())
+    attic.mkdir()
+    for path in products:
+        path.rename(attic / path.name)
+    return attic
+
+
+def refuse_orphans(folder: Path) -> None:
+    if products := _products(folder):
+        raise InputError(
+            f"{folder} holds {products[0].name} but no checkpoint to go on from. Use --fresh, which "
+            "sets the old files aside, or another --output."
+        )
+
+
+def write_outputs(folder: Path, state: RunState, tree: Tree) -> None:
+    """All files but the checkpoint. Each can be made again from it."""
+    try:
+        files.write_text(folder / _RESOLVED_NAME, input_yaml(state.resolved))
+        write_trial(folder / WAVEFUNCTION_NAME, state.trial_at(len(state.stages)))
+        files.write_results(folder, summarise(tree))
+    except (OSError, RuntimeError) as error:  # HDF5 reports a full disk as either
+        raise RunError(f"Cannot write the results in {folder}: {error}") from error

@@ -1,0 +1,141 @@
+"""One job on one output folder: start or resume the run, checkpoint it, and stop it."""
+
+from pathlib import Path
+from typing import Any, TextIO
+
+from pyqmc_mpi.errors import InputError, RunError
+from pyqmc_mpi.io.checkpoint import Loaded, Tree, load_checkpoint, save_checkpoint
+from pyqmc_mpi.io.input import Source
+from pyqmc_mpi.io.results.files import load_results
+from pyqmc_mpi.io.results.summary import summarise
+from pyqmc_mpi.io.results.table import summary_text
+from pyqmc_mpi.methods.chain import Chain
+from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.system import Integers
+from pyqmc_mpi.workflow import folder as output
+from pyqmc_mpi.workflow.log import Log
+from pyqmc_mpi.workflow.preparation import new_state
+from pyqmc_mpi.workflow.resumption import resumed_state
+from pyqmc_mpi.workflow.stages import run_stages
+from pyqmc_mpi.workflow.state import RunState, populations_from
+from pyqmc_mpi.workflow.stopping import StopWatch
+
+
+class _StopRequestedError(Exception):
+    """Raised on all ranks at one step."""
+
+
+class _Supervisor:
+    def __init__(
+        self, world: World, folder: Path, state: RunState, watch: StopWatch, log: Log
+    ) -> None:
+        self.world, self.folder, self.state, self.watch, self.log = world, folder, state, watch, log
+        self.chain: Chain | None = None
+        self._unsaved = False
+
+    def requests(self) -> list[int]:
+        return self.watch.requests()
+
+    def attend(self, requests: Integers) -> None:
+        self._unsaved = True
+        if self.chain:
+            self.log.progress(self.chain.record)
+        if requests[0]:
+            raise _StopRequestedError
+        if requests[1]:
+            self.checkpoint()
+
+    def stage_ended(self) -> None:
+        # The last stage's checkpoint is the one that marks the run as finished.
+        if self._unsaved and len(self.state.stages) < len(self.state.resolved.stages or ()):
+            self.checkpoint()
+
+    def checkpoint(self) -> Tree:
+        if self.chain:
+            self.chain.gather_observables()
+        tree = self.state.to_tree()
+        save_checkpoint(self.world, self.folder, tree, self.state.walker_table())
+        self.publish(tree)
+        self.watch.checkpoint_written()
+        self._unsaved = False
+        return tree
+
+    def publish(self, tree: Tree) -> None:
+        self.world.on_root(lambda: output.write_outputs(self.folder, self.state, tree))
+
+
+def run_job(
+    world: World,
+    source: Source,
+    folder: Path,
+    fresh: bool,
+    walltime: float | None,
+    stream: TextIO | None,
+) -> dict[str, Any]:
+    """Gives the results, on all ranks. Collective."""
+    log, settings = Log(stream if world.is_root else None, world.size), source.settings
+    with StopWatch(
+        folder, walltime or settings.walltime, settings.checkpoint_interval, world.is_root
+    ) as watch:
+        try:
+            # A new run is prepared first, so that a bad input leaves no trace.
+            is_new = fresh or not world.on_root(lambda: output.has_checkpoint(folder))
+            state = new_state(world, source, folder) if is_new else None
+            with output.claimed(world, folder):
+                state = _open(world, source, folder, fresh, state, log)
+                _work(_Supervisor(world, folder, state, watch, log))
+                return world.on_root(lambda: load_results(folder))
+        except InputError as error:
+            raise source.locate(error) from None
+
+
+def _open(
+    world: World, source: Source, folder: Path, fresh: bool, new: RunState | None, log: Log
+) -> RunState:
+    """The state to work on, now that the folder is ours."""
+    notes = []
+    if fresh and (attic := world.on_root(lambda: output.set_aside(folder))):
+        notes.append(f"The earlier run's files are now in {attic}.")
+    if loaded := load_checkpoint(world, folder):
+        state = _resume(world, source, folder, loaded)
+        notes += [*loaded.notes, f"Resuming the run in {folder}."]
+    else:
+        world.on_root(lambda: output.refuse_orphans(folder))
+        state = new or new_state(world, source, folder)
+    log.header(state)
+    log.say("\n".join([f"Output:   {folder}", *notes, ""]))
+    return state
+
+
+def _resume(world: World, source: Source, folder: Path, loaded: Loaded) -> RunState:
+    state = world.on_root(lambda: resumed_state(source, loaded.tree, folder, world.size))
+    state.populations = populations_from(world, loaded.tree, loaded.walkers)
+    return state
+
+
+def _work(supervisor: _Supervisor) -> None:
+    state, log = supervisor.state, supervisor.log
+    if not state.stages:
+        supervisor.checkpoint()  # keeps the seed and the orbitals, whatever happens next
+    try:
+        run_stages(supervisor.world, state, supervisor, log)
+        state.status = "finished"
+    except _StopRequestedError:
+        state.status = "stopped"
+    except RunError as error:
+        _report_failure(supervisor, error)
+        raise
+    tree = supervisor.checkpoint()
+    if supervisor.world.is_root:
+        log.say("\n" + summary_text(summarise(tree)))
+    if state.status == "stopped":
+        log.say(f"Stopped by {supervisor.watch.reason}. The same command resumes the run.")
+
+
+def _report_failure(supervisor: _Supervisor, error: RunError) -> None:
+    """The last checkpoint stays as it is, since what came after it led here."""
+    tree = supervisor.state.to_tree()
+    try:
+        supervisor.publish(tree | {"status": "failed", "warnings": [*tree["warnings"], str(error)]})
+    except RunError:
+        return  # the first failure is the one to report

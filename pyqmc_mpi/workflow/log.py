@@ -1,0 +1,138 @@
+"""The log, written for a batch job's output file: whole lines, from rank 0, flushed at once."""
+
+import math
+import time
+from typing import TextIO
+
+from pyqmc_mpi import __version__
+from pyqmc_mpi.estimators import series as column
+from pyqmc_mpi.estimators.record import Record
+from pyqmc_mpi.io.checkpoint import writer_note
+from pyqmc_mpi.io.schema import STAGE_NAMES, OptimizeStage, Stage
+from pyqmc_mpi.methods.optimization.driver import Progress
+from pyqmc_mpi.simd import WIDTH
+from pyqmc_mpi.statistics import Estimate, reblock
+from pyqmc_mpi.workflow.plan import series_of
+from pyqmc_mpi.workflow.state import RunState
+
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 3.0, 60.0
+_WASTEFUL = 0.8
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def describe(stage: Stage) -> str:
+    """A stage's main choices, and any other that the user made."""
+    main = ("parameters", "method", "walkers", "timestep", "proposal", "steps", "target_error")
+    shown = [
+        (key, v)
+        for key, v in stage
+        if v is not None and (key in main or key in stage.model_fields_set)
+    ]
+    return f"{STAGE_NAMES[type(stage)]}: " + ", ".join(
+        f"{key} {v}".replace("'", "") for key, v in shown
+    )
+
+
+class Log:
+    def __init__(self, stream: TextIO | None, ranks: int) -> None:
+        self._stream, self._ranks = stream, ranks
+        self._begun = self._last_line = time.monotonic()
+        self._last_step = 0
+
+    def say(self, text: str = "") -> None:
+        if self._stream is not None:
+            print(text, file=self._stream, flush=True)
+
+    def header(self, state: RunState) -> None:
+        settings, trial, system = state.resolved, state.trial, state.trial.system
+        cusps = (
+            "in the orbitals"
+            if trial.cusp_radii.any()
+            else "not corrected"
+            if trial.jastrow_cusp is None
+            else "in the Jastrow factor"
+        )
+        cores = sorted({atom.symbol for atom in system.nuclei if atom.ecp})
+        lines = {
+            "Title": settings.title,
+            "System": f"{system.formula}, {system.up} up and {system.down} down electrons"
+            + (f", pseudopotentials on {' '.join(cores)}" if cores else ""),
+            "Orbitals": state.description,
+            "Cusps": cusps
+            if any(atom.cusp for atom in system.atoms) and not trial.expansion.slater_type
+            else "",
+            "Jastrow": ", ".join(trial.jastrow) or "none",
+            "Seed": str(settings.seed),
+            "Files": writer_note(),
+        }
+        lines |= {
+            f"Stage {k + 1}": describe(stage) for k, stage in enumerate(settings.stages or ())
+        }
+        self.say(f"pyqmc_mpi {__version__} on {self._ranks} rank{'s' * (self._ranks > 1)}")
+        for name, text in lines.items():
+            if text:
+                self.say(f"{name + ':':<10}{text}")
+        for note in [
+            *self._waste(settings.stages or []),
+            *(f"WARNING: {w}" for w in state.warnings),
+        ]:
+            self.say(note)
+
+    def _waste(self, stages: list[Stage]) -> list[str]:
+        sizes = [
+            [s.walkers] if isinstance(s, OptimizeStage) else [n for n, _ in series_of(s)]
+            for s in stages
+        ]
+        lanes = WIDTH * self._ranks
+        use = {n: n / (lanes * math.ceil(n / lanes)) for row in sizes for n in row}
+        return [
+            f"Note: {n} walkers fill only {share:.0%} of the vector lanes. A rank works on {WIDTH} at a "
+            f"time, so up to {lanes * math.ceil(n / lanes)} would cost no more."
+            for n, share in use.items()
+            if share < _WASTEFUL
+        ]
+
+    def begin_series(self, record: Record) -> None:
+        name = "VMC" if record.timestep is None else f"DMC, time step {record.timestep:g}"
+        self.say(f"{name}, {record.walkers} walkers, to measured step {record.goal}")
+        self._last_line, self._last_step = time.monotonic(), record.step
+
+    def progress(self, record: Record, now: bool = False) -> None:
+        """A line on a series, if one is due."""
+        clock = time.monotonic()
+        pause = min(max((clock - self._begun) / 10, _SHORTEST_PAUSE), _LONGEST_PAUSE)
+        if (
+            self._stream is None
+            or record.step <= self._last_step
+            or not (now or clock - self._last_line > pause)
+        ):
+            return
+        rate = (record.step - self._last_step) / (clock - self._last_line)
+        rows = record.measured if len(record.measured) else record.series.rows[record.step // 2 :]
+        energy = reblock(
+            rows[:, column.ENERGY] / rows[:, column.WEIGHT], rows[:, column.WEIGHT]
+        ).estimate
+        where = (
+            f"step {len(record.measured)}/{record.goal}"
+            if record.warm
+            else f"warm-up {record.step}/{record.warmup}"
+        )
+        walkers, left = rows[-1, column.WALKERS], record.warmup + record.goal - record.step
+        self.say(
+            f"  {where:<22} energy {energy!s:<15} population {walkers:<7.0f} balance "
+            f"{rows[:, column.BALANCE].mean():.1%}  {rate * walkers:.2e} sweeps/s  {duration(left / rate)} left"
+        )
+        self._last_line, self._last_step = clock, record.step
+
+    def iteration(self, progress: Progress) -> None:
+        last = progress.iterations[-1]
+        outcome = f"gained {Estimate(**last['gain'])}" if last["accepted"] else "no step was better"
+        self.say(
+            f"  iteration {len(progress.iterations):<3} samples {last['samples']:<8} energy "
+            f"{Estimate(**last['energy'])!s:<15} variance {Estimate(**last['variance'])!s:<12} {outcome}"
+        )

@@ -1,0 +1,79 @@
+"""The choices that an input leaves open. None depends on the ranks or on a timing."""
+
+import math
+
+import numpy as np
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.io.schema import DmcStage, Input, OptimizeStage, Stage, VmcStage
+from pyqmc_mpi.system import Atom, System
+
+DEFAULT_TARGET = 1e-3
+_VMC_STEPS = 2000
+_DMC_STEPS, _DMC_TIME = 2000, 50.0
+_AUTOMATIC_VARIANCE_SHARE = 0.02
+_WALKER_TIME = 20.0  # walkers per (variance / target^2): about 100/hartree for each time step
+
+
+def typical_variance(system: System) -> float:
+    """Of the local energy with an optimised three-body Jastrow factor, to about a factor of two."""
+
+    def of_atom(atom: Atom) -> float:
+        return 0.006 * atom.charge**2 if atom.ecp else 6e-4 * atom.charge**3.5
+
+    return float(sum(map(of_atom, system.nuclei)))
+
+
+def default_timesteps(system: System) -> list[float]:
+    """Small enough for the tightest shell, whose size goes as 1/Z, to make the error linear."""
+
+    def of_atom(atom: Atom) -> float:
+        return min(0.04, 2.0 / atom.charge**2) if atom.ecp else min(0.04, 0.5 / atom.charge**2)
+
+    largest = float(f"{min(map(of_atom, system.nuclei)):.1g}")
+    return [largest, largest / 2, largest / 4]
+
+
+def automatic_stages(settings: Input, system: System, optimise: bool) -> list[Stage]:
+    target = settings.target_error or DEFAULT_TARGET
+    wanted = typical_variance(system) / target**2 / (10 * _WALKER_TIME)
+    walkers = 2 ** int(np.clip(round(math.log2(wanted)), 8, 16))
+    first = [OptimizeStage(variance_share=_AUTOMATIC_VARIANCE_SHARE)] if optimise else []
+    return [*first, VmcStage(), DmcStage(walkers=walkers, target_error=target)]
+
+
+def resolve_stage(stage: Stage, index: int, system: System) -> Stage:
+    if isinstance(stage, OptimizeStage):
+        return stage
+    choices: dict[str, object] = {}
+    steps = _VMC_STEPS
+    if isinstance(stage, DmcStage):
+        _check_localization(stage, index, system)
+        timesteps = default_timesteps(system)
+        timestep = stage.timestep or (
+            timesteps[1] if isinstance(stage.walkers, list) else timesteps
+        )
+        factor = stage.weight_factor or (
+            "cutoff" if stage.green_function == "improved" else "plain"
+        )
+        choices = {"timestep": timestep, "weight_factor": factor}
+        steps = max(_DMC_STEPS, math.ceil(_DMC_TIME / np.min(timestep)))
+    if stage.steps is None and stage.target_error is None:
+        choices["steps"] = steps
+    return stage.model_copy(update=choices)
+
+
+def _check_localization(stage: DmcStage, index: int, system: System) -> None:
+    nonlocal_cores = any(atom.ecp and atom.ecp.highest_channel >= 0 for atom in system.nuclei)
+    if nonlocal_cores and stage.moves == "all_electrons" and stage.localization == "tmoves":
+        message = "T-moves need one-electron moves. Remove this, or set `localization: locality`."
+        raise InputError(message, ("stages", index, "dmc", "moves"))
+
+
+def series_of(stage: VmcStage | DmcStage) -> list[tuple[int, float | None]]:
+    """The population and time step of each series of a resolved stage."""
+    if isinstance(stage, VmcStage):
+        return [(stage.walkers, None)]
+    populations = stage.walkers if isinstance(stage.walkers, list) else [stage.walkers]
+    timesteps = stage.timestep if isinstance(stage.timestep, list) else [stage.timestep]
+    return [(walkers, timestep) for walkers in populations for timestep in timesteps]

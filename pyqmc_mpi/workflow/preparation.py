@@ -1,0 +1,143 @@
+"""From an input to the state of a new run. Reads files, and writes none."""
+
+import secrets
+from dataclasses import replace
+from pathlib import Path
+
+from pyqmc_mpi.errors import InputError, RunError
+from pyqmc_mpi.estimators.observables import build_observables
+from pyqmc_mpi.io.checkpoint import Loaded, Tree, load_checkpoint
+from pyqmc_mpi.io.input import Source
+from pyqmc_mpi.io.orbitals import build_expansion
+from pyqmc_mpi.io.schema import (
+    Input,
+    JastrowTerms,
+    NucleusTerm,
+    OptimizeStage,
+    PairTerm,
+    Stage,
+    WavefunctionInput,
+)
+from pyqmc_mpi.io.trial_file import read_trial
+from pyqmc_mpi.methods.optimization.parameters import choose_parameters
+from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.sampling.start import starting_pool
+from pyqmc_mpi.system import Floats
+from pyqmc_mpi.wavefunction.jastrow import ElectronElectron, ElectronNucleus, Term, ThreeBody
+from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import cusp_scales
+from pyqmc_mpi.wavefunction.jastrow.start import balancing_term
+from pyqmc_mpi.wavefunction.trial import Trial, bare_trial, with_cusps
+from pyqmc_mpi.workflow import plan
+from pyqmc_mpi.workflow.agreement import check_same_system
+from pyqmc_mpi.workflow.changes import comparable
+from pyqmc_mpi.workflow.memory import check_memory
+from pyqmc_mpi.workflow.state import INHERITED, RunState, populations_from
+
+_PAIRS = JastrowTerms(electron_electron=PairTerm(), electron_nucleus=NucleusTerm())
+_NAMED_JASTROWS = {
+    "none": JastrowTerms(),
+    "two_body": _PAIRS,
+    "three_body": _PAIRS.model_copy(update={"electron_electron_nucleus": NucleusTerm()}),
+}
+
+
+def new_state(world: World, source: Source, folder: Path) -> RunState:
+    """Collective. Any SCF runs on rank 0 alone."""
+    parent = _parent_run(world, source.settings.start_from)
+    state = world.on_root(lambda: _prepare(source, parent and parent.tree, folder, world.size))
+    if parent and (populations := populations_from(world, parent.tree, parent.walkers)):
+        state.populations[INHERITED] = populations[max(populations)]
+    return state
+
+
+def _parent_run(world: World, folder: Path | None) -> Loaded | None:
+    if folder is None:
+        return None
+    try:
+        loaded = load_checkpoint(world, folder)
+    except RunError as error:
+        raise InputError(str(error), ("start_from",)) from error
+    if loaded is None:
+        raise InputError(
+            f"{folder} holds no checkpoint. Name a run's output folder.", ("start_from",)
+        )
+    return loaded
+
+
+def _prepare(source: Source, parent: Tree | None, folder: Path, ranks: int) -> RunState:
+    settings, wavefunction = source.settings, source.settings.wavefunction
+    warnings, energy = list(source.warnings), None
+    if parent or wavefunction.file:
+        trial, description = _stored_trial(settings, parent)
+        pool = starting_pool(trial)
+    else:
+        built = build_expansion(settings.system, wavefunction.orbitals)
+        trial, pool = _dress(bare_trial(built.system, built.expansion), wavefunction)
+        description, energy = built.description, built.energy
+        warnings += built.warnings
+        wavefunction = wavefunction.model_copy(update={"orbitals": built.resolved})
+    seed = secrets.randbits(53) if settings.seed is None else settings.seed  # exact in any JSON
+    stages = resolve_stages(settings, trial, ranks)
+    choices = {"seed": seed, "wavefunction": wavefunction, "stages": stages, "target_error": None}
+    resolved, given = settings.model_copy(update=choices), comparable(settings, folder)
+    return RunState(source.text, given, resolved, trial, pool, description, energy, warnings)
+
+
+def _stored_trial(settings: Input, parent: Tree | None) -> tuple[Trial, str]:
+    if parent:
+        trial = RunState.from_tree(parent, settings).trial_at(len(parent["stages"]))
+    else:
+        trial = read_trial(settings.wavefunction.file or Path())
+    check_same_system(settings.system, trial.system)
+    return trial, f"from {settings.start_from or settings.wavefunction.file}"
+
+
+def _dress(bare: Trial, wanted: WavefunctionInput) -> tuple[Trial, Floats]:
+    """Add the cusps and the Jastrow factor. Also gives the starting pool, which the latter needs."""
+    system, gaussian = bare.system, not bare.expansion.slater_type
+    trial = with_cusps(bare) if gaussian and wanted.cusp_correction else bare
+    pool = starting_pool(trial)
+    terms = _NAMED_JASTROWS[wanted.jastrow] if isinstance(wanted.jastrow, str) else wanted.jastrow
+    jastrow: dict[str, Term] = {}
+    if pairs := terms.electron_electron:
+        jastrow["electron_electron"] = ElectronElectron.start(pairs.scale, pairs.order)
+    if nuclear := terms.electron_nucleus:
+        plain = ElectronNucleus.start(nuclear.scale, system)
+        jastrow["electron_nucleus"] = (
+            balancing_term(system, nuclear.scale, pairs.scale, pool) if pairs else plain
+        )
+        if gaussian and not wanted.cusp_correction and any(atom.cusp for atom in system.atoms):
+            trial = replace(trial, jastrow_cusp=cusp_scales(system, bare.expansion.shells))
+    if triples := terms.electron_electron_nucleus:
+        jastrow["electron_electron_nucleus"] = ThreeBody.start(triples.scale, system)
+    return replace(trial, jastrow=jastrow), pool
+
+
+def resolve_stages(settings: Input, trial: Trial, ranks: int) -> list[Stage]:
+    """The stages with every choice made, checked against the wave function and the machine."""
+    stored = bool(settings.start_from or settings.wavefunction.file)
+    stages = settings.stages or plan.automatic_stages(
+        settings, trial.system, bool(trial.jastrow) and not stored
+    )
+    stages = [plan.resolve_stage(stage, k, trial.system) for k, stage in enumerate(stages)]
+    for index, stage in enumerate(stages):
+        if isinstance(stage, OptimizeStage):
+            _check_parameters(stage, index, trial)
+    build_observables(
+        trial.system, settings.observables and settings.observables.model_dump(), True
+    )
+    check_memory(settings, stages, trial.system, ranks)
+    return stages
+
+
+def _check_parameters(stage: OptimizeStage, index: int, trial: Trial) -> None:
+    needs = {
+        "jastrow": "a Jastrow factor with free parameters",
+        "csf": "two or more CSFs",
+        "orbitals": "virtual orbitals of the same symmetry as occupied ones",
+        "exponents": "Slater orbitals",
+    }
+    for kind in stage.parameters:
+        if not choose_parameters(trial, [kind]).count:
+            message = f"optimising `{kind}` needs {needs[kind]}, and this wave function has none."
+            raise InputError(message, ("stages", index, "optimize", "parameters"))

@@ -1,0 +1,28 @@
+"""From a checkpoint and today's input to the state that a run goes on with."""
+
+from pathlib import Path
+
+from pyqmc_mpi.io.checkpoint import Tree
+from pyqmc_mpi.io.input import Source, read_input
+from pyqmc_mpi.io.schema import DmcStage
+from pyqmc_mpi.workflow.changes import check_setup, check_stages
+from pyqmc_mpi.workflow.plan import DEFAULT_TARGET
+from pyqmc_mpi.workflow.preparation import resolve_stages
+from pyqmc_mpi.workflow.state import RunState
+
+
+def resumed_state(source: Source, tree: Tree, folder: Path, ranks: int) -> RunState:
+    """Without its walkers. Raises InputError for a change that would mix different physics."""
+    settings, stored = source.settings, read_input(tree["resolved"]).settings
+    check_setup(settings, tree, folder)
+    state = RunState.from_tree(tree, stored)
+    stages = resolve_stages(settings, state.trial, ranks)
+    last = (stored.stages or stages)[-1]
+    if settings.stages is None and isinstance(last, DmcStage) and last.target_error:
+        # The choices that were made for the first target stand.
+        tighter = last.model_copy(update={"target_error": settings.target_error or DEFAULT_TARGET})
+        stages = [*(stored.stages or [])[:-1], tighter]
+    free = {name: getattr(settings, name) for name in ("title", "checkpoint_interval", "walltime")}
+    state.text, state.resolved = source.text, stored.model_copy(update=free | {"stages": stages})
+    check_stages(state.resolved, tree, folder)
+    return state

@@ -1,0 +1,181 @@
+"""Runs the stages in order, from wherever the state left off."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from pyqmc_mpi.estimators.record import Record
+from pyqmc_mpi.io.schema import DmcStage, OptimizeStage, VmcStage
+from pyqmc_mpi.methods import effort
+from pyqmc_mpi.methods.chain import Chain
+from pyqmc_mpi.methods.context import Context, Monitor
+from pyqmc_mpi.methods.dmc import Dmc, DmcSettings
+from pyqmc_mpi.methods.optimization.driver import Optimization, OptimizationSettings, Progress
+from pyqmc_mpi.methods.population import Population
+from pyqmc_mpi.methods.vmc import Vmc, VmcSettings
+from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.simd.random import new_stream
+from pyqmc_mpi.workflow.log import Log
+from pyqmc_mpi.workflow.plan import series_of
+from pyqmc_mpi.workflow.state import Place, RunState
+
+# The least warm-up of DMC, in 1/hartree: from Psi^2, and from a population that is projected already.
+PROJECTION_TIME, ADJUSTMENT_TIME = 12.0, 4.0
+
+
+class Supervisor(Monitor, Protocol):
+    chain: Chain | None  # the series that is running
+
+    def stage_ended(self) -> None: ...
+
+
+def run_stages(world: World, state: RunState, supervisor: Supervisor, log: Log) -> None:
+    for index, stage in enumerate(state.resolved.stages or ()):
+        context = context_for(world, state, supervisor, index)
+        if isinstance(stage, OptimizeStage):
+            _optimise(context, state, index, stage, log)
+        else:
+            _sample(context, state, index, stage, lambda chain: _run_chain(chain, supervisor, log))
+        supervisor.stage_ended()
+
+
+def context_for(world: World, state: RunState, monitor: Monitor, index: int) -> Context:
+    settings = state.resolved
+    observables = settings.observables and settings.observables.model_dump()
+    return Context(
+        world,
+        monitor,
+        state.trial_at(index),
+        settings.seed or 0,
+        settings.quadrature_points,
+        observables,
+    )
+
+
+def optimization_settings(stage: OptimizeStage) -> OptimizationSettings:
+    return OptimizationSettings(
+        tuple(stage.parameters), stage.method, stage.variance_share, stage.samples, stage.iterations
+    )
+
+
+def _parents(context: Context, state: RunState, place: Place, size: int) -> Population:
+    return state.population_before(place) or context.first_population(state.pool, size)
+
+
+def _optimise(
+    context: Context, state: RunState, index: int, stage: OptimizeStage, log: Log
+) -> None:
+    if index == len(state.stages):
+        parents, stream = (
+            _parents(context, state, (index, 0), stage.walkers),
+            new_stream(context.seed, index),
+        )
+        state.populations[index, 0] = parents.offspring(
+            stage.walkers, context.trial.system.electrons, 0, stream
+        )
+        state.stages.append(Progress(context.trial))
+    progress = state.stages[index]
+    assert isinstance(progress, Progress)
+    optimization = Optimization(
+        context, optimization_settings(stage), progress, state.populations[index, 0], index
+    )
+    if not optimization.finished:
+        log.say(f"Optimisation of {progress.parameters} parameters")
+    while not optimization.finished:
+        optimization.iterate()
+        log.iteration(progress)
+
+
+def _sample(
+    context: Context,
+    state: RunState,
+    index: int,
+    stage: VmcStage | DmcStage,
+    run: Callable[[Chain], None],
+) -> None:
+    """Each series runs to its goal; with a target error, new goals are then set until it is met."""
+    chains = []
+    for number, (walkers, timestep) in enumerate(series_of(stage)):
+        chain = _take_up(context, state, (index, number), stage, walkers, timestep)
+        record = chain.record
+        wanted = (
+            max(record.goal, effort.pilot_steps(record)) if stage.target_error else stage.steps or 0
+        )
+        record.goal = min(wanted, stage.steps or wanted)
+        run(chain)
+        chains.append(chain)
+    records = [chain.record for chain in chains]
+    while target := stage.target_error:
+        goals = context.world.on_root(lambda: effort.next_goals(records, target))
+        for record, goal in zip(records, goals, strict=True):
+            record.goal = min(goal, stage.steps or goal)
+        if all(len(record.measured) >= record.goal for record in records):
+            break
+        for chain in chains:
+            run(chain)
+
+
+def _take_up(
+    context: Context,
+    state: RunState,
+    place: Place,
+    stage: VmcStage | DmcStage,
+    walkers: int,
+    timestep: float | None,
+) -> Chain:
+    """The chain at `place`: resumed if the state has it, and otherwise started and added to it."""
+    index, number = place
+    projected = number > 0 or (
+        index > 0 and isinstance((state.resolved.stages or [])[index - 1], DmcStage)
+    )
+    records = state.stages[index] if index < len(state.stages) else []
+    assert isinstance(records, list)
+    if number < len(records):
+        chain = build_chain(context, place, stage, records[number], projected)
+        chain.resume(state.populations[place])
+        return chain
+    record = Record(walkers, timestep, stage.branching if isinstance(stage, DmcStage) else None)
+    chain = build_chain(context, place, stage, record, projected)
+    chain.start(_parents(context, state, place, walkers))
+    state.populations[place] = chain.population
+    state.stages[index : index + 1] = [[*records, record]]
+    return chain
+
+
+def build_chain(
+    context: Context, place: Place, stage: VmcStage | DmcStage, record: Record, projected: bool
+) -> Chain:
+    stream, together = new_stream(context.seed, *place), stage.moves == "all_electrons"
+    if isinstance(stage, VmcStage):
+        return Vmc(
+            context,
+            record,
+            VmcSettings(stage.proposal, together, stage.step_size, stage.warmup),
+            stream,
+        )
+    unbranched = stage.branching == "none"
+    settings = DmcSettings(
+        green_function=stage.green_function,
+        weight_factor=stage.weight_factor or "plain",
+        all_at_once=together,
+        reject_crossings=stage.node_crossing == "reject",
+        localization=stage.localization,
+        interval=stage.branch_interval,
+        window=stage.window,
+        warmup=stage.warmup,
+        warmup_time=max(
+            ADJUSTMENT_TIME if projected else PROJECTION_TIME, 1.5 * stage.window * unbranched
+        ),
+    )
+    return Dmc(context, record, settings, stream)
+
+
+def _run_chain(chain: Chain, supervisor: Supervisor, log: Log) -> None:
+    record = chain.record
+    if record.warm and len(record.measured) >= record.goal:
+        return
+    log.begin_series(record)
+    supervisor.chain = chain
+    chain.run()
+    supervisor.chain = None
+    chain.gather_observables()
+    log.progress(record, now=True)

@@ -1,0 +1,120 @@
+"""The state of a run, and its form in a checkpoint."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pyqmc_mpi import __version__
+from pyqmc_mpi.estimators.record import Record
+from pyqmc_mpi.io.checkpoint import Tree
+from pyqmc_mpi.io.input import dump_input
+from pyqmc_mpi.io.schema import Input
+from pyqmc_mpi.io.trial_file import trial_from_tree, trial_to_tree
+from pyqmc_mpi.methods.optimization.driver import Progress
+from pyqmc_mpi.methods.population import Population
+from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.system import Floats
+from pyqmc_mpi.wavefunction.trial import Trial
+
+Place = tuple[int, int]  # a stage, and a series in it
+INHERITED: Place = (-1, 0)  # the walkers taken from another run
+
+
+@dataclass(eq=False)
+class RunState:
+    """Everything is the same on all ranks, but for the walkers.
+
+    given     the input as `changes.comparable` puts it
+    resolved  the input with every choice made
+    stages    those begun so far
+    """
+
+    text: str
+    given: Tree
+    resolved: Input
+    trial: Trial  # before any optimisation
+    pool: Floats
+    description: str
+    determinant_energy: float | None
+    warnings: list[str]
+    status: str = "running"
+    stages: list[Progress | list[Record]] = field(default_factory=list)
+    # Every series keeps its walkers, so that any of them can be extended.
+    populations: dict[Place, Population] = field(default_factory=dict)
+
+    def trial_at(self, stage: int) -> Trial:
+        """The wave function that a stage starts with."""
+        earlier = [s.trial for s in self.stages[:stage] if isinstance(s, Progress)]
+        return earlier[-1] if earlier else self.trial
+
+    def population_before(self, place: Place) -> Population | None:
+        earlier = [other for other in self.populations if other < place]
+        return self.populations[max(earlier)] if earlier else None
+
+    def to_tree(self) -> Tree:
+        return {
+            "version": __version__,
+            "status": self.status,
+            "text": self.text,
+            "given": self.given,
+            "resolved": dump_input(self.resolved),
+            "trial": trial_to_tree(self.trial),
+            "pool": self.pool,
+            "description": self.description,
+            "determinant_energy": self.determinant_energy,
+            "warnings": self.warnings,
+            "stages": [_stage_to_tree(stage) for stage in self.stages],
+            "populations": [
+                {"place": place, "width": population.walkers.shape[1]}
+                for place, population in self.populations.items()
+            ],
+        }
+
+    def walker_table(self) -> Floats:
+        """This rank's walkers: first the number of its population, then its columns, then zeros."""
+        parts = [population.walkers for population in self.populations.values()]
+        table = np.zeros((sum(map(len, parts)), 1 + max((p.shape[1] for p in parts), default=0)))
+        first = 0
+        for number, part in enumerate(parts):
+            rows = table[first : first + len(part)]
+            rows[:, 0], rows[:, 1 : 1 + part.shape[1]] = number, part
+            first += len(part)
+        return table
+
+    @classmethod
+    def from_tree(cls, tree: Tree, resolved: Input) -> "RunState":
+        plain = ("text", "given", "pool", "description", "determinant_energy", "warnings")
+        return cls(
+            resolved=resolved,
+            trial=trial_from_tree(tree["trial"]),
+            stages=[_stage_from_tree(stage) for stage in tree["stages"]],
+            **{name: tree[name] for name in plain},
+        )
+
+
+def populations_from(world: World, tree: Tree, table: Floats) -> dict[Place, Population]:
+    """Collective."""
+    return {
+        tuple(entry["place"]): Population.spread(
+            world, table[table[:, 0] == number, 1 : 1 + entry["width"]]
+        )
+        for number, entry in enumerate(tree["populations"])
+    }
+
+
+def _stage_to_tree(stage: Progress | list[Record]) -> Tree:
+    if isinstance(stage, Progress):
+        parts = {
+            "kind": "optimize",
+            "trial": trial_to_tree(stage.trial),
+            "converged": stage.converged,
+        }
+        return vars(stage) | parts
+    return {"kind": stage[0].kind, "series": [record.to_tree() for record in stage]}
+
+
+def _stage_from_tree(tree: Tree) -> Progress | list[Record]:
+    if tree["kind"] != "optimize":
+        return [Record.from_tree(series) for series in tree["series"]]
+    plain = ("iterations", "stalls", "parameters", "core_seconds")
+    return Progress(trial_from_tree(tree["trial"]), **{name: tree[name] for name in plain})
