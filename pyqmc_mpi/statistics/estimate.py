@@ -14,9 +14,9 @@ class Estimate:
     def __str__(self) -> str:
         """As in -8.0702(3), with two digits in the error where it starts with a 1."""
         if not math.isfinite(self.error):
-            return f"{self.value:.6f}(?)"
+            return f"{self.value:z.6f}(?)"
         if self.error < 1e-11:
-            return f"{self.value:.10f}(0)"
+            return f"{self.value:z.10f}(0)"
         decimals = -math.floor(math.log10(self.error))
         decimals = max(decimals + (self.error * 10.0**decimals < 1.95), 0)
-        return f"{self.value:.{decimals}f}({self.error * 10**decimals:.0f})"
+        return f"{self.value:z.{decimals}f}({self.error * 10**decimals:.0f})"

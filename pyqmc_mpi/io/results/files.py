@@ -12,17 +12,13 @@ import numpy as np
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.energy import Averages
+from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.io.atomic import replacing
 from pyqmc_mpi.io.results.summary import Summary, label
-from pyqmc_mpi.statistics import block_means
 from pyqmc_mpi.system import Floats, System
 
-RESULTS_NAME, SERIES_NAME = "results.json", "series.h5"
+RESULTS_NAME, SERIES_NAME, REPORT_NAME = "results.json", "series.h5", "report.html"
 PATTERNS = (RESULTS_NAME, SERIES_NAME, "qmc.s*.scalar.dat", "density.s*.cube")
-_SCALAR_NAMES = (
-    "LocalEnergy LocalEnergy_sq Kinetic LocalPotential ElecElec LocalECP NonLocalECP IonIon "
-    "BlockWeight BlockCPU AcceptRatio"
-).split()
 _SCALAR_BLOCKS = 200
 
 
@@ -51,34 +47,37 @@ def _write_series(path: Path, summary: Summary) -> None:
             for k, name in enumerate(column.COLUMNS):
                 weighted = column.WEIGHT < k <= column.DIFFUSION
                 group[name] = rows[:, k] / rows[:, column.WEIGHT] if weighted else rows[:, k]
+            # With these, a plain weighted mean gives the reported figures.
+            group["analysis_weight"] = np.pad(averages.weights, (averages.discarded, 0))
 
 
 def _scalar_text(averages: Averages, system: System) -> str:
-    rows, record = averages.record.measured, averages.record
-    length = max(len(rows) // _SCALAR_BLOCKS, 1)
-    blocks = block_means(rows, length)
-    energy, square, kinetic, *potentials, accepted = (
-        blocks[:, 1 : column.DIFFUSION] / blocks[:, :1]
-    ).T
-    constant = np.ones(len(blocks))
-    table = np.column_stack(
-        [
-            energy,
-            square,
-            kinetic,
-            energy - kinetic,
-            *potentials,
-            system.nuclear_repulsion * constant,
-        ]
-        + [
-            length * blocks[:, column.WEIGHT],
-            record.core_seconds * length / len(rows) * constant,
-            accepted,
-        ]
-    )
-    lines = ["#    index" + "".join(f"{name:>20}" for name in _SCALAR_NAMES)]
+    columns = _scalar_columns(averages.record, system)
+    table = np.column_stack(np.broadcast_arrays(*columns.values()))
+    lines = ["#    index" + "".join(f"{name:>20}" for name in columns)]
     lines += [f"{k:10d}" + "".join(f"{x:20.10e}" for x in row) for k, row in enumerate(table)]
     return "\n".join(lines) + "\n"
+
+
+def _scalar_columns(record: Record, system: System) -> dict[str, Floats | float]:
+    """Under QMCPACK's names. The blocks differ by at most one step, so that none is left over."""
+    steps = len(record.measured)
+    edges = np.linspace(0, steps, min(steps, _SCALAR_BLOCKS) + 1).round().astype(int)
+    sums = np.add.reduceat(record.measured, edges[:-1])
+    mean = dict(zip(column.COLUMNS, sums.T / sums[:, column.WEIGHT], strict=True))
+    return {
+        "LocalEnergy": mean["energy"],
+        "LocalEnergy_sq": mean["energy_squared"],
+        "Kinetic": mean["kinetic"],
+        "LocalPotential": mean["energy"] - mean["kinetic"],
+        "ElecElec": mean["electron_electron"],
+        "LocalECP": mean["electron_nucleus"],
+        "NonLocalECP": mean["nonlocal"],
+        "IonIon": system.nuclear_repulsion,
+        "BlockWeight": sums[:, column.WEIGHT],
+        "BlockCPU": record.core_seconds * np.diff(edges) / steps,
+        "AcceptRatio": mean["acceptance"],
+    }
 
 
 def _write_cubes(folder: Path, place: int, entry: dict[str, Any], system: System) -> dict[str, Any]:
@@ -111,6 +110,9 @@ def _cube_text(title: str, system: System, grid: dict[str, Any], density: Floats
 def load_results(folder: Path) -> dict[str, Any]:
     path = folder / RESULTS_NAME
     try:
-        return dict(json.loads(path.read_text(encoding="utf-8")))
+        results = json.loads(path.read_text(encoding="utf-8"))
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from error
+    if not isinstance(results, dict) or not results.keys() >= {"status", "format_version"}:
+        raise InputError(f"{path} does not hold the results of pyqmc_mpi.")
+    return results

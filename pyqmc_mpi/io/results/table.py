@@ -2,16 +2,20 @@
 
 from typing import Any
 
-import numpy as np
-
 from pyqmc_mpi.io.results.summary import Summary, label
 from pyqmc_mpi.statistics import Estimate
 
+Row = tuple[str, ...]
 HEADINGS = ("", "Energy", "Variance", "T_c", "Acceptance", "Sweeps", "Core-s", "Efficiency")
 _ESTIMATORS = ("vmc", "mixed", "extrapolated", "pure")
+_UNFINISHED = {
+    "running": "it is running, or was killed",
+    "stopped": "it was stopped, and can be resumed",
+    "failed": "it failed",
+}
 
 
-def table_rows(summary: Summary) -> list[tuple[str, ...]]:
+def table_rows(summary: Summary) -> list[Row]:
     """Under HEADINGS. Each extrapolation follows its series."""
     fits = [
         (fit["stage"], 1, (label(fit), str(Estimate(**fit["energy"])), *[""] * 6))
@@ -21,7 +25,7 @@ def table_rows(summary: Summary) -> list[tuple[str, ...]]:
     return [row for _, _, row in sorted(rows, key=lambda item: item[:2])]
 
 
-def _row(entry: dict[str, Any]) -> tuple[str, ...]:
+def _row(entry: dict[str, Any]) -> Row:
     sampled = "acceptance" in entry
     return (
         label(entry),
@@ -36,50 +40,55 @@ def _row(entry: dict[str, Any]) -> tuple[str, ...]:
 
 
 def notes(summary: Summary) -> list[str]:
-    """What does not fit the table: fits, other estimators, small observables, and all warnings."""
-    lines = []
-    for entry in summary.entries:
-        if entry["kind"] == "dmc":
-            growth, undone = entry["growth_energy"], entry["population_control"]["correction"]
-            lines.append(
-                f"{label(entry)}: growth estimate {Estimate(**growth)}, population-control correction {Estimate(**undone)}"
-            )
-        lines += _observable_lines(entry)
-    for fit in summary.extrapolations:
-        lines.append(
-            f"{label(fit)}: fit of order {fit['order']}, chi-squared {fit['chi_squared']:.1f} on {fit['degrees_of_freedom']} degrees of freedom"
-        )
-    lines += [f"WARNING: {warning}" for warning in summary.tree["warnings"]]
-    parts = summary.entries + summary.extrapolations
+    """What does not fit the table: other estimators of the energy, and the fits."""
+    lines = [
+        f"{label(entry)}: growth estimate {Estimate(**entry['growth_energy'])}, "
+        f"population-control correction {Estimate(**entry['population_control']['correction'])}"
+        for entry in summary.entries
+        if entry["kind"] == "dmc"
+    ]
     return lines + [
-        f"WARNING: {label(part)}: {text}" for part in parts for text in part["warnings"]
+        f"{label(fit)}: fit of order {fit['order']}, chi-squared {fit['chi_squared']:.1f}, "
+        f"degrees of freedom {fit['degrees_of_freedom']}"
+        for fit in summary.extrapolations
     ]
 
 
-def _observable_lines(entry: dict[str, Any]) -> list[str]:
-    lines = []
-    for name, observable in entry.get("observables", {}).items():
-        names = observable.get("components") or [str(p) for p in observable.get("points", [])]
-        for estimator in (key for key in _ESTIMATORS if key in observable and names):
-            pairs = np.transpose([observable[estimator]["value"], observable[estimator]["error"]])
-            text = ", ".join(f"{n} {Estimate(*pair)}" for n, pair in zip(names, pairs, strict=True))
-            lines.append(f"{label(entry)}: {name} ({estimator}): {text}")
-    return lines
+def warnings(summary: Summary) -> list[str]:
+    """Those of every stage, whether or not it gives the answer."""
+    parts = summary.entries + summary.extrapolations
+    own = [f"{label(part)}: {text}" for part in parts for text in part["warnings"]]
+    return [*summary.tree["warnings"], *own]
+
+
+def observable_rows(summary: Summary) -> list[list[Row]]:
+    """A table, headings first, for each observable that is a few numbers and not a histogram."""
+    tables: dict[str, list[Row]] = {}
+    for entry in summary.entries:
+        for name, found in entry.get("observables", {}).items():
+            columns = found.get("components") or [str(p) for p in found.get("points", [])]
+            for estimator in (key for key in _ESTIMATORS if key in found and columns):
+                cells = map(Estimate, found[estimator]["value"], found[estimator]["error"])
+                source = label(entry) + ("" if estimator == "vmc" else f", {estimator}")
+                tables.setdefault(name, [(name, *columns)]).append((source, *map(str, cells)))
+    return list(tables.values())
+
+
+def aligned(rows: list[Row]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def summary_text(summary: Summary) -> str:
-    rows = [HEADINGS, *table_rows(summary)]
-    widths = [max(len(row[k]) for row in rows) for k in range(len(HEADINGS))]
-    lines = [
-        "  ".join(cell.ljust(w) for cell, w in zip(row, widths, strict=True)).rstrip()
-        for row in rows
-    ]
-    return "\n".join([*lines, "", *notes(summary), conclusion(summary)])
+    energies = [[HEADINGS, *table_rows(summary)]] if summary.entries else []
+    tables = [line for rows in energies + observable_rows(summary) for line in (*aligned(rows), "")]
+    doubts = [f"WARNING: {warning}" for warning in warnings(summary)]
+    return "\n".join([*tables, *notes(summary), *doubts, conclusion(summary)])
 
 
 def conclusion(summary: Summary) -> str:
     if summary.answer is None:
-        return f"The run has not finished: it is {summary.tree['status']}."
+        return f"The run has not finished: {_UNFINISHED[summary.tree['status']]}."
     caveat = "; see the warnings" if summary.warnings else ""
     return (
         f"Energy: {Estimate(**summary.answer['energy'])} hartree ({label(summary.answer)}){caveat}"
