@@ -1,0 +1,1 @@
+"""The analysis command: summaries, reports and energy differences. Nothing here starts MPI."""

@@ -1,0 +1,111 @@
+"""The command line: python -m pyqmc_mpi.analyze DIR."""
+
+import argparse
+import errno
+import math
+import sys
+from pathlib import Path
+
+from pyqmc_mpi.analyze.difference import Difference, difference, difference_text
+from pyqmc_mpi.analyze.runs import Run, load_run
+from pyqmc_mpi.console import tolerate_any_text
+from pyqmc_mpi.errors import EXIT_BAD_INPUT, EXIT_FAILED, EXIT_FINISHED, InputError, RunError
+from pyqmc_mpi.io.results.files import REPORT_NAME, write_text
+from pyqmc_mpi.io.results.table import summary_text
+
+
+def _number(text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise argparse.ArgumentTypeError(f"expected a number, not {text!r}")
+    return number
+
+
+def _fraction(text: str) -> float:
+    if not 0 <= (number := _number(text)) < 1:
+        raise argparse.ArgumentTypeError(f"expected at least 0 and less than 1, not {text}")
+    return number
+
+
+def _page(text: str) -> Path:
+    # No file of a run has this ending, so a slip cannot overwrite one.
+    if Path(text).suffix.lower() not in (".html", ".htm"):
+        raise argparse.ArgumentTypeError(f"expected a name that ends in .html, not {text!r}")
+    return Path(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="python -m pyqmc_mpi.analyze",
+        usage="%(prog)s DIR [DIR ...] [options]",
+        description="Summarise a run, finished or not, or form the energy difference of several.",
+        epilog="Exit codes: 0 done, 2 bad input, 1 anything else.",
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("folders", type=Path, nargs="+", metavar="DIR", help="the output folder of a run")
+    add(
+        "--discard",
+        type=_fraction,
+        metavar="FRACTION",
+        help="leave out this share of each series' measured steps; default: as detected",
+    )
+    add(
+        "--coefficients",
+        type=_number,
+        nargs="+",
+        metavar="C",
+        help="one for each DIR, negative for reactants; default: the balanced reaction",
+    )
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--report", type=_page, metavar="PATH", help=f"default: DIR/{REPORT_NAME}, for one run")
+    add("--no-report", action="store_true", help="print only, and write nothing")
+    return parser
+
+
+def _write_report(path: Path, runs: list[Run], change: Difference | None) -> None:
+    from pyqmc_mpi.analyze.report import report_page  # matplotlib is slow to import
+
+    try:
+        write_text(path, report_page(runs, change))
+    except OSError as error:
+        kind = RunError if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO) else InputError
+        raise kind(
+            f"Cannot write the report {path}: {error.strerror}. Use --report PATH or --no-report."
+        ) from error
+    print(f"Report: {path}")
+
+
+def _execute(arguments: argparse.Namespace) -> None:
+    runs, change = [load_run(folder, arguments.discard) for folder in arguments.folders], None
+    if len(runs) > 1 or arguments.coefficients:
+        change = difference(runs, arguments.coefficients)
+        print(difference_text(change), flush=True)
+    else:
+        print(runs[0].heading, runs[0].remark, "", sep="\n")
+        print(summary_text(runs[0].summary), flush=True)
+    if arguments.report:
+        _write_report(arguments.report, runs, change)
+    elif not change and not arguments.no_report:
+        try:
+            _write_report(runs[0].folder / REPORT_NAME, runs, None)
+        except InputError as error:  # someone else's folder, say: the table is still of use
+            print(f"Warning: {error}", file=sys.stderr)
+
+
+def main(words: list[str] | None = None) -> int:
+    tolerate_any_text()
+    arguments = _parser().parse_args(words)
+    try:
+        _execute(arguments)
+    except (InputError, RunError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED
+    return EXIT_FINISHED
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,61 @@
+"""What all plots share. No text of the user's is drawn: captions are part of the page."""
+
+import base64
+import io
+import math
+from collections.abc import Callable
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from pyqmc_mpi.system import Floats
+
+Panel = Callable[[Axes], None]
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, RED, GREEN, ORANGE, GREY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#888888"
+MOST_POINTS = 400
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.titleweight": "bold",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "legend.fontsize": 8,
+    "legend.edgecolor": "none",
+    "lines.linewidth": 1.0,
+    "lines.markersize": 3.5,
+    "errorbar.capsize": 2,
+    "svg.hashsalt": "pyqmc_mpi",  # the same run gives the same page
+}
+
+
+def picture(panel: Panel) -> str:
+    """One plot, as the address of an image that holds its own data."""
+    image = io.BytesIO()
+    with matplotlib.style.context(["default", _STYLE]):  # whatever the user's matplotlibrc says
+        figure = Figure(figsize=(3.9, 2.9), layout="constrained")
+        panel(figure.add_subplot())
+        figure.savefig(image, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+
+
+def thin(values: Floats, length: int, weights: Floats | None = None) -> Floats:
+    """Means of `length` steps each, and of the rest. Unlike skipping, this loses no spike."""
+    starts = np.arange(0, len(values), length)
+    weights = np.ones(len(values)) if weights is None else weights
+    return np.asarray(np.add.reduceat(values * weights, starts) / np.add.reduceat(weights, starts))
+
+
+def thinning(steps: int) -> int:
+    return max(math.ceil(steps / MOST_POINTS), 1)
+
+
+def known(errors: ArrayLike) -> Floats:
+    """Error bars to draw: one that is unknown is left out."""
+    return np.nan_to_num(np.asarray(errors, dtype=float), nan=0.0, posinf=0.0)

@@ -1,0 +1,100 @@
+"""Whether the energies of several runs may be subtracted from each other."""
+
+from collections import defaultdict
+from itertools import combinations
+
+from pyqmc_mpi.analyze.runs import Run
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.system import Atom
+
+_DMC_KEYS = ("green_function", "weight_factor", "node_crossing")
+
+
+def require_comparable(runs: list[Run]) -> None:
+    for run in runs:
+        if run.summary.answer is None:
+            raise InputError(f"The run in {run.folder} has not finished, so it has no energy yet.")
+    for one, other in combinations(runs, 2):
+        if one.folder.resolve() == other.folder.resolve():
+            raise InputError(f"{other.folder} is named twice. Name it once, with a coefficient.")
+    _require_same_cores(runs)
+
+
+def _require_same_cores(runs: list[Run]) -> None:
+    """Each pseudopotential has its own zero of energy, which cancels only against itself."""
+    first: dict[str, tuple[Run, Atom]] = {}
+    for run in runs:
+        for atom in run.summary.system.nuclei:
+            earlier, model = first.setdefault(atom.symbol, (run, atom))
+            if _core(atom) != _core(model):
+                there = "a pseudopotential" if model.ecp else "no pseudopotential"
+                here = ("another" if model.ecp else "one") if atom.ecp else "none"
+                raise InputError(
+                    f"{atom.symbol} has {there} in {earlier.folder} and {here} in {run.folder}, "
+                    "so the energies cannot be compared. Use the same `ecp` in every run."
+                )
+
+
+def _core(atom: Atom) -> object:
+    if atom.ecp is None:
+        return None
+    return atom.ecp.core_electrons, sorted(r for r in atom.ecp.terms.round(7).tolist() if r[3])
+
+
+def doubts(runs: list[Run]) -> list[str]:
+    """Why a difference may be less good than its error bar says."""
+    found = [f"{run.folder}: {warning}" for run in runs for warning in run.summary.warnings]
+    choices: dict[str, dict[str, Run]] = defaultdict(dict)
+    for run in runs:
+        for name, choice in _choices(run).items():
+            choices[name].setdefault(choice, run)
+    for name, users in choices.items():
+        if len(users) > 1:
+            listed = "; ".join(f"{choice} in {run.folder}" for choice, run in users.items())
+            found.append(f"the runs differ in {name}, so their biases may not cancel: {listed}")
+    return found + [
+        f"{one.folder} and {other.folder} share a seed and their electron counts, so their errors "
+        "may not be independent: use different seeds"
+        for one, other in combinations(runs, 2)
+        if _random_numbers(one) == _random_numbers(other)
+    ]
+
+
+def _random_numbers(run: Run) -> tuple[int, int, int]:
+    return run.summary.tree["resolved"]["seed"], run.summary.system.up, run.summary.system.down
+
+
+def method(run: Run) -> str:
+    """What gave a finished run's energy."""
+    answer = run.summary.answer or {}
+    if answer.get("variable") == "timestep":
+        return "DMC, zero time step"
+    last = run.summary.entries[-1]
+    return f"DMC, step {last['timestep']:g}" if last["kind"] == "dmc" else "VMC"
+
+
+def _choices(run: Run) -> dict[str, str]:
+    """The choices that bias this run's energy. One that does not apply to it is left out."""
+    resolved, nuclei = run.summary.tree["resolved"], run.summary.system.nuclei
+    choices, wavefunction = {"method": method(run)}, resolved.get("wavefunction") or {}
+    if dmc := resolved["stages"][-1].get("dmc"):
+        semilocal = any(atom.ecp and atom.ecp.highest_channel >= 0 for atom in nuclei)
+        keys = (*_DMC_KEYS, "localization") if semilocal else _DMC_KEYS
+        choices |= {f"`{key}`": dmc[key] for key in keys if key in dmc}
+    if run.summary.system.electrons == 1:
+        return choices
+    if not dmc and "jastrow" in wavefunction:
+        choices["`jastrow`"] = str(wavefunction["jastrow"])
+    orbitals = wavefunction.get("orbitals") or {}
+    if basis := orbitals.get("basis"):
+        choices["orbitals"] = _family(orbitals.get("method"))
+        for symbol in (atom.symbol for atom in nuclei):
+            name = basis.get(symbol) if isinstance(basis, dict) else basis
+            choices[f"the basis of {symbol}"] = str(name).lower()
+    return choices
+
+
+def _family(orbital_method: str | None) -> str:
+    """Open shells need their own form of Hartree-Fock, which is no change of method."""
+    name = (orbital_method or "rhf").lower()
+    return "Hartree-Fock" if name in ("rhf", "rohf", "uhf") else name

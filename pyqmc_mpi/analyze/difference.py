@@ -1,0 +1,75 @@
+"""The energy of a reaction, from several independent runs."""
+
+import math
+from dataclasses import dataclass
+
+from pyqmc_mpi.analyze.comparability import doubts, method, require_comparable
+from pyqmc_mpi.analyze.reaction import balance, equation, imbalance
+from pyqmc_mpi.analyze.runs import Run
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.io.results.table import aligned
+from pyqmc_mpi.statistics import Estimate
+
+# CODATA 2018, with the thermochemical calorie.
+_PER_HARTREE = {"hartree": 1.0, "eV": 27.211386245988, "kcal/mol": 627.5094740631}
+HEADINGS = ("Run", "Formula", "Coefficient", "Energy", "Method")
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The products' energy minus the reactants'. `rows` go under HEADINGS."""
+
+    equation: str
+    energy: Estimate
+    rows: list[tuple[str, ...]]
+    warnings: list[str]
+
+    @property
+    def in_all_units(self) -> str:
+        value, error = self.energy.value, self.energy.error
+        return " = ".join(f"{Estimate(value * k, error * k)} {u}" for u, k in _PER_HARTREE.items())
+
+
+def difference(runs: list[Run], coefficients: list[float] | None = None) -> Difference:
+    if coefficients is not None and (len(coefficients) != len(runs) or not all(coefficients)):
+        raise InputError(f"--coefficients needs one number, not 0, for each run: {len(runs)} here.")
+    require_comparable(runs)
+    coefficients = coefficients or balance(runs)
+    terms = [(c, run, _energy(run)) for c, run in zip(coefficients, runs, strict=True)]
+    total = Estimate(
+        sum(c * energy.value for c, _, energy in terms),
+        math.hypot(*(c * energy.error for c, _, energy in terms)),
+    )
+    rows: list[tuple[str, ...]] = [
+        (str(run.folder), run.species, f"{c:+g}", str(energy), method(run))
+        for c, run, energy in terms
+    ]
+    warnings = _unbalanced(runs, coefficients) + doubts(runs)
+    return Difference(equation(runs, coefficients), total, rows, warnings)
+
+
+def _energy(run: Run) -> Estimate:
+    assert run.summary.answer is not None
+    return Estimate(**run.summary.answer["energy"])
+
+
+def _unbalanced(runs: list[Run], coefficients: list[float]) -> list[str]:
+    """Only a warning, since a bare proton or a free electron needs no run."""
+    excess = imbalance(runs, coefficients)
+    if set(excess) <= {"charge"}:
+        return []
+    listed = ", ".join(f"{name} {amount:+g}" for name, amount in excess.items())
+    return [f"the reaction is not balanced: the products differ by {listed}"]
+
+
+def difference_text(change: Difference) -> str:
+    caveat = "; see the warnings" if change.warnings else ""
+    return "\n".join(
+        [
+            *aligned([HEADINGS, *change.rows]),
+            "",
+            *(f"WARNING: {warning}" for warning in change.warnings),
+            f"Reaction: {change.equation}",
+            f"Difference: {change.in_all_units}{caveat}",
+        ]
+    )

@@ -1,0 +1,60 @@
+"""Balances a reaction among the molecules of several runs."""
+
+import math
+from collections import Counter
+from fractions import Fraction
+
+import numpy as np
+
+from pyqmc_mpi.analyze.runs import Run
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.system import Floats
+
+_CHARGE = "charge"
+_ROUNDING = 1e-4  # lets a third be typed as 0.33333
+
+
+def balance(runs: list[Run]) -> list[float]:
+    """The smallest whole coefficients that conserve atoms and charge. The first run is consumed."""
+    amounts = _amounts(runs)
+    if len(runs) == 2 and all(a == b for name, (a, b) in amounts.items() if name != _CHARGE):
+        return [-1.0, 1.0]  # whatever their charges: an ionisation energy is such a difference
+    table = np.array(list(amounts.values()))
+    solutions = np.linalg.svd(table)[2][np.linalg.matrix_rank(table) :]
+    names = ", ".join(run.species for run in runs)
+    if len(solutions) > 1:
+        raise InputError(f"Several reactions balance among {names}. State one with --coefficients.")
+    if len(solutions) == 0 or abs(solutions[0]).min() < 1e-9:
+        raise InputError(
+            f"No balanced reaction takes in all of {names}. Add or remove a run, or state the "
+            "sum that you mean with --coefficients."
+        )
+    ratios = [Fraction(x).limit_denominator(10**5) for x in -solutions[0] / solutions[0][0]]
+    scale = math.lcm(*(ratio.denominator for ratio in ratios))
+    return [float(ratio * scale) for ratio in ratios]
+
+
+def imbalance(runs: list[Run], coefficients: list[float]) -> dict[str, float]:
+    """The elements, and the charge, that the products have in excess of the reactants."""
+    excess = {name: float(row @ coefficients) for name, row in _amounts(runs).items()}
+    return {name: amount for name, amount in excess.items() if abs(amount) > _ROUNDING}
+
+
+def equation(runs: list[Run], coefficients: list[float]) -> str:
+    """As in OH2 -> O + 2 H, with free electrons where they make up the charge."""
+    terms = [(c, run.species) for c, run in zip(coefficients, runs, strict=True)]
+    if set(excess := imbalance(runs, coefficients)) == {_CHARGE}:
+        terms.append((excess[_CHARGE], "e(-)"))
+
+    def side(sign: int) -> str:
+        names = [f"{abs(c):g} {name}" if abs(c) != 1 else name for c, name in terms if c * sign > 0]
+        return " + ".join(names) or "nothing"
+
+    return f"{side(-1)} -> {side(1)}"
+
+
+def _amounts(runs: list[Run]) -> dict[str, Floats]:
+    """Of each conserved quantity, in each run."""
+    counts = [Counter(atom.symbol for atom in run.summary.system.nuclei) for run in runs]
+    atoms = {name: np.array([c[name] for c in counts], float) for one in counts for name in one}
+    return atoms | {_CHARGE: np.array([run.charge for run in runs], float)}

@@ -1,0 +1,70 @@
+"""A run as its output folder shows it. Nothing is written or locked."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.io.checkpoint import CURRENT_NAME, Tree, peek_checkpoint
+from pyqmc_mpi.io.results.files import load_results
+from pyqmc_mpi.io.results.summary import Summary, summarise
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    folder: Path
+    summary: Summary
+    discard: float | None = None
+
+    @property
+    def charge(self) -> int:
+        system = self.summary.system
+        return sum(atom.charge for atom in system.nuclei) - system.electrons
+
+    @property
+    def species(self) -> str:
+        """The formula, with the charge of an ion, as in OH(-) or Be(2+)."""
+        size = abs(self.charge)
+        ion = f"({size if size > 1 else ''}{'+' if self.charge > 0 else '-'})" if size else ""
+        return self.summary.system.formula + ion
+
+    @property
+    def title(self) -> str:
+        return str(self.summary.tree["resolved"]["title"] or self.species)
+
+    @property
+    def heading(self) -> str:
+        return f"{self.title} ({self.folder})"
+
+    @property
+    def remark(self) -> str:
+        """Which data the figures rest on."""
+        status = self.summary.tree["status"]
+        text = "Finished." if status == "finished" else "Figures as of the last checkpoint."
+        if self.discard is not None:
+            text += f" The first {100 * self.discard:g} % of the measured steps are left out."
+        return text
+
+
+def load_run(folder: Path, discard: float | None = None) -> Run:
+    try:
+        is_folder = folder.is_dir()
+    except OSError as error:
+        raise InputError(f"Cannot read {folder}: {error.strerror}.") from error
+    if not is_folder:
+        raise InputError(f"{folder} is not a folder. Name the output folder of a run.")
+    if (tree := peek_checkpoint(folder)) is None:
+        raise InputError(
+            f"{folder} holds no {CURRENT_NAME}: it is not the output folder of a run, or the run "
+            "has only just started."
+        )
+    return Run(folder, summarise(_with_failure(tree, folder), discard), discard)
+
+
+def _with_failure(tree: Tree, folder: Path) -> Tree:
+    """A job that fails leaves its last good checkpoint, and says why only in results.json."""
+    with suppress(InputError):
+        if tree["status"] != "finished" and (found := load_results(folder))["status"] == "failed":
+            own = found["warnings"][: len(tree["warnings"]) + 1]
+            return tree | {"status": "failed", "warnings": own}
+    return tree
