@@ -54,3 +54,13 @@ def balance(world: World, walkers: Floats, counts: Integers) -> tuple[Floats, In
         first += count
     MPI.Request.Waitall(requests)
     return walkers[:kept], target
+
+
+def regroup(world: World, rows: Floats, wanted: Integers) -> Floats:
+    """Shift rows between ranks until each has its `wanted` count, keeping their global order."""
+    have, want = (np.concatenate([[0], np.cumsum(n)]) for n in (world.counts(len(rows)), wanted))
+    mine, width = slice(world.rank, world.rank + 2), rows.shape[1]
+    sent, received = np.diff(np.clip(want, *have[mine])), np.diff(np.clip(have, *want[mine]))
+    regrouped = np.empty((wanted[world.rank], width))
+    world.comm.Alltoallv((np.ascontiguousarray(rows), sent * width), (regrouped, received * width))
+    return regrouped

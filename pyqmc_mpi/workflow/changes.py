@@ -45,7 +45,7 @@ def check_setup(settings: Input, tree: Tree, folder: Path) -> None:
 
 
 def check_stages(resolved: Input, tree: Tree, folder: Path) -> None:
-    """Stages that have begun may only be made longer."""
+    """Stages that have begun may change only in how long they run."""
     stages, begun = dump_input(resolved)["stages"], len(tree["stages"])
     if len(stages) < begun:
         raise InputError(

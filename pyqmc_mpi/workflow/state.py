@@ -12,8 +12,9 @@ from pyqmc_mpi.io.schema import Input
 from pyqmc_mpi.io.trial_file import trial_from_tree, trial_to_tree
 from pyqmc_mpi.methods.optimization.driver import Progress
 from pyqmc_mpi.methods.population import Population
+from pyqmc_mpi.parallel.balance import regroup
 from pyqmc_mpi.parallel.world import World
-from pyqmc_mpi.system import Floats
+from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.trial import Trial
 
 Place = tuple[int, int]  # a stage, and a series in it
@@ -65,8 +66,8 @@ class RunState:
             "warnings": self.warnings,
             "stages": [_stage_to_tree(stage) for stage in self.stages],
             "populations": [
-                {"place": place, "width": population.walkers.shape[1]}
-                for place, population in self.populations.items()
+                {"place": place, "width": p.walkers.shape[1], "counts": p.counts.tolist()}
+                for place, p in self.populations.items()
             ],
         }
 
@@ -95,11 +96,21 @@ class RunState:
 def populations_from(world: World, tree: Tree, table: Floats) -> dict[Place, Population]:
     """Collective."""
     return {
-        tuple(entry["place"]): Population.spread(
-            world, table[table[:, 0] == number, 1 : 1 + entry["width"]]
+        tuple(entry["place"]): _population(
+            world, table[table[:, 0] == number, 1 : 1 + entry["width"]], np.array(entry["counts"])
         )
         for number, entry in enumerate(tree["populations"])
     }
+
+
+def _population(world: World, walkers: Floats, counts: Integers) -> Population:
+    """On as many ranks as before, each walker goes back to its old place.
+
+    The optimiser's sums are rounded rank by rank, so its bits depend on where the walkers are.
+    """
+    if len(counts) != world.size:
+        return Population.spread(world, walkers)
+    return Population(world, regroup(world, walkers, counts), counts)
 
 
 def _stage_to_tree(stage: Progress | list[Record]) -> Tree:
