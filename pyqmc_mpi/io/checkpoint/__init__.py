@@ -3,7 +3,7 @@
 Importing this package does not start MPI.
 """
 
-from pyqmc_mpi.io.checkpoint.layout import FORMAT_VERSION
+from pyqmc_mpi.io.checkpoint.layout import FORMAT_VERSION, new_hdf5
 from pyqmc_mpi.io.checkpoint.store import (
     CURRENT_NAME,
     PREVIOUS_NAME,
@@ -22,6 +22,7 @@ __all__ = [
     "Loaded",
     "Tree",
     "load_checkpoint",
+    "new_hdf5",
     "peek_checkpoint",
     "read_tree",
     "save_checkpoint",

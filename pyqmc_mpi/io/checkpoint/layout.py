@@ -12,6 +12,7 @@ import errno
 import io
 import os
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -86,18 +87,26 @@ def partial_checksum(walkers: Floats, first: int) -> int:
 
 def create(path: Path, tree: Tree, shape: tuple[int, int], checksum: int) -> Table:
     """Write all but the walkers, and reserve their space, so that a full disk shows here."""
+    with new_hdf5(path) as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        write_tree(file.create_group("tree"), tree)
+        _allocate_walkers(file, shape).attrs["checksum"] = np.uint64(checksum)
+        table = _table(path, file)
+    with path.open("r+b") as raw:
+        _reserve(raw.fileno())
+    return table
+
+
+@contextmanager
+def new_hdf5(path: Path) -> Iterator[h5py.File]:
+    """An HDF5 file to fill. A full disk raises OSError, where h5py alone crashes the process."""
     with _ShieldedFile(path, "w+") as raw:
         try:
             with h5py.File(raw, "w", libver=_LIBRARY_FORMAT) as file:
-                file.attrs["format_version"] = FORMAT_VERSION
-                write_tree(file.create_group("tree"), tree)
-                _allocate_walkers(file, shape).attrs["checksum"] = np.uint64(checksum)
-                table = _table(path, file)
+                yield file
         finally:
             if raw.failure is not None:
                 raise raw.failure
-        _reserve(raw.fileno())
-    return table
 
 
 def read_header(path: Path) -> tuple[Tree, Table]:
