@@ -1,47 +1,44 @@
-"""The job scripts, under shellcheck and under a real SLURM."""
+"""The job scripts, under shellcheck, and with the real program under a real SLURM."""
 
 import ipaddress
-import json
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from cluster.private_slurm import listening_addresses
-from launch import ROOT, mpirun, python, run_mpi
-from pyqmc_mpi.io.checkpoint import peek_checkpoint
+from launch import ROOT, mpirun, run_mpi, wait_until
+from pyqmc_mpi import load_results, run
+from runs.harness import TIMEOUT, differences, finish_soon, write_input
+from runs.inputs import LI2, long_run, run_of, vmc
 
 SCRIPTS = ROOT / "jobscripts"
-STAND_IN = Path(__file__).with_name("stand_in.py")
+STEPPING = "DMC, time step"
 
 
-@pytest.fixture(scope="module")
-def uninterrupted(tmp_path_factory) -> str:
-    path = tmp_path_factory.mktemp("reference") / "run.yaml"
-    path.write_text('{"steps": 20}')
-    assert run_mpi(None, python(STAND_IN, path)).returncode == 0
-    return (path.with_suffix(".out") / "results.json").read_text()
+@pytest.fixture
+def endless(tmp_path):
+    return write_input(tmp_path / "run.yaml", long_run())
 
 
 @pytest.fixture
 def submit(slurm, tmp_path):
-    """`submit(script, *arguments, options=...)`, with the stand-in for `python -m pyqmc_mpi`."""
-    shim = tmp_path / "python"
-    shim.write_text(f'#!/bin/sh\nshift 2\nexec "{sys.executable}" "{STAND_IN}" "$@"\n')
-    shim.chmod(0o755)
-    version = run_mpi(None, [mpirun(), "--version"]).stdout
-    variables = {"PYQMC_PYTHON": str(shim)}
-    if "HYDRA" in version:
+    """`submit(script, *arguments, options=...)` in the test's folder."""
+    variables = {"PYQMC_PYTHON": sys.executable}
+    if "HYDRA" in run_mpi(None, [mpirun(), "--version"]).stdout:
         variables["SLURM_MPI_TYPE"] = "pmi2"
-    (tmp_path / "held.yaml").write_text('{"steps": 20, "hold": 5}')
 
     def start(script, *arguments, options=("--ntasks=2",), **extra):
         words = *options, SCRIPTS / script, *arguments
         return slurm.submit(*words, cwd=tmp_path, **variables, **extra)
 
     return start
+
+
+def assert_same_as_one_go(path):
+    run(path, path.with_suffix(".whole"))
+    assert differences(path.with_suffix(".whole"), path.with_suffix(".out")) == []
 
 
 def test_shell_scripts_pass_shellcheck(require):
@@ -59,59 +56,62 @@ def test_the_daemons_listen_on_loopback_only(slurm):
         assert ipaddress.ip_address(address).is_loopback
 
 
-def test_a_signalled_job_requeues_and_ends_with_the_same_bits(
-    slurm, submit, tmp_path, uninterrupted
-):
-    job = submit("requeue.sbatch", "held.yaml")
-    slurm.wait_for_log(job, "started at step 0 on 2 ranks")
+def test_a_signalled_job_requeues_and_ends_with_the_same_bits(slurm, submit, endless):
+    job = submit("requeue.sbatch", endless, "--fresh")
+    slurm.wait_for_log(job, STEPPING, TIMEOUT)
     slurm.run("scancel", "--signal=USR1", job)
-    fields = slurm.wait(job)
-    assert (fields["JobState"], fields["Restarts"]) == ("COMPLETED", "1"), slurm.log(job)
-    assert "stopped by SIGUSR1" in slurm.log(job)
-    assert "started at step 5" in slurm.log(job)
-    assert (tmp_path / "held.out/results.json").read_text() == uninterrupted
+    wait_until(lambda: "Requeueing" in slurm.log(job), TIMEOUT, "the requeue")
+    finish_soon(endless)  # SLURM holds the job back until `wait` releases it
+    fields, log = slurm.wait(job), slurm.log(job)
+    assert (fields["JobState"], fields["Restarts"]) == ("COMPLETED", "1"), log
+    assert "Stopped by SIGUSR1" in log and "Resuming" in log and "on 2 ranks" in log
+    assert_same_as_one_go(endless)
 
 
-def test_a_cancelled_job_writes_a_checkpoint_and_stays_cancelled(slurm, submit, tmp_path):
-    job = submit("requeue.sbatch", "held.yaml")
-    slurm.wait_for_log(job, "started")
+def test_a_cancelled_job_writes_a_checkpoint_and_stays_cancelled(slurm, submit, endless):
+    job = submit("requeue.sbatch", endless)
+    slurm.wait_for_log(job, STEPPING, TIMEOUT)
     slurm.run("scancel", job)
     fields = slurm.wait(job)
     assert (fields["JobState"], fields["Restarts"]) == ("CANCELLED", "0")
-    assert "stopped by SIGTERM" in slurm.log(job)
-    assert peek_checkpoint(tmp_path / "held.out") == {"step": 5}
+    assert "Stopped by SIGTERM" in slurm.log(job)
+    assert load_results(endless.with_suffix(".out"))["status"] == "stopped"
 
 
-def test_requeueing_has_a_limit(slurm, submit):
-    job = submit("requeue.sbatch", "held.yaml", "--walltime=0.1", PYQMC_MAX_RESTARTS="0")
+def test_requeueing_has_a_limit(slurm, submit, endless):
+    job = submit("requeue.sbatch", endless, "--walltime=0.1", PYQMC_MAX_RESTARTS="0")
     fields = slurm.wait(job)
     assert (fields["ExitCode"], fields["Restarts"]) == ("75:0", "0"), slurm.log(job)
 
 
-def test_a_run_stopped_on_one_node_ends_under_the_multinode_script(
-    slurm, submit, tmp_path, uninterrupted
-):
-    job = submit("single.sbatch", "held.yaml", "--walltime=0.1")
+def test_a_run_stopped_on_one_node_ends_under_the_multinode_script(slurm, submit, endless):
+    job = submit("single.sbatch", endless)
+    slurm.wait_for_log(job, STEPPING, TIMEOUT)
+    (endless.with_suffix(".out") / "STOP").touch()
     assert slurm.wait(job)["ExitCode"] == "75:0", slurm.log(job)
-    job = submit("multinode.sbatch", "held.yaml", options=["--nodes=1", "--ntasks-per-node=3"])
+    finish_soon(endless)
+    job = submit("multinode.sbatch", endless, options=["--nodes=1", "--ntasks-per-node=3"])
     assert slurm.wait(job)["JobState"] == "COMPLETED", slurm.log(job)
-    assert "on 3 ranks" in slurm.log(job)
-    assert (tmp_path / "held.out/results.json").read_text() == uninterrupted
+    assert "on 3 ranks" in slurm.log(job) and "Resuming" in slurm.log(job)
+    assert_same_as_one_go(endless)
 
 
 def test_an_array_runs_each_geometry_in_its_own_folder(slurm, submit, tmp_path):
-    (tmp_path / "scan.yaml").write_text('{"steps": 3, "xyz": GEOMETRY}')
-    options = "--ntasks=1", "--array=0-1"
-    job = submit("array.sbatch", "scan.yaml", "r1.2.xyz", "r 1.4.xyz", options=options)
-    for task, name in enumerate(["r1.2", "r 1.4"]):
-        assert slurm.wait(f"{job}_{task}")["JobState"] == "COMPLETED"
-        written = json.loads((tmp_path / f"scan.{name}.yaml").read_text())
-        assert written["xyz"] == str(tmp_path / f"{name}.xyz")
-        assert (tmp_path / f"scan.{name}.out/results.json").exists()
+    lengths = {"r5.0": 5.0, "r 6.0": 6.0}
+    for name, length in lengths.items():
+        (tmp_path / f"{name}.xyz").write_text(f"2\n\nLi 0 0 0\nLi 0 0 {length}\n")
+    system = {"xyz": "GEOMETRY", "units": "bohr"}
+    write_input(tmp_path / "scan.yaml", run_of(LI2, vmc(), system=system))
+    files, options = [f"{name}.xyz" for name in lengths], ("--ntasks=1", "--array=0-1")
+    job = submit("array.sbatch", "scan.yaml", *files, options=options)
+    for task, (name, length) in enumerate(lengths.items()):
+        assert slurm.wait(f"{job}_{task}", TIMEOUT)["JobState"] == "COMPLETED"
+        (entry,) = load_results(tmp_path / f"scan.{name}.out")["stages"]
+        assert entry["components"]["nuclear_repulsion"]["value"] == pytest.approx(9 / length)
 
 
 def test_plain_python_in_an_allocation_is_one_rank(slurm, tmp_path):
-    (tmp_path / "run.yaml").write_text('{"steps": 3}')
-    job = slurm.submit("--ntasks=4", f"--wrap={sys.executable} {STAND_IN} run.yaml", cwd=tmp_path)
-    assert slurm.wait(job)["JobState"] == "COMPLETED", slurm.log(job)
-    assert "on 1 ranks" in slurm.log(job)
+    write_input(tmp_path / "run.yaml", run_of(LI2, vmc()))
+    job = slurm.submit("--ntasks=4", f"--wrap={sys.executable} -m pyqmc_mpi run.yaml", cwd=tmp_path)
+    assert slurm.wait(job, TIMEOUT)["JobState"] == "COMPLETED", slurm.log(job)
+    assert "on 1 rank\n" in slurm.log(job)

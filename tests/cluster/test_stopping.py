@@ -1,15 +1,13 @@
-"""Signals, the STOP file and the clock, in one process and under a real mpirun."""
+"""Signals, the STOP file and the clock, in one process. tests/runs stops whole runs."""
 
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
-from launch import ROOT, python, run_mpi, start_mpi
-from pyqmc_mpi.io.checkpoint import peek_checkpoint
+from launch import python, run_mpi, start_mpi
 from pyqmc_mpi.workflow import stopping
 from pyqmc_mpi.workflow.stopping import StopWatch
 
@@ -21,13 +19,6 @@ def clock(monkeypatch):
     monkeypatch.setattr(stopping, "time", fake)
     monkeypatch.setattr(stopping, "_process_start", lambda: 0.0)
     return fake
-
-
-@pytest.fixture
-def held_run(tmp_path) -> list[str]:
-    """The command of a run that waits at step 1 until it is stopped."""
-    (tmp_path / "run.yaml").write_text('{"steps": 2, "hold": 1}')
-    return python(Path(__file__).with_name("stand_in.py"), tmp_path / "run.yaml")
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT])
@@ -109,22 +100,3 @@ def test_a_second_ctrl_c_ends_a_process_that_is_not_stepping():
         assert job.process.poll() is None
         job.signal(signal.SIGINT)
         assert job.wait().returncode == -signal.SIGINT
-
-
-@pytest.mark.parametrize("how", ["USR1 to mpirun", "TERM to the ranks", "INT to the wrapper"])
-def test_all_ranks_stop_with_a_checkpoint_and_code_75(held_run, tmp_path, how):
-    wrapped = [ROOT / "scripts/mpirun.sh", "-n", "2", *held_run]
-    with start_mpi(None, wrapped) if "wrapper" in how else start_mpi(2, held_run) as job:
-        job.wait_for_output("started")
-        send = job.signal_ranks if "ranks" in how else job.signal
-        send(signal.Signals[f"SIG{how.split()[0]}"])
-        assert job.wait().returncode == 75
-    assert peek_checkpoint(tmp_path / "run.out") == {"step": 1}
-
-
-def test_sigterm_to_mpirun_leaves_a_checkpoint(held_run, tmp_path):
-    with start_mpi(2, held_run) as job:
-        job.wait_for_output("started")
-        job.signal(signal.SIGTERM)
-        job.wait()  # the exit code is the launcher's own
-    assert peek_checkpoint(tmp_path / "run.out") == {"step": 1}

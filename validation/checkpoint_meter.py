@@ -1,0 +1,45 @@
+"""Runs an input under MPI, and prints as JSON what its largest checkpoint cost.
+
+mpirun -n N python -m validation.checkpoint_meter INPUT FOLDER
+"""
+
+import json
+import sys
+import time
+import tracemalloc
+from unittest.mock import patch
+
+import pyqmc_mpi
+from pyqmc_mpi.io.checkpoint import save_checkpoint, transfer
+from pyqmc_mpi.parallel.world import World
+
+
+def main(path: str, folder: str) -> None:
+    costs = []
+
+    def measured(world, folder, tree, walkers):
+        with patch.object(transfer, "_collective", wraps=transfer._collective) as collective:
+            world.comm.Barrier()
+            tracemalloc.start()
+            begun = time.perf_counter()
+            save_checkpoint(world, folder, tree, walkers)
+            seconds, extra = time.perf_counter() - begun, tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+        costs.append(
+            {
+                "walkers": int(world.counts(len(walkers)).sum()),
+                "table_bytes": int(world.counts(walkers.nbytes).sum()),
+                "most_bytes": int(world.counts(walkers.nbytes + extra).max()),
+                "parallel": bool(world.counts(collective.call_count).all()),
+                "seconds": seconds,
+            }
+        )
+
+    with patch("pyqmc_mpi.workflow.job.save_checkpoint", measured):
+        pyqmc_mpi.run(path, folder)
+    if World().is_root:
+        print(json.dumps(max(costs, key=lambda cost: cost["walkers"])))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
