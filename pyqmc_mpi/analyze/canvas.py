@@ -58,4 +58,4 @@ def thinning(steps: int) -> int:
 
 def known(errors: ArrayLike) -> Floats:
     """Error bars to draw: one that is unknown is left out."""
-    return np.nan_to_num(np.asarray(errors, dtype=float), nan=0.0, posinf=0.0)
+    return np.where(np.isfinite(errors), errors, 0.0)
