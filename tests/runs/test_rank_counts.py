@@ -80,7 +80,6 @@ def test_the_bits_of_one_rank(root, ranks):
     assert found == {name: [] for name in CASES}
     migrants = {name: report["migrants"] for name, report in zip(CASES, reports, strict=True)}
     del migrants["3 walkers"]  # too few to be sure of
-    print(migrants)
     assert min(migrants.values()) > 0, migrants
 
 
