@@ -15,6 +15,7 @@ ELEMENTS = tuple(
     "Dy Ho Er Tm Yb Lu Hf Ta W Re Os Ir Pt Au Hg Tl Pb Bi Po At Rn Fr Ra Ac Th Pa U Np Pu Am Cm "
     "Bk Cf Es Fm Md No Lr Rf Db Sg Bh Hs Mt Ds Rg Cn Nh Fl Mc Lv Ts Og".split()
 )
+_LAST = " B Si C Sb As P N H Te Se S I Br O Cl F "  # in a formula, after all others
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,9 @@ class System:
 
     @property
     def formula(self) -> str:
-        """Elements in order of appearance, as in OH2."""
-        symbols = [atom.symbol for atom in self.nuclei]
+        """As chemists write it: LiH, H2O, NH3, C6H6."""
+        symbols = sorted(
+            (atom.symbol for atom in self.nuclei), key=lambda s: (_LAST.find(f" {s} "), s)
+        )
         counts = {symbol: symbols.count(symbol) for symbol in symbols}
         return "".join(f"{symbol}{n if n > 1 else ''}" for symbol, n in counts.items())

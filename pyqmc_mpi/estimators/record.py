@@ -40,7 +40,8 @@ class Record:
 
     @classmethod
     def from_tree(cls, tree: dict[str, Any]) -> "Record":
-        return cls(**tree | {"series": Series(tree["series"])})
+        plain = {name: value for name, value in tree.items() if name != "series"}
+        return cls(series=Series(tree["series"]), **plain)
 
 
 def abscissae(records: list[Record]) -> tuple[str, list[float]]:

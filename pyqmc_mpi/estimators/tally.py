@@ -21,8 +21,8 @@ _ERROR_BLOCKS = 16
 class Tally:
     """One rank's sums. No step communicates: they are added up only for a checkpoint.
 
-    sums[name] is (blocks, estimators, 1 + size, LIMBS), with the total weight first. When the blocks
-    are full, neighbours merge and their length doubles.
+    sums[name] is (blocks, estimators, 1 + size, LIMBS), with the total weight first. When the
+    blocks are full, neighbours merge and their length doubles.
     """
 
     def __init__(self, observables: dict[str, Observable], estimators: int) -> None:

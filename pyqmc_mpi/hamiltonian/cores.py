@@ -95,7 +95,7 @@ class SemiLocal(Cores):
             for turn in range(self.rounds[s]):
                 choice, threshold, _, _ = self.sphere.stream.uniforms(JUMP + 2 * turn + s)
                 busy = self.core_of[s, turn] >= 0.0
-                # A lane that has not jumped gets the same bits again, so others' jumps are invisible.
+                # A lane that has not jumped gets the same bits again, whatever the others did.
                 if any_lane(busy & (moved | (choice * self.totals[s, turn] > 1.0))):
                     self.quadrature(s, turn)
                     total = self.totals[s, turn]

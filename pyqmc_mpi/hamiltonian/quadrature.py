@@ -22,7 +22,7 @@ def sphere_rule(points: int) -> Floats:
     """(points, 4): directions and weights, exact to l = 3, 5, 7, 9, 11 for 6, 12, 26, 32, 50."""
     axes, edges, corners = (1, 0, 0), (1, 1, 0), (1, 1, 1)
     vertices, faces = (0, 1, _GOLDEN), (0, _GOLDEN, 1 / _GOLDEN)
-    orbits = {
+    orbits: dict[int, list[tuple[tuple[float, float, float], float, bool]]] = {
         6: [(axes, 1 / 6, False)],
         12: [(vertices, 1 / 12, True)],
         26: [(axes, 1 / 21, False), (edges, 4 / 105, False), (corners, 27 / 840, False)],

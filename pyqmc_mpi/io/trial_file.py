@@ -32,7 +32,7 @@ def trial_from_tree(tree: Tree) -> Trial:
         Shell(**shell | {name: np.array(shell[name]) for name in ("exponents", "coefficients")})
         for shell in tree["expansion"]["shells"]
     )
-    parts = {
+    parts: Tree = {
         "system": system_from_tree(tree["system"]),
         "expansion": Expansion(**tree["expansion"] | {"shells": shells}),
         "jastrow": {

@@ -89,4 +89,4 @@ class FiniteWindow(Branching):
         factors = walkers[:, -self.columns :]
         newest = walkers[:, WEIGHT] / np.cumprod(factors, axis=1)[:, -1]
         factors[...] = np.column_stack([factors[:, 1:], newest])
-        return np.ones(len(walkers), dtype=np.int64), np.cumprod(factors, axis=1)[:, -1]
+        return np.ones(len(walkers), dtype=np.int64), np.asarray(np.cumprod(factors, axis=1)[:, -1])

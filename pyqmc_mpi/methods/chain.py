@@ -1,4 +1,4 @@
-"""What VMC and DMC share: a population, the steps that move it, and the warm-up before measuring."""
+"""What VMC and DMC share: a population, the steps that move it, and their warm-up."""
 
 import time
 from abc import ABC, abstractmethod
@@ -30,7 +30,7 @@ class Chain(ABC):
     history = 0  # columns that walkers carry after their positions
 
     def __init__(self, context: Context, record: Record, warmup: int | None, shortest: int) -> None:
-        """`warmup` is the user's choice; without one it is detected, and lasts at least `shortest`."""
+        """`warmup` is the user's choice; otherwise it is detected, and is at least `shortest`."""
         self.context, self.record = context, record
         self._shortest = shortest if warmup is None else None
         self._stride = context.steps_at_a_time(record.walkers)
@@ -102,7 +102,7 @@ class Chain(ABC):
         return sums
 
     def reduce(self, sums: Floats, rider: Integers = _NOTHING) -> tuple[Floats, Integers, Integers]:
-        """The one Allreduce of a step. Gives the new rows, the requests, and the sum of `rider`."""
+        """The one Allreduce of a step. Gives the rows, the requests and the summed `rider`."""
         limbs, requests = lane_total(sums), self.context.monitor.requests()
         size = sums[..., 0].size
         parts = [np.zeros(size, np.int64) if limbs is None else limbs.ravel(), rider, requests]

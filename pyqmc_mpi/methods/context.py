@@ -28,7 +28,7 @@ class Monitor(Protocol):
         """This rank's flags, for a driver to add up over the ranks with its next sums."""
 
     def attend(self, requests: Integers) -> None:
-        """Act on the summed flags, at a point where the run could be resumed. May raise, to stop."""
+        """Act on the summed flags, where the run could be resumed. May raise, to stop it."""
 
 
 @dataclass(frozen=True, eq=False)

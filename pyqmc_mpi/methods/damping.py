@@ -2,11 +2,11 @@
 
 import math
 
+from pyqmc_mpi.sampling.moves import Moves
 from pyqmc_mpi.sampling.proposals.proposal import drift_share
 from pyqmc_mpi.simd import (
     Bundle,
     Lanes,
-    VectorList,
     dot,
     erfc,
     maximum,
@@ -26,8 +26,8 @@ class Damping(Bundle):
     timestep: float
 
     @method
-    def factor(self, drift: VectorList, deviation: Lanes) -> Lanes:
-        """f, given every electron's drift and E_est - E_L."""
+    def factor(self, moves: Moves, deviation: Lanes) -> Lanes:
+        """f, for the walkers that `moves` has just measured, given E_est - E_L."""
         return splat(1.0)
 
 
@@ -35,11 +35,12 @@ class DriftRatio(Damping):
     """Umrigar, Nightingale and Runge (1993): the averaged drift's norm over the drift's."""
 
     @method
-    def factor(self, drift: VectorList, deviation: Lanes) -> Lanes:
+    def factor(self, moves: Moves, deviation: Lanes) -> Lanes:
         plain, averaged = splat(1e-60), splat(1e-60)
-        for e in range(len(drift)):
-            square = dot(drift[e], drift[e])
-            share = drift_share(square, splat(1.0), self.timestep)
+        for e in range(len(moves.drift)):
+            square = dot(moves.drift[e], moves.drift[e])
+            limit = moves.proposal.limit_at(moves.tile.psi.positions[e], moves.drift[e])
+            share = drift_share(square, limit, self.timestep)
             plain, averaged = plain + square, averaged + share * share * square
         return sqrt(averaged / plain)
 
@@ -48,19 +49,19 @@ class Cutoff(Damping):
     """Zen et al. (2016): |E_est - E_L| f is held to 0.2 sqrt(N / tau)."""
 
     @method
-    def factor(self, drift: VectorList, deviation: Lanes) -> Lanes:
-        return minimum(_CUTOFF * math.sqrt(len(drift) / self.timestep) / abs(deviation), 1.0)
+    def factor(self, moves: Moves, deviation: Lanes) -> Lanes:
+        return minimum(_CUTOFF * math.sqrt(len(moves.drift) / self.timestep) / abs(deviation), 1.0)
 
 
 class ErrorFunction(Damping):
     """Anderson, Per and Umrigar (2024): f = (sqrt(pi) / 2) erf(x) / x, x = c tau V / sqrt(N)."""
 
     @method
-    def factor(self, drift: VectorList, deviation: Lanes) -> Lanes:
+    def factor(self, moves: Moves, deviation: Lanes) -> Lanes:
         square = splat(0.0)
-        for e in range(len(drift)):
-            square += dot(drift[e], drift[e])
-        x = maximum(_ERF_SCALE * self.timestep * sqrt(square * (1.0 / len(drift))), 1e-4)
+        for e in range(len(moves.drift)):
+            square += dot(moves.drift[e], moves.drift[e])
+        x = maximum(_ERF_SCALE * self.timestep * sqrt(square * (1.0 / len(moves.drift))), 1e-4)
         return 0.5 * math.sqrt(math.pi) * (1.0 - erfc(x)) / x
 
 

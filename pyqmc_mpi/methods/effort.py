@@ -13,6 +13,7 @@ from pyqmc_mpi.system import Floats
 # So no series stops before its error is well known, and each plan aims below the target.
 _AIM = 0.9
 _FEWEST_BLOCKS = 16
+_CORRELATION_TIMES = 150  # that so many blocks take, on average
 _MOST_GROWTH = 4.0  # in one plan, since early error bars are rough
 _LEAST_SHARE = 0.15  # of the largest, so that points in the middle can still reveal curvature
 _PILOT_SWEEPS = 512
@@ -41,6 +42,17 @@ def next_goals(records: list[Record], target: float) -> list[int]:
         best = _allocate(x, order, np.maximum(errors, 1e-12) ** 2 * steps, costs, _AIM * target)
         wanted = np.maximum(wanted, np.minimum(best, _MOST_GROWTH * steps))
     return [math.ceil(goal) for goal in wanted]
+
+
+def expected_steps(
+    records: list[Record], variance: float, correlations: list[float], target: float
+) -> list[float]:
+    """About where `next_goals` will end, given the variance and each series' T_c in steps."""
+    costs, times = np.array([record.walkers for record in records]), np.array(correlations)
+    x, order = np.array(abscissae(records)[1]), min(len(records) - 1, 1)
+    best = _allocate(x, order, max(variance, 1e-12) * times / costs, costs, _AIM * target)
+    least = np.maximum(_CORRELATION_TIMES * times, [pilot_steps(record) for record in records])
+    return list(np.maximum(best, least).tolist())
 
 
 def _allocate(x: Floats, order: int, unit_variances: Floats, costs: Floats, error: float) -> Floats:

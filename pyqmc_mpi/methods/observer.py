@@ -13,7 +13,7 @@ from pyqmc_mpi.system import Floats
 
 
 class Observer:
-    """Looks every `stride` steps. For pure estimators, walkers carry their last `snapshots` looks."""
+    """Looks every `stride` steps. For pure estimators, walkers carry `snapshots` past looks."""
 
     def __init__(
         self, observables: dict[str, Observable], tile: Tile, stride: int, snapshots: int = 0

@@ -115,7 +115,7 @@ class DmcWalk(Walk):
         acceptance, diffusion = self.moves.sweep()
         self.moves.measure()
         energy = total_energy(tile.hamiltonian, tile.energies)
-        tile.state[DAMPING] = self.damping.factor(self.moves.drift, estimate - energy)
+        tile.state[DAMPING] = self.damping.factor(self.moves, estimate - energy)
         new = (estimate - energy) * tile.state[DAMPING]
         growth = 0.5 * self.timestep * diffusion * (old + new)
         grown = weight * exp(minimum(_LARGEST_GROWTH, growth) + self.control[1])

@@ -30,6 +30,10 @@ class World:
     def is_root(self) -> bool:
         return self.rank == 0
 
+    def alone(self) -> "World":
+        """This rank by itself. Not collective."""
+        return World(MPI.COMM_SELF)
+
     def on_root(self, work: Callable[[], T]) -> T:
         """Do `work` on rank 0 and give every rank its result, or its explained failure.
 

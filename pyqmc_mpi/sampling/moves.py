@@ -43,7 +43,7 @@ class Moves(Bundle):
 
     @method
     def sweep(self) -> tuple[Lanes, Lanes]:
-        """Move every electron. Gives the mean acceptance p, and tau_eff / tau = sum p d^2 / sum d^2."""
+        """Move every electron. Gives the mean acceptance p, and sum p d^2 / sum d^2."""
         raise NotImplementedError
 
     @method

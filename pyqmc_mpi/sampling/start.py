@@ -9,7 +9,7 @@ import numpy as np
 
 from pyqmc_mpi.sampling.walkers import POSITIONS, walkers_at
 from pyqmc_mpi.simd.random import START, Stream
-from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.wavefunction.orbitals import build_orbitals
 from pyqmc_mpi.wavefunction.trial import Trial
 
@@ -49,10 +49,8 @@ def _cloud(system: System, count: int, random: np.random.Generator) -> tuple[Flo
     return points, 1 / np.where(distances <= _OUTER_RADIUS, distances**-2.5, 0.0).sum(axis=1)
 
 
-def _draw_points(
-    basis: Floats, size: int, random: np.random.Generator
-) -> np.ndarray[tuple[int, ...], np.dtype[np.int64]]:
-    """(size, n) indices of points, with probability det(basis[indices])^2; `basis` is orthonormal."""
+def _draw_points(basis: Floats, size: int, random: np.random.Generator) -> Integers:
+    """(size, n) indices of points, with probability det(basis[indices])^2 if it is orthonormal."""
     n = basis.shape[1]
     left = np.tile((basis**2).sum(axis=1), (size, 1))
     spanned, chosen = np.zeros((size, n, n)), np.zeros((size, n), dtype=np.int64)

@@ -31,7 +31,7 @@ _failures: list[BaseException] = []  # raised in a call-back, and waiting for Py
 
 
 class BundleType(types.Type):
-    def __init__(self, owner: type["Bundle"]) -> None:
+    def __init__(self, owner: Any) -> None:
         self.owner = owner
         super().__init__(f"{owner.__module__}.{owner.__qualname__}")
 
@@ -63,8 +63,9 @@ class Bundle:
         dataclass(eq=False, frozen=True, kw_only=True, repr=False)(cls)
 
     def __post_init__(self) -> None:
-        table, lists = [_addresses(type(self))[0].ctypes.data], []
-        for name, (kind, _) in _layout(type(self)).items():
+        owner: Any = type(self)
+        table, lists = [_addresses(owner)[0].ctypes.data], []
+        for name, (kind, _) in _layout(owner).items():
             value = getattr(self, name)
             if isinstance(value, list):
                 value = np.array([item._table.ctypes.data for item in value], dtype=np.int64)
@@ -113,7 +114,7 @@ def _addresses(owner: type) -> tuple[np.ndarray[Any, Any], Any]:
             _failures.append(error)
         return int(table[slot])
 
-    table[0] = ctypes.cast(resolve, ctypes.c_void_p).value
+    table[0] = ctypes.cast(resolve, ctypes.c_void_p).value or 0
     return table, resolve
 
 
@@ -122,7 +123,7 @@ class _Method:
         self.function = function
         self.__doc__ = function.__doc__
 
-    def __set_name__(self, owner: type[Bundle], name: str) -> None:
+    def __set_name__(self, owner: type, name: str) -> None:
         self.owner = owner
 
     def __get__(self, instance: Bundle | None, owner: type) -> Any:
@@ -141,7 +142,7 @@ class _Method:
 
     @functools.cached_property
     def _entry(self) -> Any:
-        words = []
+        words: list[Any] = []
         for kind in self.signature.args:
             words += [_C_TYPES.get(kind, ctypes.c_int64)] * (1 + getattr(kind, "ndim", 0))
         prototype = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *words)

@@ -66,12 +66,13 @@ def _object_code(function: Callable[..., Any], name: str, signature: Callable[[]
 @functools.cache
 def cache_folder() -> Path | None:
     """The first of the cache's places that can be written; None if there is none."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    home = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
     for place in filter(None, [os.environ.get("PYQMC_MPI_CACHE"), f"{home}/pyqmc_mpi"]):
-        with contextlib.suppress(OSError):
-            os.makedirs(place, exist_ok=True)
-            if os.access(place, os.W_OK):
-                return Path(place)
+        with contextlib.suppress(OSError, RuntimeError):  # the latter, where there is no home
+            folder = Path(place).expanduser()
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return folder
     with contextlib.suppress(OSError):
         # The cache holds code, so in a place open to all it must be this user's alone.
         folder = Path(tempfile.gettempdir(), f"pyqmc_mpi-{os.getuid()}")
@@ -134,7 +135,7 @@ def _write(path: Path, code: bytes) -> bytes:
     with contextlib.suppress(OSError):  # a full cache costs time, and nothing else
         with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
             file.write(hashlib.sha256(code).digest() + code)
-        os.replace(file.name, path)
+        Path(file.name).replace(path)
     return code
 
 

@@ -1,6 +1,7 @@
 """Elementary functions and vector geometry on lanes, accurate to a few units in the last place."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -31,31 +32,36 @@ _ERFC_PIVOT = 3.0
 _ERFC_STRETCH = 2 * (_ERFC_END + _ERFC_PIVOT) / _ERFC_END
 
 
-def _scaled_erfc(nodes: np.ndarray[tuple[int], np.dtype[np.float64]]) -> list[float]:
-    """exp(x^2) erfc(x), where nodes = stretch x / (x + pivot) - 1 runs over [-1, 1]."""
-    arguments = _ERFC_PIVOT * (nodes + 1) / (_ERFC_STRETCH - nodes - 1)
-    return [math.exp(x * x) * math.erfc(x) for x in arguments]
+def _interpolant(function: Callable[[float], float], degree: int) -> tuple[float, ...]:
+    """The powers' coefficients in a polynomial that is near the best for `function` on [-1, 1]."""
+    series = np.polynomial.Chebyshev.interpolate(np.vectorize(function), degree)
+    return tuple(np.polynomial.chebyshev.cheb2poly(series.coef).tolist())
 
 
-_ERFC = tuple(
-    np.polynomial.chebyshev.cheb2poly(
-        np.polynomial.chebyshev.chebinterpolate(_scaled_erfc, 17)
-    ).tolist()
-)
+def _scaled_erfc(node: float) -> float:
+    """exp(x^2) erfc(x), where node = stretch x / (x + pivot) - 1 runs over [-1, 1]."""
+    x = _ERFC_PIVOT * (node + 1) / (_ERFC_STRETCH - node - 1)
+    return math.exp(x * x) * math.erfc(x)
+
+
+_ERFC = _interpolant(_scaled_erfc, 17)
+_EXP2 = tuple(c * 2**k for k, c in enumerate(_interpolant(lambda x: 2 ** (x / 2), 10)))
 
 
 @kernel
-def exp_in_range(x: Lanes) -> Lanes:
-    """e^x for |x| <= 700; meaningless beyond."""
-    shifted = x * _LOG2_E + INTEGER_SHIFT
-    k = shifted - INTEGER_SHIFT
-    return polynomial(x - k * _LN2_HEAD - k * _LN2_TAIL, _EXP) * power_of_two(shifted)
+def exp2_in_range(x: Lanes) -> Lanes:
+    """2^x for |x| <= 1000; meaningless beyond. Cheaper than e^x where x can be scaled for free."""
+    shifted = x + INTEGER_SHIFT
+    return polynomial(x - (shifted - INTEGER_SHIFT), _EXP2) * power_of_two(shifted)
 
 
 @kernel
 def exp(x: Lanes) -> Lanes:
     """e^x with x held to [-300, 300], which keeps products clear of slow subnormal numbers."""
-    return exp_in_range(minimum(300.0, maximum(-300.0, x)))
+    x = minimum(300.0, maximum(-300.0, x))
+    shifted = x * _LOG2_E + INTEGER_SHIFT
+    k = shifted - INTEGER_SHIFT
+    return polynomial(x - k * _LN2_HEAD - k * _LN2_TAIL, _EXP) * power_of_two(shifted)
 
 
 @kernel
@@ -79,7 +85,7 @@ def sincos_turns(turns: Lanes) -> tuple[Lanes, Lanes]:
 def erfc(x: Lanes) -> Lanes:
     size = minimum(abs(x), _ERFC_END)
     node = _ERFC_STRETCH * size / (size + _ERFC_PIVOT) - 1.0
-    tail = exp_in_range(-size * size) * polynomial(node, _ERFC)
+    tail = exp(-size * size) * polynomial(node, _ERFC)
     return where(x < 0.0, 2.0 - tail, tail)
 
 

@@ -52,7 +52,7 @@ def philox(typing: Any, c0: Any, c1: Any, c2: Any, c3: Any, k0: Any, k1: Any) ->
         results = [small_integers(builder, low(x)) for x in c]
         return context.make_tuple(builder, sig.return_type, results)
 
-    return types.UniTuple(LANES, 4)(c0, c1, c2, c3, types.int64, types.int64), lower
+    return types.BaseTuple.from_types([LANES] * 4)(c0, c1, c2, c3, types.int64, types.int64), lower
 
 
 class Stream(Bundle):

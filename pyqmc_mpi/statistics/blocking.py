@@ -44,7 +44,8 @@ class Blocking:
     @property
     def autocorrelation_time(self) -> float:
         """T_c of the series itself, in steps: (blocked error / naive error)^2."""
-        return float(self.errors[self.level] / self.errors[0]) ** 2 if self.errors[0] > 0 else 1.0
+        naive = self.errors[0]
+        return float(self.errors[self.level] / naive) ** 2 if 0 < naive < math.inf else 1.0
 
 
 def block_means(series: ArrayLike, length: int) -> NDArray[np.float64]:

@@ -18,7 +18,7 @@ from pyqmc_mpi.simd import (
     VectorList,
     any_lane,
     dot,
-    exp_in_range,
+    exp2_in_range,
     in_every_lane,
     jet,
     kernel,
@@ -40,7 +40,7 @@ from pyqmc_mpi.wavefunction.harmonics import (
     place,
 )
 
-_SCREEN = 34.0  # exp(-34) = 2e-15: a primitive beyond that is exactly zero
+_SCREEN = -55.0  # 2^-55 = 3e-17: a primitive below that is exactly zero
 # Columns of the tables of centres and shells. Row k + 1 holds the ends of row k's ranges.
 _PRIMITIVES, _SHELLS, _HIGHEST = range(3)
 _TERMS, _FUNCTIONS, _MOMENTUM, _POWER = range(4)
@@ -50,7 +50,7 @@ class Basis(Bundle):
     """Functions R(r) Y(r), with R = r^p sum_k c_k exp(-a_k u) and Y a solid harmonic.
 
     u is r^2 for Gaussians and r for Slater functions. The shells of a centre share its
-    exponentials, which are sorted from diffuse to tight so that screening ends a loop.
+    exponentials, and one that is negligible in every lane is not computed.
     """
 
     slater_type: bool
@@ -58,7 +58,7 @@ class Basis(Bundle):
     hollow: FloatList  # per centre: within this r^2 its s functions are zero, and a cusp takes over
     centres: IntTable
     shells: IntTable
-    exponents: FloatList
+    decays: FloatList  # -a / ln 2
     term_primitive: IntList
     term_weights: FloatTable  # c, c a, c a^2
     function_harmonic: IntList
@@ -71,9 +71,9 @@ class Basis(Bundle):
         """Fill `functions` with every function's value, gradient and Laplacian at `point`."""
         for centre in range(len(self.positions)):
             d = point - self.positions[centre]
-            u, live = _prepare_centre(self, centre, d, True)
+            u = _prepare_centre(self, centre, d, True)
             for shell in range(self.centres[centre, _SHELLS], self.centres[centre + 1, _SHELLS]):
-                value, slope, laplacian = _radial(self, centre, shell, u, live)
+                value, slope, laplacian = _radial(self, centre, shell, u)
                 outward = slope * d
                 for k in range(self.shells[shell, _FUNCTIONS], self.shells[shell + 1, _FUNCTIONS]):
                     which = self.function_harmonic[k]
@@ -87,12 +87,12 @@ class Basis(Bundle):
         """sum_k weights[k] chi_k(point), with no derivatives."""
         total = splat(0.0)
         for centre in range(len(self.positions)):
-            u, live = _prepare_centre(self, centre, point - self.positions[centre], False)
+            u = _prepare_centre(self, centre, point - self.positions[centre], False)
             for shell in range(self.centres[centre, _SHELLS], self.centres[centre + 1, _SHELLS]):
                 angular = splat(0.0)
                 for k in range(self.shells[shell, _FUNCTIONS], self.shells[shell + 1, _FUNCTIONS]):
                     angular += weights[k] * self.harmonics.value[self.function_harmonic[k]]
-                total += angular * _radial(self, centre, shell, u, live)[0]
+                total += angular * _radial(self, centre, shell, u)[0]
         return total
 
 
@@ -100,34 +100,29 @@ Argument = tuple[Lanes, Lanes, Lanes]  # r^2; u'/r; u'^2
 
 
 @kernel
-def _prepare_centre(basis: Basis, centre: int, d: Vector, gradients: bool) -> tuple[Argument, int]:
-    """Fill a centre's harmonics and exponentials. Also gives the end of those still in range."""
+def _prepare_centre(basis: Basis, centre: int, d: Vector, gradients: bool) -> Argument:
+    """Fill a centre's harmonics and exponentials."""
     square = dot(d, d) + 1e-60
     u, slope, steepness = square, splat(2.0), 4.0 * square
     if basis.slater_type:
         u = sqrt(square)
         slope, steepness = 1.0 / u, splat(1.0)
-    live = basis.centres[centre, _PRIMITIVES]
-    while live < basis.centres[centre + 1, _PRIMITIVES]:
-        x = basis.exponents[live] * -u
-        if not any_lane(x > -_SCREEN):
-            break
-        basis.primitives[live] = where(x > -_SCREEN, exp_in_range(maximum(x, -_SCREEN)), 0.0)
-        live += 1
+    for k in range(basis.centres[centre, _PRIMITIVES], basis.centres[centre + 1, _PRIMITIVES]):
+        x = basis.decays[k] * u
+        if any_lane(x > _SCREEN):
+            basis.primitives[k] = where(x > _SCREEN, exp2_in_range(maximum(x, _SCREEN)), 0.0)
+        else:
+            basis.primitives[k] = 0.0
     fill_harmonics(basis.harmonics, d, basis.centres[centre, _HIGHEST], gradients)
-    return (square, slope, steepness), live
+    return square, slope, steepness
 
 
 @kernel
-def _radial(
-    basis: Basis, centre: int, shell: int, u: Argument, live: int
-) -> tuple[Lanes, Lanes, Lanes]:
+def _radial(basis: Basis, centre: int, shell: int, u: Argument) -> tuple[Lanes, Lanes, Lanes]:
     """R, R'/r and R'' + 2 (l + 1) R'/r, the Laplacian of R Y over Y."""
     square, u_slope, u_steepness = u
     value, first, second = splat(0.0), splat(0.0), splat(0.0)
     for term in range(basis.shells[shell, _TERMS], basis.shells[shell + 1, _TERMS]):
-        if basis.term_primitive[term] >= live:
-            break
         primitive = basis.primitives[basis.term_primitive[term]]
         value += basis.term_weights[term, 0] * primitive
         first += basis.term_weights[term, 1] * primitive
@@ -179,7 +174,7 @@ def build_basis(
         hollow=hollow_radii[atoms] ** 2,
         centres=np.array(tables.centres),
         shells=np.array(tables.shells),
-        exponents=exponents,
+        decays=-exponents / np.log(2),
         term_primitive=primitive.astype(np.int64),
         term_weights=weight[:, None] * np.vander(exponents[primitive.astype(int)], 3, True),
         function_harmonic=np.array([place(*f[1:]) for f in tables.functions], dtype=np.int64),

@@ -4,7 +4,7 @@ Near a nucleus an orbital is phi(r) + eta, with phi made of that atom's s functi
 phi is replaced by a polynomial that joins it with two continuous derivatives and obeys Kato's
 condition, phi'(0) = -Z (phi(0) + eta(0)). Its three remaining coefficients minimise the residual
 of the radial equation. All is linear in the orbital's size, so a node near the nucleus, or an
-orbital that vanishes there, needs no special case, and mixtures of corrected orbitals keep the cusp.
+orbital that vanishes there, needs no special case, and mixtures of such orbitals keep the cusp.
 """
 
 from dataclasses import replace
@@ -15,7 +15,7 @@ from numpy.polynomial import Polynomial
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.orbitals import CUSP_TERMS, OrbitalSet, build_orbitals
 
-_RADIUS_TIMES_CHARGE = 0.8
+_RADIUS_TIMES_CHARGE = 1.0
 _SHARE_OF_BOND = 0.35
 _GRID = (np.arange(48) + 0.5) / 48
 

@@ -1,9 +1,9 @@
 """Many determinants by the table method.
 
 With T = A^-1 Phi for each spin, D = det A_up det A_down chi, and chi is a sum of products of minors
-of T. The minors come from Laplace's expansion, and Y = d ln chi / dT from running it backwards, which
-needs no inverse of a minor and so is safe where one vanishes. The kernels here serve lanes and dual
-numbers alike.
+of T. The minors come from Laplace's expansion, and Y = d ln chi / dT from running it backwards,
+which needs no inverse of a minor and so is safe where one vanishes. The kernels here serve lanes
+and dual numbers alike.
 """
 
 from typing import Any

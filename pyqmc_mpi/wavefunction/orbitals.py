@@ -186,7 +186,7 @@ def build_orbitals(orbitals: OrbitalSet) -> Orbitals:
         orbitals.slater_type,
         orbitals.centres,
         orbitals.cusp_radii,
-        kept.any(axis=1),
+        np.asarray(kept.any(axis=1)),
     )
     coefficients = carry @ kept
     blocks, functions, entries = [], [np.zeros(0, np.int64)], [np.zeros((0, _BLOCK))]
@@ -195,7 +195,7 @@ def build_orbitals(orbitals: OrbitalSet) -> Orbitals:
         first, spare = sum(map(len, functions)), _BLOCK - len(members)
         blocks.append([first, first + len(rows), len(members), *members, *[0] * spare])
         functions.append(rows)
-        entries.append(np.pad(coefficients[np.ix_(rows, members)], [(0, 0), (0, spare)]))
+        entries.append(np.pad(coefficients[rows][:, members], [(0, 0), (0, spare)]))
     corrected, count = orbitals.cusp_radii > 0, kept.shape[1]
     return Orbitals(
         basis=basis,

@@ -39,7 +39,7 @@ class Psi(Bundle):
     @method
     def place(self, e: int) -> None:
         """Take electron e's position as new. A `refresh` must follow."""
-        s, spin = spin_of(self, e)
+        spin = spin_of(self, e)[1]
         spin.orbitals.evaluate(self.positions[e], spin.table[e - spin.first])
         for k in range(len(self.terms)):
             self.terms[k].place(e)

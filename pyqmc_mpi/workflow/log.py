@@ -91,8 +91,8 @@ class Log:
         lanes = WIDTH * self._ranks
         use = {n: n / (lanes * math.ceil(n / lanes)) for row in sizes for n in row}
         return [
-            f"Note: {n} walkers fill only {share:.0%} of the vector lanes. A rank works on {WIDTH} at a "
-            f"time, so up to {lanes * math.ceil(n / lanes)} would cost no more."
+            f"Note: {n} walkers fill only {share:.0%} of the vector lanes. A rank works on "
+            f"{WIDTH} at a time, so up to {lanes * math.ceil(n / lanes)} would cost no more."
             for n, share in use.items()
             if share < _WASTEFUL
         ]
@@ -124,8 +124,9 @@ class Log:
         )
         walkers, left = rows[-1, column.WALKERS], record.warmup + record.goal - record.step
         self.say(
-            f"  {where:<22} energy {energy!s:<15} population {walkers:<7.0f} balance "
-            f"{rows[:, column.BALANCE].mean():.1%}  {rate * walkers:.2e} sweeps/s  {duration(left / rate)} left"
+            f"  {where:<22} energy {energy!s:<15} population {walkers:<7.0f} "
+            f"balance {rows[:, column.BALANCE].mean():.1%}  {rate * walkers:.2e} sweeps/s  "
+            f"{duration(left / rate)} left"
         )
         self._last_line, self._last_step = clock, record.step
 
@@ -133,6 +134,7 @@ class Log:
         last = progress.iterations[-1]
         outcome = f"gained {Estimate(**last['gain'])}" if last["accepted"] else "no step was better"
         self.say(
-            f"  iteration {len(progress.iterations):<3} samples {last['samples']:<8} energy "
-            f"{Estimate(**last['energy'])!s:<15} variance {Estimate(**last['variance'])!s:<12} {outcome}"
+            f"  iteration {len(progress.iterations):<3} samples {last['samples']:<8} "
+            f"energy {Estimate(**last['energy'])!s:<15} "
+            f"variance {Estimate(**last['variance'])!s:<12} {outcome}"
         )

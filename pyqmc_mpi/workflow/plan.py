@@ -9,10 +9,11 @@ from pyqmc_mpi.io.schema import DmcStage, Input, OptimizeStage, Stage, VmcStage
 from pyqmc_mpi.system import Atom, System
 
 DEFAULT_TARGET = 1e-3
+_LARGEST_TIMESTEP = 0.04
 _VMC_STEPS = 2000
 _DMC_STEPS, _DMC_TIME = 2000, 50.0
 _AUTOMATIC_VARIANCE_SHARE = 0.02
-_WALKER_TIME = 20.0  # walkers per (variance / target^2): about 100/hartree for each time step
+_WALKER_TIME = 200.0  # variance / target^2 per walker: a series then lasts some 100/hartree
 
 
 def typical_variance(system: System) -> float:
@@ -24,19 +25,22 @@ def typical_variance(system: System) -> float:
     return float(sum(map(of_atom, system.nuclei)))
 
 
+def correlation_time(system: System) -> float:
+    """T_c tau of the DMC energy, in 1/hartree, as roughly: tighter shells forget sooner."""
+    return 0.1 if max(atom.cusp for atom in system.atoms) > 4 else 0.25
+
+
 def default_timesteps(system: System) -> list[float]:
     """Small enough for the tightest shell, whose size goes as 1/Z, to make the error linear."""
 
-    def of_atom(atom: Atom) -> float:
-        return min(0.04, 2.0 / atom.charge**2) if atom.ecp else min(0.04, 0.5 / atom.charge**2)
-
-    largest = float(f"{min(map(of_atom, system.nuclei)):.1g}")
+    limit = min((3.0 if atom.ecp else 1.3) / atom.charge**2 for atom in system.nuclei)
+    largest = _LARGEST_TIMESTEP / 2 ** max(math.ceil(math.log2(_LARGEST_TIMESTEP / limit)), 0)
     return [largest, largest / 2, largest / 4]
 
 
 def automatic_stages(settings: Input, system: System, optimise: bool) -> list[Stage]:
     target = settings.target_error or DEFAULT_TARGET
-    wanted = typical_variance(system) / target**2 / (10 * _WALKER_TIME)
+    wanted = typical_variance(system) / target**2 / _WALKER_TIME
     walkers = 2 ** int(np.clip(round(math.log2(wanted)), 8, 16))
     first = [OptimizeStage(variance_share=_AUTOMATIC_VARIANCE_SHARE)] if optimise else []
     return [*first, VmcStage(), DmcStage(walkers=walkers, target_error=target)]

@@ -41,10 +41,11 @@ _NAMED_JASTROWS = {
 }
 
 
-def new_state(world: World, source: Source, folder: Path) -> RunState:
-    """Collective. Any SCF runs on rank 0 alone."""
+def new_state(world: World, source: Source, folder: Path, ranks: int | None = None) -> RunState:
+    """Collective. Any SCF runs on rank 0 alone. The run is for `ranks`; by default, `world`."""
     parent = _parent_run(world, source.settings.start_from)
-    state = world.on_root(lambda: _prepare(source, parent and parent.tree, folder, world.size))
+    tree = parent.tree if parent else None
+    state = world.on_root(lambda: _prepare(source, tree, folder, ranks or world.size))
     if parent and (populations := populations_from(world, parent.tree, parent.walkers)):
         state.populations[INHERITED] = populations[max(populations)]
     return state
@@ -93,7 +94,7 @@ def _stored_trial(settings: Input, parent: Tree | None) -> tuple[Trial, str]:
 
 
 def _dress(bare: Trial, wanted: WavefunctionInput) -> tuple[Trial, Floats]:
-    """Add the cusps and the Jastrow factor. Also gives the starting pool, which the latter needs."""
+    """Add the cusps and the Jastrow factor. Also gives the starting pool, which that needs."""
     system, gaussian = bare.system, not bare.expansion.slater_type
     trial = with_cusps(bare) if gaussian and wanted.cusp_correction else bare
     pool = starting_pool(trial)
@@ -116,16 +117,14 @@ def _dress(bare: Trial, wanted: WavefunctionInput) -> tuple[Trial, Floats]:
 def resolve_stages(settings: Input, trial: Trial, ranks: int) -> list[Stage]:
     """The stages with every choice made, checked against the wave function and the machine."""
     stored = bool(settings.start_from or settings.wavefunction.file)
-    stages = settings.stages or plan.automatic_stages(
-        settings, trial.system, bool(trial.jastrow) and not stored
-    )
+    optimise = not stored and any(term.parameters.size for term in trial.jastrow.values())
+    stages = settings.stages or plan.automatic_stages(settings, trial.system, optimise)
     stages = [plan.resolve_stage(stage, k, trial.system) for k, stage in enumerate(stages)]
     for index, stage in enumerate(stages):
         if isinstance(stage, OptimizeStage):
             _check_parameters(stage, index, trial)
-    build_observables(
-        trial.system, settings.observables and settings.observables.model_dump(), True
-    )
+    if settings.observables:
+        build_observables(trial.system, settings.observables.model_dump(), vmc=True)
     check_memory(settings, stages, trial.system, ranks)
     return stages
 

@@ -18,7 +18,7 @@ from pyqmc_mpi.workflow.log import Log
 from pyqmc_mpi.workflow.plan import series_of
 from pyqmc_mpi.workflow.state import Place, RunState
 
-# The least warm-up of DMC, in 1/hartree: from Psi^2, and from a population that is projected already.
+# The least warm-up of DMC, in 1/hartree: from Psi^2, and from walkers that are projected already.
 PROJECTION_TIME, ADJUSTMENT_TIME = 12.0, 4.0
 
 
@@ -40,7 +40,7 @@ def run_stages(world: World, state: RunState, supervisor: Supervisor, log: Log) 
 
 def context_for(world: World, state: RunState, monitor: Monitor, index: int) -> Context:
     settings = state.resolved
-    observables = settings.observables and settings.observables.model_dump()
+    observables = settings.observables.model_dump() if settings.observables else None
     return Context(
         world,
         monitor,

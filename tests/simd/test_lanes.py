@@ -7,8 +7,8 @@ from scipy import special, stats
 
 from pyqmc_mpi.simd import (
     Bundle,
-    Lanes,
     LaneList,
+    Lanes,
     LaneTable,
     VectorList,
     dual,

@@ -15,7 +15,7 @@ _NO_PLATEAU = 4.0
 def observable_entries(
     averages: Averages, observables: dict[str, Observable], vmc: Entries
 ) -> tuple[Entries, list[str]]:
-    """The entries and their warnings. `vmc` are those of VMC with the same wave function, if any."""
+    """The entries and their warnings. `vmc` are any from VMC of the same wave function."""
     record, entries, warnings = averages.record, {}, []
     if not record.observables or not record.observables["count"]:
         return {}, ["the series is too short for any observable"] if observables else []

@@ -77,7 +77,7 @@ def _warnings(averages: Averages) -> list[str]:
         (not record.settled, "warm-up ended while the energy still drifted: it may be biased"),
         (
             averages.discarded > 0,
-            f"the first {averages.discarded} measured steps are left out as not yet equilibrated",
+            f"the first {averages.discarded} measured steps are left out, as warm-up",
         ),
         (averages.drifts, "the two halves of the series disagree: the energy may be biased"),
         (

@@ -75,7 +75,7 @@ def label(part: dict[str, Any]) -> str:
 
 
 def summarise(tree: Tree, discard: float | None = None) -> Summary:
-    """`discard` is the share of each series' measured steps to leave out; by default, as detected."""
+    """`discard` is the share of the measured steps to leave out; by default, it is detected."""
     summary, vmc = Summary(tree, system_from_tree(tree["trial"]["system"])), Entries()
     for index, stage in enumerate(tree["stages"]):
         if stage["kind"] != "optimize":
@@ -93,7 +93,7 @@ def _add_series(summary: Summary, index: int, discard: float | None, vmc: Entrie
     records = [record for record in records if len(record.measured)]
     for record in records:
         averages = average(record, None if discard is None else int(discard * len(record.measured)))
-        entry = {"stage": index} | series_entry(averages, summary.system)
+        entry = {"stage": index, **series_entry(averages, summary.system)}
         if observables := build_observables(
             summary.system, resolved["observables"], record.kind == "vmc"
         ):

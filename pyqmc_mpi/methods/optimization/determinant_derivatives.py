@@ -1,8 +1,8 @@
 """Derivatives of ln Psi and E_L with respect to CSF weights, orbital rotations and exponents.
 
-For the one-electron operator B = -lap/2 - grad J . grad + (the non-local potential), the part of E_L
-that depends on D is d ln D(Phi + eps B Phi) / d eps. So with dual numbers (Phi, B Phi) in place of
-the orbitals' values, the table method's d ln D / d p comes out as the pair (O_p, d E_L / d p).
+For the one-electron operator B = -lap/2 - grad J . grad + (the non-local potential), the part of
+E_L that depends on D is d ln D(Phi + eps B Phi) / d eps. So with dual numbers (Phi, B Phi) in place
+of the orbitals' values, the table method's d ln D / d p comes out as the pair (O_p, d E_L / d p).
 """
 
 from dataclasses import replace

@@ -119,7 +119,7 @@ class Optimization:
         self._note(verdict, sweeps * self.population.size, tests * self.population.size)
 
     def _sweeps(self) -> int:
-        shrink = _GROWTH ** max(_LEVELS - self.progress.stalls, 0)
+        shrink: int = _GROWTH ** max(_LEVELS - self.progress.stalls, 0)
         samples = final_samples(self.parameters.count, self.settings) / shrink
         return math.ceil(samples / self.population.size)
 

@@ -17,7 +17,7 @@ _REDUNDANT = 1e-10
 class LinearMethod(Optimizer):
     """The lowest state of (1 - q) H + q (H - E)^2 in the tangent space.
 
-    H is not made symmetric: only then is the step free of noise when that space holds an eigenstate.
+    H is left unsymmetric: only so is the step free of noise where that space holds an eigenstate.
     """
 
     def __init__(self, world: World, parameters: Parameters, variance_share: float) -> None:

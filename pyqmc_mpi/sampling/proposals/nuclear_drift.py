@@ -54,6 +54,19 @@ class NuclearDrift(Proposal):
     def density(self, start: Vector, drift: Vector, end: Vector) -> Lanes:
         return _density(self, _mixture(self, start, drift), end)
 
+    @method
+    def limit_at(self, start: Vector, drift: Vector) -> Lanes:
+        nucleus, charge = nearest_nucleus(self.nuclei, self.charges, start)
+        z = norm(start - nucleus)
+        return _limit(dot(drift, start - nucleus) / (z * norm(drift)), charge * z)
+
+
+@kernel
+def _limit(cosine: Lanes, scaled_distance: Lanes) -> Lanes:
+    """a: near 0 for a drift towards a close nucleus, and near 1 for one away from a node."""
+    square = scaled_distance * scaled_distance
+    return 0.5 + 0.5 * cosine + 0.1 * square / (4.0 + square)
+
 
 @kernel
 def _mixture(proposal: NuclearDrift, start: Vector, drift: Vector) -> Mixture:
@@ -61,9 +74,8 @@ def _mixture(proposal: NuclearDrift, start: Vector, drift: Vector) -> Mixture:
     nucleus, charge = nearest_nucleus(proposal.nuclei, proposal.charges, start)
     z, speed = norm(start - nucleus), norm(drift)
     outward = (start - nucleus) / z
-    radial, closeness = dot(drift, outward), (charge * z) * (charge * z)
-    a = 0.5 + 0.5 * radial / speed + 0.1 * closeness / (4.0 + closeness)
-    time = timestep * drift_share(speed * speed, a, timestep)
+    radial = dot(drift, outward)
+    time = timestep * drift_share(speed * speed, _limit(radial / speed, charge * z), timestep)
     reach = z + time * radial
     height = maximum(reach, 0.0)
     sideways = 2.0 * height / (z + height) * time * (drift - radial * outward)

@@ -33,10 +33,15 @@ class Proposal(Bundle):
         """T(start -> end), up to the same constant factor as in `draw`."""
         raise NotImplementedError
 
+    @method
+    def limit_at(self, start: Vector, drift: Vector) -> Lanes:
+        """a in `drift_share`."""
+        return splat(1.0)
+
 
 @kernel
 def drift_share(speed_squared: Lanes, a: Lanes, timestep: float) -> Lanes:
-    """The drift averaged over a step near a node, over the drift: 2 / (1 + sqrt(1 + 2 a v^2 tau))."""
+    """The share of the drift left when it is averaged over a step that starts near a node."""
     return 2.0 / (1.0 + sqrt(1.0 + 2.0 * timestep * a * speed_squared))
 
 

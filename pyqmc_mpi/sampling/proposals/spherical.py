@@ -1,9 +1,9 @@
 """Umrigar's move in spherical-polar coordinates about the nearest nucleus (PRL 71, 408).
 
-The radius s lies within a factor `size` of the present one, with density near sqrt(s) |U(s)|, where
-U = (1 + c s) exp(-zeta s) has the wave function's slope at the electron and its cusp at the nucleus.
-That density is interpolated linearly between a few radii, so it is sampled with no rejection loop
-and known exactly. The direction lies in a cone that opens near the nucleus, and leans to the drift.
+The radius s lies within a factor `size` of the present one, with density near sqrt(s) |U(s)|.
+U = (1 + c s) exp(-zeta s) has the slope of Psi at the electron, and its cusp at the nucleus. That
+density is interpolated linearly between a few radii, so it is sampled with no rejection loop and
+known exactly. The direction lies in a cone that opens near the nucleus, and leans to the drift.
 """
 
 import numpy as np

@@ -10,3 +10,5 @@ TERMS: dict[str, type[Term]] = {
     "electron_nucleus": ElectronNucleus,
     "electron_electron_nucleus": ThreeBody,
 }
+
+__all__ = ["TERMS", "ElectronElectron", "ElectronNucleus", "Term", "ThreeBody"]

@@ -109,7 +109,7 @@ class ElectronElectron(Term):
         return cls(scale, np.zeros((2, order - 1)))
 
     def feature_map(self, system: System) -> Floats:
-        return np.kron(np.eye(2), flat_shapes(self.parameters.shape[1] + 1, _TERMS))
+        return np.asarray(np.kron(np.eye(2), flat_shapes(self.parameters.shape[1] + 1, _TERMS)))
 
     def kernel(self, system: System, positions: VectorList) -> PairKernel:
         coefficients = (self.feature_map(system) @ self.parameters.ravel()).reshape(2, _TERMS)

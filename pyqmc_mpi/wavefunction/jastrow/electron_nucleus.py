@@ -103,7 +103,7 @@ class ElectronNucleus(Term):
         return cls(scale, np.zeros((len(elements_of(system)[0]), _DEGREE - 1)))
 
     def feature_map(self, system: System) -> Floats:
-        return np.kron(np.eye(len(self.parameters)), flat_shapes(_DEGREE, _TERMS))
+        return np.asarray(np.kron(np.eye(len(self.parameters)), flat_shapes(_DEGREE, _TERMS)))
 
     def kernel(self, system: System, positions: VectorList) -> NucleusKernel:
         rows = elements_of(system)[1]

@@ -1,0 +1,43 @@
+"""Whether error bars cover the known answer as often as they claim, over many seeds."""
+
+import numpy as np
+
+from physics.cases import HELIUM_ENERGY, one_slater_function, pade, run
+from validation.rows import Row
+
+_SEEDS = range(1000, 1200)
+_HELIUM = one_slater_function("He", 2.0, pade(0.15))
+
+
+def _coverage(name, setup, stage, exact):
+    energies = [run(setup, stage, seed=seed)["energy"] for seed in _SEEDS]
+    sigmas = np.array([abs(energy["value"] - exact) / energy["error"] for energy in energies])
+    one, two = np.mean(sigmas <= 1), np.mean(sigmas <= 2)
+    name = f"{name}: share of {len(sigmas)} runs within 1 and 2 sigma"
+    return Row(
+        name,
+        "58 to 78 %; 90 % or more",
+        f"{one:.1%}; {two:.1%}",
+        0.58 <= one <= 0.78 and two >= 0.9,
+    )
+
+
+def vmc():
+    """With exponent 2 and no Jastrow factor, the energy is zeta^2 - 27 zeta / 8."""
+    stage = {"vmc": {"walkers": 64, "proposal": "drift"}}
+    yield _coverage("VMC", one_slater_function("He", 2.0), stage, -2.75)
+
+
+def dmc():
+    stage = {"dmc": {"walkers": 128, "timestep": 0.02, "steps": 4000}}
+    yield _coverage("DMC", _HELIUM, stage, HELIUM_ENERGY)
+
+
+def extrapolation():
+    stage = {"dmc": {"walkers": 128, "timestep": [0.04, 0.02, 0.01], "steps": 4000}}
+    yield _coverage("Zero-step DMC", _HELIUM, stage, HELIUM_ENERGY)
+
+
+def target_error():
+    stage = {"dmc": {"walkers": 128, "timestep": [0.04, 0.02, 0.01], "target_error": 2e-3}}
+    yield _coverage("Zero-step DMC that stops at a target", _HELIUM, stage, HELIUM_ENERGY)

@@ -1,0 +1,124 @@
+"""DMC against exact and published energies, and its variants against each other."""
+
+import math
+
+from physics.cases import (
+    HELIUM_ENERGY,
+    difference,
+    doubled,
+    example,
+    one_slater_function,
+    pade,
+    run,
+)
+from pyqmc_mpi.statistics import extrapolate
+from validation.rows import Row, between, near, shown
+
+_STEPS = [0.04, 0.02, 0.01]
+
+
+def exact_systems():
+    for name, exact in [("he", HELIUM_ENERGY), ("h2", -1.174476)]:
+        results = run(
+            example(name), {"optimize": {}}, {"dmc": {"timestep": _STEPS, "target_error": 4e-5}}
+        )
+        yield near(f"{name.title()}, step 0.01", results["stages"][-1]["energy"], exact, 3e-4)
+        yield near(f"{name.title()}, zero step", results["energy"], exact, 1e-4)
+
+
+def lih():
+    results = run(
+        example("lih"), {"optimize": {}}, {"dmc": {"timestep": 0.01, "target_error": 1.5e-4}}
+    )
+    yield between("LiH, step 0.01", results["energy"], -8.0712, -8.0692, 2e-4)
+
+
+def li2():
+    results = run(example("li2_unr"), {"dmc": {"timestep": _STEPS, "target_error": 2.5e-4}})
+    yield between("Li2, step 0.01", results["stages"][-1]["energy"], -14.9905, -14.9885, 3e-4)
+    yield between("Li2, zero step", results["energy"], -14.9905, -14.9888, 2.5e-4)
+    large = run(example("li2_unr"), {"dmc": {"timestep": 0.2, "target_error": 1.5e-4}})["energy"]
+    yield between("Li2, error at step 0.2", difference(large, results["energy"]), -4e-3, 4e-3, 3e-4)
+
+
+def branching():
+    systems = {
+        "He": (one_slater_function("He", 2.0, pade(0.15)), 4e-4),
+        "Li2": (example("li2_unr"), 5e-4),
+    }
+    for name, (setup, error) in systems.items():
+        energies = {
+            scheme: run(
+                setup,
+                {"dmc": {"timestep": 0.03, "branching": scheme, "target_error": error}},
+                seed=seed,
+            )["energy"]
+            for seed, scheme in enumerate(["split_join", "integer", "reconfiguration", "none"])
+        }
+        reference = energies.pop("split_join")
+        for scheme, energy in energies.items():
+            yield near(
+                f"{name}, {scheme} minus split_join", difference(energy, reference), 0, 1.5 * error
+            )
+
+
+def growth():
+    """The two estimators share their noise, so their gap is known far better than either."""
+    steps = [0.2, 0.05, 0.0125]
+    stages = run(
+        example("li2_unr"), *({"dmc": {"timestep": t, "steps": round(100 / t)}} for t in steps)
+    )["stages"]
+    gaps = [stage["growth_energy"]["value"] - stage["energy"]["value"] for stage in stages]
+    shrinking = abs(gaps[0]) > abs(gaps[1]) > abs(gaps[2]) and abs(gaps[2]) < 1e-3
+    name = "Li2, growth minus mixed at steps 0.2, 0.05, 0.0125"
+    yield Row(name, "shrinks to under 0.001", ", ".join(f"{gap:.5f}" for gap in gaps), shrinking)
+
+
+def control_bias():
+    """He with no Jastrow factor. The reference has the same time step, and many walkers."""
+    setup, keys = one_slater_function("He", 2.0), {"timestep": 0.05}
+    reference = run(setup, {"dmc": keys | {"target_error": 2.5e-4}})["energy"]
+    populations, biases = [6, 12, 24], []
+    for walkers in populations:
+        (stage,) = run(setup, {"dmc": keys | {"walkers": walkers, "steps": 4_000_000 // walkers}})[
+            "stages"
+        ]
+        corrected = difference(stage["energy"], reference)
+        biases.append(
+            corrected
+            | {"value": corrected["value"] - stage["population_control"]["correction"]["value"]}
+        )
+        visible = biases[-1]["value"] > 3 * biases[-1]["error"] or walkers > 12
+        yield Row(
+            f"He, {walkers} walkers, bias left in",
+            "visible at 6 and 12",
+            shown(biases[-1]),
+            visible,
+        )
+        yield near(f"He, {walkers} walkers, bias undone", corrected, 0, 2e-3)
+    fit = extrapolate(
+        [1 / n for n in populations], *([b[k] for b in biases] for k in ("value", "error"))
+    )
+    yield near("He, that bias at infinite population, in 1/walkers", vars(fit.estimate), 0, 3e-3)
+
+
+def separation():
+    one = run(example("li2_unr"), {"dmc": {"timestep": 0.05, "target_error": 2e-4}})["energy"]
+    two = run(doubled(example("li2_unr")), {"dmc": {"timestep": 0.05, "target_error": 4e-4}})[
+        "energy"
+    ]
+    yield near("Two far Li2 minus twice one, step 0.05", difference(two, one, 2), 0, 6e-4)
+
+
+def pure():
+    stages = {"vmc": {"steps": 20000}}, {"dmc": {"timestep": 0.01, "walkers": 2048, "steps": 40000}}
+    results = run(one_slater_function("He", 2.0, pade(0.3)), *stages, observables={"moments": True})
+    moments = results["stages"][-1]["observables"]["moments"]
+    for name, exact in [("r^2", 1.193483), ("r12", 1.422070)]:
+        k = moments["components"].index(name)
+        mixed, found = (
+            {key: moments[kind][key][k] for key in ("value", "error")} for kind in ("mixed", "pure")
+        )
+        wrong = not math.isclose(mixed["value"], exact, abs_tol=10 * mixed["error"])
+        yield Row(f"He, mixed mean {name}", "10 sigma off", shown(mixed), wrong)
+        yield near(f"He, pure mean {name}", found, exact, 2e-3)

@@ -1,0 +1,80 @@
+"""Pseudopotentials against PySCF's integrals and full CI."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from pyscf import cc, gto, scf
+
+from physics.cases import WATER, bare_file, diatomic, difference, molecule, run, trial_of
+from pyqmc_mpi.io.trial_file import read_trial, write_trial
+from validation.rows import between, near
+
+
+def bare_atoms():
+    for symbol, cap in [("Na", 3e-5), ("Si", 5e-4), ("Fe", 1e-2)]:
+        results = run(
+            molecule(symbol, "ccecp-cc-pvtz", "none", ecp="ccecp"), {"vmc": {"steps": 3000}}
+        )
+        yield near(f"{symbol}, ccECP, bare", results["energy"], results["determinant_energy"], cap)
+
+
+def nonlocal_part():
+    for symbol, spin, cap in [("Si", 2, 1e-3), ("Fe", 4, 3e-2)]:
+        keys = {"atom": f"{symbol} 0 0 0", "basis": "ccecp-cc-pvdz", "spin": spin, "verbose": 0}
+        cores, channels = gto.basis.load_ecp("ccecp", symbol)
+        projectors = gto.M(ecp={symbol: [cores, [c for c in channels if c[0] >= 0]]}, **keys)
+        with tempfile.TemporaryDirectory() as folder:
+            field = scf.UHF(gto.M(ecp="ccecp", **keys))
+            field.chkfile = str(Path(folder, "scf.chk"))
+            integral = np.einsum("spq,pq", field.run().make_rdm1(), projectors.intor("ECPscalar"))
+            (stage,) = run(bare_file(field.chkfile), {"vmc": {"steps": 3000}})["stages"]
+        yield near(f"{symbol}, non-local part", stage["components"]["nonlocal"], integral, cap)
+
+
+def _full_ci(atoms, basis):
+    mol = gto.M(
+        atom=[(a[0], a[1:]) for a in atoms],
+        unit="bohr",
+        basis=basis,
+        ecp="bfd",
+        symmetry=True,
+        verbose=0,
+    )
+    field = scf.RHF(mol).run()
+    return field.e_tot, cc.CCSD(field).run().e_corr  # which is full CI, for two electrons
+
+
+def lih():
+    """The correlation energy is extrapolated as 1/X^3 from the quadruple and quintuple bases."""
+    atoms = diatomic("Li", "H", 3.015)
+    (_, four), (mean_field, five) = _full_ci(atoms, "bfd-vqz"), _full_ci(atoms, "bfd-v5z")
+    limit = mean_field + (125 * five - 64 * four) / 61
+    stages = {"optimize": {}}, {"dmc": {"target_error": 6e-5}}
+    energy = run(molecule(atoms, "bfd-vtz", ecp="bfd"), *stages)["energy"]
+    yield between("LiH, BFD, zero step, against full CI", energy, limit - 5e-4, limit + 5e-4, 1e-4)
+
+
+def separation():
+    """Both have the Jastrow factor that was optimised for one molecule."""
+    one = molecule(WATER, "ccecp-cc-pvdz", "two_body", ecp="ccecp")
+    with tempfile.TemporaryDirectory() as folder:
+        stage = {"dmc": {"timestep": 0.05, "target_error": 4e-4}}
+        single = run(one, {"optimize": {}}, stage, folder=folder)["energy"]
+        path = Path(folder, "wavefunction.h5")
+        pair = trial_of(
+            molecule(
+                WATER + [[s, x + 60, y, z] for s, x, y, z in WATER], "ccecp-cc-pvdz", ecp="ccecp"
+            )
+        )
+        write_trial(path, replace(pair, jastrow=read_trial(path).jastrow))
+        double = run(
+            {"wavefunction": {"file": str(path)}}, {"dmc": {"timestep": 0.05, "target_error": 8e-4}}
+        )["energy"]
+    yield near(
+        "Two far waters minus twice one, T-moves, step 0.05",
+        difference(double, single, 2),
+        0,
+        1.2e-3,
+    )

@@ -1,0 +1,71 @@
+"""The optimiser with its default settings, and DMC with the functions that it gives."""
+
+from physics.cases import HELIUM_ENERGY, difference, example, molecule, run, stages_of
+from validation.rows import at_most, between, near
+
+_EV = 27.211386
+_EXACT_C2, _EXACT_C = -75.9265, -37.8450
+
+
+def _five_seeds(name, setup, optimize, steps, limit, target):
+    """Gives the row of VMC energies, and the results of the first seed, which goes on to DMC."""
+    stages = [{"optimize": optimize}, {"vmc": {"steps": steps}}]
+    first = run(setup, *stages, {"dmc": {"target_error": target}})
+    runs = [first] + [run(setup, *stages, seed=seed) for seed in range(2, 6)]
+    energies = [results["stages"][1]["energy"] for results in runs]
+    error = max(energy["error"] for energy in energies)
+    check, digits = f"{name}, VMC for 5 seeds (± {error:.1g})", 5 if error < 1e-4 else 4
+    return at_most(check, [energy["value"] for energy in energies], limit, digits), first
+
+
+def _correlation(name, results):
+    return at_most(f"{name}, T_c of VMC", [results["stages"][1]["autocorrelation_time"]], 2, 1)
+
+
+def helium():
+    row, results = _five_seeds("He", molecule("He", "cc-pvqz"), {}, 4000, -2.9035, 5e-5)
+    yield from [row, near("He, zero-step DMC", results["energy"], HELIUM_ENERGY, 5e-5)]
+
+
+def beryllium():
+    row, results = _five_seeds("Be", molecule("Be", "cc-pvqz"), {}, 2000, -14.648, 2e-4)
+    yield from [row, _correlation("Be", results)]
+    yield near("Be, zero-step DMC", results["energy"], -14.6572, 2e-4, 3e-4)
+
+
+def beryllium_cas():
+    optimize = stages_of("be_cas")[0]["optimize"]
+    row, results = _five_seeds("Be CAS(2,4)", example("be_cas"), optimize, 2000, -14.665, 1.5e-4)
+    yield from [row, near("Be CAS(2,4), zero-step DMC", results["energy"], -14.6673, 1.5e-4, 3e-4)]
+
+
+def neon():
+    row, results = _five_seeds("Ne", example("ne"), {}, 4000, -128.895, 1.5e-3)
+    yield from [row, near("Ne, zero-step DMC", results["energy"], -128.923, 1.5e-3, 2e-3)]
+
+
+def water():
+    row, results = _five_seeds("Water", example("h2o"), {}, 1000, -76.385, 1e-3)
+    yield from [row, between("Water, zero-step DMC", results["energy"], -76.425, -76.421, 1e-3)]
+
+
+def _error_in_ev(energy, exact):
+    return {"value": (energy["value"] - exact) * _EV, "error": energy["error"] * _EV}
+
+
+def c2():
+    results = run(example("c2"), *stages_of("c2"))
+    atom = run(molecule("C", "cc-pvtz"), stages_of("c2")[0], {"dmc": {"target_error": 7e-4}})[
+        "energy"
+    ]
+    yield _correlation("C2", results)
+    total = _error_in_ev(results["energy"], _EXACT_C2)
+    yield between("C2, fixed-node error in eV", total, 1.45, 1.75, 0.05)
+    binding = _error_in_ev(difference(results["energy"], atom, 2), _EXACT_C2 - 2 * _EXACT_C)
+    yield between("C2, that of the dissociation energy", binding, 0.65, 0.95, 0.06)
+
+
+def c2_cas():
+    results = run(example("c2_cas"), *stages_of("c2_cas"))
+    total = _error_in_ev(results["energy"], _EXACT_C2)
+    yield between("C2 CAS(8,8), fixed-node error in eV", total, 0, 0.6, 0.06)

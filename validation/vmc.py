@@ -1,0 +1,55 @@
+"""VMC against energies that are known exactly for the wave function."""
+
+import json
+import sys
+
+from launch import ROOT
+from physics.cases import WATER, bare_file, diatomic, example, molecule, run, tabulated_atom
+from validation.rows import at_most, near
+
+DATA = ROOT.parent / "shared" / "data"
+
+
+def manifest(folder):
+    if not DATA.is_dir():
+        print(f"Skipped: the checks on {folder} need the data in ../shared", file=sys.stderr)
+        return []
+    return json.loads((DATA / folder / "manifest.json").read_text())
+
+
+def slater_atoms():
+    caps = {"He": 4e-4, "Be": 1.2e-3, "N": 3e-3, "Ne": 5e-3}
+    for atom in (entry for entry in manifest("sto_atoms") if entry["element"] in caps):
+        symbol, spin = atom["element"], atom["n_up"] - atom["n_down"]
+        setup = tabulated_atom(DATA / "sto_atoms" / atom["file"], symbol, spin)
+        energy = run(setup, {"vmc": {"steps": 16000}})["energy"]
+        yield near(f"{symbol}, Slater orbitals, bare", energy, atom["total_energy"], caps[symbol])
+
+
+def bare_molecules():
+    for name, atoms, cap in [("LiH", diatomic("Li", "H", 3.015), 1.5e-3), ("Water", WATER, 8e-3)]:
+        results = run(molecule(atoms, "cc-pvtz", "none", False), {"vmc": {"steps": 16000}})
+        yield near(f"{name}, cc-pVTZ, bare", results["energy"], results["determinant_energy"], cap)
+
+
+def li2():
+    (stage,) = run(example("li2_unr"), {"vmc": {"steps": 40000}})["stages"]
+    yield near("Li2, spherical moves", stage["energy"], -14.94721, 2e-4, 5e-5)
+    yield near("Li2, variance", stage["variance"], 0.1706, 1e-3)
+    yield at_most("Li2, T_c with spherical moves", [stage["autocorrelation_time"]], 4, 1)
+    for proposal in ("drift", "cube"):
+        for moves in ("one_electron", "all_electrons"):
+            keys = {"proposal": proposal, "moves": moves, "target_error": 1e-3}
+            (other,) = run(example("li2_unr"), {"vmc": keys})["stages"]
+            slower = stage["efficiency"] / other["efficiency"]
+            name = f"Li2, {proposal}, {moves} (T_c {other['autocorrelation_time']:.0f}, {slower:.0f} times slower)"
+            yield near(name, other["energy"], -14.94721, 1e-3)
+
+
+def imported_files():
+    for entry in manifest("orbitals"):
+        energy = run(bare_file(DATA / "orbitals" / entry["file"]), {"vmc": {"steps": 3000}})[
+            "energy"
+        ]
+        expected = entry["determinant_energy"]
+        yield near(f"`{entry['file']}`, bare", energy, expected, 1e-3 + 3e-4 * abs(expected))
