@@ -7,7 +7,7 @@ import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.io.atomic import replacing
-from pyqmc_mpi.io.checkpoint import Tree, read_tree, write_tree
+from pyqmc_mpi.io.checkpoint import Tree, new_hdf5, read_tree, write_tree
 from pyqmc_mpi.io.system_tree import fields_of, listed_fields, system_from_tree, system_to_tree
 from pyqmc_mpi.wavefunction.expansion import Expansion, Shell
 from pyqmc_mpi.wavefunction.jastrow import TERMS
@@ -43,7 +43,7 @@ def trial_from_tree(tree: Tree) -> Trial:
 
 
 def write_trial(path: Path, trial: Trial) -> None:
-    with replacing(path) as temporary, h5py.File(temporary, "w") as file:
+    with replacing(path) as temporary, new_hdf5(temporary) as file:
         file.attrs["format"], file.attrs["format_version"] = np.bytes_(_FORMAT), _VERSION
         write_tree(file, trial_to_tree(trial))
 

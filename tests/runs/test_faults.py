@@ -204,7 +204,6 @@ with patch("{module}.{function}", cramped):
 """
 
 
-@pytest.mark.xfail(strict=True, reason="these two files are not yet opened with new_hdf5")
 @pytest.mark.parametrize(
     ("module", "function"),
     [("pyqmc_mpi.workflow.folder", "write_trial"), ("pyqmc_mpi.io.results.files", "_write_series")],

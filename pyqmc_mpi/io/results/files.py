@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
@@ -14,6 +13,7 @@ from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.energy import Averages
 from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.io.atomic import replacing
+from pyqmc_mpi.io.checkpoint import new_hdf5
 from pyqmc_mpi.io.results.summary import Summary, label
 from pyqmc_mpi.system import Floats, System
 
@@ -40,7 +40,7 @@ def write_text(path: Path, text: str) -> None:
 
 def _write_series(path: Path, summary: Summary) -> None:
     """Per measured step: means over the population, and the totals as they are."""
-    with replacing(path) as temporary, h5py.File(temporary, "w") as file:
+    with replacing(path) as temporary, new_hdf5(temporary) as file:
         for place, averages in summary.series.items():
             group, rows = file.create_group(f"s{place:03d}"), averages.record.measured
             group.attrs["label"] = label(summary.entries[place])

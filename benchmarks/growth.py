@@ -1,0 +1,89 @@
+"""How the cost grows with electrons, walkers, steps and determinants."""
+
+import itertools
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from benchmarks import common
+from benchmarks.common import best, heading, row, scratch, stored
+from physics.cases import WATER, diatomic, molecule, run, trial_of
+from pyqmc_mpi.sampling.walkers import POSITIONS
+from pyqmc_mpi.system import System
+from pyqmc_mpi.wavefunction.expansion import single_determinant
+from pyqmc_mpi.wavefunction.trial import bare_trial, with_cusps
+
+
+def _cluster(water, count):
+    """Copies of `water` on a lattice, with their orbitals mixed to be as dense as canonical ones."""
+    sites = 5.5 * np.array(sorted(itertools.product(range(3), repeat=3), key=max)[:count])
+    atoms = tuple(
+        replace(a, position=a.position + site) for site in sites for a in water.system.atoms
+    )
+    shells = tuple(
+        replace(s, atom=s.atom + 3 * k) for k in range(count) for s in water.expansion.shells
+    )
+    mixing = np.linalg.qr(np.random.default_rng(0).standard_normal((5 * count, 5 * count)))[0]
+    orbitals, occupied = (
+        np.kron(np.eye(count), water.expansion.orbitals[0, :, :5]) @ mixing,
+        np.arange(5 * count),
+    )
+    expansion = single_determinant(shells, orbitals[None], occupied, occupied, slater_type=False)
+    return with_cusps(bare_trial(System(atoms, 5 * count, 5 * count), expansion))
+
+
+def clusters(options):
+    water, previous = trial_of(molecule(WATER, "cc-pvdz")), None
+    heading("Electrons", "Microseconds per VMC sweep", "Exponent", "Bytes per walker")
+    with scratch() as folder:
+        for count in (1, 2, 5, 10, 20):
+            setup = stored(replace(_cluster(water, count), jastrow=water.jastrow), folder)
+            (cost,) = best(
+                partial(common.microseconds, setup, "vmc", 1e5 / count**2.3, walkers=16, warmup=2)
+            )
+            exponent = (
+                float(np.log(cost / previous[1]) / np.log(count / previous[0])) if previous else ""
+            )
+            row(10 * count, cost, exponent, 8 * (POSITIONS + 30 * count))
+            previous = count, cost
+        print()
+        heading("Water, DMC", "Core-seconds")
+        for walkers, steps in [(256, 500), (2560, 500), (256, 5000)]:
+            keys = common.DMC | {"walkers": walkers, "steps": steps, "warmup": 300}
+            row(
+                f"{walkers} walkers, {steps} steps",
+                run(stored(water, folder), {"dmc": keys})["stages"][0]["core_seconds"],
+            )
+
+
+def _largest(expansion, count):
+    """The `count` largest distinct determinants, each as a CSF of its own."""
+    pairs, which = np.unique(np.hstack([expansion.up, expansion.down]), axis=0, return_inverse=True)
+    totals = np.bincount(which.ravel(), expansion.coefficients)
+    kept = np.argsort(-abs(totals))[:count]
+    assert len(kept) == count
+    up, down = np.split(pairs[kept], [expansion.up.shape[1]], axis=1)
+    return replace(
+        expansion,
+        up=up,
+        down=down,
+        csf=np.arange(count),
+        coupling=np.ones(count),
+        weights=totals[kept],
+    )
+
+
+def determinants(options):
+    active = {
+        "basis": "cc-pvtz",
+        "method": "casci",
+        "active_space": {"electrons": 8, "orbitals": 16},
+    }
+    trial, costs = trial_of(molecule(diatomic("C", "C", 2.3481), active | {"threshold": 5e-4})), []
+    heading("C2, cc-pVTZ, CAS(8,16): determinants", "Microseconds per VMC sweep", "Times one")
+    with scratch() as folder:
+        for count in (1, 10, 100, 1000):
+            setup = stored(replace(trial, expansion=_largest(trial.expansion, count)), folder)
+            costs += best(partial(common.microseconds, setup, "vmc", 4e4))
+            row(count, costs[-1], costs[-1] / costs[0])

@@ -1,0 +1,119 @@
+"""Where a sweep of benzene goes, and how near its orbital products come to the core's DGEMM rate.
+
+Run as a module, it prints the figures for the instruction set that the environment selects.
+"""
+
+import json
+import subprocess
+import time
+from functools import partial
+
+import numpy as np
+
+from benchmarks import common
+from benchmarks.common import best, from_checkpoint, heading, row, shared
+from launch import ROOT, environment, python
+from physics.cases import sample_of, tile_of, trial_of
+from pyqmc_mpi.sampling.walkers import Tile
+from pyqmc_mpi.simd import WIDTH, Bundle, method, splat
+
+_AVX2 = {
+    "NUMBA_CPU_NAME": "haswell",
+    "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2",
+    "OPENBLAS_CORETYPE": "Haswell",
+}
+_REPEATS = 300
+
+
+class Parts(Bundle):
+    """Each method does one kind of a sweep's work, `_REPEATS` times over."""
+
+    tile: Tile
+
+    @method
+    def basis(self) -> None:
+        psi = self.tile.psi
+        for k in range(_REPEATS * len(psi.positions)):
+            psi.determinant.spins[0].orbitals.basis.evaluate(psi.positions[k % len(psi.positions)])
+
+    @method
+    def orbitals(self) -> None:
+        positions, spin = self.tile.psi.positions, self.tile.psi.determinant.spins[0]
+        for k in range(_REPEATS * len(positions)):
+            spin.orbitals.evaluate(positions[k % len(positions)], spin.trial)
+
+    @method
+    def jastrow(self, which: int) -> None:
+        psi = self.tile.psi
+        for _ in range(_REPEATS):
+            for e in range(len(psi.positions)):
+                psi.terms[which].partial(e, psi.positions[e])
+                psi.terms[which].partial(e, psi.positions[e])
+                psi.terms[which].place(e)
+            psi.terms[which].add_derivatives(psi.jastrow)
+
+    @method
+    def determinants(self) -> None:
+        determinant = self.tile.psi.determinant
+        for _ in range(_REPEATS):
+            for s in range(2):
+                for e in range(len(determinant.spins[s].gamma)):
+                    determinant.accept(s, e, splat(0.0) > 1.0)
+            determinant.refresh()
+
+
+def _seconds(work, *arguments):
+    begun = time.perf_counter()
+    work(*arguments)
+    return time.perf_counter() - begun
+
+
+def figures():
+    setups = [from_checkpoint(shared("bz.chk"), name) for name in ("two_body", "three_body")]
+    trial, square = trial_of(setups[1]), np.ones((1500, 1500))
+    parts = Parts(tile=tile_of(trial))
+    parts.tile.load(sample_of(trial, WIDTH), 0)
+    works = [
+        parts.basis,
+        parts.orbitals,
+        parts.determinants,
+        *(partial(parts.jastrow, k) for k in range(3)),
+    ]
+    *seconds, product = best(
+        *(partial(_seconds, work) for work in [*works, lambda: square @ square])
+    )
+    basis, orbitals, determinants, pairs, nuclei, triples = (
+        1e6 * np.array(seconds) / (_REPEATS * WIDTH)
+    )
+    two, three = best(*(partial(common.microseconds, setup, "vmc", 8000) for setup in setups))
+    blocks = parts.tile.psi.determinant.spins[0].orbitals.blocks
+    flops = 2 * 5 * trial.system.electrons * float((blocks[:, 1] - blocks[:, 0]) @ blocks[:, 2])
+    rate, limit = flops / (orbitals - basis) / 1e3, 2 * len(square) ** 3 / product / 1e9
+    return {
+        "Basis functions": basis,
+        "Orbital products and cusps": orbitals - basis,
+        "Updates and inversion": determinants,
+        "Two-body Jastrow terms": pairs + nuclei,
+        "The rest: moves, Coulomb energy, sums": two - orbitals - determinants - pairs - nuclei,
+        "**Sweep, two-body**": two,
+        "Three-body term": triples,
+        "**Sweep, three-body**": three,
+        "Products, Gflop/s": rate,
+        "DGEMM, Gflop/s": limit,
+        "**Share of DGEMM, %**": 100 * rate / limit,
+    }
+
+
+def benzene(options):
+    native = figures()
+    paths = {"PYTHONPATH": f"{ROOT}:{ROOT / 'tests'}"}
+    output = subprocess.check_output(
+        python("-m", "benchmarks.limit"), env=environment(_AVX2 | paths)
+    )
+    heading("Benzene, microseconds per VMC sweep", "Native", "AVX2")
+    for name, value in json.loads(output).items():
+        row(name, native[name], value)
+
+
+if __name__ == "__main__":
+    print(json.dumps(figures()))

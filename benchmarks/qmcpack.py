@@ -1,0 +1,88 @@
+"""Drives a QMCPACK binary that the user supplies."""
+
+import re
+import shutil
+import subprocess
+import xml.etree.ElementTree as ET
+
+import numpy as np
+
+from benchmarks.common import MissingError, shared
+from launch import environment
+
+
+def copy_inputs(folder):
+    for path in shared("qmcpack").iterdir():
+        shutil.copyfile(path, folder / path.name)
+
+
+def section(method, **parameters):
+    lines = "".join(
+        f'<parameter name="{key}">{value}</parameter>' for key, value in parameters.items()
+    )
+    return f'<qmc method="{method}" move="pbyp">{lines}</qmc>'
+
+
+def vmc(driver, walkers, blocks, steps, timestep=0.05, warmup=20, **more):
+    size = {"total_walkers" if driver == "batch" else "walkers": walkers}
+    return section(
+        "vmc",
+        **size,
+        warmupSteps=warmup,
+        blocks=blocks,
+        steps=steps,
+        substeps=1,
+        timestep=timestep,
+        usedrift="yes",
+        **more,
+    )
+
+
+def dmc(driver, walkers, blocks, steps, timestep=0.01, warmup=20, **more):
+    size = {"total_walkers" if driver == "batch" else "targetwalkers": walkers}
+    return section(
+        "dmc", **size, warmupSteps=warmup, blocks=blocks, steps=steps, timestep=timestep, **more
+    )
+
+
+def execute(binary, template, driver, sections):
+    """Run `template` with other sections. Gives the blocks of each, as arrays with named columns."""
+    if binary is None:
+        raise MissingError("a QMCPACK binary: make bench QMCPACK=PATH")
+    root = ET.parse(template).getroot()
+    for old in [*root.findall("qmc"), *root.findall("project"), *root.findall("random")]:
+        root.remove(old)
+    project = f'<project id="run" series="0"><parameter name="driver_version">{driver}</parameter></project>'
+    root[:0] = [ET.fromstring(project), ET.fromstring('<random seed="1"/>')]
+    root.extend(map(ET.fromstring, sections))
+    folder = template.parent
+    ET.ElementTree(root).write(folder / "run.xml")
+    done = subprocess.run(
+        [binary.resolve(), "run.xml"],
+        cwd=folder,
+        env=environment(),
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    if done.returncode:
+        raise RuntimeError(f"QMCPACK failed:\n{done.stdout[-1500:]}{done.stderr[-1500:]}")
+    return [
+        np.genfromtxt(folder / f"run.s{k:03d}.scalar.dat", names=True) for k in range(len(sections))
+    ]
+
+
+def microseconds(binary, template, method, sweeps, driver, walkers, **more):
+    steps = max(int(sweeps / walkers / 8), 2)
+    sections = [vmc(driver, walkers, 8, steps)]
+    if method == "dmc":
+        sections = [vmc(driver, walkers, 2, 1), dmc(driver, walkers, 8, steps, warmup=4, **more)]
+    blocks = execute(binary, template, driver, sections)[-1]
+    return 1e6 * float(np.median(blocks["BlockCPU"] / blocks["BlockWeight"]))
+
+
+def with_analytic_radials(template):
+    """A copy of an input that evaluates its radial functions instead of splining them."""
+    path = template.with_stem(f"{template.stem}_analytic")
+    path.write_text(re.sub('transform="yes"', 'transform="no"', template.read_text()))
+    return path
