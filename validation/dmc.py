@@ -64,23 +64,22 @@ def branching():
 
 def growth():
     """The two estimators share their noise, so their gap is known far better than either."""
-    steps = [0.2, 0.05, 0.0125]
-    stages = run(
-        example("li2_unr"), *({"dmc": {"timestep": t, "steps": round(100 / t)}} for t in steps)
-    )["stages"]
+    steps = [0.2, 0.02, 0.005, 0.00125]
+    series = ({"dmc": {"timestep": step, "steps": 10000, "walkers": 512}} for step in steps)
+    stages = run(example("li2_unr"), *series)["stages"]
     gaps = [stage["growth_energy"]["value"] - stage["energy"]["value"] for stage in stages]
-    shrinking = abs(gaps[0]) > abs(gaps[1]) > abs(gaps[2]) and abs(gaps[2]) < 1e-3
-    name = "Li2, growth minus mixed at steps 0.2, 0.05, 0.0125"
-    yield Row(name, "shrinks to under 0.001", ", ".join(f"{gap:.5f}" for gap in gaps), shrinking)
+    meet = abs(gaps[-1]) < min(2e-4, abs(gaps[0]) / 5)
+    name = f"Li2, growth minus mixed at steps {', '.join(map(str, steps))}"
+    yield Row(name, "falls below 0.0002", ", ".join(f"{gap:.5f}" for gap in gaps), meet)
 
 
 def control_bias():
     """He with no Jastrow factor. The reference has the same time step, and many walkers."""
-    setup, keys = one_slater_function("He", 2.0), {"timestep": 0.05}
+    setup, keys = one_slater_function("He", 2.0), {"timestep": 0.05, "branch_interval": 8}
     reference = run(setup, {"dmc": keys | {"target_error": 2.5e-4}})["energy"]
     populations, biases = [6, 12, 24], []
     for walkers in populations:
-        (stage,) = run(setup, {"dmc": keys | {"walkers": walkers, "steps": 4_000_000 // walkers}})[
+        (stage,) = run(setup, {"dmc": keys | {"walkers": walkers, "steps": 16_000_000 // walkers}})[
             "stages"
         ]
         corrected = difference(stage["energy"], reference)
@@ -111,8 +110,13 @@ def separation():
 
 
 def pure():
-    stages = {"vmc": {"steps": 20000}}, {"dmc": {"timestep": 0.01, "walkers": 2048, "steps": 40000}}
-    results = run(one_slater_function("He", 2.0, pade(0.3)), *stages, observables={"moments": True})
+    stages = (
+        {"vmc": {"steps": 20000}},
+        {"dmc": {"timestep": 0.02, "walkers": 2048, "steps": 100000}},
+    )
+    results = run(
+        one_slater_function("He", 2.0, pade(0.15)), *stages, observables={"moments": True}
+    )
     moments = results["stages"][-1]["observables"]["moments"]
     for name, exact in [("r^2", 1.193483), ("r12", 1.422070)]:
         k = moments["components"].index(name)

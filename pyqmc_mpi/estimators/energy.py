@@ -89,20 +89,32 @@ class Averages:
 
     @property
     def drifts(self) -> bool:
-        return departure(self.per_step(column.ENERGY), len(self.rows) // 2) > _DRIFT
+        """Whether the halves of the series disagree, each with its own error."""
+        if len(self.rows) < 32:
+            return False
+        first, second = (
+            reblock(h).estimate for h in np.array_split(self.per_step(column.ENERGY), 2)
+        )
+        return (
+            abs(first.value - second.value) > _DRIFT * math.hypot(first.error, second.error) + 1e-11
+        )
 
 
 def average(record: Record, discard: int | None = None) -> Averages:
-    """`discard` measured steps are left out; by default, only a start that is plainly transient."""
-    rows = record.measured
-    if discard is None:
-        energies = rows[:, column.ENERGY] / rows[:, column.WEIGHT]
-        cut = min(best_cut(energies), len(rows) // 2)
-        transient = departure(energies, cut) > _TRANSIENT
-        discard = min(2 * cut, len(rows) // 2) if transient else 0
-    rows = rows[discard:]
+    """`discard` measured steps are left out; by default, only what is left of the warm-up."""
+    discard = _transient(record) if discard is None else discard
+    rows = record.measured[discard:]
     plain = Averages(record, rows, discard, rows[:, column.WEIGHT], 0, False)
     return plain if record.branching in (None, "none") else _undo_control(plain)
+
+
+def _transient(record: Record) -> int:
+    """After a full warm-up, an excursion is a fluctuation like any other, and must not be cut."""
+    if record.settled and not record.hasty:
+        return 0
+    energies = record.measured[:, column.ENERGY] / record.measured[:, column.WEIGHT]
+    cut = min(best_cut(energies), len(energies) // 2)
+    return min(2 * cut, len(energies) // 2) if departure(energies, cut) > _TRANSIENT else 0
 
 
 def _undo_control(plain: Averages) -> Averages:

@@ -19,6 +19,7 @@ class Record:
     warmup: int = 0  # the step at which warm-up ended, or at which its end is next considered
     warm: bool = False
     settled: bool = True  # False if warm-up was given up while the energy still drifted
+    hasty: bool = False  # True if the user asked for less warm-up than the program would take
     goal: int = 0  # measured steps wanted
     core_seconds: float = 0.0  # spent on the measured steps
     observables: dict[str, Any] | None = None

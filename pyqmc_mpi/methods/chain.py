@@ -36,6 +36,7 @@ class Chain(ABC):
         self._stride = context.steps_at_a_time(record.walkers)
         if not len(record.series):
             record.warmup = shortest if warmup is None else warmup
+            record.hasty = record.warmup < shortest
 
     def start(self, parent: Population) -> None:
         stream, electrons = self.walk.moves.tile.stream, self.context.trial.system.electrons

@@ -25,6 +25,7 @@ from pyqmc_mpi.system import Integers
 _BRANCHING_TIME = 0.1  # 1/hartree: weights spread far less in this time than split-join allows
 _LONGEST_INTERVAL = 16
 _HEAVIEST = 32.0
+_FAINTEST = 1e-6  # a total weight that the exact sums still resolve well
 _SNAPSHOTS = 16
 _OBSERVER_TIME = 0.2
 _CROWD = 10  # times the target population, at which a run is given up
@@ -88,6 +89,11 @@ class Dmc(Chain):
             rows, requests, census = self.reduce(sums, population.census(fate))
             self._check_size(int(census.sum()), step)
             population.branch(self.scheme, fate, census, step)
+        if not rows[:, column.WEIGHT].min() > _FAINTEST:
+            raise RunError(
+                f"The population died out near step {step} of DMC: its total weight vanished. Use a "
+                "smaller time step, and a better wave function."
+            )
         rows[:, [column.ESTIMATE, column.CONTROL]] = self.control
         self.record.series.extend(rows)
         return requests

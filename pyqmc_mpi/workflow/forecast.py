@@ -104,7 +104,7 @@ def _optimisation_seconds(context: Context, stage: OptimizeStage, population: Po
     settings, samples = optimization_settings(stage), 48 * population.size
     progress = Progress(context.trial, stalls=100)
     trial = Optimization(context, replace(settings, samples=samples), progress, population, 0)
-    iterations = _TYPICAL_ITERATIONS * (1 if stage.method == "linear" else 5)
+    iterations = _TYPICAL_ITERATIONS * (1 if stage.method == "linear" else 6)
     if stage.iterations is not None:
         iterations = max(stage.iterations - 3.5, 0.1 * stage.iterations)
     return (

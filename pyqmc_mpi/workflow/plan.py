@@ -7,6 +7,7 @@ import numpy as np
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.io.schema import DmcStage, Input, OptimizeStage, Stage, VmcStage
 from pyqmc_mpi.system import Atom, System
+from pyqmc_mpi.wavefunction.trial import Trial
 
 DEFAULT_TARGET = 1e-3
 _LARGEST_TIMESTEP = 0.04
@@ -46,25 +47,32 @@ def automatic_stages(settings: Input, system: System, optimise: bool) -> list[St
     return [*first, VmcStage(), DmcStage(walkers=walkers, target_error=target)]
 
 
-def resolve_stage(stage: Stage, index: int, system: System) -> Stage:
+def resolve_stage(stage: Stage, index: int, trial: Trial) -> Stage:
     if isinstance(stage, OptimizeStage):
         return stage
     choices: dict[str, object] = {}
     steps = _VMC_STEPS
     if isinstance(stage, DmcStage):
-        _check_localization(stage, index, system)
-        timesteps = default_timesteps(system)
-        timestep = stage.timestep or (
-            timesteps[1] if isinstance(stage.walkers, list) else timesteps
-        )
-        factor = stage.weight_factor or (
-            "cutoff" if stage.green_function == "improved" else "plain"
-        )
-        choices = {"timestep": timestep, "weight_factor": factor}
+        _check_localization(stage, index, trial.system)
+        usual = default_timesteps(trial.system)
+        timestep = stage.timestep or (usual[1] if isinstance(stage.walkers, list) else usual)
+        choices = {"timestep": timestep, "weight_factor": _weight_factor(stage, trial)}
         steps = max(_DMC_STEPS, math.ceil(_DMC_TIME / np.min(timestep)))
     if stage.steps is None and stage.target_error is None:
         choices["steps"] = steps
     return stage.model_copy(update=choices)
+
+
+def _weight_factor(stage: DmcStage, trial: Trial) -> str:
+    """The cutoff would also cut a repulsion 1/r12 that no cusp cancels, at a large time-step error.
+
+    It stays where the attraction -Z/r is not cancelled either, since only it bounds the weights.
+    """
+    if stage.weight_factor or stage.green_function == "plain":
+        return stage.weight_factor or "plain"
+    cusped = trial.expansion.slater_type or trial.cusp_radii.any()
+    bounded = cusped or not any(atom.cusp for atom in trial.system.atoms)
+    return "erf" if bounded and "electron_electron" not in trial.jastrow else "cutoff"
 
 
 def _check_localization(stage: DmcStage, index: int, system: System) -> None:

@@ -119,7 +119,7 @@ def resolve_stages(settings: Input, trial: Trial, ranks: int) -> list[Stage]:
     stored = bool(settings.start_from or settings.wavefunction.file)
     optimise = not stored and any(term.parameters.size for term in trial.jastrow.values())
     stages = settings.stages or plan.automatic_stages(settings, trial.system, optimise)
-    stages = [plan.resolve_stage(stage, k, trial.system) for k, stage in enumerate(stages)]
+    stages = [plan.resolve_stage(stage, k, trial) for k, stage in enumerate(stages)]
     for index, stage in enumerate(stages):
         if isinstance(stage, OptimizeStage):
             _check_parameters(stage, index, trial)

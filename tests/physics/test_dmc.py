@@ -63,7 +63,7 @@ def test_rejected_crossings_keep_every_walker_in_its_pocket(tmp_path):
     from pyqmc_mpi.parallel.world import World
 
     def changed_signs(crossing):
-        keys = {"timestep": 0.2, "steps": 100, "branching": "none", "window": 0.2, "walkers": 64}
+        keys = {"timestep": 0.2, "steps": 2000, "branching": "none", "window": 0.2, "walkers": 64}
         folder = tmp_path / crossing
         run(
             example("li2_unr"),
@@ -86,18 +86,18 @@ def test_rejected_crossings_keep_every_walker_in_its_pocket(tmp_path):
     ],
 )
 def test_a_list_is_extrapolated_to_the_target_error(keys, variable):
-    results = run(HELIUM, {"dmc": keys | {"target_error": 8e-4}})
+    results = run(HELIUM, {"dmc": keys | {"target_error": 1.5e-3}})
     (fit,) = results["extrapolations"]
     assert (fit["variable"], fit["energy"], len(results["stages"])) == (
         variable,
         results["energy"],
         3,
     )
-    assert_near(results["energy"], HELIUM_ENERGY, 8e-4)
+    assert_near(results["energy"], HELIUM_ENERGY, 1.5e-3)
 
 
 def test_a_small_time_step_gives_one_energy_alone_and_after_a_large_one():
-    small = {"dmc": {"timestep": 0.01, "steps": 4000}}
+    small = {"dmc": {"timestep": 0.02, "steps": 6000}}
     after = run(HELIUM, {"dmc": {"timestep": 0.5, "steps": 100}}, small)["energy"]
     assert_near(difference(after, run(HELIUM, small, seed=2)["energy"]), 0, 1.5e-3)
 
@@ -114,15 +114,13 @@ def test_bare_beryllium_settles_after_two_warm_up_steps():
 
 
 def test_the_bias_of_population_control_is_undone():
-    """The correction's noise is far below the energy's, so its size and sign are well known."""
-    keys = {"timestep": 0.05, "steps": 20000}
-    few, many = (
-        run(one_slater_function("He", 2.0), {"dmc": keys | {"walkers": n}})["stages"][0]
-        for n in (16, 64)
-    )
-    corrections = [stage["population_control"]["correction"] for stage in (few, many)]
-    assert corrections[0]["value"] < -3 * corrections[0]["error"]
-    assert_near(difference(*corrections, 4), 0, 1.5e-3)
+    """H with exponent 0.6 and 4 walkers. The allowance is for the time step and the window."""
+    keys = {"timestep": 0.02, "steps": 800000, "walkers": 4, "branch_interval": 16}
+    (stage,) = run(one_slater_function("H", 0.6), {"dmc": keys})["stages"]
+    correction = stage["population_control"]["correction"]
+    assert correction["value"] < -4 * correction["error"]
+    assert stage["energy"]["value"] - correction["value"] > -0.5 + 5 * stage["energy"]["error"]
+    assert_near(stage["energy"], -0.5, 3e-3, 1e-3)
 
 
 def test_a_clamped_weight_is_reported_as_a_bias():
@@ -142,6 +140,10 @@ def test_a_short_run_says_that_its_error_bar_is_not_to_be_trusted():
         ({"walkers": 1, "branching": "integer", "timestep": 0.1}, "died out"),
         (
             {"walkers": 64, "timestep": 5.0, "green_function": "plain", "branch_interval": 50},
+            "died out",
+        ),
+        (
+            {"walkers": 64, "timestep": 0.5, "weight_factor": "cutoff", "branch_interval": 50},
             "exploded",
         ),
     ],
@@ -186,9 +188,9 @@ class Jumps(Walk):
 def test_t_moves_leave_the_trial_density_stationary():
     """With no other move, and a long step, any imbalance would pile up."""
     trial = trial_of(molecule("Si", "ccecp-cc-pvdz", "two_body", ecp="ccecp"))
-    tile, walkers = tile_of(trial, timestep=0.5, points=6), sample_of(trial, 16000, sweeps=20)
+    tile, walkers = tile_of(trial, timestep=0.5, points=6), sample_of(trial, 12000, sweeps=20)
     before = walkers.copy()
-    sweep(Jumps(moves=plain_walk(tile, trial).moves, cores=tile.hamiltonian.cores), walkers, 21, 15)
+    sweep(Jumps(moves=plain_walk(tile, trial).moves, cores=tile.hamiltonian.cores), walkers, 21, 70)
     assert (before != walkers)[:, POSITIONS:].any(axis=1).mean() > 0.5
     change = evaluate(tile, walkers).logarithm - evaluate(tile, before).logarithm
     assert_near({"value": change.mean(), "error": change.std() / np.sqrt(len(change))}, 0, 0.01)

@@ -27,7 +27,7 @@ def hydrogen():
     }
     stages = (
         {"vmc": {"steps": 4000}},
-        {"dmc": {"timestep": 0.02, "steps": 25000, "weight_factor": "plain"}},
+        {"dmc": {"timestep": 0.02, "steps": 50000, "weight_factor": "plain"}},
     )
     vmc, dmc = run(one_slater_function("H", 0.8), *stages, observables=wanted)["stages"]
     return {

@@ -136,7 +136,7 @@ class DmcStage(Section):
     weight_factor: Annotated[Literal["erf", "cutoff", "unr", "plain"], WORD] | None = Field(
         default=None,
         description="How the local energy is limited in the weight. "
-        "Default: chosen with the Green function.",
+        "Default: chosen with the Green function and the cusps.",
     )
     branching: Annotated[Literal["split_join", "integer", "reconfiguration", "none"], WORD] = Field(
         default="split_join", description="How weights become copies; `none` is pure DMC."

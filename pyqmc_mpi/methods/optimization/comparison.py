@@ -11,6 +11,9 @@ from pyqmc_mpi.statistics import Estimate, reblock
 from pyqmc_mpi.system import Floats
 
 _LEAST_OVERLAP = 0.25  # the share of the samples that must still count after reweighting
+_MOST_VARIANCE = 3.0  # times the present one
+# Standard errors taken off each gain. One that a few outliers make is about one error in size.
+_CAUTION = 1.2
 
 
 @dataclass(frozen=True)
@@ -61,14 +64,21 @@ class Comparison:
         spread = square - mean * (2 * energy - mean * weight)
         terms = (1 - self._share) * energy + self._share * spread
         costs = terms.sum(axis=1, keepdims=True) / total
-        effective = total[:, 0] ** 2 / weight_squared.sum(axis=1)
-        usable = (effective >= _LEAST_OVERLAP * effective[0]) & np.isfinite(costs[:, 0])
-        best = int(np.argmin(np.where(usable, costs[:, 0], np.inf)))
         noise = (terms - costs * weight) / weight.mean(axis=1, keepdims=True)
-        gain = Estimate(
-            float(costs[0, 0] - costs[best, 0]), reblock(noise[0] - noise[best]).estimate.error
+        gains = [
+            Estimate(float(costs[0, 0] - cost), reblock(noise[0] - own).estimate.error)
+            for cost, own in zip(costs[:, 0], noise, strict=True)
+        ]
+        effective, variances = (
+            total[:, 0] ** 2 / weight_squared.sum(axis=1),
+            spread.sum(axis=1) / total[:, 0],
         )
+        usable = (effective >= _LEAST_OVERLAP * effective[0]) & (
+            variances <= _MOST_VARIANCE * abs(variances[0])
+        )
+        sure = np.array([gain.value - _CAUTION * gain.error for gain in gains])
+        best = int(np.argmax(np.where(usable & (sure > 0), sure, 0.0)))
         shifted = energy / weight + self._offsets[-1]
         before, after = (reblock(shifted[k], weight[k]).estimate for k in (0, best))
         variance = reblock(spread[best] / weight[best], weight[best]).estimate
-        return Verdict(before, best, after, variance, gain)
+        return Verdict(before, best, after, variance, gains[best])

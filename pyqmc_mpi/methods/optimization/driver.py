@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from pyqmc_mpi.methods.optimization.reconfiguration import Reconfiguration
 from pyqmc_mpi.methods.optimization.tangent import Optimizer
 from pyqmc_mpi.methods.population import Population
 from pyqmc_mpi.methods.propagation import Walk
+from pyqmc_mpi.simd import compiler
 from pyqmc_mpi.simd.random import new_stream
 from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.trial import Trial
@@ -24,9 +27,10 @@ _GROWTH = 3
 _LEVELS = 3  # times that the sample grows
 _FINAL_ITERATIONS = 2  # with nothing more to gain, at the full sample
 _MOST_ITERATIONS = {"linear": 40, "reconfiguration": 300}
-_SETTLING_SWEEPS = 10
+_SETTLING_SAMPLES = 5
 _SWEEPS_PER_SAMPLE = 2
-_FEWEST_COMPARISONS = 16
+_PATIENCE = 6
+_FEWEST_TEST_SWEEPS, _FEWEST_TESTS = 16, 8192
 _NEGLIGIBLE_GAIN = 1e-5  # hartree per electron
 _STORED_NUMBERS = 1e8  # what reconfiguration keeps by default, over all ranks
 
@@ -91,32 +95,31 @@ class Optimization:
         return self.progress.converged or done >= _MOST_ITERATIONS[settings.method]
 
     def iterate(self) -> None:
-        context, progress, begun = self.context, self.progress, time.perf_counter()
+        context, progress, size = self.context, self.progress, self.population.size
+        begun = time.perf_counter() - compiler.seconds_spent()
         stream = new_stream(context.seed, self.stage, "iteration", len(progress.iterations))
         tile, walkers = context.tile(stream, progress.trial), self.population.walkers.copy()
-        walk, sweeps = plain_walk(tile, progress.trial), self._sweeps()
+        steps, sweeps = self._samples(plain_walk(tile, progress.trial), walkers), self._sweeps()
         optimizer, derivatives = (
             self._optimizer(),
             Differentiator(progress.trial, self.parameters, tile),
         )
-        for k in range(1 - _SETTLING_SWEEPS // _SWEEPS_PER_SAMPLE, sweeps + 1):
-            step = self._decorrelate(walk, walkers, k)
-            if k > 0:
-                optimizer.add(derivatives(walkers, step))
-        trials = [
-            progress.trial,
-            *(self.parameters.apply(progress.trial, s) for s in optimizer.steps()),
-        ]
+        for step in islice(steps, _SETTLING_SAMPLES, _SETTLING_SAMPLES + sweeps):
+            optimizer.add(derivatives(walkers, step))
+        trials = [progress.trial]
+        trials += [self.parameters.apply(progress.trial, change) for change in optimizer.steps()]
         # On new samples, since a step always looks good on those that it was fitted to.
         tiles = [context.tile(stream, trial) for trial in trials]
         comparison = Comparison(context.world, tiles, self.settings.variance_share)
-        tests = max(sweeps // 3, _FEWEST_COMPARISONS)
-        for k in range(sweeps + 1, sweeps + tests + 1):
-            comparison.add(walkers, self._decorrelate(walk, walkers, k))
+        tests = max(sweeps // 3, _FEWEST_TEST_SWEEPS, math.ceil(_FEWEST_TESTS / size))
+        for step in islice(steps, tests):
+            comparison.add(walkers, step)
         verdict = comparison.verdict()
         progress.trial, self.population.walkers = trials[verdict.best], walkers
-        progress.core_seconds += (time.perf_counter() - begun) * context.world.size
-        self._note(verdict, sweeps * self.population.size, tests * self.population.size)
+        progress.core_seconds += (
+            time.perf_counter() - compiler.seconds_spent() - begun
+        ) * context.world.size
+        self._note(verdict, sweeps * size, tests * size)
 
     def _sweeps(self) -> int:
         shrink: int = _GROWTH ** max(_LEVELS - self.progress.stalls, 0)
@@ -128,17 +131,21 @@ class Optimization:
             return LinearMethod(self.context.world, self.parameters, self.settings.variance_share)
         return Reconfiguration(self.context.world, self.parameters)
 
-    def _decorrelate(self, walk: Walk, walkers: Floats, sample: int) -> int:
-        """Sweep up to sample number `sample`, and give the step reached."""
-        first = _SETTLING_SWEEPS + _SWEEPS_PER_SAMPLE * sample
-        sweep(walk, walkers, first, _SWEEPS_PER_SAMPLE)
+    def _samples(self, walk: Walk, walkers: Floats) -> Iterator[int]:
+        """Move `walkers` on to a new sample each time, and give its step."""
         monitor = self.context.monitor
-        monitor.attend(self.context.world.sum(np.array(monitor.requests())))
-        return first
+        for step in count(1, _SWEEPS_PER_SAMPLE):
+            sweep(walk, walkers, step, _SWEEPS_PER_SAMPLE)
+            monitor.attend(self.context.world.sum(np.array(monitor.requests())))
+            yield step
 
     def _note(self, verdict: Verdict, samples: int, tests: int) -> None:
         gain, electrons = verdict.gain, self.context.trial.system.electrons
-        if gain.value <= max(2.5 * gain.error, _NEGLIGIBLE_GAIN * electrons):
+        # Reconfiguration creeps, so it is given a few small steps before it counts as stalled.
+        patient = (
+            self.settings.method != "linear" and (len(self.progress.iterations) + 1) % _PATIENCE
+        )
+        if gain.value <= max(2.5 * gain.error, _NEGLIGIBLE_GAIN * electrons) and not patient:
             self.progress.stalls += 1
         self.progress.iterations.append(
             {
