@@ -2,6 +2,7 @@
 BIN := .venv/bin
 INPUT ?= inputs/he.yaml
 RANKS ?= 2
+PYQMC ?= .venv/pyqmc/bin/python
 
 .PHONY: install system-packages run test lint validate bench
 .NOTPARALLEL: # the system's packages decide what `install` builds, so they come first
@@ -26,5 +27,10 @@ lint: install
 validate: install
 	$(BIN)/python -m validation $(ARGS)
 
-bench: install
-	$(BIN)/python -m benchmarks $(if $(QMCPACK),--qmcpack "$(QMCPACK)") $(ARGS)
+# PyQMC has an environment of its own, so that its requirements cannot change ours.
+$(PYQMC): | install
+	$(BIN)/python -m venv .venv/pyqmc
+	.venv/pyqmc/bin/pip install --quiet pyqmc numba || { rm -r .venv/pyqmc; exit 1; }
+
+bench: install $(PYQMC)
+	$(BIN)/python -m benchmarks --pyqmc $(PYQMC) $(if $(QMCPACK),--qmcpack "$(QMCPACK)") $(ARGS)

@@ -13,10 +13,8 @@ _STEPS = {0.04: 5000, 0.02: 4000, 0.01: 20000}
 def water(options):
     with scratch() as folder:
         checkpoint, field = ecp_water.solve(folder)
-        template, setup = (
-            ecp_water.qmcpack_template(folder, checkpoint, field),
-            from_checkpoint(checkpoint, "two_body"),
-        )
+        template = ecp_water.qmcpack_template(folder, checkpoint, field)
+        setup = from_checkpoint(checkpoint, "two_body")
         qmcpack.execute(
             options.qmcpack, template, "batch", [qmcpack.vmc("batch", 1, 2, 1)]
         )  # fail early

@@ -22,10 +22,8 @@ def inputs(options):
             (folder / "in.yaml").write_text(yaml.safe_dump(data))
             command = python("-m", "pyqmc_mpi", folder / "in.yaml")
             said = run_mpi(2, [*command, "--check"], timeout=600).stdout
-            forecast, begun = (
-                3600 * float(re.search(r"about (\S+) core-hours", said)[1]),
-                time.perf_counter(),
-            )
+            forecast = 3600 * float(re.search(r"about (\S+) core-hours", said)[1])
+            begun = time.perf_counter()
             assert run_mpi(2, command, timeout=3600).returncode == 0
             wall, results = time.perf_counter() - begun, load_results(folder / "in.out")
         spent = sum(

@@ -1,4 +1,4 @@
-"""Water with ccECP potentials, in cc-pVTZ: one set of orbitals in the forms that each code reads."""
+"""Water with ccECP potentials, in cc-pVTZ: one set of orbitals, as each code reads it."""
 
 import re
 
@@ -33,7 +33,8 @@ def qmcpack_template(folder, checkpoint, field):
     size = field.mol.nao
     _edit(folder / "h2o.wfj.xml", {'size="5"': 'size="4"', 'size="58"': f'size="{size}"'})
     pseudos = "".join(f'<pseudo elementType="{s}" href="{s}.xml"/>' for s in "OH")
-    pairs = f'<pairpot name="ECP" type="pseudo" source="ion0" wavefunction="psi0" format="xml">{pseudos}</pairpot>'
+    keys = 'name="ECP" type="pseudo" source="ion0" wavefunction="psi0" format="xml"'
+    pairs = f"<pairpot {keys}>{pseudos}</pairpot>"
     return _edit(folder / "h2o_j3_batch32.xml", {'<pairpot name="IonElec"[^>]*>': pairs})
 
 
@@ -88,7 +89,8 @@ def _potential(atom):
         data = " ".join(f"{x:.12e}" for x in common + r * reference.channel(atom.ecp, n, r))
         radial = f"<radfunc>{grid}<data>{data}</data></radfunc>"
         channels += f'<vps principal-n="0" l="{"spdf"[n]}" spin="-1" cutoff="1.17">{radial}</vps>'
-    header = f'<header symbol="{atom.symbol}" atomic-number="{atom.atomic_number}" zval="{atom.charge}"/>'
+    names = f'symbol="{atom.symbol}" atomic-number="{atom.atomic_number}"'
+    header = f'<header {names} zval="{atom.charge}"/>'
     keys = f'units="hartree" format="r*V" npots-down="{local + 1}" npots-up="0" l-local="{local}"'
     return f'<pseudo version="0.5">{header}{grid}<semilocal {keys}>{channels}</semilocal></pseudo>'
 

@@ -16,7 +16,7 @@ from pyqmc_mpi.wavefunction.trial import bare_trial, with_cusps
 
 
 def _cluster(water, count):
-    """Copies of `water` on a lattice, with their orbitals mixed to be as dense as canonical ones."""
+    """Copies of `water` on a lattice, their orbitals mixed to be as dense as canonical ones."""
     sites = 5.5 * np.array(sorted(itertools.product(range(3), repeat=3), key=max)[:count])
     atoms = tuple(
         replace(a, position=a.position + site) for site in sites for a in water.system.atoms
@@ -25,10 +25,8 @@ def _cluster(water, count):
         replace(s, atom=s.atom + 3 * k) for k in range(count) for s in water.expansion.shells
     )
     mixing = np.linalg.qr(np.random.default_rng(0).standard_normal((5 * count, 5 * count)))[0]
-    orbitals, occupied = (
-        np.kron(np.eye(count), water.expansion.orbitals[0, :, :5]) @ mixing,
-        np.arange(5 * count),
-    )
+    orbitals = np.kron(np.eye(count), water.expansion.orbitals[0, :, :5]) @ mixing
+    occupied = np.arange(5 * count)
     expansion = single_determinant(shells, orbitals[None], occupied, occupied, slater_type=False)
     return with_cusps(bare_trial(System(atoms, 5 * count, 5 * count), expansion))
 

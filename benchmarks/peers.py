@@ -36,16 +36,12 @@ def sweeps(options):
             setup = from_checkpoint(
                 shared(f"{system}.chk"), {2: "two_body", 3: "three_body"}[bodies]
             )
-            label, template = (
-                f"{_NAMES[system]}, {method.upper()}, {bodies}-body",
-                folder / f"{system}_j{bodies}_batch32.xml",
-            )
+            label = f"{_NAMES[system]}, {method.upper()}, {bodies}-body"
+            template = folder / f"{system}_j{bodies}_batch32.xml"
             _compare(label, setup, options.qmcpack, template, method, _SWEEPS[system])
         checkpoint, field = ecp_water.solve(folder)
-        template, setup = (
-            ecp_water.qmcpack_template(folder, checkpoint, field),
-            from_checkpoint(checkpoint, "three_body"),
-        )
+        template = ecp_water.qmcpack_template(folder, checkpoint, field)
+        setup = from_checkpoint(checkpoint, "three_body")
         _compare(
             "Water, ccECP, DMC with T-moves, 3-body",
             setup,

@@ -46,13 +46,14 @@ def dmc(driver, walkers, blocks, steps, timestep=0.01, warmup=20, **more):
 
 
 def execute(binary, template, driver, sections):
-    """Run `template` with other sections. Gives the blocks of each, as arrays with named columns."""
+    """Run `template` with other sections. Gives the blocks of each, with named columns."""
     if binary is None:
         raise MissingError("a QMCPACK binary: make bench QMCPACK=PATH")
     root = ET.parse(template).getroot()
     for old in [*root.findall("qmc"), *root.findall("project"), *root.findall("random")]:
         root.remove(old)
-    project = f'<project id="run" series="0"><parameter name="driver_version">{driver}</parameter></project>'
+    version = f'<parameter name="driver_version">{driver}</parameter>'
+    project = f'<project id="run" series="0">{version}</project>'
     root[:0] = [ET.fromstring(project), ET.fromstring('<random seed="1"/>')]
     root.extend(map(ET.fromstring, sections))
     folder = template.parent

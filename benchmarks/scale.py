@@ -1,4 +1,4 @@
-"""Counts on many oversubscribed ranks, and from them a model of the efficiency on a real cluster."""
+"""Counts on many oversubscribed ranks, and from them a model of the efficiency on a cluster."""
 
 import math
 import time
@@ -75,7 +75,7 @@ def ranks(options):
 
 
 def _model(work, counted, fill_alone):
-    """`work` is one rank's time from one branching to the next, with a share `fill_alone` in use."""
+    """`work` is one rank's time between branchings, with a share `fill_alone` of its lanes used."""
     light = _INTERVAL * counted["light_walkers"]
     heading(
         "Ranks",

@@ -1,4 +1,4 @@
-"""Run by a Python that has PyQMC: CHECKPOINT METHOD WALKERS STEPS. Prints microseconds per sweep."""
+"""Run by a Python that has PyQMC: CHECKPOINT METHOD WALKERS STEPS. Prints microseconds a sweep."""
 
 import sys
 import time

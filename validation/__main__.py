@@ -51,10 +51,8 @@ def main():
     with ProcessPoolExecutor(arguments.jobs, spawn, max_tasks_per_child=1) as pool:
         for name, (rows, seconds) in zip(chosen, pool.map(perform, chosen), strict=True):
             for k, row in enumerate(rows):
-                verdict, cost = (
-                    "ok" if row.passed else "**FAILED**",
-                    f"`{name}`, {seconds:.0f}" * (k == 0),
-                )
+                verdict = "ok" if row.passed else "**FAILED**"
+                cost = f"`{name}`, {seconds:.0f}" * (k == 0)
                 print(
                     f"| {row.check} | {row.expected} | {row.measured} | {verdict} | {cost} |",
                     flush=True,

@@ -42,7 +42,8 @@ def li2():
             keys = {"proposal": proposal, "moves": moves, "target_error": 1e-3}
             (other,) = run(example("li2_unr"), {"vmc": keys})["stages"]
             slower = stage["efficiency"] / other["efficiency"]
-            name = f"Li2, {proposal}, {moves} (T_c {other['autocorrelation_time']:.0f}, {slower:.0f} times slower)"
+            cost = f"T_c {other['autocorrelation_time']:.0f}, {slower:.0f} times the cost"
+            name = f"Li2, {proposal}, {moves} ({cost})"
             yield near(name, other["energy"], -14.94721, 1e-3)
 
 

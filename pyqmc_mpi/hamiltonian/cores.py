@@ -113,10 +113,8 @@ class SemiLocal(Cores):
         target, ratio, left = sphere.vectors[OUTWARD], splat(1.0), choice
         for k in range(len(sphere.jumps)):
             here = (left > 0.0) & (sphere.jumps[k] > 0.0)
-            target, ratio = (
-                where(here, sphere.directions[k], target),
-                where(here, sphere.ratios[k], ratio),
-            )
+            target = where(here, sphere.directions[k], target)
+            ratio = where(here, sphere.ratios[k], ratio)
             left -= sphere.jumps[k]
         normal = target - sphere.vectors[OUTWARD]
         normal = normal / norm(normal)

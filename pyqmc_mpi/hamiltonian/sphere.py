@@ -149,14 +149,10 @@ def _project(sphere: Sphere, cosine: Lanes) -> tuple[Lanes, Lanes]:
     strength, rate = sphere.strengths[0], sphere.rates[0]
     previous, legendre = splat(1.0), cosine
     for n in range(1, len(sphere.strengths)):
-        strength, rate = (
-            strength + sphere.strengths[n] * legendre,
-            rate + sphere.rates[n] * legendre,
-        )
-        previous, legendre = (
-            legendre,
-            ((2 * n + 1) * cosine * legendre - n * previous) * (1 / (n + 1)),
-        )
+        strength = strength + sphere.strengths[n] * legendre
+        rate = rate + sphere.rates[n] * legendre
+        following = ((2 * n + 1) * cosine * legendre - n * previous) * (1 / (n + 1))
+        previous, legendre = legendre, following
     return strength, rate
 
 

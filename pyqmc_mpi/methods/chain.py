@@ -103,7 +103,7 @@ class Chain(ABC):
         return sums
 
     def reduce(self, sums: Floats, rider: Integers = _NOTHING) -> tuple[Floats, Integers, Integers]:
-        """The one Allreduce of a step. Gives the rows, the requests and the summed `rider`."""
+        """The one Allreduce of a step. Gives the rows, the requests and `rider`, summed."""
         limbs, requests = lane_total(sums), self.context.monitor.requests()
         size = sums[..., 0].size
         parts = [np.zeros(size, np.int64) if limbs is None else limbs.ravel(), rider, requests]
@@ -115,8 +115,6 @@ class Chain(ABC):
             )
         rows, counts = np.zeros((len(sums), len(column.COLUMNS))), self.population.counts
         rows[:, : column.SUMMED] = join_limbs(total[:size].reshape(len(sums), -1, LIMBS))
-        rows[:, column.WALKERS], rows[:, column.BALANCE] = (
-            counts.sum(),
-            counts.mean() / counts.max(),
-        )
+        rows[:, column.WALKERS] = counts.sum()
+        rows[:, column.BALANCE] = counts.mean() / counts.max()
         return rows, total[size + len(rider) : -1], total[size : size + len(rider)]

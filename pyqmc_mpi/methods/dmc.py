@@ -91,8 +91,8 @@ class Dmc(Chain):
             population.branch(self.scheme, fate, census, step)
         if not rows[:, column.WEIGHT].min() > _FAINTEST:
             raise RunError(
-                f"The population died out near step {step} of DMC: its total weight vanished. Use a "
-                "smaller time step, and a better wave function."
+                f"The population died out near step {step} of DMC: its total weight vanished. "
+                "Use a smaller time step, and a better wave function."
             )
         rows[:, [column.ESTIMATE, column.CONTROL]] = self.control
         self.record.series.extend(rows)

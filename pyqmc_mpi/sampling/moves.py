@@ -90,11 +90,9 @@ class OneByOne(Moves):
             p = _acceptance(self, ratio, impatience / forward * backward)
             end_move(psi, e, point, u[e] < p)
             moved = moved | (u[e] < p)
-            acceptance, achieved, attempted = (
-                acceptance + p,
-                achieved + p * spread,
-                attempted + spread,
-            )
+            acceptance = acceptance + p
+            achieved = achieved + p * spread
+            attempted = attempted + spread
         psi.refresh()
         _grow_older(self, moved)
         return acceptance * (1.0 / len(psi.positions)), achieved / attempted

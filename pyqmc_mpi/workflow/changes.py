@@ -52,10 +52,8 @@ def check_stages(resolved: Input, tree: Tree, folder: Path) -> None:
             f"the run in {folder} has already begun {begun} stages. {_FIX}", ("stages",)
         )
     for index in range(begun):
-        ((kind, old),), ((new_kind, new),) = (
-            tree["resolved"]["stages"][index].items(),
-            stages[index].items(),
-        )
+        ((kind, old),) = tree["resolved"]["stages"][index].items()
+        ((new_kind, new),) = stages[index].items()
         _compare(kind, new_kind, ("stages", index), folder)
         free = ("iterations",) if kind == "optimize" and index == begun - 1 else _EFFORT
         for key in (key for key in old if key not in free):

@@ -69,8 +69,8 @@ def set_aside(folder: Path) -> Path | None:
 def refuse_orphans(folder: Path) -> None:
     if products := _products(folder):
         raise InputError(
-            f"{folder} holds {products[0].name} but no checkpoint to go on from. Use --fresh, which "
-            "sets the old files aside, or another --output."
+            f"{folder} holds {products[0].name} but no checkpoint to go on from. Use --fresh, "
+            "which sets the old files aside, or another --output."
         )
 
 

@@ -65,10 +65,8 @@ def _optimise(
     context: Context, state: RunState, index: int, stage: OptimizeStage, log: Log
 ) -> None:
     if index == len(state.stages):
-        parents, stream = (
-            _parents(context, state, (index, 0), stage.walkers),
-            new_stream(context.seed, index),
-        )
+        parents = _parents(context, state, (index, 0), stage.walkers)
+        stream = new_stream(context.seed, index)
         state.populations[index, 0] = parents.offspring(
             stage.walkers, context.trial.system.electrons, 0, stream
         )

@@ -210,10 +210,8 @@ def test_t_moves_leave_the_trial_density_stationary():
 def test_every_stage_works_for_any_spin_and_charge(atoms, keys, expected, largest_error):
     """The allowance, as large as the error's cap, is for the time step and the short runs."""
     heavy = expected < -50
-    basis, optimize = (
-        "aug-cc-pvtz" if "spin" in keys and not heavy else "cc-pvtz",
-        {"samples": 30000, "iterations": 4},
-    )
+    basis = "aug-cc-pvtz" if "spin" in keys and not heavy else "cc-pvtz"
+    optimize = {"samples": 30000, "iterations": 4}
     dmc = {"timestep": 0.01 if heavy else 0.02, "walkers": 128 if heavy else 512, "steps": 1500}
     results = run(
         molecule(atoms, basis, **keys), {"optimize": optimize}, {"vmc": {"steps": 50}}, {"dmc": dmc}

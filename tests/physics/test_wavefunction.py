@@ -59,16 +59,12 @@ def away_from_kinks(trial, walkers):
 def test_value_derivatives_and_local_energy_match_the_reference(name):
     trial = shaken(trial_of(CASES[name]))
     walkers = away_from_kinks(trial, sample_of(trial, 32))[:4]
-    values, points = (
-        evaluate(tile_of(trial), walkers),
-        positions_of(walkers, trial.system.electrons),
-    )
+    values = evaluate(tile_of(trial), walkers)
+    points = positions_of(walkers, trial.system.electrons)
     assert len(points) == 4
     for k, positions in enumerate(points):
-        psi, (drift, laplacian) = (
-            reference.value(trial, positions),
-            reference.derivatives(trial, positions),
-        )
+        psi = reference.value(trial, positions)
+        (drift, laplacian) = reference.derivatives(trial, positions)
         energy = reference.local_potential(trial.system, positions) - laplacian.sum() / 2
         assert values.sign[k] * np.exp(values.logarithm[k]) == pytest.approx(
             psi.real, rel=1e-9, abs=0
@@ -82,11 +78,9 @@ def test_value_derivatives_and_local_energy_match_the_reference(name):
 def test_derivatives_match_finite_differences(name):
     trial = shaken(trial_of(CASES[name]))
     tile, walker = tile_of(trial), away_from_kinks(trial, sample_of(trial, 32))[:1]
-    (positions,), here, h = (
-        positions_of(walker, trial.system.electrons),
-        evaluate(tile, walker),
-        1e-3,
-    )
+    (positions,) = positions_of(walker, trial.system.electrons)
+    here = evaluate(tile, walker)
+    h = 1e-3
     steps = np.eye(positions.size).reshape(-1, *positions.shape)
     moved = [evaluate(tile, walkers_at(positions + k * h * steps)) for k in (-2, -1, 1, 2)]
     ratios = np.array([v.sign * here.sign * np.exp(v.logarithm - here.logarithm) for v in moved])

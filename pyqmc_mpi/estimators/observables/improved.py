@@ -60,10 +60,8 @@ class DensityAtPoints(Observable):
         assert sample.drift is not None and sample.laplacian is not None
         curvature, terms = 2 * (sample.laplacian + inner(sample.drift, sample.drift)), []
         for point, charge in zip(self.points, self.cusps, strict=True):
-            r, along = (
-                length(sample.positions - point),
-                inner(sample.drift, sample.positions - point),
-            )
+            r = length(sample.positions - point)
+            along = inner(sample.drift, sample.positions - point)
             terms.append(((1 + 2 * charge * r) * curvature + 4 * charge * (1 + 2 * along) / r) / r)
         return total(sample.weights, *terms)
 

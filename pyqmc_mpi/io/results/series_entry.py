@@ -14,10 +14,8 @@ _WIDEST_POPULATION = 3.0
 
 def series_entry(averages: Averages, system: System) -> dict[str, Any]:
     record, energy, variance = averages.record, averages.energy, averages.variance
-    sweeps, correlation = (
-        int(record.measured[:, column.WALKERS].sum()),
-        averages.autocorrelation_time,
-    )
+    sweeps = int(record.measured[:, column.WALKERS].sum())
+    correlation = averages.autocorrelation_time
     terms = range(column.TERMS_FROM, column.ACCEPTANCE)
     components = {
         column.COLUMNS[k]: vars(averages.of(averages.per_step(k)).estimate) for k in terms

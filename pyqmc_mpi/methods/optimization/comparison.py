@@ -69,10 +69,8 @@ class Comparison:
             Estimate(float(costs[0, 0] - cost), reblock(noise[0] - own).estimate.error)
             for cost, own in zip(costs[:, 0], noise, strict=True)
         ]
-        effective, variances = (
-            total[:, 0] ** 2 / weight_squared.sum(axis=1),
-            spread.sum(axis=1) / total[:, 0],
-        )
+        effective = total[:, 0] ** 2 / weight_squared.sum(axis=1)
+        variances = spread.sum(axis=1) / total[:, 0]
         usable = (effective >= _LEAST_OVERLAP * effective[0]) & (
             variances <= _MOST_VARIANCE * abs(variances[0])
         )

@@ -100,10 +100,8 @@ class Optimization:
         stream = new_stream(context.seed, self.stage, "iteration", len(progress.iterations))
         tile, walkers = context.tile(stream, progress.trial), self.population.walkers.copy()
         steps, sweeps = self._samples(plain_walk(tile, progress.trial), walkers), self._sweeps()
-        optimizer, derivatives = (
-            self._optimizer(),
-            Differentiator(progress.trial, self.parameters, tile),
-        )
+        optimizer = self._optimizer()
+        derivatives = Differentiator(progress.trial, self.parameters, tile)
         for step in islice(steps, _SETTLING_SAMPLES, _SETTLING_SAMPLES + sweeps):
             optimizer.add(derivatives(walkers, step))
         trials = [progress.trial]

@@ -65,10 +65,8 @@ class PairKernel(TermKernel):
     def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
         for e in range(len(drift)):
             for other in range(e):
-                d, first = (
-                    self.positions[e] - self.positions[other],
-                    _unlike(self, e, other) * _TERMS,
-                )
+                d = self.positions[e] - self.positions[other]
+                first = _unlike(self, e, other) * _TERMS
                 add_powers(values, first, _TERMS, scaled_distance(d, self.scale)[0], splat(1.0))
                 add_power_energies(
                     energies, first, _TERMS, d, drift[e] - drift[other], self.scale, 2.0

@@ -282,20 +282,16 @@ def _add_products(out: LaneList, element: int, sums: LaneTable, a: LaneList, wei
 def _add_energies(term: TripleKernel, n: int, e: int, drift: Vector, out: LaneList) -> None:
     """With L = lap/2 + v.grad: L(b a) = b L a + a L b + grad a . grad b."""
     s, d = int(e >= term.up), term.positions[e] - term.nuclei[n]
-    a, on_a, plain = (
-        lane_registers(3, HEAVY),
-        lane_registers(1, HEAVY)[0],
-        lane_registers(ROWS, HEAVY),
-    )
+    a = lane_registers(3, HEAVY)
+    on_a = lane_registers(1, HEAVY)[0]
+    plain = lane_registers(ROWS, HEAVY)
     _fill_shapes(a, HEAVY, d, term.scale, splat(1.0))
     for m in range(HEAVY):
         on_a[m] = 0.5 * a[_LAPLACIAN, m] + a[_SLOPE, m] * dot(drift, d)
     _sum_over_others(plain, term, n, HEAVY, s, splat(e), a[_VALUE], False)
-    driven, mixed, theirs = (
-        lane_registers(ROWS, HEAVY),
-        lane_registers(ROWS, HEAVY),
-        lane_registers(1, HEAVY)[0],
-    )
+    driven = lane_registers(ROWS, HEAVY)
+    mixed = lane_registers(ROWS, HEAVY)
+    theirs = lane_registers(1, HEAVY)[0]
     for others, row, count in _groups(term, s):
         for other in others:
             _functions_at(term, n, other, theirs)

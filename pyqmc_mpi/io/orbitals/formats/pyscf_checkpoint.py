@@ -38,10 +38,8 @@ def read(path: Path) -> Imported:
             np.array(mol["_bas"]), np.array(mol["_env"], dtype=float), bool(mol.get("cart"))
         )
         if "mcscf" not in file:
-            orbitals, occupations = (
-                _sets(file["scf"], "mo_coeff", 2),
-                _sets(file["scf"], "mo_occ", 1),
-            )
+            orbitals = _sets(file["scf"], "mo_coeff", 2)
+            occupations = _sets(file["scf"], "mo_occ", 1)
             return Imported(atoms, cores, basis, orbitals, occupations, _electrons(mol))
         orbitals, electrons = _sets(file["mcscf"], "mo_coeff", 2), _electrons(mol)
         if len(orbitals) > 1:
