@@ -14,7 +14,7 @@ def perform(name):
     module, function = name.split(".")
     # Open MPI's lone processes would share one session folder, and the first to end removes it.
     session, begun = tempfile.TemporaryDirectory(), time.monotonic()
-    os.environ["OMPI_MCA_orte_tmpdir_base"] = session.name
+    os.environ.update(OMPI_MCA_orte_tmpdir_base=session.name)
     try:
         rows = list(getattr(importlib.import_module(f"validation.{module}"), function)())
     except Exception as error:

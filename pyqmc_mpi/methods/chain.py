@@ -103,7 +103,7 @@ class Chain(ABC):
         return sums
 
     def reduce(self, sums: Floats, rider: Integers = _NOTHING) -> tuple[Floats, Integers, Integers]:
-        """The one Allreduce of a step. Gives the rows, the requests and `rider`, summed."""
+        """The one Allreduce of a step. Gives the rows, summed requests and summed `rider`."""
         limbs, requests = lane_total(sums), self.context.monitor.requests()
         size = sums[..., 0].size
         parts = [np.zeros(size, np.int64) if limbs is None else limbs.ravel(), rider, requests]
