@@ -6,6 +6,7 @@ from physics.cases import HELIUM_ENERGY, one_slater_function, pade, run
 from validation.rows import Row
 
 _SEEDS = range(1000, 1200)
+_FEW = {"walkers": 64, "branch_interval": 16}  # short runs, whose errors rest on 7 to 30 blocks
 _HELIUM = one_slater_function("He", 2.0, pade(0.15))
 
 
@@ -29,15 +30,15 @@ def vmc():
 
 
 def dmc():
-    stage = {"dmc": {"walkers": 128, "timestep": 0.02, "steps": 4000}}
+    stage = {"dmc": _FEW | {"timestep": 0.02, "steps": 4000}}
     yield _coverage("DMC", _HELIUM, stage, HELIUM_ENERGY)
 
 
 def extrapolation():
-    stage = {"dmc": {"walkers": 128, "timestep": [0.04, 0.02, 0.01], "steps": 4000}}
+    stage = {"dmc": {**_FEW, "timestep": [0.04, 0.02, 0.01], "steps": 4000}}
     yield _coverage("Zero-step DMC", _HELIUM, stage, HELIUM_ENERGY)
 
 
 def target_error():
-    stage = {"dmc": {"walkers": 128, "timestep": [0.04, 0.02, 0.01], "target_error": 2e-3}}
+    stage = {"dmc": {**_FEW, "timestep": [0.04, 0.02, 0.01], "target_error": 4e-3}}
     yield _coverage("Zero-step DMC that stops at a target", _HELIUM, stage, HELIUM_ENERGY)

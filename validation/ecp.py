@@ -51,7 +51,7 @@ def lih():
     atoms = diatomic("Li", "H", 3.015)
     (_, four), (mean_field, five) = _full_ci(atoms, "bfd-vqz"), _full_ci(atoms, "bfd-v5z")
     limit = mean_field + (125 * five - 64 * four) / 61
-    stages = {"optimize": {}}, {"dmc": {"target_error": 6e-5}}
+    stages = {"optimize": {}}, {"dmc": {"target_error": 1e-4}}
     energy = run(molecule(atoms, "bfd-vtz", ecp="bfd"), *stages)["energy"]
     yield between("LiH, BFD, zero step, against full CI", energy, limit - 5e-4, limit + 5e-4, 1e-4)
 

@@ -59,7 +59,7 @@ class Averages:
     @property
     def autocorrelation_time(self) -> float:
         """T_c = error^2 walker_sweeps / variance, in steps. Kinship among walkers counts too."""
-        error, variance = self.energy.estimate.error, self.variance.value
+        error, variance = self.energy.sharp_error, self.variance.value
         return error**2 * self.walker_sweeps / variance if error > 0 and variance > 0 else 1.0
 
     @property

@@ -110,7 +110,7 @@ class Chain(ABC):
         total = self.context.world.sum(np.concatenate([*parts, [limbs is None]]))
         if total[-1]:
             raise RunError(
-                f"A local energy or weight was not a finite number near step {self.record.step + 1}."
+                f"A local energy or weight was not finite near step {self.record.step + 1}."
                 " The wave function vanishes or overflows where a walker is; check the orbitals."
             )
         rows, counts = np.zeros((len(sums), len(column.COLUMNS))), self.population.counts

@@ -27,7 +27,20 @@ class Blocking:
 
     @property
     def estimate(self) -> Estimate:
-        return Estimate(self.mean, float(self.errors[self.level]))
+        """The chosen level's error, widened for what few and short blocks are known to miss.
+
+        An error from k blocks is itself uncertain, which spreads the mean as Student's t does, by
+        sqrt((k - 1) / (k - 3)). Both this and `sharp_error`'s factor tend to 1 in a long series.
+        """
+        blocks = max(self.blocks, 4)
+        return Estimate(self.mean, self.sharp_error * math.sqrt((blocks - 1) / (blocks - 3)))
+
+    @property
+    def sharp_error(self) -> float:
+        """Blocks of B steps miss a share (T_c - 1 / T_c) / 2 B of the variance; this adds it."""
+        naive, blocked = float(self.errors[0]), float(self.errors[self.level])
+        time = max((blocked / naive) ** 2, 1.0) if 0 < naive < math.inf else 1.0
+        return blocked / math.sqrt(1 - min((time - 1 / time) / (2 * self.block_length), 0.5))
 
     @property
     def block_length(self) -> int:
@@ -45,7 +58,7 @@ class Blocking:
     def autocorrelation_time(self) -> float:
         """T_c of the series itself, in steps: (blocked error / naive error)^2."""
         naive = self.errors[0]
-        return float(self.errors[self.level] / naive) ** 2 if 0 < naive < math.inf else 1.0
+        return float(self.sharp_error / naive) ** 2 if 0 < naive < math.inf else 1.0
 
 
 def block_means(series: ArrayLike, length: int) -> NDArray[np.float64]:

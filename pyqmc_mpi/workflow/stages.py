@@ -19,7 +19,7 @@ from pyqmc_mpi.workflow.plan import series_of
 from pyqmc_mpi.workflow.state import Place, RunState
 
 # The least warm-up of DMC, in 1/hartree: from Psi^2, and from walkers that are projected already.
-PROJECTION_TIME, ADJUSTMENT_TIME = 12.0, 4.0
+PROJECTION_TIME, ADJUSTMENT_TIME = 20.0, 4.0
 
 
 class Supervisor(Monitor, Protocol):

@@ -10,6 +10,7 @@ from pyscf.tools.cubegen import Cube
 from pyqmc_mpi import load_results
 from pyqmc_mpi.io.results.files import write_results
 from pyqmc_mpi.io.results.summary import summarise
+from pyqmc_mpi.statistics import reblock
 
 COMPONENTS = {
     "Kinetic": "kinetic",
@@ -63,8 +64,10 @@ def test_pyblock_finds_our_vmc_energy_and_error_in_the_series(stages, tmp_path):
     assert energies.dtype == np.float64 and len(energies) == 811
     levels = pyblock.blocking.reblock(energies)
     (best,) = pyblock.blocking.find_optimal_block(len(energies), levels)
-    found = {"value": float(levels[0].mean), "error": float(levels[best].std_err)}
-    assert found == pytest.approx(stages[1]["energy"], rel=1e-9)
+    ours = reblock(energies)
+    assert ours.mean == pytest.approx(float(levels[0].mean), rel=1e-9)
+    assert ours.errors[ours.level] == pytest.approx(float(levels[best].std_err), rel=1e-9)
+    assert vars(ours.estimate) == pytest.approx(stages[1]["energy"], rel=1e-9)
 
 
 @pytest.mark.parametrize("discard", [0.0, 0.3])

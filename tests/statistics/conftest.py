@@ -27,12 +27,12 @@ def ar1(rng):
 
 @pytest.fixture
 def record_of():
-    """A record whose measured steps have these energies."""
+    """A record whose measured steps have these energies, after no warm-up."""
 
     def build(energies, walkers=100, timestep=None):
         rows = np.zeros((1 + len(energies), len(column.COLUMNS)))
         rows[:, column.WEIGHT] = rows[:, column.WALKERS] = walkers
         rows[1:, column.ENERGY] = walkers * energies
-        return Record(walkers, timestep, series=column.Series(rows), warm=True)
+        return Record(walkers, timestep, series=column.Series(rows), warm=True, hasty=True)
 
     return build

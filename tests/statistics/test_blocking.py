@@ -51,7 +51,7 @@ def test_the_scale_of_the_weights_does_not_matter(ar1):
 def test_a_drifting_series_has_no_plateau():
     found = reblock(np.linspace(0, 1, 512))
     assert not found.plateau and not found.reliable
-    assert found.estimate.error == found.errors.max()
+    assert found.estimate.error >= found.errors.max()
 
 
 def test_a_plateau_on_few_blocks_is_not_reliable():
@@ -76,3 +76,12 @@ def test_only_a_series_is_accepted(series):
 
 def test_block_means_leave_out_a_partial_block():
     assert block_means(np.arange(14).reshape(7, 2), 3).tolist() == [[2, 3], [8, 9]]
+
+
+def test_the_error_of_a_short_series_covers_the_truth_as_it_claims(ar1):
+    """T_c = 19 and 2000 steps leave 7 or 15 blocks. The shares are known to 1 and 0.5 %."""
+    sigmas = np.array(
+        [abs(e.value) / e.error for e in (reblock(s).estimate for s in ar1(0.9, 2000, 2000))]
+    )
+    assert np.mean(sigmas < 1) == pytest.approx(0.683, abs=0.04)
+    assert np.mean(sigmas < 2) == pytest.approx(0.954, abs=0.02)

@@ -39,3 +39,9 @@ def test_a_transient_is_cut_and_leaves_no_bias(ar1, record_of):
 
 def test_halves_that_disagree_are_flagged(ar1, record_of):
     assert average(record_of(ar1(0.5, 4000) + 0.6 * (np.arange(4000) < 2000)), 0).drifts
+
+
+def test_an_excursion_after_a_full_warm_up_is_kept(ar1, record_of):
+    record = record_of(ar1(0.5, 4000) + 10 * np.exp(-np.arange(4000) / 100))
+    record.hasty = False
+    assert average(record).discarded == 0

@@ -77,6 +77,11 @@ def _warnings(averages: Averages) -> list[str]:
             averages.discarded > 0,
             f"the first {averages.discarded} measured steps are left out, as warm-up",
         ),
+        (
+            record.branching == "none",
+            "weights kept over a finite window leave a bias that the error bar does not hold: see "
+            "whether twice the `window` changes the energy",
+        ),
         (averages.drifts, "the two halves of the series disagree: the energy may be biased"),
         (
             clamped > 0,

@@ -145,7 +145,7 @@ class DmcStage(Section):
         default=None, description="Steps between branchings. Default: chosen."
     )
     window: Annotated[float, Field(gt=0, le=1000), REAL] = Field(
-        default=8.0,
+        default=20.0,
         description="Time over which weights are kept with `branching: none`, in 1/hartree.",
     )
     localization: Annotated[Literal["tmoves", "locality", "determinant_locality"], WORD] = Field(
