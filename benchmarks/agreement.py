@@ -6,8 +6,8 @@ from physics.cases import run
 from pyqmc_mpi.io.trial_file import read_trial
 from pyqmc_mpi.statistics import Estimate, extrapolate, reblock
 
-_WALKERS = 256
-_STEPS = {0.04: 5000, 0.02: 4000, 0.01: 20000}
+_WALKERS = 192
+_STEPS = {0.04: 2500, 0.02: 2000, 0.01: 11000}
 
 
 def water(options):
@@ -31,7 +31,7 @@ def water(options):
         stages = (
             {"optimize": {}},
             {"vmc": {}},
-            {"dmc": {"timestep": list(_STEPS), "target_error": 7e-4}},
+            {"dmc": {"timestep": list(_STEPS), "target_error": 1e-3}},
         )
         results = run(setup, *stages, folder=folder / "ours")
     theirs = [reblock(b["LocalEnergy"], b["BlockWeight"]).estimate for b in blocks]

@@ -91,7 +91,13 @@ def time_to_error(options):
 def _pyqmc_microseconds(python, *arguments):
     if python is None:
         raise MissingError("a Python with PyQMC: --pyqmc PATH")
-    command = [python, Path(__file__).with_name("time_pyqmc.py"), *map(str, arguments)]
+    command = [
+        python,
+        "-W",
+        "ignore",
+        Path(__file__).with_name("time_pyqmc.py"),
+        *map(str, arguments),
+    ]
     done = subprocess.run(command, env=environment(), stdout=subprocess.PIPE, text=True, check=True)
     return float(done.stdout.split()[-1])
 

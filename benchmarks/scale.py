@@ -64,7 +64,7 @@ def ranks(options):
     with scratch() as folder:
         wavefunction = optimised_water(folder)
         (alone,) = counted_runs(wavefunction, 1, 400, 2000)
-        runs = [counted_runs(wavefunction, size, 400, 200)[0] for size in sizes]
+        runs = [counted_runs(wavefunction, size, 300, 100)[0] for size in sizes]
     heading("Per rank and step, measured", *(f"{size} ranks" for size in sizes))
     for name, key in _COUNTS.items():
         row(name, *(run[key] for run in runs))

@@ -43,4 +43,5 @@ def microseconds(checkpoint, method, walkers, steps, backend):
 
 if __name__ == "__main__":
     arguments = *sys.argv[1:3], *map(int, sys.argv[3:5])
-    print(min(microseconds(*arguments, backend) for backend in ("pyscf", "numba")))
+    backends = ("pyscf", "numba") if sys.argv[2] == "vmc" else ("pyscf",)  # numba fails in T-moves
+    print(min(microseconds(*arguments, backend) for backend in backends))

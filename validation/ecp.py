@@ -28,7 +28,7 @@ def nonlocal_part():
         with tempfile.TemporaryDirectory() as folder:
             field = scf.UHF(gto.M(ecp="ccecp", **keys))
             field.chkfile = str(Path(folder, "scf.chk"))
-            integral = np.einsum("spq,pq", field.run().make_rdm1(), projectors.intor("ECPscalar"))
+            integral = np.sum(field.run().make_rdm1() * projectors.intor("ECPscalar"))
             (stage,) = run(bare_file(field.chkfile), {"vmc": {"steps": 3000}})["stages"]
         yield near(f"{symbol}, non-local part", stage["components"]["nonlocal"], integral, cap)
 
@@ -51,8 +51,17 @@ def lih():
     atoms = diatomic("Li", "H", 3.015)
     (_, four), (mean_field, five) = _full_ci(atoms, "bfd-vqz"), _full_ci(atoms, "bfd-v5z")
     limit = mean_field + (125 * five - 64 * four) / 61
-    stages = {"optimize": {}}, {"dmc": {"target_error": 1e-4}}
-    energy = run(molecule(atoms, "bfd-vtz", ecp="bfd"), *stages)["energy"]
+    # With one determinant the localisation error is 0.6 mHa; it is of second order in that of Psi.
+    active = {
+        "basis": "bfd-vtz",
+        "method": "casscf",
+        "active_space": {"electrons": 2, "orbitals": 5},
+    }
+    stages = (
+        {"optimize": {"parameters": ["jastrow", "csf", "orbitals"]}},
+        {"dmc": {"target_error": 1e-4}},
+    )
+    energy = run(molecule(atoms, active, ecp="bfd"), *stages)["energy"]
     yield between("LiH, BFD, zero step, against full CI", energy, limit - 5e-4, limit + 5e-4, 1e-4)
 
 

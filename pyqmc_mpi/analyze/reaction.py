@@ -41,7 +41,7 @@ def imbalance(runs: list[Run], coefficients: list[float]) -> dict[str, float]:
 
 
 def equation(runs: list[Run], coefficients: list[float]) -> str:
-    """As in OH2 -> O + 2 H, with free electrons where they make up the charge."""
+    """As in H2O -> O + 2 H, with free electrons where they make up the charge."""
     terms = [(c, run.species) for c, run in zip(coefficients, runs, strict=True)]
     if set(excess := imbalance(runs, coefficients)) == {_CHARGE}:
         terms.append((excess[_CHARGE], "e(-)"))

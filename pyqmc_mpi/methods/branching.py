@@ -25,8 +25,11 @@ class Branching:
         """The fate of this rank's walkers, with UNDECIDED copies for those that `settle` takes."""
         raise NotImplementedError
 
-    def settle(self, table: Floats, step: int) -> Fate:
-        """The fate of all ranks' undecided walkers, from their first three columns, sorted."""
+    def settle(self, table: Floats, order: Integers, step: int) -> Fate:
+        """The fate of all ranks' undecided walkers, from their first three columns.
+
+        `order` sorts them. Every rank repeats this work, so it is kept to a few passes.
+        """
         raise NotImplementedError
 
 
@@ -40,13 +43,13 @@ class SplitJoin(Branching):
         copies[weights < 0.5] = UNDECIDED
         return copies, shares
 
-    def settle(self, table: Floats, step: int) -> Fate:
+    def settle(self, table: Floats, order: Integers, step: int) -> Fate:
         copies, weights = np.ones(len(table), dtype=np.int64), table[:, WEIGHT].copy()
-        first, second = slice(0, len(table) - 1, 2), slice(1, len(table), 2)
-        joint = weights[first] + weights[second]
-        choice = self.stream.uniform(table[first, IDENTIFIER], step, BRANCH)
-        copies[first] = choice * joint < weights[first]
-        copies[second] = 1 - copies[first]
+        first, second = order[:-1:2].copy(), order[1::2].copy()
+        leaders = table.take(first, axis=0)
+        joint = leaders[:, WEIGHT] + weights.take(second)
+        choice = self.stream.uniform(leaders[:, IDENTIFIER], step, BRANCH)
+        copies[np.where(choice * joint < leaders[:, WEIGHT], second, first)] = 0
         weights[first] = weights[second] = joint
         return copies, weights
 
@@ -68,12 +71,14 @@ class Reconfiguration(Branching):
     def decide(self, walkers: Floats, step: int) -> Fate:
         return np.full(len(walkers), UNDECIDED), walkers[:, WEIGHT].copy()
 
-    def settle(self, table: Floats, step: int) -> Fate:
-        running = np.cumsum(table[:, WEIGHT])
+    def settle(self, table: Floats, order: Integers, step: int) -> Fate:
+        running = np.cumsum(table[order, WEIGHT])
         luck = self.stream.uniform(np.zeros((1, 2)), step, BRANCH)[0]
         teeth = np.minimum((running * (self.size / running[-1]) + luck).astype(np.int64), self.size)
         teeth[-1] = self.size
-        return np.diff(teeth, prepend=0), np.full(len(table), running[-1] / self.size)
+        copies = np.empty_like(teeth)
+        copies[order] = np.diff(teeth, prepend=0)
+        return copies, np.full(len(table), running[-1] / self.size)
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,9 +47,7 @@ class Population:
         if undecided.any():
             mine = np.flatnonzero(copies == UNDECIDED)
             table = self.world.gather_rows(self.walkers[mine, : WEIGHT + 1], undecided)
-            order = np.argsort(sort_keys(table))
-            all_copies, all_weights = np.empty(len(table), dtype=np.int64), np.empty(len(table))
-            all_copies[order], all_weights[order] = scheme.settle(table[order], step)
+            all_copies, all_weights = scheme.settle(table, np.argsort(sort_keys(table)), step)
             edges = np.concatenate([[0], np.cumsum(undecided)])
             counts = counts + np.diff(np.concatenate([[0], np.cumsum(all_copies)])[edges])
             here = slice(*edges[self.world.rank : self.world.rank + 2])

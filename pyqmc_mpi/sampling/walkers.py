@@ -37,8 +37,8 @@ def walkers_at(positions: Floats, first_identifier: int = 0) -> Floats:
 
 def sort_keys(rows: Floats) -> np.ndarray[tuple[int, ...], np.dtype[np.uint64]]:
     """The identifiers in the first two columns of `rows`, as single numbers."""
-    words = rows[:, IDENTIFIER].astype(np.uint64)
-    return words[:, 1] << np.uint64(32) | words[:, 0]
+    low, high = (column.astype(np.int64).view(np.uint64) for column in rows[:, IDENTIFIER].T)
+    return np.asarray(high << np.uint64(32) | low)
 
 
 class Tile(Bundle):

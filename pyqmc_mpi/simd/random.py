@@ -88,7 +88,8 @@ class Stream(Bundle):
     def words(self, identifiers: Floats, step: int, draw: Any) -> Floats:
         """Four 32-bit words, (n, 4), for each of `identifiers` (n, 2); `draw` may be (n,)."""
         counters = np.empty((len(identifiers), 4))
-        counters[:, :2], counters[:, 2], counters[:, 3] = identifiers, step, draw
+        for k, column in enumerate([*identifiers.T, step, draw]):
+            counters[:, k] = column
         tile = np.zeros((4, WIDTH))
         self._fill(counters, tile, tile)
         return counters

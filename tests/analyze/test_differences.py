@@ -55,7 +55,7 @@ def test_an_atomisation_energy_in_three_units(molecule, save, analyze, tmp_path)
     value, error = (7 + 1 - 9) * unit["value"], math.sqrt(81 + 49 + 1) * unit["error"]
     joules = constants.value("Hartree energy")
     done = analyze(*folders)
-    assert done.code == 0 and "OH2 -> O + 2 H" in done.out and "WARNING" not in done.out
+    assert done.code == 0 and "H2O -> O + 2 H" in done.out and "WARNING" not in done.out
     for name, size in (
         ("hartree", 1),
         ("eV", joules / constants.eV),
@@ -77,13 +77,13 @@ def test_the_report_of_a_difference_holds_it_and_each_run(molecule, save, analyz
     ("species", "equation"),
     [
         (["HOH", "HH", "OO"], "2 H2O -> 2 H2 + O2"),
-        (["H", "OHH", "O"], "2 H + O -> OH2"),
-        (["CCHHHHHH", "OO", "COO", "OHH"], "2 C2H6 + 7 O2 -> 4 CO2 + 6 OH2"),
-        (["OHH", "HOH"], "OH2 -> H2O"),
+        (["H", "OHH", "O"], "2 H + O -> H2O"),
+        (["CCHHHHHH", "OO", "COO", "OHH"], "2 C2H6 + 7 O2 -> 4 CO2 + 6 H2O"),
+        (["OHH", "HOH"], "H2O -> H2O"),
         (["HH", "Hh"], "H2 -> 2 H"),
         (["O", "O+"], "O -> O(+) + e(-)"),
         (["O-", "O"], "O(-) -> O + e(-)"),
-        (["OHH", "OHHH+", "OH-"], "2 OH2 -> OH3(+) + OH(-)"),
+        (["OHH", "OHHH+", "OH-"], "2 H2O -> H3O(+) + HO(-)"),
         (["HH", "H+", "H-"], "H2 -> H(+) + H(-)"),
     ],
 )

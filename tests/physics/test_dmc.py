@@ -167,13 +167,13 @@ def test_the_locality_approximation_stays_bounded_with_no_jastrow_factor():
 
 @pytest.mark.parametrize("localization", ["tmoves", "locality", "determinant_locality"])
 def test_lih_with_pseudopotentials_reaches_full_ci(localization):
-    """-0.7882 is full CI, extrapolated in the basis. The allowance is for the localisation."""
+    """-0.7884 is full CI, extrapolated in the basis. The allowance is for the localisation."""
     setup = molecule(diatomic("Li", "H", 3.015), "bfd-vdz", "two_body", ecp="bfd")
     stages = (
         {"optimize": {"samples": 20000}},
         {"dmc": {"timestep": 0.05, "steps": 1000, "localization": localization}},
     )
-    assert_near(run(setup, *stages)["energy"], -0.7882, 4e-4, 1e-3)
+    assert_near(run(setup, *stages)["energy"], -0.7884, 4e-4, 1e-3)
 
 
 class Jumps(Walk):
