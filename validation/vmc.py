@@ -42,15 +42,17 @@ def li2():
             keys = {"proposal": proposal, "moves": moves, "target_error": 1e-3}
             (other,) = run(example("li2_unr"), {"vmc": keys})["stages"]
             slower = stage["efficiency"] / other["efficiency"]
-            cost = f"T_c {other['autocorrelation_time']:.0f}, {slower:.0f} times the cost"
+            cost = f"T_c {other['autocorrelation_time']:.0f}, {slower:.1f} times the cost"
             name = f"Li2, {proposal}, {moves} ({cost})"
             yield near(name, other["energy"], -14.94721, 1e-3)
 
 
 def imported_files():
-    for entry in manifest("orbitals"):
-        energy = run(bare_file(DATA / "orbitals" / entry["file"]), {"vmc": {"steps": 3000}})[
+    """Without cusps the local energy has a heavy tail, which takes long runs to sample fairly."""
+    for seed, entry in enumerate(manifest("orbitals")):
+        name, expected = entry["file"], entry["determinant_energy"]
+        steps = 3000 if entry["ecp"] else 30000 if "sto3g" in name else 15000
+        energy = run(bare_file(DATA / "orbitals" / name), {"vmc": {"steps": steps}}, seed=seed)[
             "energy"
         ]
-        expected = entry["determinant_energy"]
-        yield near(f"`{entry['file']}`, bare", energy, expected, 1e-3 + 3e-4 * abs(expected))
+        yield near(f"`{name}`, bare", energy, expected, 1e-3 + 3e-4 * abs(expected))

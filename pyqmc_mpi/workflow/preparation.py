@@ -77,11 +77,22 @@ def _prepare(source: Source, parent: Tree | None, folder: Path, ranks: int) -> R
         description, energy = built.description, built.energy
         warnings += built.warnings
         wavefunction = wavefunction.model_copy(update={"orbitals": built.resolved})
+    warnings += _cusp_warnings(trial)
     seed = secrets.randbits(53) if settings.seed is None else settings.seed  # exact in any JSON
     stages = resolve_stages(settings, trial, ranks)
     choices = {"seed": seed, "wavefunction": wavefunction, "stages": stages, "target_error": None}
     resolved, given = settings.model_copy(update=choices), comparable(settings, folder)
     return RunState(source.text, given, resolved, trial, pool, description, energy, warnings)
+
+
+def _cusp_warnings(trial: Trial) -> list[str]:
+    cusped = trial.expansion.slater_type or trial.cusp_radii.any() or trial.jastrow_cusp is not None
+    if cusped or not any(atom.cusp for atom in trial.system.atoms):
+        return []
+    return [
+        "without nuclear cusps the local energy diverges at the nuclei, so a short run tends to "
+        "give too high an energy and too small an error bar"
+    ]
 
 
 def _stored_trial(settings: Input, parent: Tree | None) -> tuple[Trial, str]:
