@@ -27,7 +27,7 @@ CHECKS = {
         "separation",
         "pure",
     ],
-    "calibration": ["vmc", "dmc", "extrapolation", "target_error"],
+    "calibration": ["vmc", "dmc", "extrapolation", "target_error", "automatic"],
     "optimisation": ["helium", "beryllium", "beryllium_cas", "neon", "water", "c2", "c2_cas"],
     "ecp": ["bare_atoms", "nonlocal_part", "lih", "separation"],
     "automatic": ["light_systems"],

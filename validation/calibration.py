@@ -1,8 +1,10 @@
 """Whether error bars cover the known answer as often as they claim, over many seeds."""
 
+import tempfile
+
 import numpy as np
 
-from physics.cases import HELIUM_ENERGY, one_slater_function, pade, run
+from physics.cases import HELIUM_ENERGY, molecule, one_slater_function, pade, run
 from validation.rows import Row
 
 _SEEDS = range(1000, 1200)
@@ -42,3 +44,12 @@ def extrapolation():
 def target_error():
     stage = {"dmc": {**_FEW, "timestep": [0.04, 0.02, 0.01], "target_error": 4e-3}}
     yield _coverage("Zero-step DMC that stops at a target", _HELIUM, stage, HELIUM_ENERGY)
+
+
+def automatic():
+    """The shortest runs that the program chooses itself. Gaussian tails give H a slow mode."""
+    with tempfile.TemporaryDirectory() as folder:
+        run(molecule("H"), {"optimize": {}}, folder=folder)
+        setup = {"wavefunction": {"file": f"{folder}/wavefunction.h5"}}
+        stage = {"dmc": _FEW | {"target_error": 1e-3}}
+        yield _coverage("Zero-step DMC of H in cc-pVTZ, shortest run", setup, stage, -0.5)

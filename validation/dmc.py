@@ -44,7 +44,7 @@ def li2():
 def branching():
     systems = {
         "He": (one_slater_function("He", 2.0, pade(0.15)), 4e-4),
-        "Li2": (example("li2_unr"), 5e-4),
+        "Li2": (example("li2_unr"), 3e-4),
     }
     for name, (setup, error) in systems.items():
         energies = {

@@ -1,7 +1,7 @@
 """The energy of a series, and all else that follows from its stored sums."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from pyqmc_mpi.system import Floats
 
 _TRANSIENT = 5.0  # standard errors by which a start must stand out to be cut off
 _DRIFT = 4.0
+_SLOW_TIME = 8.0  # 1/hartree
+_FEWEST_LONG_BLOCKS = 8
 _FEEDBACK_TIME = 4.0  # 1/hartree: four times the time over which population control acts
 _CORRELATION_TIMES = 6.0
 _WIDEST_FACTORS = 0.75  # the spread of ln Pi beyond which a few steps would carry the average
@@ -37,7 +39,17 @@ class Averages:
         return np.asarray(self.rows[:, index] / self.rows[:, column.WEIGHT])
 
     def of(self, values: Floats) -> Blocking:
-        return reblock(values, self.weights)
+        """In DMC, with the error of long blocks where that is the larger.
+
+        Valence electrons relax over several 1/hartree. Their share of the variance can be too small
+        to show in the choice of the block length, and still be much of the error.
+        """
+        usual = reblock(values, self.weights)
+        if self.record.timestep is None or not usual.reliable:
+            return usual
+        wanted = math.ceil(math.log2(_SLOW_TIME / self.record.timestep))
+        level = max(min(wanted, int(math.log2(usual.steps / _FEWEST_LONG_BLOCKS))), usual.level)
+        return max(usual, replace(usual, level=level), key=lambda found: found.estimate.error)
 
     @property
     def energy(self) -> Blocking:
@@ -75,7 +87,7 @@ class Averages:
         reference = float(rows[:, column.ESTIMATE].mean())
         shift = time * (reference - rows[:, column.ESTIMATE]) - rows[:, column.CONTROL]
         growth = rows[:, column.WEIGHT] / rows[:, column.WEIGHT_BEFORE] * np.exp(shift)
-        mean = reblock(growth, self.weights / growth).estimate
+        mean = replace(self, weights=self.weights / growth).of(growth).estimate
         return Estimate(reference - math.log(mean.value) / time, mean.error / (mean.value * time))
 
     @property

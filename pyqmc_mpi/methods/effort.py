@@ -6,7 +6,8 @@ import numpy as np
 
 from pyqmc_mpi.estimators.energy import average
 from pyqmc_mpi.estimators.record import Record, abscissae
-from pyqmc_mpi.statistics import extrapolate
+from pyqmc_mpi.estimators.series import ENERGY
+from pyqmc_mpi.statistics import extrapolate, reblock
 from pyqmc_mpi.system import Floats
 
 # A run that stopped the moment its error bar dipped under the target would report a lucky one.
@@ -17,7 +18,7 @@ _CORRELATION_TIMES = 150  # that so many blocks take, on average
 _MOST_GROWTH = 4.0  # in one plan, since early error bars are rough
 _LEAST_SHARE = 0.15  # of the largest, so that points in the middle can still reveal curvature
 _PILOT_SWEEPS = 512
-_PILOT_TIME = 20.0  # 1/hartree
+_PILOT_TIME = 100.0  # 1/hartree: long enough for blocks that outlast the valence electrons
 
 
 def pilot_steps(record: Record) -> int:
@@ -26,11 +27,13 @@ def pilot_steps(record: Record) -> int:
 
 def next_goals(records: list[Record], target: float) -> list[int]:
     """The measured steps that each series should reach next; the present ones, if it is done."""
-    energies = [average(record).energy for record in records]
+    averages = [average(record) for record in records]
+    energies = [one.energy for one in averages]
     steps = np.array([len(record.measured) for record in records], dtype=float)
     errors = np.array([min(energy.estimate.error, 1e3) for energy in energies])
     # An error far below the target need not be known well.
-    known = [e.reliable and e.blocks >= _FEWEST_BLOCKS for e in energies]
+    plain = [reblock(one.per_step(ENERGY), one.weights) for one in averages]
+    known = [e.reliable and e.blocks >= _FEWEST_BLOCKS for e in plain]
     enough = np.array([e.reliable for e in energies]) & (errors < target / 10)
     wanted = np.where(known | enough, steps, 1.5 * steps)
     x, order, error = np.array(abscissae(records)[1]), 0, float(errors[0])

@@ -12,9 +12,9 @@ from pyqmc_mpi.wavefunction.trial import Trial
 DEFAULT_TARGET = 1e-3
 _LARGEST_TIMESTEP = 0.04
 _VMC_STEPS = 2000
-_DMC_STEPS, _DMC_TIME = 2000, 50.0
+_DMC_STEPS, _DMC_TIME = 2000, 100.0
 _AUTOMATIC_VARIANCE_SHARE = 0.02
-_WALKER_TIME = 200.0  # variance / target^2 per walker: a series then lasts some 100/hartree
+_WALKER_TIME = 400.0  # variance / target^2 per walker: a series then lasts a few 100/hartree
 
 
 def typical_variance(system: System) -> float:

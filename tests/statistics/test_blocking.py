@@ -6,6 +6,7 @@ import numpy as np
 import pyblock.blocking
 import pytest
 
+from pyqmc_mpi.estimators.energy import average
 from pyqmc_mpi.statistics import block_means, reblock
 
 
@@ -85,3 +86,14 @@ def test_the_error_of_a_short_series_covers_the_truth_as_it_claims(ar1):
     )
     assert np.mean(sigmas < 1) == pytest.approx(0.683, abs=0.04)
     assert np.mean(sigmas < 2) == pytest.approx(0.954, abs=0.02)
+
+
+def test_dmc_finds_a_slow_mode_that_hides_under_fast_noise(ar1, record_of):
+    """The slow mode has 0.25 % of the variance, but half of the squared error."""
+    series = ar1(0.0, 400, 20000) + 0.05 * ar1(0.995, 400, 20000)
+    truth = np.sqrt((1 + 0.05**2 * 399) / 20000)
+    usual = np.mean([reblock(one).estimate.error for one in series])
+    dmc = np.mean(
+        [average(record_of(one, timestep=0.01), 0).energy.estimate.error for one in series]
+    )
+    assert usual < 0.85 * truth and dmc == pytest.approx(truth, rel=0.08)

@@ -47,7 +47,7 @@ def test_one_series_reaches_the_target_without_waste_or_a_lucky_error_bar(follow
 
 def test_two_time_steps_share_the_effort_as_theory_says(follow):
     """The intercept is 2 y_small - y_large, so with spreads 2 and 1 the steps go as 4 to 1."""
-    steps, answers = zip(*(follow(0.06, (0.02, 0.01), (1, 2)) for _ in range(20)), strict=True)
+    steps, answers = zip(*(follow(0.06, (2.0, 1.0), (1, 2)) for _ in range(20)), strict=True)
     large, small = np.mean(steps, axis=0)
     assert max(answer.error for answer in answers) <= 0.06
     assert small / large == pytest.approx(4, rel=0.2)

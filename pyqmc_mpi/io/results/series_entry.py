@@ -10,6 +10,7 @@ from pyqmc_mpi.estimators.energy import Averages
 from pyqmc_mpi.system import System
 
 _WIDEST_POPULATION = 3.0
+_SHORTEST_SPAN = 30.0  # of DMC, in 1/hartree
 
 
 def series_entry(averages: Averages, system: System) -> dict[str, Any]:
@@ -63,6 +64,7 @@ def _warnings(averages: Averages) -> list[str]:
     record, energy = averages.record, averages.energy
     clamped = round(averages.rows[:, column.CLAMPED].sum())
     excess = float(np.exp(abs(np.log(averages.rows[:, column.WEIGHT] / record.walkers)).max()))
+    span = len(averages.rows) * (record.timestep or math.inf)
     doubts = [
         (
             not energy.plateau,
@@ -71,6 +73,11 @@ def _warnings(averages: Averages) -> list[str]:
         (
             energy.plateau and not energy.reliable,
             f"the error bar rests on only {energy.blocks} blocks: run more steps",
+        ),
+        (
+            energy.reliable and energy.estimate.error > 0 and span < _SHORTEST_SPAN,
+            f"the series spans only {span:.2g}/hartree, so the error bar may miss slow relaxation: "
+            "run more steps, with fewer walkers if need be",
         ),
         (not record.settled, "warm-up ended while the energy still drifted: it may be biased"),
         (

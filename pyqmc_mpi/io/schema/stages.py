@@ -119,7 +119,7 @@ class DmcStage(Section):
     steps: _Steps | None = Field(
         default=None,
         description="Measured steps of each series; the upper limit, beside `target_error`. "
-        "Default: 50/timestep, and at least 2000.",
+        "Default: 100/timestep, and at least 2000.",
     )
     target_error: TargetError | None = Field(default=None, description=_TARGET)
     warmup: _Warmup | None = Field(
