@@ -76,10 +76,10 @@ def determinants(options):
     active = {
         "basis": "cc-pvtz",
         "method": "casci",
-        "active_space": {"electrons": 8, "orbitals": 16},
+        "active_space": {"electrons": 8, "orbitals": 12},
     }
-    trial, costs = trial_of(molecule(diatomic("C", "C", 2.3481), active | {"threshold": 5e-4})), []
-    heading("C2, cc-pVTZ, CAS(8,16): determinants", "Microseconds per VMC sweep", "Times one")
+    trial, costs = trial_of(molecule(diatomic("C", "C", 2.3481), active | {"threshold": 3e-4})), []
+    heading("C2, cc-pVTZ, CAS(8,12): determinants", "Microseconds per VMC sweep", "Times one")
     with scratch() as folder:
         for count in (1, 10, 100, 1000):
             setup = stored(replace(trial, expansion=_largest(trial.expansion, count)), folder)

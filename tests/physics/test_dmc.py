@@ -37,7 +37,7 @@ ECP_WATER = molecule(WATER, "ccecp-cc-pvdz", "none", ecp="ccecp")
         {"branch_interval": 1},
         {"branching": "integer"},
         {"branching": "reconfiguration"},
-        {"branching": "none"},
+        {"branching": "none", "steps": 16000},
         {"green_function": "plain"},
         {"moves": "all_electrons"},
         {"weight_factor": "erf"},
@@ -134,22 +134,22 @@ def test_a_short_run_says_that_its_error_bar_is_not_to_be_trusted():
     assert any("run more steps" in warning for warning in results["warnings"])
 
 
+WILD = {"walkers": 64, "timestep": 5.0, "green_function": "plain", "branch_interval": 50}
+
+
 @pytest.mark.parametrize(
-    ("keys", "diagnosis"),
+    ("symbol", "charge", "zeta", "keys", "diagnosis"),
     [
-        ({"walkers": 1, "branching": "integer", "timestep": 0.1}, "died out"),
-        (
-            {"walkers": 64, "timestep": 5.0, "green_function": "plain", "branch_interval": 50},
-            "died out",
-        ),
-        (
-            {"walkers": 64, "timestep": 0.5, "weight_factor": "cutoff", "branch_interval": 50},
-            "exploded",
-        ),
+        ("He", 0, 0.5, {"walkers": 1, "branching": "integer", "timestep": 0.1}, "died out"),
+        ("He", 0, 0.5, WILD, "total weight vanished"),
+        ("Be", 2, 1.0, WILD, "exploded"),
     ],
 )
-def test_a_lost_population_stops_the_run_and_keeps_the_checkpoint(keys, diagnosis, tmp_path):
-    setup, vmc = one_slater_function("He", 0.5), {"vmc": {"steps": 50}}
+def test_a_lost_population_stops_the_run_and_keeps_the_checkpoint(
+    symbol, charge, zeta, keys, diagnosis, tmp_path
+):
+    setup, vmc = one_slater_function(symbol, zeta), {"vmc": {"steps": 50}}
+    setup["system"]["charge"] = charge
     with pytest.raises(RunError, match=diagnosis):
         run(setup, vmc, {"dmc": keys | {"steps": 5000}}, folder=tmp_path)
     failed = load_results(tmp_path)
@@ -171,7 +171,7 @@ def test_lih_with_pseudopotentials_reaches_full_ci(localization):
     setup = molecule(diatomic("Li", "H", 3.015), "bfd-vdz", "two_body", ecp="bfd")
     stages = (
         {"optimize": {"samples": 20000}},
-        {"dmc": {"timestep": 0.05, "steps": 1000, "localization": localization}},
+        {"dmc": {"timestep": 0.05, "steps": 2500, "localization": localization}},
     )
     assert_near(run(setup, *stages)["energy"], -0.7884, 4e-4, 1e-3)
 

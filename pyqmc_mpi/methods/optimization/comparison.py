@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.probe import evaluate
@@ -14,6 +15,7 @@ _LEAST_OVERLAP = 0.25  # the share of the samples that must still count after re
 _MOST_VARIANCE = 3.0  # times the present one
 # Standard errors taken off each gain. One that a few outliers make is about one error in size.
 _CAUTION = 1.2
+_COLLAPSE = 0.25
 
 
 @dataclass(frozen=True)
@@ -62,21 +64,32 @@ class Comparison:
         total = weight.sum(axis=1, keepdims=True)
         mean = energy.sum(axis=1, keepdims=True) / total
         spread = square - mean * (2 * energy - mean * weight)
-        terms = (1 - self._share) * energy + self._share * spread
-        costs = terms.sum(axis=1, keepdims=True) / total
-        noise = (terms - costs * weight) / weight.mean(axis=1, keepdims=True)
-        gains = [
-            Estimate(float(costs[0, 0] - cost), reblock(noise[0] - own).estimate.error)
-            for cost, own in zip(costs[:, 0], noise, strict=True)
-        ]
+        gains = _gains((1 - self._share) * energy + self._share * spread, weight)
         effective = total[:, 0] ** 2 / weight_squared.sum(axis=1)
         variances = spread.sum(axis=1) / total[:, 0]
-        usable = (effective >= _LEAST_OVERLAP * effective[0]) & (
-            variances <= _MOST_VARIANCE * abs(variances[0])
-        )
-        sure = np.array([gain.value - _CAUTION * gain.error for gain in gains])
-        best = int(np.argmax(np.where(usable & (sure > 0), sure, 0.0)))
+        usable = effective >= _LEAST_OVERLAP * effective[0]
+        usable &= variances <= _MOST_VARIANCE * abs(variances[0])
+        best = _choose(usable, gains, variances)
         shifted = energy / weight + self._offsets[-1]
         before, after = (reblock(shifted[k], weight[k]).estimate for k in (0, best))
         variance = reblock(spread[best] / weight[best], weight[best]).estimate
         return Verdict(before, best, after, variance, gains[best])
+
+
+def _gains(terms: Floats, weight: Floats) -> list[Estimate]:
+    """By how much each function's weighted mean of `terms` lies below the first function's."""
+    means = terms.sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
+    noise = (terms - means * weight) / weight.mean(axis=1, keepdims=True)
+    return [
+        Estimate(float(means[0, 0] - mean), reblock(noise[0] - own).estimate.error)
+        for mean, own in zip(means[:, 0], noise, strict=True)
+    ]
+
+
+def _choose(usable: NDArray[np.bool_], gains: list[Estimate], variances: Floats) -> int:
+    """The surest gain. Near an eigenstate gains drown in noise, but the variance collapses."""
+    sure = np.array([gain.value - _CAUTION * gain.error for gain in gains])
+    if (usable & (sure > 0)).any():
+        return int(np.argmax(np.where(usable, sure, -np.inf)))
+    collapsed = usable & (variances < _COLLAPSE * variances[0])
+    return int(np.argmin(np.where(collapsed, variances, np.inf)))

@@ -8,24 +8,31 @@ from pyqmc_mpi.methods.optimization.tangent import Optimizer, renormalise
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.system import Floats
 
-_TIMES = (0.5, 0.15, 0.05, 0.015, 0.005)  # of imaginary-time evolution, in 1/hartree
-_RELATIVE_SHIFT, _SHIFT = 1e-3, 1e-4
+_TIMES = (1.0, 0.4, 0.15, 0.05, 0.015)  # of imaginary-time evolution, in 1/hartree
+_RELATIVE_SHIFT, _SHIFT = 1e-3, 1e-5
+_STIFFNESS_TIME = 0.15
 _MOST_PRODUCTS = 200
 _TOLERANCE = 1e-3
 
 
 class Reconfiguration(Optimizer):
-    """Solves (S + shifts) x = -<dO E_L> by conjugate gradients, one Allreduce for each product."""
+    """Solves (S + shifts) x = -<dO E_L> by conjugate gradients, one Allreduce for each product.
+
+    The shifts hold a little of the diagonal of H - E. Without it, the stiffest parameter would set
+    the time step for all.
+    """
 
     def __init__(self, world: World, parameters: Parameters) -> None:
         super().__init__(world, parameters)
         self._values: list[Floats] = []
         self._energies: list[Floats] = []
+        self._stiffness = np.zeros(parameters.count)
 
     def add(self, sample: Derivatives) -> None:
         values, actions = self.basis(sample)
         self._values.append(values)
         self._energies.append(actions[:, 0].copy())
+        self._stiffness += np.einsum("wp,wp->p", values, actions)[1:]
 
     def steps(self) -> list[Floats]:
         values, energies = np.vstack(self._values), np.concatenate(self._energies)
@@ -35,14 +42,15 @@ class Reconfiguration(Optimizer):
         values /= np.sqrt(sums[0])
         centred = values[:, 1:]
         force = -self.world.sum(energies @ centred) / np.sqrt(sums[0])
-        direction = self._conjugate_gradients(centred, force)
+        stiffness = np.maximum(self.world.sum(self._stiffness) / sums[0], 0.0)
+        direction = self._conjugate_gradients(centred, force, stiffness)
         means, linear = self.mean_derivatives(sums / sums[0]), self.parameters.linear
         steps = [renormalise(time * direction, 0.0, means, linear) for time in _TIMES]
         return self.world.on_root(lambda: steps)  # one version, whatever each rank's rounding
 
-    def _conjugate_gradients(self, centred: Floats, force: Floats) -> Floats:
+    def _conjugate_gradients(self, centred: Floats, force: Floats, stiffness: Floats) -> Floats:
         diagonal = self.world.sum(np.einsum("wp,wp->p", centred, centred))
-        shifts = _RELATIVE_SHIFT * diagonal + _SHIFT
+        shifts = _RELATIVE_SHIFT * diagonal + _STIFFNESS_TIME * stiffness + _SHIFT
         solution, residual = np.zeros(len(force)), force.copy()
         search = residual / (diagonal + shifts)
         first = size = float(residual @ search)
