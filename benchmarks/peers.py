@@ -103,7 +103,7 @@ def _pyqmc_microseconds(python, *arguments):
 
 
 def pyqmc(options):
-    """Two-body Jastrow factors, and the faster of PyQMC's two ways to evaluate orbitals."""
+    """Two-body Jastrow factors. PyQMC's other orbital evaluator, in Numba, fails on these bases."""
     heading("Microseconds per sweep", "pyqmc_mpi", "PyQMC", "Ratio")
     with scratch() as folder:
         cases = [(f"{_NAMES[s]}, VMC", shared(f"{s}.chk"), "vmc", _SWEEPS[s]) for s in _NAMES]

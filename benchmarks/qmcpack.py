@@ -40,6 +40,7 @@ def vmc(driver, walkers, blocks, steps, timestep=0.05, warmup=20, **more):
 
 def dmc(driver, walkers, blocks, steps, timestep=0.01, warmup=20, **more):
     size = {"total_walkers" if driver == "batch" else "targetwalkers": walkers}
+    more["branching_cutoff_scheme"] = "ZSGMA"  # as ours; its default explodes without cusps
     return section(
         "dmc", **size, warmupSteps=warmup, blocks=blocks, steps=steps, timestep=timestep, **more
     )

@@ -31,7 +31,7 @@ def examples(options):
         data = dump_input(settings)
         stages = data["stages"] or [{kind: {}} for kind in _TINY]
         data["stages"] = [{kind: keys | _TINY[kind] for kind, keys in s.items()} for s in stages]
-        del data["target_error"]
+        data.pop("target_error", None)
         begun = time.perf_counter()
         build_expansion(settings.system, settings.wavefunction.orbitals)
         orbitals = time.perf_counter() - begun

@@ -7,9 +7,9 @@ import pyqmc.api as pyq
 from pyqmc.method.dmc import dmc_propagate
 
 
-def microseconds(checkpoint, method, walkers, steps, backend):
+def microseconds(checkpoint, method, walkers, steps):
     mol, field = pyq.recover_pyscf(checkpoint)
-    function, _ = pyq.generate_wf(mol, field, slater_kws={"evaluate_orbitals_with": backend})
+    function, _ = pyq.generate_wf(mol, field)
     energy = {"energy": pyq.EnergyAccumulator(mol)}
     _, configs = pyq.vmc(
         function, pyq.initial_guess(mol, walkers), nblocks=1, nsteps_per_block=5, accumulators={}
@@ -43,5 +43,4 @@ def microseconds(checkpoint, method, walkers, steps, backend):
 
 if __name__ == "__main__":
     arguments = *sys.argv[1:3], *map(int, sys.argv[3:5])
-    backends = ("pyscf", "numba") if sys.argv[2] == "vmc" else ("pyscf",)  # numba fails in T-moves
-    print(min(microseconds(*arguments, backend) for backend in backends))
+    print(microseconds(*arguments))

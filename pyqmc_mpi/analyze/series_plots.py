@@ -61,7 +61,7 @@ def blocking_curve(averages: Averages, axes: Axes) -> None:
     verdict = "chosen" if blocking.plateau else "no plateau"
     axes.plot(
         blocking.block_length,
-        errors[blocking.level],
+        1e3 * known(np.array([blocking.estimate.error]))[0],
         "o",
         color=RED,
         markersize=10,

@@ -38,7 +38,7 @@ class SplitJoin(Branching):
 
     def decide(self, walkers: Floats, step: int) -> Fate:
         weights = walkers[:, WEIGHT]
-        copies = np.where(weights > 2.0, weights.astype(np.int64), 1)
+        copies = np.where(weights > 2.0, weights, 1.0).astype(np.int64)
         shares = weights / copies
         copies[weights < 0.5] = UNDECIDED
         return copies, shares

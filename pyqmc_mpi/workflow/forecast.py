@@ -30,6 +30,7 @@ from pyqmc_mpi.workflow.stages import build_chain, context_for, optimization_set
 from pyqmc_mpi.workflow.state import RunState
 
 _TIMED_STEPS = 32
+_BRANCHING_SECONDS = 4e-4  # on each rank, whatever its walkers
 _TIMED_WORK = 3e4  # walkers times electrons squared
 _TYPICAL_ITERATIONS = 2.7  # of a whole optimisation, counted in iterations at the full sample
 _VMC_CORRELATION = {"spherical": 1.5, "drift": 15.0, "cube": 25.0}  # sweeps
@@ -89,7 +90,9 @@ def forecast(alone: World, state: RunState, ranks: int) -> Forecast:
             optimised = True
         else:
             projected = index > 0 and isinstance(stages[index - 1], DmcStage)
-            seconds.append(_sampling_seconds(context, stage, population, projected, optimised))
+            seconds.append(
+                _sampling_seconds(context, stage, population, projected, optimised, ranks)
+            )
     return Forecast(seconds, [stage_bytes(state.resolved, s, system, ranks) for s in stages])
 
 
@@ -118,11 +121,14 @@ def _sampling_seconds(
     population: Population,
     projected: bool,
     optimised: bool,
+    ranks: int,
 ) -> float:
     branching = stage.branching if isinstance(stage, DmcStage) else None
     records = [Record(walkers, timestep, branching) for walkers, timestep in plan.series_of(stage)]
-    for number, record in enumerate(records):  # a new chain gives its record the shortest warm-up
-        build_chain(context, (0, 0), stage, record, projected or number > 0)
+    periods = [  # a new chain also gives its record the shortest warm-up
+        build_chain(context, (0, 0), stage, record, projected or number > 0).period
+        for number, record in enumerate(records)
+    ]
     probe = Record(population.size, records[-1].timestep, branching, goal=_TIMED_STEPS)
     chain = build_chain(context, (0, 0), stage.model_copy(update={"warmup": 0}), probe, projected)
     chain.start(population)
@@ -139,5 +145,8 @@ def _sampling_seconds(
         ]
         needed = effort.expected_steps(records, variance, times, stage.target_error)
         steps = list(map(min, steps, needed))
-    sweeps = sum(r.walkers * (r.warmup + n) for r, n in zip(records, steps, strict=True))
-    return sweeps * probe.core_seconds / averages.walker_sweeps
+    sweep = probe.core_seconds / averages.walker_sweeps
+    return sum(
+        (record.warmup + count) * (record.walkers * sweep + ranks * _BRANCHING_SECONDS / period)
+        for record, count, period in zip(records, steps, periods, strict=True)
+    )

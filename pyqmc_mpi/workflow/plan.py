@@ -28,7 +28,7 @@ def typical_variance(system: System) -> float:
 
 def correlation_time(system: System) -> float:
     """T_c tau of the DMC energy, in 1/hartree, as roughly: tighter shells forget sooner."""
-    return 0.1 if max(atom.cusp for atom in system.atoms) > 4 else 0.25
+    return 0.1 if system.charges.max() > 4 else 0.25
 
 
 def default_timesteps(system: System) -> list[float]:

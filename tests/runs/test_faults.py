@@ -113,7 +113,7 @@ sys.exit(main())
     ("fault", "text"),
     [
         ("raise MemoryError('no room')", "MemoryError: no room"),
-        ("self.population.walkers[0, 2] = float('nan')", "not a finite number"),
+        ("self.population.walkers[0, 2] = float('nan')", "was not finite"),
     ],
     ids=["exception", "NaN"],
 )
