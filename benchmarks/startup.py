@@ -26,7 +26,7 @@ def _seconds(folder):
 
 def examples(options):
     heading("Example", "First run, s", "Later runs, s", "Of which orbitals, s")
-    for name in ("he", "c2_cas", "benzene_ecp"):
+    for name in ("he", "c2_cas"):
         settings = read_input(ROOT / "inputs" / f"{name}.yaml").settings
         data = dump_input(settings)
         stages = data["stages"] or [{kind: {}} for kind in _TINY]

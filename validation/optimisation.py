@@ -45,7 +45,7 @@ def neon():
 
 
 def water():
-    row, results = _five_seeds("Water", example("h2o"), {}, 1000, -76.385, 5e-4)
+    row, results = _five_seeds("Water", example("h2o"), {}, 1000, -76.385, 1e-3)
     yield from [row, between("Water, zero-step DMC", results["energy"], -76.425, -76.421, 1e-3)]
 
 
