@@ -1,5 +1,7 @@
 """The optimisers find known minima, and do no harm where there is nothing to find."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -10,9 +12,10 @@ from physics.cases import (
     molecule,
     one_slater_function,
     run,
+    trial_of,
 )
 from pyqmc_mpi import InputError
-from pyqmc_mpi.io.trial_file import read_trial
+from pyqmc_mpi.io.trial_file import read_trial, write_trial
 
 VMC = {"vmc": {"steps": 1000}}
 H2 = molecule(diatomic("H", "H", 1.4), "cc-pvtz")
@@ -44,18 +47,17 @@ def test_the_default_reaches_heliums_published_energy():
     assert_near(results["energy"], -2.90365, 6e-5, 1e-4)
 
 
-def test_csf_weights_shrink_once_a_jastrow_factor_shares_their_work(tmp_path):
-    active = {
-        "basis": "cc-pvtz",
-        "method": "casscf",
-        "active_space": {"electrons": 2, "orbitals": 4},
-    }
-    results, trial = optimised(
-        molecule("Be", active), {"parameters": ["jastrow", "csf"], "samples": 100000}, tmp_path
-    )
+def test_csf_weights_recover_from_a_wrong_start(tmp_path):
+    """The three 2p^2 weights are equal by symmetry; differences cost too little to resolve."""
+    active = {"method": "casscf", "active_space": {"electrons": 2, "orbitals": 4}}
+    start = trial_of(molecule("Be", active))
+    wrong = replace(start.expansion, weights=start.expansion.weights * [1, 0.3, 0.3, 0.3])
+    write_trial(tmp_path / "wrong.h5", replace(start, expansion=wrong))
+    setup = {"wavefunction": {"file": str(tmp_path / "wrong.h5")}}
+    results, trial = optimised(setup, {"parameters": ["jastrow", "csf"]}, tmp_path / "run")
     assert_near(results["energy"], -14.666, 4e-4, 1e-3)
-    ratios = abs(trial.expansion.weights[1:4] / trial.expansion.weights[0])
-    assert ((ratios > 0.14) & (ratios < 0.18)).all()  # CASSCF alone has 0.19
+    ratios = abs(trial.expansion.weights[1:] / trial.expansion.weights[0])
+    assert 0.14 < ratios.mean() < 0.18  # CASSCF alone has 0.19
 
 
 def test_reconfiguration_lowers_the_energy_with_many_parameters():
