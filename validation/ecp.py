@@ -21,7 +21,7 @@ def bare_atoms():
 
 
 def nonlocal_part():
-    for symbol, spin, cap in [("Si", 2, 1e-3), ("Fe", 4, 3e-2)]:
+    for symbol, spin, cap, steps in [("Si", 2, 1e-3, 12000), ("Fe", 4, 3e-2, 3000)]:
         keys = {"atom": f"{symbol} 0 0 0", "basis": "ccecp-cc-pvdz", "spin": spin, "verbose": 0}
         cores, channels = gto.basis.load_ecp("ccecp", symbol)
         projectors = gto.M(ecp={symbol: [cores, [c for c in channels if c[0] >= 0]]}, **keys)
@@ -29,7 +29,7 @@ def nonlocal_part():
             field = scf.UHF(gto.M(ecp="ccecp", **keys))
             field.chkfile = str(Path(folder, "scf.chk"))
             integral = np.sum(field.run().make_rdm1() * projectors.intor("ECPscalar"))
-            (stage,) = run(bare_file(field.chkfile), {"vmc": {"steps": 3000}})["stages"]
+            (stage,) = run(bare_file(field.chkfile), {"vmc": {"steps": steps}})["stages"]
         yield near(f"{symbol}, non-local part", stage["components"]["nonlocal"], integral, cap)
 
 

@@ -30,7 +30,8 @@ _MOST_ITERATIONS = {"linear": 40, "reconfiguration": 300}
 _SETTLING_SAMPLES = 5
 _SWEEPS_PER_SAMPLE = 2
 _PATIENCE = 6
-_FEWEST_TEST_SWEEPS, _FEWEST_TESTS = 16, 8192
+_FEWEST_TESTS = 8192  # configurations, within the range of sweeps below
+_TEST_SWEEPS = 16, 512
 _NEGLIGIBLE_GAIN = 1e-5  # hartree per electron
 _STORED_NUMBERS = 1e8  # what reconfiguration keeps by default, over all ranks
 
@@ -109,7 +110,7 @@ class Optimization:
         # On new samples, since a step always looks good on those that it was fitted to.
         tiles = [context.tile(stream, trial) for trial in trials]
         comparison = Comparison(context.world, tiles, self.settings.variance_share)
-        tests = max(sweeps // 3, _FEWEST_TEST_SWEEPS, math.ceil(_FEWEST_TESTS / size))
+        tests = max(sweeps // 3, int(np.clip(math.ceil(_FEWEST_TESTS / size), *_TEST_SWEEPS)))
         for step in islice(steps, tests):
             comparison.add(walkers, step)
         verdict = comparison.verdict()
