@@ -1,5 +1,5 @@
 # Benzene with pseudopotentials: 30 electrons.
-# Cost: about 1 core-hour.
+# Cost: hours rather than minutes on one core; `--check` forecasts it.
 title: Benzene
 seed: 1
 system:

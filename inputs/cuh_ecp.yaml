@@ -1,5 +1,5 @@
 # Copper hydride, a closed 3d shell, with pseudopotentials: 20 electrons.
-# Cost: about 1 core-hour.
+# Cost: hours rather than minutes on one core; `--check` forecasts it.
 title: CuH
 seed: 1
 system:
