@@ -3,21 +3,9 @@
 import numpy as np
 
 from pyqmc_mpi.hamiltonian.cores import Cores
-from pyqmc_mpi.simd import (
-    Bundle,
-    FloatList,
-    LaneList,
-    Lanes,
-    Vector,
-    VectorList,
-    in_every_lane,
-    kernel,
-    method,
-    norm,
-    splat,
-    zeros,
-)
+from pyqmc_mpi.simd import Bundle, FloatList, LaneList, Lanes, kernel, method, splat, zeros
 from pyqmc_mpi.system import System
+from pyqmc_mpi.wavefunction.distances import INVERSE
 from pyqmc_mpi.wavefunction.psi import Psi
 
 TERM_NAMES = ("kinetic", "electron_electron", "electron_nucleus", "nonlocal")
@@ -26,7 +14,6 @@ TERMS = len(TERM_NAMES)
 
 class Hamiltonian(Bundle):
     psi: Psi
-    nuclei: VectorList
     charges: FloatList
     nuclear_repulsion: float
     cores: Cores
@@ -41,9 +28,9 @@ class Hamiltonian(Bundle):
         for e in range(len(psi.positions)):
             laplacian += psi.laplacian[e]
             for other in range(e):
-                repulsion += 1.0 / norm(psi.positions[e] - psi.positions[other])
-            for n in range(len(self.nuclei)):
-                attraction -= self.charges[n] / norm(psi.positions[e] - self.nuclei[n])
+                repulsion += psi.to_electrons.table[e, other, INVERSE]
+            for n in range(len(self.charges)):
+                attraction -= self.charges[n] * psi.to_nuclei.table[e, n, INVERSE]
         local, nonlocal_energy = self.cores.energies()
         self.terms[0], self.terms[1] = -0.5 * laplacian, repulsion
         self.terms[2], self.terms[3] = attraction + local, nonlocal_energy
@@ -57,7 +44,6 @@ def total_energy(hamiltonian: Hamiltonian, terms: LaneList) -> Lanes:
 def build_hamiltonian(system: System, psi: Psi, cores: Cores) -> Hamiltonian:
     return Hamiltonian(
         psi=psi,
-        nuclei=in_every_lane(Vector, np.array([atom.position for atom in system.nuclei])),
         charges=np.array([float(atom.charge) for atom in system.nuclei]),
         nuclear_repulsion=system.nuclear_repulsion,
         cores=cores,

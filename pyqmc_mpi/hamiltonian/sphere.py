@@ -29,7 +29,7 @@ from pyqmc_mpi.simd import (
     zeros,
 )
 from pyqmc_mpi.simd.random import Stream
-from pyqmc_mpi.wavefunction.psi import Psi
+from pyqmc_mpi.wavefunction.psi import Psi, look_from
 
 ELECTRON, RADIUS, _JASTROW = range(3)  # places in `Sphere.numbers`
 CENTRE, OUTWARD = range(2)  # places in `Sphere.vectors`
@@ -137,9 +137,10 @@ def _turn_grid(sphere: Sphere, draw: int) -> None:
 @kernel
 def _jastrow(sphere: Sphere, s: int, point: Vector) -> Lanes:
     total = splat(0.0)
-    if sphere.with_jastrow:
+    if sphere.with_jastrow and len(sphere.psi.terms):
+        look_from(sphere.psi, sphere.numbers[ELECTRON], point)
         for k in range(len(sphere.psi.terms)):
-            total += sphere.psi.terms[k].partial_value(s, sphere.numbers[ELECTRON], point)
+            total += sphere.psi.terms[k].trial_value(s)
     return total
 
 

@@ -2,7 +2,7 @@
 
 from pyqmc_mpi.simd import LaneList, LaneTable, any_lane, kernel, splat, where, zero_of
 
-_PIVOT_THRESHOLD = 0.25  # swap only for a pivot four times as large: stable, with fewer swaps
+_PIVOT_THRESHOLD = 0.01  # swaps are dear on lanes, and this costs at most a few of sixteen digits
 
 
 @kernel

@@ -18,6 +18,7 @@ from pyqmc_mpi.simd import (
     zero_of,
 )
 from pyqmc_mpi.wavefunction.determinant import Determinant, Spin, contract
+from pyqmc_mpi.wavefunction.distances import Distances
 from pyqmc_mpi.wavefunction.jastrow.term import TermKernel
 
 
@@ -30,6 +31,9 @@ class Psi(Bundle):
 
     positions: VectorList
     up: int
+    to_electrons: Distances
+    to_nuclei: Distances
+    distances: list[Distances]  # those two, and any that a term with another kappa needs
     determinant: Determinant
     terms: list[TermKernel]
     jastrow: JetList  # per electron: a share of J, grad J and lap J
@@ -41,8 +45,8 @@ class Psi(Bundle):
         """Take electron e's position as new. A `refresh` must follow."""
         spin = spin_of(self, e)[1]
         spin.orbitals.evaluate(self.positions[e], spin.table[e - spin.first])
-        for k in range(len(self.terms)):
-            self.terms[k].place(e)
+        look_from(self, splat(e), self.positions[e])
+        _take_trial_row(self, e, splat(0.0) == 0.0)
 
     @method
     def refresh(self) -> None:
@@ -85,10 +89,25 @@ def spin_of(psi: Psi, e: int) -> tuple[int, Spin]:
 
 
 @kernel
-def _jastrow_partial(psi: Psi, e: int, point: Vector) -> tuple[Lanes, Vector]:
+def look_from(psi: Psi, electron: Lanes, point: Vector) -> None:
+    """Fill the distances' trial rows, for each lane's `electron` at `point`."""
+    for k in range(len(psi.distances)):
+        psi.distances[k].look_from(electron, point)
+
+
+@kernel
+def _take_trial_row(psi: Psi, e: int, accepted: Mask) -> None:
+    for k in range(len(psi.distances)):
+        psi.distances[k].accept(e, accepted)
+    for k in range(len(psi.terms)):
+        psi.terms[k].place(e)
+
+
+@kernel
+def _jastrow_partial(psi: Psi, s: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
     total, slope = splat(0.0), zero_of(psi.positions)
     for k in range(len(psi.terms)):
-        value, gradient = psi.terms[k].partial(e, point)
+        value, gradient = psi.terms[k].partial(s, row, point)
         total, slope = total + value, slope + gradient
     return total, slope
 
@@ -98,18 +117,18 @@ def begin_move(psi: Psi, e: int) -> tuple[Lanes, Vector]:
     """Electron e's part of J, and its drift, when its turn in a sweep comes."""
     s, spin = spin_of(psi, e)
     psi.determinant.prepare(s, e - spin.first)
-    jastrow, slope = _jastrow_partial(psi, e, psi.positions[e])
-    return jastrow, slope + contract(
-        spin.gamma[e - spin.first], spin.table[e - spin.first]
-    ).gradient
+    jastrow, slope = _jastrow_partial(psi, s, e, psi.positions[e])
+    d = contract(spin.gamma[e - spin.first], spin.table[e - spin.first])
+    return jastrow, slope + d.gradient
 
 
 @kernel
 def try_move(psi: Psi, e: int, point: Vector, old_jastrow: Lanes) -> tuple[Lanes, Vector]:
     """Psi'/Psi and the drift, were electron e at `point`."""
-    spin = spin_of(psi, e)[1]
+    s, spin = spin_of(psi, e)
     spin.orbitals.evaluate(point, spin.trial)
-    jastrow, slope = _jastrow_partial(psi, e, point)
+    look_from(psi, splat(e), point)
+    jastrow, slope = _jastrow_partial(psi, s, psi.to_nuclei.trial, point)
     d = contract(spin.gamma[e - spin.first], spin.trial)
     return d.value * exp(jastrow - old_jastrow), slope + d.gradient / d.value
 
@@ -120,5 +139,4 @@ def end_move(psi: Psi, e: int, point: Vector, accepted: Mask) -> None:
         s, spin = spin_of(psi, e)
         psi.determinant.accept(s, e - spin.first, accepted)
         psi.positions[e] = where(accepted, point, psi.positions[e])
-        for k in range(len(psi.terms)):
-            psi.terms[k].place(e)
+        _take_trial_row(psi, e, accepted)

@@ -8,6 +8,7 @@ from pyqmc_mpi.simd import Jet, Lanes, Vector, zeros
 from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.wavefunction.cusps import cusp_radii, fit_cusps
 from pyqmc_mpi.wavefunction.determinant import Determinant, new_spin
+from pyqmc_mpi.wavefunction.distances import Geometry
 from pyqmc_mpi.wavefunction.excitations import orbitals_in_use
 from pyqmc_mpi.wavefunction.expansion import Expansion
 from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import cusp_kernel
@@ -67,13 +68,16 @@ def build_psi(trial: Trial) -> Psi:
         columns = orbitals_in_use(expansion.occupations(s))
         orbitals = build_orbitals(trial.orbital_set(expansion.orbital_set(s), columns))
         spins.append(new_spin(first, count, orbitals, single))
-    positions = zeros(Vector, system.electrons)
-    terms = [term.kernel(system, positions) for term in trial.jastrow.values()]
+    geometry = Geometry(system)
+    terms = [term.kernel(geometry) for term in trial.jastrow.values()]
     if trial.jastrow_cusp is not None:
-        terms.append(cusp_kernel(system, positions, trial.jastrow_cusp))
+        terms.append(cusp_kernel(geometry, trial.jastrow_cusp))
     return Psi(
-        positions=positions,
+        positions=geometry.positions,
         up=system.up,
+        to_electrons=geometry.between_electrons(),
+        to_nuclei=geometry.to_nuclei(),
+        distances=geometry.tables,
         determinant=Determinant(spins=spins) if single else many_determinants(expansion, spins),
         terms=terms,
         jastrow=zeros(Jet, system.electrons),

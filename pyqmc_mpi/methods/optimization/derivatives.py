@@ -14,9 +14,10 @@ from pyqmc_mpi.methods.optimization.determinant_derivatives import (
 from pyqmc_mpi.methods.optimization.parameters import Parameters
 from pyqmc_mpi.sampling.probe import Probe
 from pyqmc_mpi.sampling.walkers import Tile
-from pyqmc_mpi.simd import Bundle, LaneList, Lanes, dot, method, splat, zeros
+from pyqmc_mpi.simd import Bundle, LaneList, Lanes, Vector, dot, kernel, method, splat, zeros
 from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.jastrow.term import TermKernel
+from pyqmc_mpi.wavefunction.psi import look_from
 from pyqmc_mpi.wavefunction.trial import Trial
 
 _ENERGY, _SPEED_SQUARED, _FEATURES = range(3)
@@ -26,17 +27,6 @@ class TermDerivatives(Bundle):
     term: TermKernel
     values: LaneList  # these two are parts of the probe's row
     energies: LaneList
-
-    @method
-    def add_quadrature(self, s: int, sphere: Sphere) -> None:
-        """d E_L gains sum_k V_k (f(y_k) - f(x))."""
-        electron, total = sphere.numbers[ELECTRON], splat(0.0)
-        for k in range(len(sphere.energies)):
-            point = grid_point(sphere, k)
-            self.term.add_partial_features(s, electron, point, sphere.energies[k], self.energies)
-            total += sphere.energies[k]
-        point = sphere.vectors[CENTRE] + sphere.numbers[RADIUS] * sphere.vectors[OUTWARD]
-        self.term.add_partial_features(s, electron, point, -total, self.energies)
 
 
 class DerivativeProbe(Probe):
@@ -75,10 +65,30 @@ class DerivativeProbe(Probe):
         for s in range(2):
             for turn in range(cores.rounds[s]):
                 cores.quadrature(s, turn)
-                for k in range(len(self.terms)):
-                    self.terms[k].add_quadrature(s, cores.sphere)
+                _add_feature_quadrature(self, s, cores.sphere)
                 if len(self.determinants):
                     self.determinants[0].add_quadrature(s, cores.sphere)
+
+
+@kernel
+def _add_feature_quadrature(probe: DerivativeProbe, s: int, sphere: Sphere) -> None:
+    """d E_L gains sum_k V_k (f(y_k) - f(x))."""
+    total = splat(0.0)
+    for k in range(len(sphere.energies)):
+        _add_features_at(probe, s, sphere, grid_point(sphere, k), sphere.energies[k])
+        total += sphere.energies[k]
+    point = sphere.vectors[CENTRE] + sphere.numbers[RADIUS] * sphere.vectors[OUTWARD]
+    _add_features_at(probe, s, sphere, point, -total)
+
+
+@kernel
+def _add_features_at(
+    probe: DerivativeProbe, s: int, sphere: Sphere, point: Vector, weight: Lanes
+) -> None:
+    look_from(sphere.psi, sphere.numbers[ELECTRON], point)
+    for k in range(len(probe.terms)):
+        part = probe.terms[k]
+        part.term.add_partial_features(s, sphere.psi.to_nuclei.trial, weight, part.energies)
 
 
 @dataclass(frozen=True, eq=False)

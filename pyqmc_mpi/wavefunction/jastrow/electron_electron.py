@@ -4,26 +4,25 @@ import numpy as np
 
 from pyqmc_mpi.simd import (
     FloatTable,
-    Jet,
     JetList,
     LaneList,
     Lanes,
     Vector,
     VectorList,
+    dot,
     jet,
     kernel,
     method,
     splat,
-    where,
     zero_of,
 )
 from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.wavefunction.distances import SCALED, Distances, Geometry
 from pyqmc_mpi.wavefunction.jastrow.polynomials import (
     add_power_energies,
     add_powers,
     flat_shapes,
     radial_polynomial,
-    scaled_distance,
 )
 from pyqmc_mpi.wavefunction.jastrow.term import Term, TermKernel
 
@@ -33,53 +32,60 @@ _CUSPS = np.array([0.25, 0.5])
 
 class PairKernel(TermKernel):
     scale: float
+    distances: Distances
     coefficients: FloatTable  # (like, unlike) x powers of t
 
     @method
-    def partial(self, e: int, point: Vector) -> tuple[Lanes, Vector]:
+    def partial(self, s: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
         value, gradient = splat(0.0), zero_of(self.positions)
-        for other in range(len(self.positions)):
-            if other != e:
-                pair = _pair(self, e, other, point)
-                value, gradient = value + pair.value, gradient + pair.gradient
+        for unlike in range(2):
+            for other in _others(self, s, unlike):
+                u, slope, _ = _pair(self, unlike, row, other)
+                value, gradient = value + u, gradient + slope * (point - self.positions[other])
         return value, gradient
 
     @method
-    def partial_value(self, s: int, electron: Lanes, point: Vector) -> Lanes:
+    def trial_value(self, s: int) -> Lanes:
         value = splat(0.0)
-        for other in range(len(self.positions)):
-            value += where(electron == other, 0.0, _pair(self, s * self.up, other, point).value)
+        for unlike in range(2):
+            for other in _others(self, s, unlike):
+                value += _pair(self, unlike, self.distances.trial, other)[0]
         return value
 
     @method
     def add_derivatives(self, out: JetList) -> None:
         for e in range(len(out)):
-            own = out[e]
+            own, point = out[e], self.positions[e]
             for other in range(e):
-                pair = _pair(self, e, other, self.positions[e])
-                own += pair
-                out[other] += jet(0.0, -pair.gradient, pair.laplacian)
+                u, slope, laplacian = _pair(self, _unlike(self, e, other), e, other)
+                gradient, theirs = slope * (point - self.positions[other]), out[other]
+                own += jet(u, gradient, laplacian)
+                out[other] = jet(
+                    theirs.value, theirs.gradient - gradient, theirs.laplacian + laplacian
+                )
             out[e] = own
 
     @method
     def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
         for e in range(len(drift)):
             for other in range(e):
-                d = self.positions[e] - self.positions[other]
-                first = _unlike(self, e, other) * _TERMS
-                add_powers(values, first, _TERMS, scaled_distance(d, self.scale)[0], splat(1.0))
-                add_power_energies(
-                    energies, first, _TERMS, d, drift[e] - drift[other], self.scale, 2.0
-                )
+                first, distance = _unlike(self, e, other) * _TERMS, self.distances.table[e, other]
+                push = dot(drift[e] - drift[other], self.positions[e] - self.positions[other])
+                add_powers(values, first, _TERMS, distance[SCALED], splat(1.0))
+                add_power_energies(energies, first, _TERMS, distance, push, self.scale, 2.0)
 
     @method
-    def add_partial_features(
-        self, s: int, electron: Lanes, point: Vector, weight: Lanes, out: LaneList
-    ) -> None:
-        for other in range(len(self.positions)):
-            t = scaled_distance(point - self.positions[other], self.scale)[0]
-            first = _unlike(self, s * self.up, other) * _TERMS
-            add_powers(out, first, _TERMS, t, where(electron == other, 0.0, weight))
+    def add_partial_features(self, s: int, row: int, weight: Lanes, out: LaneList) -> None:
+        for unlike in range(2):
+            for other in _others(self, s, unlike):
+                t = self.distances.table[row, other, SCALED]
+                add_powers(out, unlike * _TERMS, _TERMS, t, weight)
+
+
+@kernel
+def _others(term: PairKernel, s: int, unlike: int) -> range:
+    """The electrons of spin s or, if `unlike`, of the other spin."""
+    return range(term.up) if s == unlike else range(term.up, len(term.positions))
 
 
 @kernel
@@ -88,12 +94,9 @@ def _unlike(term: PairKernel, e: int, other: int) -> int:
 
 
 @kernel
-def _pair(term: PairKernel, e: int, other: int, point: Vector) -> Jet:
-    d = point - term.positions[other]
-    t, inverse = scaled_distance(d, term.scale)
-    coefficients = term.coefficients[_unlike(term, e, other)]
-    value, slope, laplacian = radial_polynomial(coefficients, _TERMS, t, inverse, term.scale)
-    return jet(value, slope * d, laplacian)
+def _pair(term: PairKernel, unlike: int, row: int, other: int) -> tuple[Lanes, Lanes, Lanes]:
+    distance = term.distances.table[row, other]
+    return radial_polynomial(term.coefficients[unlike], _TERMS, distance, term.scale)
 
 
 class ElectronElectron(Term):
@@ -109,9 +112,14 @@ class ElectronElectron(Term):
     def feature_map(self, system: System) -> Floats:
         return np.asarray(np.kron(np.eye(2), flat_shapes(self.parameters.shape[1] + 1, _TERMS)))
 
-    def kernel(self, system: System, positions: VectorList) -> PairKernel:
+    def kernel(self, geometry: Geometry) -> PairKernel:
+        system = geometry.system
         coefficients = (self.feature_map(system) @ self.parameters.ravel()).reshape(2, _TERMS)
         coefficients[:, 1] -= _CUSPS / self.scale
         return PairKernel(
-            positions=positions, up=system.up, scale=self.scale, coefficients=coefficients
+            positions=geometry.positions,
+            up=system.up,
+            scale=self.scale,
+            distances=geometry.between_electrons(self.scale),
+            coefficients=coefficients,
         )

@@ -3,7 +3,6 @@
 import numpy as np
 
 from pyqmc_mpi.simd import (
-    FloatList,
     FloatTable,
     IntList,
     Jet,
@@ -12,20 +11,21 @@ from pyqmc_mpi.simd import (
     Lanes,
     Vector,
     VectorList,
-    in_every_lane,
+    dot,
     jet,
     kernel,
     method,
     splat,
+    zeros,
 )
 from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.wavefunction.distances import SCALED, Distances, Geometry
 from pyqmc_mpi.wavefunction.expansion import Shell
 from pyqmc_mpi.wavefunction.jastrow.polynomials import (
     add_power_energies,
     add_powers,
     flat_shapes,
     radial_polynomial,
-    scaled_distance,
 )
 from pyqmc_mpi.wavefunction.jastrow.term import Term, TermKernel, elements_of
 
@@ -34,64 +34,66 @@ _TERMS = _DEGREE + 1
 
 
 class NucleusKernel(TermKernel):
-    nuclei: VectorList
-    row: IntList  # each nucleus's row of `coefficients`
-    scales: FloatList
+    distances: Distances
+    kinds: IntList  # each nucleus's row of `coefficients`
     coefficients: FloatTable  # rows x powers of t
+    jets: JetList  # U_e where the electrons are
 
     @method
-    def partial(self, e: int, point: Vector) -> tuple[Lanes, Vector]:
-        total = _one_electron(self, point)
+    def place(self, e: int) -> None:
+        self.jets[e] = _one_electron(self, e, self.positions[e])
+
+    @method
+    def partial(self, s: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
+        total = _one_electron(self, row, point) if row == self.distances.trial else self.jets[row]
         return total.value, total.gradient
 
     @method
-    def partial_value(self, s: int, electron: Lanes, point: Vector) -> Lanes:
-        return _one_electron(self, point).value
+    def trial_value(self, s: int) -> Lanes:
+        return _one_electron(self, self.distances.trial, self.positions[0]).value
 
     @method
     def add_derivatives(self, out: JetList) -> None:
         for e in range(len(out)):
-            out[e] += _one_electron(self, self.positions[e])
+            out[e] += self.jets[e]
 
     @method
     def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
+        table, nuclei, scales = self.distances.table, self.distances.partners, self.distances.scales
         for e in range(len(drift)):
-            self.add_partial_features(0, splat(e), self.positions[e], splat(1.0), values)
-            for n in range(len(self.nuclei)):
-                d, first = self.positions[e] - self.nuclei[n], self.row[n] * _TERMS
-                add_power_energies(energies, first, _TERMS, d, drift[e], self.scales[n], 1.0)
+            self.add_partial_features(0, e, splat(1.0), values)
+            for n in range(len(nuclei)):
+                first, push = self.kinds[n] * _TERMS, dot(drift[e], self.positions[e] - nuclei[n])
+                add_power_energies(energies, first, _TERMS, table[e, n], push, scales[n], 1.0)
 
     @method
-    def add_partial_features(
-        self, s: int, electron: Lanes, point: Vector, weight: Lanes, out: LaneList
-    ) -> None:
-        for n in range(len(self.nuclei)):
-            t = scaled_distance(point - self.nuclei[n], self.scales[n])[0]
-            add_powers(out, self.row[n] * _TERMS, _TERMS, t, weight)
+    def add_partial_features(self, s: int, row: int, weight: Lanes, out: LaneList) -> None:
+        for n in range(len(self.kinds)):
+            t = self.distances.table[row, n, SCALED]
+            add_powers(out, self.kinds[n] * _TERMS, _TERMS, t, weight)
 
 
 @kernel
-def _one_electron(term: NucleusKernel, point: Vector) -> Jet:
-    total = jet(0.0, 0.0, 0.0)
-    for n in range(len(term.nuclei)):
-        d, scale = point - term.nuclei[n], term.scales[n]
-        t, inverse = scaled_distance(d, scale)
-        coefficients = term.coefficients[term.row[n]]
-        value, slope, laplacian = radial_polynomial(coefficients, _TERMS, t, inverse, scale)
-        total += jet(value, slope * d, laplacian)
+def _one_electron(term: NucleusKernel, row: int, point: Vector) -> Jet:
+    total, distances = jet(0.0, 0.0, 0.0), term.distances
+    for n in range(len(term.kinds)):
+        value, slope, laplacian = radial_polynomial(
+            term.coefficients[term.kinds[n]], _TERMS, distances.table[row, n], distances.scales[n]
+        )
+        total += jet(value, slope * (point - distances.partners[n]), laplacian)
     return total
 
 
 def _kernel(
-    system: System, positions: VectorList, rows: list[int], scales: Floats, coefficients: Floats
+    geometry: Geometry, kinds: list[int], scales: Floats | float, coefficients: Floats
 ) -> NucleusKernel:
     return NucleusKernel(
-        positions=positions,
-        up=system.up,
-        nuclei=in_every_lane(Vector, np.array([atom.position for atom in system.nuclei])),
-        row=np.array(rows),
-        scales=scales,
+        positions=geometry.positions,
+        up=geometry.system.up,
+        distances=geometry.to_nuclei(scales),
+        kinds=np.array(kinds),
         coefficients=coefficients,
+        jets=zeros(Jet, geometry.system.electrons),
     )
 
 
@@ -105,10 +107,10 @@ class ElectronNucleus(Term):
     def feature_map(self, system: System) -> Floats:
         return np.asarray(np.kron(np.eye(len(self.parameters)), flat_shapes(_DEGREE, _TERMS)))
 
-    def kernel(self, system: System, positions: VectorList) -> NucleusKernel:
-        rows = elements_of(system)[1]
+    def kernel(self, geometry: Geometry) -> NucleusKernel:
+        system = geometry.system
         coefficients = (self.feature_map(system) @ self.parameters.ravel()).reshape(-1, _TERMS)
-        return _kernel(system, positions, rows, np.full(len(rows), self.scale), coefficients)
+        return _kernel(geometry, elements_of(system)[1], self.scale, coefficients)
 
 
 def cusp_scales(system: System, shells: tuple[Shell, ...]) -> Floats:
@@ -121,8 +123,9 @@ def cusp_scales(system: System, shells: tuple[Shell, ...]) -> Floats:
     return np.array(scales)
 
 
-def cusp_kernel(system: System, positions: VectorList, scales: Floats) -> NucleusKernel:
+def cusp_kernel(geometry: Geometry, scales: Floats) -> NucleusKernel:
     """chi(r) = Z t^8 / (8 kappa), whose slope at the nucleus is -Z. It has no parameters."""
     coefficients = np.zeros((len(scales), _TERMS))
-    coefficients[:, _DEGREE] = np.array([atom.cusp for atom in system.nuclei]) / (_DEGREE * scales)
-    return _kernel(system, positions, list(range(len(scales))), scales, coefficients)
+    charges = np.array([atom.cusp for atom in geometry.system.nuclei])
+    coefficients[:, _DEGREE] = charges / (_DEGREE * scales)
+    return _kernel(geometry, list(range(len(scales))), scales, coefficients)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from pyqmc_mpi.simd import FloatList, LaneList, Lanes, Vector, dot, kernel, norm, splat
+from pyqmc_mpi.simd import FloatList, LaneList, Lanes, kernel, splat
 from pyqmc_mpi.system import Floats
+from pyqmc_mpi.wavefunction.distances import INVERSE, SCALED
 from pyqmc_mpi.wavefunction.orbitals import horner
 
 
@@ -25,19 +26,11 @@ def flat_shapes(degree: int, terms: int) -> Floats:
 
 
 @kernel
-def scaled_distance(d: Vector, scale: float) -> tuple[Lanes, Lanes]:
-    """t and 1/r, from one square root and one division."""
-    r = norm(d)
-    stretch = 1.0 + scale * r
-    both = 1.0 / (r * stretch)
-    return both * r, both * stretch
-
-
-@kernel
 def radial_polynomial(
-    coefficients: FloatList, terms: int, t: Lanes, inverse: Lanes, scale: float
+    coefficients: FloatList, terms: int, distance: LaneList, scale: float
 ) -> tuple[Lanes, Lanes, Lanes]:
     """u, u'/r and the Laplacian of u(r) = sum_k coefficients[k] t^k."""
+    t, inverse = distance[SCALED], distance[INVERSE]
     value, first, half_second = horner(coefficients, terms, t)
     rate = -scale * (t * t)  # dt/dr
     slope = rate * inverse * first
@@ -55,11 +48,17 @@ def add_powers(out: LaneList, first: int, terms: int, t: Lanes, weight: Lanes) -
 
 @kernel
 def add_power_energies(
-    out: LaneList, first: int, terms: int, d: Vector, drift: Vector, scale: float, movers: float
+    out: LaneList,
+    first: int,
+    terms: int,
+    distance: LaneList,
+    push: Lanes,
+    scale: float,
+    movers: float,
 ) -> None:
-    """out[first + k] -= (movers lap / 2 + drift.grad) t^k, for 0 < k < terms."""
-    t, inverse = scaled_distance(d, scale)
-    along, power = dot(drift, d) + movers, splat(scale) * t
+    """out[first + k] -= (movers lap / 2 + v.grad) t^k, for 0 < k < terms. `push` is v.r."""
+    t, inverse = distance[SCALED], distance[INVERSE]
+    along, power = push + movers, splat(scale) * t
     for k in range(1, terms):
         power *= t
         out[first + k] += k * power * (along * inverse - 0.5 * movers * (k + 1) * scale * t)

@@ -5,26 +5,30 @@ from dataclasses import dataclass
 
 from pyqmc_mpi.simd import Bundle, JetList, LaneList, Lanes, Vector, VectorList, method
 from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.wavefunction.distances import Geometry
 
 
 class TermKernel(Bundle):
-    """A term U of J = ln(Psi / D), linear in its features. U_e is the part that has electron e."""
+    """A term U of J = ln(Psi / D), linear in its features. U_e is the part that has electron e.
+
+    It reads distances from their tables, where `row` is an electron's own or the trial row.
+    """
 
     positions: VectorList  # the wave function's own
     up: int
 
     @method
     def place(self, e: int) -> None:
-        """Note that electron e has moved."""
+        """Note that electron e has moved, once the tables have."""
 
     @method
-    def partial(self, e: int, point: Vector) -> tuple[Lanes, Vector]:
-        """U_e and its gradient, were electron e at `point`."""
+    def partial(self, s: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
+        """U_e and its gradient, for an electron of spin s at `point`, whose distances `row` has."""
         raise NotImplementedError
 
     @method
-    def partial_value(self, s: int, electron: Lanes, point: Vector) -> Lanes:
-        """U_e alone, where each lane names its own electron, of spin s."""
+    def trial_value(self, s: int) -> Lanes:
+        """U_e alone, for the trial row."""
         raise NotImplementedError
 
     @method
@@ -38,10 +42,8 @@ class TermKernel(Bundle):
         raise NotImplementedError
 
     @method
-    def add_partial_features(
-        self, s: int, electron: Lanes, point: Vector, weight: Lanes, out: LaneList
-    ) -> None:
-        """Add `weight` times the features of `partial_value` to `out`."""
+    def add_partial_features(self, s: int, row: int, weight: Lanes, out: LaneList) -> None:
+        """Add `weight` times the features of U_e to `out`."""
         raise NotImplementedError
 
 
@@ -60,7 +62,7 @@ class Term(ABC):
         """(features, parameters.size): the derivatives of the coefficients."""
 
     @abstractmethod
-    def kernel(self, system: System, positions: VectorList) -> TermKernel: ...
+    def kernel(self, geometry: Geometry) -> TermKernel: ...
 
 
 def elements_of(system: System) -> tuple[list[str], list[int]]:

@@ -1,15 +1,18 @@
 """The electron-electron-nucleus term and its parameters."""
 
+from itertools import zip_longest
+
 import numpy as np
 
-from pyqmc_mpi.simd import Lanes, Vector, VectorList, in_every_lane, zeros
-from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.simd import Lanes, zeros
+from pyqmc_mpi.system import Floats, Integers, System
+from pyqmc_mpi.wavefunction.distances import Geometry
 from pyqmc_mpi.wavefunction.jastrow.polynomials import flat_shapes
 from pyqmc_mpi.wavefunction.jastrow.term import Term, elements_of
 from pyqmc_mpi.wavefunction.jastrow.three_body_kernel import (
-    HEAVY,
-    LIGHT,
+    HALF,
     LIKE,
+    PANEL,
     ROWS,
     UNLIKE,
     TripleKernel,
@@ -25,18 +28,24 @@ def _bumps(count: int) -> Floats:
     return np.linalg.solve(powers[1:-1], bumps[1:-1]).astype(float)
 
 
-def _functions(symbol: str) -> int:
-    return LIGHT if symbol == "H" else HEAVY
-
-
-def _element_map(size: int) -> Floats:
+def _element_map(symbol: str) -> Floats:
     """From one element's parameters, (k, pairs l <= m), to its coefficients, (k, l, m)."""
-    a, b = np.pad(_bumps(size), [(0, HEAVY - size), (0, 0)]), np.eye(ROWS)
+    b = np.eye(ROWS)
     b[1 : 1 + LIKE, 1 : 1 + LIKE], b[-UNLIKE:, -UNLIKE:] = _bumps(LIKE), _bumps(UNLIKE)
-    first, second = np.triu_indices(size)
+    size = HALF if symbol == "H" else PANEL  # hydrogen has no shells to tell apart
+    a, (first, second) = _bumps(size), np.triu_indices(size)
     products = a[:, None, first] * a[None, :, second]
-    symmetric = (products + products.transpose(1, 0, 2)).reshape(HEAVY * HEAVY, -1)
-    return np.asarray(np.kron(b, symmetric), float)
+    per_panel = np.kron(np.eye(PANEL // size)[..., None], products + products.transpose(1, 0, 2))
+    return np.asarray(np.kron(b, per_panel.reshape(PANEL * PANEL, -1)), float)
+
+
+def _panels(system: System) -> Integers:
+    """Rows of two nuclei and their element. Hydrogens go in pairs."""
+    symbols, kinds = elements_of(system)
+    rows = [(n, n, kind) for n, kind in enumerate(kinds) if symbols[kind] != "H"]
+    light = [n for n, kind in enumerate(kinds) if symbols[kind] == "H"]
+    rows += [(n, m, kinds[n]) for n, m in zip_longest(light[::2], light[1::2], fillvalue=-1)]
+    return np.array(rows)
 
 
 class ThreeBody(Term):
@@ -47,22 +56,23 @@ class ThreeBody(Term):
         return cls(scale, np.zeros(cls(scale, np.zeros(0)).feature_map(system).shape[1]))
 
     def feature_map(self, system: System) -> Floats:
-        maps = [_element_map(_functions(symbol)) for symbol in elements_of(system)[0]]
+        maps = [_element_map(symbol) for symbol in elements_of(system)[0]]
         return np.block([[m if m is row else np.zeros_like(m) for m in maps] for row in maps])
 
-    def kernel(self, system: System, positions: VectorList) -> TripleKernel:
-        nuclei, electrons = system.nuclei, system.electrons
-        coefficients = self.feature_map(system) @ self.parameters
+    def kernel(self, geometry: Geometry) -> TripleKernel:
+        system = geometry.system
+        panels, electrons = _panels(system), system.electrons
+        pairs = ("pair_values", "pair_slopes", "pair_weights")
         return TripleKernel(
-            positions=positions,
+            positions=geometry.positions,
             up=system.up,
             scale=self.scale,
-            nuclei=in_every_lane(Vector, np.array([atom.position for atom in nuclei])),
-            element=np.array(elements_of(system)[1]),
-            functions=np.array([_functions(atom.symbol) for atom in nuclei]),
-            coefficients=coefficients.reshape(-1, ROWS * HEAVY * HEAVY),
-            nuclear=zeros(Lanes, len(nuclei), HEAVY, electrons),
-            pair=zeros(Lanes, 3, electrons, UNLIKE),
-            separation=zeros(Vector, electrons),
-            pair_weights=zeros(Lanes, electrons, UNLIKE),
+            to_electrons=geometry.between_electrons(self.scale),
+            to_nuclei=geometry.to_nuclei(self.scale),
+            panels=panels,
+            coefficients=(self.feature_map(system) @ self.parameters).reshape(-1, ROWS * PANEL**2),
+            nuclear=zeros(Lanes, len(panels), electrons, PANEL),
+            nuclear_squares=zeros(Lanes, len(panels), electrons, 2),
+            pair_squares=zeros(Lanes, electrons),
+            **{name: zeros(Lanes, electrons, UNLIKE) for name in pairs},
         )

@@ -3,13 +3,15 @@
     U = sum_{i<j} sum_I sum_klm c_klm b_k(r_ij) a_l(r_iI) a_m(r_jI),      c_klm = c_kml,
 
 where b_0 = 1, and the other b and the a are t^p (1 + p - p t), p = 1, 2, ... These have no slope at
-zero distance, so no choice of c can disturb a cusp. The counts of functions are constants wherever
-they are passed, so that the loops over them unroll into registers.
+zero distance, so no choice of c can disturb a cusp.
+
+The a come in panels of four, which is what the registers hold: those of one nucleus, or two each
+of two hydrogens. Orders and counts are constants wherever they are passed, so that loops unroll.
 """
 
 from pyqmc_mpi.simd import (
     FloatTable,
-    IntList,
+    IntTable,
     Jet,
     JetList,
     LaneCube,
@@ -23,74 +25,80 @@ from pyqmc_mpi.simd import (
     kernel,
     lane_registers,
     method,
-    norm,
     splat,
-    vector,
     where,
 )
+from pyqmc_mpi.wavefunction.distances import SCALED, Distances
 from pyqmc_mpi.wavefunction.jastrow.term import TermKernel
 
-HEAVY, LIGHT = 4, 2  # functions a: for most nuclei, and for hydrogen, which has no shells
+PANEL, HALF = 4, 2
 LIKE, UNLIKE = 1, 2  # functions b besides b_0: the determinant keeps like spins apart already
 ROWS = LIKE + UNLIKE + 2  # values of k: those for like spins, then those for unlike ones
-_FEATURES = ROWS * HEAVY * HEAVY
+_FEATURES = ROWS * PANEL * PANEL
+_ELEMENT = 2  # the column of `panels` after the nuclei of the two halves
 _VALUE, _SLOPE, _LAPLACIAN = range(3)  # f, f'/r, lap f; also the order of a derivative wanted
 
 
 class TripleKernel(TermKernel):
     scale: float
-    nuclei: VectorList
-    element: IntList
-    functions: IntList  # per nucleus: HEAVY or LIGHT
+    to_electrons: Distances
+    to_nuclei: Distances
+    panels: IntTable  # the second nucleus is the first again, another hydrogen, or -1 for none
     coefficients: FloatTable  # element x (k, l, m)
-    nuclear: LaneCube  # (nucleus, m, electron): a_m where the electrons are
-    pair: LaneCube  # (order, other electron, k - 1): b_k from the point in hand
-    separation: VectorList
-    pair_weights: LaneTable  # (other electron, k - 1): the factor of b_k in U_e
+    nuclear: LaneCube  # (panel, electron, m): a_m where the electrons are
+    nuclear_squares: LaneCube  # (panel, electron, half): r^2 from there to the nucleus
+    # The rest is per other electron, as seen from the point in hand.
+    pair_values: LaneTable  # b_k, from k = 1 on
+    pair_slopes: LaneTable
+    pair_weights: LaneTable  # the factor of b_k in U_e
+    pair_squares: LaneList
 
     @method
     def place(self, e: int) -> None:
-        for n in range(len(self.nuclei)):
-            a = lane_registers(3, HEAVY)
-            _fill_shapes(a, HEAVY, self.positions[e] - self.nuclei[n], self.scale, splat(1.0))
-            for m in range(HEAVY):
-                self.nuclear[n, m, e] = a[_VALUE, m]
+        for panel in range(len(self.panels)):
+            a = _nuclear_shapes(self, panel, e, lane_registers(3, PANEL))
+            for m in range(PANEL):
+                self.nuclear[panel, e, m] = a[_VALUE, m]
+            for half in range(2):
+                d = _from_nucleus(self, panel, half, self.positions[e])
+                self.nuclear_squares[panel, e, half] = dot(d, d)
 
     @method
-    def partial(self, e: int, point: Vector) -> tuple[Lanes, Vector]:
-        total = _one_electron(self, int(e >= self.up), splat(e), point, _SLOPE)
+    def partial(self, s: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
+        total = _one_electron(self, s, row, point, _SLOPE)
         return total.value, total.gradient
 
     @method
-    def partial_value(self, s: int, electron: Lanes, point: Vector) -> Lanes:
-        return _one_electron(self, s, electron, point, _VALUE).value
+    def trial_value(self, s: int) -> Lanes:
+        return _one_electron(self, s, self.to_nuclei.trial, self.positions[0], _VALUE).value
 
     @method
     def add_derivatives(self, out: JetList) -> None:
         for e in range(len(out)):
-            total = _one_electron(self, int(e >= self.up), splat(e), self.positions[e], _LAPLACIAN)
+            total = _one_electron(self, int(e >= self.up), e, self.positions[e], _LAPLACIAN)
             out[e] += jet(0.5 * total.value, total.gradient, total.laplacian)
 
     @method
     def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
-        """The features are not symmetric in l and m; only their symmetric sums have a meaning."""
+        """With L = lap/2 + v.grad: L(b a) = b L a + a L b + grad a . grad b.
+
+        The features are not symmetric in l and m; only their symmetric sums have a meaning.
+        """
         for e in range(len(drift)):
-            s, point = int(e >= self.up), self.positions[e]
-            self.add_partial_features(s, splat(e), point, splat(0.5), values)
-            _fill_pairs(self, splat(e), point, _LAPLACIAN)
-            for n in range(len(self.nuclei)):
-                _add_energies(self, n, e, drift[e], energies)
+            s = int(e >= self.up)
+            self.add_partial_features(s, e, splat(0.5), values)
+            _fill_pairs(self, e, self.positions[e], _LAPLACIAN)
+            for panel in range(len(self.panels)):
+                _add_nuclear_energies(self, panel, s, e, drift[e], energies)
+            _add_pair_energies(self, s, e, drift[e], energies)
 
     @method
-    def add_partial_features(
-        self, s: int, electron: Lanes, point: Vector, weight: Lanes, out: LaneList
-    ) -> None:
-        _fill_pairs(self, electron, point, _VALUE)
-        for n in range(len(self.nuclei)):
-            a, sums = lane_registers(3, HEAVY), lane_registers(ROWS, HEAVY)
-            _fill_shapes(a, HEAVY, point - self.nuclei[n], self.scale, splat(1.0))
-            _sum_over_others(sums, self, n, HEAVY, s, electron, a[_VALUE], False)
-            _add_products(out, self.element[n], sums, a[_VALUE], weight)
+    def add_partial_features(self, s: int, row: int, weight: Lanes, out: LaneList) -> None:
+        _fill_pairs(self, row, self.positions[0], _VALUE)
+        for panel in range(len(self.panels)):
+            a = _nuclear_shapes(self, panel, row, lane_registers(3, PANEL))[_VALUE]
+            sums = _sum_over_others(self, panel, s, a, False, lane_registers(ROWS, PANEL))
+            _add_products(out, self, panel, sums, a, weight)
 
 
 Group = tuple[range, int, int]  # other electrons; the row k of their b_0; how many more b they have
@@ -104,202 +112,210 @@ def _groups(term: TripleKernel, s: int) -> tuple[Group, Group]:
 
 
 @kernel
-def _fill_shapes(out: LaneTable, count: int, d: Vector, scale: float, on: Lanes) -> None:
-    """out[order, p - 1] for the first `count` functions of |d|, times `on`, which is 1 or 0."""
-    t = on / (1.0 + scale * norm(d))
-    power, rate, s = t, -scale * scale * (t * t), 1.0 - t
-    for k in range(HEAVY):
-        if k < count:
-            slope = (k + 1) * (k + 2) * (rate * power)
-            out[_VALUE, k], out[_SLOPE, k] = power * (1.0 + (k + 1) * s), slope
-            out[_LAPLACIAN, k] = slope * (3.0 - (k + 3) * s)
-            power *= t
+def _shape(t: Lanes, p: int, scale: float) -> tuple[Lanes, Lanes, Lanes]:
+    """f = t^p (1 + p - p t), f'/r and lap f."""
+    power = t
+    for _ in range(p - 1):
+        power *= t
+    slope = -p * (p + 1) * scale * scale * (t * t * power)
+    return power * (1 + p - p * t), slope, slope * ((p + 2) * t + (1 - p))
 
 
 @kernel
-def _fill_pairs(term: TripleKernel, electron: Lanes, point: Vector, order: int) -> None:
+def _nuclear_shapes(term: TripleKernel, panel: int, row: int, a: LaneTable) -> LaneTable:
+    """Fill and give a[order, m], at the point of `row`."""
+    first, second = term.panels[panel, 0], term.panels[panel, 1]
+    t = term.to_nuclei.table[row, first, SCALED]
+    other = term.to_nuclei.table[row, second, SCALED] if second >= 0 else splat(0.0)
+    for m in range(HALF):
+        a[_VALUE, m], a[_SLOPE, m], a[_LAPLACIAN, m] = _shape(t, m + 1, term.scale)
+    for m in range(HALF, PANEL):
+        if second == first:
+            shape = _shape(t, m + 1, term.scale)
+        else:
+            shape = _shape(other, m + 1 - HALF, term.scale)
+        a[_VALUE, m], a[_SLOPE, m], a[_LAPLACIAN, m] = shape
+    return a
+
+
+@kernel
+def _from_nucleus(term: TripleKernel, panel: int, half: int, point: Vector) -> Vector:
+    return point - term.to_nuclei.partners[max(term.panels[panel, half], 0)]
+
+
+@kernel
+def _fill_pairs(term: TripleKernel, row: int, point: Vector, order: int) -> None:
     for other in range(len(term.positions)):
-        d, b = point - term.positions[other], lane_registers(3, HEAVY)
-        _fill_shapes(b, UNLIKE, d, term.scale, where(electron == other, 0.0, 1.0))
         for k in range(UNLIKE):
-            term.pair[_VALUE, other, k] = b[_VALUE, k]
+            value, slope, _ = _shape(term.to_electrons.table[row, other, SCALED], k + 1, term.scale)
+            term.pair_values[other, k] = value
             if order >= _SLOPE:
-                term.pair[_SLOPE, other, k], term.pair_weights[other, k] = b[_SLOPE, k], 0.0
+                term.pair_weights[other, k] = 0.0
             if order == _LAPLACIAN:
-                term.pair[_LAPLACIAN, other, k] = b[_LAPLACIAN, k]
-        if order >= _SLOPE:
-            term.separation[other] = d
+                term.pair_slopes[other, k] = slope
+        if order == _LAPLACIAN:
+            d = point - term.positions[other]
+            term.pair_squares[other] = dot(d, d)
 
 
 @kernel
-def _inner(size: int, x: LaneList, y: LaneList, total: Lanes) -> Lanes:
-    for m in range(HEAVY):
-        if m < size:
-            total += x[m] * y[m]
+def _inner(x: LaneList, y: LaneList, total: Lanes) -> Lanes:
+    for m in range(PANEL):
+        total += x[m] * y[m]
     return total
 
 
 @kernel
-def _add_scaled(size: int, out: LaneList, factor: Lanes, x: LaneList) -> None:
-    for m in range(HEAVY):
-        if m < size:
-            out[m] += factor * x[m]
-
-
-@kernel
-def _fold(size: int, out: LaneList, term: TripleKernel, n: int, k: int, x: LaneList) -> None:
+def _fold(out: LaneList, term: TripleKernel, panel: int, k: int, x: LaneList) -> None:
     """out[l] += sum_m c_klm x_m."""
-    coefficients = term.coefficients[term.element[n]]
-    for m in range(HEAVY):
-        for place in range(HEAVY):
-            if m < size and place < size:
-                out[place] += coefficients[(k * HEAVY + m) * HEAVY + place] * x[m]
-
-
-@kernel
-def _functions_at(term: TripleKernel, n: int, other: int, out: LaneList) -> None:
-    for m in range(HEAVY):
-        out[m] = term.nuclear[n, m, other]
+    coefficients = term.coefficients[term.panels[panel, _ELEMENT]]
+    for m in range(PANEL):
+        for place in range(PANEL):
+            out[place] += coefficients[(k * PANEL + m) * PANEL + place] * x[m]
 
 
 @kernel
 def _sum_over_group(
-    sums: LaneTable,
-    term: TripleKernel,
-    n: int,
-    size: int,
-    group: Group,
-    electron: Lanes,
-    a: LaneList,
-    weigh: bool,
+    sums: LaneTable, term: TripleKernel, panel: int, group: Group, a: LaneList, weigh: bool
 ) -> None:
     others, row, count = group
-    folded, theirs = lane_registers(UNLIKE, HEAVY), lane_registers(1, HEAVY)[0]
-    for k in range(UNLIKE):
-        if k < count:
-            _fold(size, folded[k], term, n, row + 1 + k, a)
+    folded, theirs = lane_registers(UNLIKE, PANEL), lane_registers(1, PANEL)[0]
+    for k in range(count):
+        _fold(folded[k], term, panel, row + 1 + k, a)
     for other in others:
-        _functions_at(term, n, other, theirs)
-        for m in range(HEAVY):
+        b, weights = term.pair_values[other], term.pair_weights[other]
+        for m in range(PANEL):
+            theirs[m] = term.nuclear[panel, other, m]
             total = sums[row, m] + theirs[m]
-            sums[row, m] = where(electron == other, sums[row, m], total) if row == 0 else total
-        for k in range(UNLIKE):
-            if k < count:
-                _add_scaled(size, sums[row + 1 + k], term.pair[_VALUE, other, k], theirs)
-            if k < count and weigh:
-                weights = term.pair_weights[other]
-                weights[k] = _inner(size, folded[k], theirs, weights[k])
+            # The electron itself is among the like spins, and is known by its vanishing b.
+            sums[row, m] = where(b[0] == 0.0, sums[row, m], total) if row == 0 else total
+        for k in range(count):
+            for m in range(PANEL):
+                sums[row + 1 + k, m] += b[k] * theirs[m]
+            if weigh:
+                weights[k] = _inner(folded[k], theirs, weights[k])
 
 
 @kernel
 def _sum_over_others(
-    sums: LaneTable,
-    term: TripleKernel,
-    n: int,
-    size: int,
-    s: int,
-    electron: Lanes,
-    a: LaneList,
-    weigh: bool,
-) -> None:
-    """sums[k, m] = sum_j b_k a_m(j). If asked, also adds nucleus n to `pair_weights`."""
+    term: TripleKernel, panel: int, s: int, a: LaneList, weigh: bool, sums: LaneTable
+) -> LaneTable:
+    """Fill and give sums[k, m] = sum_j b_k a_m(j). If asked, add the panel to `pair_weights`."""
     like, unlike = _groups(term, s)
-    _sum_over_group(sums, term, n, size, like, electron, a, weigh)
-    _sum_over_group(sums, term, n, size, unlike, electron, a, weigh)
+    _sum_over_group(sums, term, panel, like, a, weigh)
+    _sum_over_group(sums, term, panel, unlike, a, weigh)
+    return sums
 
 
 @kernel
-def _mixed_term(
-    term: TripleKernel, n: int, size: int, group: Group, slopes: LaneList, d: Vector
-) -> Lanes:
-    """The part of lap U_e that is grad b . grad a, once."""
+def _mix_over_group(sums: LaneTable, term: TripleKernel, panel: int, e: int, group: Group) -> None:
     others, row, count = group
-    folded, theirs = lane_registers(UNLIKE, HEAVY), lane_registers(1, HEAVY)[0]
-    for k in range(UNLIKE):
-        if k < count:
-            _fold(size, folded[k], term, n, row + 1 + k, slopes)
-    total, zero = vector(0.0, 0.0, 0.0), splat(0.0)
+    squares = term.nuclear_squares[panel]
     for other in others:
-        _functions_at(term, n, other, theirs)
-        both = zero
-        for k in range(UNLIKE):
-            if k < count:
-                both += term.pair[_SLOPE, other, k] * _inner(size, folded[k], theirs, zero)
-        total += both * term.separation[other]
-    return dot(total, d)
+        for half in range(2):
+            cosines = term.pair_squares[other] + squares[e, half] - squares[other, half]
+            for k in range(count):
+                weight = term.pair_slopes[other, k] * cosines
+                for m in range(half * HALF, (half + 1) * HALF):
+                    sums[row + 1 + k, m] += weight * term.nuclear[panel, other, m]
 
 
 @kernel
-def _one_nucleus(
-    term: TripleKernel, n: int, size: int, s: int, electron: Lanes, point: Vector, order: int
-) -> Jet:
-    """Nucleus n's part of U_e, with the derivatives that act on a(r_eI)."""
-    d, a, sums = point - term.nuclei[n], lane_registers(3, HEAVY), lane_registers(ROWS, HEAVY)
-    _fill_shapes(a, size, d, term.scale, splat(1.0))
-    _sum_over_others(sums, term, n, size, s, electron, a[_VALUE], order >= _SLOPE)
-    factors, zero, mixed = lane_registers(1, HEAVY)[0], splat(0.0), splat(0.0)
+def _mixed_sums(term: TripleKernel, panel: int, s: int, e: int, sums: LaneTable) -> LaneTable:
+    """Fill and give sums[k, m] = sum_j 2 (r_eI . grad b_k) a_m(j), by the law of cosines."""
+    like, unlike = _groups(term, s)
+    _mix_over_group(sums, term, panel, e, like)
+    _mix_over_group(sums, term, panel, e, unlike)
+    return sums
+
+
+@kernel
+def _factors(
+    term: TripleKernel, panel: int, sums: LaneTable, plain: bool, out: LaneList
+) -> LaneList:
+    """Fill and give out[l] = sum_km c_klm sums[k, m]. The rows of b_0 count only if `plain`."""
     for k in range(ROWS):
-        _fold(size, factors, term, n, k, sums[k])
-    if order == _LAPLACIAN:
-        like, unlike = _groups(term, s)
-        mixed = _mixed_term(term, n, size, like, a[_SLOPE], d)
-        mixed += _mixed_term(term, n, size, unlike, a[_SLOPE], d)
-    value, slope = _inner(size, a[_VALUE], factors, zero), _inner(size, a[_SLOPE], factors, zero)
-    return jet(value, slope * d, _inner(size, a[_LAPLACIAN], factors, 2.0 * mixed))
+        if plain or k not in (0, LIKE + 1):
+            _fold(out, term, panel, k, sums[k])
+    return out
 
 
 @kernel
-def _one_electron(term: TripleKernel, s: int, electron: Lanes, point: Vector, order: int) -> Jet:
-    """U_e with its derivatives up to `order`."""
-    _fill_pairs(term, electron, point, order)
-    total = jet(0.0, 0.0, 0.0)
-    for n in range(len(term.nuclei)):
-        if term.functions[n] == LIGHT:
-            total += _one_nucleus(term, n, LIGHT, s, electron, point, order)
-        else:
-            total += _one_nucleus(term, n, HEAVY, s, electron, point, order)
-    if order >= _SLOPE:
-        for other in range(len(term.positions)):
-            slope, laplacian = splat(0.0), splat(0.0)
-            for k in range(UNLIKE):
-                slope += term.pair[_SLOPE, other, k] * term.pair_weights[other, k]
-                laplacian += term.pair[_LAPLACIAN, other, k] * term.pair_weights[other, k]
-            total += jet(0.0, slope * term.separation[other], laplacian)
+def _one_panel(term: TripleKernel, panel: int, s: int, row: int, point: Vector, order: int) -> Jet:
+    """A panel's part of U_e, with the derivatives that act on the a of electron e."""
+    a = _nuclear_shapes(term, panel, row, lane_registers(3, PANEL))
+    sums = _sum_over_others(term, panel, s, a[_VALUE], order >= _SLOPE, lane_registers(ROWS, PANEL))
+    factors, zero = _factors(term, panel, sums, True, lane_registers(1, PANEL)[0]), splat(0.0)
+    total = jet(_inner(a[_VALUE], factors, zero), 0.0, _inner(a[_LAPLACIAN], factors, zero))
+    for half in range(2):
+        m = half * HALF
+        slope = a[_SLOPE, m] * factors[m] + a[_SLOPE, m + 1] * factors[m + 1]
+        total += jet(0.0, slope * _from_nucleus(term, panel, half, point), 0.0)
+    if order == _LAPLACIAN:
+        sums = _mixed_sums(term, panel, s, row, lane_registers(ROWS, PANEL))
+        mixed = _factors(term, panel, sums, False, lane_registers(1, PANEL)[0])
+        total += jet(0.0, 0.0, _inner(a[_SLOPE], mixed, zero))
     return total
 
 
 @kernel
-def _add_products(out: LaneList, element: int, sums: LaneTable, a: LaneList, weight: Lanes) -> None:
-    """out[element, k, l, m] += weight a_l sums[k, m]."""
-    for place in range(HEAVY):
-        factor = weight * a[place]
-        for k in range(ROWS):
-            for m in range(HEAVY):
-                out[element * _FEATURES + (k * HEAVY + place) * HEAVY + m] += factor * sums[k, m]
+def _one_electron(term: TripleKernel, s: int, row: int, point: Vector, order: int) -> Jet:
+    """U_e with its derivatives up to `order`. For the value alone, `point` is not read."""
+    _fill_pairs(term, row, point, order)
+    total = jet(0.0, 0.0, 0.0)
+    for panel in range(len(term.panels)):
+        total += _one_panel(term, panel, s, row, point, order)
+    if order == _VALUE:
+        return total
+    gradient, laplacian = total.gradient, total.laplacian
+    for other in range(len(term.positions)):
+        t, weights = term.to_electrons.table[row, other, SCALED], term.pair_weights[other]
+        first, second = _shape(t, 1, term.scale), _shape(t, 2, term.scale)
+        slope = first[_SLOPE] * weights[0] + second[_SLOPE] * weights[1]
+        gradient += slope * (point - term.positions[other])
+        laplacian += first[_LAPLACIAN] * weights[0] + second[_LAPLACIAN] * weights[1]
+    return jet(total.value, gradient, laplacian)
 
 
 @kernel
-def _add_energies(term: TripleKernel, n: int, e: int, drift: Vector, out: LaneList) -> None:
-    """With L = lap/2 + v.grad: L(b a) = b L a + a L b + grad a . grad b."""
-    s, d = int(e >= term.up), term.positions[e] - term.nuclei[n]
-    a = lane_registers(3, HEAVY)
-    on_a = lane_registers(1, HEAVY)[0]
-    plain = lane_registers(ROWS, HEAVY)
-    _fill_shapes(a, HEAVY, d, term.scale, splat(1.0))
-    for m in range(HEAVY):
+def _add_products(
+    out: LaneList, term: TripleKernel, panel: int, sums: LaneTable, a: LaneList, weight: Lanes
+) -> None:
+    """out[element, k, l, m] += weight a_l sums[k, m]."""
+    first = term.panels[panel, _ELEMENT] * _FEATURES
+    for place in range(PANEL):
+        factor = weight * a[place]
+        for k in range(ROWS):
+            for m in range(PANEL):
+                out[first + (k * PANEL + place) * PANEL + m] += factor * sums[k, m]
+
+
+@kernel
+def _add_nuclear_energies(
+    term: TripleKernel, panel: int, s: int, e: int, drift: Vector, out: LaneList
+) -> None:
+    """out -= b L a + grad a . grad b."""
+    a, on_a = _nuclear_shapes(term, panel, e, lane_registers(3, PANEL)), lane_registers(1, PANEL)[0]
+    for m in range(PANEL):
+        d = _from_nucleus(term, panel, m // HALF, term.positions[e])
         on_a[m] = 0.5 * a[_LAPLACIAN, m] + a[_SLOPE, m] * dot(drift, d)
-    _sum_over_others(plain, term, n, HEAVY, s, splat(e), a[_VALUE], False)
-    driven = lane_registers(ROWS, HEAVY)
-    mixed = lane_registers(ROWS, HEAVY)
-    theirs = lane_registers(1, HEAVY)[0]
-    for others, row, count in _groups(term, s):
-        for other in others:
-            _functions_at(term, n, other, theirs)
-            for k in range(count):
-                slope, separation = term.pair[_SLOPE, other, k], term.separation[other]
-                on_b = 0.5 * term.pair[_LAPLACIAN, other, k] + slope * dot(drift, separation)
-                _add_scaled(HEAVY, driven[row + 1 + k], on_b, theirs)
-                _add_scaled(HEAVY, mixed[row + 1 + k], slope * dot(d, separation), theirs)
-    _add_products(out, term.element[n], plain, on_a, splat(-1.0))
-    _add_products(out, term.element[n], driven, a[_VALUE], splat(-1.0))
-    _add_products(out, term.element[n], mixed, a[_SLOPE], splat(-1.0))
+    plain = _sum_over_others(term, panel, s, on_a, False, lane_registers(ROWS, PANEL))
+    _add_products(out, term, panel, plain, on_a, splat(-1.0))
+    mixed = _mixed_sums(term, panel, s, e, lane_registers(ROWS, PANEL))
+    _add_products(out, term, panel, mixed, a[_SLOPE], splat(-0.5))
+
+
+@kernel
+def _add_pair_energies(term: TripleKernel, s: int, e: int, drift: Vector, out: LaneList) -> None:
+    """out -= a L b. Overwrites `pair_values`."""
+    for other in range(len(term.positions)):
+        along = dot(drift, term.positions[e] - term.positions[other])
+        for k in range(UNLIKE):
+            shape = _shape(term.to_electrons.table[e, other, SCALED], k + 1, term.scale)
+            term.pair_values[other, k] = 0.5 * shape[_LAPLACIAN] + shape[_SLOPE] * along
+    for panel in range(len(term.panels)):
+        a = _nuclear_shapes(term, panel, e, lane_registers(3, PANEL))[_VALUE]
+        driven = _sum_over_others(term, panel, s, a, False, lane_registers(ROWS, PANEL))
+        for m in range(PANEL):
+            driven[0, m], driven[LIKE + 1, m] = 0.0, 0.0  # L b_0 = 0
+        _add_products(out, term, panel, driven, a, splat(-1.0))
