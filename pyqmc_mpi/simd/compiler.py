@@ -116,6 +116,9 @@ def _turn(lock: Path) -> Iterator[None]:
 
 def _compile(function: Callable[..., Any], signature: Any) -> bytes:
     """The function's symbol, a zero byte, and its object file."""
+    # Most loops here make a few turns, and unrolling them would only add branches. This setting is
+    # LLVM's own, and so holds for whatever else this process compiles.
+    llvm.set_option("", "--unroll-runtime=false")
     dispatcher = numba.njit(**_OPTIONS)(function)
     dispatcher.compile(signature)
     (result,) = dispatcher.overloads.values()

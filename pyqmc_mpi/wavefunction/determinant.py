@@ -32,7 +32,7 @@ class Spin(Bundle):
     inverse: LaneTable  # (n, n): [e, j] holds (A^-1)_je
     gamma: LaneTable  # (n, m): d ln D / d table[e, j]; for one determinant, `inverse` itself
     pivots: LaneList
-    partners: LaneList
+    scratch: LaneList
 
 
 def new_spin(first: int, electrons: int, orbitals: Orbitals, one_determinant: bool) -> Spin:
@@ -45,7 +45,7 @@ def new_spin(first: int, electrons: int, orbitals: Orbitals, one_determinant: bo
         inverse=inverse,
         gamma=inverse if one_determinant else zeros(Lanes, electrons, size),
         pivots=zeros(Lanes, electrons),
-        partners=zeros(Lanes, electrons),
+        scratch=zeros(Lanes, electrons),
     )
 
 
@@ -71,7 +71,7 @@ class Determinant(Bundle):
             for e in range(len(spin.inverse)):
                 for j in range(len(spin.inverse)):
                     spin.inverse[j, e] = spin.table[e, j].value
-            invert(spin.inverse, spin.pivots, spin.partners)
+            invert(spin.inverse, spin.pivots, spin.scratch)
 
     @method
     def prepare(self, s: int, e: int) -> None:
@@ -102,9 +102,10 @@ def replace_row(spin: Spin, e: int, accepted: Mask) -> Lanes:
     """Update the table and the inverse's later columns. Gives det A / det A', or 0 if rejected."""
     n, column = len(spin.inverse), spin.inverse[e]
     scale = where(accepted, 1.0 / contract(column, spin.trial).value, 0.0)
+    for later in range(e + 1, n):  # apart from their use, these long sums overlap
+        spin.scratch[later] = contract(spin.inverse[later], spin.trial).value * scale
     for later in range(e + 1, n):
-        other = spin.inverse[later]
-        factor = contract(other, spin.trial).value * scale
+        other, factor = spin.inverse[later], spin.scratch[later]
         for j in range(n):
             other[j] -= factor * column[j]
     row = spin.table[e]

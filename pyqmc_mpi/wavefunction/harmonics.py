@@ -11,17 +11,18 @@ from pyqmc_mpi.simd import Bundle, LaneList, Lanes, Vector, VectorList, dot, ker
 
 HIGHEST_MOMENTUM = 6
 _LEVEL = 2 * (HIGHEST_MOMENTUM + 2)  # room for zeros at m > l, which the recurrence reads
+_CENTRE = (HIGHEST_MOMENTUM + 1) * _LEVEL + 1  # odd, so that centres do not share sets of the cache
 
 
 class Harmonics(Bundle):
-    """C_lm at `place(l, m)` and S_lm at `place(l, -m)`."""
+    """C_lm at `place(centre, l, m)` and S_lm at `place(centre, l, -m)`."""
 
     value: LaneList
     gradient: VectorList
 
 
-def place(momentum: int, m: int) -> int:
-    return momentum * _LEVEL + 2 * abs(m) + (m < 0)
+def place(centre: int, momentum: int, m: int) -> int:
+    return centre * _CENTRE + momentum * _LEVEL + 2 * abs(m) + (m < 0)
 
 
 def normalisation(momentum: int, m: int) -> float:
@@ -30,23 +31,23 @@ def normalisation(momentum: int, m: int) -> float:
     return math.sqrt((2 * momentum + 1) / (4 * math.pi) * factorials * (2 if m else 1))
 
 
-def new_harmonics() -> Harmonics:
-    size = (HIGHEST_MOMENTUM + 1) * _LEVEL
-    harmonics = Harmonics(value=zeros(Lanes, size), gradient=zeros(Vector, size))
-    harmonics.value[place(0, 0)] = 1.0
-    harmonics.gradient[place(1, 0), 2] = 1.0
-    harmonics.gradient[place(1, 1), 0] = harmonics.gradient[place(1, -1), 1] = 0.5
-    return harmonics
+def new_harmonics(centres: int) -> Harmonics:
+    value, gradient = zeros(Lanes, centres * _CENTRE), zeros(Vector, centres * _CENTRE)
+    value[place(0, 0, 0) :: _CENTRE] = gradient[place(0, 1, 0) :: _CENTRE, 2] = 1.0
+    gradient[place(0, 1, 1) :: _CENTRE, 0] = gradient[place(0, 1, -1) :: _CENTRE, 1] = 0.5
+    return Harmonics(value=value, gradient=gradient)
 
 
 @kernel
-def fill_harmonics(harmonics: Harmonics, r: Vector, highest: int, gradients: bool) -> None:
-    """All harmonics up to l = `highest` at r."""
-    f = harmonics.value
-    f[_LEVEL], f[_LEVEL + 2], f[_LEVEL + 3] = r.z, 0.5 * r.x, 0.5 * r.y
+def fill_harmonics(
+    harmonics: Harmonics, centre: int, r: Vector, highest: int, gradients: bool
+) -> None:
+    """All of a centre's harmonics up to l = `highest`, at r from it."""
+    f, first = harmonics.value, centre * _CENTRE + _LEVEL
+    f[first], f[first + 2], f[first + 3] = r.z, 0.5 * r.x, 0.5 * r.y
     for level in range(2, highest + 1):
         euler = (1.0 / level) * r
-        below = (level - 1) * _LEVEL
+        below = first + (level - 2) * _LEVEL
         axial = vector(-f[below + 2], -f[below + 3], f[below])
         _store(harmonics, below + _LEVEL, axial, euler, gradients)
         for m in range(1, level + 1):

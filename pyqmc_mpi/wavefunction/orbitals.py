@@ -35,11 +35,12 @@ from pyqmc_mpi.simd import (
 )
 from pyqmc_mpi.simd.compiler import CPU_FEATURES
 from pyqmc_mpi.system import Floats
-from pyqmc_mpi.wavefunction.basis import Basis, build_basis
+from pyqmc_mpi.wavefunction.basis import Basis, unpair
+from pyqmc_mpi.wavefunction.basis_layout import build_basis
 from pyqmc_mpi.wavefunction.expansion import Shell
+from pyqmc_mpi.wavefunction.symmetry import group_orbitals
 
 CUSP_TERMS = 7
-_NEGLIGIBLE = 1e-13  # a smaller coefficient is rounding noise where symmetry has a zero
 _BLOCK = 4
 # A block of four orbitals holds twenty sums, which only AVX-512 has the registers for.
 _BLOCK_IN_USE = _BLOCK if "+avx512f" in CPU_FEATURES else 1
@@ -122,6 +123,7 @@ class Orbitals(Bundle):
                 for entry in range(self.blocks[block, _FIRST], self.blocks[block, _LAST]):
                     share = self.entry_coefficients[entry, k] * weight
                     self.function_weights[self.entry_function[entry]] += share
+        unpair(self.basis, self.function_weights)
 
     @method
     def combination(self, point: Vector) -> Lanes:
@@ -180,23 +182,21 @@ def horner(coefficients: FloatList, terms: int, x: Lanes) -> tuple[Lanes, Lanes,
 
 def build_orbitals(orbitals: OrbitalSet) -> Orbitals:
     """The kernel for `orbitals`. Functions that no orbital uses are left out of it."""
-    kept = np.where(abs(orbitals.coefficients) > _NEGLIGIBLE, orbitals.coefficients, 0.0)
-    basis, carry = build_basis(
+    basis, coefficients = build_basis(
         orbitals.shells,
         orbitals.slater_type,
         orbitals.centres,
         orbitals.cusp_radii,
-        np.asarray(kept.any(axis=1)),
+        orbitals.coefficients,
     )
-    coefficients = carry @ kept
     blocks, functions, entries = [], [np.zeros(0, np.int64)], [np.zeros((0, _BLOCK))]
-    for members in _group(coefficients != 0):
+    for members in group_orbitals(coefficients != 0, _BLOCK_IN_USE):
         rows = np.flatnonzero(coefficients[:, members].any(axis=1))
         first, spare = sum(map(len, functions)), _BLOCK - len(members)
         blocks.append([first, first + len(rows), len(members), *members, *[0] * spare])
         functions.append(rows)
         entries.append(np.pad(coefficients[rows][:, members], [(0, 0), (0, spare)]))
-    corrected, count = orbitals.cusp_radii > 0, kept.shape[1]
+    corrected, count = orbitals.cusp_radii > 0, coefficients.shape[1]
     return Orbitals(
         basis=basis,
         blocks=np.array(blocks, dtype=np.int64).reshape(-1, _ORBITALS + _BLOCK),
@@ -206,18 +206,6 @@ def build_orbitals(orbitals: OrbitalSet) -> Orbitals:
         cusp_squares=orbitals.cusp_radii[corrected] ** 2,
         cusp_polynomials=np.ascontiguousarray(orbitals.cusps[corrected].transpose(0, 2, 1)),
         weights=zeros(Lanes, count),
-        function_weights=zeros(Lanes, len(carry)),
+        function_weights=zeros(Lanes, len(coefficients)),
         scratch=zeros(Jet, count),
     )
-
-
-def _group(pattern: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]) -> list[list[int]]:
-    """Blocks of orbitals with nearly the same functions, so that symmetry's zeros cost nothing."""
-    left, groups = np.argsort(-pattern.sum(axis=0), kind="stable").tolist(), []
-    while left:
-        leader = pattern[:, left[0], None]
-        misfit = (pattern[:, left] != leader).sum(axis=0)
-        closest = np.argsort(misfit, kind="stable")[:_BLOCK_IN_USE]
-        groups.append([left[k] for k in closest if misfit[k] <= leader.sum() / 3])
-        left = [orbital for orbital in left if orbital not in groups[-1]]
-    return groups

@@ -46,7 +46,10 @@ class Psi(Bundle):
         spin = spin_of(self, e)[1]
         spin.orbitals.evaluate(self.positions[e], spin.table[e - spin.first])
         look_from(self, splat(e), self.positions[e])
-        _take_trial_row(self, e, splat(0.0) == 0.0)
+        for k in range(len(self.distances)):
+            self.distances[k].accept(e, splat(0.0) == 0.0)
+        for k in range(len(self.terms)):
+            self.terms[k].place(e)
 
     @method
     def refresh(self) -> None:
@@ -96,14 +99,6 @@ def look_from(psi: Psi, electron: Lanes, point: Vector) -> None:
 
 
 @kernel
-def _take_trial_row(psi: Psi, e: int, accepted: Mask) -> None:
-    for k in range(len(psi.distances)):
-        psi.distances[k].accept(e, accepted)
-    for k in range(len(psi.terms)):
-        psi.terms[k].place(e)
-
-
-@kernel
 def _jastrow_partial(psi: Psi, s: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
     total, slope = splat(0.0), zero_of(psi.positions)
     for k in range(len(psi.terms)):
@@ -139,4 +134,7 @@ def end_move(psi: Psi, e: int, point: Vector, accepted: Mask) -> None:
         s, spin = spin_of(psi, e)
         psi.determinant.accept(s, e - spin.first, accepted)
         psi.positions[e] = where(accepted, point, psi.positions[e])
-        _take_trial_row(psi, e, accepted)
+        for k in range(len(psi.distances)):
+            psi.distances[k].accept(e, accepted)
+        for k in range(len(psi.terms)):
+            psi.terms[k].accept(e, accepted)

@@ -9,6 +9,7 @@ from pyqmc_mpi.simd import (
     JetList,
     LaneList,
     Lanes,
+    Mask,
     Vector,
     VectorList,
     dot,
@@ -16,6 +17,7 @@ from pyqmc_mpi.simd import (
     kernel,
     method,
     splat,
+    where,
     zeros,
 )
 from pyqmc_mpi.system import Floats, System
@@ -37,16 +39,21 @@ class NucleusKernel(TermKernel):
     distances: Distances
     kinds: IntList  # each nucleus's row of `coefficients`
     coefficients: FloatTable  # rows x powers of t
-    jets: JetList  # U_e where the electrons are
+    jets: JetList  # U_e, for each row of the distances
 
     @method
     def place(self, e: int) -> None:
         self.jets[e] = _one_electron(self, e, self.positions[e])
 
     @method
+    def accept(self, e: int, accepted: Mask) -> None:
+        self.jets[e] = where(accepted, self.jets[self.distances.trial], self.jets[e])
+
+    @method
     def partial(self, s: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
-        total = _one_electron(self, row, point) if row == self.distances.trial else self.jets[row]
-        return total.value, total.gradient
+        if row == self.distances.trial:
+            self.jets[row] = _one_electron(self, row, point)
+        return self.jets[row].value, self.jets[row].gradient
 
     @method
     def trial_value(self, s: int) -> Lanes:
@@ -93,7 +100,7 @@ def _kernel(
         distances=geometry.to_nuclei(scales),
         kinds=np.array(kinds),
         coefficients=coefficients,
-        jets=zeros(Jet, geometry.system.electrons),
+        jets=zeros(Jet, geometry.system.electrons + 1),
     )
 
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from pyqmc_mpi.simd import Bundle, JetList, LaneList, Lanes, Vector, VectorList, method
+from pyqmc_mpi.simd import Bundle, JetList, LaneList, Lanes, Mask, Vector, VectorList, method
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.distances import Geometry
 
@@ -20,6 +20,11 @@ class TermKernel(Bundle):
     @method
     def place(self, e: int) -> None:
         """Note that electron e has moved, once the tables have."""
+
+    @method
+    def accept(self, e: int, accepted: Mask) -> None:
+        """The same, where it has moved to the point of the last `partial`."""
+        self.place(e)
 
     @method
     def partial(self, s: int, row: int, point: Vector) -> tuple[Lanes, Vector]:

@@ -1,0 +1,107 @@
+"""Lays out the shells that some orbitals use as the tables of a Basis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.simd import Jet, Lanes, Vector, in_every_lane, zeros
+from pyqmc_mpi.system import Floats, Integers
+from pyqmc_mpi.wavefunction.basis import Basis
+from pyqmc_mpi.wavefunction.expansion import Shell
+from pyqmc_mpi.wavefunction.harmonics import HIGHEST_MOMENTUM, new_harmonics, normalisation, place
+from pyqmc_mpi.wavefunction.symmetry import NEGLIGIBLE, in_twins, twins_first
+
+
+@dataclass(frozen=True, eq=False)
+class _UsedShell:
+    shell: Shell
+    m: Integers  # of its functions that some orbital uses
+    coefficients: Floats  # (those functions, orbitals)
+
+    @property
+    def terms(self) -> Integers:
+        return np.flatnonzero(self.shell.coefficients)
+
+
+def build_basis(
+    shells: tuple[Shell, ...],
+    slater_type: bool,
+    positions: Floats,
+    hollow_radii: Floats,
+    coefficients: Floats,
+) -> tuple[Basis, Floats]:
+    """The kernel for the functions that `coefficients` use, and the coefficients in its terms.
+
+    Within its atom's hollow radius, an s function is zero.
+    """
+    used = _used_shells(shells, coefficients)
+    order, twinned = twins_first([(s.shell.momentum, s.coefficients) for s in used])
+    used = [used[k] for k in order]
+    atoms = sorted({s.shell.atom for s in used})
+    primitives = sorted({(s.shell.atom, a) for s in used for a in s.shell.exponents[s.terms]})
+    basis = Basis(
+        slater_type=slater_type,
+        twinned=twinned,
+        positions=in_every_lane(Vector, positions[atoms]),
+        centres=_centre_table(used, atoms, primitives),
+        decays=np.array([-exponent / np.log(2) for _, exponent in primitives]),
+        **_shell_tables(used, atoms, hollow_radii),
+        **_term_tables(used, primitives),
+        offsets=zeros(Vector, len(atoms)),
+        radii=zeros(Lanes, len(atoms), 3),
+        harmonics=new_harmonics(len(atoms)),
+        primitives=zeros(Lanes, len(primitives)),
+        functions=zeros(Jet, sum(len(s.m) for s in used)),
+    )
+    blocks = in_twins([s.coefficients for s in used], twinned)
+    factors = np.array([normalisation(s.shell.momentum, m) for s in used for m in s.m.tolist()])
+    return basis, factors[:, None] * np.vstack([coefficients[:0], *blocks])
+
+
+def _used_shells(shells: tuple[Shell, ...], coefficients: Floats) -> list[_UsedShell]:
+    used, ends = [], np.cumsum([shell.size for shell in shells])
+    for shell, block in zip(shells, np.split(coefficients, ends[:-1]), strict=True):
+        rows = np.flatnonzero((abs(block) > NEGLIGIBLE).any(axis=1))
+        if len(rows) and shell.momentum > HIGHEST_MOMENTUM:
+            raise InputError(
+                f"basis functions go up to l = {HIGHEST_MOMENTUM}, not {shell.momentum}"
+            )
+        if len(rows):
+            used.append(_UsedShell(shell, rows - shell.momentum, block[rows]))
+    return used
+
+
+def _centre_table(
+    used: list[_UsedShell], atoms: list[int], primitives: list[tuple[int, float]]
+) -> Integers:
+    highest = [max(s.shell.momentum for s in used if s.shell.atom == atom) for atom in atoms]
+    starts = np.searchsorted([atom for atom, _ in primitives], atoms)
+    return np.column_stack([[*starts, len(primitives)], [*highest, 0]])
+
+
+def _shell_tables(
+    used: list[_UsedShell], atoms: list[int], hollow_radii: Floats
+) -> dict[str, Floats | Integers]:
+    table, numbers, harmonics = np.zeros((len(used) + 1, 4), np.int64), np.zeros((len(used), 2)), []
+    for k, s in enumerate(used):
+        centre, momentum = atoms.index(s.shell.atom), s.shell.momentum
+        table[k, 2:] = centre, s.shell.power
+        table[k + 1, :2] = table[k, :2] + [len(s.terms), len(s.m)]
+        numbers[k] = hollow_radii[s.shell.atom] ** 2 * (momentum == 0), 2 * momentum + 2
+        harmonics += [place(centre, momentum, m) for m in s.m]
+    places = np.array(harmonics, dtype=np.int64)
+    return {"shells": table, "shell_numbers": numbers, "function_harmonic": places}
+
+
+def _term_tables(
+    used: list[_UsedShell], primitives: list[tuple[int, float]]
+) -> dict[str, Floats | Integers]:
+    number = {primitive: k for k, primitive in enumerate(primitives)}
+    terms = [(s.shell, k) for s in used for k in s.terms]
+    places = [number[shell.atom, shell.exponents[k]] for shell, k in terms]
+    weights = [shell.coefficients[k] * (-shell.exponents[k]) ** np.arange(3) for shell, k in terms]
+    return {
+        "term_primitive": np.array(places, dtype=np.int64),
+        "term_weights": np.reshape(weights, (-1, 3)),
+    }

@@ -1,0 +1,60 @@
+"""Finds what a molecule's symmetry saves in the orbitals, from their coefficients alone.
+
+An inversion, or a mirror or twofold axis along the coordinates, makes twins of two shells: each
+orbital has equal or opposite coefficients for them. In terms of their sums and differences, half
+the coefficients vanish. That change of basis is exact, so a false match costs only time.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyqmc_mpi.system import Floats
+
+NEGLIGIBLE = 1e-11  # a smaller coefficient is rounding noise where symmetry has a zero
+_MATCH = 1e-7
+
+
+def twins_first(shells: list[tuple[int, Floats]]) -> tuple[list[int], int]:
+    """An order of the shells that starts with the pairs of twins, and how many shells those are.
+
+    A shell is given as its l and its coefficients, (functions, orbitals).
+    """
+    twins: list[int] = []
+    single: list[int] = []
+    sizes = [abs(coefficients) for _, coefficients in shells]
+    totals = [float(size.sum()) for size in sizes]
+    for k, total in enumerate(totals):
+        for other in single:
+            if (
+                abs(totals[other] - total) < _MATCH * total
+                and (shells[other][0], len(sizes[other])) == (shells[k][0], len(sizes[k]))
+                and abs(sizes[other] - sizes[k]).sum() < _MATCH * total
+            ):
+                single.remove(other)
+                twins += [other, k]
+                break
+        else:
+            single.append(k)
+    return twins + single, len(twins)
+
+
+def in_twins(shells: list[Floats], twinned: int) -> list[Floats]:
+    """The shells' coefficients, with those of sums and differences for the first `twinned`."""
+    pairs = zip(shells[:twinned:2], shells[1:twinned:2], strict=True)
+    blocks = [(f + sign * g) / 2 for f, g in pairs for sign in (1, -1)] + shells[twinned:]
+    return [np.where(abs(block) > NEGLIGIBLE, block, 0.0) for block in blocks]
+
+
+def group_orbitals(pattern: NDArray[np.bool_], size: int) -> list[list[int]]:
+    """Blocks of up to `size` orbitals with nearly the same functions, so that zeros cost nothing.
+
+    Each block is followed by the one most like it, which finds its functions in the cache.
+    """
+    left, groups = np.argsort(-pattern.sum(axis=0), kind="stable").tolist(), []
+    while left:
+        leader = pattern[:, left[0], None]
+        misfit = (pattern[:, left] != leader).sum(axis=0)
+        closest = np.argsort(misfit, kind="stable")
+        groups.append([left[k] for k in closest[:size] if misfit[k] <= leader.sum() / 3])
+        left = [left[k] for k in closest if left[k] not in groups[-1]]
+    return groups
