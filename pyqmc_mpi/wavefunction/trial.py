@@ -32,6 +32,12 @@ class Trial:
     jastrow: dict[str, Term] = field(default_factory=dict)
     jastrow_cusp: Floats | None = None
 
+    @property
+    def orbitals_lack_cusps(self) -> bool:
+        """Whether uncorrected Gaussians meet a bare nucleus. J may still carry the cusps."""
+        cusped = self.expansion.slater_type or self.cusp_radii.any()
+        return not cusped and any(atom.cusp for atom in self.system.atoms)
+
     def orbital_set(self, which: int, columns: Integers | slice = slice(None)) -> OrbitalSet:
         expansion = self.expansion
         return OrbitalSet(

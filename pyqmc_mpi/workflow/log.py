@@ -12,11 +12,12 @@ from pyqmc_mpi.io.schema import STAGE_NAMES, OptimizeStage, Stage
 from pyqmc_mpi.methods.optimization.driver import Progress
 from pyqmc_mpi.simd import WIDTH
 from pyqmc_mpi.statistics import Estimate, reblock
+from pyqmc_mpi.wavefunction.trial import Trial
 from pyqmc_mpi.workflow.plan import series_of
 from pyqmc_mpi.workflow.state import RunState
 
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 3.0, 60.0
-_WASTEFUL = 0.8
+_WASTEFUL = 0.8  # a smaller share of the vector lanes in use earns a note
 
 
 def duration(seconds: float) -> str:
@@ -38,6 +39,13 @@ def describe(stage: Stage) -> str:
     )
 
 
+def _cusps(trial: Trial) -> str:
+    """Where the nuclear cusps were added; nothing if none were needed."""
+    if trial.orbitals_lack_cusps:
+        return "not corrected" if trial.jastrow_cusp is None else "in the Jastrow factor"
+    return "in the orbitals" if trial.cusp_radii.any() else ""
+
+
 class Log:
     def __init__(self, stream: TextIO | None, ranks: int) -> None:
         self._stream, self._ranks = stream, ranks
@@ -50,22 +58,13 @@ class Log:
 
     def header(self, state: RunState) -> None:
         settings, trial, system = state.resolved, state.trial, state.trial.system
-        cusps = (
-            "in the orbitals"
-            if trial.cusp_radii.any()
-            else "not corrected"
-            if trial.jastrow_cusp is None
-            else "in the Jastrow factor"
-        )
         cores = sorted({atom.symbol for atom in system.nuclei if atom.ecp})
         lines = {
             "Title": settings.title,
             "System": f"{system.formula}, {system.up} up and {system.down} down electrons"
             + (f", pseudopotentials on {' '.join(cores)}" if cores else ""),
             "Orbitals": state.description,
-            "Cusps": cusps
-            if any(atom.cusp for atom in system.atoms) and not trial.expansion.slater_type
-            else "",
+            "Cusps": _cusps(trial),
             "Jastrow": ", ".join(trial.jastrow) or "none",
             "Seed": str(settings.seed),
             "Files": writer_note(),

@@ -27,13 +27,12 @@ def typical_variance(system: System) -> float:
 
 
 def correlation_time(system: System) -> float:
-    """T_c tau of the DMC energy, in 1/hartree, as roughly: tighter shells forget sooner."""
+    """A rough T_c tau of the DMC energy, in 1/hartree. Tighter shells forget sooner."""
     return 0.1 if system.charges.max() > 4 else 0.25
 
 
 def default_timesteps(system: System) -> list[float]:
     """Small enough for the tightest shell, whose size goes as 1/Z, to make the error linear."""
-
     limit = min((3.0 if atom.ecp else 1.3) / atom.charge**2 for atom in system.nuclei)
     largest = _LARGEST_TIMESTEP / 2 ** max(math.ceil(math.log2(_LARGEST_TIMESTEP / limit)), 0)
     return [largest, largest / 2, largest / 4]
@@ -66,13 +65,11 @@ def resolve_stage(stage: Stage, index: int, trial: Trial) -> Stage:
 def _weight_factor(stage: DmcStage, trial: Trial) -> str:
     """The cutoff would also cut a repulsion 1/r12 that no cusp cancels, at a large time-step error.
 
-    It stays where the attraction -Z/r is not cancelled either, since only it bounds the weights.
+    It stays where the orbitals leave the attraction -Z/r too, since only it bounds the weights.
     """
     if stage.weight_factor or stage.green_function == "plain":
         return stage.weight_factor or "plain"
-    cusped = trial.expansion.slater_type or trial.cusp_radii.any()
-    bounded = cusped or not any(atom.cusp for atom in trial.system.atoms)
-    return "erf" if bounded and "electron_electron" not in trial.jastrow else "cutoff"
+    return "cutoff" if trial.orbitals_lack_cusps or "electron_electron" in trial.jastrow else "erf"
 
 
 def _check_localization(stage: DmcStage, index: int, system: System) -> None:

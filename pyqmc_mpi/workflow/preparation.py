@@ -86,8 +86,7 @@ def _prepare(source: Source, parent: Tree | None, folder: Path, ranks: int) -> R
 
 
 def _cusp_warnings(trial: Trial) -> list[str]:
-    cusped = trial.expansion.slater_type or trial.cusp_radii.any() or trial.jastrow_cusp is not None
-    if cusped or not any(atom.cusp for atom in trial.system.atoms):
+    if not trial.orbitals_lack_cusps or trial.jastrow_cusp is not None:
         return []
     return [
         "without nuclear cusps the local energy diverges at the nuclei, so a short run tends to "
@@ -118,7 +117,7 @@ def _dress(bare: Trial, wanted: WavefunctionInput) -> tuple[Trial, Floats]:
         jastrow["electron_nucleus"] = (
             balancing_term(system, nuclear.scale, pairs.scale, pool) if pairs else plain
         )
-        if gaussian and not wanted.cusp_correction and any(atom.cusp for atom in system.atoms):
+        if trial.orbitals_lack_cusps:
             trial = replace(trial, jastrow_cusp=cusp_scales(system, bare.expansion.shells))
     if triples := terms.electron_electron_nucleus:
         jastrow["electron_electron_nucleus"] = ThreeBody.start(triples.scale, system)
