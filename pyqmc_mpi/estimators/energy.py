@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from pyqmc_mpi.statistics.equilibration import best_cut, departure
 from pyqmc_mpi.system import Floats
 
 _TRANSIENT = 5.0  # standard errors by which a start must stand out to be cut off
-_DRIFT = 4.0
+_DRIFT = 4.0  # standard errors by which the halves of a series may differ
 _SLOW_TIME = 8.0  # 1/hartree
 _FEWEST_LONG_BLOCKS = 8
 _FEEDBACK_TIME = 4.0  # 1/hartree: four times the time over which population control acts
@@ -24,8 +25,9 @@ _WIDEST_FACTORS = 0.75  # the spread of ln Pi beyond which a few steps would car
 class Averages:
     """Weighted averages over the measured steps of one series.
 
-    rows     the steps that count, after any `discarded` ones
-    weights  each step's total weight, with population control undone over `window` steps
+    rows             the steps that count, after any `discarded` ones
+    weights          each step's total weight, with population control undone over `window` steps
+    window_is_short  whether noisy factors cut the window to under half of what it should be
     """
 
     record: Record
@@ -39,7 +41,7 @@ class Averages:
         return np.asarray(self.rows[:, index] / self.rows[:, column.WEIGHT])
 
     def of(self, values: Floats) -> Blocking:
-        """In DMC, with the error of long blocks where that is the larger.
+        """The mean of a value per step. In DMC, with the error of long blocks if that is larger.
 
         Valence electrons relax over several 1/hartree. Their share of the variance can be too small
         to show in the choice of the block length, and still be much of the error.
@@ -51,11 +53,11 @@ class Averages:
         level = max(min(wanted, int(math.log2(usual.steps / _FEWEST_LONG_BLOCKS))), usual.level)
         return max(usual, replace(usual, level=level), key=lambda found: found.estimate.error)
 
-    @property
+    @cached_property
     def energy(self) -> Blocking:
         return self.of(self.per_step(column.ENERGY))
 
-    @property
+    @cached_property
     def variance(self) -> Estimate:
         """<E^2> - <E>^2, whose fluctuation is to first order that of <(E - mean)^2>."""
         energy, steps = self.energy.estimate, self.per_step(column.ENERGY)
@@ -74,7 +76,7 @@ class Averages:
         error, variance = self.energy.sharp_error, self.variance.value
         return error**2 * self.walker_sweeps / variance if error > 0 and variance > 0 else 1.0
 
-    @property
+    @cached_property
     def effective_timestep(self) -> float:
         return (self.record.timestep or 0.0) * self.of(self.per_step(column.DIFFUSION)).mean
 

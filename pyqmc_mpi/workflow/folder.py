@@ -10,7 +10,7 @@ from pyqmc_mpi.io.checkpoint import CURRENT_NAME, PREVIOUS_NAME, Tree
 from pyqmc_mpi.io.input import input_yaml
 from pyqmc_mpi.io.lock import FolderLock
 from pyqmc_mpi.io.results import files
-from pyqmc_mpi.io.results.summary import summarise
+from pyqmc_mpi.io.results.summary import Summary, summarise
 from pyqmc_mpi.io.trial_file import WAVEFUNCTION_NAME, write_trial
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.workflow.state import RunState
@@ -21,7 +21,7 @@ _PRODUCTS = (
     PREVIOUS_NAME,
     WAVEFUNCTION_NAME,
     _RESOLVED_NAME,
-    "report.html",
+    files.REPORT_NAME,
     *files.PATTERNS,
 )
 
@@ -74,11 +74,13 @@ def refuse_orphans(folder: Path) -> None:
         )
 
 
-def write_outputs(folder: Path, state: RunState, tree: Tree) -> None:
-    """All files but the checkpoint. Each can be made again from it."""
+def write_outputs(folder: Path, state: RunState, tree: Tree) -> Summary:
+    """All files but the checkpoint. Each can be made again from it. Gives the results written."""
     try:
         files.write_text(folder / _RESOLVED_NAME, input_yaml(state.resolved))
         write_trial(folder / WAVEFUNCTION_NAME, state.trial_at(len(state.stages)))
-        files.write_results(folder, summarise(tree))
+        summary = summarise(tree)
+        files.write_results(folder, summary)
     except (OSError, RuntimeError) as error:  # HDF5 reports a full disk as either
         raise RunError(f"Cannot write the results in {folder}: {error}") from error
+    return summary

@@ -7,7 +7,7 @@ from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.io.checkpoint import Loaded, Tree, load_checkpoint, save_checkpoint
 from pyqmc_mpi.io.input import Source
 from pyqmc_mpi.io.results.files import load_results
-from pyqmc_mpi.io.results.summary import summarise
+from pyqmc_mpi.io.results.summary import Summary
 from pyqmc_mpi.io.results.table import summary_text
 from pyqmc_mpi.methods.chain import Chain
 from pyqmc_mpi.parallel.world import World
@@ -26,11 +26,14 @@ class _StopRequestedError(Exception):
 
 
 class _Supervisor:
+    """What the drivers report to between steps: it logs, checkpoints and stops the run."""
+
     def __init__(
         self, world: World, folder: Path, state: RunState, watch: StopWatch, log: Log
     ) -> None:
         self.world, self.folder, self.state, self.watch, self.log = world, folder, state, watch, log
         self.chain: Chain | None = None
+        self.summary: Summary | None = None  # the last one written; on rank 0 only
         self._unsaved = False
 
     def requests(self) -> list[int]:
@@ -40,9 +43,10 @@ class _Supervisor:
         self._unsaved = True
         if self.chain:
             self.log.progress(self.chain.record)
-        if requests[0]:
+        stop, checkpoint_due = requests
+        if stop:
             raise _StopRequestedError
-        if requests[1]:
+        if checkpoint_due:
             self.checkpoint()
 
     def stage_ended(self) -> None:
@@ -50,7 +54,7 @@ class _Supervisor:
         if self._unsaved and len(self.state.stages) < len(self.state.resolved.stages or ()):
             self.checkpoint()
 
-    def checkpoint(self) -> Tree:
+    def checkpoint(self) -> None:
         if self.chain:
             self.chain.gather_observables()
         tree = self.state.to_tree()
@@ -58,10 +62,12 @@ class _Supervisor:
         self.publish(tree)
         self.watch.checkpoint_written()
         self._unsaved = False
-        return tree
 
     def publish(self, tree: Tree) -> None:
-        self.world.on_root(lambda: output.write_outputs(self.folder, self.state, tree))
+        def write() -> None:
+            self.summary = output.write_outputs(self.folder, self.state, tree)
+
+        self.world.on_root(write)
 
 
 def run_job(
@@ -125,9 +131,9 @@ def _work(supervisor: _Supervisor) -> None:
     except RunError as error:
         _report_failure(supervisor, error)
         raise
-    tree = supervisor.checkpoint()
-    if supervisor.world.is_root:
-        log.say("\n" + summary_text(summarise(tree)))
+    supervisor.checkpoint()
+    if supervisor.summary:
+        log.say("\n" + summary_text(supervisor.summary))
     if state.status == "stopped":
         log.say(f"Stopped by {supervisor.watch.reason}. The same command resumes the run.")
 
