@@ -54,6 +54,11 @@ class _Supervisor:
         if self._unsaved and len(self.state.stages) < len(self.state.resolved.stages or ()):
             self.checkpoint()
 
+    def stop_reason(self) -> str:
+        """Collective, since any rank may be the first to get a signal or to run out of time."""
+        reasons = self.world.comm.allgather(self.watch.reason)
+        return " and ".join(dict.fromkeys(filter(None, reasons)))
+
     def checkpoint(self) -> None:
         if self.chain:
             self.chain.gather_observables()
@@ -135,7 +140,7 @@ def _work(supervisor: _Supervisor) -> None:
     if supervisor.summary:
         log.say("\n" + summary_text(supervisor.summary))
     if state.status == "stopped":
-        log.say(f"Stopped by {supervisor.watch.reason}. The same command resumes the run.")
+        log.say(f"Stopped by {supervisor.stop_reason()}. The same command resumes the run.")
 
 
 def _report_failure(supervisor: _Supervisor, error: RunError) -> None:

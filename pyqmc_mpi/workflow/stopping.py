@@ -38,6 +38,11 @@ def _note(number: int, _frame: FrameType | None) -> None:
         signal.raise_signal(number)
 
 
+def _stop_signal() -> str:
+    """The name of a pending signal that asks for a stop, if there is one."""
+    return next((number.name for number in _STOP_SIGNALS if number in _received), "")
+
+
 def _process_start() -> float:
     """When this process began, on the monotonic clock; without /proc, when it got to this file."""
     try:
@@ -69,7 +74,7 @@ class StopWatch:
         self._last_request = now
         self._last_step = 0.0
         self._longest_checkpoint = 0.0
-        self._reason = ""
+        self.reason = ""  # why this rank asks to stop, if it does; worded to follow "stopped by"
         self._replaced: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
@@ -81,19 +86,14 @@ class StopWatch:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
         _received.clear()
 
-    @property
-    def reason(self) -> str:
-        """Why the run stops, worded to follow "stopped by"."""
-        return self._reason or self._signal_name() or "a signal or the time limit on another rank"
-
     def requests(self) -> list[int]:
         """This rank's flags [stop, checkpoint due], each 0 or 1. A stop is never withdrawn."""
         now = time.monotonic()
-        if not self._reason:
-            self._reason = self._signal_name() or self._stop_file_seen(now) or self._time_up(now)
+        if not self.reason:
+            self.reason = _stop_signal() or self._stop_file_seen(now) or self._time_up(now)
         self._last_request = now
         due = now >= self._next_checkpoint or _WARNING_SIGNAL in _received
-        return [int(bool(self._reason)), int(due)]
+        return [int(bool(self.reason)), int(due)]
 
     def checkpoint_written(self) -> None:
         """Start the next interval, and learn how much time the last checkpoint will need."""
@@ -102,11 +102,6 @@ class StopWatch:
         self._last_request = now
         self._next_checkpoint = now + self._interval
         _received.pop(_WARNING_SIGNAL, None)
-
-    def _signal_name(self) -> str:
-        if not _received:
-            return ""
-        return next((number.name for number in _STOP_SIGNALS if number in _received), "")
 
     def _stop_file_seen(self, now: float) -> str:
         if now < self._next_poll:

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from launch import ROOT, start_mpi
+from launch import ROOT, python, start_mpi
 from pyqmc_mpi import load_results, run
 from runs.harness import (
     TIMEOUT,
@@ -73,6 +73,21 @@ def test_the_time_limit_of_the_input_or_the_flag(endless, key, flags):
     done = exits_with(75, 2, program(endless, *flags))
     assert 2 < time.monotonic() - begun < 3 + PROMPTLY
     assert "Stopped by the wall-time limit" in done.stdout
+
+
+LAST_RANK_IS_LATE = """
+import sys
+from mpi4py import MPI
+import pyqmc_mpi
+world = MPI.COMM_WORLD
+walltime = 0.01 if world.rank == world.size - 1 else None
+pyqmc_mpi.run(sys.argv[1], sys.argv[2], walltime=walltime, log=sys.stdout)
+"""
+
+
+def test_the_log_names_a_reason_that_rank_0_did_not_see(endless):
+    command = python("-c", LAST_RANK_IS_LATE, endless, endless.with_suffix(".out"))
+    assert "Stopped by the wall-time limit. " in exits_with(0, 2, command).stdout
 
 
 def test_sigkills_at_random_moments():
