@@ -10,7 +10,8 @@ from pyqmc_mpi.analyze.difference import Difference, difference, difference_text
 from pyqmc_mpi.analyze.runs import Run, load_run
 from pyqmc_mpi.console import tolerate_any_text
 from pyqmc_mpi.errors import EXIT_BAD_INPUT, EXIT_FAILED, EXIT_FINISHED, InputError, RunError
-from pyqmc_mpi.io.results.files import REPORT_NAME, write_text
+from pyqmc_mpi.io.atomic import write_text
+from pyqmc_mpi.io.results.files import REPORT_NAME
 from pyqmc_mpi.io.results.table import summary_text
 
 

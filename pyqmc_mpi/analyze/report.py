@@ -55,7 +55,7 @@ def _overview(run: Run) -> list[str]:
         f"{run.folder}, seed {tree['resolved']['seed']}, pyqmc_mpi {tree['version']}. {run.remark}",
     )
     parts = [_text("h1", run.title), *(_text("p", fact, "facts") for fact in facts)]
-    parts += [_text("p", table.conclusion(summary), "answer"), _warnings(table.warnings(summary))]
+    parts += [_text("p", table.conclusion(summary), "answer"), _warnings(summary.all_warnings)]
     if summary.entries:
         parts += [_text("h2", "Summary, in hartree")]
         parts += [_table(table.HEADINGS, table.table_rows(summary)), _list(table.notes(summary))]

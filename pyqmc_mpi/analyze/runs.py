@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.io.checkpoint import CURRENT_NAME, Tree, peek_checkpoint
-from pyqmc_mpi.io.results.files import load_results
+from pyqmc_mpi.io.results.results_json import load_results
 from pyqmc_mpi.io.results.summary import Summary, summarise
 
 

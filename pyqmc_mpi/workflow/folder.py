@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pyqmc_mpi.errors import InputError, RunError
+from pyqmc_mpi.io.atomic import write_text
 from pyqmc_mpi.io.checkpoint import CURRENT_NAME, PREVIOUS_NAME, Tree
 from pyqmc_mpi.io.input import input_yaml
 from pyqmc_mpi.io.lock import FolderLock
@@ -77,7 +78,7 @@ def refuse_orphans(folder: Path) -> None:
 def write_outputs(folder: Path, state: RunState, tree: Tree) -> Summary:
     """All files but the checkpoint. Each can be made again from it. Gives the results written."""
     try:
-        files.write_text(folder / _RESOLVED_NAME, input_yaml(state.resolved))
+        write_text(folder / _RESOLVED_NAME, input_yaml(state.resolved))
         write_trial(folder / WAVEFUNCTION_NAME, state.trial_at(len(state.stages)))
         summary = summarise(tree)
         files.write_results(folder, summary)

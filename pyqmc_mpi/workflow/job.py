@@ -6,7 +6,7 @@ from typing import Any, TextIO
 from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.io.checkpoint import Loaded, Tree, load_checkpoint, save_checkpoint
 from pyqmc_mpi.io.input import Source
-from pyqmc_mpi.io.results.files import load_results
+from pyqmc_mpi.io.results.results_json import load_results
 from pyqmc_mpi.io.results.summary import Summary
 from pyqmc_mpi.io.results.table import summary_text
 from pyqmc_mpi.methods.chain import Chain

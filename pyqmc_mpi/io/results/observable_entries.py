@@ -9,7 +9,7 @@ from pyqmc_mpi.estimators.observables.observable import Observable
 from pyqmc_mpi.estimators.tally import ESTIMATORS, estimates
 
 Entries = dict[str, dict[str, Any]]
-_NO_PLATEAU = 4.0
+_NO_PLATEAU = 4.0  # standard errors between the pure estimates at the full and at half the time
 
 
 def observable_entries(

@@ -9,7 +9,7 @@ from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.energy import Averages
 from pyqmc_mpi.system import System
 
-_WIDEST_POPULATION = 3.0
+_WIDEST_POPULATION = 3.0  # the factor by which the total weight may stray from its target
 _SHORTEST_SPAN = 30.0  # of DMC, in 1/hartree
 
 

@@ -42,8 +42,16 @@ class Summary:
         """The run's own, and all that bear on its last stage."""
         stage = self.entries[-1]["stage"] if self.entries else None
         parts = [part for part in self.entries + self.extrapolations if part["stage"] == stage]
-        own = [f"{label(part)}: {warning}" for part in parts for warning in part["warnings"]]
-        return [*self.tree["warnings"], *own]
+        return self._warnings(parts)
+
+    @property
+    def all_warnings(self) -> list[str]:
+        """Also those of the stages that do not give the answer."""
+        return self._warnings(self.entries + self.extrapolations)
+
+    def _warnings(self, parts: list[dict[str, Any]]) -> list[str]:
+        labelled = [f"{label(part)}: {warning}" for part in parts for warning in part["warnings"]]
+        return [*self.tree["warnings"], *labelled]
 
     def results(self) -> dict[str, Any]:
         tree, system = self.tree, self.system

@@ -54,13 +54,6 @@ def notes(summary: Summary) -> list[str]:
     ]
 
 
-def warnings(summary: Summary) -> list[str]:
-    """Those of every stage, whether or not it gives the answer."""
-    parts = summary.entries + summary.extrapolations
-    own = [f"{label(part)}: {text}" for part in parts for text in part["warnings"]]
-    return [*summary.tree["warnings"], *own]
-
-
 def observable_rows(summary: Summary) -> list[list[Row]]:
     """A table, headings first, for each observable that is a few numbers and not a histogram."""
     tables: dict[str, list[Row]] = {}
@@ -82,7 +75,7 @@ def aligned(rows: list[Row]) -> list[str]:
 def summary_text(summary: Summary) -> str:
     energies = [[HEADINGS, *table_rows(summary)]] if summary.entries else []
     tables = [line for rows in energies + observable_rows(summary) for line in (*aligned(rows), "")]
-    doubts = [f"WARNING: {warning}" for warning in warnings(summary)]
+    doubts = [f"WARNING: {warning}" for warning in summary.all_warnings]
     return "\n".join([*tables, *notes(summary), *doubts, conclusion(summary)])
 
 
