@@ -77,16 +77,14 @@ def test_a_casscf_checkpoint_as_pyscf_leaves_it(tmp_path):
 
 
 def test_beryllium_correlates_2s_with_2p_in_a_diffuse_basis():
-    built = build("Be", basis="aug-cc-pvdz", active_space=space(2, 4))
-    assert built.resolved.method == "casscf"
+    built = build("Be", basis="aug-cc-pvdz", method="casscf", active_space=space(2, 4))
     assert built.energy == pytest.approx(-14.6168, abs=2e-3)
     assert built.expansion.coefficients == pytest.approx([0.95, -0.18, -0.18, -0.18], abs=0.01)
 
 
 def test_c2_has_its_valence_space_and_respects_the_threshold():
-    built = build(
-        diatomic("C", "C", 2.3481), basis="cc-pvdz", active_space=space(8, 8), threshold=0.01
-    )
+    c2 = diatomic("C", "C", 2.3481)
+    built = build(c2, basis="cc-pvdz", method="casscf", active_space=space(8, 8), threshold=0.01)
     expansion = built.expansion
     assert -75.625 < built.energy < -75.615
     assert np.abs(expansion.weights).min() >= 0.01
@@ -101,4 +99,4 @@ def test_c2_has_its_valence_space_and_respects_the_threshold():
 )
 def test_impossible_active_spaces_are_refused(active, message):
     with pytest.raises(InputError, match=message):
-        build("Be", basis="cc-pvdz", active_space=active)
+        build("Be", basis="cc-pvdz", method="casscf", active_space=active)

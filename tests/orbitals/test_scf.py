@@ -14,14 +14,11 @@ from orbitals.helpers import (
     orbital_values,
     pyscf_molecule,
     random_points,
-    system_input,
 )
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io.orbitals import build_expansion
 from pyqmc_mpi.io.orbitals import scf as our_scf
 from pyqmc_mpi.io.orbitals.gaussians import libcint_contractions, to_shells
 from pyqmc_mpi.io.orbitals.mole import mole_of_shells
-from pyqmc_mpi.io.schema import OrbitalsInput
 from pyqmc_mpi.system import Atom, System
 from pyqmc_mpi.wavefunction.expansion import single_determinant
 
@@ -123,12 +120,6 @@ def test_results_repeat_silently_and_leave_no_file(tmp_path, monkeypatch, capfd)
     first, second = (pickle.dumps(build(WATER, basis="cc-pvdz")) for _ in range(2))
     assert first == second
     assert capfd.readouterr() == ("", "") and not list(tmp_path.iterdir())
-
-
-def test_virtuals_can_be_left_out():
-    built = build_expansion(system_input("Li"), OrbitalsInput(basis="cc-pvdz"), virtuals=False)
-    whole = build("Li", basis="cc-pvdz").expansion.orbitals
-    assert np.array_equal(built.expansion.orbitals, whole[:, :, :2])
 
 
 @pytest.mark.parametrize(("atoms", "method"), [(WATER, "rhf"), ("O", "rohf"), ("O", "uhf")])

@@ -49,7 +49,6 @@ def test_the_spin_with_fewer_rows_borrows_independent_virtuals():
     [
         (slater(["1s", "2s"], [[1, 2], [2, 4]]), "combination", ("up", 1)),
         (slater(["1s", "2s"], [[1, 0]]), "2 up electrons", ("slater", "up")),
-        (slater(["1s", "2s"], [[1, 0], [1]]), "1 coefficients", ("up", 1)),
         (slater(["1s", "1s"], [[1, 0], [0, 1]]), "twice", ("functions", 1)),
     ],
 )

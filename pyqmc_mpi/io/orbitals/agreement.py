@@ -51,7 +51,7 @@ def check_electrons(system: System, given: SystemInput, doubtful: bool) -> list[
 def _check_geometry(nuclei: list[Atom], given: SystemInput) -> None:
     if not given.atoms:
         return
-    key = ("system", "xyz" if given.xyz else "atoms")
+    key = ("system", "atoms")
     fix = "leave the atoms out of `system` to use the file's, or check the units"
     wanted = [atom for atom in given.atoms if not atom.ghost]
     ours, theirs = (" ".join(sorted(atom.symbol for atom in own)) for own in (wanted, nuclei))

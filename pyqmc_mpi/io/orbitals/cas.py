@@ -16,10 +16,8 @@ from pyqmc_mpi.system import Floats, Integers, System
 _KEY = (*ORBITALS_KEY, "active_space")
 
 
-def check_active_space(space: ActiveSpace | None, system: System, orbitals: int) -> ActiveSpace:
-    """The active space, if the system and its number of `orbitals` allow it."""
-    if space is None:
-        raise InputError("casci and casscf need `active_space: {electrons: N, orbitals: M}`", _KEY)
+def check_active_space(space: ActiveSpace, system: System, orbitals: int) -> None:
+    """Refuse a space that the system, or its number of `orbitals`, does not allow."""
     core, odd = divmod(system.electrons - space.electrons, 2)
     up, down = system.up - core, system.down - core
     if odd or core < 0 or down < 0 or up < 1:
@@ -38,7 +36,6 @@ def check_active_space(space: ActiveSpace | None, system: System, orbitals: int)
             "shrink it, or import a selected CI from a TREXIO file",
             _KEY,
         )
-    return space
 
 
 def run_cas(reference: Solver, space: ActiveSpace, optimize: bool) -> tuple[Floats, Determinants]:

@@ -1,13 +1,12 @@
 """Lists of determinants, before they are grouped into CSFs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyqmc_mpi.system import Floats
-from pyqmc_mpi.wavefunction.expansion import Expansion
 
 LARGEST_CI = 3_000_000
 Flags = NDArray[np.bool_]
@@ -45,17 +44,6 @@ def from_ci_matrix(ci: Floats, core: int, active: int, electrons: tuple[int, int
     matrix = ci.reshape(len(up), len(down))
     rows, columns = np.nonzero(np.abs(matrix) > 1e-12)
     return Determinants(up[rows], down[columns], matrix[rows, columns])
-
-
-def without_virtuals(expansion: Expansion) -> Expansion:
-    """The same function, with only the orbitals that some determinant occupies."""
-    used = np.union1d(expansion.up, expansion.down)
-    return replace(
-        expansion,
-        orbitals=np.ascontiguousarray(expansion.orbitals[:, :, used]),
-        up=np.searchsorted(used, expansion.up),
-        down=np.searchsorted(used, expansion.down),
-    )
 
 
 def _strings(core: int, active: int, electrons: int) -> Flags:

@@ -18,8 +18,6 @@ from pyqmc_mpi.io.orbitals.symmetry import add_symmetry
 from pyqmc_mpi.io.schema import ActiveSpace, OrbitalsInput, SystemInput
 from pyqmc_mpi.system import Floats, System
 
-_CAS = ("casci", "casscf")
-
 
 def build_from_pyscf(given: SystemInput, settings: OrbitalsInput) -> Built:
     system = make_system(given)
@@ -43,12 +41,7 @@ def build_from_pyscf(given: SystemInput, settings: OrbitalsInput) -> Built:
 
 
 def _method(settings: OrbitalsInput, system: System) -> str:
-    method = (settings.method or ("casscf" if settings.active_space else "rhf")).strip().lower()
-    if settings.active_space and method not in _CAS:
-        raise InputError(
-            f"`active_space` has no effect with {method}: use casci or casscf, or remove it",
-            (*ORBITALS_KEY, "active_space"),
-        )
+    method = settings.method or "rhf"
     return _restricted(system) if method in ("hf", "rhf", "rohf") else method
 
 
@@ -66,13 +59,13 @@ def _solve(
             "use a larger basis",
             (*ORBITALS_KEY, "basis"),
         )
-    if method in _CAS:
+    if space:
         from pyqmc_mpi.io.orbitals.cas import check_active_space, run_cas
 
         check_active_space(space, system, mol.nao)
         solver = run_scf(mol, system, _restricted(system))
         # The SCF drops linearly dependent functions, so there may be fewer orbitals now.
-        space = check_active_space(space, system, np.shape(solver.mo_coeff)[1])
+        check_active_space(space, system, np.shape(solver.mo_coeff)[1])
         return *run_cas(solver, space, optimize=method == "casscf"), None
     solver = run_scf(mol, system, method)
     energy = float(solver.e_tot) if method in HARTREE_FOCK else None

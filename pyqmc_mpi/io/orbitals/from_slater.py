@@ -1,6 +1,5 @@
 """One determinant of Slater-type orbitals written out in the input."""
 
-import re
 from math import factorial, sqrt
 
 import numpy as np
@@ -10,21 +9,16 @@ from pyqmc_mpi.io.orbitals.built import ORBITALS_KEY, Built, describe_size
 from pyqmc_mpi.io.orbitals.ecp import ecp_warnings
 from pyqmc_mpi.io.orbitals.molecule import make_system
 from pyqmc_mpi.io.schema import OrbitalsInput, SlaterFunction, SlaterOrbitals, SystemInput
+from pyqmc_mpi.io.schema.slater_labels import quantum_numbers
 from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.expansion import Shell, single_determinant
 
 _KEY = (*ORBITALS_KEY, "slater")
-_TYPE = re.compile(r"([1-9])([spdfg])(.*)")
-_NAMED_M = {
-    "s": {"": 0},
-    "p": {"y": -1, "z": 0, "x": 1},
-    "d": {"xy": -2, "yz": -1, "z2": 0, "xz": 1, "x2-y2": 2},
-}
 
 
 def build_from_slater(slater: SlaterOrbitals, given: SystemInput, settings: OrbitalsInput) -> Built:
     system = make_system(given)
-    shells, places = _basis(slater.functions, len(system.atoms))
+    shells, places = _basis(slater.functions)
     sets = [_rows(slater.up, "up", len(shells), system.up)]
     if slater.down is not None:
         sets.append(_rows(slater.down, "down", len(shells), system.down))
@@ -38,40 +32,22 @@ def build_from_slater(slater: SlaterOrbitals, given: SystemInput, settings: Orbi
     return Built(system, expansion, None, description, tuple(ecp_warnings(system)), settings)
 
 
-def _basis(functions: list[SlaterFunction], atoms: int) -> tuple[tuple[Shell, ...], list[int]]:
+def _basis(functions: list[SlaterFunction]) -> tuple[tuple[Shell, ...], list[int]]:
     """One shell per function, and each function's place among those of all the shells."""
     shells: list[Shell] = []
     places, seen = [], set()
     for index, function in enumerate(functions):
-        key = (*_KEY, "functions", index)
-        n, momentum, m = _quantum_numbers(function.type, (*key, "type"))
-        if not 1 <= function.atom <= atoms:
-            raise InputError(f"there is no atom {function.atom}: use 1 to {atoms}", (*key, "atom"))
-        if not 0 < function.zeta < 1e6:
-            raise InputError("zeta must lie between 0 and 1e6", (*key, "zeta"))
+        n, momentum, m = quantum_numbers(function.type)
         if (identity := (function.atom, n, momentum, m, function.zeta)) in seen:
-            raise InputError("this function is listed twice: remove one", key)
+            raise InputError(
+                "this function is listed twice: remove one", (*_KEY, "functions", index)
+            )
         seen.add(identity)
         places.append(sum(shell.size for shell in shells) + momentum + m)
         norm = (2 * function.zeta) ** (n + 0.5) / sqrt(factorial(2 * n))
         primitive = np.array([function.zeta]), np.array([norm])
         shells.append(Shell(function.atom - 1, momentum, n - 1 - momentum, *primitive))
     return tuple(shells), places
-
-
-def _quantum_numbers(label: str, key: tuple[str | int, ...]) -> tuple[int, int, int]:
-    """(n, l, m) of a label such as 2px, 3dz2 or 4f-3."""
-    if match := _TYPE.fullmatch(label.lower()):
-        n, momentum, suffix = int(match[1]), "spdfg".index(match[2]), match[3]
-        numbered = re.fullmatch(r"[+-]?[0-4]", suffix)
-        m = int(suffix) if numbered else _NAMED_M.get(match[2], {}).get(suffix)
-        if m is not None and abs(m) <= momentum < n:
-            return n, momentum, m
-    raise InputError(
-        f"{label!r} is not a Slater function: write n (above l), the letter of l and the "
-        "component, as in 1s, 2px, 3dxy, 3dz2, 3dx2-y2 or 4f-3",
-        key,
-    )
 
 
 def _rows(rows: list[list[float]], spin: str, functions: int, electrons: int) -> Floats:
@@ -82,13 +58,7 @@ def _rows(rows: list[list[float]], spin: str, functions: int, electrons: int) ->
             "add orbitals, or check the charge and spin",
             (*_KEY, spin),
         )
-    for index, row in enumerate(rows):
-        if len(row) != functions:
-            raise InputError(
-                f"this orbital has {len(row)} coefficients: give one for each of the "
-                f"{functions} functions",
-                (*_KEY, spin, index),
-            )
+    for index in range(len(rows)):
         if not _independent(np.array(rows[: index + 1])):
             raise InputError(
                 f"orbital {index + 1} is zero or a combination of those before it, which makes a "

@@ -17,8 +17,6 @@ def make_system(given: SystemInput) -> System:
         Atom(a.symbol, np.array(a.position), None if a.ghost else ecps.get(a.symbol), a.ghost)
         for a in listed
     )
-    if all(atom.ghost for atom in atoms):
-        raise InputError("every atom is a ghost: at least one must be real", ("system", "atoms"))
     electrons = sum(atom.charge for atom in atoms) - given.charge
     if electrons < 1:
         raise InputError(

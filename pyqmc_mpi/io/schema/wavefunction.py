@@ -1,6 +1,5 @@
 """The keys under `wavefunction`."""
 
-import re
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -8,44 +7,8 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from pyqmc_mpi.io.schema.elements import element_keys
 from pyqmc_mpi.io.schema.limits import MAX_ATOMS
 from pyqmc_mpi.io.schema.section import Section, by_shape
-from pyqmc_mpi.io.schema.values import (
-    REAL,
-    WHOLE,
-    WORD,
-    BadValueError,
-    FilePath,
-    Flag,
-    Name,
-    Real,
-    show,
-    suggest,
-    to_name,
-)
-
-_SHELLS = "spdfg"
-_NAMED_HARMONICS = ("s", "px", "py", "pz", "dxy", "dyz", "dz2", "dxz", "dx2-y2")
-
-
-def _slater_type(value: object) -> str:
-    text = to_name(value).lower()
-    match = re.fullmatch(r"([1-9])(([spdfg])(.*))", text)
-    if match:
-        n, harmonic, shell, m = match.groups()
-        degree = _SHELLS.index(shell)
-        if int(n) <= degree:
-            raise BadValueError(
-                f"{show(value)} does not exist: {shell} starts at n = {degree + 1}."
-            )
-        numbered = re.fullmatch(r"[+-]?[0-4]", m) and abs(int(m)) <= degree
-        if harmonic in _NAMED_HARMONICS or numbered:
-            return text
-    n = match[1] if match else "3"
-    named = [n + h for h in _NAMED_HARMONICS if _SHELLS.index(h[0]) < int(n)]
-    raise BadValueError(
-        f"{show(value)} is not a Slater function. {suggest(text, named)} "
-        "Other shells take n, l and m, as in 4f-3 or 5g+4."
-    )
-
+from pyqmc_mpi.io.schema.slater_labels import slater_label
+from pyqmc_mpi.io.schema.values import REAL, WHOLE, WORD, FilePath, Flag, Name, Real
 
 _Rows = Annotated[list[list[Real]], Field(min_length=1)]
 _Scale = Annotated[float, Field(ge=1e-3, le=100), REAL]
@@ -70,7 +33,7 @@ class SlaterFunction(Section):
     atom: Annotated[int, Field(ge=1, le=MAX_ATOMS), WHOLE] = Field(
         default=1, description="Position in the list of atoms, from 1."
     )
-    type: Annotated[str, BeforeValidator(_slater_type)] = Field(
+    type: Annotated[str, BeforeValidator(slater_label)] = Field(
         description="n and one of s, px, py, pz, dxy, dyz, dz2, dxz, dx2-y2, as in `2px`; "
         "or n, l and m, as in `4f-3` to `5g+4`."
     )
