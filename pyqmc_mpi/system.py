@@ -49,11 +49,14 @@ class Atom:
         return ELEMENTS.index(self.symbol) + 1
 
     @property
+    def core_electrons(self) -> int:
+        """Those that its pseudopotential removes."""
+        return self.ecp.core_electrons if self.ecp else 0
+
+    @property
     def charge(self) -> int:
         """The charge that the electrons of the calculation see."""
-        if self.ghost:
-            return 0
-        return self.atomic_number - (self.ecp.core_electrons if self.ecp else 0)
+        return 0 if self.ghost else self.atomic_number - self.core_electrons
 
     @property
     def cusp(self) -> int:
@@ -72,6 +75,14 @@ class System:
     @property
     def electrons(self) -> int:
         return self.up + self.down
+
+    @property
+    def net_charge(self) -> int:
+        return sum(atom.charge for atom in self.atoms) - self.electrons
+
+    @property
+    def has_nonlocal_cores(self) -> bool:
+        return any(atom.ecp and atom.ecp.highest_channel >= 0 for atom in self.nuclei)
 
     @property
     def nuclei(self) -> tuple[Atom, ...]:

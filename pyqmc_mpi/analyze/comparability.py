@@ -75,20 +75,19 @@ def method(run: Run) -> str:
 
 def _choices(run: Run) -> dict[str, str]:
     """The choices that bias this run's energy. One that does not apply to it is left out."""
-    resolved, nuclei = run.summary.tree["resolved"], run.summary.system.nuclei
+    resolved, system = run.summary.tree["resolved"], run.summary.system
     choices, wavefunction = {"method": method(run)}, resolved.get("wavefunction") or {}
     if dmc := resolved["stages"][-1].get("dmc"):
-        semilocal = any(atom.ecp and atom.ecp.highest_channel >= 0 for atom in nuclei)
-        keys = (*_DMC_KEYS, "localization") if semilocal else _DMC_KEYS
+        keys = (*_DMC_KEYS, "localization") if system.has_nonlocal_cores else _DMC_KEYS
         choices |= {f"`{key}`": dmc[key] for key in keys if key in dmc}
-    if run.summary.system.electrons == 1:
+    if system.electrons == 1:
         return choices
     if not dmc and "jastrow" in wavefunction:
         choices["`jastrow`"] = str(wavefunction["jastrow"])
     orbitals = wavefunction.get("orbitals") or {}
     if basis := orbitals.get("basis"):
         choices["orbitals"] = _family(orbitals.get("method"))
-        for symbol in (atom.symbol for atom in nuclei):
+        for symbol in (atom.symbol for atom in system.nuclei):
             name = basis.get(symbol) if isinstance(basis, dict) else basis
             choices[f"the basis of {symbol}"] = str(name).lower()
     return choices

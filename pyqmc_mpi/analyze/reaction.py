@@ -57,4 +57,4 @@ def _amounts(runs: list[Run]) -> dict[str, Floats]:
     """Of each conserved quantity, in each run."""
     counts = [Counter(atom.symbol for atom in run.summary.system.nuclei) for run in runs]
     atoms = {name: np.array([c[name] for c in counts], float) for one in counts for name in one}
-    return atoms | {_CHARGE: np.array([run.charge for run in runs], float)}
+    return atoms | {_CHARGE: np.array([run.summary.system.net_charge for run in runs], float)}

@@ -17,15 +17,11 @@ class Run:
     discard: float | None = None
 
     @property
-    def charge(self) -> int:
-        system = self.summary.system
-        return sum(atom.charge for atom in system.nuclei) - system.electrons
-
-    @property
     def species(self) -> str:
         """The formula, with the charge of an ion, as in OH(-) or Be(2+)."""
-        size = abs(self.charge)
-        ion = f"({size if size > 1 else ''}{'+' if self.charge > 0 else '-'})" if size else ""
+        charge = self.summary.system.net_charge
+        size = abs(charge)
+        ion = f"({size if size > 1 else ''}{'+' if charge > 0 else '-'})" if size else ""
         return self.summary.system.formula + ion
 
     @property

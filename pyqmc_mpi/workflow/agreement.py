@@ -3,8 +3,9 @@
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.io.orbitals.ecp import load_ecps
 from pyqmc_mpi.io.schema import SystemInput
-from pyqmc_mpi.system import Atom, System
+from pyqmc_mpi.system import Pseudopotential, System
 
 _FIX = "Leave `system` out to use the stored one, or build a new wave function."
 
@@ -16,31 +17,28 @@ def check_same_system(given: SystemInput | None, stored: System) -> None:
         raise InputError(
             f"these are not the atoms of the stored wave function. {_FIX}", ("system",)
         )
-    values = {
-        "charge": round(stored.charges.sum()) - stored.electrons,
-        "spin": stored.up - stored.down,
-    }
+    values = {"charge": stored.net_charge, "spin": stored.up - stored.down}
     for key, value in values.items():
         if key in given.model_fields_set and getattr(given, key) not in (None, value):
             raise InputError(f"the stored wave function has {key} {value}. {_FIX}", ("system", key))
     if given.ecp:
-        from pyqmc_mpi.io.orbitals.ecp import load_ecps  # imports PySCF
+        _check_same_ecps(given, stored)
 
-        named = load_ecps(given.ecp, [atom.symbol for atom in stored.nuclei])
-        for atom in stored.nuclei:
-            if _terms(atom) != _terms(Atom(atom.symbol, atom.position, named.get(atom.symbol))):
-                message = (
-                    f"the stored wave function has another potential for {atom.symbol}. {_FIX}"
-                )
-                raise InputError(message, ("system", "ecp"))
+
+def _check_same_ecps(given: SystemInput, stored: System) -> None:
+    named = load_ecps(given.ecp, [atom.symbol for atom in stored.nuclei])
+    for atom in stored.nuclei:
+        if _terms(atom.ecp) != _terms(named.get(atom.symbol)):
+            message = f"the stored wave function has another potential for {atom.symbol}. {_FIX}"
+            raise InputError(message, ("system", "ecp"))
 
 
 def _same_atoms(given: SystemInput, stored: System) -> bool:
     atoms = given.atoms or []
-    return [(a.symbol, a.ghost) for a in atoms] == [
-        (a.symbol, a.ghost) for a in stored.atoms
-    ] and bool(np.allclose([a.position for a in atoms], stored.positions, atol=1e-5, rtol=0))
+    if [(a.symbol, a.ghost) for a in atoms] != [(a.symbol, a.ghost) for a in stored.atoms]:
+        return False
+    return bool(np.allclose([a.position for a in atoms], stored.positions, atol=1e-5, rtol=0))
 
 
-def _terms(atom: Atom) -> list[list[float]] | None:
-    return sorted(atom.ecp.terms[atom.ecp.terms[:, 3] != 0].round(6).tolist()) if atom.ecp else None
+def _terms(ecp: Pseudopotential | None) -> list[list[float]] | None:
+    return sorted(ecp.terms[ecp.terms[:, 3] != 0].round(6).tolist()) if ecp else None

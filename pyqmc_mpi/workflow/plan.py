@@ -73,8 +73,8 @@ def _weight_factor(stage: DmcStage, trial: Trial) -> str:
 
 
 def _check_localization(stage: DmcStage, index: int, system: System) -> None:
-    nonlocal_cores = any(atom.ecp and atom.ecp.highest_channel >= 0 for atom in system.nuclei)
-    if nonlocal_cores and stage.moves == "all_electrons" and stage.localization == "tmoves":
+    together = stage.moves == "all_electrons"
+    if system.has_nonlocal_cores and together and stage.localization == "tmoves":
         message = "T-moves need one-electron moves. Remove this, or set `localization: locality`."
         raise InputError(message, ("stages", index, "dmc", "moves"))
 

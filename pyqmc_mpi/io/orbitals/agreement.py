@@ -28,7 +28,7 @@ def atoms_with_ecps(imported: Imported, given: SystemInput) -> tuple[Atom, ...]:
 def check_electrons(system: System, given: SystemInput, doubtful: bool) -> list[str]:
     """Compare charge and spin. A `doubtful` charge must be confirmed by the input."""
     neutral = round(system.charges.sum())
-    charge, spin = neutral - system.electrons, system.up - system.down
+    charge, spin = system.net_charge, system.up - system.down
     found = f"the orbital file has {system.up} up and {system.down} down electrons"
     stated = "charge" in given.model_fields_set
     if (stated or doubtful) and charge != given.charge:

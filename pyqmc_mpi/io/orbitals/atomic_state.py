@@ -31,11 +31,11 @@ def ground_filling(system: System) -> Filling | None:
     atom = system.atoms[0]
     if len(system.atoms) > 1 or system.electrons == 1:
         return None
-    shells = ground_configuration(atom.atomic_number, atom.charge - system.electrons)
+    shells = ground_configuration(atom.atomic_number, system.net_charge)
     if hund_spin(shells) != system.up - system.down:
         return None
     filling: Filling = Counter(), Counter()
-    core = atom.atomic_number - atom.charge
+    core = atom.core_electrons
     for (_, momentum), electrons in sorted(shells.items()):
         if core >= electrons:
             core -= electrons

@@ -62,7 +62,7 @@ def choose_basis(
 
 
 def _default(atom: Atom, potential: str | None) -> str:
-    core = atom.atomic_number - atom.charge if atom.ecp else 0
+    core = atom.core_electrons
     candidates = list(_ALL_ELECTRON)
     if atom.ecp:
         own = _family(potential or "")
@@ -112,7 +112,7 @@ def _core_of(name: str, symbol: str) -> int:
 
 
 def _check_match(atom: Atom, name: str, potential: str | None) -> list[str]:
-    symbol, core = atom.symbol, atom.atomic_number - atom.charge
+    symbol, core = atom.symbol, atom.core_electrons
     made_for = _core_of(_contracted(name), symbol)
     family = _family(_contracted(name))
     # Free primitives can take the shape of a pseudo-orbital; all-electron contractions cannot.

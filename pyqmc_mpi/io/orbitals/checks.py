@@ -80,7 +80,7 @@ def check_cores(system: System, mol: gto.Mole, occupied: Floats) -> None:
     for atom, share in zip(system.atoms, shares, strict=True):
         if atom.ghost or atom.atomic_number < 3:
             continue
-        removed = atom.atomic_number - atom.charge
+        removed = atom.core_electrons
         if removed and share > 0.6:
             raise InputError(
                 f"the orbitals were made with 0 core electrons removed from {atom.symbol}, but the "

@@ -42,7 +42,7 @@ def make_mole(system: System, basis: dict[str, BasisData], cartesian: bool) -> g
     mol.atom = [(label, atom.position.tolist()) for label, atom in atoms.items()]
     mol.basis = {label: _generally_contracted(basis[atom.symbol]) for label, atom in atoms.items()}
     mol.ecp = {label: _ecp_data(atom.ecp) for label, atom in atoms.items() if atom.ecp}
-    mol.charge = round(system.charges.sum()) - system.electrons
+    mol.charge = system.net_charge
     return mol.build(dump_input=False, parse_arg=False)
 
 
