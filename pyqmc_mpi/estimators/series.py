@@ -22,7 +22,7 @@ COLUMNS = (
     "estimate",  # E_est
     "balance",  # mean over largest count of walkers on a rank; the one column that ranks affect
 )
-(WEIGHT, ENERGY, SQUARE, TERMS_FROM) = range(4)
+(WEIGHT, ENERGY, SQUARE, TERMS_FROM) = range(4)  # the energy's terms end before ACCEPTANCE
 (ACCEPTANCE, DIFFUSION, WEIGHT_BEFORE, CLAMPED, WALKERS, CONTROL, ESTIMATE, BALANCE) = range(7, 15)
 SUMMED = WALKERS  # the kernels fill the columns before this one
 

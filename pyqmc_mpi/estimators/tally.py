@@ -4,18 +4,16 @@ Pure estimates are by forward walking: a walker carries its ancestors' positions
 with the position of a time ago samples Phi^2, since the descendants' weight goes as Phi / Psi.
 """
 
-from typing import Any
-
 import numpy as np
 
 from pyqmc_mpi.estimators.observables.observable import Observable, Sample
 from pyqmc_mpi.parallel.exact import LIMBS, join_limbs, split_exactly
 from pyqmc_mpi.statistics import reblock
-from pyqmc_mpi.system import Floats
+from pyqmc_mpi.system import Floats, Integers
 
 MOST_BLOCKS = 256
 ESTIMATORS = ("mixed", "pure_half_time", "pure")  # by the age of the positions that they use
-_ERROR_BLOCKS = 16
+_ERROR_BLOCKS = 16  # with fewer, no error is given
 
 
 class Tally:
@@ -49,7 +47,9 @@ class Tally:
         self.count += 1
 
 
-def estimates(observable: Observable, limbs: Any, share_cut: float) -> list[tuple[Floats, Floats]]:
+def estimates(
+    observable: Observable, limbs: Integers, share_cut: float
+) -> list[tuple[Floats, Floats]]:
     """(values, errors) for each estimator that has data, without the first `share_cut` of it."""
     sums, results = join_limbs(limbs), []
     used = int(np.count_nonzero(sums[:, 0, 0]))

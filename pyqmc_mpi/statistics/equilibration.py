@@ -13,7 +13,7 @@ _BATCHES = 64
 def best_cut(series: NDArray[np.float64]) -> int:
     """The number of first steps whose removal makes the rest's naive error least (White's MSER).
 
-    It is at most three quarters of the series. Over a half means that it has not yet settled.
+    It is at most three quarters of the series. A cut past the middle means that it has not settled.
     """
     length = max(len(series) // _BATCHES, 1)
     batches = block_means(series, length)

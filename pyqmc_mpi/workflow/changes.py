@@ -8,9 +8,10 @@ from typing import Any
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.io.checkpoint import Tree
 from pyqmc_mpi.io.input import dump_input
+from pyqmc_mpi.io.input.location import Key
 from pyqmc_mpi.io.schema import Input
 
-Key = tuple[str | int, ...]
+# `seed` and `stages` have checks of their own, against the values that the run chose.
 _FREE = ("title", "seed", "target_error", "stages", "checkpoint_interval", "walltime")
 _EFFORT = ("steps", "target_error")
 _FIX = "Undo the change, or start again with --fresh or another --output."

@@ -37,6 +37,8 @@ _VMC_CORRELATION = {"spherical": 1.5, "drift": 15.0, "cube": 25.0}  # sweeps
 
 
 class _Unattended:
+    """A monitor that never asks for a stop or a checkpoint."""
+
     def requests(self) -> list[int]:
         return [0, 0]
 

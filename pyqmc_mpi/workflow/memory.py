@@ -11,7 +11,7 @@ from pyqmc_mpi.workflow.plan import series_of
 BASE_BYTES = 250e6  # Python and its libraries
 _COPIES = 3  # while branching, and while writing a checkpoint
 _SHARED_BYTES = 100  # per walker of all ranks, while a stage draws its population
-_SNAPSHOTS = 18
+_SNAPSHOTS = 18  # at least as many past positions as a walker carries for forward walking
 
 
 def stage_bytes(settings: Input, stage: Stage, system: System, ranks: int) -> float:

@@ -12,7 +12,7 @@ from pyqmc_mpi.wavefunction.trial import Trial
 DEFAULT_TARGET = 1e-3
 _LARGEST_TIMESTEP = 0.04
 _VMC_STEPS = 2000
-_DMC_STEPS, _DMC_TIME = 2000, 100.0
+_DMC_STEPS, _DMC_TIME = 2000, 100.0  # a default series reaches both: steps, and 1/hartree
 _AUTOMATIC_VARIANCE_SHARE = 0.02
 _WALKER_TIME = 400.0  # variance / target^2 per walker: a series then lasts a few 100/hartree
 

@@ -25,9 +25,12 @@ INHERITED: Place = (-1, 0)  # the walkers taken from another run
 class RunState:
     """Everything is the same on all ranks, but for the walkers.
 
-    given     the input as `changes.comparable` puts it
-    resolved  the input with every choice made
-    stages    those begun so far
+    text         the input as written
+    given        the input as `changes.comparable` puts it
+    resolved     the input with every choice made
+    pool         the configurations from which first walkers are drawn
+    description  where the orbitals came from
+    stages       those begun so far
     """
 
     text: str
