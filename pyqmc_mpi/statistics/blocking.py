@@ -78,6 +78,8 @@ def reblock(series: ArrayLike, weights: ArrayLike | None = None) -> Blocking:
     if values.ndim != 1 or len(values) == 0:
         raise ValueError(f"expected a series of numbers, not an array of shape {values.shape}")
     shares = np.ones(len(values)) if weights is None else np.asarray(weights, dtype=float)
+    if shares.shape != values.shape:
+        raise ValueError(f"expected {len(values)} weights, not an array of shape {shares.shape}")
     mean, steps = float(np.average(values, weights=shares)), len(values)
     if steps == 1:
         return Blocking(mean, 1, np.array([math.inf]), 0, plateau=False)

@@ -75,6 +75,11 @@ def test_only_a_series_is_accepted(series):
         reblock(series)
 
 
+def test_every_step_needs_its_weight():
+    with pytest.raises(ValueError, match="expected 3 weights"):
+        reblock([1.0, 2.0, 3.0], [1.0, 1.0])
+
+
 def test_block_means_leave_out_a_partial_block():
     assert block_means(np.arange(14).reshape(7, 2), 3).tolist() == [[2, 3], [8, 9]]
 
