@@ -93,7 +93,7 @@ class OneByOne(Moves):
             acceptance = acceptance + p
             achieved = achieved + p * spread
             attempted = attempted + spread
-        psi.refresh()
+        psi.end_sweep()
         _grow_older(self, moved)
         return acceptance * (1.0 / len(psi.positions)), achieved / attempted
 

@@ -2,6 +2,7 @@
 
 from pyqmc_mpi.simd import (
     Bundle,
+    Jet,
     JetList,
     LaneList,
     Lanes,
@@ -11,6 +12,7 @@ from pyqmc_mpi.simd import (
     any_lane,
     dot,
     exp,
+    jet,
     kernel,
     method,
     splat,
@@ -25,8 +27,11 @@ from pyqmc_mpi.wavefunction.jastrow.term import TermKernel
 class Psi(Bundle):
     """Up electrons come first in `positions`.
 
-    After `refresh`, all that it holds is a function of the positions alone, to the last bit. So a
-    walker is no more than its positions, wherever and whenever it is taken up again.
+    After `refresh` or `end_sweep`, all that it holds is a function of the positions alone, to the
+    last bit. So a walker is no more than its positions, wherever and whenever it is taken up again.
+
+    Electron e's part of J is kept in two halves. When its turn in a sweep comes, the electrons after
+    it have not moved, so `later` still holds; and those before it have, so `earlier` is then final.
     """
 
     positions: VectorList
@@ -36,6 +41,8 @@ class Psi(Bundle):
     distances: list[Distances]  # those two, and any that a term with another kappa needs
     determinant: Determinant
     terms: list[TermKernel]
+    earlier: JetList  # per row of the distances; it has the terms of one electron too
+    later: JetList
     jastrow: JetList  # per electron: a share of J, grad J and lap J
     drift: VectorList  # grad Psi / Psi
     laplacian: LaneList  # lap Psi / Psi
@@ -53,7 +60,16 @@ class Psi(Bundle):
 
     @method
     def refresh(self) -> None:
+        for e in range(len(self.positions)):
+            self.earlier[e] = _half(self, e, e, self.positions[e], False)
+        self.end_sweep()
+
+    @method
+    def end_sweep(self) -> None:
+        """Follows `begin_move`, `try_move` and `end_move` for every electron in order."""
         self.determinant.refresh()
+        for e in range(len(self.positions)):
+            self.later[e] = _half(self, e, e, self.positions[e], True)
 
     @method
     def rebuild(self) -> None:
@@ -64,11 +80,12 @@ class Psi(Bundle):
 
     @method
     def differentiate(self) -> None:
-        """Fill `jastrow`, `drift` and `laplacian`, after `refresh`."""
+        """Fill `jastrow`, `drift` and `laplacian`."""
         for e in range(len(self.positions)):
-            self.jastrow[e] = zero_of(self.jastrow)
+            both = self.earlier[e] + self.later[e]
+            self.jastrow[e] = jet(self.earlier[e].value, both.gradient, both.laplacian)
         for k in range(len(self.terms)):
-            self.terms[k].add_derivatives(self.jastrow)
+            self.terms[k].add_cross_terms(self.jastrow)
         for e in range(len(self.positions)):
             spin, j = spin_of(self, e)[1], self.jastrow[e]
             d = contract(spin.gamma[e - spin.first], spin.table[e - spin.first])
@@ -99,12 +116,11 @@ def look_from(psi: Psi, electron: Lanes, point: Vector) -> None:
 
 
 @kernel
-def _jastrow_partial(psi: Psi, s: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
-    total, slope = splat(0.0), zero_of(psi.positions)
+def _half(psi: Psi, e: int, row: int, point: Vector, later: bool) -> Jet:
+    total = zero_of(psi.jastrow)
     for k in range(len(psi.terms)):
-        value, gradient = psi.terms[k].partial(s, row, point)
-        total, slope = total + value, slope + gradient
-    return total, slope
+        total += psi.terms[k].partial(e, row, point, later)
+    return total
 
 
 @kernel
@@ -112,20 +128,22 @@ def begin_move(psi: Psi, e: int) -> tuple[Lanes, Vector]:
     """Electron e's part of J, and its drift, when its turn in a sweep comes."""
     s, spin = spin_of(psi, e)
     psi.determinant.prepare(s, e - spin.first)
-    jastrow, slope = _jastrow_partial(psi, s, e, psi.positions[e])
+    psi.earlier[e] = _half(psi, e, e, psi.positions[e], False)
+    j = psi.earlier[e] + psi.later[e]
     d = contract(spin.gamma[e - spin.first], spin.table[e - spin.first])
-    return jastrow, slope + d.gradient
+    return j.value, j.gradient + d.gradient
 
 
 @kernel
 def try_move(psi: Psi, e: int, point: Vector, old_jastrow: Lanes) -> tuple[Lanes, Vector]:
     """Psi'/Psi and the drift, were electron e at `point`."""
-    s, spin = spin_of(psi, e)
+    spin, trial = spin_of(psi, e)[1], psi.to_nuclei.trial
     spin.orbitals.evaluate(point, spin.trial)
-    look_from(psi, splat(e), point)
-    jastrow, slope = _jastrow_partial(psi, s, psi.to_nuclei.trial, point)
     d = contract(spin.gamma[e - spin.first], spin.trial)
-    return d.value * exp(jastrow - old_jastrow), slope + d.gradient / d.value
+    look_from(psi, splat(e), point)
+    psi.earlier[trial] = _half(psi, e, trial, point, False)
+    j = psi.earlier[trial] + _half(psi, e, trial, point, True)
+    return d.value * exp(j.value - old_jastrow), j.gradient + d.gradient / d.value
 
 
 @kernel
@@ -134,6 +152,7 @@ def end_move(psi: Psi, e: int, point: Vector, accepted: Mask) -> None:
         s, spin = spin_of(psi, e)
         psi.determinant.accept(s, e - spin.first, accepted)
         psi.positions[e] = where(accepted, point, psi.positions[e])
+        psi.earlier[e] = where(accepted, psi.earlier[psi.to_nuclei.trial], psi.earlier[e])
         for k in range(len(psi.distances)):
             psi.distances[k].accept(e, accepted)
         for k in range(len(psi.terms)):

@@ -86,6 +86,8 @@ def build_psi(trial: Trial) -> Psi:
         distances=geometry.tables,
         determinant=Determinant(spins=spins) if single else many_determinants(expansion, spins),
         terms=terms,
+        earlier=zeros(Jet, system.electrons + 1),
+        later=zeros(Jet, system.electrons),
         jastrow=zeros(Jet, system.electrons),
         drift=zeros(Vector, system.electrons),
         laplacian=zeros(Lanes, system.electrons),

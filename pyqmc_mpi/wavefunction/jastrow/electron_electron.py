@@ -4,7 +4,7 @@ import numpy as np
 
 from pyqmc_mpi.simd import (
     FloatTable,
-    JetList,
+    Jet,
     LaneList,
     Lanes,
     Vector,
@@ -14,7 +14,6 @@ from pyqmc_mpi.simd import (
     kernel,
     method,
     splat,
-    zero_of,
 )
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.distances import SCALED, Distances, Geometry
@@ -24,7 +23,7 @@ from pyqmc_mpi.wavefunction.jastrow.polynomials import (
     flat_shapes,
     radial_polynomial,
 )
-from pyqmc_mpi.wavefunction.jastrow.term import Term, TermKernel
+from pyqmc_mpi.wavefunction.jastrow.term import Term, TermKernel, of_spin, partners
 
 _TERMS = 7
 _CUSPS = np.array([0.25, 0.5])
@@ -36,34 +35,22 @@ class PairKernel(TermKernel):
     coefficients: FloatTable  # (like, unlike) x powers of t
 
     @method
-    def partial(self, s: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
-        value, gradient = splat(0.0), zero_of(self.positions)
-        for unlike in range(2):
-            for other in _others(self, s, unlike):
-                u, slope, _ = _pair(self, unlike, row, other)
-                value, gradient = value + u, gradient + slope * (point - self.positions[other])
-        return value, gradient
+    def partial(self, e: int, row: int, point: Vector, later: bool) -> Jet:
+        total = jet(0.0, 0.0, 0.0)
+        for theirs in range(2):
+            unlike = theirs ^ int(e >= self.up)
+            for other in of_spin(self, theirs, partners(self, e, later)):
+                u, slope, laplacian = _pair(self, unlike, row, other)
+                total += jet(u, slope * (point - self.positions[other]), laplacian)
+        return total
 
     @method
     def trial_value(self, s: int) -> Lanes:
         value = splat(0.0)
-        for unlike in range(2):
-            for other in _others(self, s, unlike):
-                value += _pair(self, unlike, self.distances.trial, other)[0]
+        for theirs in range(2):
+            for other in of_spin(self, theirs, range(len(self.positions))):
+                value += _pair(self, theirs ^ s, self.distances.trial, other)[0]
         return value
-
-    @method
-    def add_derivatives(self, out: JetList) -> None:
-        for e in range(len(out)):
-            own, point = out[e], self.positions[e]
-            for other in range(e):
-                u, slope, laplacian = _pair(self, _unlike(self, e, other), e, other)
-                gradient, theirs = slope * (point - self.positions[other]), out[other]
-                own += jet(u, gradient, laplacian)
-                out[other] = jet(
-                    theirs.value, theirs.gradient - gradient, theirs.laplacian + laplacian
-                )
-            out[e] = own
 
     @method
     def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
@@ -76,16 +63,9 @@ class PairKernel(TermKernel):
 
     @method
     def add_partial_features(self, s: int, row: int, weight: Lanes, out: LaneList) -> None:
-        for unlike in range(2):
-            for other in _others(self, s, unlike):
-                t = self.distances.table[row, other, SCALED]
-                add_powers(out, unlike * _TERMS, _TERMS, t, weight)
-
-
-@kernel
-def _others(term: PairKernel, s: int, unlike: int) -> range:
-    """The electrons of spin s or, if `unlike`, of the other spin."""
-    return range(term.up) if s == unlike else range(term.up, len(term.positions))
+        for other in range(len(self.positions)):
+            first = _unlike(self, s * self.up, other) * _TERMS
+            add_powers(out, first, _TERMS, self.distances.table[row, other, SCALED], weight)
 
 
 @kernel

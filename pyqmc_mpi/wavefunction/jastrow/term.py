@@ -3,7 +3,18 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from pyqmc_mpi.simd import Bundle, JetList, LaneList, Lanes, Mask, Vector, VectorList, method
+from pyqmc_mpi.simd import (
+    Bundle,
+    Jet,
+    JetList,
+    LaneList,
+    Lanes,
+    Mask,
+    Vector,
+    VectorList,
+    kernel,
+    method,
+)
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.distances import Geometry
 
@@ -23,12 +34,14 @@ class TermKernel(Bundle):
 
     @method
     def accept(self, e: int, accepted: Mask) -> None:
-        """The same, where it has moved to the point of the last `partial`."""
+        """The same, where it has moved to the point of the trial row, after `partial` there."""
         self.place(e)
 
     @method
-    def partial(self, s: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
-        """U_e and its gradient, for an electron of spin s at `point`, whose distances `row` has."""
+    def partial(self, e: int, row: int, point: Vector, later: bool) -> Jet:
+        """For electron e at `point`, the part of U_e that it shares with `later` electrons, or else
+        the rest. The Laplacian may leave a part to `add_cross_terms`.
+        """
         raise NotImplementedError
 
     @method
@@ -37,9 +50,8 @@ class TermKernel(Bundle):
         raise NotImplementedError
 
     @method
-    def add_derivatives(self, out: JetList) -> None:
-        """Add grad_e U and lap_e U to out[e], and to the values shares that sum to U."""
-        raise NotImplementedError
+    def add_cross_terms(self, out: JetList) -> None:
+        """Add to out[e] the part of lap_e U that a sweep has no use for, and that is dear."""
 
     @method
     def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
@@ -50,6 +62,19 @@ class TermKernel(Bundle):
     def add_partial_features(self, s: int, row: int, weight: Lanes, out: LaneList) -> None:
         """Add `weight` times the features of U_e to `out`."""
         raise NotImplementedError
+
+
+@kernel
+def of_spin(term: TermKernel, s: int, among: range) -> range:
+    """Those electrons `among` that have spin s."""
+    if s:
+        return range(max(among.start, term.up), among.stop)
+    return range(among.start, min(among.stop, term.up))
+
+
+@kernel
+def partners(term: TermKernel, e: int, later: bool) -> range:
+    return range(e + 1, len(term.positions)) if later else range(e)
 
 
 @dataclass(frozen=True, eq=False)

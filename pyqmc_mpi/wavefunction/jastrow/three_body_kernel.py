@@ -27,16 +27,17 @@ from pyqmc_mpi.simd import (
     method,
     splat,
     where,
+    zero_of,
 )
 from pyqmc_mpi.wavefunction.distances import SCALED, Distances
-from pyqmc_mpi.wavefunction.jastrow.term import TermKernel
+from pyqmc_mpi.wavefunction.jastrow.term import TermKernel, of_spin, partners
 
 PANEL, HALF = 4, 2
 LIKE, UNLIKE = 1, 2  # functions b besides b_0: the determinant keeps like spins apart already
 ROWS = LIKE + UNLIKE + 2  # values of k: those for like spins, then those for unlike ones
 _FEATURES = ROWS * PANEL * PANEL
 _ELEMENT = 2  # the column of `panels` after the nuclei of the two halves
-_VALUE, _SLOPE, _LAPLACIAN = range(3)  # f, f'/r, lap f; also the order of a derivative wanted
+_VALUE, _SLOPE, _LAPLACIAN = range(3)  # f, f'/r, lap f
 
 
 class TripleKernel(TermKernel):
@@ -64,19 +65,26 @@ class TripleKernel(TermKernel):
                 self.nuclear_squares[panel, e, half] = dot(d, d)
 
     @method
-    def partial(self, s: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
-        total = _one_electron(self, s, row, point, _SLOPE)
-        return total.value, total.gradient
+    def partial(self, e: int, row: int, point: Vector, later: bool) -> Jet:
+        return _one_electron(self, int(e >= self.up), partners(self, e, later), row, point, True)
 
     @method
     def trial_value(self, s: int) -> Lanes:
-        return _one_electron(self, s, self.to_nuclei.trial, self.positions[0], _VALUE).value
+        trial = self.to_nuclei.trial
+        return _one_electron(self, s, range(trial), trial, self.positions[0], False).value
 
     @method
-    def add_derivatives(self, out: JetList) -> None:
+    def add_cross_terms(self, out: JetList) -> None:
+        """2 grad a . grad b"""
         for e in range(len(out)):
-            total = _one_electron(self, int(e >= self.up), e, self.positions[e], _LAPLACIAN)
-            out[e] += jet(0.5 * total.value, total.gradient, total.laplacian)
+            _fill_pair_slopes(self, e)
+            total = splat(0.0)
+            for panel in range(len(self.panels)):
+                slopes = _nuclear_shapes(self, panel, e, lane_registers(3, PANEL))[_SLOPE]
+                like, unlike = _groups(self, int(e >= self.up), range(len(out)))
+                total += _cross_term(self, panel, e, like, slopes)
+                total += _cross_term(self, panel, e, unlike, slopes)
+            out[e] += jet(0.0, 0.0, total)
 
     @method
     def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
@@ -87,17 +95,17 @@ class TripleKernel(TermKernel):
         for e in range(len(drift)):
             s = int(e >= self.up)
             self.add_partial_features(s, e, splat(0.5), values)
-            _fill_pairs(self, e, self.positions[e], _LAPLACIAN)
+            _fill_pair_slopes(self, e)
             for panel in range(len(self.panels)):
                 _add_nuclear_energies(self, panel, s, e, drift[e], energies)
             _add_pair_energies(self, s, e, drift[e], energies)
 
     @method
     def add_partial_features(self, s: int, row: int, weight: Lanes, out: LaneList) -> None:
-        _fill_pairs(self, row, self.positions[0], _VALUE)
+        _fill_pair_values(self, row, range(len(self.positions)))
         for panel in range(len(self.panels)):
             a = _nuclear_shapes(self, panel, row, lane_registers(3, PANEL))[_VALUE]
-            sums = _sum_over_others(self, panel, s, a, False, lane_registers(ROWS, PANEL))
+            sums = _sum_over_all(self, panel, s, lane_registers(ROWS, PANEL))
             _add_products(out, self, panel, sums, a, weight)
 
 
@@ -105,10 +113,9 @@ Group = tuple[range, int, int]  # other electrons; the row k of their b_0; how m
 
 
 @kernel
-def _groups(term: TripleKernel, s: int) -> tuple[Group, Group]:
+def _groups(term: TripleKernel, s: int, among: range) -> tuple[Group, Group]:
     """The electrons of spin s, and those of the other spin."""
-    up, down = range(term.up), range(term.up, len(term.positions))
-    return (down if s else up, 0, LIKE), (up if s else down, LIKE + 1, UNLIKE)
+    return (of_spin(term, s, among), 0, LIKE), (of_spin(term, 1 - s, among), LIKE + 1, UNLIKE)
 
 
 @kernel
@@ -144,18 +151,21 @@ def _from_nucleus(term: TripleKernel, panel: int, half: int, point: Vector) -> V
 
 
 @kernel
-def _fill_pairs(term: TripleKernel, row: int, point: Vector, order: int) -> None:
-    for other in range(len(term.positions)):
+def _fill_pair_values(term: TripleKernel, row: int, others: range) -> None:
+    for other in others:
+        t = term.to_electrons.table[row, other, SCALED]
         for k in range(UNLIKE):
-            value, slope, _ = _shape(term.to_electrons.table[row, other, SCALED], k + 1, term.scale)
-            term.pair_values[other, k] = value
-            if order >= _SLOPE:
-                term.pair_weights[other, k] = 0.0
-            if order == _LAPLACIAN:
-                term.pair_slopes[other, k] = slope
-        if order == _LAPLACIAN:
-            d = point - term.positions[other]
-            term.pair_squares[other] = dot(d, d)
+            term.pair_values[other, k] = _shape(t, k + 1, term.scale)[_VALUE]
+            term.pair_weights[other, k] = 0.0
+
+
+@kernel
+def _fill_pair_slopes(term: TripleKernel, e: int) -> None:
+    for other in range(len(term.positions)):
+        t, d = term.to_electrons.table[e, other, SCALED], term.positions[e] - term.positions[other]
+        term.pair_squares[other] = dot(d, d)
+        for k in range(UNLIKE):
+            term.pair_slopes[other, k] = _shape(t, k + 1, term.scale)[_SLOPE]
 
 
 @kernel
@@ -175,9 +185,10 @@ def _fold(out: LaneList, term: TripleKernel, panel: int, k: int, x: LaneList) ->
 
 
 @kernel
-def _sum_over_group(
+def _sum_over(
     sums: LaneTable, term: TripleKernel, panel: int, group: Group, a: LaneList, weigh: bool
 ) -> None:
+    """sums[k, m] += sum_j b_k a_m(j). If asked, add the panel to `pair_weights`."""
     others, row, count = group
     folded, theirs = lane_registers(UNLIKE, PANEL), lane_registers(1, PANEL)[0]
     for k in range(count):
@@ -187,8 +198,8 @@ def _sum_over_group(
         for m in range(PANEL):
             theirs[m] = term.nuclear[panel, other, m]
             total = sums[row, m] + theirs[m]
-            # The electron itself is among the like spins, and is known by its vanishing b.
-            sums[row, m] = where(b[0] == 0.0, sums[row, m], total) if row == 0 else total
+            # Only sums that need no weights can meet the electron itself, whose b vanishes.
+            sums[row, m] = total if weigh or row else where(b[0] == 0.0, sums[row, m], total)
         for k in range(count):
             for m in range(PANEL):
                 sums[row + 1 + k, m] += b[k] * theirs[m]
@@ -197,84 +208,89 @@ def _sum_over_group(
 
 
 @kernel
-def _sum_over_others(
-    term: TripleKernel, panel: int, s: int, a: LaneList, weigh: bool, sums: LaneTable
-) -> LaneTable:
-    """Fill and give sums[k, m] = sum_j b_k a_m(j). If asked, add the panel to `pair_weights`."""
-    like, unlike = _groups(term, s)
-    _sum_over_group(sums, term, panel, like, a, weigh)
-    _sum_over_group(sums, term, panel, unlike, a, weigh)
-    return sums
+def _add_factors(
+    factors: LaneList, term: TripleKernel, panel: int, group: Group, a: LaneList, weigh: bool
+) -> None:
+    """factors[l] += the factor of a_l in a group's part of U_e."""
+    others, row, count = group
+    if len(others):
+        sums = lane_registers(ROWS, PANEL)
+        _sum_over(sums, term, panel, group, a, weigh)
+        for k in range(count + 1):
+            _fold(factors, term, panel, row + k, sums[row + k])
 
 
 @kernel
-def _mix_over_group(sums: LaneTable, term: TripleKernel, panel: int, e: int, group: Group) -> None:
+def _one_electron(
+    term: TripleKernel, s: int, others: range, row: int, point: Vector, derivatives: bool
+) -> Jet:
+    """The part of U_e that has `others`, without the cross terms. Its value needs no `point`."""
+    _fill_pair_values(term, row, others)
+    total, (like, unlike) = jet(0.0, 0.0, 0.0), _groups(term, s, others)
+    for panel in range(len(term.panels)):
+        a = _nuclear_shapes(term, panel, row, lane_registers(3, PANEL))
+        factors = lane_registers(1, PANEL)[0]
+        _add_factors(factors, term, panel, like, a[_VALUE], derivatives)
+        _add_factors(factors, term, panel, unlike, a[_VALUE], derivatives)
+        total += _on_nuclei(term, panel, row, point, factors)
+    return total + _on_pairs(term, others, row, point) if derivatives else total
+
+
+@kernel
+def _on_nuclei(term: TripleKernel, panel: int, row: int, point: Vector, factors: LaneList) -> Jet:
+    """sum_l factors[l] a_l, with the derivatives that act on the a."""
+    a, zero = _nuclear_shapes(term, panel, row, lane_registers(3, PANEL)), splat(0.0)
+    total = jet(_inner(a[_VALUE], factors, zero), 0.0, _inner(a[_LAPLACIAN], factors, zero))
+    for half in range(2):
+        m = half * HALF
+        slope = a[_SLOPE, m] * factors[m] + a[_SLOPE, m + 1] * factors[m + 1]
+        total += jet(0.0, slope * _from_nucleus(term, panel, half, point), 0.0)
+    return total
+
+
+@kernel
+def _on_pairs(term: TripleKernel, others: range, row: int, point: Vector) -> Jet:
+    """The derivatives that act on the b."""
+    gradient, laplacian = zero_of(term.positions), splat(0.0)
+    for other in others:
+        t, weights = term.to_electrons.table[row, other, SCALED], term.pair_weights[other]
+        first, second = _shape(t, 1, term.scale), _shape(t, 2, term.scale)
+        slope = first[_SLOPE] * weights[0] + second[_SLOPE] * weights[1]
+        gradient += slope * (point - term.positions[other])
+        laplacian += first[_LAPLACIAN] * weights[0] + second[_LAPLACIAN] * weights[1]
+    return jet(0.0, gradient, laplacian)
+
+
+@kernel
+def _mix_over(sums: LaneTable, term: TripleKernel, panel: int, e: int, group: Group) -> None:
+    """sums[k, m] += sum_j 2 (r_eI . grad b_k) a_m(j), by the law of cosines."""
     others, row, count = group
-    squares = term.nuclear_squares[panel]
+    squares, theirs = term.nuclear_squares[panel], term.nuclear[panel]
     for other in others:
         for half in range(2):
             cosines = term.pair_squares[other] + squares[e, half] - squares[other, half]
             for k in range(count):
                 weight = term.pair_slopes[other, k] * cosines
                 for m in range(half * HALF, (half + 1) * HALF):
-                    sums[row + 1 + k, m] += weight * term.nuclear[panel, other, m]
+                    sums[row + 1 + k, m] += weight * theirs[other, m]
 
 
 @kernel
-def _mixed_sums(term: TripleKernel, panel: int, s: int, e: int, sums: LaneTable) -> LaneTable:
-    """Fill and give sums[k, m] = sum_j 2 (r_eI . grad b_k) a_m(j), by the law of cosines."""
-    like, unlike = _groups(term, s)
-    _mix_over_group(sums, term, panel, e, like)
-    _mix_over_group(sums, term, panel, e, unlike)
+def _cross_term(term: TripleKernel, panel: int, e: int, group: Group, slopes: LaneList) -> Lanes:
+    _, row, count = group
+    sums, factors = lane_registers(ROWS, PANEL), lane_registers(1, PANEL)[0]
+    _mix_over(sums, term, panel, e, group)
+    for k in range(count):
+        _fold(factors, term, panel, row + 1 + k, sums[row + 1 + k])
+    return _inner(slopes, factors, splat(0.0))
+
+
+@kernel
+def _sum_over_all(term: TripleKernel, panel: int, s: int, sums: LaneTable) -> LaneTable:
+    like, unlike = _groups(term, s, range(len(term.positions)))
+    _sum_over(sums, term, panel, like, sums[0], False)
+    _sum_over(sums, term, panel, unlike, sums[0], False)
     return sums
-
-
-@kernel
-def _factors(
-    term: TripleKernel, panel: int, sums: LaneTable, plain: bool, out: LaneList
-) -> LaneList:
-    """Fill and give out[l] = sum_km c_klm sums[k, m]. The rows of b_0 count only if `plain`."""
-    for k in range(ROWS):
-        if plain or k not in (0, LIKE + 1):
-            _fold(out, term, panel, k, sums[k])
-    return out
-
-
-@kernel
-def _one_panel(term: TripleKernel, panel: int, s: int, row: int, point: Vector, order: int) -> Jet:
-    """A panel's part of U_e, with the derivatives that act on the a of electron e."""
-    a = _nuclear_shapes(term, panel, row, lane_registers(3, PANEL))
-    sums = _sum_over_others(term, panel, s, a[_VALUE], order >= _SLOPE, lane_registers(ROWS, PANEL))
-    factors, zero = _factors(term, panel, sums, True, lane_registers(1, PANEL)[0]), splat(0.0)
-    total = jet(_inner(a[_VALUE], factors, zero), 0.0, _inner(a[_LAPLACIAN], factors, zero))
-    for half in range(2):
-        m = half * HALF
-        slope = a[_SLOPE, m] * factors[m] + a[_SLOPE, m + 1] * factors[m + 1]
-        total += jet(0.0, slope * _from_nucleus(term, panel, half, point), 0.0)
-    if order == _LAPLACIAN:
-        sums = _mixed_sums(term, panel, s, row, lane_registers(ROWS, PANEL))
-        mixed = _factors(term, panel, sums, False, lane_registers(1, PANEL)[0])
-        total += jet(0.0, 0.0, _inner(a[_SLOPE], mixed, zero))
-    return total
-
-
-@kernel
-def _one_electron(term: TripleKernel, s: int, row: int, point: Vector, order: int) -> Jet:
-    """U_e with its derivatives up to `order`. For the value alone, `point` is not read."""
-    _fill_pairs(term, row, point, order)
-    total = jet(0.0, 0.0, 0.0)
-    for panel in range(len(term.panels)):
-        total += _one_panel(term, panel, s, row, point, order)
-    if order == _VALUE:
-        return total
-    gradient, laplacian = total.gradient, total.laplacian
-    for other in range(len(term.positions)):
-        t, weights = term.to_electrons.table[row, other, SCALED], term.pair_weights[other]
-        first, second = _shape(t, 1, term.scale), _shape(t, 2, term.scale)
-        slope = first[_SLOPE] * weights[0] + second[_SLOPE] * weights[1]
-        gradient += slope * (point - term.positions[other])
-        laplacian += first[_LAPLACIAN] * weights[0] + second[_LAPLACIAN] * weights[1]
-    return jet(total.value, gradient, laplacian)
 
 
 @kernel
@@ -299,9 +315,14 @@ def _add_nuclear_energies(
     for m in range(PANEL):
         d = _from_nucleus(term, panel, m // HALF, term.positions[e])
         on_a[m] = 0.5 * a[_LAPLACIAN, m] + a[_SLOPE, m] * dot(drift, d)
-    plain = _sum_over_others(term, panel, s, on_a, False, lane_registers(ROWS, PANEL))
+    plain = _sum_over_all(term, panel, s, lane_registers(ROWS, PANEL))
     _add_products(out, term, panel, plain, on_a, splat(-1.0))
-    mixed = _mixed_sums(term, panel, s, e, lane_registers(ROWS, PANEL))
+    mixed, (like, unlike) = (
+        lane_registers(ROWS, PANEL),
+        _groups(term, s, range(len(term.positions))),
+    )
+    _mix_over(mixed, term, panel, e, like)
+    _mix_over(mixed, term, panel, e, unlike)
     _add_products(out, term, panel, mixed, a[_SLOPE], splat(-0.5))
 
 
@@ -315,7 +336,7 @@ def _add_pair_energies(term: TripleKernel, s: int, e: int, drift: Vector, out: L
             term.pair_values[other, k] = 0.5 * shape[_LAPLACIAN] + shape[_SLOPE] * along
     for panel in range(len(term.panels)):
         a = _nuclear_shapes(term, panel, e, lane_registers(3, PANEL))[_VALUE]
-        driven = _sum_over_others(term, panel, s, a, False, lane_registers(ROWS, PANEL))
+        driven = _sum_over_all(term, panel, s, lane_registers(ROWS, PANEL))
         for m in range(PANEL):
             driven[0, m], driven[LIKE + 1, m] = 0.0, 0.0  # L b_0 = 0
         _add_products(out, term, panel, driven, a, splat(-1.0))
