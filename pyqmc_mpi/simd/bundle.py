@@ -55,7 +55,10 @@ def _numba_type(annotation: Any) -> Any:
 
 @dataclass_transform(eq_default=False, frozen_default=True, kw_only_default=True)
 class Bundle:
-    """Fields are numbers, views, bundles or lists of bundles. Only the views' contents change."""
+    """Fields are numbers, views, bundles or lists of bundles. Only the views' contents change.
+
+    `Annotated[LaneTable, 4]` fixes a view's last extent, which saves arithmetic on its addresses.
+    """
 
     _table: np.ndarray[Any, Any]
 
@@ -65,12 +68,14 @@ class Bundle:
     def __post_init__(self) -> None:
         owner: Any = type(self)
         table, lists = [_addresses(owner)[0].ctypes.data], []
-        for name, (kind, _) in _layout(owner).items():
+        for name, (kind, _, last) in _layout(owner).items():
             value = getattr(self, name)
             if isinstance(value, list):
                 value = np.array([item._table.ctypes.data for item in value], dtype=np.int64)
                 lists.append(value)
             words = _arguments(kind, value)
+            if last not in (None, words[-1]):
+                raise TypeError(f"the last axis of {name} has {words[-1]} elements, not {last}")
             table += struct.unpack("q", struct.pack("d", value)) if kind == types.float64 else words
         self.__dict__.update(_table=np.array(table, dtype=np.int64), _lists=lists)
 
@@ -82,12 +87,13 @@ def _arguments(kind: Any, value: Any) -> list[Any]:
 
 
 @functools.cache
-def _layout(owner: Any) -> dict[str, tuple[Any, int]]:
-    """Each field's type and first word in the table. A base class's fields come first."""
+def _layout(owner: Any) -> dict[str, tuple[Any, int, int | None]]:
+    """Each field's type, first word in the table and fixed last extent. A base's come first."""
     layout, word = {}, 1
     for field in fields(owner):
         kind = _numba_type(field.type)
-        layout[field.name] = kind, word
+        _, _, last, *_ = *typing.get_args(field.type), None, None, None
+        layout[field.name] = kind, word, last
         word += 1 + getattr(kind, "ndim", 0)
     return layout
 
@@ -217,10 +223,12 @@ class _Members(AttributeTemplate):
 
 @lower_getattr_generic(BundleType)
 def _lower_field(context: Any, builder: Any, owner: BundleType, table: Any, name: str) -> ir.Value:
-    kind, first = _layout(owner.owner)[name]
+    kind, first, last = _layout(owner.owner)[name]
     word = _word(builder, table, first)
     if isinstance(kind, ViewType):
         shape = [_word(builder, table, first + 1 + axis) for axis in range(kind.ndim)]
+        if last is not None:
+            shape[-1] = _WORD(last)
         return make_view(builder, builder.inttoptr(word, cgutils.voidptr_t), shape)
     if isinstance(kind, BundleType):
         return builder.inttoptr(word, _WORD.as_pointer())

@@ -1,5 +1,7 @@
 """Gaussian and Slater basis functions on lanes."""
 
+from typing import Annotated
+
 from pyqmc_mpi.simd import (
     Bundle,
     FloatList,
@@ -40,23 +42,23 @@ class Basis(Bundle):
     exponentials, and one that is negligible in every lane is not computed.
 
     The first `twinned` shells come in pairs, whose places in `functions` hold the sums and then the
-    differences of their functions: see symmetry.py.
+    differences of their functions: see sparsity.py.
     """
 
     slater_type: bool
     twinned: int
     positions: VectorList
-    centres: IntTable
-    shells: IntTable
-    shell_numbers: FloatTable  # the r^2 within which a cusp takes over; 2 l + 2
+    centres: Annotated[IntTable, 2]
+    shells: Annotated[IntTable, 4]
+    shell_numbers: Annotated[FloatTable, 2]  # the r^2 within which a cusp takes over; 2 l + 2
     decays: FloatList  # -a / ln 2
     term_primitive: IntList
-    term_weights: FloatTable  # of exp(-a u) in R, in dR/du and in d2R/du2
+    term_weights: Annotated[FloatTable, 3]  # of exp(-a u) in R, in dR/du and in d2R/du2
     function_harmonic: IntList
     # The rest is of the point in hand. Each is filled for all centres before the next is begun, so
     # that no step waits for the one before.
     offsets: VectorList
-    radii: LaneTable  # per centre: r^2, u, and for Slater functions 1/r
+    radii: Annotated[LaneTable, 3]  # per centre: r^2, u, and for Slater functions 1/r
     harmonics: Harmonics
     primitives: LaneList
     functions: JetList

@@ -10,7 +10,7 @@ from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.basis import Basis
 from pyqmc_mpi.wavefunction.expansion import Shell
 from pyqmc_mpi.wavefunction.harmonics import HIGHEST_MOMENTUM, new_harmonics, normalisation, place
-from pyqmc_mpi.wavefunction.symmetry import NEGLIGIBLE, in_twins, twins_first
+from pyqmc_mpi.wavefunction.sparsity import NEGLIGIBLE, in_twins, twins_first
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,9 @@ def build_basis(
 
     Within its atom's hollow radius, an s function is zero.
     """
-    used = _used_shells(shells, coefficients)
+    # Orbitals that vanish altogether still need a function to multiply by zero.
+    idle = _UsedShell(shells[0], np.array([0]), coefficients[:1])
+    used = _used_shells(shells, coefficients) or [idle]
     order, twinned = twins_first([(s.shell.momentum, s.coefficients) for s in used])
     used = [used[k] for k in order]
     atoms = sorted({s.shell.atom for s in used})
@@ -56,7 +58,7 @@ def build_basis(
     )
     blocks = in_twins([s.coefficients for s in used], twinned)
     factors = np.array([normalisation(s.shell.momentum, m) for s in used for m in s.m.tolist()])
-    return basis, factors[:, None] * np.vstack([coefficients[:0], *blocks])
+    return basis, factors[:, None] * np.vstack(blocks)
 
 
 def _used_shells(shells: tuple[Shell, ...], coefficients: Floats) -> list[_UsedShell]:

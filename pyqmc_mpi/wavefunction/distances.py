@@ -6,6 +6,8 @@ worked out once, when a move is proposed, and kept until one of its ends moves.
 
 import numpy as np
 
+from typing import Annotated
+
 from pyqmc_mpi.simd import (
     Bundle,
     FloatList,
@@ -36,7 +38,7 @@ class Distances(Bundle):
     partners: VectorList
     mutual: bool
     scales: FloatList  # kappa, per partner
-    table: LaneCube  # (row, partner, SCALED or INVERSE)
+    table: Annotated[LaneCube, 2]  # (row, partner, SCALED or INVERSE)
     trial: int
 
     @method

@@ -43,20 +43,29 @@ def fill_harmonics(
     harmonics: Harmonics, centre: int, r: Vector, highest: int, gradients: bool
 ) -> None:
     """All of a centre's harmonics up to l = `highest`, at r from it."""
-    f, first = harmonics.value, centre * _CENTRE + _LEVEL
-    f[first], f[first + 2], f[first + 3] = r.z, 0.5 * r.x, 0.5 * r.y
-    for level in range(2, highest + 1):
-        euler = (1.0 / level) * r
-        below = first + (level - 2) * _LEVEL
-        axial = vector(-f[below + 2], -f[below + 3], f[below])
-        _store(harmonics, below + _LEVEL, axial, euler, gradients)
-        for m in range(1, level + 1):
-            k = below + 2 * m
-            c_less, s_less, c_more, s_more = f[k - 2], f[k - 1], f[k + 2], f[k + 3]
-            cosine = vector(0.5 * (c_less - c_more), -0.5 * (s_less + s_more), f[k])
-            sine = vector(0.5 * (s_less - s_more), 0.5 * (c_less + c_more), f[k + 1])
-            _store(harmonics, k + _LEVEL, cosine, euler, gradients)
-            _store(harmonics, k + _LEVEL + 1, sine, euler, gradients)
+    f, first = harmonics.value, centre * _CENTRE
+    f[first + _LEVEL], f[first + _LEVEL + 2], f[first + _LEVEL + 3] = r.z, 0.5 * r.x, 0.5 * r.y
+    # The common levels are called with a constant, so that their loops unroll.
+    if highest >= 2:
+        _fill_level(harmonics, first, 2, r, gradients)
+    if highest >= 3:
+        _fill_level(harmonics, first, 3, r, gradients)
+    for level in range(4, highest + 1):
+        _fill_level(harmonics, first, level, r, gradients)
+
+
+@kernel
+def _fill_level(harmonics: Harmonics, first: int, level: int, r: Vector, gradients: bool) -> None:
+    f, euler, below = harmonics.value, (1.0 / level) * r, first + (level - 1) * _LEVEL
+    axial = vector(-f[below + 2], -f[below + 3], f[below])
+    _store(harmonics, below + _LEVEL, axial, euler, gradients)
+    for m in range(1, level + 1):
+        k = below + 2 * m
+        c_less, s_less, c_more, s_more = f[k - 2], f[k - 1], f[k + 2], f[k + 3]
+        cosine = vector(0.5 * (c_less - c_more), -0.5 * (s_less + s_more), f[k])
+        sine = vector(0.5 * (s_less - s_more), 0.5 * (c_less + c_more), f[k + 1])
+        _store(harmonics, k + _LEVEL, cosine, euler, gradients)
+        _store(harmonics, k + _LEVEL + 1, sine, euler, gradients)
 
 
 @kernel

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from typing import Annotated
+
 from pyqmc_mpi.simd import (
     WIDTH,
     Bundle,
@@ -34,11 +36,11 @@ from pyqmc_mpi.simd import (
     zeros,
 )
 from pyqmc_mpi.simd.compiler import CPU_FEATURES
-from pyqmc_mpi.system import Floats
+from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.basis import Basis, unpair
 from pyqmc_mpi.wavefunction.basis_layout import build_basis
 from pyqmc_mpi.wavefunction.expansion import Shell
-from pyqmc_mpi.wavefunction.symmetry import group_orbitals
+from pyqmc_mpi.wavefunction.sparsity import eliminate, group_orbitals
 
 CUSP_TERMS = 7
 _BLOCK = 4
@@ -68,8 +70,11 @@ class OrbitalSet:
 def _block_product(size: int) -> Callable[["Orbitals", int, JetList], None]:
     @kernel
     def product(orbitals: "Orbitals", block: int, out: JetList) -> None:
-        sums = jet_registers(1, size)[0]
-        for entry in range(orbitals.blocks[block, _FIRST], orbitals.blocks[block, _LAST]):
+        sums, first = jet_registers(1, size)[0], orbitals.blocks[block, _FIRST]
+        for k in range(size):
+            function = orbitals.basis.functions[orbitals.entry_function[first + k]]
+            sums[k] = orbitals.entry_coefficients[first + k, k] * function
+        for entry in range(first + size, orbitals.blocks[block, _LAST]):
             function = orbitals.basis.functions[orbitals.entry_function[entry]]
             for k in range(size):
                 sums[k] += orbitals.entry_coefficients[entry, k] * function
@@ -83,15 +88,18 @@ _one, _two, _three, _four = (_block_product(size) for size in range(1, _BLOCK + 
 
 
 class Orbitals(Bundle):
-    """Orbitals in blocks of up to four, each with the list of functions that it is made of."""
+    """Orbitals in blocks of up to four, each with the list of functions that it is made of.
+
+    A block's first entries are one for each orbital, in which the others have no share.
+    """
 
     basis: Basis
-    blocks: IntTable
+    blocks: Annotated[IntTable, _ORBITALS + _BLOCK]
     entry_function: IntList
-    entry_coefficients: FloatTable
+    entry_coefficients: Annotated[FloatTable, _BLOCK]
     cusp_centres: VectorList
     cusp_squares: FloatList
-    cusp_polynomials: FloatCube  # (centre, orbital, power)
+    cusp_polynomials: Annotated[FloatCube, CUSP_TERMS]  # (centre, orbital, power)
     weights: LaneList
     function_weights: LaneList
     scratch: JetList
@@ -180,8 +188,8 @@ def horner(coefficients: FloatList, terms: int, x: Lanes) -> tuple[Lanes, Lanes,
     return value, first, half_second
 
 
-def build_orbitals(orbitals: OrbitalSet) -> Orbitals:
-    """The kernel for `orbitals`. Functions that no orbital uses are left out of it."""
+def build_orbitals(orbitals: OrbitalSet, for_one_determinant: bool = False) -> Orbitals:
+    """The kernel for `orbitals` or, `for_one_determinant`, for cheaper ones that give the same."""
     basis, coefficients = build_basis(
         orbitals.shells,
         orbitals.slater_type,
@@ -189,14 +197,18 @@ def build_orbitals(orbitals: OrbitalSet) -> Orbitals:
         orbitals.cusp_radii,
         orbitals.coefficients,
     )
+    corrected, count = orbitals.cusp_radii > 0, coefficients.shape[1]
+    cusps = orbitals.cusps[corrected]
+    if for_one_determinant:
+        coefficients, mixing = eliminate(coefficients)
+        cusps = cusps @ mixing
     blocks, functions, entries = [], [np.zeros(0, np.int64)], [np.zeros((0, _BLOCK))]
     for members in group_orbitals(coefficients != 0, _BLOCK_IN_USE):
-        rows = np.flatnonzero(coefficients[:, members].any(axis=1))
+        rows, shares = _entries(coefficients[:, members])
         first, spare = sum(map(len, functions)), _BLOCK - len(members)
         blocks.append([first, first + len(rows), len(members), *members, *[0] * spare])
         functions.append(rows)
-        entries.append(np.pad(coefficients[rows][:, members], [(0, 0), (0, spare)]))
-    corrected, count = orbitals.cusp_radii > 0, coefficients.shape[1]
+        entries.append(np.pad(shares, [(0, 0), (0, spare)]))
     return Orbitals(
         basis=basis,
         blocks=np.array(blocks, dtype=np.int64).reshape(-1, _ORBITALS + _BLOCK),
@@ -204,8 +216,20 @@ def build_orbitals(orbitals: OrbitalSet) -> Orbitals:
         entry_coefficients=np.concatenate(entries),
         cusp_centres=in_every_lane(Vector, orbitals.centres[corrected]),
         cusp_squares=orbitals.cusp_radii[corrected] ** 2,
-        cusp_polynomials=np.ascontiguousarray(orbitals.cusps[corrected].transpose(0, 2, 1)),
+        cusp_polynomials=np.ascontiguousarray(cusps.transpose(0, 2, 1)),
         weights=zeros(Lanes, count),
         function_weights=zeros(Lanes, len(coefficients)),
         scratch=zeros(Jet, count),
+    )
+
+
+def _entries(coefficients: Floats) -> tuple[Integers, Floats]:
+    """The functions of one block's entries, and their coefficients."""
+    present, orbitals = coefficients != 0, np.arange(coefficients.shape[1])
+    own = np.argmax(present & (present.sum(axis=1, keepdims=True) == 1), axis=0)
+    rest = coefficients.copy()
+    rest[own, orbitals] = 0.0
+    shared = np.flatnonzero(rest.any(axis=1))
+    return np.concatenate([own, shared]), np.vstack(
+        [np.diag(coefficients[own, orbitals]), rest[shared]]
     )

@@ -2,7 +2,6 @@
 
 from pyqmc_mpi.simd import (
     Bundle,
-    Jet,
     JetList,
     LaneList,
     Lanes,
@@ -12,7 +11,6 @@ from pyqmc_mpi.simd import (
     any_lane,
     dot,
     exp,
-    jet,
     kernel,
     method,
     splat,
@@ -29,9 +27,6 @@ class Psi(Bundle):
 
     After `refresh` or `end_sweep`, all that it holds is a function of the positions alone, to the
     last bit. So a walker is no more than its positions, wherever and whenever it is taken up again.
-
-    Electron e's part of J is kept in two halves. When its turn in a sweep comes, the electrons after
-    it have not moved, so `later` still holds; and those before it have, so `earlier` is then final.
     """
 
     positions: VectorList
@@ -41,8 +36,6 @@ class Psi(Bundle):
     distances: list[Distances]  # those two, and any that a term with another kappa needs
     determinant: Determinant
     terms: list[TermKernel]
-    earlier: JetList  # per row of the distances; it has the terms of one electron too
-    later: JetList
     jastrow: JetList  # per electron: a share of J, grad J and lap J
     drift: VectorList  # grad Psi / Psi
     laplacian: LaneList  # lap Psi / Psi
@@ -60,16 +53,16 @@ class Psi(Bundle):
 
     @method
     def refresh(self) -> None:
-        for e in range(len(self.positions)):
-            self.earlier[e] = _half(self, e, e, self.positions[e], False)
+        for k in range(len(self.terms)):
+            self.terms[k].refresh()
         self.end_sweep()
 
     @method
     def end_sweep(self) -> None:
         """Follows `begin_move`, `try_move` and `end_move` for every electron in order."""
         self.determinant.refresh()
-        for e in range(len(self.positions)):
-            self.later[e] = _half(self, e, e, self.positions[e], True)
+        for k in range(len(self.terms)):
+            self.terms[k].end_sweep()
 
     @method
     def rebuild(self) -> None:
@@ -82,10 +75,9 @@ class Psi(Bundle):
     def differentiate(self) -> None:
         """Fill `jastrow`, `drift` and `laplacian`."""
         for e in range(len(self.positions)):
-            both = self.earlier[e] + self.later[e]
-            self.jastrow[e] = jet(self.earlier[e].value, both.gradient, both.laplacian)
+            self.jastrow[e] = zero_of(self.jastrow)
         for k in range(len(self.terms)):
-            self.terms[k].add_cross_terms(self.jastrow)
+            self.terms[k].add_derivatives(self.jastrow)
         for e in range(len(self.positions)):
             spin, j = spin_of(self, e)[1], self.jastrow[e]
             d = contract(spin.gamma[e - spin.first], spin.table[e - spin.first])
@@ -116,11 +108,12 @@ def look_from(psi: Psi, electron: Lanes, point: Vector) -> None:
 
 
 @kernel
-def _half(psi: Psi, e: int, row: int, point: Vector, later: bool) -> Jet:
-    total = zero_of(psi.jastrow)
+def _jastrow_partial(psi: Psi, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
+    total, slope = splat(0.0), zero_of(psi.positions)
     for k in range(len(psi.terms)):
-        total += psi.terms[k].partial(e, row, point, later)
-    return total
+        value, gradient = psi.terms[k].partial(e, row, point)
+        total, slope = total + value, slope + gradient
+    return total, slope
 
 
 @kernel
@@ -128,22 +121,20 @@ def begin_move(psi: Psi, e: int) -> tuple[Lanes, Vector]:
     """Electron e's part of J, and its drift, when its turn in a sweep comes."""
     s, spin = spin_of(psi, e)
     psi.determinant.prepare(s, e - spin.first)
-    psi.earlier[e] = _half(psi, e, e, psi.positions[e], False)
-    j = psi.earlier[e] + psi.later[e]
+    jastrow, slope = _jastrow_partial(psi, e, e, psi.positions[e])
     d = contract(spin.gamma[e - spin.first], spin.table[e - spin.first])
-    return j.value, j.gradient + d.gradient
+    return jastrow, slope + d.gradient
 
 
 @kernel
 def try_move(psi: Psi, e: int, point: Vector, old_jastrow: Lanes) -> tuple[Lanes, Vector]:
     """Psi'/Psi and the drift, were electron e at `point`."""
-    spin, trial = spin_of(psi, e)[1], psi.to_nuclei.trial
+    spin = spin_of(psi, e)[1]
     spin.orbitals.evaluate(point, spin.trial)
     d = contract(spin.gamma[e - spin.first], spin.trial)
     look_from(psi, splat(e), point)
-    psi.earlier[trial] = _half(psi, e, trial, point, False)
-    j = psi.earlier[trial] + _half(psi, e, trial, point, True)
-    return d.value * exp(j.value - old_jastrow), j.gradient + d.gradient / d.value
+    jastrow, slope = _jastrow_partial(psi, e, psi.to_nuclei.trial, point)
+    return d.value * exp(jastrow - old_jastrow), slope + d.gradient / d.value
 
 
 @kernel
@@ -152,7 +143,6 @@ def end_move(psi: Psi, e: int, point: Vector, accepted: Mask) -> None:
         s, spin = spin_of(psi, e)
         psi.determinant.accept(s, e - spin.first, accepted)
         psi.positions[e] = where(accepted, point, psi.positions[e])
-        psi.earlier[e] = where(accepted, psi.earlier[psi.to_nuclei.trial], psi.earlier[e])
         for k in range(len(psi.distances)):
             psi.distances[k].accept(e, accepted)
         for k in range(len(psi.terms)):

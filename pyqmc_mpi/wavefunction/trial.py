@@ -72,7 +72,7 @@ def build_psi(trial: Trial) -> Psi:
     spins = []
     for s, (first, count) in enumerate([(0, system.up), (system.up, system.down)]):
         columns = orbitals_in_use(expansion.occupations(s))
-        orbitals = build_orbitals(trial.orbital_set(expansion.orbital_set(s), columns))
+        orbitals = build_orbitals(trial.orbital_set(expansion.orbital_set(s), columns), single)
         spins.append(new_spin(first, count, orbitals, single))
     geometry = Geometry(system)
     terms = [term.kernel(geometry) for term in trial.jastrow.values()]
@@ -86,8 +86,6 @@ def build_psi(trial: Trial) -> Psi:
         distances=geometry.tables,
         determinant=Determinant(spins=spins) if single else many_determinants(expansion, spins),
         terms=terms,
-        earlier=zeros(Jet, system.electrons + 1),
-        later=zeros(Jet, system.electrons),
         jastrow=zeros(Jet, system.electrons),
         drift=zeros(Vector, system.electrons),
         laplacian=zeros(Lanes, system.electrons),

@@ -1,10 +1,12 @@
 """The electron-electron term, with the cusps 1/4 for like spins and 1/2 for unlike ones."""
 
+from typing import Annotated
+
 import numpy as np
 
 from pyqmc_mpi.simd import (
     FloatTable,
-    Jet,
+    JetList,
     LaneList,
     Lanes,
     Vector,
@@ -14,6 +16,7 @@ from pyqmc_mpi.simd import (
     kernel,
     method,
     splat,
+    zero_of,
 )
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.distances import SCALED, Distances, Geometry
@@ -23,7 +26,7 @@ from pyqmc_mpi.wavefunction.jastrow.polynomials import (
     flat_shapes,
     radial_polynomial,
 )
-from pyqmc_mpi.wavefunction.jastrow.term import Term, TermKernel, of_spin, partners
+from pyqmc_mpi.wavefunction.jastrow.term import Term, TermKernel
 
 _TERMS = 7
 _CUSPS = np.array([0.25, 0.5])
@@ -32,25 +35,36 @@ _CUSPS = np.array([0.25, 0.5])
 class PairKernel(TermKernel):
     scale: float
     distances: Distances
-    coefficients: FloatTable  # (like, unlike) x powers of t
+    coefficients: Annotated[FloatTable, _TERMS]  # (like, unlike) x powers of t
 
     @method
-    def partial(self, e: int, row: int, point: Vector, later: bool) -> Jet:
-        total = jet(0.0, 0.0, 0.0)
-        for theirs in range(2):
-            unlike = theirs ^ int(e >= self.up)
-            for other in of_spin(self, theirs, partners(self, e, later)):
-                u, slope, laplacian = _pair(self, unlike, row, other)
-                total += jet(u, slope * (point - self.positions[other]), laplacian)
-        return total
+    def partial(self, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
+        value, gradient = splat(0.0), zero_of(self.positions)
+        for other in range(len(self.positions)):
+            if other != e:
+                u, slope, _ = _pair(self, e, row, other)
+                value, gradient = value + u, gradient + slope * (point - self.positions[other])
+        return value, gradient
 
     @method
     def trial_value(self, s: int) -> Lanes:
         value = splat(0.0)
-        for theirs in range(2):
-            for other in of_spin(self, theirs, range(len(self.positions))):
-                value += _pair(self, theirs ^ s, self.distances.trial, other)[0]
+        for other in range(len(self.positions)):
+            value += _pair(self, s * self.up, self.distances.trial, other)[0]
         return value
+
+    @method
+    def add_derivatives(self, out: JetList) -> None:
+        for e in range(len(out)):
+            own, point = out[e], self.positions[e]
+            for other in range(e):
+                u, slope, laplacian = _pair(self, e, e, other)
+                gradient, theirs = slope * (point - self.positions[other]), out[other]
+                own += jet(u, gradient, laplacian)
+                out[other] = jet(
+                    theirs.value, theirs.gradient - gradient, theirs.laplacian + laplacian
+                )
+            out[e] = own
 
     @method
     def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
@@ -74,9 +88,9 @@ def _unlike(term: PairKernel, e: int, other: int) -> int:
 
 
 @kernel
-def _pair(term: PairKernel, unlike: int, row: int, other: int) -> tuple[Lanes, Lanes, Lanes]:
-    distance = term.distances.table[row, other]
-    return radial_polynomial(term.coefficients[unlike], _TERMS, distance, term.scale)
+def _pair(term: PairKernel, e: int, row: int, other: int) -> tuple[Lanes, Lanes, Lanes]:
+    coefficients = term.coefficients[_unlike(term, e, other)]
+    return radial_polynomial(coefficients, _TERMS, term.distances.table[row, other], term.scale)
 
 
 class ElectronElectron(Term):

@@ -50,16 +50,19 @@ class NucleusKernel(TermKernel):
         self.jets[e] = where(accepted, self.jets[self.distances.trial], self.jets[e])
 
     @method
-    def partial(self, e: int, row: int, point: Vector, later: bool) -> Jet:
-        if later:
-            return jet(0.0, 0.0, 0.0)
+    def partial(self, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
         if row != e:
             self.jets[row] = _one_electron(self, row, point)
-        return self.jets[row]
+        return self.jets[row].value, self.jets[row].gradient
 
     @method
     def trial_value(self, s: int) -> Lanes:
         return _one_electron(self, self.distances.trial, self.positions[0]).value
+
+    @method
+    def add_derivatives(self, out: JetList) -> None:
+        for e in range(len(out)):
+            out[e] += self.jets[e]
 
     @method
     def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:

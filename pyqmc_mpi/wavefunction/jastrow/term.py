@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from pyqmc_mpi.simd import (
     Bundle,
-    Jet,
     JetList,
     LaneList,
     Lanes,
@@ -38,10 +37,16 @@ class TermKernel(Bundle):
         self.place(e)
 
     @method
-    def partial(self, e: int, row: int, point: Vector, later: bool) -> Jet:
-        """For electron e at `point`, the part of U_e that it shares with `later` electrons, or else
-        the rest. The Laplacian may leave a part to `add_cross_terms`.
-        """
+    def refresh(self) -> None:
+        """Follows `place`, and is followed by `end_sweep`."""
+
+    @method
+    def end_sweep(self) -> None:
+        """Note that all electrons have had their turn."""
+
+    @method
+    def partial(self, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
+        """U_e and its gradient, were electron e at `point`, when its turn in a sweep comes."""
         raise NotImplementedError
 
     @method
@@ -50,8 +55,9 @@ class TermKernel(Bundle):
         raise NotImplementedError
 
     @method
-    def add_cross_terms(self, out: JetList) -> None:
-        """Add to out[e] the part of lap_e U that a sweep has no use for, and that is dear."""
+    def add_derivatives(self, out: JetList) -> None:
+        """Add grad_e U and lap_e U to out[e], and to the values shares that sum to U."""
+        raise NotImplementedError
 
     @method
     def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
@@ -70,11 +76,6 @@ def of_spin(term: TermKernel, s: int, among: range) -> range:
     if s:
         return range(max(among.start, term.up), among.stop)
     return range(among.start, min(among.stop, term.up))
-
-
-@kernel
-def partners(term: TermKernel, e: int, later: bool) -> range:
-    return range(e + 1, len(term.positions)) if later else range(e)
 
 
 @dataclass(frozen=True, eq=False)

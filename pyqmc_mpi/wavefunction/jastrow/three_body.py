@@ -4,7 +4,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from pyqmc_mpi.simd import Lanes, zeros
+from pyqmc_mpi.simd import Jet, Lanes, zeros
 from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.wavefunction.distances import Geometry
 from pyqmc_mpi.wavefunction.jastrow.polynomials import flat_shapes
@@ -72,7 +72,9 @@ class ThreeBody(Term):
             panels=panels,
             coefficients=(self.feature_map(system) @ self.parameters).reshape(-1, ROWS * PANEL**2),
             nuclear=zeros(Lanes, len(panels), electrons, PANEL),
-            nuclear_squares=zeros(Lanes, len(panels), electrons, 2),
+            nuclear_squares=zeros(Lanes, len(panels), 2, electrons),
+            earlier=zeros(Jet, electrons + 1),
+            later=zeros(Jet, electrons),
             pair_squares=zeros(Lanes, electrons),
             **{name: zeros(Lanes, electrons, UNLIKE) for name in pairs},
         )

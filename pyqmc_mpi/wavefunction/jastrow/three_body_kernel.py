@@ -9,6 +9,8 @@ The a come in panels of four, which is what the registers hold: those of one nuc
 of two hydrogens. Orders and counts are constants wherever they are passed, so that loops unroll.
 """
 
+from typing import Annotated
+
 from pyqmc_mpi.simd import (
     FloatTable,
     IntTable,
@@ -18,6 +20,7 @@ from pyqmc_mpi.simd import (
     LaneList,
     Lanes,
     LaneTable,
+    Mask,
     Vector,
     VectorList,
     dot,
@@ -30,7 +33,7 @@ from pyqmc_mpi.simd import (
     zero_of,
 )
 from pyqmc_mpi.wavefunction.distances import SCALED, Distances
-from pyqmc_mpi.wavefunction.jastrow.term import TermKernel, of_spin, partners
+from pyqmc_mpi.wavefunction.jastrow.term import TermKernel, of_spin
 
 PANEL, HALF = 4, 2
 LIKE, UNLIKE = 1, 2  # functions b besides b_0: the determinant keeps like spins apart already
@@ -41,17 +44,27 @@ _VALUE, _SLOPE, _LAPLACIAN = range(3)  # f, f'/r, lap f
 
 
 class TripleKernel(TermKernel):
+    """U_e is kept in two halves, that with the `earlier` electrons and that with the `later` ones.
+
+    When e's turn in a sweep comes, the later ones have not moved, so their half still holds; and
+    the earlier ones have, so theirs is final. The local energy then needs only the other half.
+    """
+
     scale: float
     to_electrons: Distances
     to_nuclei: Distances
-    panels: IntTable  # the second nucleus is the first again, another hydrogen, or -1 for none
+    panels: Annotated[
+        IntTable, 3
+    ]  # the second nucleus is the first again, another hydrogen, or -1 for none
     coefficients: FloatTable  # element x (k, l, m)
-    nuclear: LaneCube  # (panel, electron, m): a_m where the electrons are
-    nuclear_squares: LaneCube  # (panel, electron, half): r^2 from there to the nucleus
+    nuclear: Annotated[LaneCube, PANEL]  # (panel, electron, m): a_m where the electrons are
+    nuclear_squares: LaneCube  # (panel, half, electron): r^2 from there to the nucleus
+    earlier: JetList  # per row of the distances
+    later: JetList
     # The rest is per other electron, as seen from the point in hand.
-    pair_values: LaneTable  # b_k, from k = 1 on
-    pair_slopes: LaneTable
-    pair_weights: LaneTable  # the factor of b_k in U_e
+    pair_values: Annotated[LaneTable, UNLIKE]  # b_k, from k = 1 on
+    pair_slopes: Annotated[LaneTable, UNLIKE]
+    pair_weights: Annotated[LaneTable, UNLIKE]  # the factor of b_k in U_e
     pair_squares: LaneList
 
     @method
@@ -62,11 +75,36 @@ class TripleKernel(TermKernel):
                 self.nuclear[panel, e, m] = a[_VALUE, m]
             for half in range(2):
                 d = _from_nucleus(self, panel, half, self.positions[e])
-                self.nuclear_squares[panel, e, half] = dot(d, d)
+                self.nuclear_squares[panel, half, e] = dot(d, d)
 
     @method
-    def partial(self, e: int, row: int, point: Vector, later: bool) -> Jet:
-        return _one_electron(self, int(e >= self.up), partners(self, e, later), row, point, True)
+    def accept(self, e: int, accepted: Mask) -> None:
+        self.earlier[e] = where(accepted, self.earlier[self.to_nuclei.trial], self.earlier[e])
+        self.place(e)
+
+    @method
+    def refresh(self) -> None:
+        for e in range(len(self.positions)):
+            self.earlier[e] = self.share(e, 0, e, e, self.positions[e])
+
+    @method
+    def end_sweep(self) -> None:
+        for e in range(len(self.positions)):
+            self.later[e] = self.share(e, e + 1, len(self.positions), e, self.positions[e])
+
+    @method
+    def share(self, e: int, first: int, stop: int, row: int, point: Vector) -> Jet:
+        """The part of U_e that has the electrons from `first` to `stop`, without cross terms."""
+        if first == stop:
+            return jet(0.0, 0.0, 0.0)
+        return _one_electron(self, int(e >= self.up), range(first, stop), row, point, True)
+
+    @method
+    def partial(self, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
+        self.earlier[row] = self.share(e, 0, e, row, point)
+        later = self.later[e] if row == e else self.share(e, e + 1, len(self.later), row, point)
+        total = self.earlier[row] + later
+        return total.value, total.gradient
 
     @method
     def trial_value(self, s: int) -> Lanes:
@@ -74,17 +112,11 @@ class TripleKernel(TermKernel):
         return _one_electron(self, s, range(trial), trial, self.positions[0], False).value
 
     @method
-    def add_cross_terms(self, out: JetList) -> None:
-        """2 grad a . grad b"""
+    def add_derivatives(self, out: JetList) -> None:
         for e in range(len(out)):
-            _fill_pair_slopes(self, e)
-            total = splat(0.0)
-            for panel in range(len(self.panels)):
-                slopes = _nuclear_shapes(self, panel, e, lane_registers(3, PANEL))[_SLOPE]
-                like, unlike = _groups(self, int(e >= self.up), range(len(out)))
-                total += _cross_term(self, panel, e, like, slopes)
-                total += _cross_term(self, panel, e, unlike, slopes)
-            out[e] += jet(0.0, 0.0, total)
+            both = self.earlier[e] + self.later[e]
+            laplacian = both.laplacian + _cross_terms(self, e)
+            out[e] += jet(self.earlier[e].value, both.gradient, laplacian)
 
     @method
     def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
@@ -102,7 +134,8 @@ class TripleKernel(TermKernel):
 
     @method
     def add_partial_features(self, s: int, row: int, weight: Lanes, out: LaneList) -> None:
-        _fill_pair_values(self, row, range(len(self.positions)))
+        for group in _groups(self, s, range(len(self.positions))):
+            _fill_pair_values(self, row, group)
         for panel in range(len(self.panels)):
             a = _nuclear_shapes(self, panel, row, lane_registers(3, PANEL))[_VALUE]
             sums = _sum_over_all(self, panel, s, lane_registers(ROWS, PANEL))
@@ -151,10 +184,11 @@ def _from_nucleus(term: TripleKernel, panel: int, half: int, point: Vector) -> V
 
 
 @kernel
-def _fill_pair_values(term: TripleKernel, row: int, others: range) -> None:
+def _fill_pair_values(term: TripleKernel, row: int, group: Group) -> None:
+    others, _, count = group
     for other in others:
         t = term.to_electrons.table[row, other, SCALED]
-        for k in range(UNLIKE):
+        for k in range(count):
             term.pair_values[other, k] = _shape(t, k + 1, term.scale)[_VALUE]
             term.pair_weights[other, k] = 0.0
 
@@ -225,15 +259,18 @@ def _one_electron(
     term: TripleKernel, s: int, others: range, row: int, point: Vector, derivatives: bool
 ) -> Jet:
     """The part of U_e that has `others`, without the cross terms. Its value needs no `point`."""
-    _fill_pair_values(term, row, others)
     total, (like, unlike) = jet(0.0, 0.0, 0.0), _groups(term, s, others)
+    _fill_pair_values(term, row, like)
+    _fill_pair_values(term, row, unlike)
     for panel in range(len(term.panels)):
         a = _nuclear_shapes(term, panel, row, lane_registers(3, PANEL))
         factors = lane_registers(1, PANEL)[0]
         _add_factors(factors, term, panel, like, a[_VALUE], derivatives)
         _add_factors(factors, term, panel, unlike, a[_VALUE], derivatives)
         total += _on_nuclei(term, panel, row, point, factors)
-    return total + _on_pairs(term, others, row, point) if derivatives else total
+    if derivatives:
+        total += _on_pairs(term, row, point, like) + _on_pairs(term, row, point, unlike)
+    return total
 
 
 @kernel
@@ -249,29 +286,42 @@ def _on_nuclei(term: TripleKernel, panel: int, row: int, point: Vector, factors:
 
 
 @kernel
-def _on_pairs(term: TripleKernel, others: range, row: int, point: Vector) -> Jet:
+def _on_pairs(term: TripleKernel, row: int, point: Vector, group: Group) -> Jet:
     """The derivatives that act on the b."""
+    others, _, count = group
     gradient, laplacian = zero_of(term.positions), splat(0.0)
     for other in others:
-        t, weights = term.to_electrons.table[row, other, SCALED], term.pair_weights[other]
-        first, second = _shape(t, 1, term.scale), _shape(t, 2, term.scale)
-        slope = first[_SLOPE] * weights[0] + second[_SLOPE] * weights[1]
+        t, slope = term.to_electrons.table[row, other, SCALED], splat(0.0)
+        for k in range(count):
+            _, own_slope, own_laplacian = _shape(t, k + 1, term.scale)
+            slope += own_slope * term.pair_weights[other, k]
+            laplacian += own_laplacian * term.pair_weights[other, k]
         gradient += slope * (point - term.positions[other])
-        laplacian += first[_LAPLACIAN] * weights[0] + second[_LAPLACIAN] * weights[1]
     return jet(0.0, gradient, laplacian)
 
 
 @kernel
 def _mix_over(sums: LaneTable, term: TripleKernel, panel: int, e: int, group: Group) -> None:
     """sums[k, m] += sum_j 2 (r_eI . grad b_k) a_m(j), by the law of cosines."""
+    if term.panels[panel, 0] == term.panels[panel, 1]:
+        _mix_parts(sums, term, panel, e, group, PANEL)
+    else:
+        _mix_parts(sums, term, panel, e, group, HALF)
+
+
+@kernel
+def _mix_parts(
+    sums: LaneTable, term: TripleKernel, panel: int, e: int, group: Group, size: int
+) -> None:
+    """For a panel whose nuclei have `size` functions each."""
     others, row, count = group
     squares, theirs = term.nuclear_squares[panel], term.nuclear[panel]
     for other in others:
-        for half in range(2):
-            cosines = term.pair_squares[other] + squares[e, half] - squares[other, half]
+        for part in range(PANEL // size):
+            cosines = term.pair_squares[other] + squares[part, e] - squares[part, other]
             for k in range(count):
                 weight = term.pair_slopes[other, k] * cosines
-                for m in range(half * HALF, (half + 1) * HALF):
+                for m in range(part * size, (part + 1) * size):
                     sums[row + 1 + k, m] += weight * theirs[other, m]
 
 
@@ -283,6 +333,18 @@ def _cross_term(term: TripleKernel, panel: int, e: int, group: Group, slopes: La
     for k in range(count):
         _fold(factors, term, panel, row + 1 + k, sums[row + 1 + k])
     return _inner(slopes, factors, splat(0.0))
+
+
+@kernel
+def _cross_terms(term: TripleKernel, e: int) -> Lanes:
+    """The part of lap U_e that is 2 grad a . grad b."""
+    _fill_pair_slopes(term, e)
+    total, (like, unlike) = splat(0.0), _groups(term, int(e >= term.up), range(len(term.positions)))
+    for panel in range(len(term.panels)):
+        slopes = _nuclear_shapes(term, panel, e, lane_registers(3, PANEL))[_SLOPE]
+        total += _cross_term(term, panel, e, like, slopes)
+        total += _cross_term(term, panel, e, unlike, slopes)
+    return total
 
 
 @kernel

@@ -1,21 +1,20 @@
-"""Finds what a molecule's symmetry saves in the orbitals, from their coefficients alone.
-
-An inversion, or a mirror or twofold axis along the coordinates, makes twins of two shells: each
-orbital has equal or opposite coefficients for them. In terms of their sums and differences, half
-the coefficients vanish. That change of basis is exact, so a false match costs only time.
-"""
+"""Exact changes that put zeros among the orbitals' coefficients, for their products to skip."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyqmc_mpi.system import Floats
 
-NEGLIGIBLE = 1e-11  # a smaller coefficient is rounding noise where symmetry has a zero
+NEGLIGIBLE = 1e-10  # a smaller coefficient is rounding noise where symmetry has a zero
 _MATCH = 1e-7
 
 
 def twins_first(shells: list[tuple[int, Floats]]) -> tuple[list[int], int]:
     """An order of the shells that starts with the pairs of twins, and how many shells those are.
+
+    An inversion, or a mirror or twofold axis along the coordinates, makes twins: each orbital has
+    equal or opposite coefficients for them. In terms of their sums and differences, half the
+    coefficients vanish. A false match costs only time.
 
     A shell is given as its l and its coefficients, (functions, orbitals).
     """
@@ -42,7 +41,29 @@ def in_twins(shells: list[Floats], twinned: int) -> list[Floats]:
     """The shells' coefficients, with those of sums and differences for the first `twinned`."""
     pairs = zip(shells[:twinned:2], shells[1:twinned:2], strict=True)
     blocks = [(f + sign * g) / 2 for f, g in pairs for sign in (1, -1)] + shells[twinned:]
-    return [np.where(abs(block) > NEGLIGIBLE, block, 0.0) for block in blocks]
+    return [_without_noise(block) for block in blocks]
+
+
+def _without_noise(coefficients: Floats) -> Floats:
+    return np.where(abs(coefficients) > NEGLIGIBLE, coefficients, 0.0)
+
+
+def eliminate(coefficients: Floats) -> tuple[Floats, Floats]:
+    """Add orbitals to one another until each has a function to itself, by Gauss-Jordan elimination.
+
+    A determinant of them all keeps its value. Gives the new coefficients, and the matrix that made
+    them from the old ones.
+    """
+    functions, count = coefficients.shape
+    both, left = np.vstack([coefficients, np.eye(count)]), np.ones(count, dtype=bool)
+    while (sizes := abs(both[:functions]) * left).any():
+        row, j = np.unravel_index(sizes.argmax(), sizes.shape)
+        factors = both[row] / both[row, j]
+        factors[j], left[j] = 0.0, False
+        factors[abs(factors) < _MATCH] = 0.0  # noise, which must not mix two symmetries
+        both -= np.outer(both[:, j], factors)
+        both[row, factors != 0] = 0.0
+    return _without_noise(both[:functions]), both[functions:]
 
 
 def group_orbitals(pattern: NDArray[np.bool_], size: int) -> list[list[int]]:
