@@ -28,9 +28,10 @@ from pyqmc_mpi.simd import (
 from pyqmc_mpi.wavefunction.harmonics import Harmonics, fill_harmonics
 
 _SCREEN = -55.0  # 2^-55 = 3e-17: a primitive below that is exactly zero
+_COMPACT = 4  # centres, up to which some lane is too often near for skipping to pay
 # Columns of the tables of centres and shells. Row k + 1 holds the ends of row k's ranges.
 _PRIMITIVES, _HIGHEST = range(2)
-_TERMS, _FUNCTIONS, _CENTRE, _POWER = range(4)
+_TERMS, _FUNCTIONS, _CENTRE, _MOMENTUM, _POWER = range(5)
 _HOLLOW, _DIMENSION = range(2)  # columns of `shell_numbers`
 _SQUARE, _ARGUMENT, _INVERSE = range(3)  # columns of `radii`
 
@@ -49,11 +50,12 @@ class Basis(Bundle):
     twinned: int
     positions: VectorList
     centres: Annotated[IntTable, 2]
-    shells: Annotated[IntTable, 4]
-    shell_numbers: Annotated[FloatTable, 2]  # the r^2 within which a cusp takes over; 2 l + 2
+    shells: Annotated[IntTable, 5]
+    # The r^2 within which a cusp takes over; 2 l + 2, and one more for Gaussians
+    shell_numbers: Annotated[FloatTable, 2]
     decays: FloatList  # -a / ln 2
     term_primitive: IntList
-    term_weights: Annotated[FloatTable, 3]  # of exp(-a u) in R, in dR/du and in d2R/du2
+    term_weights: Annotated[FloatTable, 3]  # c (-a du/dr)^k for k = 0, 1, 2, at r = 1
     function_harmonic: IntList
     # The rest is of the point in hand. Each is filled for all centres before the next is begun, so
     # that no step waits for the one before.
@@ -71,12 +73,15 @@ class Basis(Bundle):
             first, second = _radial_jet(self, shell), _radial_jet(self, shell + 1)
             size = len(_functions_of(self, shell))
             for k in _functions_of(self, shell):
-                f, g = _function(self, k, first), _function(self, k + size, second)
+                f, g = first, second
+                if self.shells[shell, _MOMENTUM]:
+                    f, g = _times_harmonic(self, k, f), _times_harmonic(self, k + size, g)
                 self.functions[k], self.functions[k + size] = f + g, f - g
         for shell in range(self.twinned, len(self.shells) - 1):
             radial = _radial_jet(self, shell)
             for k in _functions_of(self, shell):
-                self.functions[k] = _function(self, k, radial)
+                spherical = self.shells[shell, _MOMENTUM] == 0
+                self.functions[k] = radial if spherical else _times_harmonic(self, k, radial)
 
     @method
     def combination(self, point: Vector, weights: LaneList) -> Lanes:
@@ -121,14 +126,14 @@ def _prepare(basis: Basis, point: Vector, gradients: bool) -> None:
         u = basis.radii[centre, _ARGUMENT]
         for k in range(basis.centres[centre, _PRIMITIVES], basis.centres[centre + 1, _PRIMITIVES]):
             x = basis.decays[k] * u
-            if any_lane(x > _SCREEN):
+            if len(basis.positions) <= _COMPACT or any_lane(x > _SCREEN):
                 basis.primitives[k] = where(x > _SCREEN, exp2_in_range(x), 0.0)
             else:
                 basis.primitives[k] = 0.0
 
 
 @kernel
-def _function(basis: Basis, k: int, radial: Jet) -> Jet:
+def _times_harmonic(basis: Basis, k: int, radial: Jet) -> Jet:
     which = basis.function_harmonic[k]
     y, gradient = basis.harmonics.value[which], basis.harmonics.gradient[which]
     return jet(
@@ -150,8 +155,7 @@ def _radial_jet(basis: Basis, shell: int) -> Jet:
     if basis.slater_type:
         slope = first * basis.radii[centre, _INVERSE]
     else:
-        slope = first + first
-        second = 4.0 * square * second + slope
+        slope, second = first, square * second
     laplacian = second + numbers[_DIMENSION] * slope
     if basis.shells[shell, _POWER] > 0:
         value, slope, laplacian = _times_power(basis, shell, value, slope, laplacian)
@@ -169,5 +173,5 @@ def _times_power(
     for _ in range(power - 1):
         factor *= r
     steep = power * value / radii[_SQUARE]
-    laplacian += 2 * power * slope + (power - 1 + basis.shell_numbers[shell, _DIMENSION]) * steep
+    laplacian += 2 * power * slope + (power + 2 * basis.shells[shell, _MOMENTUM] + 1) * steep
     return factor * value, factor * (slope + steep), factor * laplacian

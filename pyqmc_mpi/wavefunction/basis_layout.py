@@ -40,6 +40,7 @@ def build_basis(
     used = _used_shells(shells, coefficients) or [idle]
     order, twinned = twins_first([(s.shell.momentum, s.coefficients) for s in used])
     used = [used[k] for k in order]
+    degree = 1 if slater_type else 2  # of u in r
     atoms = sorted({s.shell.atom for s in used})
     primitives = sorted({(s.shell.atom, a) for s in used for a in s.shell.exponents[s.terms]})
     basis = Basis(
@@ -48,8 +49,8 @@ def build_basis(
         positions=in_every_lane(Vector, positions[atoms]),
         centres=_centre_table(used, atoms, primitives),
         decays=np.array([-exponent / np.log(2) for _, exponent in primitives]),
-        **_shell_tables(used, atoms, hollow_radii),
-        **_term_tables(used, primitives),
+        **_shell_tables(used, atoms, hollow_radii, degree),
+        **_term_tables(used, primitives, degree),
         offsets=zeros(Vector, len(atoms)),
         radii=zeros(Lanes, len(atoms), 3),
         harmonics=new_harmonics(len(atoms)),
@@ -83,26 +84,28 @@ def _centre_table(
 
 
 def _shell_tables(
-    used: list[_UsedShell], atoms: list[int], hollow_radii: Floats
+    used: list[_UsedShell], atoms: list[int], hollow_radii: Floats, degree: int
 ) -> dict[str, Floats | Integers]:
-    table, numbers, harmonics = np.zeros((len(used) + 1, 4), np.int64), np.zeros((len(used), 2)), []
+    table, numbers, harmonics = np.zeros((len(used) + 1, 5), np.int64), np.zeros((len(used), 2)), []
     for k, s in enumerate(used):
         centre, momentum = atoms.index(s.shell.atom), s.shell.momentum
-        table[k, 2:] = centre, s.shell.power
+        table[k, 2:] = centre, momentum, s.shell.power
         table[k + 1, :2] = table[k, :2] + [len(s.terms), len(s.m)]
-        numbers[k] = hollow_radii[s.shell.atom] ** 2 * (momentum == 0), 2 * momentum + 2
+        numbers[k] = hollow_radii[s.shell.atom] ** 2 * (momentum == 0), 2 * momentum + 1 + degree
         harmonics += [place(centre, momentum, m) for m in s.m]
     places = np.array(harmonics, dtype=np.int64)
     return {"shells": table, "shell_numbers": numbers, "function_harmonic": places}
 
 
 def _term_tables(
-    used: list[_UsedShell], primitives: list[tuple[int, float]]
+    used: list[_UsedShell], primitives: list[tuple[int, float]], degree: int
 ) -> dict[str, Floats | Integers]:
     number = {primitive: k for k, primitive in enumerate(primitives)}
     terms = [(s.shell, k) for s in used for k in s.terms]
     places = [number[shell.atom, shell.exponents[k]] for shell, k in terms]
-    weights = [shell.coefficients[k] * (-shell.exponents[k]) ** np.arange(3) for shell, k in terms]
+    weights = [
+        shell.coefficients[k] * (-degree * shell.exponents[k]) ** np.arange(3) for shell, k in terms
+    ]
     return {
         "term_primitive": np.array(places, dtype=np.int64),
         "term_weights": np.reshape(weights, (-1, 3)),
