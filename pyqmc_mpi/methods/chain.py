@@ -1,6 +1,5 @@
 """What VMC and DMC share: a population, the steps that move it, and their warm-up."""
 
-import time
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -56,10 +55,10 @@ class Chain(ABC):
         record = self.record
         while not record.warm or len(record.measured) < record.goal:
             end = record.warmup + (record.goal if record.warm else 0)
-            begun = time.perf_counter() - compiler.seconds_spent()
+            begun = compiler.clock()
             requests = self._take(min(end - record.step, self._steps_to_next_event()))
             if record.warm:
-                spent = time.perf_counter() - compiler.seconds_spent() - begun
+                spent = compiler.clock() - begun
                 record.core_seconds += spent * self.context.world.size
             elif record.step == record.warmup:
                 self._consider_warmup()

@@ -18,7 +18,7 @@ from pyqmc_mpi.simd.random import Stream, new_stream
 from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.trial import Trial
 
-_SECONDS_AT_A_TIME = 0.3
+_SECONDS_AT_A_TIME = 0.5  # a job that is told to end may have no more than two
 _MOST_STEPS_AT_A_TIME = 64
 _FIRST_SWEEPS = 30
 
@@ -47,7 +47,8 @@ class Context:
     def steps_at_a_time(self, walkers: int) -> int:
         """How long a kernel may run between looks at the signals. No result depends on it."""
         n, determinants = self.trial.system.electrons, len(self.trial.expansion.csf)
-        microseconds = n * (0.5 + 0.05 * n + 4e-4 * n * n + 0.003 * determinants)
+        microseconds = n * (0.2 + 0.02 * n + 2.5e-4 * n * n + 0.001 * determinants)
+        microseconds *= 3 if self.trial.system.has_nonlocal_cores else 1
         seconds = 1e-6 * microseconds * walkers / self.world.size
         return int(np.clip(_SECONDS_AT_A_TIME / seconds, 1, _MOST_STEPS_AT_A_TIME))
 

@@ -22,8 +22,8 @@ from pyqmc_mpi.sampling.walkers import Tile, build_tile
 from pyqmc_mpi.simd.random import Stream
 from pyqmc_mpi.system import Integers
 
-_BRANCHING_TIME = 0.1  # 1/hartree: weights spread far less in this time than split-join allows
-_LONGEST_INTERVAL = 16
+_BRANCHING_TIME = 0.2  # 1/hartree: a fifth of the time over which population control acts
+_LONGEST_INTERVAL = 32
 _HEAVIEST = 32.0
 _FAINTEST = 1e-6  # a total weight that the exact sums still resolve well
 _SNAPSHOTS = 16
@@ -44,6 +44,12 @@ class DmcSettings:
     warmup_time: float = 0.0  # the least, where `warmup` is to be detected
 
 
+def default_interval(electrons: int, timestep: float) -> int:
+    """Steps between branchings. A local energy at the cutoff throughout gains a factor of e^2."""
+    steps = min(_BRANCHING_TIME / timestep, 10 / math.sqrt(electrons * timestep))
+    return int(np.clip(steps, 1, _LONGEST_INTERVAL))
+
+
 class Dmc(Chain):
     def __init__(
         self, context: Context, record: Record, settings: DmcSettings, stream: Stream
@@ -51,9 +57,7 @@ class Dmc(Chain):
         assert record.timestep is not None
         self.timestep = tau = record.timestep
         super().__init__(context, record, settings.warmup, math.ceil(settings.warmup_time / tau))
-        self.interval = settings.interval or int(
-            np.clip(_BRANCHING_TIME / tau, 1, _LONGEST_INTERVAL)
-        )
+        self.interval = settings.interval or default_interval(context.trial.system.electrons, tau)
         jumps = tau if settings.localization == "tmoves" else 0.0
         with_jastrow = settings.localization != "determinant_locality"
         how = Localization(context.quadrature_points, with_jastrow, jumps)

@@ -89,7 +89,8 @@ def _arguments(kind: Any, value: Any) -> list[Any]:
 @functools.cache
 def _layout(owner: Any) -> dict[str, tuple[Any, int, int | None]]:
     """Each field's type, first word in the table and fixed last extent. A base's come first."""
-    layout, word = {}, 1
+    layout: dict[str, tuple[Any, int, int | None]] = {}
+    word = 1
     for field in fields(owner):
         kind = _numba_type(field.type)
         _, _, last, *_ = *typing.get_args(field.type), None, None, None

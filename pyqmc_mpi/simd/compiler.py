@@ -46,9 +46,9 @@ def machine_code(function: Callable[..., Any], name: str, signature: Callable[[]
     return address
 
 
-def seconds_spent() -> float:
-    """On compiling and loading so far, which timings of the kernels leave out."""
-    return sum(_durations)
+def clock() -> float:
+    """Seconds, on a clock that stands still while kernels are compiled or loaded."""
+    return time.perf_counter() - sum(_durations)
 
 
 def _object_code(function: Callable[..., Any], name: str, signature: Callable[[], Any]) -> bytes:

@@ -4,9 +4,9 @@ A square root and a division cost more than all the rest of a pair's term. So ea
 worked out once, when a move is proposed, and kept until one of its ends moves.
 """
 
-import numpy as np
-
 from typing import Annotated
+
+import numpy as np
 
 from pyqmc_mpi.simd import (
     Bundle,

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
-
-from typing import Annotated
 
 from pyqmc_mpi.simd import (
     WIDTH,

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from pyqmc_mpi.system import Floats
 
-NEGLIGIBLE = 1e-10  # a smaller coefficient is rounding noise where symmetry has a zero
+NEGLIGIBLE = 1e-11  # a smaller coefficient is rounding noise where symmetry has a zero
 _MATCH = 1e-7
 
 

@@ -1,7 +1,6 @@
 """`--check`: the plan of a run, and what it will cost, from a short timing. Writes no file."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -99,9 +98,9 @@ def forecast(alone: World, state: RunState, ranks: int) -> Forecast:
 
 
 def _timed(work: Callable[[], None]) -> float:
-    begun = time.perf_counter() - compiler.seconds_spent()
+    begun = compiler.clock()
     work()
-    return time.perf_counter() - compiler.seconds_spent() - begun
+    return compiler.clock() - begun
 
 
 def _optimisation_seconds(context: Context, stage: OptimizeStage, population: Population) -> float:

@@ -1,7 +1,6 @@
 """Wave-function optimisation: sample, propose steps, and keep the one that proves best."""
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import count, islice
@@ -97,7 +96,7 @@ class Optimization:
 
     def iterate(self) -> None:
         context, progress, size = self.context, self.progress, self.population.size
-        begun = time.perf_counter() - compiler.seconds_spent()
+        begun = compiler.clock()
         stream = new_stream(context.seed, self.stage, "iteration", len(progress.iterations))
         tile, walkers = context.tile(stream, progress.trial), self.population.walkers.copy()
         steps, sweeps = self._samples(plain_walk(tile, progress.trial), walkers), self._sweeps()
@@ -115,9 +114,7 @@ class Optimization:
             comparison.add(walkers, step)
         verdict = comparison.verdict()
         progress.trial, self.population.walkers = trials[verdict.best], walkers
-        progress.core_seconds += (
-            time.perf_counter() - compiler.seconds_spent() - begun
-        ) * context.world.size
+        progress.core_seconds += (compiler.clock() - begun) * context.world.size
         self._note(verdict, sweeps * size, tests * size)
 
     def _sweeps(self) -> int:
