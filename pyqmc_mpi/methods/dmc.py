@@ -45,7 +45,10 @@ class DmcSettings:
 
 
 def default_interval(electrons: int, timestep: float) -> int:
-    """Steps between branchings. A local energy at the cutoff throughout gains a factor of e^2."""
+    """Steps between branchings. A local energy at the cutoff throughout gains a factor of e^2.
+
+    The length of a stored walker's history follows from it, so it is part of the checkpoint format.
+    """
     steps = min(_BRANCHING_TIME / timestep, 10 / math.sqrt(electrons * timestep))
     return int(np.clip(steps, 1, _LONGEST_INTERVAL))
 

@@ -32,11 +32,16 @@ def _with_digests(value: Any) -> Any:
 
 
 def _digest(name: str) -> str | None:
+    """Of a file, or of the parts of a TREXIO folder."""
+    path, digest = Path(name), hashlib.sha256()
     try:
-        with Path(name).open("rb") as file:
-            return "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()[:16]
+        for part in sorted(path.glob("*.txt")) if path.is_dir() else [path]:
+            with part.open("rb") as file:
+                while chunk := file.read(2**20):
+                    digest.update(chunk)
     except OSError:
         return None  # the checkpoint has all that the file gave
+    return "sha256:" + digest.hexdigest()[:16]
 
 
 def check_setup(settings: Input, tree: Tree, folder: Path) -> None:

@@ -1,9 +1,11 @@
 """How much memory the walkers take, and whether the machine has it."""
 
+import math
 import os
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.io.schema import STAGE_NAMES, DmcStage, Input, OptimizeStage, Stage
+from pyqmc_mpi.methods.dmc import default_interval
 from pyqmc_mpi.sampling.walkers import POSITIONS
 from pyqmc_mpi.system import System
 from pyqmc_mpi.workflow.plan import series_of
@@ -21,6 +23,9 @@ def stage_bytes(settings: Input, stage: Stage, system: System, ranks: int) -> fl
         return stage.walkers * (8 * _COPIES * (width + 1000) / ranks + _SHARED_BYTES)
     if isinstance(stage, DmcStage) and settings.observables and settings.observables.forward_time:
         width += 3 * system.electrons * _SNAPSHOTS
+    if isinstance(stage, DmcStage) and stage.branching == "none":
+        timestep = min(step for _, step in series_of(stage) if step)
+        width += math.ceil(stage.window / timestep / default_interval(system.electrons, timestep))
     populations = [walkers for walkers, _ in series_of(stage)]
     return 8 * _COPIES * width * sum(populations) / ranks + _SHARED_BYTES * max(populations)
 

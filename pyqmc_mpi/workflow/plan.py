@@ -65,11 +65,12 @@ def resolve_stage(stage: Stage, index: int, trial: Trial) -> Stage:
 def _weight_factor(stage: DmcStage, trial: Trial) -> str:
     """The cutoff would also cut a repulsion 1/r12 that no cusp cancels, at a large time-step error.
 
-    It stays where the orbitals leave the attraction -Z/r too, since only it bounds the weights.
+    It stays where no cusp cancels the attraction -Z/r either, since only it bounds the weights.
     """
     if stage.weight_factor or stage.green_function == "plain":
         return stage.weight_factor or "plain"
-    return "cutoff" if trial.orbitals_lack_cusps or "electron_electron" in trial.jastrow else "erf"
+    bare_nuclei = trial.orbitals_lack_cusps and trial.jastrow_cusp is None
+    return "cutoff" if bare_nuclei or "electron_electron" in trial.jastrow else "erf"
 
 
 def _check_localization(stage: DmcStage, index: int, system: System) -> None:

@@ -7,9 +7,11 @@ import pytest
 import yaml
 
 import pyqmc_mpi
-from physics.cases import HELIUM_ENERGY, assert_near, molecule, run
+from physics.cases import HELIUM_ENERGY, assert_near, molecule, run, trial_of
+from pyqmc_mpi.io.schema import DmcStage
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.workflow.forecast import check
+from pyqmc_mpi.workflow.plan import resolve_stage
 
 HELIUM = {"system": {"units": "bohr", "atoms": [["He", 0, 0, 0]]}, "target_error": 2e-4, "seed": 1}
 
@@ -51,3 +53,17 @@ def test_more_walkers_than_memory_are_refused(tmp_path):
             folder=tmp_path / "out",
         )
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("jastrow", "cusps", "expected"),
+    [
+        ("two_body", True, "cutoff"),
+        ("none", True, "erf"),
+        ("none", False, "cutoff"),
+        ({"electron_nucleus": {}}, False, "erf"),
+    ],
+)
+def test_the_cutoff_is_not_chosen_where_only_the_electrons_lack_cusps(jastrow, cusps, expected):
+    trial = trial_of(molecule("He", "cc-pvdz", jastrow, cusps))
+    assert resolve_stage(DmcStage(), 0, trial).weight_factor == expected

@@ -31,6 +31,12 @@ from pyqmc_mpi.wavefunction.psi import Psi, begin_move, end_move, try_move
 
 BENT = [["O", 0.1, 0.2, 0.0], ["H", 0.3, 1.6, 1.0], ["H", -0.5, -1.3, 1.2]]
 CAS = {"basis": "cc-pvdz", "method": "casci", "threshold": 1e-5}
+AMMONIA = [["N", 0, 0, 0], ["H", 1.8, 0, 0.7], ["H", -0.9, 1.5, 0.7], ["H", -0.9, -1.5, 0.7]]
+OWN_SCALES = {
+    "electron_electron": {"scale": 0.6},
+    "electron_nucleus": {"scale": 1.1},
+    "electron_electron_nucleus": {"scale": 0.9},
+}
 CASES = {
     "slater": example("li2_unr"),
     "gaussian": molecule(BENT, "cc-pvdz"),
@@ -40,6 +46,8 @@ CASES = {
     "determinants": molecule(BENT, CAS | {"active_space": {"electrons": 6, "orbitals": 6}}),
     "open_shell_cas": molecule(BENT[:2], CAS | {"active_space": {"electrons": 5, "orbitals": 5}}),
     "ecp": molecule([["Si", 0, 0, 0], ["O", 0.5, 0.4, 2.8]], "ccecp-cc-pvdz", ecp="ccecp"),
+    "mirror_and_own_scales": molecule(AMMONIA, "cc-pvdz", OWN_SCALES),
+    "mirror_ecp": molecule(diatomic("N", "N", 2.1), "ccecp-cc-pvdz", ecp="ccecp"),
     "mixed_ecp": molecule(
         BENT, {"basis": {"O": "ccecp-cc-pvdz", "H": "cc-pvdz"}}, ecp={"O": "ccecp"}
     ),
@@ -103,6 +111,8 @@ class Stepper(Bundle):
             ratio, new = try_move(self.psi, e, targets[e], jastrow)
             out[e, 0], out[e, 1], out[e, 2] = ratio, old.x, new.z
             end_move(self.psi, e, targets[e], accept[0, e] > splat(0.5))
+        self.psi.end_sweep()
+        self.psi.differentiate()
 
 
 @every_case
@@ -114,6 +124,7 @@ def test_updates_during_a_sweep_match_fresh_evaluations(name):
     tile.psi.positions[...] = positions.transpose(1, 2, 0)
     targets[...] = tile.psi.positions + 0.3 * random.standard_normal(targets.shape)
     Stepper(psi=tile.psi).sweep(targets, accept, out)
+    swept = tile.psi.drift.transpose(2, 0, 1).copy(), tile.psi.laplacian.T.copy()
     for e in range(n):
         moved = positions.copy()
         moved[:, e] = targets[e].T
@@ -123,6 +134,19 @@ def test_updates_during_a_sweep_match_fresh_evaluations(name):
             np.array([ratio, old.drift[:, e, 0], new.drift[:, e, 2]]), rel=1e-8
         )
         positions[accept[0, e] > 0.5] = moved[accept[0, e] > 0.5]
+    rebuilt = evaluate(tile, walkers_at(positions))
+    assert (swept[0] == rebuilt.drift).all() and (swept[1] == rebuilt.laplacian).all()
+
+
+def test_symmetry_and_elimination_spare_products():
+    def products(trial, for_one_determinant):
+        orbitals = build_orbitals(trial.orbital_set(0, np.arange(7)), for_one_determinant)
+        return np.count_nonzero(orbitals.entry_coefficients)
+
+    along_z = trial_of(molecule(diatomic("N", "N", 2.1), "cc-pvdz"))
+    plain = np.count_nonzero(abs(along_z.expansion.orbitals[0, :, :7]) > 1e-9)
+    # Three sigma_g and two sigma_u orbitals, each of which rids the others of one function.
+    assert (products(along_z, False), products(along_z, True)) == (plain / 2, plain / 2 - 6 - 2)
 
 
 @pytest.mark.parametrize("cartesian", [False, True])
@@ -167,7 +191,7 @@ def test_the_kernels_orbitals_are_orthonormal_for_every_imported_file(shared):
                 assert overlap == pytest.approx(np.eye(len(occupied)), abs=1e-4), entry["file"]
 
 
-@pytest.mark.parametrize("name", ["ecp", "mixed_ecp"])
+@pytest.mark.parametrize("name", ["ecp", "mirror_ecp", "mixed_ecp"])
 @pytest.mark.parametrize("with_jastrow", [True, False])
 def test_the_nonlocal_energy_matches_the_reference(name, with_jastrow):
     """The mean over 400 turns of the 50-point grid, whose own noise is then about 1e-5."""
@@ -192,6 +216,7 @@ ECP_CAS = CAS | {"basis": "ccecp-cc-pvdz", "active_space": {"electrons": 4, "orb
     [
         (CASES["cartesian_uhf"], ["jastrow", "orbitals"]),
         (CASES["no_down_electron"], ["jastrow", "orbitals"]),
+        (CASES["mirror_and_own_scales"], ["jastrow"]),
         (CASES["open_shell_cas"], ["jastrow", "csf", "orbitals"]),
         (molecule(WATER, ECP_CAS, ecp="ccecp"), ["jastrow", "csf", "orbitals"]),
         (SLATER_WITH_VIRTUAL, ["orbitals", "exponents"]),

@@ -8,6 +8,8 @@ import h5py
 import pytest
 
 from pyqmc_mpi import InputError, load_results, run
+from pyqmc_mpi.io.input import read_input
+from pyqmc_mpi.workflow.changes import comparable
 from runs.harness import contents, differences, drive, series_bits, write_input
 from runs.inputs import HE, LI2, dmc, molecule, optimize, run_of, vmc
 
@@ -178,3 +180,13 @@ def test_a_stored_wave_function_of_another_molecule_is_refused(folder, tmp_path)
     with pytest.raises(InputError, match="not the atoms"):
         run(successor("start_from", folder) | {"system": LI2["system"]}, tmp_path / "new")
     assert not (tmp_path / "new").exists()
+
+
+def test_an_edit_within_a_trexio_folder_counts_as_a_change(tmp_path):
+    (tmp_path / "orbitals").mkdir()
+    (tmp_path / "orbitals/mo.txt").write_text("0.5")
+    data = {"wavefunction": {"orbitals": {"file": str(tmp_path / "orbitals")}}}
+    before = comparable(read_input(data).settings, tmp_path)
+    assert comparable(read_input(data).settings, tmp_path) == before
+    (tmp_path / "orbitals/mo.txt").write_text("0.6")
+    assert comparable(read_input(data).settings, tmp_path) != before

@@ -1,11 +1,14 @@
 """The exact energy of a determinant expansion with orthonormal orbitals, from PySCF's integrals."""
 
+from collections.abc import Callable
 from math import comb
+from typing import Any
 
 import numpy as np
 from pyscf import ao2mo, gto, scf
 
 from pyqmc_mpi.io.orbitals.determinants import LARGEST_CI
+from pyqmc_mpi.io.orbitals.scf import Solver
 from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.expansion import Expansion
 
@@ -25,12 +28,19 @@ def expansion_energy(mol: gto.Mole, orbitals: Floats, expansion: Expansion) -> f
     return _ci_energy(mol, orbitals[0], expansion) if len(orbitals) == 1 else None
 
 
-def _mean_field(mol: gto.Mole, up: Floats, down: Floats) -> tuple[float, Floats]:
+def solver_energy(solver: Solver, up: Floats, down: Floats) -> float:
+    """Of one determinant, from the integrals that a finished SCF has kept or screened."""
+    return _mean_field(solver.mol, up, down, solver.get_jk)[0]
+
+
+def _mean_field(
+    mol: gto.Mole, up: Floats, down: Floats, get_jk: Callable[..., Any] = scf.hf.get_jk
+) -> tuple[float, Floats]:
     """The energy of one determinant, and its Fock matrix for up electrons."""
     overlap = mol.intor("int1e_ovlp")  # Printed orbitals are only nearly orthonormal.
     densities = np.array([c @ np.linalg.solve(c.T @ overlap @ c, c.T) for c in (up, down)])
     one_body = scf.hf.get_hcore(mol)
-    coulomb, exchange = scf.hf.get_jk(mol, densities)
+    coulomb, exchange = get_jk(mol, densities)
     fock = one_body + coulomb.sum(axis=0) - exchange
     return float(mol.energy_nuc() + np.sum(densities * (one_body + fock)) / 2), fock[0]
 

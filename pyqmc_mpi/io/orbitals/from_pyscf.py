@@ -9,7 +9,7 @@ from pyqmc_mpi.io.orbitals.built import ORBITALS_KEY, Built, describe_size
 from pyqmc_mpi.io.orbitals.csf import csf_expansion
 from pyqmc_mpi.io.orbitals.determinants import Determinants, lowest_determinant
 from pyqmc_mpi.io.orbitals.ecp import ecp_warnings
-from pyqmc_mpi.io.orbitals.energy import expansion_energy
+from pyqmc_mpi.io.orbitals.energy import expansion_energy, solver_energy
 from pyqmc_mpi.io.orbitals.gaussians import libcint_contractions, to_shells
 from pyqmc_mpi.io.orbitals.mole import make_mole, quiet_pyscf
 from pyqmc_mpi.io.orbitals.molecule import make_system
@@ -68,5 +68,7 @@ def _solve(
         check_active_space(space, system, np.shape(solver.mo_coeff)[1])
         return *run_cas(solver, space, optimize=method == "casscf"), None
     solver = run_scf(mol, system, method)
-    energy = float(solver.e_tot) if method in HARTREE_FOCK else None
-    return occupied_first(solver), lowest_determinant(system.up, system.down), energy
+    orbitals, energy = occupied_first(solver), float(solver.e_tot)
+    if method not in HARTREE_FOCK:
+        energy = solver_energy(solver, orbitals[0, :, : system.up], orbitals[-1, :, : system.down])
+    return orbitals, lowest_determinant(system.up, system.down), energy

@@ -3,7 +3,7 @@
 from pyqmc_mpi.wavefunction.jastrow.electron_electron import ElectronElectron
 from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import ElectronNucleus
 from pyqmc_mpi.wavefunction.jastrow.term import Term
-from pyqmc_mpi.wavefunction.jastrow.three_body import ThreeBody
+from pyqmc_mpi.wavefunction.jastrow.three_body.term import ThreeBody
 
 TERMS: dict[str, type[Term]] = {
     "electron_electron": ElectronElectron,

@@ -9,13 +9,13 @@ from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.wavefunction.distances import Geometry
 from pyqmc_mpi.wavefunction.jastrow.polynomials import flat_shapes
 from pyqmc_mpi.wavefunction.jastrow.term import Term, elements_of
-from pyqmc_mpi.wavefunction.jastrow.three_body_kernel import (
+from pyqmc_mpi.wavefunction.jastrow.three_body.kernel import TripleKernel
+from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
     HALF,
     LIKE,
     PANEL,
     ROWS,
     UNLIKE,
-    TripleKernel,
 )
 
 

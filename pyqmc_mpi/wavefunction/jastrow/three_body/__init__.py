@@ -1,0 +1,1 @@
+"""The electron-electron-nucleus term. panels.py has its formula."""

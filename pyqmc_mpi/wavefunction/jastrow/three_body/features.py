@@ -1,0 +1,116 @@
+"""The three-body term's features, which are its derivatives with respect to the c_klm.
+
+They are not symmetric in l and m, and only the sums that the parameters make have a meaning.
+"""
+
+from pyqmc_mpi.simd import (
+    LaneList,
+    Lanes,
+    LaneTable,
+    Vector,
+    dot,
+    kernel,
+    lane_registers,
+    splat,
+)
+from pyqmc_mpi.wavefunction.distances import SCALED
+from pyqmc_mpi.wavefunction.jastrow.three_body.cross import fill_pair_slopes, mix_over
+from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
+    ELEMENT,
+    HALF,
+    LAPLACIAN,
+    LIKE,
+    PANEL,
+    ROWS,
+    SLOPE,
+    UNLIKE,
+    VALUE,
+    Panels,
+    fill_pair_values,
+    from_nucleus,
+    groups,
+    nuclear_shapes,
+    radial_shape,
+    sum_over,
+)
+
+_FEATURES = ROWS * PANEL * PANEL  # per element
+
+
+@kernel
+def add_values(term: Panels, s: int, row: int, weight: Lanes, out: LaneList) -> None:
+    """out += weight times the features of U_e, for an electron of spin s with this `row`."""
+    for group in groups(term, s, range(len(term.positions))):
+        fill_pair_values(term, row, group)
+    for panel in range(len(term.panels)):
+        a = nuclear_shapes(term, panel, row, lane_registers(3, PANEL))[VALUE]
+        sums = _sum_over_all(term, panel, s, lane_registers(ROWS, PANEL))
+        _add_products(out, term, panel, sums, a, weight)
+
+
+@kernel
+def add_energies(term: Panels, e: int, drift: Vector, out: LaneList) -> None:
+    """out -= L(b a) = b L a + grad a . grad b + a L b, with L = lap/2 + v.grad on electron e.
+
+    Follows `add_values` for the same electron.
+    """
+    s = int(e >= term.up)
+    fill_pair_slopes(term, e)
+    for panel in range(len(term.panels)):
+        _add_nuclear_energies(term, panel, s, e, drift, out)
+    _add_pair_energies(term, s, e, drift, out)
+
+
+@kernel
+def _add_nuclear_energies(
+    term: Panels, panel: int, s: int, e: int, drift: Vector, out: LaneList
+) -> None:
+    """out -= b L a + grad a . grad b."""
+    a, on_a = nuclear_shapes(term, panel, e, lane_registers(3, PANEL)), lane_registers(1, PANEL)[0]
+    for m in range(PANEL):
+        d = from_nucleus(term, panel, m // HALF, term.positions[e])
+        on_a[m] = 0.5 * a[LAPLACIAN, m] + a[SLOPE, m] * dot(drift, d)
+    plain = _sum_over_all(term, panel, s, lane_registers(ROWS, PANEL))
+    _add_products(out, term, panel, plain, on_a, splat(-1.0))
+    mixed, everyone = lane_registers(ROWS, PANEL), range(len(term.positions))
+    like, unlike = groups(term, s, everyone)
+    mix_over(mixed, term, panel, e, like)
+    mix_over(mixed, term, panel, e, unlike)
+    _add_products(out, term, panel, mixed, a[SLOPE], splat(-0.5))
+
+
+@kernel
+def _add_pair_energies(term: Panels, s: int, e: int, drift: Vector, out: LaneList) -> None:
+    """out -= a L b. Overwrites `pair_values`."""
+    for other in range(len(term.positions)):
+        along = dot(drift, term.positions[e] - term.positions[other])
+        for k in range(UNLIKE):
+            shape = radial_shape(term.to_electrons.table[e, other, SCALED], k + 1, term.scale)
+            term.pair_values[other, k] = 0.5 * shape[LAPLACIAN] + shape[SLOPE] * along
+    for panel in range(len(term.panels)):
+        a = nuclear_shapes(term, panel, e, lane_registers(3, PANEL))[VALUE]
+        driven = _sum_over_all(term, panel, s, lane_registers(ROWS, PANEL))
+        for m in range(PANEL):
+            driven[0, m], driven[LIKE + 1, m] = 0.0, 0.0  # L b_0 = 0
+        _add_products(out, term, panel, driven, a, splat(-1.0))
+
+
+@kernel
+def _sum_over_all(term: Panels, panel: int, s: int, sums: LaneTable) -> LaneTable:
+    like, unlike = groups(term, s, range(len(term.positions)))
+    sum_over(sums, term, panel, like, sums[0], False)
+    sum_over(sums, term, panel, unlike, sums[0], False)
+    return sums
+
+
+@kernel
+def _add_products(
+    out: LaneList, term: Panels, panel: int, sums: LaneTable, a: LaneList, weight: Lanes
+) -> None:
+    """out[element, k, l, m] += weight a_l sums[k, m]."""
+    first = term.panels[panel, ELEMENT] * _FEATURES
+    for place in range(PANEL):
+        factor = weight * a[place]
+        for k in range(ROWS):
+            for m in range(PANEL):
+                out[first + (k * PANEL + place) * PANEL + m] += factor * sums[k, m]

@@ -1,0 +1,171 @@
+"""The three-body term during a sweep."""
+
+from pyqmc_mpi.simd import (
+    Jet,
+    JetList,
+    LaneList,
+    Lanes,
+    Mask,
+    Vector,
+    VectorList,
+    dot,
+    jet,
+    kernel,
+    lane_registers,
+    method,
+    splat,
+    where,
+    zero_of,
+)
+from pyqmc_mpi.wavefunction.distances import SCALED
+from pyqmc_mpi.wavefunction.jastrow.three_body.cross import cross_terms
+from pyqmc_mpi.wavefunction.jastrow.three_body.features import add_energies, add_values
+from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
+    HALF,
+    LAPLACIAN,
+    PANEL,
+    ROWS,
+    SLOPE,
+    VALUE,
+    Group,
+    Panels,
+    fill_pair_values,
+    fold,
+    from_nucleus,
+    groups,
+    inner,
+    nuclear_shapes,
+    radial_shape,
+    sum_over,
+)
+
+
+class TripleKernel(Panels):
+    """U_e is kept in two halves, that with the `earlier` electrons and that with the `later` ones.
+
+    When e's turn in a sweep comes, the later ones have not moved, so their half still holds; and
+    the earlier ones have, so theirs is final. The local energy then needs only the other half.
+    """
+
+    earlier: JetList  # per row of the distances
+    later: JetList
+
+    @method
+    def place(self, e: int) -> None:
+        for panel in range(len(self.panels)):
+            a = nuclear_shapes(self, panel, e, lane_registers(3, PANEL))
+            for m in range(PANEL):
+                self.nuclear[panel, e, m] = a[VALUE, m]
+            for half in range(2):
+                d = from_nucleus(self, panel, half, self.positions[e])
+                self.nuclear_squares[panel, half, e] = dot(d, d)
+
+    @method
+    def accept(self, e: int, accepted: Mask) -> None:
+        self.earlier[e] = where(accepted, self.earlier[self.to_nuclei.trial], self.earlier[e])
+        self.place(e)
+
+    @method
+    def refresh(self) -> None:
+        for e in range(len(self.positions)):
+            self.earlier[e] = self.share(e, 0, e, e, self.positions[e])
+
+    @method
+    def end_sweep(self) -> None:
+        for e in range(len(self.positions)):
+            self.later[e] = self.share(e, e + 1, len(self.positions), e, self.positions[e])
+
+    @method
+    def share(self, e: int, first: int, stop: int, row: int, point: Vector) -> Jet:
+        """The part of U_e that has the electrons from `first` to `stop`, without cross terms."""
+        if first == stop:
+            return jet(0.0, 0.0, 0.0)
+        return _one_electron(self, int(e >= self.up), range(first, stop), row, point, True)
+
+    @method
+    def partial(self, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
+        self.earlier[row] = self.share(e, 0, e, row, point)
+        later = self.later[e] if row == e else self.share(e, e + 1, len(self.later), row, point)
+        total = self.earlier[row] + later
+        return total.value, total.gradient
+
+    @method
+    def trial_value(self, s: int) -> Lanes:
+        trial = self.to_nuclei.trial
+        return _one_electron(self, s, range(trial), trial, self.positions[0], False).value
+
+    @method
+    def add_derivatives(self, out: JetList) -> None:
+        for e in range(len(out)):
+            both = self.earlier[e] + self.later[e]
+            laplacian = both.laplacian + cross_terms(self, e)
+            out[e] += jet(self.earlier[e].value, both.gradient, laplacian)
+
+    @method
+    def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
+        for e in range(len(drift)):
+            self.add_partial_features(int(e >= self.up), e, splat(0.5), values)
+            add_energies(self, e, drift[e], energies)
+
+    @method
+    def add_partial_features(self, s: int, row: int, weight: Lanes, out: LaneList) -> None:
+        add_values(self, s, row, weight, out)
+
+
+@kernel
+def _one_electron(
+    term: Panels, s: int, others: range, row: int, point: Vector, derivatives: bool
+) -> Jet:
+    """The part of U_e that has `others`, without the cross terms. Its value needs no `point`."""
+    total, (like, unlike) = jet(0.0, 0.0, 0.0), groups(term, s, others)
+    fill_pair_values(term, row, like)
+    fill_pair_values(term, row, unlike)
+    for panel in range(len(term.panels)):
+        a = nuclear_shapes(term, panel, row, lane_registers(3, PANEL))
+        factors = lane_registers(1, PANEL)[0]
+        _add_factors(factors, term, panel, like, a[VALUE], derivatives)
+        _add_factors(factors, term, panel, unlike, a[VALUE], derivatives)
+        total += _on_nuclei(term, panel, row, point, factors)
+    if derivatives:
+        total += _on_pairs(term, row, point, like) + _on_pairs(term, row, point, unlike)
+    return total
+
+
+@kernel
+def _add_factors(
+    factors: LaneList, term: Panels, panel: int, group: Group, a: LaneList, weigh: bool
+) -> None:
+    """factors[l] += the factor of a_l in a group's part of U_e."""
+    others, row, count = group
+    if len(others):
+        sums = lane_registers(ROWS, PANEL)
+        sum_over(sums, term, panel, group, a, weigh)
+        for k in range(count + 1):
+            fold(factors, term, panel, row + k, sums[row + k])
+
+
+@kernel
+def _on_nuclei(term: Panels, panel: int, row: int, point: Vector, factors: LaneList) -> Jet:
+    """sum_l factors[l] a_l, with the derivatives that act on the a."""
+    a, zero = nuclear_shapes(term, panel, row, lane_registers(3, PANEL)), splat(0.0)
+    total = jet(inner(a[VALUE], factors, zero), 0.0, inner(a[LAPLACIAN], factors, zero))
+    for half in range(2):
+        m = half * HALF
+        slope = a[SLOPE, m] * factors[m] + a[SLOPE, m + 1] * factors[m + 1]
+        total += jet(0.0, slope * from_nucleus(term, panel, half, point), 0.0)
+    return total
+
+
+@kernel
+def _on_pairs(term: Panels, row: int, point: Vector, group: Group) -> Jet:
+    """The derivatives that act on the b."""
+    others, _, count = group
+    gradient, laplacian = zero_of(term.positions), splat(0.0)
+    for other in others:
+        t, slope = term.to_electrons.table[row, other, SCALED], splat(0.0)
+        for k in range(count):
+            _, own_slope, own_laplacian = radial_shape(t, k + 1, term.scale)
+            slope += own_slope * term.pair_weights[other, k]
+            laplacian += own_laplacian * term.pair_weights[other, k]
+        gradient += slope * (point - term.positions[other])
+    return jet(0.0, gradient, laplacian)
