@@ -6,16 +6,18 @@ Run as a module, it prints the figures for the instruction set that the environm
 import json
 import subprocess
 import time
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from benchmarks import common
-from benchmarks.common import best, from_checkpoint, heading, row, shared
+from benchmarks.common import best, from_checkpoint, heading, row, scratch, shared, stored
 from launch import ROOT, environment, python
 from physics.cases import sample_of, tile_of, trial_of
 from pyqmc_mpi.sampling.walkers import Tile
 from pyqmc_mpi.simd import WIDTH, Bundle, method, splat
+from pyqmc_mpi.wavefunction.psi import look_from
 
 _AVX2 = {
     "NUMBA_CPU_NAME": "haswell",
@@ -43,14 +45,24 @@ class Parts(Bundle):
             spin.orbitals.evaluate(positions[k % len(positions)], spin.trial)
 
     @method
-    def jastrow(self, which: int) -> None:
+    def distances(self) -> None:
         psi = self.tile.psi
         for _ in range(_REPEATS):
             for e in range(len(psi.positions)):
-                psi.terms[which].partial(e, psi.positions[e])
-                psi.terms[which].partial(e, psi.positions[e])
-                psi.terms[which].place(e)
-            psi.terms[which].add_derivatives(psi.jastrow)
+                look_from(psi, splat(e), psi.positions[e])
+                for k in range(len(psi.distances)):
+                    psi.distances[k].accept(e, splat(0.0) == 0.0)
+
+    @method
+    def jastrow(self, which: int) -> None:
+        psi, term = self.tile.psi, self.tile.psi.terms[which]
+        for _ in range(_REPEATS):
+            for e in range(len(psi.positions)):
+                term.partial(e, e, psi.positions[e])
+                term.partial(e, psi.to_nuclei.trial, psi.positions[e])
+                term.accept(e, splat(0.0) > 1.0)
+            term.end_sweep()
+            term.add_derivatives(psi.jastrow)
 
     @method
     def determinants(self) -> None:
@@ -68,34 +80,46 @@ def _seconds(work, *arguments):
     return time.perf_counter() - begun
 
 
+def _sweeps(setups):
+    """With two bodies, with three, and with two and orbitals that have lost their symmetry."""
+    trial = trial_of(setups[0])
+    noise = 1e-4 * np.random.default_rng(0).standard_normal(trial.expansion.orbitals.shape)
+    expansion = replace(trial.expansion, orbitals=trial.expansion.orbitals + noise)
+    with scratch() as folder:
+        setups = [*setups, stored(replace(trial, expansion=expansion), folder)]
+        return best(*(partial(common.microseconds, setup, "vmc", 1.6e4) for setup in setups))
+
+
+def _product_flops(orbitals):
+    """For one electron. A block's first entries have one orbital each."""
+    first, last, size = orbitals.blocks[:, :3].T
+    return 2 * 5 * float((last - first - size + 1) @ size)
+
+
 def figures():
     setups = [from_checkpoint(shared("bz.chk"), name) for name in ("two_body", "three_body")]
     trial, square = trial_of(setups[1]), np.ones((1500, 1500))
     parts = Parts(tile=tile_of(trial))
     parts.tile.load(sample_of(trial, WIDTH), 0)
-    works = [
-        parts.basis,
-        parts.orbitals,
-        parts.determinants,
-        *(partial(parts.jastrow, k) for k in range(3)),
-    ]
-    *seconds, product = best(
-        *(partial(_seconds, work) for work in [*works, lambda: square @ square])
-    )
-    basis, orbitals, determinants, pairs, nuclei, triples = (
+    works = [parts.basis, parts.orbitals, parts.determinants, parts.distances]
+    works += [*(partial(parts.jastrow, k) for k in range(3)), lambda: square @ square]
+    *seconds, product = best(*(partial(_seconds, work) for work in works))
+    basis, orbitals, determinants, distances, pairs, nuclei, triples = (
         1e6 * np.array(seconds) / (_REPEATS * WIDTH)
     )
-    two, three = best(*(partial(common.microseconds, setup, "vmc", 8000) for setup in setups))
-    blocks = parts.tile.psi.determinant.spins[0].orbitals.blocks
-    flops = 2 * 5 * trial.system.electrons * float((blocks[:, 1] - blocks[:, 0]) @ blocks[:, 2])
+    two, three, dense = _sweeps(setups)
+    flops = trial.system.electrons * _product_flops(parts.tile.psi.determinant.spins[0].orbitals)
     rate, limit = flops / (orbitals - basis) / 1e3, 2 * len(square) ** 3 / product / 1e9
+    counted = orbitals + determinants + distances + pairs + nuclei
     return {
         "Basis functions": basis,
         "Orbital products and cusps": orbitals - basis,
         "Updates and inversion": determinants,
+        "Distances": distances,
         "Two-body Jastrow terms": pairs + nuclei,
-        "The rest: moves, Coulomb energy, sums": two - orbitals - determinants - pairs - nuclei,
+        "The rest: moves, energy, sums, taking walkers up": two - counted,
         "**Sweep, two-body**": two,
+        "The same, were there no symmetry": dense,
         "Three-body term": triples,
         "**Sweep, three-body**": three,
         "Products, Gflop/s": rate,

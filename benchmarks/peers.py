@@ -11,7 +11,7 @@ from physics.cases import example, run
 from pyqmc_mpi.statistics import reblock
 
 _NAMES = {"lih": "LiH", "h2o": "Water", "bz": "Benzene"}
-_SWEEPS = {"lih": 1e6, "h2o": 2e5, "bz": 1.2e4}  # ours; QMCPACK makes a tenth
+_SWEEPS = {"lih": 1e6, "h2o": 2e5, "bz": 2.4e4}  # ours; QMCPACK makes a tenth
 _DRIVERS = {"vmc": [("batch", 32), ("legacy", 1)], "dmc": [("batch", 32), ("legacy", 32)]}
 _CASES = [
     *((system, "vmc", 2) for system in _NAMES),
@@ -111,7 +111,7 @@ def pyqmc(options):
             *cases,
             ("Water, ccECP, DMC", ecp_water.solve(folder)[0], "dmc", 4e4),
         ]:
-            walkers = 250 if count < 2e4 else 1000
+            walkers = 250 if count < 3e4 else 1000
             theirs = _pyqmc_microseconds(
                 options.pyqmc, checkpoint, method, walkers, max(int(count / walkers / 30), 3)
             )

@@ -5,15 +5,17 @@ import time
 from functools import partial
 
 import numpy as np
+from mpi4py import MPI
 
 from benchmarks.common import best, heading, row, scratch
 from benchmarks.overhead import counted_runs, optimised_water
 from pyqmc_mpi.methods.branching import SplitJoin
+from pyqmc_mpi.methods.dmc import default_interval
 from pyqmc_mpi.methods.population import Population
 from pyqmc_mpi.sampling.walkers import POSITIONS, WEIGHT
 from pyqmc_mpi.simd.random import new_stream
 
-_PER_RANK, _INTERVAL = 256, 10
+_PER_RANK, _INTERVAL = 256, default_interval(electrons=10, timestep=0.01)
 _LATENCY, _BANDWIDTH = 5e-6, 5e9  # assumed: seconds for a hop of a collective, and bytes a second
 _COUNTS = {
     "Collectives": "collectives",
@@ -37,8 +39,6 @@ class _Mirage:
         return self.table
 
     def Isend(self, *_):
-        from mpi4py import MPI
-
         return MPI.REQUEST_NULL
 
     Irecv = Isend
@@ -63,8 +63,8 @@ def ranks(options):
     sizes = [16, 64, 256]
     with scratch() as folder:
         wavefunction = optimised_water(folder)
-        (alone,) = counted_runs(wavefunction, 1, 400, 2000)
-        runs = [counted_runs(wavefunction, size, 300, 100)[0] for size in sizes]
+        (alone,) = counted_runs(wavefunction, 1, 600, 2000)
+        runs = [counted_runs(wavefunction, size, 600, 200)[0] for size in sizes]
     heading("Per rank and step, measured", *(f"{size} ranks" for size in sizes))
     for name, key in _COUNTS.items():
         row(name, *(run[key] for run in runs))

@@ -1,40 +1,59 @@
-"""The time that a run takes with next to no steps: with an empty cache of kernels, and after."""
+"""What each example costs beside its steps: with an empty cache of kernels, and with a full one."""
 
+import json
 import time
 
 import yaml
 
-from benchmarks.common import best, heading, row, scratch
+from benchmarks.common import heading, row, scratch
 from launch import ROOT, python, run_mpi
 from pyqmc_mpi.io.input import dump_input, read_input
-from pyqmc_mpi.io.orbitals import build_expansion
 
 _TINY = {
     "optimize": {"walkers": 8, "samples": 8, "iterations": 1},
     "vmc": {"walkers": 8, "steps": 1, "warmup": 0},
     "dmc": {"walkers": 8, "steps": 1, "warmup": 0, "timestep": 0.01, "target_error": None},
 }
+# The command line itself, with PySCF's solvers timed. It is given their orbitals the second time.
+_TIMED = """
+import pathlib, pickle, runpy, sys, time
+from pyqmc_mpi.parallel.launch import limit_threads
+limit_threads()
+from pyqmc_mpi.io.orbitals import from_pyscf
+def solve(*arguments, original=from_pyscf._solve):
+    begun, kept = time.perf_counter(), pathlib.Path(sys.argv[1]).with_name("solution")
+    if not kept.exists():
+        kept.write_bytes(pickle.dumps(original(*arguments)))
+        kept.with_name("seconds").write_text(str(time.perf_counter() - begun))
+    return pickle.loads(kept.read_bytes())
+from_pyscf._solve = solve
+runpy.run_module("pyqmc_mpi", run_name="__main__")
+"""
 
 
 def _seconds(folder):
     begun = time.perf_counter()
-    command = python("-m", "pyqmc_mpi", folder / "tiny.yaml", "--fresh")
-    done = run_mpi(1, command, timeout=600, env={"PYQMC_MPI_CACHE": str(folder / "cache")})
+    command = python("-c", _TIMED, folder / "tiny.yaml", "--fresh")
+    done = run_mpi(1, command, timeout=3000, env={"PYQMC_MPI_CACHE": str(folder / "cache")})
     assert done.returncode == 0, done.stderr
-    return time.perf_counter() - begun
+    seconds = time.perf_counter() - begun
+    stages = json.loads((folder / "tiny.out/results.json").read_text())["stages"]
+    return seconds - sum(stage["core_seconds"] for stage in stages)
+
+
+def _with_few_steps(path):
+    data = dump_input(read_input(path).settings)
+    stages = data["stages"] or [{kind: {}} for kind in _TINY]
+    data["stages"] = [{kind: keys | _TINY[kind] for kind, keys in s.items()} for s in stages]
+    data.pop("target_error", None)
+    return data
 
 
 def examples(options):
-    heading("Example", "First run, s", "Later runs, s", "Of which orbitals, s")
-    for name in ("he", "c2_cas"):
-        settings = read_input(ROOT / "inputs" / f"{name}.yaml").settings
-        data = dump_input(settings)
-        stages = data["stages"] or [{kind: {}} for kind in _TINY]
-        data["stages"] = [{kind: keys | _TINY[kind] for kind, keys in s.items()} for s in stages]
-        data.pop("target_error", None)
-        begun = time.perf_counter()
-        build_expansion(settings.system, settings.wavefunction.orbitals)
-        orbitals = time.perf_counter() - begun
+    heading("Example", "First run, s", "Later runs, s", "SCF and CAS, left out of both, s")
+    for path in sorted((ROOT / "inputs").glob("*.yaml")):
         with scratch() as folder:
-            (folder / "tiny.yaml").write_text(yaml.safe_dump(data))
-            row(name, _seconds(folder), *best(lambda: _seconds(folder)), orbitals)
+            (folder / "tiny.yaml").write_text(yaml.safe_dump(_with_few_steps(path)))
+            first, timed = _seconds(folder), folder / "seconds"
+            solver = float(timed.read_text()) if timed.exists() else 0.0
+            row(path.stem, first - solver, min(_seconds(folder) for _ in range(2)), solver)
