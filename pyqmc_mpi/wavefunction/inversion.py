@@ -2,7 +2,7 @@
 
 from pyqmc_mpi.simd import LaneList, LaneTable, any_lane, kernel, splat, where, zero_of
 
-_PIVOT_THRESHOLD = 1e-3  # swaps are dear on lanes, and this costs at most a few of sixteen digits
+_PIVOT_THRESHOLD = 1e-3  # swaps are dear on lanes; a smaller pivot costs a few of sixteen digits
 
 
 @kernel

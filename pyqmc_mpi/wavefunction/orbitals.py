@@ -199,8 +199,7 @@ def build_orbitals(orbitals: OrbitalSet, for_one_determinant: bool = False) -> O
     corrected, count = orbitals.cusp_radii > 0, coefficients.shape[1]
     cusps = orbitals.cusps[corrected]
     if for_one_determinant:
-        coefficients, mixing = eliminate(coefficients)
-        cusps = cusps @ mixing
+        coefficients, cusps = eliminate(coefficients, cusps)
     blocks, functions, entries = [], [np.zeros(0, np.int64)], [np.zeros((0, _BLOCK))]
     for members in group_orbitals(coefficients != 0, _BLOCK_IN_USE):
         rows, shares = _entries(coefficients[:, members])

@@ -48,14 +48,14 @@ def _without_noise(coefficients: Floats) -> Floats:
     return np.where(abs(coefficients) > NEGLIGIBLE, coefficients, 0.0)
 
 
-def eliminate(coefficients: Floats) -> tuple[Floats, Floats]:
+def eliminate(coefficients: Floats, cusps: Floats) -> tuple[Floats, Floats]:
     """Add orbitals to one another until each has a function to itself, by Gauss-Jordan elimination.
 
-    A determinant of them all keeps its value. Gives the new coefficients, and the matrix that made
-    them from the old ones.
+    A determinant of them all keeps its value. Gives the new coefficients and `cusps`, whose last
+    axes are the orbitals.
     """
     functions, count = coefficients.shape
-    both, left = np.vstack([coefficients, np.eye(count)]), np.ones(count, dtype=bool)
+    both, left = np.vstack([coefficients, *cusps]), np.ones(count, dtype=bool)
     while (sizes := abs(both[:functions]) * left).any():
         row, j = np.unravel_index(sizes.argmax(), sizes.shape)
         factors = both[row] / both[row, j]
@@ -63,7 +63,7 @@ def eliminate(coefficients: Floats) -> tuple[Floats, Floats]:
         factors[abs(factors) < _MATCH] = 0.0  # noise, which must not mix two symmetries
         both -= np.outer(both[:, j], factors)
         both[row, factors != 0] = 0.0
-    return _without_noise(both[:functions]), both[functions:]
+    return _without_noise(both[:functions]), both[functions:].reshape(cusps.shape)
 
 
 def group_orbitals(pattern: NDArray[np.bool_], size: int) -> list[list[int]]:

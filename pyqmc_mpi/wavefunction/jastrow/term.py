@@ -11,7 +11,6 @@ from pyqmc_mpi.simd import (
     Mask,
     Vector,
     VectorList,
-    kernel,
     method,
 )
 from pyqmc_mpi.system import Floats, System
@@ -68,14 +67,6 @@ class TermKernel(Bundle):
     def add_partial_features(self, s: int, row: int, weight: Lanes, out: LaneList) -> None:
         """Add `weight` times the features of U_e to `out`."""
         raise NotImplementedError
-
-
-@kernel
-def of_spin(term: TermKernel, s: int, among: range) -> range:
-    """Those electrons `among` that have spin s."""
-    if s:
-        return range(max(among.start, term.up), among.stop)
-    return range(among.start, min(among.stop, term.up))
 
 
 @dataclass(frozen=True, eq=False)

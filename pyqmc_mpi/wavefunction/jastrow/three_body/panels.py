@@ -25,7 +25,7 @@ from pyqmc_mpi.simd import (
     where,
 )
 from pyqmc_mpi.wavefunction.distances import SCALED, Distances
-from pyqmc_mpi.wavefunction.jastrow.term import TermKernel, of_spin
+from pyqmc_mpi.wavefunction.jastrow.term import TermKernel
 
 PANEL, HALF = 4, 2
 LIKE, UNLIKE = 1, 2  # functions b besides b_0: the determinant keeps like spins apart already
@@ -55,8 +55,10 @@ Group = tuple[range, int, int]  # other electrons; the row k of their b_0; how m
 
 @kernel
 def groups(term: Panels, s: int, among: range) -> tuple[Group, Group]:
-    """The electrons of spin s, and those of the other spin."""
-    return (of_spin(term, s, among), 0, LIKE), (of_spin(term, 1 - s, among), LIKE + 1, UNLIKE)
+    """Those electrons `among` that have spin s, and those of the other spin."""
+    up = range(among.start, min(among.stop, term.up))
+    down = range(max(among.start, term.up), among.stop)
+    return (down if s else up, 0, LIKE), (up if s else down, LIKE + 1, UNLIKE)
 
 
 @kernel
