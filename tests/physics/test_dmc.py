@@ -54,7 +54,7 @@ def test_every_variant_projects_helium_onto_its_ground_state(keys):
 
 @pytest.mark.parametrize("crossing", ["reject", "allow"])
 def test_li2_gives_its_fixed_node_energy(crossing):
-    stage = {"dmc": {"timestep": 0.02, "steps": 4000, "node_crossing": crossing}}
+    stage = {"dmc": {"timestep": 0.02, "steps": 8000, "node_crossing": crossing}}
     assert_near(run(example("li2_unr"), stage)["energy"], -14.9895, 1e-3, 5e-4)
 
 
@@ -210,7 +210,8 @@ def test_t_moves_leave_the_trial_density_stationary():
 def test_every_stage_works_for_any_spin_and_charge(atoms, keys, expected, largest_error):
     """The allowance, as large as the error's cap, is for the time step and the short runs."""
     heavy = expected < -50
-    basis = "aug-cc-pvtz" if "spin" in keys and not heavy else "cc-pvtz"
+    # Without diffuse functions, a stray electron's low energy can take over so short a run.
+    basis = "aug-cc-pvtz" if atoms in ("He", "N") else "cc-pvtz"
     optimize = {"samples": 30000, "iterations": 4}
     dmc = {"timestep": 0.01 if heavy else 0.02, "walkers": 128 if heavy else 512, "steps": 1500}
     results = run(
