@@ -38,6 +38,8 @@ def main():
     if not chosen:
         parser.error(f"the sections are {' '.join(SECTIONS)}")
     os.environ.update(OPEN_MPI_SETTINGS)
+    # QMCPACK removes the session folder that it shares with this process, and `sm` would complain.
+    os.environ["OMPI_MCA_sharedfp"] = "^sm"
     from benchmarks.common import MissingError
 
     for section in chosen:

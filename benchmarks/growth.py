@@ -1,6 +1,7 @@
 """How the cost grows with electrons, walkers, steps and determinants."""
 
 import itertools
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -37,8 +38,9 @@ def clusters(options):
     with scratch() as folder:
         for count in (1, 2, 5, 10, 20):
             setup = stored(replace(_cluster(water, count), jastrow=water.jastrow), folder)
+            walkers = 8 * math.ceil(300 / count**2)  # so that all sizes take the same steps
             (cost,) = best(
-                partial(common.microseconds, setup, "vmc", 1e5 / count**2.3, walkers=16, warmup=2)
+                partial(common.microseconds, setup, "vmc", 30 * walkers, walkers, warmup=2)
             )
             exponent = (
                 float(np.log(cost / previous[1]) / np.log(count / previous[0])) if previous else ""

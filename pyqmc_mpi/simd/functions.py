@@ -14,8 +14,8 @@ from pyqmc_mpi.simd.primitives import (
     minimum,
     nearest_integer,
     polynomial,
-    power_of_two,
     sqrt,
+    times_power_of_two,
     vector,
     where,
 )
@@ -52,7 +52,7 @@ _EXP2 = tuple(c * 2**k for k, c in enumerate(_interpolant(lambda x: 2 ** (x / 2)
 def exp2_in_range(x: Lanes) -> Lanes:
     """2^x for |x| <= 1000; meaningless beyond. Cheaper than e^x where x can be scaled for free."""
     shifted = x + INTEGER_SHIFT
-    return polynomial(x - (shifted - INTEGER_SHIFT), _EXP2) * power_of_two(shifted)
+    return times_power_of_two(polynomial(x - (shifted - INTEGER_SHIFT), _EXP2), shifted)
 
 
 @kernel
@@ -60,15 +60,15 @@ def exp(x: Lanes) -> Lanes:
     """e^x with x held to [-300, 300], which keeps products clear of slow subnormal numbers."""
     x = minimum(300.0, maximum(-300.0, x))
     shifted = x * _LOG2_E + INTEGER_SHIFT
-    k = shifted - INTEGER_SHIFT
-    return polynomial(x - k * _LN2_HEAD - k * _LN2_TAIL, _EXP) * power_of_two(shifted)
+    k = shifted - INTEGER_SHIFT  # the product below passes a NaN on
+    return polynomial(x - k * _LN2_HEAD - k * _LN2_TAIL, _EXP) * times_power_of_two(1.0, shifted)
 
 
 @kernel
 def log(x: Lanes) -> Lanes:
     """ln x for 1e-300 < x < 1e300."""
     k = biased_exponent(x * _SQRT2) - 1023.0
-    mantissa = x * power_of_two(INTEGER_SHIFT - k)
+    mantissa = x * times_power_of_two(1.0, INTEGER_SHIFT - k)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     return s * polynomial(s * s, _ATANH) + k * _LN2_TAIL + k * _LN2_HEAD
 

@@ -175,14 +175,14 @@ INTEGER_SHIFT = 1.5 * 2.0**52  # adding it rounds to an integer, left in the low
 
 
 @intrinsic
-def power_of_two(typing: Any, shifted: Any) -> Any:
-    """2^k, given k + INTEGER_SHIFT."""
+def times_power_of_two(typing: Any, x: Any, shifted: Any) -> Any:
+    """x 2^k, given k + INTEGER_SHIFT. Neither x nor the result may be zero or out of range."""
 
-    def emit(builder: ir.IRBuilder, parts: Parts) -> Parts:
-        biased = builder.add(builder.bitcast(parts[0], WORDS), words(1023))
-        return [builder.bitcast(builder.shl(biased, words(52)), DOUBLES)]
+    def emit(builder: ir.IRBuilder, value: Parts, power: Parts) -> Parts:
+        exponent = builder.shl(builder.bitcast(power[0], WORDS), words(52))
+        return [builder.bitcast(builder.add(builder.bitcast(value[0], WORDS), exponent), DOUBLES)]
 
-    return _typed(LANES, (shifted,), emit)
+    return _typed(LANES, (x, shifted), emit)
 
 
 def small_integers(builder: ir.IRBuilder, integers: ir.Value) -> ir.Value:
