@@ -1,4 +1,4 @@
-# Water with all its electrons. The fixed-node energy is near -76.422 hartree.
+# Water with all its electrons. The fixed-node energy is near -76.421 hartree.
 # Cost: about 10 core-minutes.
 title: Water
 seed: 1

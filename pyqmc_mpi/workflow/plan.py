@@ -33,7 +33,7 @@ def correlation_time(system: System) -> float:
 
 def default_timesteps(system: System) -> list[float]:
     """Small enough for the tightest shell, whose size goes as 1/Z, to make the error linear."""
-    limit = min((3.0 if atom.ecp else 1.3) / atom.charge**2 for atom in system.nuclei)
+    limit = min((3.0 if atom.ecp else 1.1) / atom.charge**2 for atom in system.nuclei)
     largest = _LARGEST_TIMESTEP / 2 ** max(math.ceil(math.log2(_LARGEST_TIMESTEP / limit)), 0)
     return [largest, largest / 2, largest / 4]
 

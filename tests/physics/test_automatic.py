@@ -67,3 +67,11 @@ def test_more_walkers_than_memory_are_refused(tmp_path):
 def test_the_cutoff_is_not_chosen_where_only_the_electrons_lack_cusps(jastrow, cusps, expected):
     trial = trial_of(molecule("He", "cc-pvdz", jastrow, cusps))
     assert resolve_stage(DmcStage(), 0, trial).weight_factor == expected
+
+
+@pytest.mark.parametrize(
+    ("symbol", "largest"), [("Be", 0.04), ("N", 0.02), ("O", 0.01), ("Ne", 0.01)]
+)
+def test_the_default_time_steps_stay_where_the_error_is_linear(symbol, largest):
+    trial = trial_of(molecule(symbol, "cc-pvdz", "none"))
+    assert resolve_stage(DmcStage(), 0, trial).timestep == [largest, largest / 2, largest / 4]
