@@ -17,6 +17,8 @@ from pyqmc_mpi.simd.random import new_stream
 
 _PER_RANK, _INTERVAL = 256, default_interval(electrons=10, timestep=0.01)
 _LATENCY, _BANDWIDTH = 5e-6, 5e9  # assumed: seconds for a hop of a collective, and bytes a second
+# With so many ranks on a core, Open MPI 4 can see one exit before it hears of its MPI_Finalize.
+_CROWDED = {"OMPI_MCA_orte_allowed_exit_without_sync": "1"}
 _COUNTS = {
     "Collectives": "collectives",
     "Bytes reduced": "reduced_bytes",
@@ -64,7 +66,7 @@ def ranks(options):
     with scratch() as folder:
         wavefunction = optimised_water(folder)
         (alone,) = counted_runs(wavefunction, 1, 600, 2000)
-        runs = [counted_runs(wavefunction, size, 600, 200)[0] for size in sizes]
+        runs = [counted_runs(wavefunction, size, 600, 200, env=_CROWDED)[0] for size in sizes]
     heading("Per rank and step, measured", *(f"{size} ranks" for size in sizes))
     for name, key in _COUNTS.items():
         row(name, *(run[key] for run in runs))
