@@ -1,5 +1,5 @@
 # C2 with the full valence active space, all optimised. Exact: -75.9265 hartree.
-# Cost: about 12 core-minutes.
+# Cost: about 8 core-minutes.
 title: C2, CAS(8,8)
 seed: 1
 system:

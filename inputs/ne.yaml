@@ -1,5 +1,5 @@
 # Ne with all its electrons. The fixed-node energy is near -128.923 hartree.
-# Cost: about 5 core-minutes.
+# Cost: about 4 core-minutes.
 title: Ne
 seed: 1
 system:
