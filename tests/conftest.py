@@ -1,6 +1,7 @@
 """Settings and fixtures for all tests."""
 
 import os
+import signal
 from collections.abc import Callable
 from pathlib import Path
 
@@ -13,6 +14,8 @@ limit_threads()  # before anything imports NumPy, and before `launch` copies the
 from launch import OPEN_MPI_SETTINGS, ROOT  # noqa: E402
 
 os.environ.update(OPEN_MPI_SETTINGS)  # for the tests that start MPI in this process
+# A shell's background job ignores SIGINT, and would hand that on to the launchers under test.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
