@@ -37,9 +37,8 @@ def main():
     chosen = [s for s in SECTIONS if not options.only or {s, s.split(".")[0]} & set(options.only)]
     if not chosen:
         parser.error(f"the sections are {' '.join(SECTIONS)}")
-    os.environ.update(OPEN_MPI_SETTINGS)
     # QMCPACK removes the session folder that it shares with this process, and `sm` would complain.
-    os.environ["OMPI_MCA_sharedfp"] = "^sm"
+    os.environ.update(OPEN_MPI_SETTINGS, OMPI_MCA_sharedfp="^sm")
     from benchmarks.common import MissingError
 
     for section in chosen:
