@@ -11,7 +11,7 @@ from pyqmc_mpi.parallel.launch import limit_threads
 limit_threads()
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
-from launch import OPEN_MPI_SETTINGS  # noqa: E402
+from launch import OPEN_MPI_SETTINGS, own_session_folder  # noqa: E402
 
 SECTIONS = [
     "peers.sweeps",
@@ -37,8 +37,7 @@ def main():
     chosen = [s for s in SECTIONS if not options.only or {s, s.split(".")[0]} & set(options.only)]
     if not chosen:
         parser.error(f"the sections are {' '.join(SECTIONS)}")
-    # QMCPACK removes the session folder that it shares with this process, and `sm` would complain.
-    os.environ.update(OPEN_MPI_SETTINGS, OMPI_MCA_sharedfp="^sm")
+    os.environ.update(OPEN_MPI_SETTINGS)
     from benchmarks.common import MissingError
 
     for section in chosen:
@@ -51,4 +50,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    with own_session_folder():
+        main()

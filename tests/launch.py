@@ -17,8 +17,8 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
@@ -68,6 +68,14 @@ def environment(extra: Mapping[str, str] | None = None) -> dict[str, str]:
     """The variables for a child: this checkout importable, and Open MPI quick to start."""
     path = os.pathsep.join(filter(None, [str(ROOT), _INHERITED.get("PYTHONPATH")]))
     return {**_INHERITED, **OPEN_MPI_SETTINGS, "PYTHONPATH": path, **(extra or {})}
+
+
+@contextmanager
+def own_session_folder() -> Iterator[None]:
+    """Open MPI's lone processes would share one folder, which the first to end removes."""
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ.update(OMPI_MCA_orte_tmpdir_base=folder)
+        yield
 
 
 def wait_until(condition: Callable[[], object], timeout: float, what: str) -> None:

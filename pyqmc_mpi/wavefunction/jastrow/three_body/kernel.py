@@ -147,6 +147,7 @@ def _add_factors(
 @kernel
 def _on_nuclei(term: Panels, panel: int, row: int, point: Vector, factors: LaneList) -> Jet:
     """sum_l factors[l] a_l, with the derivatives that act on the a."""
+    # Worked out again, since the sums over electrons leave no registers to keep them in.
     a, zero = nuclear_shapes(term, panel, row, lane_registers(3, PANEL)), splat(0.0)
     total = jet(inner(a[VALUE], factors, zero), 0.0, inner(a[LAPLACIAN], factors, zero))
     for half in range(2):
