@@ -39,6 +39,11 @@ class Trial:
         cusped = self.expansion.slater_type or self.cusp_radii.any()
         return not cusped and any(atom.cusp for atom in self.system.atoms)
 
+    @property
+    def lacks_nuclear_cusps(self) -> bool:
+        """Whether neither the orbitals nor J cancel the attraction -Z/r."""
+        return self.orbitals_lack_cusps and self.jastrow_cusp is None
+
     def orbital_set(self, which: int, columns: Integers | slice = slice(None)) -> OrbitalSet:
         expansion = self.expansion
         return OrbitalSet(

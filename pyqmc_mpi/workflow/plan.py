@@ -69,8 +69,7 @@ def _weight_factor(stage: DmcStage, trial: Trial) -> str:
     """
     if stage.weight_factor or stage.green_function == "plain":
         return stage.weight_factor or "plain"
-    bare_nuclei = trial.orbitals_lack_cusps and trial.jastrow_cusp is None
-    return "cutoff" if bare_nuclei or "electron_electron" in trial.jastrow else "erf"
+    return "cutoff" if trial.lacks_nuclear_cusps or "electron_electron" in trial.jastrow else "erf"
 
 
 def _check_localization(stage: DmcStage, index: int, system: System) -> None:

@@ -86,7 +86,7 @@ def _prepare(source: Source, parent: Tree | None, folder: Path, ranks: int) -> R
 
 
 def _cusp_warnings(trial: Trial) -> list[str]:
-    if not trial.orbitals_lack_cusps or trial.jastrow_cusp is not None:
+    if not trial.lacks_nuclear_cusps:
         return []
     return [
         "without nuclear cusps the local energy diverges at the nuclei, so a short run tends to "
