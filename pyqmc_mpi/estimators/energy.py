@@ -17,6 +17,7 @@ _DRIFT = 4.0  # standard errors by which the halves of a series may differ
 _SLOW_TIME = 8.0  # 1/hartree
 _FEWEST_LONG_BLOCKS = 8
 _FEEDBACK_TIME = 4.0  # 1/hartree: four times the time over which population control acts
+_RELAXATION_TIMES = 3.0
 _CORRELATION_TIMES = 6.0
 _WIDEST_FACTORS = 0.75  # the spread of ln Pi beyond which a few steps would carry the average
 
@@ -49,7 +50,7 @@ class Averages:
         usual = reblock(values, self.weights)
         if self.record.timestep is None or not usual.reliable:
             return usual
-        wanted = math.ceil(math.log2(_SLOW_TIME / self.record.timestep))
+        wanted = math.ceil(math.log2(_SLOW_TIME * self.record.slowness / self.record.timestep))
         level = max(min(wanted, int(math.log2(usual.steps / _FEWEST_LONG_BLOCKS))), usual.level)
         return max(usual, replace(usual, level=level), key=lambda found: found.estimate.error)
 
@@ -124,7 +125,7 @@ def average(record: Record, discard: int | None = None) -> Averages:
 
 def _transient(record: Record) -> int:
     """After a full warm-up, an excursion is a fluctuation like any other, and must not be cut."""
-    if record.settled and not record.hasty:
+    if record.settled and not record.short_warmup:
         return 0
     energies = record.measured[:, column.ENERGY] / record.measured[:, column.WEIGHT]
     cut = min(best_cut(energies), len(energies) // 2)
@@ -136,7 +137,8 @@ def _undo_control(plain: Averages) -> Averages:
     rows, timestep = plain.rows, plain.record.timestep or 1.0
     factors = rows[:, column.CONTROL] + plain.effective_timestep * rows[:, column.ESTIMATE]
     running = np.cumsum(factors - factors.mean())
-    memory = _FEEDBACK_TIME / timestep + _CORRELATION_TIMES * plain.energy.autocorrelation_time
+    slowest = max(_FEEDBACK_TIME, _RELAXATION_TIMES * (plain.record.relaxation_time or 0.0))
+    memory = slowest / timestep + _CORRELATION_TIMES * plain.energy.autocorrelation_time
     # Over much of the series, the factors' mean would absorb what they are meant to undo.
     wanted = window = math.ceil(min(memory, len(rows) / 8))
     while True:

@@ -3,8 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from pyqmc_mpi.estimators import relaxation
 from pyqmc_mpi.estimators.series import Series
 from pyqmc_mpi.system import Floats
+
+_USUAL_RELAXATION = 1 / 0.3  # 1/hartree
 
 
 @dataclass(eq=False)
@@ -19,10 +22,11 @@ class Record:
     warmup: int = 0  # the step at which warm-up ended, or at which its end is next considered
     warm: bool = False
     settled: bool = True  # False if warm-up was given up while the energy still drifted
-    hasty: bool = False  # True if the user asked for less warm-up than the program would take
+    short_warmup: bool = False  # True if the user asked for less than the program would take
     goal: int = 0  # measured steps wanted
     core_seconds: float = 0.0  # spent on the measured steps
     observables: dict[str, Any] | None = None
+    relaxation_sums: Floats = field(default_factory=relaxation.no_sums)
 
     @property
     def kind(self) -> str:
@@ -35,6 +39,20 @@ class Record:
     @property
     def measured(self) -> Floats:
         return self.series.rows[self.warmup + 1 if self.warm else len(self.series) :]
+
+    @property
+    def has_reached_goal(self) -> bool:
+        return self.warm and len(self.measured) >= self.goal
+
+    @property
+    def relaxation_time(self) -> float | None:
+        """In 1/hartree; None in VMC, and until it has been measured."""
+        return relaxation.relaxation_time(self.relaxation_sums)
+
+    @property
+    def slowness(self) -> float:
+        """The factor, at least 1, for spans of time that were set for a gap of 0.3 hartree."""
+        return max((self.relaxation_time or 0.0) / _USUAL_RELAXATION, 1.0)
 
     def to_tree(self) -> dict[str, Any]:
         return vars(self) | {"series": self.series.rows}

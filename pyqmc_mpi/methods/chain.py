@@ -1,5 +1,6 @@
 """What VMC and DMC share: a population, the steps that move it, and their warm-up."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -29,13 +30,15 @@ class Chain(ABC):
     history = 0  # columns that walkers carry after their positions
 
     def __init__(self, context: Context, record: Record, warmup: int | None, shortest: int) -> None:
-        """`warmup` is the user's choice; otherwise it is detected, and is at least `shortest`."""
+        """`warmup` is the user's choice. Otherwise it is detected, and is at least `shortest`
+        steps, or more in proportion to the measured slowness.
+        """
         self.context, self.record = context, record
-        self._shortest = shortest if warmup is None else None
+        self._shortest = shortest
+        self._detect_warmup = warmup is None
         self._stride = context.steps_at_a_time(record.walkers)
         if not len(record.series):
             record.warmup = shortest if warmup is None else warmup
-            record.hasty = record.warmup < shortest
 
     def start(self, parent: Population) -> None:
         stream, electrons = self.walk.moves.tile.stream, self.context.trial.system.electrons
@@ -53,7 +56,7 @@ class Chain(ABC):
     def run(self) -> None:
         """Warm up, then measure until the record's goal is reached."""
         record = self.record
-        while not record.warm or len(record.measured) < record.goal:
+        while not record.has_reached_goal:
             end = record.warmup + (record.goal if record.warm else 0)
             begun = compiler.clock()
             requests = self._take(min(end - record.step, self._steps_to_next_event()))
@@ -76,15 +79,19 @@ class Chain(ABC):
 
     def _consider_warmup(self) -> None:
         record = self.record
-        if self._shortest is not None:
+        shortest = math.ceil(self._shortest * record.slowness)
+        if not self._detect_warmup:
+            record.short_warmup = record.warmup < shortest
+            record.warm = True
+        elif record.warmup < shortest:
+            record.warmup = shortest
+        else:
             rows = record.series.rows
-            record.settled = (
-                best_cut(rows[:, column.ENERGY] / rows[:, column.WEIGHT]) <= len(rows) / 2
-            )
-            if not record.settled and record.warmup < _LONGEST_WARMUP * self._shortest:
+            energies = rows[:, column.ENERGY] / rows[:, column.WEIGHT]
+            record.settled = best_cut(energies) <= len(rows) / 2
+            record.warm = record.settled or record.warmup >= _LONGEST_WARMUP * shortest
+            if not record.warm:
                 record.warmup += (record.warmup + 1) // 2
-                return
-        record.warm = True
 
     @property
     @abstractmethod

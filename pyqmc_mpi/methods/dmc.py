@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyqmc_mpi.errors import RunError
+from pyqmc_mpi.estimators import relaxation
 from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.observables import build_observables
 from pyqmc_mpi.estimators.record import Record
@@ -18,7 +19,7 @@ from pyqmc_mpi.methods.observer import Observer
 from pyqmc_mpi.methods.propagation import DmcWalk
 from pyqmc_mpi.sampling.moves import build_moves
 from pyqmc_mpi.sampling.proposals import PROPOSALS
-from pyqmc_mpi.sampling.walkers import Tile, build_tile
+from pyqmc_mpi.sampling.walkers import WEIGHT, Tile, build_tile, positions_of
 from pyqmc_mpi.simd.random import Stream
 from pyqmc_mpi.system import Integers
 
@@ -28,6 +29,7 @@ _HEAVIEST = 32.0
 _FAINTEST = 1e-6  # a total weight that the exact sums still resolve well
 _SNAPSHOTS = 16
 _OBSERVER_TIME = 0.2
+_RELAXATION_SPACING = 0.5  # 1/hartree between the snapshots that measure the relaxation time
 _CROWD = 10  # times the target population, at which a run is given up
 
 
@@ -103,7 +105,22 @@ class Dmc(Chain):
             )
         rows[:, [column.ESTIMATE, column.CONTROL]] = self.control
         self.record.series.extend(rows)
+        self._measure_relaxation()
         return requests
+
+    def _measure_relaxation(self) -> None:
+        """Take a snapshot of the walkers now and then, until the relaxation time is known."""
+        record = self.record
+        stride = self.interval * math.ceil(_RELAXATION_SPACING / (self.interval * self.timestep))
+        if record.step % stride or relaxation.is_well_measured(record.relaxation_sums):
+            return
+        system = self.context.trial.system
+        walkers = self.population.walkers
+        positions = positions_of(walkers, system.electrons)
+        limbs = relaxation.snapshot_limbs(system, walkers[:, WEIGHT], positions)
+        record.relaxation_sums = relaxation.add_snapshot(
+            record.relaxation_sums, self.population.size, self.context.world.sum(limbs)
+        )
 
     def _population_control(self) -> tuple[float, float]:
         """E_est, and tau (E_T - E_est) with E_T = E_est - ln(W / W_target) / (1 / hartree).

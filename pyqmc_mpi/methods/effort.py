@@ -21,8 +21,9 @@ _PILOT_SWEEPS = 512
 _PILOT_TIME = 100.0  # 1/hartree: long enough for blocks that outlast the valence electrons
 
 
-def pilot_steps(record: Record) -> int:
-    return max(_PILOT_SWEEPS, math.ceil(_PILOT_TIME / (record.timestep or math.inf)))
+def pilot_steps(record: Record, slowness: float = 1.0) -> int:
+    """The first goal is set before the `slowness` of a series is known, and later ones after."""
+    return max(_PILOT_SWEEPS, math.ceil(_PILOT_TIME * slowness / (record.timestep or math.inf)))
 
 
 def next_goals(records: list[Record], target: float) -> list[int]:
@@ -36,6 +37,8 @@ def next_goals(records: list[Record], target: float) -> list[int]:
     known = [e.reliable and e.blocks >= _FEWEST_BLOCKS for e in plain]
     enough = np.array([e.reliable for e in energies]) & (errors < target / 10)
     wanted = np.where(known | enough, steps, 1.5 * steps)
+    slow = [pilot_steps(r, r.slowness) if r.slowness > 1 else 0 for r in records]
+    wanted = np.maximum(wanted, slow)
     x, order, error = np.array(abscissae(records)[1]), 0, float(errors[0])
     if len(records) > 1:
         fit = extrapolate(x, [energy.mean for energy in energies], errors)
@@ -54,7 +57,7 @@ def expected_steps(
     costs, times = np.array([record.walkers for record in records]), np.array(correlations)
     x, order = np.array(abscissae(records)[1]), min(len(records) - 1, 1)
     best = _allocate(x, order, max(variance, 1e-12) * times / costs, costs, _AIM * target)
-    least = np.maximum(_CORRELATION_TIMES * times, [pilot_steps(record) for record in records])
+    least = np.maximum(_CORRELATION_TIMES * times, [pilot_steps(r, r.slowness) for r in records])
     return list(np.maximum(best, least).tolist())
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from pyqmc_mpi.hamiltonian.energy import TERMS, total_energy
+from pyqmc_mpi.sampling.ageing import age_factor, split_age, update_age
 from pyqmc_mpi.sampling.proposals.proposal import DRAWS, Proposal
 from pyqmc_mpi.sampling.walkers import AGE, Tile
 from pyqmc_mpi.simd import (
@@ -22,9 +23,6 @@ from pyqmc_mpi.simd import (
 )
 from pyqmc_mpi.simd.random import ACCEPT, MOVE
 from pyqmc_mpi.wavefunction.psi import begin_move, end_move, try_move
-
-_PATIENCE = 50.0  # steps that a DMC walker may stay put before its odds rise by 10 % a step
-_LOG_RISE = 0.09531017980432493
 
 
 class Moves(Bundle):
@@ -58,28 +56,17 @@ def _acceptance(moves: Moves, ratio: Lanes, odds: Lanes) -> Lanes:
     return where((p > 0.0) & ((ratio if moves.reject_crossings else p) > 0.0), p, 0.0)
 
 
-@kernel
-def _impatience(moves: Moves) -> Lanes:
-    if not moves.ageing:
-        return splat(1.0)
-    overdue = moves.tile.state[AGE] - _PATIENCE
-    return where(overdue > 0.0, exp(_LOG_RISE * overdue), 1.0)
-
-
-@kernel
-def _grow_older(moves: Moves, moved: Mask) -> None:
-    moves.tile.state[AGE] = where(moved, 0.0, moves.tile.state[AGE] + 1.0)
-
-
 class OneByOne(Moves):
     thresholds: LaneList  # per electron, rounded up to whole draws of four
+    rejected: LaneList  # per electron: 1 where its last move was rejected, else 0
 
     @method
     def sweep(self) -> tuple[Lanes, Lanes]:
         psi, stream, u = self.tile.psi, self.tile.stream, self.thresholds
         for k in range(0, len(u), 4):
             u[k], u[k + 1], u[k + 2], u[k + 3] = stream.uniforms(ACCEPT + k)
-        impatience, moved = _impatience(self), splat(0.0) > 0.0
+        watched, age = split_age(self.tile.state[AGE])
+        factor = age_factor(age) if self.ageing else splat(1.0)
         acceptance, achieved, attempted = splat(0.0), splat(0.0), splat(0.0)
         for e in range(len(psi.positions)):
             start = psi.positions[e]
@@ -87,14 +74,15 @@ class OneByOne(Moves):
             point, forward, spread = self.proposal.draw(start, drift, stream, MOVE + DRAWS * e)
             ratio, new_drift = try_move(psi, e, point, jastrow)
             backward = self.proposal.density(point, new_drift, start)
-            p = _acceptance(self, ratio, impatience / forward * backward)
+            p = _acceptance(self, ratio, where(watched == e, factor, 1.0) / forward * backward)
             end_move(psi, e, point, u[e] < p)
-            moved = moved | (u[e] < p)
+            self.rejected[e] = where(u[e] < p, 0.0, 1.0)
             acceptance = acceptance + p
             achieved = achieved + p * spread
             attempted = attempted + spread
         psi.end_sweep()
-        _grow_older(self, moved)
+        if self.ageing:
+            self.tile.state[AGE] = update_age(watched, age, self.rejected)
         return acceptance * (1.0 / len(psi.positions)), achieved / attempted
 
     @method
@@ -131,7 +119,7 @@ class AllAtOnce(Moves):
             psi.positions[e], self.forward[e] = move[0], move[1]
         psi.rebuild()
         self.tile.hamiltonian.measure()
-        odds = _impatience(self)
+        odds = age_factor(self.tile.state[AGE]) if self.ageing else splat(1.0)
         for e in range(len(psi.positions)):
             odds *= (
                 self.proposal.density(psi.positions[e], psi.drift[e], self.starts[e])
@@ -165,7 +153,7 @@ def _settle(moves: AllAtOnce, accepted: Mask, sign: Lanes, logarithm: Lanes) -> 
         tile.energies[k] = where(accepted, tile.hamiltonian.terms[k], tile.energies[k])
     moves.value[0] = where(accepted, sign, moves.value[0])
     moves.value[1] = where(accepted, logarithm, moves.value[1])
-    _grow_older(moves, accepted)
+    tile.state[AGE] = where(accepted, 0.0, tile.state[AGE] + 1.0)
 
 
 def build_moves(
@@ -180,7 +168,10 @@ def build_moves(
     common |= {"reject_crossings": reject_crossings, "ageing": ageing}
     if not all_at_once:
         return OneByOne(
-            **common, drift=tile.psi.drift, thresholds=zeros(Lanes, -(-electrons // 4) * 4)
+            **common,
+            drift=tile.psi.drift,
+            thresholds=zeros(Lanes, -(-electrons // 4) * 4),
+            rejected=zeros(Lanes, electrons),
         )
     return AllAtOnce(
         **common,

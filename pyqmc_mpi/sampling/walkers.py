@@ -14,7 +14,7 @@ from pyqmc_mpi.wavefunction.trial import Trial, build_psi
 # history: past positions for forward walking, then past weight factors for pure DMC.
 IDENTIFIER = slice(0, 2)  # two 32-bit words
 WEIGHT = 2
-AGE = 3  # steps since any of its moves was accepted
+AGE = 3  # of its stuck electron, if it has one: see ageing.py
 DAMPING = 4  # f in the weight factor
 ENERGIES = 5  # the terms of the local energy
 POSITIONS = ENERGIES + TERMS  # x, y, z of each electron, in bohr

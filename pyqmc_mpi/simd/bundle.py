@@ -20,14 +20,13 @@ from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr
 from numba.extending import lower_builtin, lower_getattr_generic, models, register_model
 
-from pyqmc_mpi.simd.compiler import Function, machine_code
+from pyqmc_mpi.simd.compiler import Function, machine_code, pending_errors
 from pyqmc_mpi.simd.views import ViewType, make_view
 
 _WORD = ir.IntType(64)
 _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.none}
 _C_TYPES = {types.float64: ctypes.c_double, types.boolean: ctypes.c_bool}
 _RESOLVER = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
-_failures: list[BaseException] = []  # raised in a call-back, and waiting for Python's turn
 
 
 class BundleType(types.Type):
@@ -118,7 +117,7 @@ def _addresses(owner: type) -> tuple[np.ndarray[Any, Any], Any]:
         try:
             table[slot] = getattr(owner, names[slot]).address
         except BaseException as error:  # cannot cross machine code; _Method raises it again
-            _failures.append(error)
+            pending_errors.append(error)
         return int(table[slot])
 
     table[0] = ctypes.cast(resolve, ctypes.c_void_p).value or 0
@@ -163,8 +162,9 @@ class _Method:
         words = [word for kind, value in pairs for word in _arguments(kind, value)]
         unused = ctypes.byref(ctypes.c_int64())
         if self._entry(unused, unused, *words) not in (0, -2):  # Numba's codes for a return
-            name = self.function.__qualname__
-            raise _failures.pop() if _failures else RuntimeError(f"the kernel {name} failed")
+            if pending_errors:
+                raise pending_errors.pop()
+            raise RuntimeError(f"the kernel {self.function.__qualname__} failed")
 
 
 def method(function: Function) -> Function:

@@ -29,6 +29,9 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
 }
 CPU_FEATURES: str = numba.config.CPU_FEATURES or codegen.get_host_cpu_features()
+CHECK_BOUNDS = os.environ.get("PYQMC_MPI_CHECK_BOUNDS", "0") not in ("", "0")
+# An exception cannot cross machine code, so one from a call-back waits here for Python's turn.
+pending_errors: list[BaseException] = []
 _engines: list[Any] = []  # they own the loaded code
 _durations: list[float] = []
 
@@ -88,7 +91,7 @@ def _fingerprint(source: Path) -> str:
     """A hash of the toolchain, the CPU, `source`, and all that it imports from this package."""
     cpu = numba.config.CPU_NAME or llvm.get_host_cpu_name()
     digest = hashlib.sha256(f"{numba.__version__} {llvm.llvm_version_info} {cpu}".encode())
-    digest.update(CPU_FEATURES.encode())
+    digest.update(f"{CPU_FEATURES} {CHECK_BOUNDS}".encode())
     files = [source]
     for file in files:
         text, imports = _source(file)

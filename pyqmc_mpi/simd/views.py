@@ -2,7 +2,7 @@
 
 The NumPy array behind a view of lanes ends in an axis of length WIDTH, and that behind a view of
 vectors or jets in (3, WIDTH) or (5, WIDTH). Fewer indices than axes give a view of the rest.
-Nothing is checked, and negative indices do not wrap.
+Negative indices do not wrap, and no index is checked unless bounds.py is turned on.
 """
 
 import math
@@ -14,6 +14,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, register_model
 
+from pyqmc_mpi.simd.bounds import check_index
+from pyqmc_mpi.simd.compiler import CHECK_BOUNDS
 from pyqmc_mpi.simd.values import (
     DUAL,
     JET,
@@ -117,6 +119,8 @@ def _locate(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> tuple[i
         offset = builder.mul(offset, extent, flags=["nsw"])
         if axis < len(pairs):
             step = context.cast(builder, *pairs[axis], types.int64)
+            if CHECK_BOUNDS:
+                check_index(context, builder, f"axis {axis} of a {view}", step, extent)
             offset = builder.add(offset, step, flags=["nsw"])
     element = context.get_value_type(view.element)
     base = builder.bitcast(builder.extract_value(args[0], 0), element.as_pointer())

@@ -28,6 +28,9 @@ class Extrapolation:
 
     @property
     def poor(self) -> bool:
+        """Whether the data reject the fit, or reject a line and leave none to test the parabola."""
+        if self.degrees_of_freedom == 0:
+            return self.order > 1
         return _survival(self.chi_squared, self.degrees_of_freedom) < _POOR
 
 

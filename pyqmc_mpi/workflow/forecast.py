@@ -14,7 +14,8 @@ from pyqmc_mpi.io.input import Source, read_input
 from pyqmc_mpi.io.schema import DmcStage, OptimizeStage, VmcStage
 from pyqmc_mpi.methods import effort
 from pyqmc_mpi.methods.context import Context
-from pyqmc_mpi.methods.optimization.driver import Optimization, Progress, final_samples
+from pyqmc_mpi.methods.optimization.driver import Optimization, final_samples
+from pyqmc_mpi.methods.optimization.progress import Progress
 from pyqmc_mpi.methods.population import Population
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.simd import compiler

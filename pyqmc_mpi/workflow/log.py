@@ -2,14 +2,14 @@
 
 import math
 import time
-from typing import TextIO
+from typing import Any, TextIO
 
 from pyqmc_mpi import __version__
 from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.io.checkpoint import writer_note
 from pyqmc_mpi.io.schema import STAGE_NAMES, OptimizeStage, Stage
-from pyqmc_mpi.methods.optimization.driver import Progress
+from pyqmc_mpi.methods.optimization.progress import Progress
 from pyqmc_mpi.simd import WIDTH
 from pyqmc_mpi.statistics import Estimate, reblock
 from pyqmc_mpi.wavefunction.trial import Trial
@@ -44,6 +44,16 @@ def _cusps(trial: Trial) -> str:
     if trial.orbitals_lack_cusps:
         return "not corrected" if trial.jastrow_cusp is None else "in the Jastrow factor"
     return "in the orbitals" if trial.cusp_radii.any() else ""
+
+
+def _outcome(iteration: dict[str, Any]) -> str:
+    if iteration["undone_steps"]:
+        return "went back to an earlier, better function"
+    gained = f"gained {Estimate(**iteration['gain'])}"
+    outcome = gained if iteration["accepted"] else "no step was better"
+    if iteration["rejected_steps"]:
+        return f"{outcome}; {iteration['rejected_steps']} failed on their own samples"
+    return outcome
 
 
 class Log:
@@ -131,9 +141,8 @@ class Log:
 
     def iteration(self, progress: Progress) -> None:
         last = progress.iterations[-1]
-        outcome = f"gained {Estimate(**last['gain'])}" if last["accepted"] else "no step was better"
         self.say(
             f"  iteration {len(progress.iterations):<3} samples {last['samples']:<8} "
             f"energy {Estimate(**last['energy'])!s:<15} "
-            f"variance {Estimate(**last['variance'])!s:<12} {outcome}"
+            f"variance {Estimate(**last['variance'])!s:<12} {_outcome(last)}"
         )

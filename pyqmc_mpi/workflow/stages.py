@@ -1,6 +1,5 @@
 """Runs the stages in order, from wherever the state left off."""
 
-from collections.abc import Callable
 from typing import Protocol
 
 from pyqmc_mpi.estimators.record import Record
@@ -9,11 +8,13 @@ from pyqmc_mpi.methods import effort
 from pyqmc_mpi.methods.chain import Chain
 from pyqmc_mpi.methods.context import Context, Monitor
 from pyqmc_mpi.methods.dmc import Dmc, DmcSettings
-from pyqmc_mpi.methods.optimization.driver import Optimization, OptimizationSettings, Progress
+from pyqmc_mpi.methods.optimization.driver import Optimization, OptimizationSettings
+from pyqmc_mpi.methods.optimization.progress import Progress
 from pyqmc_mpi.methods.population import Population
 from pyqmc_mpi.methods.vmc import Vmc, VmcSettings
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.simd.random import new_stream
+from pyqmc_mpi.workflow import safeguards
 from pyqmc_mpi.workflow.log import Log
 from pyqmc_mpi.workflow.plan import series_of
 from pyqmc_mpi.workflow.state import Place, RunState
@@ -34,7 +35,7 @@ def run_stages(world: World, state: RunState, supervisor: Supervisor, log: Log) 
         if isinstance(stage, OptimizeStage):
             _optimise(context, state, index, stage, log)
         else:
-            _sample(context, state, index, stage, lambda chain: _run_chain(chain, supervisor, log))
+            _sample(context, state, index, supervisor, log)
         supervisor.stage_ended()
 
 
@@ -81,35 +82,49 @@ def _optimise(
     while not optimization.finished:
         optimization.iterate()
         log.iteration(progress)
+        safeguards.sample_determinant_energy(context, state, stage.walkers)
 
 
 def _sample(
-    context: Context,
-    state: RunState,
-    index: int,
-    stage: VmcStage | DmcStage,
-    run: Callable[[Chain], None],
+    context: Context, state: RunState, index: int, supervisor: Supervisor, log: Log
 ) -> None:
     """Each series runs to its goal; with a target error, new goals are then set until it is met."""
-    chains = []
-    for number, (walkers, timestep) in enumerate(series_of(stage)):
-        chain = _take_up(context, state, (index, number), stage, walkers, timestep)
-        record = chain.record
-        wanted = (
-            max(record.goal, effort.pilot_steps(record)) if stage.target_error else stage.steps or 0
-        )
+    chains: list[Chain] = []
+    while True:
+        stage = (state.resolved.stages or [])[index]  # an unattended run may add a time step to it
+        assert not isinstance(stage, OptimizeStage)
+        for number, (walkers, timestep) in enumerate(series_of(stage)):
+            if number == len(chains):
+                chains.append(_take_up(context, state, (index, number), stage, walkers, timestep))
+                _set_first_goal(chains[number].record, stage)
+            if not chains[number].record.has_reached_goal:
+                _run_chain(chains[number], supervisor, log)
+                safeguards.sample_determinant_energy(context, state, walkers)
+                safeguards.stop_if_out_of_order(context.world, state)
+        records = [chain.record for chain in chains]
+        if safeguards.add_timestep_if_poor(context.world, state, index, records):
+            log.say("The extrapolation is in doubt, so a smaller time step is added.")
+        elif not _set_next_goals(context.world, records, stage):
+            return
+
+
+def _set_first_goal(record: Record, stage: VmcStage | DmcStage) -> None:
+    if stage.target_error:
+        wanted = max(record.goal, effort.pilot_steps(record))
         record.goal = min(wanted, stage.steps or wanted)
-        run(chain)
-        chains.append(chain)
-    records = [chain.record for chain in chains]
-    while target := stage.target_error:
-        goals = context.world.on_root(lambda: effort.next_goals(records, target))
-        for record, goal in zip(records, goals, strict=True):
-            record.goal = min(goal, stage.steps or goal)
-        if all(len(record.measured) >= record.goal for record in records):
-            break
-        for chain in chains:
-            run(chain)
+    else:
+        record.goal = stage.steps or 0
+
+
+def _set_next_goals(world: World, records: list[Record], stage: VmcStage | DmcStage) -> bool:
+    """Gives whether any series has further to go."""
+    target = stage.target_error
+    if not target:
+        return False
+    goals = world.on_root(lambda: effort.next_goals(records, target))
+    for record, goal in zip(records, goals, strict=True):
+        record.goal = min(goal, stage.steps or goal)
+    return not all(record.has_reached_goal for record in records)
 
 
 def _take_up(
@@ -169,8 +184,6 @@ def build_chain(
 
 def _run_chain(chain: Chain, supervisor: Supervisor, log: Log) -> None:
     record = chain.record
-    if record.warm and len(record.measured) >= record.goal:
-        return
     log.begin_series(record)
     supervisor.chain = chain
     chain.run()

@@ -10,10 +10,11 @@ from pyqmc_mpi.io.checkpoint import Tree
 from pyqmc_mpi.io.input import dump_input
 from pyqmc_mpi.io.schema import Input
 from pyqmc_mpi.io.trial_file import trial_from_tree, trial_to_tree
-from pyqmc_mpi.methods.optimization.driver import Progress
+from pyqmc_mpi.methods.optimization.progress import Progress, Step
 from pyqmc_mpi.methods.population import Population
 from pyqmc_mpi.parallel.balance import regroup
 from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.trial import Trial
 
@@ -30,6 +31,9 @@ class RunState:
     resolved     the input with every choice made
     pool         the configurations from which first walkers are drawn
     description  where the orbitals came from
+    electronic_state            as results.json has it under `state`, where it is known
+    sampled_determinant_energy  from VMC, where `determinant_energy` is not known
+    unattended   whether this job's input has no `stages`; it is not stored
     stages       those begun so far
     """
 
@@ -41,6 +45,9 @@ class RunState:
     description: str
     determinant_energy: float | None
     warnings: list[str]
+    electronic_state: Tree | None = None
+    sampled_determinant_energy: Estimate | None = None
+    unattended: bool = False
     status: str = "running"
     stages: list[Progress | list[Record]] = field(default_factory=list)
     # Every series keeps its walkers, so that any of them can be extended.
@@ -56,6 +63,7 @@ class RunState:
         return self.populations[max(earlier)] if earlier else None
 
     def to_tree(self) -> Tree:
+        sampled = self.sampled_determinant_energy
         return {
             "version": __version__,
             "status": self.status,
@@ -66,6 +74,8 @@ class RunState:
             "pool": self.pool,
             "description": self.description,
             "determinant_energy": self.determinant_energy,
+            "sampled_determinant_energy": sampled and vars(sampled),
+            "state": self.electronic_state,
             "warnings": self.warnings,
             "stages": [_stage_to_tree(stage) for stage in self.stages],
             "populations": [
@@ -88,9 +98,12 @@ class RunState:
     @classmethod
     def from_tree(cls, tree: Tree, resolved: Input) -> "RunState":
         plain = ("text", "given", "pool", "description", "determinant_energy", "warnings")
+        sampled = tree["sampled_determinant_energy"]
         return cls(
             resolved=resolved,
             trial=trial_from_tree(tree["trial"]),
+            electronic_state=tree["state"],
+            sampled_determinant_energy=sampled and Estimate(**sampled),
             stages=[_stage_from_tree(stage) for stage in tree["stages"]],
             **{name: tree[name] for name in plain},
         )
@@ -121,7 +134,9 @@ def _stage_to_tree(stage: Progress | list[Record]) -> Tree:
         parts = {
             "kind": "optimize",
             "trial": trial_to_tree(stage.trial),
+            "path": [step.to_tree() for step in stage.path],
             "converged": stage.converged,
+            "stalled": stage.gains_ended and not stage.converged,
         }
         return vars(stage) | parts
     return {"kind": stage[0].kind, "series": [record.to_tree() for record in stage]}
@@ -131,4 +146,8 @@ def _stage_from_tree(tree: Tree) -> Progress | list[Record]:
     if tree["kind"] != "optimize":
         return [Record.from_tree(series) for series in tree["series"]]
     plain = ("iterations", "stalls", "parameters", "core_seconds")
-    return Progress(trial_from_tree(tree["trial"]), **{name: tree[name] for name in plain})
+    return Progress(
+        trial_from_tree(tree["trial"]),
+        path=[Step.from_tree(step) for step in tree["path"]],
+        **{name: tree[name] for name in plain},
+    )

@@ -33,6 +33,6 @@ def record_of():
         rows = np.zeros((1 + len(energies), len(column.COLUMNS)))
         rows[:, column.WEIGHT] = rows[:, column.WALKERS] = walkers
         rows[1:, column.ENERGY] = walkers * energies
-        return Record(walkers, timestep, series=column.Series(rows), warm=True, hasty=True)
+        return Record(walkers, timestep, series=column.Series(rows), warm=True, short_warmup=True)
 
     return build

@@ -43,5 +43,5 @@ def test_halves_that_disagree_are_flagged(ar1, record_of):
 
 def test_an_excursion_after_a_full_warm_up_is_kept(ar1, record_of):
     record = record_of(ar1(0.5, 4000) + 10 * np.exp(-np.arange(4000) / 100))
-    record.hasty = False
+    record.short_warmup = False
     assert average(record).discarded == 0

@@ -68,3 +68,9 @@ def test_exact_energies_extrapolate_to_themselves():
 def test_one_abscissa_is_refused():
     with pytest.raises(ValueError, match="distinct"):
         extrapolate([0.1, 0.1], [1, 2], [1, 1])
+
+
+def test_a_parabola_that_nothing_can_test_is_poor():
+    fit = extrapolate([0.04, 0.02, 0.01], [0, 1, 0], [1e-3] * 3)
+    assert (fit.order, fit.degrees_of_freedom, fit.poor) == (2, 0, True)
+    assert not extrapolate([0.04, 0.02, 0.01], [4, 2, 1], [1e-3] * 3).poor

@@ -21,10 +21,11 @@ import h5py
 import numpy as np
 
 from pyqmc_mpi.errors import RunError
+from pyqmc_mpi.io.checkpoint.migration import from_format_1
 from pyqmc_mpi.io.checkpoint.tree import DamagedError, Tree, read_tree, write_tree
 from pyqmc_mpi.system import Floats
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 WALKERS = "walkers"
 BLOCK_BYTES = 1 << 20
 # The HDF5 1.10 format has checksums on its own metadata, and any recent library reads it.
@@ -115,7 +116,8 @@ def read_header(path: Path) -> tuple[Tree, Table]:
         with path.open("rb") as raw, h5py.File(raw, "r") as file:
             version = int(file.attrs["format_version"])
             if version <= FORMAT_VERSION:
-                return read_tree(file["tree"]), _table(path, file)
+                tree = read_tree(file["tree"])
+                return from_format_1(tree) if version == 1 else tree, _table(path, file)
     except (DamagedError, FileNotFoundError, PermissionError):
         raise
     except Exception as error:  # h5py maps a broken file to many kinds of exception

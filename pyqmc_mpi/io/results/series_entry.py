@@ -10,7 +10,7 @@ from pyqmc_mpi.estimators.energy import Averages
 from pyqmc_mpi.system import System
 
 _WIDEST_POPULATION = 3.0  # the factor by which the total weight may stray from its target
-_SHORTEST_SPAN = 30.0  # of DMC, in 1/hartree
+_SHORTEST_SPAN = 30.0  # of DMC, in 1/hartree, unless it relaxes slowly
 
 
 def series_entry(averages: Averages, system: System) -> dict[str, Any]:
@@ -52,6 +52,7 @@ def _of_method(averages: Averages) -> dict[str, Any]:
     return {
         "timestep": record.timestep,
         "effective_timestep": averages.effective_timestep,
+        "relaxation_time": record.relaxation_time,
         "growth_energy": vars(averages.growth_energy),
         "population_control": {
             "window": averages.window,
@@ -65,6 +66,7 @@ def _warnings(averages: Averages) -> list[str]:
     clamped = round(averages.rows[:, column.CLAMPED].sum())
     excess = float(np.exp(abs(np.log(averages.rows[:, column.WEIGHT] / record.walkers)).max()))
     span = len(averages.rows) * (record.timestep or math.inf)
+    is_short = span < _SHORTEST_SPAN * record.slowness
     doubts = [
         (
             not energy.plateau,
@@ -75,7 +77,7 @@ def _warnings(averages: Averages) -> list[str]:
             f"the error bar rests on only {energy.blocks} blocks: run more steps",
         ),
         (
-            energy.reliable and energy.estimate.error > 0 and span < _SHORTEST_SPAN,
+            energy.reliable and energy.estimate.error > 0 and is_short,
             f"the series spans only {span:.2g}/hartree, so the error bar may miss slow relaxation: "
             "run more steps, with fewer walkers if need be",
         ),

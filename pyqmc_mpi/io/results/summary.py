@@ -1,7 +1,7 @@
 """Derives every reported figure from a run's stored state, so a run can be analysed again."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,9 @@ from pyqmc_mpi.estimators.record import Record, abscissae
 from pyqmc_mpi.io.checkpoint import Tree
 from pyqmc_mpi.io.results.observable_entries import Entries, observable_entries
 from pyqmc_mpi.io.results.series_entry import series_entry
+from pyqmc_mpi.io.results.variational import Ceilings
 from pyqmc_mpi.io.system_tree import system_from_tree
-from pyqmc_mpi.statistics import extrapolate
+from pyqmc_mpi.statistics import Estimate, extrapolate
 from pyqmc_mpi.system import System
 
 RESULTS_VERSION = 1
@@ -21,13 +22,17 @@ RESULTS_VERSION = 1
 
 @dataclass(eq=False)
 class Summary:
-    """`entries` are results.json's `stages`; `series` holds the averages behind some, by place."""
+    """`entries` are results.json's `stages`; `series` holds the averages behind some, by place.
+
+    `violations` are the warnings of energies out of order, since the wave function last changed.
+    """
 
     tree: Tree
     system: System
     entries: list[dict[str, Any]] = field(default_factory=list)
     series: dict[int, Averages] = field(default_factory=dict)
     extrapolations: list[dict[str, Any]] = field(default_factory=list)
+    violations: list[str] = field(default_factory=list)
 
     @property
     def answer(self) -> dict[str, Any] | None:
@@ -39,10 +44,10 @@ class Summary:
 
     @property
     def warnings(self) -> list[str]:
-        """The run's own, and all that bear on its last stage."""
+        """The run's own, and all that bear on its last stage or on that stage's wave function."""
         stage = self.entries[-1]["stage"] if self.entries else None
         parts = [part for part in self.entries + self.extrapolations if part["stage"] == stage]
-        return self._warnings(parts)
+        return list(dict.fromkeys(self._warnings(parts) + self.violations))
 
     @property
     def all_warnings(self) -> list[str]:
@@ -64,6 +69,7 @@ class Summary:
             "title": tree["resolved"]["title"],
             "seed": tree["resolved"]["seed"],
             "system": {"formula": system.formula, "up": system.up, "down": system.down},
+            "state": tree["state"],
             "determinant_energy": tree["determinant_energy"],
             "version": tree["version"],
             "format_version": RESULTS_VERSION,
@@ -91,7 +97,30 @@ def summarise(tree: Tree, discard: float | None = None) -> Summary:
         elif stage["iterations"]:
             summary.entries.append({"stage": index} | _optimisation_entry(stage))
             vmc = {}
+    _check_order(summary)
     return summary
+
+
+def _check_order(summary: Summary) -> None:
+    """Warn of each energy that lies well above one that should bound it."""
+    ceilings = Ceilings(summary.system.electrons, _determinant_energy(summary.tree))
+    for entry in summary.entries:
+        energy = Estimate(**entry["energy"])
+        if entry["kind"] == "optimize":
+            ceilings = replace(ceilings, vmc=energy)
+            summary.violations = []
+        if violation := ceilings.violation(entry["kind"], energy):
+            entry["warnings"].append(violation)
+            summary.violations.append(f"{label(entry)}: {violation}")
+        if entry["kind"] == "vmc":
+            ceilings = replace(ceilings, vmc=energy)
+
+
+def _determinant_energy(tree: Tree) -> Estimate | None:
+    if tree["determinant_energy"] is not None:
+        return Estimate(tree["determinant_energy"], 0.0)
+    sampled = tree["sampled_determinant_energy"]
+    return sampled and Estimate(**sampled)
 
 
 def _add_series(summary: Summary, index: int, discard: float | None, vmc: Entries) -> Entries:
@@ -126,8 +155,17 @@ def _extrapolation(records: list[Record], entries: list[dict[str, Any]]) -> dict
     variable, points = abscissae(records)
     values, errors = ([entry["energy"][key] for entry in entries] for key in ("value", "error"))
     fit = extrapolate(points, values, np.minimum(errors, 1e3))
+    untested = fit.degrees_of_freedom == 0
     doubts = [
-        (fit.poor, "the fit is poor, so the error bar is not to be trusted: use smaller values"),
+        (
+            fit.poor and not untested,
+            "the fit is poor, so the error bar is not to be trusted: use smaller values",
+        ),
+        (
+            fit.poor and untested,
+            "a straight line is a poor fit, and three points cannot test the parabola that "
+            "replaces it, so the error bar is not to be trusted: add a smaller value",
+        ),
         (len(points) == 2, "two points cannot show whether a straight line holds"),
     ]
     return {
@@ -143,7 +181,8 @@ def _extrapolation(records: list[Record], entries: list[dict[str, Any]]) -> dict
 
 
 def _optimisation_entry(stage: Tree) -> dict[str, Any]:
-    iterations, last = stage["iterations"], stage["iterations"][-1]
+    iterations = stage["iterations"]
+    last = iterations[-1]
     variance = last["variance"]["value"]
     correlation = (
         last["energy"]["error"] ** 2 * last["test_samples"] / variance if variance > 0 else 1.0
@@ -158,8 +197,17 @@ def _optimisation_entry(stage: Tree) -> dict[str, Any]:
         "parameters": stage["parameters"],
         "converged": stage["converged"],
         "iterations": iterations,
-        "warnings": [] if stage["converged"] else ["it ended before it converged"],
+        "warnings": _optimisation_warnings(stage),
     }
+
+
+def _optimisation_warnings(stage: Tree) -> list[str]:
+    if stage["stalled"]:
+        return [
+            "it stalled short of a minimum: the derivatives still promise a gain, but the steps "
+            "failed or were lost in noise. Use more `samples`, or fewer parameters"
+        ]
+    return [] if stage["converged"] else ["it ended before it converged"]
 
 
 def _plain(value: Any) -> Any:

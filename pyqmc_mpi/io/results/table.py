@@ -44,6 +44,7 @@ def notes(summary: Summary) -> list[str]:
     lines = [
         f"{label(entry)}: growth estimate {Estimate(**entry['growth_energy'])}, "
         f"population-control correction {Estimate(**entry['population_control']['correction'])}"
+        + _relaxation(entry["relaxation_time"])
         for entry in summary.entries
         if entry["kind"] == "dmc"
     ]
@@ -52,6 +53,10 @@ def notes(summary: Summary) -> list[str]:
         f"degrees of freedom {fit['degrees_of_freedom']}"
         for fit in summary.extrapolations
     ]
+
+
+def _relaxation(time: float | None) -> str:
+    return "" if time is None else f", relaxation time {time:.1f}"
 
 
 def observable_rows(summary: Summary) -> list[list[Row]]:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pyqmc_mpi.methods.optimization.quality import Quality
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.probe import evaluate
 from pyqmc_mpi.sampling.walkers import Tile
@@ -12,27 +12,67 @@ from pyqmc_mpi.statistics import Estimate, reblock
 from pyqmc_mpi.system import Floats
 
 _LEAST_OVERLAP = 0.25  # the share of the samples that must still count after reweighting
-_MOST_VARIANCE = 3.0  # times the present one
+_MOST_VARIANCE = 3.0  # times that of the sampled function
 # Standard errors taken off each gain. One that a few outliers make is about one error in size.
 _CAUTION = 1.2
-_COLLAPSE = 0.25
+_VARIANCE_COLLAPSE = 0.25
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """The first function's energy; the best of all, and the cost that it saves."""
+class Reweighted:
+    """What the samples of one function say of another.
 
-    energy_before: Estimate
-    best: int
-    energy: Estimate
-    variance: Estimate
+    gain            by how much its cost is lower, in hartree
+    variance_ratio  its variance over that of the sampled function
+    overlap         the effective share of the samples, (sum w)^2 / (n sum w^2)
+    """
+
     gain: Estimate
+    variance_ratio: float
+    overlap: float
+
+    @property
+    def trustworthy(self) -> bool:
+        return self.overlap >= _LEAST_OVERLAP and self.variance_ratio <= _MOST_VARIANCE
+
+    @property
+    def sure_gain(self) -> float:
+        return self.gain.value - _CAUTION * self.gain.error
 
 
+@dataclass(frozen=True)
 class Comparison:
+    """The quality of the sampled function, and what its samples say of the `others`."""
+
+    sampled: Quality
+    others: list[Reweighted]
+
+    def promising(self) -> list[int]:
+        """The places in `others` of those that seem better, with the surest gain first.
+
+        Near an eigenstate gains are lost in noise, but the variance collapses; such functions
+        come last.
+        """
+        usable = {k: other for k, other in enumerate(self.others) if other.trustworthy}
+        gaining = [k for k, other in usable.items() if other.sure_gain > 0]
+        collapsing = [
+            k
+            for k, other in usable.items()
+            if k not in gaining and other.variance_ratio < _VARIANCE_COLLAPSE
+        ]
+        gaining.sort(key=lambda k: -usable[k].sure_gain)
+        collapsing.sort(key=lambda k: usable[k].variance_ratio)
+        return gaining + collapsing
+
+
+class CorrelatedSampling:
+    """Sums w, w E_L, w E_L^2 and w^2 for each function, with w = Psi^2 / Psi_sampled^2."""
+
     def __init__(self, world: World, tiles: list[Tile], variance_share: float) -> None:
-        self._world, self._tiles, self._share = world, tiles, variance_share
-        self._offsets: Floats | None = None
+        self._world = world
+        self._tiles = tiles
+        self._share = variance_share
+        self._offsets: Floats | None = None  # first means of each ln w, then of the energy
         self._sums: list[Floats] = []
 
     def add(self, walkers: Floats, step: int) -> None:
@@ -50,30 +90,34 @@ class Comparison:
         with np.errstate(all="ignore"):  # a wild candidate may overflow; it then loses
             self._sums.append(np.array([w, w * e, w * e * e, w * w]).sum(axis=2))
 
-    def verdict(self) -> Verdict:
+    def comparison(self) -> Comparison:
         """Collective, and the same on all ranks."""
         sums = self._world.sum(np.array(self._sums))
         with np.errstate(all="ignore"):
-            return self._world.on_root(lambda: self._judge(*sums.transpose(1, 2, 0)))
+            return self._world.on_root(lambda: self._compare(*sums.transpose(1, 2, 0)))
 
-    def _judge(
+    def _compare(
         self, weight: Floats, energy: Floats, square: Floats, weight_squared: Floats
-    ) -> Verdict:
-        """Each argument is (functions, sweeps)."""
-        assert self._offsets is not None
-        total = weight.sum(axis=1, keepdims=True)
-        mean = energy.sum(axis=1, keepdims=True) / total
+    ) -> Comparison:
+        """Each argument is (functions, samples)."""
+        total = weight.sum(axis=1)
+        mean = (energy.sum(axis=1) / total)[:, None]
         spread = square - mean * (2 * energy - mean * weight)
         gains = _gains((1 - self._share) * energy + self._share * spread, weight)
-        effective = total[:, 0] ** 2 / weight_squared.sum(axis=1)
-        variances = spread.sum(axis=1) / total[:, 0]
-        usable = effective >= _LEAST_OVERLAP * effective[0]
-        usable &= variances <= _MOST_VARIANCE * abs(variances[0])
-        best = _choose(usable, gains, variances)
-        shifted = energy / weight + self._offsets[-1]
-        before, after = (reblock(shifted[k], weight[k]).estimate for k in (0, best))
-        variance = reblock(spread[best] / weight[best], weight[best]).estimate
-        return Verdict(before, best, after, variance, gains[best])
+        effective = total**2 / weight_squared.sum(axis=1)
+        variances = spread.sum(axis=1) / total
+        others = [
+            Reweighted(gains[k], variances[k] / abs(variances[0]), effective[k] / effective[0])
+            for k in range(1, len(weight))
+        ]
+        return Comparison(self._quality(energy[0] / weight[0], spread[0] / weight[0]), others)
+
+    def _quality(self, energies: Floats, variances: Floats) -> Quality:
+        """From the means of each sample, the energies still without their offset."""
+        assert self._offsets is not None
+        energies = energies + self._offsets[-1]
+        costs = (1 - self._share) * energies + self._share * variances
+        return Quality(*(reblock(series).estimate for series in (energies, variances, costs)))
 
 
 def _gains(terms: Floats, weight: Floats) -> list[Estimate]:
@@ -84,12 +128,3 @@ def _gains(terms: Floats, weight: Floats) -> list[Estimate]:
         Estimate(float(means[0, 0] - mean), reblock(noise[0] - own).estimate.error)
         for mean, own in zip(means[:, 0], noise, strict=True)
     ]
-
-
-def _choose(usable: NDArray[np.bool_], gains: list[Estimate], variances: Floats) -> int:
-    """The surest gain. Near an eigenstate gains drown in noise, but the variance collapses."""
-    sure = np.array([gain.value - _CAUTION * gain.error for gain in gains])
-    if (usable & (sure > 0)).any():
-        return int(np.argmax(np.where(usable, sure, -np.inf)))
-    collapsed = usable & (variances < _COLLAPSE * variances[0])
-    return int(np.argmin(np.where(collapsed, variances, np.inf)))

@@ -4,7 +4,7 @@ import numpy as np
 
 from pyqmc_mpi.methods.optimization.derivatives import Derivatives
 from pyqmc_mpi.methods.optimization.parameters import Parameters
-from pyqmc_mpi.methods.optimization.tangent import Optimizer, renormalise
+from pyqmc_mpi.methods.optimization.tangent import Candidates, Optimizer, renormalise
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.system import Floats
 
@@ -34,7 +34,7 @@ class Reconfiguration(Optimizer):
         self._energies.append(actions[:, 0].copy())
         self._stiffness += np.einsum("wp,wp->p", values, actions)[1:]
 
-    def steps(self) -> list[Floats]:
+    def candidates(self) -> Candidates:
         values, energies = np.vstack(self._values), np.concatenate(self._energies)
         self._values.clear()
         sums = self.world.sum(values.sum(axis=0))
@@ -46,7 +46,9 @@ class Reconfiguration(Optimizer):
         direction = self._conjugate_gradients(centred, force, stiffness)
         means, linear = self.mean_derivatives(sums / sums[0]), self.parameters.linear
         steps = [renormalise(time * direction, 0.0, means, linear) for time in _TIMES]
-        return self.world.on_root(lambda: steps)  # one version, whatever each rank's rounding
+        # The gradient is -2 force, and a step to a parabola's minimum gains half its slope.
+        found = Candidates(steps, _TIMES[0] * float(force @ direction))
+        return self.world.on_root(lambda: found)  # one version, whatever each rank's rounding
 
     def _conjugate_gradients(self, centred: Floats, force: Floats, stiffness: Floats) -> Floats:
         diagonal = self.world.sum(np.einsum("wp,wp->p", centred, centred))

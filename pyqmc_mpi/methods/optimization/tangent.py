@@ -1,6 +1,7 @@
 """The basis Psi, d Psi / d p at each sample, which both optimisers work in."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +11,16 @@ from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.system import Floats
 
 _NODE_DISTANCE = 1e-3  # bohr
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Changes of the parameters, from bold to cautious, and the fall in cost that the derivatives
+    predict for the boldest, in hartree. That is infinite if they give no usable step.
+    """
+
+    changes: list[Floats]
+    predicted_gain: float
 
 
 class Optimizer(ABC):
@@ -24,8 +35,8 @@ class Optimizer(ABC):
         """Collective, the first time."""
 
     @abstractmethod
-    def steps(self) -> list[Floats]:
-        """Candidate steps, from bold to cautious. Collective."""
+    def candidates(self) -> Candidates:
+        """Collective."""
 
     def basis(self, sample: Derivatives) -> tuple[Floats, Floats]:
         """Psi_p / Psi and (H - E_0) Psi_p / Psi, each (walkers, 1 + parameters), with Psi first.

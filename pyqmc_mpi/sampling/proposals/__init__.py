@@ -8,7 +8,7 @@ from pyqmc_mpi.sampling.proposals.cube import Cube
 from pyqmc_mpi.sampling.proposals.drift import Drift
 from pyqmc_mpi.sampling.proposals.nuclear_drift import NuclearDrift
 from pyqmc_mpi.sampling.proposals.proposal import Proposal
-from pyqmc_mpi.sampling.proposals.spherical import spherical
+from pyqmc_mpi.sampling.proposals.transfer import spherical_with_transfers
 from pyqmc_mpi.simd import Vector, in_every_lane
 from pyqmc_mpi.system import System
 
@@ -27,7 +27,7 @@ def _improved(system: System, timestep: float) -> Proposal:
 PROPOSALS: dict[str, Callable[[System, float], Proposal]] = {
     "cube": lambda system, side: Cube(size=np.array([side])),
     "drift": lambda system, timestep: Drift(size=np.array([timestep]), limit=1.0),
-    "spherical": lambda system, _: spherical(system.nuclei),
+    "spherical": lambda system, _: spherical_with_transfers(system),
     "plain": lambda system, timestep: Drift(size=np.array([timestep]), limit=0.0),
     "improved": _improved,
 }

@@ -1,0 +1,71 @@
+"""What the program does when energies are out of order, or an extrapolation is in doubt."""
+
+from dataclasses import replace
+
+from pyqmc_mpi.errors import RunError
+from pyqmc_mpi.estimators.energy import average
+from pyqmc_mpi.estimators.record import Record, abscissae
+from pyqmc_mpi.io.results.summary import summarise
+from pyqmc_mpi.io.schema import DmcStage
+from pyqmc_mpi.methods.context import Context
+from pyqmc_mpi.methods.vmc import Vmc, VmcSettings
+from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.simd.random import new_stream
+from pyqmc_mpi.statistics import Estimate, extrapolate
+from pyqmc_mpi.workflow.state import RunState
+
+_MOST_TIMESTEPS = 5
+_DETERMINANT_WALKERS = 64
+_DETERMINANT_SWEEPS = 64
+
+
+def sample_determinant_energy(context: Context, state: RunState, walkers: int) -> None:
+    """Where the determinants' energy is not known, estimate it by a short VMC run. Collective.
+
+    The run has no more than `walkers`, so that it stays cheap beside the stage that it checks.
+    """
+    known = state.determinant_energy is not None or state.sampled_determinant_energy
+    if known or not state.trial.jastrow:
+        return
+    bare = replace(context, trial=replace(state.trial, jastrow={}), observables=None)
+    record = Record(min(walkers, _DETERMINANT_WALKERS), goal=_DETERMINANT_SWEEPS)
+    chain = Vmc(bare, record, VmcSettings(warmup=0), new_stream(context.seed, "determinant"))
+    chain.start(bare.first_population(state.pool, record.walkers))
+    chain.run()
+    state.sampled_determinant_energy = average(record).energy.estimate
+
+
+def stop_if_out_of_order(world: World, state: RunState) -> None:
+    """End an unattended run whose energies break the variational order. Collective."""
+    if not state.unattended:
+        return
+    if violations := world.on_root(lambda: summarise(state.to_tree()).violations):
+        raise RunError(
+            f"{violations[0]}. The run ends here, to spend no more on it. To go on regardless, "
+            "copy the `stages` of input.resolved.yaml into the input."
+        )
+
+
+def add_timestep_if_poor(world: World, state: RunState, index: int, records: list[Record]) -> bool:
+    """In an unattended run, halve the smallest time step if the fit cannot be trusted. Collective.
+
+    Gives whether it did. The resolved input, and so the checkpoint, then lists the new step.
+    """
+    if not state.unattended or not 1 < len(records) < _MOST_TIMESTEPS:
+        return False
+    if not world.on_root(lambda: _fit_is_poor(records)):
+        return False
+    stages = list(state.resolved.stages or ())
+    stage = stages[index]
+    assert isinstance(stage, DmcStage) and isinstance(stage.timestep, list)
+    timesteps = [*stage.timestep, min(stage.timestep) / 2]
+    stages[index] = stage.model_copy(update={"timestep": timesteps})
+    state.resolved = state.resolved.model_copy(update={"stages": stages})
+    return True
+
+
+def _fit_is_poor(records: list[Record]) -> bool:
+    energies: list[Estimate] = [average(record).energy.estimate for record in records]
+    values = [energy.value for energy in energies]
+    errors = [energy.error for energy in energies]
+    return extrapolate(abscissae(records)[1], values, errors).poor

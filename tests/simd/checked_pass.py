@@ -1,0 +1,79 @@
+"""A short pass of every kernel. Prints the names of those that it did not reach."""
+
+import importlib
+import pkgutil
+from contextlib import suppress
+
+import pyqmc_mpi
+from physics.cases import WATER, diatomic, molecule, one_slater_function, run
+from pyqmc_mpi.simd.bundle import Bundle, _Method
+
+
+def optimize(*parameters):
+    return {
+        "optimize": {
+            "parameters": list(parameters),
+            "walkers": 509,
+            "samples": 500,
+            "iterations": 1,
+        }
+    }
+
+
+def vmc(**keys):
+    return {"vmc": {"walkers": 11, "warmup": 2, "steps": 4} | keys}
+
+
+def dmc(**keys):
+    return {"dmc": {"walkers": 19, "timestep": 0.02, "warmup": 2, "steps": 12} | keys}
+
+
+def run_all():
+    """Odd counts of electrons, hydrogens and walkers, since those are where indices overrun."""
+    active = {"method": "casci", "active_space": {"electrons": 3, "orbitals": 4}}
+    hydroxyl = molecule(WATER[:2], {"basis": "ccecp-cc-pvdz"} | active, ecp="ccecp")
+    run(hydroxyl, optimize("jastrow", "csf", "orbitals"), dmc(timestep=0.2))
+    mixed = molecule(WATER, "cc-pvdz", ecp={"O": "ccecp"})
+    mixed["wavefunction"]["orbitals"] = {"basis": {"O": "ccecp-cc-pvtz", "H": "cc-pvdz"}}
+    run(mixed, dmc(timestep=0.2, weight_factor="unr"), dmc(localization="determinant_locality"))
+    stretched = molecule(diatomic("Li", "H", 9), "cc-pvdz", cusps=False)
+    run(stretched, vmc(), vmc(proposal="cube"), vmc(moves="all_electrons"), dmc())
+    hydrogen = one_slater_function("H", 0.9, "three_body")
+    plain = dmc(green_function="plain", weight_factor="unr")
+    run(
+        hydrogen,
+        optimize("exponents"),
+        plain,
+        dmc(green_function="plain"),
+        dmc(weight_factor="erf"),
+    )
+    run(
+        molecule("Ne", "cc-pv5z", "none"),
+        optimize("orbitals"),
+        vmc(),
+        observables={"density_at": [[0, 0, 0]]},
+    )
+
+
+def subclasses(owner):
+    return [found for child in owner.__subclasses__() for found in (child, *subclasses(child))]
+
+
+def unreached():
+    """Kernels get their `address` when they are first called. Abstract ones cannot be."""
+    for module in pkgutil.walk_packages(pyqmc_mpi.__path__, "pyqmc_mpi."):
+        with suppress(ImportError):  # optional dependencies
+            importlib.import_module(module.name)
+    return [
+        member.function.__qualname__
+        for owner in subclasses(Bundle)
+        for member in vars(owner).values()
+        if isinstance(member, _Method)
+        and "address" not in vars(member)
+        and "NotImplementedError" not in member.function.__code__.co_names
+    ]
+
+
+if __name__ == "__main__":
+    run_all()
+    print(*unreached())

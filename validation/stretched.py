@@ -1,0 +1,69 @@
+"""Stretched bonds, where a restricted determinant is poor and the optimiser is easily misled."""
+
+import math
+import tempfile
+
+import pyqmc_mpi
+from physics.cases import diatomic, molecule, run
+from validation.rows import Row, near
+
+_STRETCHES = (0.7, 1, 2, 4, 8)
+_SEEDS = (1, 2, 3)
+_MOST_VARIANCE = 3.0  # times the least that the optimiser saw
+_EXACT_H2 = {6: -1.000836, 8: -1.000056, 12: -1.000003}
+
+
+def _optimised(setup, seed):
+    """The fall in energy with its error, the variance over the least seen, and `converged`.
+
+    The final figures come from a VMC stage, and so owe nothing to the optimiser's own checks.
+    """
+    optimisation, vmc = run(setup, {"optimize": {}}, {"vmc": {"steps": 500}}, seed=seed)["stages"]
+    start = optimisation["iterations"][0]["energy_before"]
+    least = min(iteration["variance"]["value"] for iteration in optimisation["iterations"])
+    fall = start["value"] - vmc["energy"]["value"]
+    error = math.hypot(start["error"], vmc["energy"]["error"])
+    return fall, error, vmc["variance"]["value"] / least, optimisation["converged"]
+
+
+def _curve(first, second, bond, **system):
+    for stretch in _STRETCHES:
+        setup = molecule(diatomic(first, second, stretch * bond), **system)
+        runs = [_optimised(setup, seed) for seed in _SEEDS]
+        falls, errors, ratios, converged = zip(*runs, strict=True)
+        lower = all(fall > 3 * error for fall, error in zip(falls, errors, strict=True))
+        yield Row(
+            f"{first}-{second} at {stretch:g} times {bond:g} bohr, {len(_SEEDS)} seeds",
+            f"energy falls; variance within {_MOST_VARIANCE:g} times the least",
+            f"falls by {min(falls):.3f} to {max(falls):.3f}; variance up to {max(ratios):.2f} "
+            f"times; {sum(converged)} converged",
+            lower and max(ratios) <= _MOST_VARIANCE,
+        )
+
+
+def h2():
+    return _curve("H", "H", 1.4)
+
+
+def lih():
+    return _curve("Li", "H", 3.015)
+
+
+def li2():
+    return _curve("Li", "Li", 5.051)
+
+
+def n2():
+    return _curve("N", "N", 2.074, ecp="ccecp")
+
+
+def hf():
+    return _curve("H", "F", 1.733, ecp="ccecp")
+
+
+def unattended_h2():
+    for bond, exact in _EXACT_H2.items():
+        system = {"units": "bohr", "atoms": diatomic("H", "H", bond)}
+        with tempfile.TemporaryDirectory() as folder:
+            energy = pyqmc_mpi.run({"system": system, "seed": 1}, folder)["energy"]
+        yield near(f"H2 at {bond} bohr, all left to the program", energy, exact, 1e-3)
