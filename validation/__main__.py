@@ -31,6 +31,7 @@ CHECKS = {
     "optimisation": ["helium", "beryllium", "beryllium_cas", "neon", "water", "c2", "c2_cas"],
     "ecp": ["bare_atoms", "nonlocal_part", "lih", "separation"],
     "automatic": ["light_systems"],
+    "states": ["atoms", "hydrides", "oxides"],
     "cluster": ["sigkills", "million_walkers", "ranks_256"],
 }
 

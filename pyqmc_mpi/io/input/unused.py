@@ -20,7 +20,7 @@ from pyqmc_mpi.io.schema import (
 )
 
 CAS_METHODS = ("casci", "casscf")
-_PYSCF_KEYS = ("basis", "method", "cartesian", "active_space")
+_PYSCF_KEYS = ("basis", "method", "cartesian", "active_space", "occupations")
 _NO_ECP = "without `system.ecp`"
 
 

@@ -10,11 +10,18 @@ from typing import Any
 import numpy as np
 from pyscf import gto, symm
 
-from pyqmc_mpi.io.orbitals.configuration import ground_configuration, hund_spin, spin_counts
+from pyqmc_mpi.io.orbitals.configuration import (
+    Configuration,
+    core_configuration,
+    ground_configuration,
+    hund_spin,
+    spin_counts,
+)
+from pyqmc_mpi.io.orbitals.symmetry import orbital_irreps
 from pyqmc_mpi.system import Floats, Integers, System
 
-Filling = tuple[Counter[tuple[int, str]], Counter[tuple[int, str]]]
-"""Up and down electrons by angular momentum and D2h irrep."""
+Filling = tuple[Counter[tuple[int, str | None]], Counter[tuple[int, str | None]]]
+"""Up and down electrons by angular momentum and D2h irrep. None stands for any irrep."""
 
 # The irreps of the real orbitals that n electrons of one spin fill in a subshell, n = 0, 1, ...
 # For d, these choices make a pure state of the highest L (both e_g, or all three t_2g).
@@ -26,25 +33,42 @@ _IRREPS = {
 }
 
 
-def ground_filling(system: System) -> Filling | None:
-    """None for molecules, for spins other than Hund's, and with f electrons outside the core."""
-    atom = system.atoms[0]
-    if len(system.atoms) > 1 or system.electrons == 1:
+def held_configuration(system: System) -> Configuration | None:
+    """The ground configuration of a lone atom with Hund's spin, core included; else None."""
+    if len(system.nuclei) > 1 or system.electrons == 1:
         return None
+    atom = system.nuclei[0]
     shells = ground_configuration(atom.atomic_number, system.net_charge)
-    if hund_spin(shells) != system.up - system.down:
+    core = core_configuration(atom.atomic_number, atom.core_electrons)
+    if core is None or not core.items() <= shells.items():
         return None
+    valence = {shell: count for shell, count in shells.items() if shell not in core}
+    return shells if hund_spin(valence) == system.up - system.down else None
+
+
+def ground_filling(system: System) -> Filling | None:
+    """The electrons of `held_configuration` outside the core."""
+    shells = held_configuration(system)
+    if shells is None:
+        return None
+    atom = system.nuclei[0]
+    core = core_configuration(atom.atomic_number, atom.core_electrons) or {}
+    valence = [(shell[1], count) for shell, count in sorted(shells.items()) if shell not in core]
+    # Ghosts lower the symmetry, and no simple choice of irreps is the best for an open f shell.
+    by_irrep = len(system.atoms) == 1 and all(momentum < 3 or n == 14 for momentum, n in valence)
     filling: Filling = Counter(), Counter()
-    core = atom.core_electrons
-    for (_, momentum), electrons in sorted(shells.items()):
-        if core >= electrons:
-            core -= electrons
-        elif core or momentum not in _IRREPS:
-            return None
-        else:
-            for counts, filled in zip(filling, spin_counts(momentum, electrons), strict=True):
+    for momentum, electrons in valence:
+        for counts, filled in zip(filling, spin_counts(momentum, electrons), strict=True):
+            if by_irrep and momentum in _IRREPS:
                 counts.update((momentum, irrep) for irrep in _IRREPS[momentum][filled])
+            else:
+                counts[momentum, None] += filled
     return filling
+
+
+def fixes_the_term(filling: Filling) -> bool:
+    """Whether it leaves no choice of orbitals within an open subshell."""
+    return any(irrep for _, irrep in filling[0])
 
 
 def occupation_rule(solver: Any, filling: Filling) -> Callable[[Floats, Floats], Floats]:
@@ -59,7 +83,8 @@ def occupation_rule(solver: Any, filling: Filling) -> Callable[[Floats, Floats],
             own, levels = (x[spin] if unrestricted else x for x in (orbitals, energies))
             momenta, irreps = _kinds(mol, squared, own)
             for (momentum, irrep), count in counts.items():
-                alike = np.flatnonzero((momenta == momentum) & (irreps == _irrep_id(irrep)))
+                allowed = True if irrep is None else irreps == _irrep_id(irrep)
+                alike = np.flatnonzero((momenta == momentum) & allowed)
                 if len(alike) < count:  # The basis has no room for the ground term.
                     return np.asarray(by_energy(energies, orbitals))
                 result[spin, alike[np.argsort(levels[alike], kind="stable")[:count]]] = 1
@@ -73,8 +98,8 @@ def _irrep_id(name: str) -> int:
 
 
 def _squared_momentum(mol: gto.Mole) -> Floats:
-    """The matrix of L^2, exact because rotations about the atom map its basis onto itself."""
-    with mol.with_common_origin(mol.atom_coord(0)):
+    """The matrix of L^2, exact for the atom's own functions, which rotations only mix."""
+    with mol.with_common_origin(mol.atom_coord(int(mol.atom_charges().argmax()))):
         components = mol.intor("int1e_cg_irxp")
     inverse = np.linalg.pinv(mol.intor("int1e_ovlp"), hermitian=True)
     return np.asarray(sum(part.T @ inverse @ part for part in components))
@@ -83,5 +108,4 @@ def _squared_momentum(mol: gto.Mole) -> Floats:
 def _kinds(mol: gto.Mole, squared: Floats, orbitals: Floats) -> tuple[Floats, Integers]:
     """Each orbital's nearest l, from <L^2> = l(l+1), and its irrep."""
     mean = np.sum(orbitals * (squared @ orbitals), axis=0)
-    weights = [np.linalg.norm(adapted.T @ orbitals, axis=0) for adapted in mol.symm_orb]
-    return np.rint(np.sqrt(mean + 0.25) - 0.5), np.array(mol.irrep_id)[np.argmax(weights, axis=0)]
+    return np.rint(np.sqrt(mean + 0.25) - 0.5), orbital_irreps(mol, orbitals)

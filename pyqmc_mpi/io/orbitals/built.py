@@ -1,6 +1,7 @@
 """What every source of orbitals hands back."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ class Built:
     energy       <D|H|D> / <D|D> in hartree, which plain VMC must reproduce; None if not known.
     description  One line for the log.
     resolved     The input with the chosen defaults filled in.
+    state        The electronic state, as `describe_state` gives it.
     """
 
     system: System
@@ -26,6 +28,7 @@ class Built:
     description: str
     warnings: tuple[str, ...]
     resolved: OrbitalsInput
+    state: dict[str, Any] | None = None
 
 
 def describe_size(expansion: Expansion) -> str:

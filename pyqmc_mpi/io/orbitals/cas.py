@@ -4,7 +4,7 @@ from math import comb
 from typing import Any
 
 import numpy as np
-from pyscf import ao2mo, gto, mcscf, scf
+from pyscf import ao2mo, fci, gto, mcscf, scf
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.io.orbitals.built import ORBITALS_KEY
@@ -38,8 +38,8 @@ def check_active_space(space: ActiveSpace, system: System, orbitals: int) -> Non
         )
 
 
-def run_cas(reference: Solver, space: ActiveSpace, optimize: bool) -> tuple[Floats, Determinants]:
-    """Orbitals (1, functions, orbitals) and the lowest state of the reference's spin and irrep."""
+def run_cas(reference: Solver, space: ActiveSpace, optimize: bool) -> tuple[Solver, Determinants]:
+    """The converged solver, and its state: the lowest of the reference's spin and irrep."""
     kind = mcscf.CASSCF if optimize else mcscf.CASCI
     solver = _solver(kind, reference, space.orbitals, space.electrons)
     solver.natorb = True  # Natural orbitals need the fewest CSFs.
@@ -50,8 +50,24 @@ def run_cas(reference: Solver, space: ActiveSpace, optimize: bool) -> tuple[Floa
     if optimize:
         solver.conv_tol, solver.max_cycle_macro = 1e-8, 100
         orbitals = _correlating_virtuals(reference, orbitals, solver.ncore)
-    determinants = _solve(solver, orbitals)
-    return np.array(solver.mo_coeff, ndmin=3), determinants
+    return solver, _solve(solver, orbitals)
+
+
+def other_spins(solver: Solver) -> dict[int, float]:
+    """By up minus down electrons: the lowest energy of each adjacent spin in the same orbitals."""
+    one_body, core_energy = solver.get_h1eff()
+    two_body = solver.get_h2eff()
+    energies = {}
+    for change in (-1, 1):
+        up, down = solver.nelecas[0] + change, solver.nelecas[1] - change
+        if not 0 <= down <= up <= solver.ncas:
+            continue
+        if comb(solver.ncas, up) * comb(solver.ncas, down) <= LARGEST_CI:
+            spin = (up - down) / 2
+            ci = fci.addons.fix_spin(fci.direct_spin1.FCI(solver.mol), 0.5, spin * (spin + 1))
+            result = ci.kernel(one_body, two_body, solver.ncas, (up, down), tol=1e-7)
+            energies[up - down] = float(core_energy + result[0])
+    return energies
 
 
 def solve_in_orbitals(

@@ -19,6 +19,13 @@ _EXCEPTIONS = {
 }
 # Singly charged cations whose last s electron moves into the d shell: V, Co, Ni and La.
 _D_ONLY_CATIONS = {23: 4, 27: 4, 28: 4, 57: 6}
+# Other ions that break the rules below: (Z, charge) -> (from, to), for one electron.
+_ION_EXCEPTIONS = {
+    (28, -1): ((3, 2), (4, 0)),
+    (58, 1): ((6, 0), (5, 2)),
+    (58, 2): ((5, 2), (4, 3)),
+    (78, -1): ((5, 2), (6, 0)),
+}
 
 
 def ground_configuration(atomic_number: int, charge: int) -> Configuration:
@@ -30,7 +37,20 @@ def ground_configuration(atomic_number: int, charge: int) -> Configuration:
         shells[max((shell for shell in shells if shells[shell]), key=_removal_order)] -= 1
     if charge == 1 and (n := _D_ONLY_CATIONS.get(atomic_number)):
         shells[n - 1, 2] += shells.pop((n, 0))
+    if (atomic_number, charge) in _ION_EXCEPTIONS:
+        source, target = _ION_EXCEPTIONS[atomic_number, charge]
+        shells[source] -= 1
+        shells[target] += 1
     return {shell: count for shell, count in shells.items() if count}
+
+
+def core_configuration(atomic_number: int, core_electrons: int) -> Configuration | None:
+    """The subshells that a pseudopotential removes; None if its core ends within one."""
+    core: Configuration = {}
+    for shell, electrons in sorted(_neutral(atomic_number).items()):
+        if sum(core.values()) < core_electrons:
+            core[shell] = electrons
+    return core if sum(core.values()) == core_electrons else None
 
 
 def spin_counts(momentum: int, electrons: int) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""Hartree-Fock and Kohn-Sham orbitals from PySCF, converged on the intended state."""
+"""Hartree-Fock and Kohn-Sham orbitals from PySCF's SCF."""
 
 import re
 from typing import Any
@@ -7,8 +7,9 @@ import numpy as np
 from pyscf import gto, scf
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io.orbitals.atomic_state import ground_filling, occupation_rule
+from pyqmc_mpi.io.orbitals.atomic_state import fixes_the_term, ground_filling, occupation_rule
 from pyqmc_mpi.io.orbitals.built import ORBITALS_KEY
+from pyqmc_mpi.io.orbitals.irrep_occupations import Occupations, hold_occupations
 from pyqmc_mpi.system import Floats, Integers, System
 
 HARTREE_FOCK = ("rhf", "rohf", "uhf")
@@ -18,21 +19,23 @@ Solver = Any
 _FUNCTIONAL = re.compile(r"[a-z0-9_,.+*() -]{1,100}")
 
 
-def run_scf(mol: gto.Mole, system: System, method: str) -> Solver:
-    """A converged solver for `method`: one of HARTREE_FOCK, or a functional."""
+def run_scf(mol: gto.Mole, system: System, method: str, fixed: Occupations | None) -> Solver:
+    """A solver for `method`, in HARTREE_FOCK or a functional. It may not have converged.
+
+    It fills by orbital energy, but keeps the `fixed` occupations or an atom's ground configuration.
+    """
     solver = _solver(mol, method)
-    if filling := ground_filling(system):
+    one_body = solver.get_hcore()
+    solver.get_hcore = lambda *_: one_body  # The integrals of a pseudopotential are slow.
+    filling = None if fixed else ground_filling(system)
+    if fixed:
+        hold_occupations(solver, fixed)
+    elif filling:
         solver.get_occ = occupation_rule(solver, filling)
     solver.kernel()
-    if not solver.converged:
-        solver = _second_order(solver)
-    if not solver.converged:
-        raise InputError(
-            f"the {method} calculation did not converge, even with a second-order solver: check "
-            "the geometry, units, charge and spin, try another method, or import orbitals",
-            ORBITALS_KEY,
-        )
-    return solver
+    if solver.converged or (filling and not fixes_the_term(filling)):
+        return solver  # Newton's method could leave the configuration of an open f shell.
+    return _second_order(solver)
 
 
 def occupied_first(solver: Solver) -> Floats:

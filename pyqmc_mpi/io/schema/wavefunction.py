@@ -5,10 +5,20 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from pyqmc_mpi.io.schema.elements import element_keys
-from pyqmc_mpi.io.schema.limits import MAX_ATOMS
+from pyqmc_mpi.io.schema.limits import MAX_ATOMS, MAX_ELECTRONS
 from pyqmc_mpi.io.schema.section import Section, by_shape
 from pyqmc_mpi.io.schema.slater_labels import slater_label
-from pyqmc_mpi.io.schema.values import REAL, WHOLE, WORD, FilePath, Flag, Name, Real
+from pyqmc_mpi.io.schema.values import (
+    REAL,
+    WHOLE,
+    WORD,
+    BadValueError,
+    FilePath,
+    Flag,
+    Name,
+    Real,
+    to_whole,
+)
 
 _Rows = Annotated[list[list[Real]], Field(min_length=1)]
 _Scale = Annotated[float, Field(ge=1e-3, le=100), REAL]
@@ -17,6 +27,22 @@ _JastrowName = Annotated[Literal["none", "two_body", "three_body"], WORD]
 _Basis = Annotated[
     str | dict[str, str],
     by_shape(Name, mapping=Annotated[dict[str, Name], BeforeValidator(element_keys)]),
+]
+
+
+def _up_and_down(value: object) -> object:
+    """A single number of electrons fills orbitals in pairs, and an odd one is up."""
+    if not isinstance(value, list | tuple):
+        pairs, odd = divmod(to_whole(value), 2)
+        return [pairs + odd, pairs]
+    if len(value) != 2:
+        raise BadValueError("expected the up and the down electrons, as in [2, 1], or their sum.")
+    return value
+
+
+_Count = Annotated[int, Field(ge=0, le=MAX_ELECTRONS), WHOLE]
+_Occupations = Annotated[
+    dict[Name, Annotated[list[_Count], BeforeValidator(_up_and_down)]], Field(min_length=1)
 ]
 
 
@@ -79,6 +105,12 @@ class OrbitalsInput(Section):
     )
     active_space: ActiveSpace | None = Field(
         default=None, description="Required with `casci` and `casscf`, and only with them."
+    )
+    occupations: _Occupations | None = Field(
+        default=None,
+        description="The up and down electrons of each irrep, as in "
+        "`{A1: [3, 3], B1: [1, 0], B2: 2}`; see [the electronic state](state.md). "
+        "Default: those of the lowest determinant.",
     )
     threshold: Annotated[float, Field(ge=0, lt=1), REAL] = Field(
         default=1e-3,
