@@ -3,6 +3,8 @@
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.io.input import Source
+from pyqmc_mpi.io.input.stated_state import describe_state
 from pyqmc_mpi.io.orbitals.ecp import load_ecps
 from pyqmc_mpi.io.schema import SystemInput
 from pyqmc_mpi.system import Pseudopotential, System
@@ -23,6 +25,19 @@ def check_same_system(given: SystemInput | None, stored: System) -> None:
             raise InputError(f"the stored wave function has {key} {value}. {_FIX}", ("system", key))
     if given.ecp:
         _check_same_ecps(given, stored)
+
+
+def unused_state_warnings(source: Source, system: System) -> list[str]:
+    """A warning if `system` lacks the charge or spin that came with the input's geometry."""
+    stated = source.stated
+    actual = {"charge": system.net_charge, "spin": system.up - system.down}
+    if stated.keys.items() <= actual.items():
+        return []
+    return [
+        f"{stated.origin} gives {stated}, which was not used: the run keeps the "
+        f"{describe_state(**actual)} of its stored wave function. For the other state, start a "
+        "new run with orbitals of its own."
+    ]
 
 
 def _check_same_ecps(given: SystemInput, stored: System) -> None:

@@ -7,13 +7,16 @@ from typing import Any
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.io.checkpoint import Tree
-from pyqmc_mpi.io.input import dump_input
+from pyqmc_mpi.io.input import Source, dump_input
 from pyqmc_mpi.io.input.location import Key
-from pyqmc_mpi.io.schema import Input
+from pyqmc_mpi.io.input.unused import from_file
+from pyqmc_mpi.io.schema import Input, SystemInput
 
 # `seed` and `stages` have checks of their own, against the values that the run chose.
 _FREE = ("title", "seed", "target_error", "stages", "checkpoint_interval", "walltime")
 _EFFORT = ("steps", "target_error")
+# Marks the runs whose input was read with the charge and spin on its geometry's comment line.
+_READS_COMMENT_LINE = "reads_comment_line"
 _FIX = "Undo the change, or start again with --fresh or another --output."
 
 
@@ -22,7 +25,7 @@ def comparable(settings: Input, folder: Path) -> Tree:
     data = {key: value for key, value in dump_input(settings).items() if key not in _FREE}
     if settings.start_from:
         data["start_from"] = os.path.relpath(settings.start_from, folder)
-    return dict(_with_digests(data))
+    return dict(_with_digests(data)) | {_READS_COMMENT_LINE: True}
 
 
 def _with_digests(value: Any) -> Any:
@@ -44,10 +47,23 @@ def _digest(name: str) -> str | None:
     return "sha256:" + digest.hexdigest()[:16]
 
 
-def check_setup(settings: Input, tree: Tree, folder: Path) -> None:
-    _compare(tree["given"], comparable(settings, folder), (), folder)
+def check_setup(source: Source, tree: Tree, folder: Path) -> None:
+    settings = source.settings
+    if _READS_COMMENT_LINE not in tree["given"]:
+        settings = _without_comment_line(source)
+    stored = tree["given"] | {_READS_COMMENT_LINE: True}
+    _compare(stored, comparable(settings, folder), (), folder)
     if settings.seed is not None:
         _compare(tree["resolved"]["seed"], settings.seed, ("seed",), folder)
+
+
+def _without_comment_line(source: Source) -> Input:
+    """The settings as they were for a run that began without reading that line."""
+    settings = source.settings
+    if settings.system is None or from_file(settings):
+        return settings
+    defaults = {key: SystemInput.model_fields[key].default for key in source.stated.keys}
+    return settings.model_copy(update={"system": settings.system.model_copy(update=defaults)})
 
 
 def check_stages(resolved: Input, tree: Tree, folder: Path) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 from pyqmc_mpi.io.checkpoint import Tree
 from pyqmc_mpi.io.input import Source, read_input
 from pyqmc_mpi.io.schema import DmcStage
+from pyqmc_mpi.workflow.agreement import unused_state_warnings
 from pyqmc_mpi.workflow.changes import check_setup, check_stages
 from pyqmc_mpi.workflow.plan import DEFAULT_TARGET
 from pyqmc_mpi.workflow.preparation import resolve_stages
@@ -14,8 +15,10 @@ from pyqmc_mpi.workflow.state import RunState
 def resumed_state(source: Source, tree: Tree, folder: Path, ranks: int) -> RunState:
     """Without its walkers. Raises InputError for a change that would mix different physics."""
     settings, stored = source.settings, read_input(tree["resolved"]).settings
-    check_setup(settings, tree, folder)
+    check_setup(source, tree, folder)
     state = RunState.from_tree(tree, stored)
+    unused = unused_state_warnings(source, state.trial.system)
+    state.warnings = [*state.warnings, *(text for text in unused if text not in state.warnings)]
     stages = resolve_stages(settings, state.trial, ranks)
     last = (stored.stages or stages)[-1]
     if settings.stages is None and isinstance(last, DmcStage) and last.target_error:

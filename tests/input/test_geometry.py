@@ -97,7 +97,7 @@ def test_ghosts(read, label):
         (XYZ.replace("O ", "O 8.0 ").replace("H ", "H 1.0 "), 3, "nuclear charge"),
         ("1 8 0 0 0\n2 1 0 0 1\n", 1, "row number"),
         (ROWS.replace("\n", " ", 1), 1, "two atoms share a line"),
-        ("3\nProperties=species:S:1:q:R:1:pos:R:3\n" + ROWS, 2, "columns must start"),
+        ("3\nProperties=species:S:1:q:R:1:pos:R:3\n" + ROWS, 3, "an element and x, y, z"),
         pytest.param("H 0 0 0\n" * 1001, 1, "limit of 1000", id="too many"),
     ],
 )

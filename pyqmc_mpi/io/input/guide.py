@@ -83,7 +83,47 @@ hydrogen. A ghost, which has basis functions but no nucleus, is `ghost-He`, `X-H
 
 An XYZ file holds one geometry, in angstrom unless `units` says otherwise. In it, and in a block,
 the two header lines are optional, and blank lines, `#` comments and columns after z are ignored.
-A file that mentions bohr needs `units`.
+Lines after the counted atoms, such as QM9's, are ignored unless they hold more atoms. A file that
+mentions bohr needs `units`.
+
+Extended XYZ may have its columns in any order that `Properties` declares. Periodic systems are not
+supported, so a cell, such as `Lattice`, is refused unless the line also has `pbc="F F F"`.
+
+### Z-matrices
+
+`atoms` and the file under `xyz` may also be a Z-matrix, with angles in degrees:
+
+```yaml
+system:
+  units: angstrom
+  atoms: |
+    O
+    O 1 1.47
+    H 1 r 2 99.0
+    H 2 r 1 99.0 3 -d
+    r = 0.96
+    d = 115
+```
+
+A row names earlier atoms by row number or by label. `X` is a dummy atom, which is dropped. A value
+is a number, or a variable with an optional sign; expressions are not evaluated. The column layouts
+of ORCA and MOPAC are read too. The first atom is at the origin, the second on the z axis and the
+third in the xz plane.
+
+### Charge and spin on the comment line
+
+The log names a charge or multiplicity that is taken from the text around the atoms. `charge` and
+`spin` in the input always win, with a warning if they differ, and so do stored orbitals. A
+multiplicity is not used with another charge than its own.
+
+| The line says | Outcome |
+|---|---|
+| `-1 1`, also before pasted atoms | Charge and multiplicity |
+| `charge=-1 multiplicity=1`, `chrg: -1, mult: 1`, `q=-1 S=0` | Used |
+| `2S=2`, `uhf=2`, `2 unpaired`, `spin=triplet`, `spin=3/2`, `spin=0` | Used |
+| `spin=2`, or any integer above 0 | 2S or the multiplicity, whichever can fit, with a warning |
+| Values that the atoms cannot have, or that contradict each other | Not used, with a warning |
+| `anion`, `triplet`, `name -1 1`, a column of charges | Not used, with a warning if it matters |
 
 Distances are compared with a usual bond between the two elements:
 

@@ -1,7 +1,7 @@
 """From a file or a mapping to checked settings."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,19 +15,30 @@ from pyqmc_mpi.io.input.messages import explain
 from pyqmc_mpi.io.input.plain_data import plain_data
 from pyqmc_mpi.io.input.resolve import resolve
 from pyqmc_mpi.io.input.rules import check_rules, doubts
+from pyqmc_mpi.io.input.stated_state import StatedState
 from pyqmc_mpi.io.input.text_file import read_text
+from pyqmc_mpi.io.input.unused import from_file
 from pyqmc_mpi.io.input.yaml_tree import parse_yaml
 from pyqmc_mpi.io.schema import Input
+from pyqmc_mpi.io.schema.system import table_text
 
 
 @dataclass(frozen=True)
 class Source:
-    """An input that has passed every check. Each of `warnings` is a located message."""
+    """An input that has passed every check.
+
+    warnings  Located messages.
+    notes     Sentences for the log of a new run, about what was read.
+    stated    The charge and spin that came with the geometry. They are in `settings` too,
+              unless a file holds the orbitals.
+    """
 
     settings: Input
     text: str
     warnings: tuple[str, ...]
     locations: Locations
+    notes: tuple[str, ...] = ()
+    stated: StatedState = field(default_factory=StatedState)
 
     def locate(self, error: InputError) -> InputError:
         """`error` with file, line and key in front; as it is, if it has no key or has them."""
@@ -46,8 +57,7 @@ def read_input(source: Path | str | Mapping[str, Any]) -> Source:
     try:
         if isinstance(source, Mapping):
             data = plain_data(source)
-            settings, warnings = _check(data, Path.cwd(), locations)
-            return Source(settings, to_yaml(data), warnings, locations)
+            return replace(_check(data, Path.cwd(), locations), text=to_yaml(data))
         return _read_file(Path(source), locations)
     except ValidationError as error:
         raise explain(error, locations) from None
@@ -62,23 +72,42 @@ def _read_file(path: Path, locations: Locations) -> Source:
     data = parse_yaml(text, locations)
     if data is None:
         raise locations.error("the input is empty. The shortest one is `system: {xyz: FILE}`.")
-    settings, warnings = _check(data, path.absolute().parent, locations)
+    source = _check(data, path.absolute().parent, locations)
+    warnings = source.warnings
     if guessed and not str(data).isascii():
         message = "not UTF-8, so accents were read as Windows-1252. Save the file as UTF-8."
         warnings = (*warnings, f"{locations.name}: {message}")
-    return Source(settings, text, warnings, locations)
+    return replace(source, text=text, warnings=warnings)
 
 
-def _check(data: object, folder: Path, locations: Locations) -> tuple[Input, tuple[str, ...]]:
+def _check(data: Any, folder: Path, locations: Locations) -> Source:
+    """The source, as yet without its text."""
     given = Input.model_validate(data)
-    settings = resolve(given, folder)
+    pasted = table_text(data["system"]["atoms"]) if given.system and given.system.atoms else None
+    settings, stated, state_doubts = resolve(given, folder, pasted)
     _point_atoms_to_source(data, locations)
-    found = []
+    found = list(state_doubts)
     if given.system and settings.system and settings.system.atoms:
-        found = check_geometry(settings.system.atoms, given.system.units or "angstrom")
-    check_rules(settings)
+        found += check_geometry(settings.system.atoms, given.system.units or "angstrom")
+    notes = _notes(settings, stated)
+    try:
+        check_rules(settings)
+    except InputError as error:
+        if not notes or not {"system", "active_space", "slater"} & set(error.key):
+            raise
+        # The electron count at fault may come from a line that the user has not looked at.
+        raise InputError(f"{error} {notes[0]}", error.key) from None
     found.extend(doubts(settings))
-    return settings, tuple(locations.describe(str(doubt), doubt.key) for doubt in found)
+    warnings = tuple(locations.describe(str(doubt), doubt.key) for doubt in found)
+    return Source(settings, "", warnings, locations, notes, stated)
+
+
+def _notes(settings: Input, stated: StatedState) -> tuple[str, ...]:
+    if not stated.keys:
+        return ()
+    if from_file(settings):
+        return (f"The stored orbitals fix the state, not the {stated} in {stated.origin}.",)
+    return (f"Using {stated}, taken from {stated.origin}.",)
 
 
 def _point_atoms_to_source(data: Any, locations: Locations) -> None:

@@ -1,23 +1,49 @@
-"""Settings that stand alone: absolute paths, and the atoms written out in bohr."""
+"""Settings that stand alone: absolute paths, the atoms in bohr, and their charge and spin."""
 
 import os
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.io.input.stated_state import StatedState, stated_state
+from pyqmc_mpi.io.input.unused import from_file
 from pyqmc_mpi.io.input.xyz import read_xyz
 from pyqmc_mpi.io.schema import AtomInput, Input, Section, SystemInput
+from pyqmc_mpi.io.schema.atom_table import parse_table
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM
 
 _S = TypeVar("_S", bound=Section)
 
 
-def resolve(settings: Input, folder: Path) -> Input:
-    """Relative paths start from `folder`."""
+class Resolved(NamedTuple):
+    """The settings, the charge and spin that came with their geometry, and doubts about those."""
+
+    settings: Input
+    stated: StatedState = StatedState()
+    doubts: tuple[InputError, ...] = ()
+
+
+def resolve(settings: Input, folder: Path, pasted: str | None) -> Resolved:
+    """Relative paths start from `folder`. `pasted` is the text that `atoms` was read from."""
     settings = _replace(settings, **_absolute(dict(settings), folder))
-    if settings.system is None:
-        return settings
-    return _replace(settings, system=_in_bohr(settings.system))
+    system = settings.system
+    if system is None:
+        return Resolved(settings)
+    _check_geometry_keys(system)
+    if system.xyz:
+        table = read_xyz(system.xyz, units_given=system.units is not None)
+        stated, doubts = stated_state(table, system.xyz.name, system)
+        system = _replace(system, atoms=[AtomInput(**atom._asdict()) for atom in table.atoms])
+    elif pasted:
+        stated, doubts = stated_state(parse_table(pasted), "the block of atoms", system)
+    else:
+        stated, doubts = StatedState(), []
+    if not from_file(settings):  # Stored orbitals have a charge and spin of their own.
+        system = system.model_copy(update=stated.keys)
+    located = tuple(
+        InputError(doubt, ("system", "xyz" if system.xyz else "atoms")) for doubt in doubts
+    )
+    return Resolved(_replace(settings, system=_in_bohr(system)), stated, located)
 
 
 def _replace(section: _S, **values: object) -> _S:
@@ -38,17 +64,18 @@ def _absolute(value: object, folder: Path) -> Any:
     return value
 
 
-def _in_bohr(system: SystemInput) -> SystemInput:
-    atoms = system.atoms
-    if atoms and system.xyz:
+def _check_geometry_keys(system: SystemInput) -> None:
+    if system.atoms and system.xyz:
         raise InputError("`atoms` gives the geometry too. Keep one of them.", ("system", "xyz"))
-    if atoms and system.units is None:
+    if system.atoms and system.units is None:
         raise InputError(
             "the coordinates need a unit. Add `units: bohr` or `units: angstrom` under `system`.",
             ("system", "units"),
         )
-    if system.xyz:
-        atoms = read_xyz(system.xyz, units_given=system.units is not None)
+
+
+def _in_bohr(system: SystemInput) -> SystemInput:
+    atoms = system.atoms
     if atoms is None:
         return system
     factor = 1.0 if system.units == "bohr" else BOHR_PER_ANGSTROM

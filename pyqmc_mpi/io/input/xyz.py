@@ -5,21 +5,17 @@ from pathlib import Path
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.io.input.text_file import read_text
-from pyqmc_mpi.io.schema import AtomInput
-from pyqmc_mpi.io.schema.atom_table import parse_table
+from pyqmc_mpi.io.schema.atom_table import Table, parse_table
 
 _KEY = ("system", "xyz")
 
 
-def read_xyz(path: Path, *, units_given: bool) -> list[AtomInput]:
-    """The atoms of a file that holds one geometry, with the coordinates as written."""
+def read_xyz(path: Path, *, units_given: bool) -> Table:
+    """The content of a file that holds one geometry, with the coordinates as written."""
     try:
         text = read_text(path).text
     except InputError as error:
         raise InputError(str(error), _KEY) from None
-    # Extended XYZ may order its columns in any way.
-    if re.search(r"""Properties=(?!["']?\w+:[SI]:1:pos:R:3)\S*:pos:R:3""", text[:4096]):
-        raise InputError(f"{path}:2: the columns must start with the element and x, y, z.", _KEY)
     if not units_given and re.search(r"(?<![/\w])bohrs?\b", text, re.IGNORECASE):
         raise InputError(
             f"{path} mentions bohr, but XYZ files are usually in angstrom. "
@@ -27,6 +23,6 @@ def read_xyz(path: Path, *, units_given: bool) -> list[AtomInput]:
             _KEY,
         )
     try:
-        return [AtomInput(**atom._asdict()) for atom in parse_table(text)]
+        return parse_table(text)
     except InputError as error:
         raise InputError(f"{path}:{int(error.key[0]) + 1}: {error}", _KEY) from None

@@ -1,24 +1,31 @@
-"""Atoms as lines of text: an XYZ file, or a block pasted into the input."""
+"""Atoms as lines of text: an XYZ file, a Z-matrix, or either one pasted into the input."""
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 from pyqmc_mpi.io.schema.elements import element_or_ghost
+from pyqmc_mpi.io.schema.extended_xyz import Columns, declared_columns, refuse_periodic
 from pyqmc_mpi.io.schema.limits import MAX_ATOMS
-from pyqmc_mpi.io.schema.values import BadValueError, show, to_real
+from pyqmc_mpi.io.schema.text_rows import AtomRow, Row, is_count, split_rows
+from pyqmc_mpi.io.schema.values import BadValueError, is_real, show, to_real
+from pyqmc_mpi.io.schema.zmatrix import is_zmatrix, parse_zmatrix
 from pyqmc_mpi.system import ELEMENTS
 
 
-class AtomRow(NamedTuple):
-    symbol: str
-    position: tuple[float, float, float]
-    ghost: bool
+@dataclass(frozen=True)
+class Table:
+    """A geometry, and the text around it that may give its charge and spin.
 
+    comment  XYZ's comment line, or the line of charge and multiplicity before the atoms.
+    remarks  All lines that hold no atom, the comment line among them.
+    totals   The sum over the atoms of each named column of numbers.
+    """
 
-class _Line(NamedTuple):
-    number: int
-    fields: list[str]
+    atoms: list[AtomRow]
+    comment: str = ""
+    remarks: tuple[str, ...] = ()
+    totals: dict[str, float] = field(default_factory=dict)
 
 
 def parse_atom(fields: Sequence[object]) -> AtomRow:
@@ -32,79 +39,152 @@ def parse_atom(fields: Sequence[object]) -> AtomRow:
     return AtomRow(symbol, (x, y, z), ghost)
 
 
-def split_fields(line: str) -> list[str]:
-    """The columns of a line. Spaces come first, so that a decimal comma is seen and refused."""
-    line = re.split(r"[#!]", line, maxsplit=1)[0]
-    fields = [field for word in line.replace(";", " ").split() if (field := word.strip(","))]
-    return fields if len(fields) >= 4 else re.findall(r"[^\s,;]+", line)
-
-
-def parse_table(text: str) -> list[AtomRow]:
-    """One atom a line, with or without the two header lines of XYZ. Extra columns are ignored.
-
-    The key of an error is the line, counted from 0.
-    """
-    texts = text.split("\n")
-    lines = [_Line(n, fields) for n, line in enumerate(texts) if (fields := split_fields(line))]
-    if lines and len(lines[0].fields) == 1 and re.fullmatch(r"[0-9]{1,9}", lines[0].fields[0]):
-        lines = _after_header(lines[0], lines[1:])
-    if not lines:
-        raise BadValueError("there are no atoms. Write one a line, as in `H 0 0 0`.", (0,))
-    if len(lines) > MAX_ATOMS:
-        raise BadValueError(f"there are more atoms than the limit of {MAX_ATOMS}.", (0,))
-    atoms = [_parse_line(line, texts[line.number]) for line in lines]
-    _check_columns(lines, atoms)
-    return atoms
-
-
-def _parse_line(line: _Line, text: str) -> AtomRow:
-    # Where commas divide the columns, extra ones could as well be decimals.
-    by_commas = len(text.replace(";", " ").split()) < 4
-    extra = line._replace(fields=line.fields[4:])
-    if _is_atom(extra) and extra.fields[0][0].isalpha() == line.fields[0][0].isalpha():
-        message = "two atoms share a line. Write one a line, after `atoms: |` in YAML."
-        raise BadValueError(message, (line.number,))
+def is_atom(fields: Sequence[str]) -> bool:
+    """Whether the fields start with an element and three coordinates."""
     try:
-        return parse_atom(line.fields if by_commas else line.fields[:4])
-    except BadValueError as error:
-        raise BadValueError(str(error), (line.number,)) from None
-
-
-def _is_atom(line: _Line) -> bool:
-    try:
-        parse_atom(line.fields[:4])
+        parse_atom(fields[:4])
     except BadValueError:
         return False
     return True
 
 
-def _after_header(header: _Line, lines: list[_Line]) -> list[_Line]:
-    """Drop the comment line, which may be blank, missing, or look like an atom."""
+def parse_table(text: str) -> Table:
+    """One atom a line, with or without the two header lines of XYZ. Extra columns are ignored.
+
+    The key of an error is the line, counted from 0.
+    """
+    everything = split_rows(text)
+    refuse_periodic(everything)
+    rows = [row for row in everything if row.fields]
+    if rows and len(rows[0].fields) == 1 and is_count(rows[0].fields[0]) and not is_zmatrix(rows):
+        return _parse_xyz(rows[0], [row for row in everything if row.number != rows[0].number])
+    remarks = [row.text for row in everything if not row.fields]
+    comment = ""
+    if rows and _is_charge_line(rows[0]):
+        comment = rows.pop(0).text
+    atoms = parse_zmatrix(rows) if is_zmatrix(rows) else _parse_rows(rows)
+    return Table(atoms, comment, (comment, *remarks))
+
+
+def starts_zmatrix(text: str) -> bool:
+    rows = [row for row in split_rows(text) if row.fields]
+    return is_zmatrix(rows[1:] if rows and _is_charge_line(rows[0]) else rows)
+
+
+def _is_charge_line(row: Row) -> bool:
+    """Gaussian, Q-Chem and Psi4 put the charge and multiplicity before the atoms."""
+    return re.fullmatch(r"[-+]?\d{1,2} \d{1,2}", " ".join(row.fields)) is not None
+
+
+def _parse_xyz(header: Row, others: list[Row]) -> Table:
     count = int(header.fields[0])
-    if lines:
-        in_place = lines[0].number == header.number + 1
-        if not _is_atom(lines[0]) or (in_place and len(lines) == count + 1):
-            lines = lines[1:]
-    if len(lines) > count and lines[count].fields == header.fields:
-        message = "a second geometry starts here. Keep only the one that you want."
-        raise BadValueError(message, (lines[count].number,))
-    if len(lines) != count:
-        raise BadValueError(
-            f"the first line counts {count} atoms, but {len(lines)} lines follow the comment "
-            "line. Correct the count or the lines.",
-            (header.number,),
+    comment = _comment_line(header, others, count)
+    rows = [row for row in others if row.fields and row is not comment]
+    columns = declared_columns(comment) if comment else None
+    plain = [columns.element_first(row) for row in rows] if columns else rows
+    _check_count(header, plain)
+    atoms = _parse_rows(plain[:count])
+    with_atoms = {row.number for row in rows[:count]}
+    remarks = tuple(row.text for row in others if row.number not in with_atoms)
+    totals = _column_totals(columns, rows[:count]) if columns else {}
+    return Table(atoms, comment.text if comment else "", remarks, totals)
+
+
+def _comment_line(header: Row, others: list[Row], count: int) -> Row | None:
+    """It may be blank, missing, or look like an atom."""
+    following = [row for row in others if row.number > header.number]
+    if not following:
+        return None
+    first = following[0]
+    if not is_atom(first.fields):
+        return first
+    in_place = first.number == header.number + 1
+    rows = [row for row in following[1:] if row.fields]
+    return first if in_place and _count_atoms(rows) == count else None
+
+
+def _count_atoms(rows: list[Row]) -> int:
+    """The rows up to the last that is meant as an atom, or up to the count of the next frame."""
+    symbols = bool(rows) and not is_real(rows[0].fields[0])
+    count = 0
+    for index, row in enumerate(rows):
+        if len(row.fields) == 1 and is_count(row.fields[0]):
+            break
+        if _meant_as_atom(row.fields, symbols):
+            count = index + 1
+    return count
+
+
+def _meant_as_atom(fields: list[str], symbols: bool) -> bool:
+    """True of a mistyped atom too, but not of lines of properties, such as QM9's frequencies."""
+    if is_real(fields[0]):
+        return is_atom(fields) and (not symbols or (is_count(fields[0]) and len(fields) == 4))
+    short_label = re.fullmatch(r"[A-Za-z]{1,2}[-_]?\d*", fields[0]) is not None
+    return is_atom(fields) or (short_label and len(fields) > 2 and is_real(fields[1]))
+
+
+def _check_count(header: Row, rows: list[Row]) -> None:
+    """Lines may follow the atoms, unless they hold more atoms."""
+    count, found = int(header.fields[0]), _count_atoms(rows)
+    for index, row in enumerate(rows[found:], found):
+        if len(row.fields) != 1 or not is_count(row.fields[0]):
+            continue
+        if row.fields == header.fields or any(is_atom(later.fields) for later in rows[index:]):
+            raise row.error("a second geometry starts here. Keep only the one that you want.")
+    if found > count or len(rows) < count:
+        raise header.error(
+            f"the first line counts {count} atoms, but {found} follow the comment line. "
+            "Correct the count or the lines."
         )
-    return lines
+    if found < count and not is_atom(rows[found].fields):
+        try:
+            _parse_row(rows[found])
+        except BadValueError as error:
+            raise rows[found].error(f"{error} The first line counts {count} atoms.") from None
 
 
-def _check_columns(lines: list[_Line], atoms: list[AtomRow]) -> None:
-    """Refuse the tables of other programs whose coordinates start after the second column."""
-    if any(len(line.fields) < 5 for line in lines):
+def _parse_rows(rows: list[Row]) -> list[AtomRow]:
+    if not rows:
+        raise BadValueError("there are no atoms. Write one a line, as in `H 0 0 0`.", (0,))
+    if len(rows) > MAX_ATOMS:
+        raise BadValueError(f"there are more atoms than the limit of {MAX_ATOMS}.", (0,))
+    atoms = [_parse_row(row) for row in rows]
+    _check_columns(rows, atoms)
+    return atoms
+
+
+def _parse_row(row: Row) -> AtomRow:
+    # Where commas divide the columns, extra ones could as well be decimals.
+    by_commas = len(row.text.replace(";", " ").split()) < 4
+    extra = row.fields[4:]
+    if is_atom(extra) and extra[0][0].isalpha() == row.fields[0][0].isalpha():
+        raise row.error("two atoms share a line. Write one a line, after `atoms: |` in YAML.")
+    try:
+        return parse_atom(row.fields if by_commas else row.fields[:4])
+    except BadValueError as error:
+        raise row.error(error) from None
+
+
+def _check_columns(rows: list[Row], atoms: list[AtomRow]) -> None:
+    """Refuse the tables of other programs whose coordinates are not columns two to four."""
+    if any(len(row.fields) < 5 for row in rows):
         return
     if all(atom.position[0] == ELEMENTS.index(atom.symbol) + 1 for atom in atoms):
         message = "the second column looks like the nuclear charge"
-    elif len(lines) > 1 and all(line.fields[0] == str(n) for n, line in enumerate(lines, 1)):
+    elif len(rows) > 1 and all(row.fields[0] == str(n) for n, row in enumerate(rows, 1)):
         message = "the first column looks like a row number"
+    elif all(re.match(r"(\S*\.\S* [-+]?[01] ){3}", " ".join([*r.fields[1:], ""])) for r in rows):
+        message = "a flag seems to follow each coordinate, as in MOPAC"
     else:
         return
-    raise BadValueError(f"{message}. Keep only the element and x, y, z.", (lines[0].number,))
+    raise rows[0].error(f"{message}. Keep only the element and x, y, z.")
+
+
+def _column_totals(columns: Columns, rows: list[Row]) -> dict[str, float]:
+    table = [columns.fields(row) for row in rows]
+    totals = {}
+    for name, span in columns.named.items():
+        values = [fields[span.start] for fields in table if span.start < len(fields)]
+        if len(span) == 1 and all(map(is_real, values)):
+            totals[name] = sum(map(to_real, values))
+    return totals

@@ -1,15 +1,26 @@
 """The keys under `system`."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, TypeAdapter
 
-from pyqmc_mpi.io.schema.atom_table import parse_atom, parse_table, split_fields
+from pyqmc_mpi.io.schema.atom_table import parse_atom, parse_table, starts_zmatrix
 from pyqmc_mpi.io.schema.elements import element, element_keys
 from pyqmc_mpi.io.schema.limits import MAX_ATOMS, MAX_ELECTRONS
 from pyqmc_mpi.io.schema.section import Section, by_shape
-from pyqmc_mpi.io.schema.values import WHOLE, FilePath, Flag, Name, Point, to_name, to_word
+from pyqmc_mpi.io.schema.text_rows import split_fields
+from pyqmc_mpi.io.schema.values import (
+    WHOLE,
+    BadValueError,
+    FilePath,
+    Flag,
+    Name,
+    Point,
+    to_name,
+    to_word,
+)
 
 _UNITS = {"au": "bohr", "a.u.": "bohr", "bohrs": "bohr"} | dict.fromkeys(
     ("å", "ang", "angstroms", "ångström"), "angstrom"
@@ -41,14 +52,27 @@ def _atom(value: object) -> object:
     return value
 
 
+def table_text(value: object) -> str | None:
+    """The value of `atoms` as lines of text, if its rows cannot be read one by one."""
+    if isinstance(value, str) and "\n" in value.strip():
+        return value
+    rows = value.split(";") if isinstance(value, str) else value
+    if not isinstance(rows, list):
+        return None
+    text = "\n".join(" ".join(map(str, row)) if isinstance(row, list) else str(row) for row in rows)
+    return text if starts_zmatrix(text) else None
+
+
 def _atoms(value: object) -> object:
+    if (text := table_text(value)) is not None:
+        return [atom._asdict() for atom in parse_table(text).atoms]
     if not isinstance(value, str):
         return value
-    if "\n" in value.strip():
-        return [atom._asdict() for atom in parse_table(value)]
     if ";" in value:
         return [row for row in value.split(";") if row.strip()]
     # YAML folds a block that is pasted without `|` into one line.
+    if re.match(r"\s*[A-Za-z]\w*\s+[A-Za-z]\w*[\s,]+\w", value):
+        raise BadValueError("write a Z-matrix with one row a line, after `atoms: |`.")
     fields = split_fields(value)
     return [fields[start : start + 4] for start in range(0, len(fields), 4)]
 
@@ -87,16 +111,21 @@ class SystemInput(Section):
         description="The unit of length. Required with `atoms`; angstrom by default with `xyz`.",
     )
     atoms: _Atoms | None = Field(
-        default=None, description="Rows of `[element, x, y, z]`, or a block of text."
+        default=None, description="Rows of `[element, x, y, z]`, a block of text, or a Z-matrix."
     )
-    xyz: FilePath | None = Field(default=None, description="An XYZ file, in place of `atoms`.")
+    xyz: FilePath | None = Field(
+        default=None, description="An XYZ or Z-matrix file, in place of `atoms`."
+    )
     charge: Annotated[int, Field(ge=-MAX_ELECTRONS, le=MAX_ELECTRONS), WHOLE] = Field(
-        default=0, description="The total charge. With orbitals from a file, the default is theirs."
+        default=0,
+        description="The total charge. The default gives way to that of the orbital file, "
+        "else to one on the geometry's comment line.",
     )
     spin: Annotated[int, Field(ge=0, le=MAX_ELECTRONS), WHOLE] | None = Field(
         default=None,
         description="Up minus down electrons: 0 for a singlet, 2 for a triplet. "
-        "Default: that of the orbital file, else Hund's for one atom, else the lowest.",
+        "Default: that of the orbital file, else of the geometry's comment line, else Hund's for "
+        "one atom, else the lowest.",
     )
     ecp: Annotated[str | EcpFile | dict[str, str | EcpFile] | None, BeforeValidator(_ecp)] = Field(
         default=None,

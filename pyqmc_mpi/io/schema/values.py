@@ -54,8 +54,9 @@ def suggest(word: object, names: Iterable[str]) -> str:
 
 
 def _decimal(value: object, wanted: str) -> Decimal:
-    # Fortran writes the exponent with a D, and typeset papers use a true minus sign.
-    text = str(value).strip().lower().replace("d", "e").replace("\N{MINUS SIGN}", "-")
+    # Fortran writes the exponent with D, Mathematica with *^, and papers use a true minus sign.
+    text = str(value).strip().lower().replace("d", "e").replace("*^", "e")
+    text = text.replace("\N{MINUS SIGN}", "-")
     if len(text) <= _LONGEST_NUMBER and _NUMBER.fullmatch(text):
         return Decimal(text)
     hint = ""
@@ -70,6 +71,14 @@ def to_real(value: object) -> float:
     if not math.isfinite(number):
         raise BadValueError(f"{show(value)} is too large.")
     return number
+
+
+def is_real(value: object) -> bool:
+    try:
+        to_real(value)
+    except BadValueError:
+        return False
+    return True
 
 
 def to_whole(value: object) -> int:
