@@ -95,9 +95,8 @@ def _solve_scf(mol: gto.Mole, system: System, method: str, fixed: Occupations | 
     if method not in HARTREE_FOCK:
         energy = solver_energy(solver, orbitals[0, :, : system.up], orbitals[-1, :, : system.down])
     warnings = [*filling_warnings(found), *spin_warnings(found)]
-    return _Solved(
-        orbitals, lowest_determinant(system.up, system.down), energy, found.gap, warnings
-    )
+    determinant = lowest_determinant(system.up, system.down)
+    return _Solved(orbitals, determinant, energy, found.gap, warnings)
 
 
 def _solve_cas(

@@ -1,4 +1,4 @@
-"""The input's `occupations`: electrons by irrep, checked against the molecule and held in an SCF."""
+"""The input's `occupations`: electrons by irrep, checked, and held during an SCF."""
 
 from typing import Any
 

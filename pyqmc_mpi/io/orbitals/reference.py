@@ -1,4 +1,4 @@
-"""The lowest determinant of a given spin: a plain SCF, and a search from there where it is needed."""
+"""The lowest determinant of a given spin: a plain SCF, and where needed a search from there."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -79,13 +79,8 @@ def spin_warnings(reference: Reference) -> list[str]:
     """For a lower determinant of another spin, and for one that is far lower with UHF."""
     if not reference.minima or held_configuration(reference.system):
         return []
-    warnings = []
-    if lower := _lowest_of_other_spin(reference):
-        warnings.append(
-            f"{_name(reference, lower)} is lower than this {_spin_name(reference.solver.mol.spin)}, "
-            f"{_energies(reference, lower)}: if that is the state you want, set "
-            f"`spin: {lower.determinant.spin}` under `system`"
-        )
+    lower = _lowest_of_other_spin(reference)
+    warnings = [_other_spin_warning(reference, lower)] if lower else []
     if reference.method != "uhf":
         warnings += _instability_warnings(reference)
     return warnings
@@ -95,7 +90,7 @@ def cas_spin_warnings(energy: float, others: dict[int, float]) -> list[str]:
     """`others` holds the energies of other spins in the active space of a state with `energy`."""
     return [
         f"a {_spin_name(spin)} is lower in the same active space, at {other:.6f} hartree against "
-        f"{energy:.6f}: if that is the state you want, set `spin: {spin}` under `system`"
+        f"{energy:.6f}. If that is the state you want, set `spin: {spin}` under `system`"
         for spin, other in others.items()
         if other < energy - _LOWER
     ]
@@ -111,7 +106,7 @@ def _lowest_of_other_spin(reference: Reference) -> Point | None:
         for change in (2, -2):
             point = own
             while point.determinant.spin + change >= 0:
-                following = search.flipped(point, change, point.energy)
+                following = search.flipped(point, change)
                 if following is None or following.energy > point.energy - _LOWER:
                     break
                 point = following
@@ -134,6 +129,17 @@ def _ground_state_of_atom(reference: Reference) -> Point | None:
     except InputError:  # It did not converge, which is no reason to refuse the state asked for.
         return None
     return reference.search.field.at(determinant_of(solver))
+
+
+def _other_spin_warning(reference: Reference, lower: Point) -> str:
+    spin, own = lower.determinant.spin, reference.solver.mol.spin
+    biased = spin > own and reference.method in HARTREE_FOCK and len(reference.system.nuclei) > 1
+    caveat = "Hartree-Fock favors high spin, but if" if biased else "If"
+    return (
+        f"{_name(reference, lower)} is lower than this {_spin_name(own)}, "
+        f"{_energies(reference, lower)}. {caveat} that is the state you want, set `spin: {spin}` "
+        "under `system`"
+    )
 
 
 def _instability_warnings(reference: Reference) -> list[str]:
@@ -170,7 +176,7 @@ def _energies(reference: Reference, point: Point) -> str:
     # An atom's ground state is left as it is, since it can be a saddle point.
     is_atom = len(reference.system.nuclei) == 1
     final = reference.exact_field.at(point.determinant) if is_atom else reference.refined(point)
-    return f"with a {method} energy of {final.energy:.6f} against {reference.solver.e_tot:.6f}"
+    return f"at {final.energy:.6f} hartree against {reference.solver.e_tot:.6f} with {method}"
 
 
 def _selection(reference: Reference, point: Point) -> str:

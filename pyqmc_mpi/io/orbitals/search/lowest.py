@@ -14,8 +14,8 @@ NEARBY = 0.02
 """In hartree. Correlation often reverses the order of determinants that are closer than this."""
 
 _SAME_ENERGY = 1e-5
-_MOST_EXPANSIONS = 8
-_MOST_RUNNERS_UP = 2
+_MOST_EXPANSIONS = 20
+_RUNNERS_UP = 2
 # How many candidates go on to each round, and the steps of descent that they then take.
 _ROUNDS = ((24, 2), (12, 4), (6, 8))
 _FINALISTS = 4
@@ -34,14 +34,15 @@ class Search:
     admissible: Admissible = anything
     keep_symmetry: bool = True
 
-    def minima(self, start: Point) -> list[Point]:
+    def minima(self, start: Point, runners_up: int = _RUNNERS_UP) -> list[Point]:
         """The distinct minima that were met, lowest first. Of equal ones, the earliest is kept.
 
-        The lowest is refilled until nothing lower turns up. Then so are the next lowest, since
-        two electrons may have to move before the energy falls.
+        The lowest is refilled until nothing lower turns up. With a metal, so are the next
+        `runners_up`, since two electrons may have to move before the energy falls.
         """
-        found, expanded = [start], []
-        runners_up = _MOST_RUNNERS_UP if self.frontier.metal_shells is not None else 0
+        found = [start]
+        expanded: list[Point] = []
+        runners_up = 0 if self.frontier.metal_shells is None else runners_up
         for _ in range(_MOST_EXPANSIONS):
             near = (p for p in found[: runners_up + 1] if p.energy < found[0].energy + NEARBY)
             point = next((p for p in near if p not in expanded), None)
@@ -55,11 +56,12 @@ class Search:
             found = _distinct([*found, *self._best_of(candidates, found[0].energy + NEARBY)])
         return found
 
-    def flipped(self, point: Point, change: int, ceiling: float) -> Point | None:
-        """The lowest with its spin changed by `change`, +2 or -2, if that is near `ceiling`."""
+    def flipped(self, point: Point, change: int) -> Point | None:
+        """The lowest with its spin changed by `change`, +2 or -2, unless it is far above `point`."""
         spins = (1, 0) if change > 0 else (0, 1)
-        found = self._best_of(moves(self.field, point, self.frontier, *spins), ceiling + NEARBY)
-        return self.minima(found[0])[0] if found else None
+        candidates = moves(self.field, point, self.frontier, *spins)
+        found = self._best_of(candidates, point.energy + NEARBY)
+        return self.minima(found[0], runners_up=0)[0] if found else None
 
     def _stable(self, point: Point) -> Point:
         if self.keep_symmetry:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pyqmc_mpi.io.orbitals.point_group import AbelianGroup, abelian_group
+from pyqmc_mpi.io.orbitals.point_group import AbelianGroup, abelian_group, linear_axis
 from pyqmc_mpi.io.orbitals.state.characters import Wavefunction
 from pyqmc_mpi.io.orbitals.state.overlap import Basis
 from pyqmc_mpi.io.orbitals.state.subshells import configuration_of, configuration_text
@@ -44,7 +44,8 @@ def describe_state(
         "gap": None if gap is None else round(gap, 4),
         "spin_squared": abs(round(psi.spin_squared, 4)) if single else None,
     }
-    return {"description": _line(state, len(expansion.orbitals) > 1), **state}
+    line = _line(state, linear_axis(system) is not None, len(expansion.orbitals) > 1)
+    return {"description": line, **state}
 
 
 def occupations_by_irrep(psi: Wavefunction, group: AbelianGroup) -> dict[str, list[int]] | None:
@@ -61,7 +62,7 @@ def _open_shells(psi: Wavefunction, group: AbelianGroup) -> list[str]:
     return orbital_labels(psi.basis, orbitals[:, np.abs(occupations - 1) < 0.499], group)
 
 
-def _line(state: State, unrestricted: bool) -> str:
+def _line(state: State, linear: bool, unrestricted: bool) -> str:
     term, shells = state["term"], state["open_shells"]
     parts = [state["configuration"]] if state["configuration"] else []
     if term is None:
@@ -71,7 +72,8 @@ def _line(state: State, unrestricted: bool) -> str:
     else:
         parts.append(term)
     if shells is not None:
-        parts[-1] += f" (orbitals in {state['point_group']})"
+        if not linear:
+            parts[-1] += f" in {state['point_group']}"
         parts.append(f"open shells {' '.join(shells)}" if shells else "no open shells")
     if state["gap"] is not None:
         parts.append(f"gap {state['gap']:.3f} hartree")
