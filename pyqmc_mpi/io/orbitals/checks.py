@@ -12,8 +12,8 @@ from pyqmc_mpi.wavefunction.expansion import Shell
 
 # Six printed decimals leave errors of about 1e-5, and far more in virtual orbitals, whose
 # coefficients are large. A wrong convention shows as an error of order 1 in some of them.
-_OCCUPIED_TOLERANCE = 2e-4
-_VIRTUAL_TOLERANCE = 2e-2
+OCCUPIED_TOLERANCE = 2e-4
+VIRTUAL_TOLERANCE = 2e-2
 
 
 def check_numbers(imported: Imported) -> None:
@@ -46,7 +46,7 @@ def check_numbers(imported: Imported) -> None:
 def check_orthonormal(overlap: Floats, occupied: int, numbers: Integers) -> None:
     """`overlap` is between orbitals, `occupied` ones first; `numbers` are theirs in the file."""
     error = np.abs(overlap - np.eye(len(overlap)))
-    for size, tolerance in ((occupied, _OCCUPIED_TOLERANCE), (len(error), _VIRTUAL_TOLERANCE)):
+    for size, tolerance in ((occupied, OCCUPIED_TOLERANCE), (len(error), VIRTUAL_TOLERANCE)):
         if size == 0 or error[:size, :size].max() <= tolerance:
             continue
         i, j = sorted(np.unravel_index(error[:size, :size].argmax(), (size, size)))
@@ -57,9 +57,9 @@ def check_orthonormal(overlap: Floats, occupied: int, numbers: Integers) -> None
             f"{pair} overlap by" if i != j else f"orbital {numbers[i] + 1} has a squared norm of"
         )
         raise FileFault(
-            f"its orbitals are not orthonormal ({fault} {overlap[i, j]:.5g}): the file is damaged, "
-            "or its d and higher functions are scaled or ordered in an unknown way. Export it "
-            "again, or in another format"
+            f"its orbitals are not orthonormal ({fault} {overlap[i, j]:.5g}): its functions are "
+            "scaled or ordered in an unknown way, or some are missing, or its numbers were "
+            "changed. Export it again, or in another format"
         )
 
 

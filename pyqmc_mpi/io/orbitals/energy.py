@@ -24,8 +24,13 @@ def expansion_energy(mol: gto.Mole, orbitals: Floats, expansion: Expansion) -> f
         occupied = [
             orbitals[expansion.orbital_set(s)][:, expansion.occupations(s)[0]] for s in (0, 1)
         ]
-        return _mean_field(mol, *occupied)[0]
+        return determinant_energy(mol, *occupied)
     return _ci_energy(mol, orbitals[0], expansion) if len(orbitals) == 1 else None
+
+
+def determinant_energy(mol: gto.Mole, up: Floats, down: Floats) -> float:
+    """Of the determinant of the orbitals `up` and `down` (functions, electrons), in hartree."""
+    return _mean_field(mol, up, down)[0]
 
 
 def solver_energy(solver: Solver, up: Floats, down: Floats) -> float:

@@ -18,6 +18,7 @@ from pyqmc_mpi.io.orbitals.imported import FileFault, Imported, UnsolvedCas
 from pyqmc_mpi.io.orbitals.mole import mole_of_shells, quiet_pyscf
 from pyqmc_mpi.io.orbitals.occupations import occupied_determinant
 from pyqmc_mpi.io.orbitals.orbital_sets import OrbitalSets, arrange, stack
+from pyqmc_mpi.io.orbitals.truncation import restore_orthonormality
 from pyqmc_mpi.io.schema import OrbitalsInput, SystemInput
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.expansion import Expansion
@@ -33,7 +34,8 @@ def build_from_file(path: Path, given: SystemInput | None, settings: OrbitalsInp
             built = _build(imported, given or SystemInput(), settings)
     except FileFault as fault:
         raise InputError(f"{path.name}: {fault}", (*ORBITALS_KEY, "file")) from fault
-    return replace(built, description=f"{path.name} ({name}): {built.description}")
+    origin = f"{name}, {imported.part}" if imported.part else name
+    return replace(built, description=f"{path.name} ({origin}): {built.description}")
 
 
 def _build(imported: Imported, given: SystemInput, settings: OrbitalsInput) -> Built:
@@ -44,6 +46,9 @@ def _build(imported: Imported, given: SystemInput, settings: OrbitalsInput) -> B
     system = System(atoms, *sets.electrons)
     mol, transform = mole_of_shells(system, sets.shells)
     overlap = transform.T @ mol.intor("int1e_ovlp") @ transform
+    if imported.lacks_high_momenta:
+        sets, notes = restore_orthonormality(sets, overlap)
+        warnings += notes
     for own, occupied, numbers in zip(sets.orbitals, sets.occupied, sets.numbers, strict=True):
         checks.check_orthonormal(own.T @ overlap @ own, occupied, numbers)
     checks.check_cores(system, mol, transform @ sets.orbitals[0][:, : sets.occupied[0]])
@@ -54,7 +59,7 @@ def _build(imported: Imported, given: SystemInput, settings: OrbitalsInput) -> B
         warnings += notes
     expansion = csf_expansion(sets.shells, orbitals, determinants, settings.threshold)
     energy = _energy(mol, transform @ orbitals, expansion)
-    warnings += ecp_warnings(system)
+    warnings += [*imported.warnings, *ecp_warnings(system)]
     return Built(system, expansion, energy, describe_size(expansion), tuple(warnings), settings)
 
 
@@ -87,6 +92,11 @@ def _solve_cas(
     if not np.array_equal(sets.numbers[0][: cas.core + cas.active], range(cas.core + cas.active)):
         raise FileFault("its active orbitals use functions beyond g: use a smaller basis")
     determinants, energy = solve_in_orbitals(mol, orbitals[0], cas.core, cas.active)
+    if cas.energy is None:
+        return determinants, [
+            "the checkpoint has neither a CI vector nor its energy, so the lowest state in its "
+            f"orbitals ({energy:.6f}) is used"
+        ]
     if abs(energy - cas.energy) < 1e-5:
         return determinants, []
     return determinants, [

@@ -75,7 +75,7 @@ def libcint_factor(degree: int) -> float:
 def _split(contraction: Contraction, rows: Floats) -> list[tuple[Shell, Floats]]:
     degree, used = contraction.momentum, contraction.coefficients != 0
     exponents, coefficients = contraction.exponents[used], contraction.coefficients[used]
-    norm = _radial_norm(degree, exponents, coefficients)
+    norm = radial_norm(degree, exponents, coefficients)
     if contraction.cartesian:
         rows = cartesian_to_harmonic(degree) @ rows
     parts, start = [], 0
@@ -86,7 +86,7 @@ def _split(contraction: Contraction, rows: Floats) -> list[tuple[Shell, Floats]]
     return parts
 
 
-def _radial_norm(degree: int, exponents: Floats, coefficients: Floats) -> float:
+def radial_norm(degree: int, exponents: Floats, coefficients: Floats) -> float:
     """The square root of the integral of (r^degree sum_k c_k exp(-a_k r^2))^2 r^2 dr."""
     overlap = gamma(degree + 1.5) / (2 * np.add.outer(exponents, exponents) ** (degree + 1.5))
     return sqrt(coefficients @ overlap @ coefficients)

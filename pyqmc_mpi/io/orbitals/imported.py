@@ -12,13 +12,20 @@ class FileFault(Exception):
     """The file cannot be used. The message follows its name, and says why and what to do."""
 
 
+def periodic_fault(evidence: str) -> FileFault:
+    return FileFault(
+        f"it describes a periodic cell ({evidence}), and periodic systems are not supported: "
+        "use the orbitals of an isolated molecule"
+    )
+
+
 @dataclass(frozen=True)
 class UnsolvedCas:
     """The orbital counts and energy of a CAS whose CI coefficients were not saved."""
 
     core: int
     active: int
-    energy: float
+    energy: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +38,9 @@ class Imported:
     occupations   One array (orbitals,) for each of those, where the file has them.
     electrons     The up and down counts, where the file states them.
     determinants  With columns that count the orbitals of each spin's own set.
+    lacks_high_momenta  Whether functions beyond g were left out of the basis and the orbitals.
+    part          Which of the file's calculations this is, where that needs saying.
+    warnings      About what the file holds and is not used, or is used with some doubt.
     """
 
     atoms: tuple[Atom, ...]
@@ -40,6 +50,9 @@ class Imported:
     occupations: list[Floats] | None = None
     electrons: tuple[int, int] | None = None
     determinants: Determinants | UnsolvedCas | None = None
+    lacks_high_momenta: bool = False
+    part: str = ""
+    warnings: tuple[str, ...] = ()
 
 
 def file_atom(label: str, charge: float, position: Floats) -> tuple[Atom, int]:

@@ -11,7 +11,7 @@ from pyscf import gto, lib, scf
 from scipy.linalg import block_diag
 
 from pyqmc_mpi.io.orbitals.ecp import POWERS
-from pyqmc_mpi.io.orbitals.gaussians import libcint_factor
+from pyqmc_mpi.io.orbitals.gaussians import Contraction, libcint_factor, to_shells
 from pyqmc_mpi.io.orbitals.harmonics import harmonic_polynomials
 from pyqmc_mpi.io.orbitals.library import BasisData
 from pyqmc_mpi.system import Floats, Pseudopotential, System
@@ -53,11 +53,22 @@ def mole_of_shells(system: System, shells: Sequence[Shell]) -> tuple[gto.Mole, F
     mol = make_mole(system, {atom.symbol: one_function for atom in system.atoms}, cartesian)
     bas, env = [], list(mol._env)
     for (atom, degree, exponents), alike in groupby(shells, key=_primitives):
-        table, count = np.array([shell.coefficients for shell in alike]), len(exponents)
+        # PySCF's ECP integrals are wrong unless the exponents descend. Its `build` sorts them.
+        order = np.argsort(exponents, kind="stable")[::-1]
+        table = np.array([shell.coefficients[order] for shell in alike])
+        count = len(exponents)
         bas.append([atom, degree, count, len(table), 0, len(env), len(env) + count, 0])
-        env += [*exponents, *table.ravel()]
+        env += [*np.array(exponents)[order], *table.ravel()]
     mol._bas, mol._env = np.array(bas, dtype=np.int32), np.array(env)
     return mol, block_diag(*(_in_libcint(shell, cartesian) for shell in shells))
+
+
+def mole_of_contractions(system: System, basis: Sequence[Contraction]) -> tuple[gto.Mole, Floats]:
+    """As `mole_of_shells`, for a basis as a file has it."""
+    identity = np.eye(sum(contraction.size for contraction in basis))
+    shells, functions = to_shells(basis, identity[None])
+    mol, transform = mole_of_shells(system, shells)
+    return mol, transform @ functions[0]
 
 
 def _primitives(shell: Shell) -> tuple[int, int, tuple[float, ...]]:

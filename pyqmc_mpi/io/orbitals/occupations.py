@@ -12,6 +12,8 @@ from pyqmc_mpi.io.orbitals.imported import FileFault, Imported
 from pyqmc_mpi.io.schema import SystemInput
 from pyqmc_mpi.system import Floats
 
+_ROUNDING = 1e-3
+
 
 def occupied_determinant(
     imported: Imported, neutral: int, given: SystemInput
@@ -22,13 +24,13 @@ def occupied_determinant(
         if imported.electrons is None:
             raise FileFault("it has neither occupations nor electron counts: write it with them")
         return lowest_determinant(*imported.electrons), []
-    if not all(np.all(np.abs(own - 1) < 1.1) for own in numbers):
-        raise FileFault("an occupation is not a number from 0 to 2: write the file again")
-    fractional = any(np.abs(own - np.rint(own)).max(initial=0) > 1e-3 for own in numbers)
-    warnings = [
-        "the orbital file has fractional occupations but no determinants, so only the "
-        "determinant of its most occupied orbitals is used"
-    ] * fractional
+    expected = sum(imported.electrons) if imported.electrons else neutral - given.charge
+    numbers, warnings = _without_strays(numbers, expected)
+    if any(np.abs(own - np.rint(own)).max(initial=0) > _ROUNDING for own in numbers):
+        warnings.append(
+            "the orbital file has fractional occupations but no determinants, so only the "
+            "determinant of its most occupied orbitals is used"
+        )
     if imported.electrons is not None:
         pairs = zip((numbers[0], numbers[-1]), imported.electrons, strict=True)
         return _checked(numbers, *(_most_occupied(*pair) for pair in pairs)), warnings
@@ -39,6 +41,42 @@ def occupied_determinant(
         paired, warning = _ones_mean_pairs(int(whole[0].sum()), neutral, given)
         return one_determinant(whole[0] > 0, (whole[0] > 0) & paired), warnings + warning
     return _checked(numbers, whole[0] > 0, whole[0] > 1), warnings
+
+
+def _without_strays(numbers: list[Floats], expected: int) -> tuple[list[Floats], list[str]]:
+    """The occupations with 0 for stray ones, such as Dalton gives to virtual ROHF orbitals.
+
+    They show as impossible values, or as a sum that is no whole number. They are set aside only
+    if the others account for the `expected` electrons, so that no electron is lost unnoticed.
+    """
+    possible = [np.where(np.abs(own - 1) < 1.1, own, 0.0) for own in numbers]
+    all_possible = all(map(np.array_equal, possible, numbers))
+    total = sum(own.sum() for own in possible)
+    if all_possible and abs(total - round(total)) < 0.02:
+        return numbers, []
+    whole = [np.where(np.abs(own - np.rint(own)) < _ROUNDING, own, 0.0) for own in possible]
+    leading = [own * np.logical_and.accumulate(own > 0.5) for own in whole]
+    for cleared in (leading, whole) if all_possible else (leading, whole, possible):
+        count = sum(own.sum() for own in cleared)
+        per_spin = len(cleared) == 1 and cleared[0].max() < 1 + _ROUNDING
+        if abs(count - expected) < 0.02 or (per_spin and abs(2 * count - expected) < 0.02):
+            return cleared, _stray_warnings(numbers, cleared)
+    if all_possible:
+        return numbers, []
+    raise FileFault(
+        f"an occupation is not a number from 0 to 2, and the others add up to {total:.4g} "
+        f"electrons where {expected} are expected: correct it, or give an ion's `charge`"
+    )
+
+
+def _stray_warnings(numbers: list[Floats], cleared: list[Floats]) -> list[str]:
+    before = np.concatenate(numbers)
+    strays = before[before != np.concatenate(cleared)]
+    shown = ", ".join(f"{value:g}" for value in strays[:3])
+    return [
+        f"the orbital file has stray occupations (such as {shown}), which are read as 0, since "
+        "its other orbitals hold all the electrons"
+    ]
 
 
 def _most_occupied(numbers: Floats, count: int) -> Flags:

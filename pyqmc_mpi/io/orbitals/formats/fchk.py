@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pyqmc_mpi.io.orbitals.formats import iodata_bridge
 from pyqmc_mpi.io.orbitals.formats.sample import Sample, read_text
-from pyqmc_mpi.io.orbitals.imported import FileFault, Imported
+from pyqmc_mpi.io.orbitals.imported import FileFault, Imported, periodic_fault
 
 NAME = "Gaussian fchk"
 
@@ -17,6 +17,10 @@ def recognises(sample: Sample) -> bool:
 
 def read(path: Path) -> Imported:
     title, _, body = read_text(path).split("\n", 2)
+    if re.search(
+        r"^Number of translation vectors +I +[1-3]|^Translation vectors", body, re.I | re.M
+    ):
+        raise periodic_fault("it has translation vectors")
     for field in ("Shell types", "Alpha MO coefficients"):
         if field not in body:
             raise FileFault(

@@ -10,7 +10,7 @@ import numpy as np
 from pyqmc_mpi.io.orbitals.determinants import LARGEST_CI, Determinants, Flags
 from pyqmc_mpi.io.orbitals.formats.sample import Sample
 from pyqmc_mpi.io.orbitals.gaussians import Contraction
-from pyqmc_mpi.io.orbitals.imported import FileFault, Imported, file_atom
+from pyqmc_mpi.io.orbitals.imported import FileFault, Imported, file_atom, periodic_fault
 from pyqmc_mpi.system import ELEMENTS, Atom, Floats, Pseudopotential
 
 NAME = "TREXIO"
@@ -67,12 +67,34 @@ def _read(file: _Fields) -> Imported:
         None if occupations is None else [occupations[own] for own in sets],
         _electrons(file),
         _determinants(file, sets) if file.has("determinant_list") else None,
+        warnings=_unused_parts(file),
     )
+
+
+def _unused_parts(file: _Fields) -> tuple[str, ...]:
+    """Warnings about what belongs to the file's wave function and is not read."""
+    warnings = []
+    correlated = ("csf_coefficient", "determinant_coefficient", "amplitude_double")
+    if not file.has("determinant_list") and any(map(file.has, correlated)):
+        warnings.append(
+            "the orbital file has CI coefficients or amplitudes but no list of determinants, so "
+            "they are not used, and the wave function is one determinant"
+        )
+    if file.get("state_num", 1) > 1:
+        warnings.append(
+            f"the orbital file is one of {file.read('state_num')} states, and only its own "
+            f"(state_id {file.get('state_id', 0)}) is used"
+        )
+    if file.has("jastrow_type"):
+        warnings.append("the Jastrow factor in the orbital file is not used")
+    return tuple(warnings)
 
 
 def _refuse_unsupported(file: _Fields) -> None:
     if file.get("pbc_periodic", 0):
-        raise FileFault("it describes a periodic system: only molecules are supported")
+        raise periodic_fault("pbc_periodic is set")
+    if not file.has("pbc_periodic") and np.any(file.get("cell_a", 0)):
+        raise periodic_fault("it has cell vectors, and no pbc_periodic of 0")
     if np.any(file.get("mo_coefficient_im", 0)):
         raise FileFault("its orbitals are complex: export real ones")
     if file.read("basis_type").lower() != "gaussian" or np.any(file.get("basis_r_power", 0)):
