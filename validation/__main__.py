@@ -31,6 +31,8 @@ CHECKS = {
     "optimisation": ["helium", "beryllium", "beryllium_cas", "neon", "water", "c2", "c2_cas"],
     "ecp": ["bare_atoms", "nonlocal_part", "lih", "separation"],
     "automatic": ["light_systems"],
+    "stretched": ["h2", "lih", "li2", "n2", "hf", "unattended_h2"],
+    "small_gap": ["na2"],
     "states": ["atoms", "hydrides", "oxides"],
     "cluster": ["sigkills", "million_walkers", "ranks_256"],
 }

@@ -50,10 +50,12 @@ def report_page(runs: list[Run], change: difference.Difference | None = None) ->
 
 def _overview(run: Run) -> list[str]:
     summary, tree, system = run.summary, run.summary.tree, run.summary.system
-    facts = (
+    facts = [
         f"{run.species}, {system.up} up and {system.down} down electrons. {tree['description']}",
         f"{run.folder}, seed {tree['resolved']['seed']}, pyqmc_mpi {tree['version']}. {run.remark}",
-    )
+    ]
+    if tree["state"]:
+        facts.insert(1, f"Electronic state: {tree['state']['description']}")
     parts = [_text("h1", run.title), *(_text("p", fact, "facts") for fact in facts)]
     parts += [_text("p", table.conclusion(summary), "answer"), _warnings(summary.all_warnings)]
     if summary.entries:

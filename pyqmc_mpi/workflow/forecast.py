@@ -71,6 +71,8 @@ def _check(world: World, source: Source, folder: Path, fresh: bool, log: Log) ->
     except InputError as error:
         raise source.locate(error) from None
     log.header(state)
+    for note in source.notes:
+        log.say(note)
     found = forecast(alone, state, world.size)
     log.say(f"\nThe input is valid{f', and goes on with the run in {folder}' * bool(tree)}.")
     for number, seconds in enumerate(found.seconds, start=1):

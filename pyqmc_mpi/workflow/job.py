@@ -113,6 +113,7 @@ def _open(
     else:
         world.on_root(lambda: output.refuse_orphans(folder))
         state = new or new_state(world, source, folder)
+        notes += source.notes
     state.unattended = source.settings.stages is None
     log.header(state)
     log.say("\n".join([f"Output:   {folder}", *notes, ""]))

@@ -74,6 +74,7 @@ class Log:
             "System": f"{system.formula}, {system.up} up and {system.down} down electrons"
             + (f", pseudopotentials on {' '.join(cores)}" if cores else ""),
             "Orbitals": state.description,
+            "State": state.electronic_state and state.electronic_state["description"],
             "Cusps": _cusps(trial),
             "Jastrow": ", ".join(trial.jastrow) or "none",
             "Seed": str(settings.seed),

@@ -67,22 +67,35 @@ def _parent_run(world: World, folder: Path | None) -> Loaded | None:
 
 def _prepare(source: Source, parent: Tree | None, folder: Path, ranks: int) -> RunState:
     settings, wavefunction = source.settings, source.settings.wavefunction
-    warnings, energy = list(source.warnings), None
+    warnings = list(source.warnings)
+    energy = None
+    electronic_state = parent["state"] if parent else None
     if parent or wavefunction.file:
         trial, description = _stored_trial(settings, parent)
         pool = starting_pool(trial)
     else:
         built = build_expansion(settings.system, wavefunction.orbitals)
         trial, pool = _dress(bare_trial(built.system, built.expansion), wavefunction)
-        description, energy = built.description, built.energy
+        description = built.description
+        energy = built.energy
+        electronic_state = built.state
         warnings += built.warnings
         wavefunction = wavefunction.model_copy(update={"orbitals": built.resolved})
     warnings += _cusp_warnings(trial)
     seed = secrets.randbits(53) if settings.seed is None else settings.seed  # exact in any JSON
     stages = resolve_stages(settings, trial, ranks)
     choices = {"seed": seed, "wavefunction": wavefunction, "stages": stages, "target_error": None}
-    resolved, given = settings.model_copy(update=choices), comparable(settings, folder)
-    return RunState(source.text, given, resolved, trial, pool, description, energy, warnings)
+    return RunState(
+        text=source.text,
+        given=comparable(settings, folder),
+        resolved=settings.model_copy(update=choices),
+        trial=trial,
+        pool=pool,
+        description=description,
+        determinant_energy=energy,
+        warnings=warnings,
+        electronic_state=electronic_state,
+    )
 
 
 def _cusp_warnings(trial: Trial) -> list[str]:
