@@ -25,7 +25,8 @@ def inputs(options):
             forecast = 3600 * float(re.search(r"about (\S+) core-hours", said)[1])
             begun = time.perf_counter()
             assert run_mpi(2, command, timeout=3600).returncode == 0
-            wall, results = time.perf_counter() - begun, load_results(folder / "in.out")
+            wall = time.perf_counter() - begun
+            results = load_results(folder / "in.out")
         spent = sum(
             s["core_seconds"] * (1 + s.get("warmup", 0) / s.get("steps", 1))
             for s in results["stages"]

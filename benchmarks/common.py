@@ -6,7 +6,7 @@ from pathlib import Path
 
 from launch import ROOT
 from physics.cases import run
-from pyqmc_mpi.io.trial_file import write_trial
+from pyqmc_mpi.storage.trial_file import write_trial
 
 REPEATS = 3
 VMC = {"proposal": "drift", "step_size": 0.05}

@@ -12,13 +12,14 @@ import numpy as np
 from mpi4py import MPI
 
 import pyqmc_mpi
-from pyqmc_mpi.methods.chain import Chain
-from pyqmc_mpi.methods.dmc import Dmc
+from pyqmc_mpi.dmc.driver import Dmc
+from pyqmc_mpi.drivers.chain import Chain
 from pyqmc_mpi.sampling.walkers import WEIGHT
 from pyqmc_mpi.simd import WIDTH
 
 WALKERS_PER_RANK = 256
-counts, measured = Counter(), Counter()
+counts = Counter()
+measured = Counter()
 
 
 class Counting(MPI.Intracomm):
@@ -36,7 +37,8 @@ class Counting(MPI.Intracomm):
 
 
 def _propagate(chain, steps, original=Chain.propagate):
-    begun, tiles = time.perf_counter(), -(-chain.population.counts // WIDTH)
+    begun = time.perf_counter()
+    tiles = -(-chain.population.counts // WIDTH)
     sums = original(chain, steps)
     counts["kernel_seconds"] += time.perf_counter() - begun
     counts["tile_balance"] += steps * chain.population.size / (WIDTH * tiles.max() * len(tiles))
@@ -53,7 +55,9 @@ def _advance(chain, steps, original=Dmc.advance):
 
 
 def main(wavefunction, folder, warmup, steps):
-    comm, Chain.propagate, Dmc.advance = Counting(MPI.COMM_WORLD), _propagate, _advance
+    comm = Counting(MPI.COMM_WORLD)
+    Chain.propagate = _propagate
+    Dmc.advance = _advance
     keys = {
         "timestep": 0.01,
         "walkers": WALKERS_PER_RANK * comm.size,

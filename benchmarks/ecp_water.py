@@ -13,7 +13,8 @@ from physics import reference
 from physics.cases import trial_of
 
 _ATOMS = [("O", (0, 0, 0)), ("H", (0, 1.4308249, 1.1078708)), ("H", (0, -1.4308249, 1.1078708))]
-_CUTOFF, _KNOTS = 10.0, 30
+_CUTOFF = 10.0
+_KNOTS = 30
 
 
 def solve(folder):
@@ -82,9 +83,11 @@ def _shell_entries(name, symbol, basis):
 
 def _potential(atom):
     """r V(r) for each channel on a grid. The last is the local one."""
-    r, local = np.maximum(np.linspace(0, 10, 10001), 1e-9), atom.ecp.highest_channel + 1
+    r = np.maximum(np.linspace(0, 10, 10001), 1e-9)
+    local = atom.ecp.highest_channel + 1
     grid = '<grid type="linear" units="bohr" ri="0" rf="10" npts="10001"/>'
-    common, channels = r * reference.channel(atom.ecp, -1, r) - atom.charge, ""
+    common = r * reference.channel(atom.ecp, -1, r) - atom.charge
+    channels = ""
     for n in range(local + 1):
         data = " ".join(f"{x:.12e}" for x in common + r * reference.channel(atom.ecp, n, r))
         radial = f"<radfunc>{grid}<data>{data}</data></radfunc>"
@@ -98,7 +101,8 @@ def _potential(atom):
 def copy_jastrow(folder, trial):
     """Give QMCPACK's input spline fits of our two-body factor, and no three-body term."""
     r = np.linspace(0, _CUTOFF, 2000)
-    pairs, nuclear = trial.jastrow["electron_electron"], trial.jastrow["electron_nucleus"]
+    pairs = trial.jastrow["electron_electron"]
+    nuclear = trial.jastrow["electron_nucleus"]
     functions = {}
     for name, cusp, parameters in zip(("uu", "ud"), (0.25, 0.5), pairs.parameters, strict=True):
         shapes = reference.weighted(parameters, reference.bumps(r, pairs.scale, 6))

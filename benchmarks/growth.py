@@ -33,7 +33,8 @@ def _cluster(water, count):
 
 
 def clusters(options):
-    water, previous = trial_of(molecule(WATER, "cc-pvdz")), None
+    water = trial_of(molecule(WATER, "cc-pvdz"))
+    previous = None
     heading("Electrons", "Microseconds per VMC sweep", "Exponent", "Bytes per walker")
     with scratch() as folder:
         for count in (1, 2, 5, 10, 20):
@@ -80,7 +81,8 @@ def determinants(options):
         "method": "casci",
         "active_space": {"electrons": 8, "orbitals": 12},
     }
-    trial, costs = trial_of(molecule(diatomic("C", "C", 2.3481), active | {"threshold": 3e-4})), []
+    trial = trial_of(molecule(diatomic("C", "C", 2.3481), active | {"threshold": 3e-4}))
+    costs = []
     heading("C2, cc-pVTZ, CAS(8,12): determinants", "Microseconds per VMC sweep", "Times one")
     with scratch() as folder:
         for count in (1, 10, 100, 1000):

@@ -17,7 +17,7 @@ from launch import ROOT, environment, python
 from physics.cases import sample_of, tile_of, trial_of
 from pyqmc_mpi.sampling.walkers import Tile
 from pyqmc_mpi.simd import WIDTH, Bundle, method, splat
-from pyqmc_mpi.wavefunction.psi import look_from
+from pyqmc_mpi.wavefunction.psi import fill_trial_distances
 
 _AVX2 = {
     "NUMBA_CPU_NAME": "haswell",
@@ -40,7 +40,8 @@ class Parts(Bundle):
 
     @method
     def orbitals(self) -> None:
-        positions, spin = self.tile.psi.positions, self.tile.psi.determinant.spins[0]
+        positions = self.tile.psi.positions
+        spin = self.tile.psi.determinant.spins[0]
         for k in range(_REPEATS * len(positions)):
             spin.orbitals.evaluate(positions[k % len(positions)], spin.trial)
 
@@ -49,13 +50,14 @@ class Parts(Bundle):
         psi = self.tile.psi
         for _ in range(_REPEATS):
             for e in range(len(psi.positions)):
-                look_from(psi, splat(e), psi.positions[e])
+                fill_trial_distances(psi, splat(e), psi.positions[e])
                 for k in range(len(psi.distances)):
                     psi.distances[k].accept(e, splat(0.0) == 0.0)
 
     @method
     def jastrow(self, which: int) -> None:
-        psi, term = self.tile.psi, self.tile.psi.terms[which]
+        psi = self.tile.psi
+        term = self.tile.psi.terms[which]
         for _ in range(_REPEATS):
             for e in range(len(psi.positions)):
                 term.partial(e, e, psi.positions[e])
@@ -98,7 +100,8 @@ def _product_flops(orbitals):
 
 def figures():
     setups = [from_checkpoint(shared("bz.chk"), name) for name in ("two_body", "three_body")]
-    trial, square = trial_of(setups[1]), np.ones((1500, 1500))
+    trial = trial_of(setups[1])
+    square = np.ones((1500, 1500))
     parts = Parts(tile=tile_of(trial))
     parts.tile.load(sample_of(trial, WIDTH), 0)
     works = [parts.basis, parts.orbitals, parts.determinants, parts.distances]
@@ -109,7 +112,8 @@ def figures():
     )
     two, three, dense = _sweeps(setups)
     flops = trial.system.electrons * _product_flops(parts.tile.psi.determinant.spins[0].orbitals)
-    rate, limit = flops / (orbitals - basis) / 1e3, 2 * len(square) ** 3 / product / 1e9
+    rate = flops / (orbitals - basis) / 1e3
+    limit = 2 * len(square) ** 3 / product / 1e9
     counted = orbitals + determinants + distances + pairs + nuclei
     return {
         "Basis functions": basis,

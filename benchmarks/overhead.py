@@ -37,7 +37,8 @@ def water(options):
     """Ranks spin as they do on a cluster, where each has its own core."""
     heading("Water, 256 walkers a rank, step 0.01", "Sweeps per second", "Outside the kernels, %")
     with scratch() as folder:
-        wavefunction, spin = optimised_water(folder), {"OMPI_MCA_mpi_yield_when_idle": "0"}
+        wavefunction = optimised_water(folder)
+        spin = {"OMPI_MCA_mpi_yield_when_idle": "0"}
         for name, ranks, copies in [
             ("One rank", 1, 1),
             ("Two separate runs", 1, 2),

@@ -9,14 +9,16 @@ from mpi4py import MPI
 
 from benchmarks.common import best, heading, row, scratch
 from benchmarks.overhead import counted_runs, optimised_water
-from pyqmc_mpi.methods.branching import SplitJoin
-from pyqmc_mpi.methods.dmc import default_interval
-from pyqmc_mpi.methods.population import Population
+from pyqmc_mpi.dmc.branching import SplitJoin
+from pyqmc_mpi.dmc.driver import default_interval
+from pyqmc_mpi.sampling.population import Population
 from pyqmc_mpi.sampling.walkers import POSITIONS, WEIGHT
 from pyqmc_mpi.simd.random import new_stream
 
-_PER_RANK, _INTERVAL = 256, default_interval(electrons=10, timestep=0.01)
-_LATENCY, _BANDWIDTH = 5e-6, 5e9  # assumed: seconds for a hop of a collective, and bytes a second
+_PER_RANK = 256
+_INTERVAL = default_interval(electrons=10, timestep=0.01)
+_LATENCY = 5e-6  # assumed: seconds for a hop of a collective, and bytes a second
+_BANDWIDTH = 5e9
 # With so many ranks on a core, Open MPI 4 can see one exit before it hears of its MPI_Finalize.
 _CROWDED = {"OMPI_MCA_orte_allowed_exit_without_sync": "1"}
 _COUNTS = {
@@ -33,7 +35,9 @@ class _Mirage:
     """One rank of many, whose partners answer at once: what is left is the work that all repeat."""
 
     def __init__(self, size, light):
-        self.size, self.rank, self.comm = size, size // 2, self
+        self.size = size
+        self.rank = size // 2
+        self.comm = self
         self.table = np.random.default_rng(0).integers(2**32, size=(light, 3)).astype(float)
         self.table[:, WEIGHT] = 0.4
 
@@ -48,16 +52,18 @@ class _Mirage:
 
 def _repeated_seconds(ranks, light_per_rank):
     """For one branching."""
-    random, scheme = np.random.default_rng(1), SplitJoin(new_stream(1))
+    random = np.random.default_rng(1)
+    scheme = SplitJoin(new_stream(1))
     light = random.poisson(light_per_rank, ranks)
     counts = _PER_RANK - light + random.poisson(light_per_rank / 2, ranks)
     world = _Mirage(ranks, int(light.sum()))
     walkers = np.ones((counts[world.rank] + light[world.rank], POSITIONS + 30))
     walkers[: light[world.rank], WEIGHT] = 0.4
-    population, begun = Population(world, walkers, counts), time.perf_counter()
-    fate = scheme.decide(walkers, 1)
-    population.census(fate)
-    population.branch(scheme, fate, np.concatenate([counts, light]), 1)
+    population = Population(world, walkers, counts)
+    begun = time.perf_counter()
+    offspring = scheme.decide(walkers, 1)
+    population.census(offspring)
+    population.branch(scheme, offspring, np.array([counts, light]), 1)
     return time.perf_counter() - begun
 
 

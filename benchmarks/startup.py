@@ -54,6 +54,7 @@ def examples(options):
     for path in sorted((ROOT / "inputs").glob("*.yaml")):
         with scratch() as folder:
             (folder / "tiny.yaml").write_text(yaml.safe_dump(_with_few_steps(path)))
-            first, timed = _seconds(folder), folder / "seconds"
+            first = _seconds(folder)
+            timed = folder / "seconds"
             solver = float(timed.read_text()) if timed.exists() else 0.0
             row(path.stem, first - solver, min(_seconds(folder) for _ in range(2)), solver)

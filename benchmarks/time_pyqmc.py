@@ -26,7 +26,8 @@ def microseconds(checkpoint, method, walkers, steps):
                 accumulators=energy,
             )
         else:
-            weights, guess = configs.configs[:, 0, 0] * 0 + 1, field.e_tot
+            weights = configs.configs[:, 0, 0] * 0 + 1
+            guess = field.e_tot
             dmc_propagate(
                 function,
                 configs,

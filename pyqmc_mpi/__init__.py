@@ -47,6 +47,6 @@ def run(
 
 def load_results(folder: str | PathLike[str]) -> dict[str, Any]:
     """The content of a run's results.json. Needs no MPI."""
-    from pyqmc_mpi.io.results import results_json
+    from pyqmc_mpi.results import results_json
 
     return results_json.load_results(Path(folder))

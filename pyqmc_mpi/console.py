@@ -1,7 +1,12 @@
-"""What both command lines need of the terminal."""
+"""Text for the terminal."""
 
 import io
 import sys
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "1 rank" and "4 ranks"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def tolerate_any_text() -> None:

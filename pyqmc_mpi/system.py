@@ -81,7 +81,7 @@ class System:
         return sum(atom.charge for atom in self.atoms) - self.electrons
 
     @property
-    def has_nonlocal_cores(self) -> bool:
+    def has_nonlocal_ecp(self) -> bool:
         return any(atom.ecp and atom.ecp.highest_channel >= 0 for atom in self.nuclei)
 
     @property
@@ -103,7 +103,8 @@ class System:
     def nuclear_repulsion(self) -> float:
         """sum_{A<B} Z_A Z_B / R_AB."""
         real = self.charges > 0
-        charges, positions = self.charges[real], self.positions[real]
+        charges = self.charges[real]
+        positions = self.positions[real]
         a, b = np.triu_indices(len(charges), 1)
         distances = np.linalg.norm(positions[a] - positions[b], axis=1)
         return float(np.sum(charges[a] * charges[b] / distances))

@@ -83,4 +83,4 @@ if [[ ! -f $stamp || $(head -n 1 "$stamp") != "$toolchain" ]]; then
 fi
 set_up_h5py
 echo "$state" >"$stamp"
-"$python" -c 'from pyqmc_mpi.io.checkpoint import writer_note; print(writer_note())'
+"$python" -c 'from pyqmc_mpi.storage.checkpoint import writer_note; print(writer_note())'

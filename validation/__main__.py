@@ -47,7 +47,8 @@ def main():
     wanted = [[n for n in names if only in (n, n.split(".")[0])] for only in arguments.only]
     if not all(wanted):
         parser.error(f"the checks are {' '.join(names)}")
-    chosen, failures = [name for group in wanted for name in group] or names, 0
+    chosen = [name for group in wanted for name in group] or names
+    failures = 0
     os.environ.update(OPEN_MPI_SETTINGS)
     print("| Check | Expected | Measured | | Name, seconds |\n|---|---|---|---|---|", flush=True)
     spawn = multiprocessing.get_context("spawn")
@@ -55,7 +56,7 @@ def main():
         for name, (rows, seconds) in zip(chosen, pool.map(perform, chosen), strict=True):
             for k, row in enumerate(rows):
                 verdict = "ok" if row.passed else "**FAILED**"
-                cost = f"`{name}`, {seconds:.0f}" * (k == 0)
+                cost = f"`{name}`, {seconds:.0f}" if k == 0 else ""
                 print(
                     f"| {row.check} | {row.expected} | {row.measured} | {verdict} | {cost} |",
                     flush=True,

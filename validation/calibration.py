@@ -15,7 +15,8 @@ _HELIUM = one_slater_function("He", 2.0, pade(0.15))
 def _coverage(name, setup, stage, exact):
     energies = [run(setup, stage, seed=seed)["energy"] for seed in _SEEDS]
     sigmas = np.array([abs(energy["value"] - exact) / energy["error"] for energy in energies])
-    one, two = np.mean(sigmas <= 1), np.mean(sigmas <= 2)
+    one = np.mean(sigmas <= 1)
+    two = np.mean(sigmas <= 2)
     name = f"{name}: share of {len(sigmas)} runs within 1 and 2 sigma"
     return Row(
         name,

@@ -10,8 +10,8 @@ import tracemalloc
 from unittest.mock import patch
 
 import pyqmc_mpi
-from pyqmc_mpi.io.checkpoint import save_checkpoint, transfer
 from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.storage.checkpoint import save_checkpoint, transfer
 
 
 def main(path: str, folder: str) -> None:
@@ -23,7 +23,8 @@ def main(path: str, folder: str) -> None:
             tracemalloc.start()
             begun = time.perf_counter()
             save_checkpoint(world, folder, tree, walkers)
-            seconds, extra = time.perf_counter() - begun, tracemalloc.get_traced_memory()[1]
+            seconds = time.perf_counter() - begun
+            extra = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
         costs.append(
             {

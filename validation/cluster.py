@@ -27,10 +27,13 @@ _LONG_TIMEOUT = 3600
 
 def sigkills(count: int = 50) -> Iterator[Row]:
     """Kill one run `count` times, on 1 to 3 ranks, while it checkpoints as often as it can."""
-    chance, often = random.Random(1), {"checkpoint_interval": 0.02}
+    chance = random.Random(1)
+    often = {"checkpoint_interval": 0.02}
     with tempfile.TemporaryDirectory() as scratch:
         path = write_input(Path(scratch, "run.yaml"), long_run(**often))
-        folder, in_writes, reached = path.with_suffix(".out"), 0, []
+        folder = path.with_suffix(".out")
+        in_writes = 0
+        reached = []
         for k in range(count):
             with start_mpi(chance.randint(1, 3), program(path), timeout=TIMEOUT) as job:
                 in_writes += _kill(job, folder, chance.uniform(0, 0.5), aim=k % 2 == 1)
@@ -78,7 +81,8 @@ def ranks_256(ranks: int = 256) -> Iterator[Row]:
 
     with tempfile.TemporaryDirectory() as scratch:
         path = write_input(Path(scratch, "run.yaml"), settings(10**9))
-        folder, begun = path.with_suffix(".out"), time.monotonic()
+        folder = path.with_suffix(".out")
+        begun = time.monotonic()
         with start_mpi(ranks, program(path), timeout=_LONG_TIMEOUT) as job:
             job.wait_for_output(_STEPPING)
             time.sleep(ranks / 25)

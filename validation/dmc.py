@@ -75,9 +75,11 @@ def growth():
 
 def control_bias():
     """He with no Jastrow factor. The reference has the same time step, and many walkers."""
-    setup, keys = one_slater_function("He", 2.0), {"timestep": 0.05, "branch_interval": 8}
+    setup = one_slater_function("He", 2.0)
+    keys = {"timestep": 0.05, "branch_interval": 8}
     reference = run(setup, {"dmc": keys | {"target_error": 2.5e-4}})["energy"]
-    populations, biases = [6, 12, 24], []
+    populations = [6, 12, 24]
+    biases = []
     for walkers in populations:
         (stage,) = run(setup, {"dmc": keys | {"walkers": walkers, "steps": 16_000_000 // walkers}})[
             "stages"

@@ -8,7 +8,7 @@ import numpy as np
 from pyscf import cc, gto, scf
 
 from physics.cases import WATER, bare_file, diatomic, difference, molecule, run, trial_of
-from pyqmc_mpi.io.trial_file import read_trial, write_trial
+from pyqmc_mpi.storage.trial_file import read_trial, write_trial
 from validation.rows import between, near
 
 
@@ -49,7 +49,8 @@ def _full_ci(atoms, basis):
 def lih():
     """The correlation energy is extrapolated as 1/X^3 from the quadruple and quintuple bases."""
     atoms = diatomic("Li", "H", 3.015)
-    (_, four), (mean_field, five) = _full_ci(atoms, "bfd-vqz"), _full_ci(atoms, "bfd-v5z")
+    (_, four) = _full_ci(atoms, "bfd-vqz")
+    (mean_field, five) = _full_ci(atoms, "bfd-v5z")
     limit = mean_field + (125 * five - 64 * four) / 61
     # With one determinant the localisation error is 0.6 mHa; it is of second order in that of Psi.
     active = {

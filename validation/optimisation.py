@@ -4,7 +4,8 @@ from physics.cases import HELIUM_ENERGY, difference, example, molecule, run, sta
 from validation.rows import at_most, between, near
 
 _EV = 27.211386
-_EXACT_C2, _EXACT_C = -75.9265, -37.8450
+_EXACT_C2 = -75.9265
+_EXACT_C = -37.8450
 
 
 def _five_seeds(name, setup, optimize, steps, limit, target):
@@ -14,7 +15,8 @@ def _five_seeds(name, setup, optimize, steps, limit, target):
     runs = [first] + [run(setup, *stages, seed=seed) for seed in range(2, 6)]
     energies = [results["stages"][1]["energy"] for results in runs]
     error = max(energy["error"] for energy in energies)
-    check, digits = f"{name}, VMC for 5 seeds (± {error:.1g})", 5 if error < 1e-4 else 4
+    check = f"{name}, VMC for 5 seeds (± {error:.1g})"
+    digits = 5 if error < 1e-4 else 4
     return at_most(check, [energy["value"] for energy in energies], limit, digits), first
 
 

@@ -48,7 +48,8 @@ def _left_after(record, warmup):
 
 def na2():
     large = _record(walkers=65536, steps=1200)
-    expected, measured = 1 / _full_ci_gap(), large.relaxation_time
+    expected = 1 / _full_ci_gap()
+    measured = large.relaxation_time
     yield Row(
         "Na2, relaxation time against 1/gap of full CI",
         f"{expected:.1f}, within 30 %",

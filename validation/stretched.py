@@ -13,13 +13,12 @@ _MOST_VARIANCE = 3.0  # times the least that the optimiser saw
 _EXACT_H2 = {6: -1.000836, 8: -1.000056, 12: -1.000003}
 
 
-def _optimised(setup, seed):
-    """The fall in energy with its error, the variance over the least seen, and `converged`.
+def _optimised(setup, start, seed):
+    """The fall from `start` with its error, the variance over the least seen, and `converged`.
 
-    The final figures come from a VMC stage, and so owe nothing to the optimiser's own checks.
+    The energies and the final variance come from VMC, and so owe nothing to the optimiser's checks.
     """
-    optimisation, vmc = run(setup, {"optimize": {}}, {"vmc": {"steps": 500}}, seed=seed)["stages"]
-    start = optimisation["iterations"][0]["energy_before"]
+    optimisation, vmc = run(setup, {"optimize": {}}, {"vmc": {"steps": 2000}}, seed=seed)["stages"]
     least = min(iteration["variance"]["value"] for iteration in optimisation["iterations"])
     fall = start["value"] - vmc["energy"]["value"]
     error = math.hypot(start["error"], vmc["energy"]["error"])
@@ -29,7 +28,8 @@ def _optimised(setup, seed):
 def _curve(first, second, bond, **system):
     for stretch in _STRETCHES:
         setup = molecule(diatomic(first, second, stretch * bond), **system)
-        runs = [_optimised(setup, seed) for seed in _SEEDS]
+        start = run(setup, {"vmc": {"steps": 500}})["energy"]
+        runs = [_optimised(setup, start, seed) for seed in _SEEDS]
         falls, errors, ratios, converged = zip(*runs, strict=True)
         lower = all(fall > 3 * error for fall, error in zip(falls, errors, strict=True))
         yield Row(

@@ -20,7 +20,8 @@ def manifest(folder):
 def slater_atoms():
     caps = {"He": 4e-4, "Be": 1.2e-3, "N": 3e-3, "Ne": 5e-3}
     for atom in (entry for entry in manifest("sto_atoms") if entry["element"] in caps):
-        symbol, spin = atom["element"], atom["n_up"] - atom["n_down"]
+        symbol = atom["element"]
+        spin = atom["n_up"] - atom["n_down"]
         setup = tabulated_atom(DATA / "sto_atoms" / atom["file"], symbol, spin)
         energy = run(setup, {"vmc": {"steps": 16000}})["energy"]
         yield near(f"{symbol}, Slater orbitals, bare", energy, atom["total_energy"], caps[symbol])
@@ -50,7 +51,8 @@ def li2():
 def imported_files():
     """Without cusps the local energy has a heavy tail, which takes long runs to sample fairly."""
     for seed, entry in enumerate(manifest("orbitals")):
-        name, expected = entry["file"], entry["determinant_energy"]
+        name = entry["file"]
+        expected = entry["determinant_energy"]
         steps = 3000 if entry["ecp"] else 30000 if "sto3g" in name else 15000
         energy = run(bare_file(DATA / "orbitals" / name), {"vmc": {"steps": steps}}, seed=seed)[
             "energy"

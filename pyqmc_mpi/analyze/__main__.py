@@ -10,9 +10,9 @@ from pyqmc_mpi.analyze.difference import Difference, difference, difference_text
 from pyqmc_mpi.analyze.runs import Run, load_run
 from pyqmc_mpi.console import tolerate_any_text
 from pyqmc_mpi.errors import EXIT_BAD_INPUT, EXIT_FAILED, EXIT_FINISHED, InputError, RunError
-from pyqmc_mpi.io.atomic import write_text
-from pyqmc_mpi.io.results.files import REPORT_NAME
-from pyqmc_mpi.io.results.table import summary_text
+from pyqmc_mpi.results.files import REPORT_NAME
+from pyqmc_mpi.results.table import summary_text
+from pyqmc_mpi.storage.atomic import write_text
 
 
 def _number(text: str) -> float:
@@ -81,7 +81,8 @@ def _write_report(path: Path, runs: list[Run], change: Difference | None) -> Non
 
 
 def _execute(arguments: argparse.Namespace) -> None:
-    runs, change = [load_run(folder, arguments.discard) for folder in arguments.folders], None
+    runs = [load_run(folder, arguments.discard) for folder in arguments.folders]
+    change = None
     if len(runs) > 1 or arguments.coefficients:
         change = difference(runs, arguments.coefficients)
         print(difference_text(change), flush=True)

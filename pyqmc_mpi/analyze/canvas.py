@@ -16,7 +16,11 @@ from pyqmc_mpi.system import Floats
 Panel = Callable[[Axes], None]
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, RED, GREEN, ORANGE, GREY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#888888"
+BLUE = "#0072b2"
+RED = "#d55e00"
+GREEN = "#009e73"
+ORANGE = "#e69f00"
+GREY = "#888888"
 MOST_POINTS = 400
 _STYLE = {
     "font.size": 9,

@@ -41,7 +41,7 @@ def _core(atom: Atom) -> object:
     return atom.ecp.core_electrons, sorted(r for r in atom.ecp.terms.round(7).tolist() if r[3])
 
 
-def doubts(runs: list[Run]) -> list[str]:
+def comparability_warnings(runs: list[Run]) -> list[str]:
     """Why a difference may be less good than its error bar says."""
     found = [f"{run.folder}: {warning}" for run in runs for warning in run.summary.warnings]
     choices: dict[str, dict[str, Run]] = defaultdict(dict)
@@ -75,10 +75,12 @@ def method(run: Run) -> str:
 
 def _choices(run: Run) -> dict[str, str]:
     """The choices that bias this run's energy. One that does not apply to it is left out."""
-    resolved, system = run.summary.tree["resolved"], run.summary.system
-    choices, wavefunction = {"method": method(run)}, resolved.get("wavefunction") or {}
+    resolved = run.summary.tree["resolved"]
+    system = run.summary.system
+    choices = {"method": method(run)}
+    wavefunction = resolved.get("wavefunction") or {}
     if dmc := resolved["stages"][-1].get("dmc"):
-        keys = (*_DMC_KEYS, "localization") if system.has_nonlocal_cores else _DMC_KEYS
+        keys = (*_DMC_KEYS, "localization") if system.has_nonlocal_ecp else _DMC_KEYS
         choices |= {f"`{key}`": dmc[key] for key in keys if key in dmc}
     if system.electrons == 1:
         return choices

@@ -16,7 +16,8 @@ _DECADES = 4
 def shells(title: str, distance: str, density: dict[str, Any], axes: Axes) -> None:
     """Times the area of the shell, so that the area under the curve counts the particles."""
     radius = np.array(density["radius"])
-    width, length = 2 * radius[0], thinning(len(radius))
+    width = 2 * radius[0]
+    length = thinning(len(radius))
     area = 4 * np.pi * (radius**2 + width**2 / 12)
     for name in (name for name in _COLOURS if name in density):
         x, y, error = (
@@ -35,7 +36,8 @@ def grid_slice(grid: dict[str, Any], system: System, axes: Axes) -> None:
     """The layer of cells, normal to an axis, in which the nuclei most nearly lie."""
     name = "vmc" if "vmc" in grid else "pure" if "pure" in grid else "mixed"
     nuclei = np.array([atom.position for atom in system.nuclei])
-    corner, spacing = np.array(grid["corner"]), grid["spacing"]
+    corner = np.array(grid["corner"])
+    spacing = grid["spacing"]
     normal = int(np.argmin(np.ptp(nuclei, axis=0)))
     plane = [k for k in range(3) if k != normal]
     density = np.moveaxis(np.reshape(grid[name]["value"], grid["shape"]), normal, 0)
@@ -51,7 +53,8 @@ def grid_slice(grid: dict[str, Any], system: System, axes: Axes) -> None:
 
 def _image(axes: Axes, values: Floats, low: Floats, spacing: float) -> None:
     top = float(values.max()) or 1.0
-    floor, high = top / 10**_DECADES, low + spacing * np.array(values.shape)
+    floor = top / 10**_DECADES
+    high = low + spacing * np.array(values.shape)
     image = axes.imshow(
         np.maximum(values, floor).T,
         origin="lower",

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
-from pyqmc_mpi.analyze.comparability import doubts, method, require_comparable
+from pyqmc_mpi.analyze.comparability import comparability_warnings, method, require_comparable
 from pyqmc_mpi.analyze.reaction import balance, equation, imbalance
 from pyqmc_mpi.analyze.runs import Run
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io.results.table import aligned
+from pyqmc_mpi.results.table import aligned
 from pyqmc_mpi.statistics import Estimate
 
 # CODATA 2018, with the thermochemical calorie.
@@ -26,7 +26,8 @@ class Difference:
 
     @property
     def in_all_units(self) -> str:
-        value, error = self.energy.value, self.energy.error
+        value = self.energy.value
+        error = self.energy.error
         return " = ".join(f"{Estimate(value * k, error * k)} {u}" for u, k in _PER_HARTREE.items())
 
 
@@ -44,7 +45,7 @@ def difference(runs: list[Run], coefficients: list[float] | None = None) -> Diff
         (str(run.folder), run.species, f"{c:+g}", str(energy), method(run))
         for c, run, energy in terms
     ]
-    warnings = _unbalanced(runs, coefficients) + doubts(runs)
+    warnings = _unbalanced(runs, coefficients) + comparability_warnings(runs)
     return Difference(equation(runs, coefficients), total, rows, warnings)
 
 

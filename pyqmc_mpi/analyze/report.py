@@ -8,7 +8,7 @@ from pyqmc_mpi.analyze.canvas import picture
 from pyqmc_mpi.analyze.runs import Run
 from pyqmc_mpi.analyze.sections import sections
 from pyqmc_mpi.io.input.dump import to_yaml
-from pyqmc_mpi.io.results import table
+from pyqmc_mpi.results import table
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
@@ -49,7 +49,9 @@ def report_page(runs: list[Run], change: difference.Difference | None = None) ->
 
 
 def _overview(run: Run) -> list[str]:
-    summary, tree, system = run.summary, run.summary.tree, run.summary.system
+    summary = run.summary
+    tree = run.summary.tree
+    system = run.summary.system
     facts = [
         f"{run.species}, {system.up} up and {system.down} down electrons. {tree['description']}",
         f"{run.folder}, seed {tree['resolved']['seed']}, pyqmc_mpi {tree['version']}. {run.remark}",

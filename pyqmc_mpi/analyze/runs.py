@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io.checkpoint import CURRENT_NAME, Tree, peek_checkpoint
-from pyqmc_mpi.io.results.results_json import load_results
-from pyqmc_mpi.io.results.summary import Summary, summarise
+from pyqmc_mpi.results.results_json import load_results
+from pyqmc_mpi.results.summary import Summary, summarise
+from pyqmc_mpi.storage.checkpoint import CURRENT_NAME, Tree, peek_checkpoint
 
 
 @dataclass(frozen=True, eq=False)

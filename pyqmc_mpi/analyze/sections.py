@@ -8,7 +8,7 @@ from pyqmc_mpi.analyze import density_plots, series_plots, stage_plots
 from pyqmc_mpi.analyze.canvas import Panel
 from pyqmc_mpi.estimators.energy import Averages
 from pyqmc_mpi.estimators.record import Record
-from pyqmc_mpi.io.results.summary import Summary, label
+from pyqmc_mpi.results.summary import Summary, label
 from pyqmc_mpi.system import System
 
 Panels = dict[str, Panel]  # by what each shows, for readers who cannot see it

@@ -55,7 +55,8 @@ def _mark_cuts(axes: Axes, record: Record, averages: Averages | None) -> None:
 
 def blocking_curve(averages: Averages, axes: Axes) -> None:
     blocking = averages.energy
-    lengths, errors = 2 ** np.arange(len(blocking.errors)), 1e3 * known(blocking.errors)
+    lengths = 2 ** np.arange(len(blocking.errors))
+    errors = 1e3 * known(blocking.errors)
     spreads = errors / np.sqrt(2 * np.maximum(blocking.steps // lengths - 1, 1))
     axes.errorbar(lengths, errors, spreads, fmt="o-", color=BLUE)
     verdict = "chosen" if blocking.plateau else "no plateau"

@@ -50,7 +50,9 @@ class Averages:
         usual = reblock(values, self.weights)
         if self.record.timestep is None or not usual.reliable:
             return usual
-        wanted = math.ceil(math.log2(_SLOW_TIME * self.record.slowness / self.record.timestep))
+        wanted = math.ceil(
+            math.log2(_SLOW_TIME * self.record.relaxation_factor / self.record.timestep)
+        )
         level = max(min(wanted, int(math.log2(usual.steps / _FEWEST_LONG_BLOCKS))), usual.level)
         return max(usual, replace(usual, level=level), key=lambda found: found.estimate.error)
 
@@ -61,7 +63,8 @@ class Averages:
     @cached_property
     def variance(self) -> Estimate:
         """<E^2> - <E>^2, whose fluctuation is to first order that of <(E - mean)^2>."""
-        energy, steps = self.energy.estimate, self.per_step(column.ENERGY)
+        energy = self.energy.estimate
+        steps = self.per_step(column.ENERGY)
         spread = self.per_step(column.SQUARE) - energy.value * (2 * steps - energy.value)
         variance = self.of(spread).estimate
         bias = energy.error**2 if math.isfinite(energy.error) else 0.0
@@ -74,7 +77,8 @@ class Averages:
     @property
     def autocorrelation_time(self) -> float:
         """T_c = error^2 walker_sweeps / variance, in steps. Kinship among walkers counts too."""
-        error, variance = self.energy.sharp_error, self.variance.value
+        error = self.energy.sharp_error
+        variance = self.variance.value
         return error**2 * self.walker_sweeps / variance if error > 0 and variance > 0 else 1.0
 
     @cached_property
@@ -84,7 +88,8 @@ class Averages:
     @property
     def growth_energy(self) -> Estimate:
         """E_est - ln <W_after / W_before> / tau_eff, without population control's factor."""
-        rows, time = self.rows, self.effective_timestep
+        rows = self.rows
+        time = self.effective_timestep
         if time == 0:
             return Estimate(math.nan, math.inf)
         reference = float(rows[:, column.ESTIMATE].mean())
@@ -96,8 +101,10 @@ class Averages:
     @property
     def control_correction(self) -> Estimate:
         """What undoing population control has added to the energy."""
-        energies, plain = self.per_step(column.ENERGY), self.rows[:, column.WEIGHT]
-        before, after = np.average(energies, weights=plain), self.energy.mean
+        energies = self.per_step(column.ENERGY)
+        plain = self.rows[:, column.WEIGHT]
+        before = np.average(energies, weights=plain)
+        after = self.energy.mean
         change = (energies - after) * self.weights / self.weights.mean()
         change -= (energies - before) * plain / plain.mean()
         return Estimate(after - float(before), reblock(change).estimate.error)
@@ -134,7 +141,8 @@ def _transient(record: Record) -> int:
 
 def _undo_control(plain: Averages) -> Averages:
     """Multiply each step's weight by Pi, the inverse of the global factors of the last steps."""
-    rows, timestep = plain.rows, plain.record.timestep or 1.0
+    rows = plain.rows
+    timestep = plain.record.timestep or 1.0
     factors = rows[:, column.CONTROL] + plain.effective_timestep * rows[:, column.ESTIMATE]
     running = np.cumsum(factors - factors.mean())
     slowest = max(_FEEDBACK_TIME, _RELAXATION_TIMES * (plain.record.relaxation_time or 0.0))

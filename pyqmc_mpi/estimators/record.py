@@ -50,7 +50,7 @@ class Record:
         return relaxation.relaxation_time(self.relaxation_sums)
 
     @property
-    def slowness(self) -> float:
+    def relaxation_factor(self) -> float:
         """The factor, at least 1, for spans of time that were set for a gap of 0.3 hartree."""
         return max((self.relaxation_time or 0.0) / _USUAL_RELAXATION, 1.0)
 

@@ -45,7 +45,8 @@ class Series:
         return self._rows[: self._length]
 
     def extend(self, rows: Floats) -> None:
-        start, stop = self._length, self._length + len(rows)
+        start = self._length
+        stop = self._length + len(rows)
         if stop > len(self._rows):
             room = stop + stop // 2
             self._rows = np.resize(self._rows, (room, len(COLUMNS)))

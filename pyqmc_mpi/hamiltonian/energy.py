@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyqmc_mpi.hamiltonian.cores import Cores
+from pyqmc_mpi.hamiltonian.pseudopotential import PseudopotentialKernel
 from pyqmc_mpi.simd import Bundle, FloatList, LaneList, Lanes, kernel, method, splat, zeros
 from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.distances import INVERSE
@@ -16,7 +16,7 @@ class Hamiltonian(Bundle):
     psi: Psi
     charges: FloatList
     nuclear_repulsion: float
-    cores: Cores
+    pseudopotential: PseudopotentialKernel
     terms: LaneList  # in the order of TERM_NAMES; the cores' local part is in the third
 
     @method
@@ -24,16 +24,20 @@ class Hamiltonian(Bundle):
         """Fill `terms`, and the wave function's derivatives, after its `refresh`."""
         psi = self.psi
         psi.differentiate()
-        laplacian, repulsion, attraction = splat(0.0), splat(0.0), splat(0.0)
+        laplacian = splat(0.0)
+        repulsion = splat(0.0)
+        attraction = splat(0.0)
         for e in range(len(psi.positions)):
             laplacian += psi.laplacian[e]
             for other in range(e):
                 repulsion += psi.to_electrons.table[e, other, INVERSE]
             for n in range(len(self.charges)):
                 attraction -= self.charges[n] * psi.to_nuclei.table[e, n, INVERSE]
-        local, nonlocal_energy = self.cores.energies()
-        self.terms[0], self.terms[1] = -0.5 * laplacian, repulsion
-        self.terms[2], self.terms[3] = attraction + local, nonlocal_energy
+        local, nonlocal_energy = self.pseudopotential.energies()
+        self.terms[0] = -0.5 * laplacian
+        self.terms[1] = repulsion
+        self.terms[2] = attraction + local
+        self.terms[3] = nonlocal_energy
 
 
 @kernel
@@ -41,11 +45,13 @@ def total_energy(hamiltonian: Hamiltonian, terms: LaneList) -> Lanes:
     return terms[0] + terms[1] + terms[2] + terms[3] + hamiltonian.nuclear_repulsion
 
 
-def build_hamiltonian(system: System, psi: Psi, cores: Cores) -> Hamiltonian:
+def build_hamiltonian(
+    system: System, psi: Psi, pseudopotential: PseudopotentialKernel
+) -> Hamiltonian:
     return Hamiltonian(
         psi=psi,
         charges=np.array([float(atom.charge) for atom in system.nuclei]),
         nuclear_repulsion=system.nuclear_repulsion,
-        cores=cores,
+        pseudopotential=pseudopotential,
         terms=zeros(Lanes, TERMS),
     )

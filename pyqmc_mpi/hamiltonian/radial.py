@@ -23,9 +23,9 @@ _NEGLIGIBLE = 1e-6  # hartree; beyond the last radius where a channel exceeds it
 _SCREEN = 34.0
 
 
-class Potentials(Bundle):
+class RadialPotentials(Bundle):
     centres: VectorList
-    reach: FloatList  # the radius within which a core's non-local part acts
+    cutoff_radii: FloatList  # the radius within which a core's non-local part acts
     channels: int  # non-local ones, of the core that has most
     spans: IntTable  # [core, l + 1]: the first row of `terms`, with l = -1 for the local part
     terms: FloatTable  # n, alpha, c
@@ -37,14 +37,15 @@ class Potentials(Bundle):
         for k in range(self.spans[core, momentum + 1], self.spans[core, momentum + 2]):
             x = self.terms[k, 1] * (r * r)
             if any_lane(x < _SCREEN):
-                term, power = self.terms[k, 2] * exp(-x), int(self.terms[k, 0])
+                term = self.terms[k, 2] * exp(-x)
+                power = int(self.terms[k, 0])
                 for _ in range(abs(power)):
                     term = term * r if power > 0 else term / r
                 total += where(x < _SCREEN, term, 0.0)
         return total
 
 
-def _reach(terms: Floats) -> float:
+def _cutoff_radius(terms: Floats) -> float:
     r = np.linspace(0.01, 20, 2000)[:, None]
     channel, power, exponent, coefficient = terms[terms[:, 0] >= 0].T
     values = coefficient * r**power * np.exp(-exponent * r * r)
@@ -52,19 +53,21 @@ def _reach(terms: Floats) -> float:
     return float(r[(abs(by_channel) > _NEGLIGIBLE).any(axis=1)].max(initial=0.0))
 
 
-def build_potentials(atoms: tuple[Atom, ...]) -> Potentials:
+def build_potentials(atoms: tuple[Atom, ...]) -> RadialPotentials:
     cores = [(atom.position, atom.ecp) for atom in atoms if atom.ecp is not None]
     channels = 1 + max(ecp.highest_channel for _, ecp in cores)
-    tables, spans, first = [], [], 0
+    tables = []
+    spans = []
+    first = 0
     for _, ecp in cores:
         terms = ecp.terms[ecp.terms[:, 3] != 0]
         terms = terms[np.argsort(terms[:, 0], kind="stable")]
         spans.append(first + np.searchsorted(terms[:, 0], np.arange(-1, channels + 1)))
         tables.append(terms)
         first += len(terms)
-    return Potentials(
+    return RadialPotentials(
         centres=in_every_lane(Vector, np.array([position for position, _ in cores])),
-        reach=np.array([_reach(terms) for terms in tables]),
+        cutoff_radii=np.array([_cutoff_radius(terms) for terms in tables]),
         channels=channels,
         spans=np.array(spans),
         terms=np.ascontiguousarray(np.vstack(tables)[:, 1:], dtype=float),

@@ -43,7 +43,8 @@ def balance(world: World, walkers: Floats, counts: Integers) -> tuple[Floats, In
     if world.size == 1:
         return walkers, counts
     target = balanced_counts(counts)
-    deals, kept = transfers(counts - target, world.rank), int(target[world.rank])
+    deals = transfers(counts - target, world.rank)
+    kept = int(target[world.rank])
     post = world.comm.Isend if kept < len(walkers) else world.comm.Irecv
     first = min(kept, len(walkers))
     if kept > len(walkers):
@@ -59,8 +60,10 @@ def balance(world: World, walkers: Floats, counts: Integers) -> tuple[Floats, In
 def regroup(world: World, rows: Floats, wanted: Integers) -> Floats:
     """Shift rows between ranks until each has its `wanted` count, keeping their global order."""
     have, want = (np.concatenate([[0], np.cumsum(n)]) for n in (world.counts(len(rows)), wanted))
-    mine, width = slice(world.rank, world.rank + 2), rows.shape[1]
-    sent, received = np.diff(np.clip(want, *have[mine])), np.diff(np.clip(have, *want[mine]))
+    mine = slice(world.rank, world.rank + 2)
+    width = rows.shape[1]
+    sent = np.diff(np.clip(want, *have[mine]))
+    received = np.diff(np.clip(have, *want[mine]))
     regrouped = np.empty((wanted[world.rank], width))
     world.comm.Alltoallv((np.ascontiguousarray(rows), sent * width), (regrouped, received * width))
     return regrouped

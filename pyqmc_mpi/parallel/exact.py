@@ -30,15 +30,19 @@ def split_exactly(terms: Floats) -> Integers:
     limbs = np.empty((*terms.shape, LIMBS), dtype=np.int64)
     for k, unit in enumerate(_UNITS):
         whole = np.rint(terms / unit)
-        limbs[..., k], terms = whole, terms - whole * unit
+        limbs[..., k] = whole
+        terms = terms - whole * unit
     return limbs
 
 
-def lane_total(limbs: Floats) -> Integers | None:
-    """Add up the lanes of `add_exactly`'s sums. None if a term was huge, or not a number."""
+def lane_total(limbs: Floats) -> tuple[Integers, bool]:
+    """Add up the lanes of `add_exactly`'s sums.
+
+    Also says whether a term was huge, or not a number. The totals are then zero.
+    """
     if not abs(limbs).max(initial=0.0) < _LARGEST:
-        return None
-    return np.asarray(limbs.astype(np.int64).sum(axis=-1))
+        return np.zeros(limbs.shape[:-1], dtype=np.int64), True
+    return np.asarray(limbs.astype(np.int64).sum(axis=-1)), False
 
 
 def join_limbs(limbs: Integers) -> Floats:

@@ -110,7 +110,8 @@ def _claimants(world: World, seconds: float) -> set[int]:
     """The ranks whose claims arrive within `seconds`."""
     from mpi4py import MPI
 
-    ranks, status = set(), MPI.Status()
+    ranks = set()
+    status = MPI.Status()
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         time.sleep(0.002)

@@ -56,6 +56,16 @@ class World:
             self.comm.Allreduce(MPI.IN_PLACE, values)
         return values
 
+    def sum_together(self, *arrays: Integers) -> list[Integers]:
+        """The sum of each of `arrays` over the ranks, all in one Allreduce."""
+        packed = self.sum(np.concatenate([array.ravel() for array in arrays], dtype=np.int64))
+        totals = []
+        start = 0
+        for array in arrays:
+            totals.append(packed[start : start + array.size].reshape(array.shape))
+            start += array.size
+        return totals
+
     def counts(self, count: int) -> Integers:
         """Every rank's `count`, in rank order."""
         counts = np.zeros(self.size, dtype=np.int64)

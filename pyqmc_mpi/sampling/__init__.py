@@ -1,0 +1,1 @@
+"""Walkers and their population, the proposals, and the Metropolis-Hastings accept step."""

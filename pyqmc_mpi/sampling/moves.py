@@ -56,18 +56,22 @@ def _acceptance(moves: Moves, ratio: Lanes, odds: Lanes) -> Lanes:
     return where((p > 0.0) & ((ratio if moves.reject_crossings else p) > 0.0), p, 0.0)
 
 
-class OneByOne(Moves):
+class OneElectronMoves(Moves):
     thresholds: LaneList  # per electron, rounded up to whole draws of four
     rejected: LaneList  # per electron: 1 where its last move was rejected, else 0
 
     @method
     def sweep(self) -> tuple[Lanes, Lanes]:
-        psi, stream, u = self.tile.psi, self.tile.stream, self.thresholds
+        psi = self.tile.psi
+        stream = self.tile.stream
+        u = self.thresholds
         for k in range(0, len(u), 4):
             u[k], u[k + 1], u[k + 2], u[k + 3] = stream.uniforms(ACCEPT + k)
         watched, age = split_age(self.tile.state[AGE])
         factor = age_factor(age) if self.ageing else splat(1.0)
-        acceptance, achieved, attempted = splat(0.0), splat(0.0), splat(0.0)
+        acceptance = splat(0.0)
+        achieved = splat(0.0)
+        attempted = splat(0.0)
         for e in range(len(psi.positions)):
             start = psi.positions[e]
             jastrow, drift = begin_move(psi, e)
@@ -95,7 +99,7 @@ class OneByOne(Moves):
         self.sample[TERMS] = energy * energy
 
 
-class AllAtOnce(Moves):
+class AllElectronMoves(Moves):
     """Its `sample` weights the proposed and the old configuration by p and 1 - p."""
 
     starts: VectorList
@@ -112,11 +116,13 @@ class AllAtOnce(Moves):
 
     @method
     def sweep(self) -> tuple[Lanes, Lanes]:
-        psi, stream = self.tile.psi, self.tile.stream
+        psi = self.tile.psi
+        stream = self.tile.stream
         for e in range(len(psi.positions)):
             self.starts[e] = psi.positions[e]
             move = self.proposal.draw(self.starts[e], self.drift[e], stream, MOVE + DRAWS * e)
-            psi.positions[e], self.forward[e] = move[0], move[1]
+            psi.positions[e] = move[0]
+            self.forward[e] = move[1]
         psi.rebuild()
         self.tile.hamiltonian.measure()
         odds = age_factor(self.tile.state[AGE]) if self.ageing else splat(1.0)
@@ -134,18 +140,21 @@ class AllAtOnce(Moves):
 
 
 @kernel
-def _average_both(moves: AllAtOnce, p: Lanes) -> None:
-    hamiltonian, old = moves.tile.hamiltonian, moves.tile.energies
+def _average_both(moves: AllElectronMoves, p: Lanes) -> None:
+    hamiltonian = moves.tile.hamiltonian
+    old = moves.tile.energies
     for k in range(TERMS):
         moves.sample[k] = old[k] + where(p > 0.0, p * (hamiltonian.terms[k] - old[k]), 0.0)
-    before, after = total_energy(hamiltonian, old), total_energy(hamiltonian, hamiltonian.terms)
+    before = total_energy(hamiltonian, old)
+    after = total_energy(hamiltonian, hamiltonian.terms)
     moves.sample[TERMS] = (1.0 - p) * before * before + where(p > 0.0, p * after * after, 0.0)
 
 
 @kernel
-def _settle(moves: AllAtOnce, accepted: Mask, sign: Lanes, logarithm: Lanes) -> None:
+def _settle(moves: AllElectronMoves, accepted: Mask, sign: Lanes, logarithm: Lanes) -> None:
     """Keep the proposed configuration where `accepted`, and go back to the old one elsewhere."""
-    tile, psi = moves.tile, moves.tile.psi
+    tile = moves.tile
+    psi = moves.tile.psi
     for e in range(len(psi.positions)):
         psi.positions[e] = where(accepted, psi.positions[e], moves.starts[e])
         moves.drift[e] = where(accepted, psi.drift[e], moves.drift[e])
@@ -167,13 +176,13 @@ def build_moves(
     common: dict[str, Any] = {"tile": tile, "proposal": proposal, "sample": zeros(Lanes, TERMS + 1)}
     common |= {"reject_crossings": reject_crossings, "ageing": ageing}
     if not all_at_once:
-        return OneByOne(
+        return OneElectronMoves(
             **common,
             drift=tile.psi.drift,
             thresholds=zeros(Lanes, -(-electrons // 4) * 4),
             rejected=zeros(Lanes, electrons),
         )
-    return AllAtOnce(
+    return AllElectronMoves(
         **common,
         drift=zeros(Vector, electrons),
         starts=zeros(Vector, electrons),

@@ -22,7 +22,9 @@ _JITTER = 0.02
 
 def starting_pool(trial: Trial) -> Floats:
     """(configurations, electrons, 3). It depends on the wave function alone, not on the seed."""
-    system, expansion, random = trial.system, trial.expansion, np.random.default_rng(0)
+    system = trial.system
+    expansion = trial.expansion
+    random = np.random.default_rng(0)
     count = max(_FEWEST_POINTS, _POINTS_PER_ELECTRON * system.electrons)
     points, volumes = _cloud(system, count, random)
     size = int(np.clip(_WORK / (count * system.electrons**2), 16, 256))
@@ -53,7 +55,8 @@ def _draw_points(basis: Floats, size: int, random: np.random.Generator) -> Integ
     """(size, n) indices of points, with probability det(basis[indices])^2 if it is orthonormal."""
     n = basis.shape[1]
     left = np.tile((basis**2).sum(axis=1), (size, 1))
-    spanned, chosen = np.zeros((size, n, n)), np.zeros((size, n), dtype=np.int64)
+    spanned = np.zeros((size, n, n))
+    chosen = np.zeros((size, n), dtype=np.int64)
     for k in range(n):
         running = np.cumsum(np.maximum(left, 0.0), axis=1)
         chosen[:, k] = (running < random.random((size, 1)) * running[:, -1:]).sum(axis=1)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyqmc_mpi.hamiltonian.cores import Localization, build_cores
 from pyqmc_mpi.hamiltonian.energy import TERMS, Hamiltonian, build_hamiltonian
+from pyqmc_mpi.hamiltonian.pseudopotential import Localization, build_pseudopotential
 from pyqmc_mpi.simd import WIDTH, Bundle, FloatTable, LaneList, Lanes, kernel, method, zeros
 from pyqmc_mpi.simd.random import Stream
 from pyqmc_mpi.system import Floats
@@ -63,7 +63,8 @@ class Tile(Bundle):
                 self.positions_by_lane[k, lane] = row[POSITIONS + k]
             if first + lane >= len(walkers):
                 self.state_by_lane[WEIGHT, lane] = 0.0
-        self.stream.identifier[0], self.stream.identifier[1] = self.state[0], self.state[1]
+        self.stream.identifier[0] = self.state[0]
+        self.stream.identifier[1] = self.state[1]
         self.psi.rebuild()
 
 
@@ -76,14 +77,15 @@ def write_rows(by_lane: FloatTable, table: FloatTable, first: int, first_column:
 
 
 def build_tile(trial: Trial, stream: Stream, localization: Localization) -> Tile:
-    psi, state = build_psi(trial), zeros(Lanes, POSITIONS)
-    cores = build_cores(trial.system, psi, stream, localization)
+    psi = build_psi(trial)
+    state = zeros(Lanes, POSITIONS)
+    pseudopotential = build_pseudopotential(trial.system, psi, stream, localization)
     return Tile(
         psi=psi,
-        hamiltonian=build_hamiltonian(trial.system, psi, cores),
+        hamiltonian=build_hamiltonian(trial.system, psi, pseudopotential),
         stream=stream,
         state=state,
         energies=state[ENERGIES:],
         state_by_lane=state,
-        positions_by_lane=psi.positions.reshape(-1, WIDTH),
+        positions_by_lane=np.asarray(psi.positions).reshape(-1, WIDTH),
     )

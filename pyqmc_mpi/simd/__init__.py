@@ -1,5 +1,29 @@
-"""The language of the kernels: one walker per vector lane. See docs/architecture.md."""
+"""The language of the kernels: one walker per vector lane. See docs/kernels.md."""
 
+from pyqmc_mpi.simd.annotations import (
+    CubeOf,
+    Dual,
+    DualList,
+    DualTable,
+    FloatCube,
+    FloatList,
+    FloatTable,
+    IntList,
+    IntTable,
+    Jet,
+    JetList,
+    JetTable,
+    LaneCube,
+    LaneList,
+    Lanes,
+    LaneTable,
+    ListOf,
+    Mask,
+    Scalar,
+    TableOf,
+    Vector,
+    VectorList,
+)
 from pyqmc_mpi.simd.bundle import Bundle, method
 from pyqmc_mpi.simd.compiler import kernel
 from pyqmc_mpi.simd.functions import (
@@ -17,6 +41,8 @@ from pyqmc_mpi.simd.primitives import (
     dot,
     dual,
     jet,
+    jet_registers,
+    lane_registers,
     maximum,
     minimum,
     nearest_integer,
@@ -26,30 +52,13 @@ from pyqmc_mpi.simd.primitives import (
     where,
     zero_of,
 )
-from pyqmc_mpi.simd.values import WIDTH, Dual, Jet, Lanes, Mask, Vector
-from pyqmc_mpi.simd.views import (
-    DualList,
-    DualTable,
-    FloatCube,
-    FloatList,
-    FloatTable,
-    IntList,
-    IntTable,
-    JetList,
-    JetTable,
-    LaneCube,
-    LaneList,
-    LaneTable,
-    VectorList,
-    in_every_lane,
-    jet_registers,
-    lane_registers,
-    zeros,
-)
+from pyqmc_mpi.simd.values import WIDTH
+from pyqmc_mpi.simd.views import in_every_lane, zeros
 
 __all__ = [
     "WIDTH",
     "Bundle",
+    "CubeOf",
     "Dual",
     "DualList",
     "DualTable",
@@ -65,7 +74,10 @@ __all__ = [
     "LaneList",
     "LaneTable",
     "Lanes",
+    "ListOf",
     "Mask",
+    "Scalar",
+    "TableOf",
     "Vector",
     "VectorList",
     "any_lane",

@@ -12,7 +12,7 @@ import struct
 import typing
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any, cast, dataclass_transform
+from typing import Any, ClassVar, NamedTuple, cast, dataclass_transform
 
 import numpy as np
 from llvmlite import ir
@@ -20,11 +20,11 @@ from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr
 from numba.extending import lower_builtin, lower_getattr_generic, models, register_model
 
+from pyqmc_mpi.simd.annotations import fixed_extent, numba_type
 from pyqmc_mpi.simd.compiler import Function, machine_code, pending_errors
 from pyqmc_mpi.simd.views import ViewType, make_view
 
 _WORD = ir.IntType(64)
-_NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.none}
 _C_TYPES = {types.float64: ctypes.c_double, types.boolean: ctypes.c_bool}
 _RESOLVER = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
 
@@ -41,15 +41,12 @@ class _BundleModel(models.PrimitiveModel):
         super().__init__(manager, kind, _WORD.as_pointer())
 
 
-def _numba_type(annotation: Any) -> Any:
-    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
-    if origin is typing.Annotated:
-        return arguments[1]
-    if origin is tuple:
-        return types.Tuple([_numba_type(argument) for argument in arguments])
-    if origin is list:
-        return ViewType(_numba_type(arguments[0]), 1)
-    return _NUMBERS.get(annotation) or BundleType(annotation)
+class _Field(NamedTuple):
+    """A field's Numba type, its first word in the table, and any fixed length of its last axis."""
+
+    kind: Any
+    first_word: int
+    last_extent: int | None
 
 
 @dataclass_transform(eq_default=False, frozen_default=True, kw_only_default=True)
@@ -59,43 +56,68 @@ class Bundle:
     `Annotated[LaneTable, 4]` fixes a view's last extent, which saves arithmetic on its addresses.
     """
 
+    numba_type: ClassVar[BundleType]
     _table: np.ndarray[Any, Any]
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         dataclass(eq=False, frozen=True, kw_only=True, repr=False)(cls)
+        cls.numba_type = BundleType(cls)
 
     def __post_init__(self) -> None:
+        """Pack the table of 64-bit words: the address of the methods' table, then each field."""
         owner: Any = type(self)
-        table, lists = [_addresses(owner)[0].ctypes.data], []
-        for name, (kind, _, last) in _layout(owner).items():
+        table = [_addresses(owner)[0].ctypes.data]
+        address_lists = []  # kept, since the table points into them
+        for name, field in _layout(owner).items():
             value = getattr(self, name)
             if isinstance(value, list):
                 value = np.array([item._table.ctypes.data for item in value], dtype=np.int64)
-                lists.append(value)
-            words = _arguments(kind, value)
-            if last not in (None, words[-1]):
-                raise TypeError(f"the last axis of {name} has {words[-1]} elements, not {last}")
-            table += struct.unpack("q", struct.pack("d", value)) if kind == types.float64 else words
-        self.__dict__.update(_table=np.array(table, dtype=np.int64), _lists=lists)
+                address_lists.append(value)
+            table += _field_words(name, field, value)
+        self.__dict__.update(_table=np.array(table, dtype=np.int64), _address_lists=address_lists)
+
+
+def _field_words(name: str, field: _Field, value: Any) -> list[int]:
+    if field.kind == types.float64:
+        return list(struct.unpack("q", struct.pack("d", value)))
+    words = _arguments(field.kind, value)
+    if field.last_extent not in (None, words[-1]):
+        raise TypeError(
+            f"the last axis of {name} has {words[-1]} elements, not {field.last_extent}"
+        )
+    return words
 
 
 def _arguments(kind: Any, value: Any) -> list[Any]:
+    """What stands for `value` in machine code: a view's address and shape, or else one word."""
     if isinstance(kind, ViewType):
         return kind.words(value)
-    return [value._table.ctypes.data if isinstance(kind, BundleType) else value]
+    if isinstance(kind, BundleType):
+        return [value._table.ctypes.data]
+    return [value]
+
+
+def _word_count(kind: Any) -> int:
+    return 1 + kind.ndim if isinstance(kind, ViewType) else 1
 
 
 @functools.cache
-def _layout(owner: Any) -> dict[str, tuple[Any, int, int | None]]:
-    """Each field's type, first word in the table and fixed last extent. A base's come first."""
-    layout: dict[str, tuple[Any, int, int | None]] = {}
+def _layout(owner: Any) -> dict[str, _Field]:
+    """The fields by name. Those of a base class come first, so its kernels can read a subclass."""
+    layout = {}
     word = 1
     for field in fields(owner):
-        kind = _numba_type(field.type)
-        _, _, last, *_ = *typing.get_args(field.type), None, None, None
-        layout[field.name] = kind, word, last
-        word += 1 + getattr(kind, "ndim", 0)
+        kind = numba_type(field.type, _scalar_of(owner))
+        layout[field.name] = _Field(kind, word, fixed_extent(field.type))
+        word += _word_count(kind)
     return layout
+
+
+def _scalar_of(owner: type) -> type | None:
+    """The `Dual` of `class DualStrings(Strings[Dual])`; None where the base is not generic."""
+    arguments = [typing.get_args(base) for base in getattr(owner, "__orig_bases__", ())]
+    return next((given[0] for given in arguments if given), None)
 
 
 @functools.cache
@@ -139,8 +161,8 @@ class _Method:
     def signature(self) -> Any:
         hints = typing.get_type_hints(self.function, include_extras=True)
         names = list(inspect.signature(self.function).parameters)[1:]
-        kinds = [_numba_type(hints[name]) for name in names]
-        return _numba_type(hints["return"])(BundleType(self.owner), *kinds)
+        kinds = [numba_type(hints[name]) for name in names]
+        return numba_type(hints["return"])(BundleType(self.owner), *kinds)
 
     @functools.cached_property
     def address(self) -> int:
@@ -150,7 +172,7 @@ class _Method:
     def _entry(self) -> Any:
         words: list[Any] = []
         for kind in self.signature.args:
-            words += [_C_TYPES.get(kind, ctypes.c_int64)] * (1 + getattr(kind, "ndim", 0))
+            words += [_C_TYPES.get(kind, ctypes.c_int64)] * _word_count(kind)
         prototype = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *words)
         return prototype(self.address)
 
@@ -219,7 +241,8 @@ class _Members(AttributeTemplate):
     def generic_resolve(self, kind: BundleType, name: str) -> Any:
         if name in _slots(kind.owner):
             return _bound_method(kind, name)
-        return _layout(kind.owner).get(name, (None, 0))[0]
+        field = _layout(kind.owner).get(name)
+        return field.kind if field else None
 
 
 @lower_getattr_generic(BundleType)

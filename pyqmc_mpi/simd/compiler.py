@@ -21,7 +21,7 @@ from numba.core import codegen
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE_PARENT = Path(__file__).parents[2]
-_IMPORT = re.compile(r"^from (pyqmc_mpi[\w.]*) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from (pyqmc_mpi[\w.]*) import (\w*)", re.MULTILINE)
 _OPTIONS = {
     "error_model": "numpy",
     "_nrt": False,  # kernels allocate nothing, so they need no reference counts
@@ -103,9 +103,17 @@ def _fingerprint(source: Path) -> str:
 @functools.cache
 def _source(file: Path) -> tuple[bytes, tuple[Path, ...]]:
     text = file.read_bytes()
-    stems = [_PACKAGE_PARENT / name.replace(".", "/") for name in _IMPORT.findall(text.decode())]
-    files = (stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py") for stem in stems)
+    files = (_imported_file(*names) for names in _IMPORT.findall(text.decode()))
     return text, tuple(dict.fromkeys(files))
+
+
+def _imported_file(origin: str, name: str) -> Path:
+    """The file behind `from origin import name`."""
+    stem = _PACKAGE_PARENT / origin.replace(".", "/")
+    if not stem.is_dir():
+        return stem.with_suffix(".py")
+    module = stem / f"{name}.py"
+    return module if module.is_file() else stem / "__init__.py"
 
 
 @contextlib.contextmanager

@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pyqmc_mpi.simd.annotations import Lanes, Vector
 from pyqmc_mpi.simd.compiler import kernel
+from pyqmc_mpi.simd.intrinsics import INTEGER_SHIFT
 from pyqmc_mpi.simd.primitives import (
-    INTEGER_SHIFT,
     biased_exponent,
     dot,
     maximum,
@@ -19,10 +20,11 @@ from pyqmc_mpi.simd.primitives import (
     vector,
     where,
 )
-from pyqmc_mpi.simd.values import Lanes, Vector
 
-_LN2_HEAD, _LN2_TAIL = 0.6931471803691238, 1.9082149292705877e-10
-_LOG2_E, _SQRT2 = 1 / math.log(2), math.sqrt(2)
+_LN2_HEAD = 0.6931471803691238
+_LN2_TAIL = 1.9082149292705877e-10
+_LOG2_E = 1 / math.log(2)
+_SQRT2 = math.sqrt(2)
 _EXP = tuple(1 / math.factorial(k) for k in range(13))
 _ATANH = tuple(2 / (2 * k + 1) for k in range(11))
 _SIN = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11))
@@ -77,7 +79,8 @@ def log(x: Lanes) -> Lanes:
 def sincos_turns(turns: Lanes) -> tuple[Lanes, Lanes]:
     """The sine and cosine of 2 pi `turns`."""
     x = turns - nearest_integer(turns)
-    half_sine, half_cosine = x * polynomial(x * x, _SIN), polynomial(x * x, _COS)
+    half_sine = x * polynomial(x * x, _SIN)
+    half_cosine = polynomial(x * x, _COS)
     return 2.0 * half_sine * half_cosine, 1.0 - 2.0 * half_sine * half_sine
 
 

@@ -1,201 +1,119 @@
-"""Functions and attributes of the lane types that are single vector instructions, or nearly."""
+"""The functions on lanes that are single vector instructions, or nearly.
+
+Each is declared here, for the reader and for mypy. intrinsics.py has its code.
+"""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar, overload
 
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import intrinsic, lower_getattr_generic
-
-from pyqmc_mpi.simd.values import (
-    DOUBLES,
-    DUAL,
-    JET,
-    LANES,
-    VECTOR,
-    WIDTH,
-    WORDS,
-    PackType,
-    Parts,
-    call_llvm,
-    common_type,
-    fused_add,
-    pack,
-    unpack,
-    widen,
+from pyqmc_mpi.simd import intrinsics
+from pyqmc_mpi.simd.annotations import (
+    Dual,
+    Jet,
+    JetTable,
+    Lanes,
+    LaneTable,
+    ListOf,
+    Mask,
+    Pack,
+    TableOf,
+    Vector,
 )
+from pyqmc_mpi.simd.values import JET, LANES
+from pyqmc_mpi.simd.views import registers
 
-_COMPONENTS = {
-    VECTOR: {"x": (LANES, 0), "y": (LANES, 1), "z": (LANES, 2)},
-    JET: {"value": (LANES, 0), "gradient": (VECTOR, 1), "laplacian": (LANES, 4)},
-    DUAL: {"value": (LANES, 0), "change": (LANES, 1)},
-}
+Declaration = TypeVar("Declaration", bound=Callable[..., Any])
 
 
-@infer_getattr
-class _Components(AttributeTemplate):
-    key = PackType
-
-    def generic_resolve(self, kind: PackType, name: str) -> PackType | None:
-        return _COMPONENTS.get(kind, {}).get(name, (None, 0))[0]
+def _declares(intrinsic: Any) -> Callable[[Declaration], Declaration]:
+    """Put `intrinsic` in the place of a declaration, which lends it its types."""
+    return lambda declaration: intrinsic
 
 
-@lower_getattr_generic(PackType)
-def _lower_component(context: Any, builder: Any, kind: PackType, value: Any, name: str) -> Any:
-    result, first = _COMPONENTS[kind][name]
-    return pack(builder, unpack(context, builder, value, kind)[first : first + result.size])
-
-
-def _typed(result: PackType, kinds: tuple[Any, ...], emit: Callable[..., Parts]) -> Any:
-    """The signature and code of an intrinsic; `emit` maps its arguments' components to its own."""
-
-    def lower(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
-        parts = [unpack(context, builder, *pair) for pair in zip(args, sig.args, strict=True)]
-        return pack(builder, emit(builder, *parts))
-
-    return result(*kinds), lower
-
-
-def _join(builder: ir.IRBuilder, *parts: Parts) -> Parts:
-    return [component for part in parts for component in part]
-
-
-@intrinsic
-def splat(typing: Any, x: Any) -> Any:
+@_declares(intrinsics.splat)
+def splat(x: float) -> Lanes:
     """The number x in every lane."""
-    return _typed(LANES, (x,), _join)
 
 
-@intrinsic
-def vector(typing: Any, x: Any, y: Any, z: Any) -> Any:
-    return _typed(VECTOR, (x, y, z), _join)
+@_declares(intrinsics.vector)
+def vector(x: Lanes | float, y: Lanes | float, z: Lanes | float) -> Vector:
+    """A vector from its components."""
 
 
-@intrinsic
-def dual(typing: Any, value: Any, change: Any) -> Any:
-    return _typed(DUAL, (value, change), _join)
+@_declares(intrinsics.dual)
+def dual(value: Lanes | float, change: Lanes | float) -> Dual:
+    """A dual number from its parts."""
 
 
-@intrinsic
-def jet(typing: Any, value: Any, gradient: Any, laplacian: Any) -> Any:
+@_declares(intrinsics.jet)
+def jet(value: Lanes | float, gradient: Vector | float, laplacian: Lanes | float) -> Jet:
     """A jet; a number in the place of the gradient stands for all three components."""
-    kinds = (value, gradient, laplacian)
-    return _typed(JET, kinds, lambda _, f, g, lap: f + widen(g, VECTOR) + lap)
 
 
-@intrinsic
-def zero_of(typing: Any, view: Any) -> Any:
+@_declares(intrinsics.zero_of)
+def zero_of(view: ListOf[Pack] | TableOf[Pack]) -> Pack:
     """Zero, of the type that `view` holds."""
-    zero = [DOUBLES([0.0] * WIDTH)] * view.element.size
-    return view.element(view), lambda context, builder, sig, args: pack(builder, zero)
 
 
-@intrinsic
-def dot(typing: Any, a: Any, b: Any) -> Any:
-    def emit(builder: ir.IRBuilder, u: Parts, v: Parts) -> Parts:
-        x, y, z = (builder.fmul(p, q) for p, q in zip(u, v, strict=True))
-        return [fused_add(builder, fused_add(builder, x, y), z)]
-
-    return _typed(LANES, (a, b), emit)
+@_declares(intrinsics.dot)
+def dot(a: Vector, b: Vector) -> Lanes:
+    """a . b."""
 
 
-@intrinsic
-def sqrt(typing: Any, x: Any) -> Any:
-    return _typed(LANES, (x,), lambda builder, parts: [call_llvm(builder, "sqrt", *parts)])
+@_declares(intrinsics.sqrt)
+def sqrt(x: Lanes) -> Lanes:
+    """The square root."""
 
 
-@intrinsic
-def nearest_integer(typing: Any, x: Any) -> Any:
-    return _typed(LANES, (x,), lambda builder, parts: [call_llvm(builder, "rint", *parts)])
+@_declares(intrinsics.nearest_integer)
+def nearest_integer(x: Lanes) -> Lanes:
+    """x rounded to a whole number, and a half to an even one."""
 
 
-def _choose(symbol: str) -> Callable[..., Parts]:
-    return lambda b, x, y: [b.select(b.fcmp_ordered(symbol, x[0], y[0]), x[0], y[0])]
-
-
-@intrinsic
-def minimum(typing: Any, x: Any, y: Any) -> Any:
+@_declares(intrinsics.minimum)
+def minimum(x: Lanes | float, y: Lanes | float) -> Lanes:
     """The smaller of the two; y where either is not a number."""
-    return _typed(LANES, (x, y), _choose("<"))
 
 
-@intrinsic
-def maximum(typing: Any, x: Any, y: Any) -> Any:
+@_declares(intrinsics.maximum)
+def maximum(x: Lanes | float, y: Lanes | float) -> Lanes:
     """The larger of the two; y where either is not a number."""
-    return _typed(LANES, (x, y), _choose(">"))
 
 
-@intrinsic
-def where(typing: Any, mask: Any, x: Any, y: Any) -> Any:
+@overload
+def where(mask: Mask, x: Lanes | float, y: Lanes | float) -> Lanes: ...
+@overload
+def where(mask: Mask, x: Pack, y: Pack | float) -> Pack: ...
+@_declares(intrinsics.where)
+def where(mask: Mask, x: Any, y: Any) -> Any:
     """x in the lanes of `mask`, y in the others: the kernels' branch."""
-    kind: Any = common_type(x, y)
-
-    def lower(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
-        yes, no = (widen(unpack(context, builder, args[k], sig.args[k]), kind) for k in (1, 2))
-        return pack(builder, [builder.select(args[0], a, b) for a, b in zip(yes, no, strict=True)])
-
-    return kind(mask, x, y), lower
 
 
-@intrinsic
-def any_lane(typing: Any, mask: Any) -> Any:
+@_declares(intrinsics.any_lane)
+def any_lane(mask: Mask) -> bool:
     """Whether any lane is set. Use it only to skip work that would change nothing."""
 
-    def lower(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
-        bits = builder.bitcast(args[0], ir.IntType(WIDTH))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
 
-    return types.boolean(mask), lower
-
-
-@intrinsic
-def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
-    """sum_k c_k x^k for a tuple c, as two Horner chains in x^2 that run side by side."""
-
-    def lower(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
-        numbers = cgutils.unpack_tuple(builder, args[1])
-        terms = [unpack(context, builder, c, types.float64)[0] for c in numbers]
-        square = builder.fmul(args[0], args[0])
-        even, odd = terms[0::2], terms[1::2]
-        for chain in (even, odd):
-            while len(chain) > 1:
-                highest = chain.pop()
-                chain[-1] = call_llvm(builder, "fmuladd", highest, square, chain[-1])
-        return call_llvm(builder, "fmuladd", odd[0], args[0], even[0])
-
-    return LANES(x, coefficients), lower
+@_declares(intrinsics.polynomial)
+def polynomial(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
+    """sum_k c_k x^k, as two Horner chains in x^2 that run side by side."""
 
 
-def words(value: int) -> ir.Value:
-    return WORDS([value] * WIDTH)
-
-
-INTEGER_SHIFT = 1.5 * 2.0**52  # adding it rounds to an integer, left in the low bits
-
-
-@intrinsic
-def times_power_of_two(typing: Any, x: Any, shifted: Any) -> Any:
+@_declares(intrinsics.times_power_of_two)
+def times_power_of_two(x: Lanes | float, shifted: Lanes) -> Lanes:
     """x 2^k, given k + INTEGER_SHIFT. Neither x nor the result may be zero or out of range."""
 
-    def emit(builder: ir.IRBuilder, value: Parts, power: Parts) -> Parts:
-        exponent = builder.shl(builder.bitcast(power[0], WORDS), words(52))
-        return [builder.bitcast(builder.add(builder.bitcast(value[0], WORDS), exponent), DOUBLES)]
 
-    return _typed(LANES, (x, shifted), emit)
-
-
-def small_integers(builder: ir.IRBuilder, integers: ir.Value) -> ir.Value:
-    """Integers in [0, 2^52) as doubles, without the conversion that AVX2 lacks."""
-    shifted = builder.bitcast(builder.or_(integers, words(0x433 << 52)), DOUBLES)
-    return builder.fsub(shifted, DOUBLES([2.0**52] * WIDTH))
-
-
-@intrinsic
-def biased_exponent(typing: Any, x: Any) -> Any:
+@_declares(intrinsics.biased_exponent)
+def biased_exponent(x: Lanes) -> Lanes:
     """floor(log2 x) + 1023, for x > 0."""
 
-    def emit(builder: ir.IRBuilder, parts: Parts) -> Parts:
-        return [small_integers(builder, builder.lshr(builder.bitcast(parts[0], WORDS), words(52)))]
 
-    return _typed(LANES, (x,), emit)
+@_declares(registers(LANES))
+def lane_registers(rows: int, columns: int) -> LaneTable:
+    """A zeroed table of constant shape. Once its loops are unrolled, LLVM keeps it in registers."""
+
+
+@_declares(registers(JET))
+def jet_registers(rows: int, columns: int) -> JetTable:
+    """The same, of jets."""

@@ -13,16 +13,18 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
+from pyqmc_mpi.simd.annotations import FloatTable, IntList, LaneList, Lanes, Vector
 from pyqmc_mpi.simd.bundle import Bundle, method
 from pyqmc_mpi.simd.compiler import kernel
 from pyqmc_mpi.simd.functions import log, sincos_turns
-from pyqmc_mpi.simd.primitives import small_integers, splat, sqrt, vector, words
-from pyqmc_mpi.simd.values import DOUBLES, LANES, WIDTH, WORDS, Lanes, Vector, repeat
-from pyqmc_mpi.simd.views import FloatTable, IntList, LaneList, zeros
+from pyqmc_mpi.simd.intrinsics import small_integers, words
+from pyqmc_mpi.simd.primitives import splat, sqrt, vector
+from pyqmc_mpi.simd.values import DOUBLES, LANES, WIDTH, WORDS, repeat
+from pyqmc_mpi.simd.views import zeros
 from pyqmc_mpi.system import Floats
 
 # The first draw for each purpose; each has 2^28 of them in a step.
-MOVE, ACCEPT, QUADRATURE, JUMP, BRANCH, CHILD, START = (purpose << 28 for purpose in range(7))
+MOVE, ACCEPT, QUADRATURE, T_MOVE, BRANCH, CHILD, START = (purpose << 28 for purpose in range(7))
 _MULTIPLIERS = (0xD2511F53, 0xCD9E8D57)
 _KEY_STEPS = (0x9E3779B9, 0xBB67AE85)
 _LOW = 0xFFFFFFFF
@@ -66,7 +68,9 @@ class Stream(Bundle):
     @method
     def uniforms(self, draw: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
         """Four numbers in (0, 1), on a grid of 2^-32."""
-        low, high, step = self.identifier[0], self.identifier[1], splat(self.step[0])
+        low = self.identifier[0]
+        high = self.identifier[1]
+        step = splat(self.step[0])
         a, b, c, d = philox(low, high, step, splat(draw), self.key_low, self.key_high)
         unit = 2.0**-32
         return (a + 0.5) * unit, (b + 0.5) * unit, (c + 0.5) * unit, (d + 0.5) * unit
@@ -90,7 +94,7 @@ class Stream(Bundle):
         counters = np.empty((len(identifiers), 4))
         for k, column in enumerate([*identifiers.T, step, draw]):
             counters[:, k] = column
-        tile = np.zeros((4, WIDTH))
+        tile = zeros(Lanes, 4)
         self._fill(counters, tile, tile)
         return counters
 
@@ -111,6 +115,7 @@ def new_stream(seed: int, *labels: int | str) -> Stream:
 def normal_vector(stream: Stream, draw: int) -> Vector:
     """Three standard normal numbers, by Box and Muller's transform."""
     u1, u2, u3, u4 = stream.uniforms(draw)
-    first, second = sqrt(-2.0 * log(u1)), sqrt(-2.0 * log(u3))
+    first = sqrt(-2.0 * log(u1))
+    second = sqrt(-2.0 * log(u3))
     sine, cosine = sincos_turns(u2)
     return vector(first * sine, first * cosine, second * sincos_turns(u4)[1])

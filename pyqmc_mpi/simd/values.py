@@ -8,7 +8,7 @@ to fuse anything else: a formula rounds in the same way wherever it is inlined.
 import operator
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Annotated, Any
+from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
@@ -34,15 +34,11 @@ class MaskType(types.Type):
     """One truth value per walker."""
 
 
-LANES, DUAL = PackType("Lanes", 1), PackType("Dual", 2)
-VECTOR, JET = PackType("Vector", 3), PackType("Jet", 5)
+LANES = PackType("Lanes", 1)
+DUAL = PackType("Dual", 2)
+VECTOR = PackType("Vector", 3)
+JET = PackType("Jet", 5)
 MASK = MaskType("Mask")
-
-Lanes = Annotated[Any, LANES]
-Dual = Annotated[Any, DUAL]  # a value and its first-order change; products obey the chain rule
-Vector = Annotated[Any, VECTOR]
-Jet = Annotated[Any, JET]  # a function's value, gradient and Laplacian
-Mask = Annotated[Any, MASK]
 
 
 @register_model(PackType)

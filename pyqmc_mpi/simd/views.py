@@ -7,20 +7,17 @@ Negative indices do not wrap, and no index is checked unless bounds.py is turned
 
 import math
 import operator
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, register_model
+from numpy.typing import NDArray
 
 from pyqmc_mpi.simd.bounds import check_index
 from pyqmc_mpi.simd.compiler import CHECK_BOUNDS
 from pyqmc_mpi.simd.values import (
-    DUAL,
-    JET,
-    LANES,
-    VECTOR,
     WIDTH,
     PackType,
     define_operator,
@@ -33,12 +30,16 @@ from pyqmc_mpi.system import Floats
 
 _ALIGNMENT = 64
 
+Storage = NDArray[Any]
+"""The doubles behind a view. Its elements are untyped, so that it can stand for any view."""
+
 
 class ViewType(types.Type):
     """A C-ordered array of `ndim` axes of `element`."""
 
     def __init__(self, element: Any, ndim: int) -> None:
-        self.element, self.ndim = element, ndim
+        self.element = element
+        self.ndim = ndim
         super().__init__(f"View({element}, {ndim})")
 
     def words(self, array: np.ndarray[Any, Any]) -> list[int]:
@@ -51,37 +52,22 @@ class ViewType(types.Type):
         return [array.ctypes.data, *array.shape[: self.ndim]]
 
 
-LaneList = Annotated[Any, ViewType(LANES, 1)]
-LaneTable = Annotated[Any, ViewType(LANES, 2)]
-LaneCube = Annotated[Any, ViewType(LANES, 3)]
-DualList = Annotated[Any, ViewType(DUAL, 1)]
-DualTable = Annotated[Any, ViewType(DUAL, 2)]
-VectorList = Annotated[Any, ViewType(VECTOR, 1)]
-JetList = Annotated[Any, ViewType(JET, 1)]
-JetTable = Annotated[Any, ViewType(JET, 2)]
-FloatList = Annotated[Any, ViewType(types.float64, 1)]
-FloatTable = Annotated[Any, ViewType(types.float64, 2)]
-FloatCube = Annotated[Any, ViewType(types.float64, 3)]
-IntList = Annotated[Any, ViewType(types.int64, 1)]
-IntTable = Annotated[Any, ViewType(types.int64, 2)]
-
-
 def element_shape(element: Any) -> tuple[int, ...]:
     if not isinstance(element, PackType):
         return ()
     return (WIDTH,) if element.size == 1 else (element.size, WIDTH)
 
 
-def zeros(element: Any, *shape: int) -> Floats:
+def zeros(element: Any, *shape: int) -> Storage:
     """Storage for a view of `element` (Lanes, Vector, ...), aligned to a cache line."""
-    full = shape + element_shape(element.__metadata__[0])
+    full = shape + element_shape(element.numba_type)
     size = math.prod(full)
     raw = np.zeros(size + _ALIGNMENT // 8)
     start = -raw.ctypes.data % _ALIGNMENT // 8
     return raw[start : start + size].reshape(full)
 
 
-def in_every_lane(element: Any, values: Floats) -> Floats:
+def in_every_lane(element: Any, values: Floats) -> Storage:
     """Storage for a list of `element` that holds `values` for every walker."""
     array = zeros(element, len(values))
     array[...] = values[..., None]
@@ -168,7 +154,9 @@ define_operator(
 )
 
 
-def _registers(element: PackType) -> Any:
+def registers(element: PackType) -> Any:
+    """An intrinsic that gives a zeroed table of `element` on the stack."""
+
     @intrinsic(prefer_literal=True)
     def allocate(typing: Any, rows: Any, columns: Any) -> Any:
         if not all(isinstance(extent, types.IntegerLiteral) for extent in (rows, columns)):
@@ -183,8 +171,3 @@ def _registers(element: PackType) -> Any:
         return ViewType(element, 2)(rows, columns), lower
 
     return allocate
-
-
-# Zeroed tables of constant shape. Once their loops are unrolled, LLVM keeps them in registers.
-lane_registers = _registers(LANES)
-jet_registers = _registers(JET)

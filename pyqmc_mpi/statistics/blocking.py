@@ -38,7 +38,8 @@ class Blocking:
     @property
     def sharp_error(self) -> float:
         """Blocks of B steps miss a share (T_c - 1 / T_c) / 2 B of the variance; this adds it."""
-        naive, blocked = float(self.errors[0]), float(self.errors[self.level])
+        naive = float(self.errors[0])
+        blocked = float(self.errors[self.level])
         time = max((blocked / naive) ** 2, 1.0) if 0 < naive < math.inf else 1.0
         return blocked / math.sqrt(1 - min((time - 1 / time) / (2 * self.block_length), 0.5))
 
@@ -80,11 +81,13 @@ def reblock(series: ArrayLike, weights: ArrayLike | None = None) -> Blocking:
     shares = np.ones(len(values)) if weights is None else np.asarray(weights, dtype=float)
     if shares.shape != values.shape:
         raise ValueError(f"expected {len(values)} weights, not an array of shape {shares.shape}")
-    mean, steps = float(np.average(values, weights=shares)), len(values)
+    mean = float(np.average(values, weights=shares))
+    steps = len(values)
     if steps == 1:
         return Blocking(mean, 1, np.array([math.inf]), 0, plateau=False)
     # To first order a ratio's fluctuation is that of this series, covariance with w included.
-    deviations, errors = (values - mean) * shares / shares.mean(), []
+    deviations = (values - mean) * shares / shares.mean()
+    errors = []
     while len(deviations) >= 2:
         errors.append(deviations.std(ddof=1) / math.sqrt(len(deviations)))
         deviations = block_means(deviations, 2)

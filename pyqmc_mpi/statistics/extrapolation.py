@@ -36,7 +36,8 @@ class Extrapolation:
 
 def extrapolate(x: ArrayLike, values: ArrayLike, errors: ArrayLike) -> Extrapolation:
     """A straight line, unless the data reject it or call for curvature: then a parabola."""
-    points, y = np.asarray(x, dtype=float), np.asarray(values, dtype=float)
+    points = np.asarray(x, dtype=float)
+    y = np.asarray(values, dtype=float)
     sigma = np.maximum(np.asarray(errors, dtype=float), _SMALLEST_ERROR)
     if len(np.unique(points)) < 2:
         raise ValueError("an extrapolation needs two or more distinct points")
@@ -51,7 +52,8 @@ def extrapolate(x: ArrayLike, values: ArrayLike, errors: ArrayLike) -> Extrapola
 def _fit(
     x: NDArray[np.float64], y: NDArray[np.float64], sigma: NDArray[np.float64], order: int
 ) -> Extrapolation:
-    scale, centre = abs(x).max(), y.mean()
+    scale = abs(x).max()
+    centre = y.mean()
     design = np.vander(x / scale, order + 1, increasing=True)
     solution = np.linalg.pinv(design / sigma[:, None]) / sigma
     coefficients = solution @ (y - centre)

@@ -1,0 +1,1 @@
+"""The trial function Psi = exp(J) D: basis functions, orbitals, determinants and Jastrow terms."""

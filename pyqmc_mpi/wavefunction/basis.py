@@ -32,7 +32,7 @@ _COMPACT = 4  # centres, up to which some lane is too often near for skipping to
 # Columns of the tables of centres and shells. Row k + 1 holds the ends of row k's ranges.
 _PRIMITIVES, _HIGHEST = range(2)
 _TERMS, _FUNCTIONS, _CENTRE, _MOMENTUM, _POWER = range(5)
-_HOLLOW, _DIMENSION = range(2)  # columns of `shell_numbers`
+_CUSP_RADIUS_SQUARED, _DIMENSION = range(2)  # columns of `shell_numbers`
 _SQUARE, _ARGUMENT, _INVERSE = range(3)  # columns of `radii`
 
 
@@ -42,12 +42,12 @@ class Basis(Bundle):
     u is r^2 for Gaussians and r for Slater functions. The shells of a centre share its
     exponentials, and one that is negligible in every lane is not computed.
 
-    The first `twinned` shells come in pairs, whose places in `functions` hold the sums and then the
-    differences of their functions: see sparsity.py.
+    The first `paired_shells` shells come in symmetry-equivalent pairs. Their places in `functions`
+    hold the sums and then the differences of their functions: see sparsity.py.
     """
 
     slater_type: bool
-    twinned: int
+    paired_shells: int
     positions: VectorList
     centres: Annotated[IntTable, 2]
     shells: Annotated[IntTable, 5]
@@ -69,15 +69,19 @@ class Basis(Bundle):
     def evaluate(self, point: Vector) -> None:
         """Fill `functions` with every function's value, gradient and Laplacian at `point`."""
         _prepare(self, point, True)
-        for shell in range(0, self.twinned, 2):
-            first, second = _radial_jet(self, shell), _radial_jet(self, shell + 1)
+        for shell in range(0, self.paired_shells, 2):
+            first = _radial_jet(self, shell)
+            second = _radial_jet(self, shell + 1)
             size = len(_functions_of(self, shell))
             for k in _functions_of(self, shell):
-                f, g = first, second
+                f = first
+                g = second
                 if self.shells[shell, _MOMENTUM]:
-                    f, g = _times_harmonic(self, k, f), _times_harmonic(self, k + size, g)
-                self.functions[k], self.functions[k + size] = f + g, f - g
-        for shell in range(self.twinned, len(self.shells) - 1):
+                    f = _times_harmonic(self, k, f)
+                    g = _times_harmonic(self, k + size, g)
+                self.functions[k] = f + g
+                self.functions[k + size] = f - g
+        for shell in range(self.paired_shells, len(self.shells) - 1):
             radial = _radial_jet(self, shell)
             for k in _functions_of(self, shell):
                 spherical = self.shells[shell, _MOMENTUM] == 0
@@ -99,11 +103,13 @@ class Basis(Bundle):
 @kernel
 def unpair(basis: Basis, weights: LaneList) -> None:
     """Turn weights of sums and differences into those of the functions themselves."""
-    for shell in range(0, basis.twinned, 2):
+    for shell in range(0, basis.paired_shells, 2):
         size = len(_functions_of(basis, shell))
         for k in _functions_of(basis, shell):
-            of_sum, of_difference = weights[k], weights[k + size]
-            weights[k], weights[k + size] = of_sum + of_difference, of_sum - of_difference
+            of_sum = weights[k]
+            of_difference = weights[k + size]
+            weights[k] = of_sum + of_difference
+            weights[k + size] = of_sum - of_difference
 
 
 @kernel
@@ -135,7 +141,8 @@ def _prepare(basis: Basis, point: Vector, gradients: bool) -> None:
 @kernel
 def _times_harmonic(basis: Basis, k: int, radial: Jet) -> Jet:
     which = basis.function_harmonic[k]
-    y, gradient = basis.harmonics.value[which], basis.harmonics.gradient[which]
+    y = basis.harmonics.value[which]
+    gradient = basis.harmonics.gradient[which]
     return jet(
         radial.value * y, radial.gradient * y + radial.value * gradient, radial.laplacian * y
     )
@@ -144,23 +151,31 @@ def _times_harmonic(basis: Basis, k: int, radial: Jet) -> Jet:
 @kernel
 def _radial_jet(basis: Basis, shell: int) -> Jet:
     """R, its gradient, and R'' + 2 (l + 1) R'/r, the Laplacian of R Y over Y."""
-    value, first, second = splat(0.0), splat(0.0), splat(0.0)
+    value = splat(0.0)
+    first = splat(0.0)
+    second = splat(0.0)
     for term in range(basis.shells[shell, _TERMS], basis.shells[shell + 1, _TERMS]):
         primitive = basis.primitives[basis.term_primitive[term]]
         value += basis.term_weights[term, 0] * primitive
         first += basis.term_weights[term, 1] * primitive
         second += basis.term_weights[term, 2] * primitive
-    centre, numbers = basis.shells[shell, _CENTRE], basis.shell_numbers[shell]
+    centre = basis.shells[shell, _CENTRE]
+    numbers = basis.shell_numbers[shell]
     square = basis.radii[centre, _SQUARE]
     if basis.slater_type:
         slope = first * basis.radii[centre, _INVERSE]
     else:
-        slope, second = first, square * second
+        slope = first
+        second = square * second
     laplacian = second + numbers[_DIMENSION] * slope
     if basis.shells[shell, _POWER] > 0:
         value, slope, laplacian = _times_power(basis, shell, value, slope, laplacian)
     radial = jet(value, slope * basis.offsets[centre], laplacian)
-    return where(square >= numbers[_HOLLOW], radial, 0.0) if numbers[_HOLLOW] > 0.0 else radial
+    return (
+        where(square >= numbers[_CUSP_RADIUS_SQUARED], radial, 0.0)
+        if numbers[_CUSP_RADIUS_SQUARED] > 0.0
+        else radial
+    )
 
 
 @kernel
@@ -168,7 +183,8 @@ def _times_power(
     basis: Basis, shell: int, value: Lanes, slope: Lanes, laplacian: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """R, R'/r and R'' + 2 (l + 1) R'/r for r^p f, from those for f."""
-    power, radii = basis.shells[shell, _POWER], basis.radii[basis.shells[shell, _CENTRE]]
+    power = basis.shells[shell, _POWER]
+    radii = basis.radii[basis.shells[shell, _CENTRE]]
     factor = r = radii[_ARGUMENT] if basis.slater_type else sqrt(radii[_SQUARE])
     for _ in range(power - 1):
         factor *= r

@@ -10,7 +10,7 @@ from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.basis import Basis
 from pyqmc_mpi.wavefunction.expansion import Shell
 from pyqmc_mpi.wavefunction.harmonics import HIGHEST_MOMENTUM, new_harmonics, normalisation, place
-from pyqmc_mpi.wavefunction.sparsity import NEGLIGIBLE, in_twins, twins_first
+from pyqmc_mpi.wavefunction.sparsity import NEGLIGIBLE, equivalent_pairs_first, symmetry_adapt
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,28 +28,30 @@ def build_basis(
     shells: tuple[Shell, ...],
     slater_type: bool,
     positions: Floats,
-    hollow_radii: Floats,
+    cusp_radii: Floats,
     coefficients: Floats,
 ) -> tuple[Basis, Floats]:
     """The kernel for the functions that `coefficients` use, and the coefficients in its terms.
 
-    Within its atom's hollow radius, an s function is zero.
+    Within its atom's cusp radius an s function is zero, since the cusp correction replaces it.
     """
     # Orbitals that vanish altogether still need a function to multiply by zero.
     idle = _UsedShell(shells[0], np.array([0]), coefficients[:1])
     used = _used_shells(shells, coefficients) or [idle]
-    order, twinned = twins_first([(s.shell.momentum, s.coefficients) for s in used])
+    order, paired_shells = equivalent_pairs_first(
+        [(s.shell.momentum, s.coefficients) for s in used]
+    )
     used = [used[k] for k in order]
     degree = 1 if slater_type else 2  # of u in r
     atoms = sorted({s.shell.atom for s in used})
     primitives = sorted({(s.shell.atom, a) for s in used for a in s.shell.exponents[s.terms]})
     basis = Basis(
         slater_type=slater_type,
-        twinned=twinned,
+        paired_shells=paired_shells,
         positions=in_every_lane(Vector, positions[atoms]),
         centres=_centre_table(used, atoms, primitives),
         decays=np.array([-exponent / np.log(2) for _, exponent in primitives]),
-        **_shell_tables(used, atoms, hollow_radii, degree),
+        **_shell_tables(used, atoms, cusp_radii, degree),
         **_term_tables(used, primitives, degree),
         offsets=zeros(Vector, len(atoms)),
         radii=zeros(Lanes, len(atoms), 3),
@@ -57,13 +59,14 @@ def build_basis(
         primitives=zeros(Lanes, len(primitives)),
         functions=zeros(Jet, sum(len(s.m) for s in used)),
     )
-    blocks = in_twins([s.coefficients for s in used], twinned)
+    blocks = symmetry_adapt([s.coefficients for s in used], paired_shells)
     factors = np.array([normalisation(s.shell.momentum, m) for s in used for m in s.m.tolist()])
     return basis, factors[:, None] * np.vstack(blocks)
 
 
 def _used_shells(shells: tuple[Shell, ...], coefficients: Floats) -> list[_UsedShell]:
-    used, ends = [], np.cumsum([shell.size for shell in shells])
+    used = []
+    ends = np.cumsum([shell.size for shell in shells])
     for shell, block in zip(shells, np.split(coefficients, ends[:-1]), strict=True):
         rows = np.flatnonzero((abs(block) > NEGLIGIBLE).any(axis=1))
         if len(rows) and shell.momentum > HIGHEST_MOMENTUM:
@@ -84,14 +87,18 @@ def _centre_table(
 
 
 def _shell_tables(
-    used: list[_UsedShell], atoms: list[int], hollow_radii: Floats, degree: int
+    used: list[_UsedShell], atoms: list[int], cusp_radii: Floats, degree: int
 ) -> dict[str, Floats | Integers]:
-    table, numbers, harmonics = np.zeros((len(used) + 1, 5), np.int64), np.zeros((len(used), 2)), []
+    table = np.zeros((len(used) + 1, 5), np.int64)
+    numbers = np.zeros((len(used), 2))
+    harmonics = []
     for k, s in enumerate(used):
-        centre, momentum = atoms.index(s.shell.atom), s.shell.momentum
+        centre = atoms.index(s.shell.atom)
+        momentum = s.shell.momentum
         table[k, 2:] = centre, momentum, s.shell.power
         table[k + 1, :2] = table[k, :2] + [len(s.terms), len(s.m)]
-        numbers[k] = hollow_radii[s.shell.atom] ** 2 * (momentum == 0), 2 * momentum + 1 + degree
+        cusp_radius = cusp_radii[s.shell.atom] if momentum == 0 else 0.0
+        numbers[k] = cusp_radius**2, 2 * momentum + 1 + degree
         harmonics += [place(centre, momentum, m) for m in s.m]
     places = np.array(harmonics, dtype=np.int64)
     return {"shells": table, "shell_numbers": numbers, "function_harmonic": places}

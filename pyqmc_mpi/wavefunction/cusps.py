@@ -57,7 +57,8 @@ def _fit(charge: int, radius: float, edge: Floats, inside: Floats, eta: Floats) 
     In x = r / r_c, the whole orbital is psi = psi_0 + sum_k a_k (1 - x)^3 x^(k+1) + a_0 b(x), where
     psi_0 meets all four conditions, and b and the other terms leave them as they are.
     """
-    z, x = charge * radius, Polynomial([0, 1])
+    z = charge * radius
+    x = Polynomial([0, 1])
     slope = edge[:, 1] * radius
     taylor = [edge[:, 0] + eta, slope, (edge[:, 2] * radius**2 - 2 * slope) / 2]
     repair = (1 - x) ** 3 * x

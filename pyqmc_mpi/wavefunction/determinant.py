@@ -36,7 +36,8 @@ class Spin(Bundle):
 
 
 def new_spin(first: int, electrons: int, orbitals: Orbitals, one_determinant: bool) -> Spin:
-    size, inverse = len(orbitals.scratch), zeros(Lanes, electrons, electrons)
+    size = len(orbitals.scratch)
+    inverse = zeros(Lanes, electrons, electrons)
     return Spin(
         first=first,
         orbitals=orbitals,
@@ -100,12 +101,14 @@ def contract(weights: LaneList, row: JetList) -> Jet:
 @kernel
 def replace_row(spin: Spin, e: int, accepted: Mask) -> Lanes:
     """Update the table and the inverse's later columns. Gives det A / det A', or 0 if rejected."""
-    n, column = len(spin.inverse), spin.inverse[e]
+    n = len(spin.inverse)
+    column = spin.inverse[e]
     scale = where(accepted, 1.0 / contract(column, spin.trial).value, 0.0)
     for later in range(e + 1, n):  # apart from their use, these long sums overlap
         spin.scratch[later] = contract(spin.inverse[later], spin.trial).value * scale
     for later in range(e + 1, n):
-        other, factor = spin.inverse[later], spin.scratch[later]
+        other = spin.inverse[later]
+        factor = spin.scratch[later]
         for j in range(n):
             other[j] -= factor * column[j]
     row = spin.table[e]
@@ -117,7 +120,8 @@ def replace_row(spin: Spin, e: int, accepted: Mask) -> Lanes:
 @kernel
 def logarithm_of(determinant: Determinant, factor: Lanes) -> tuple[Lanes, Lanes]:
     """The sign and logarithm of `factor` det A_up det A_down."""
-    sign, total = where(factor < 0.0, -1.0, 1.0), log(maximum(abs(factor), 1e-290))
+    sign = where(factor < 0.0, -1.0, 1.0)
+    total = log(maximum(abs(factor), 1e-290))
     for s in range(2):
         pivots = determinant.spins[s].pivots
         for k in range(len(pivots)):

@@ -29,31 +29,34 @@ SCALED, INVERSE = range(2)  # t = 1 / (1 + kappa r), and 1/r
 
 
 class Distances(Bundle):
-    """From each electron to each of `partners`: the nuclei, or if `mutual` the electrons.
+    """From each electron to each of `particles`: the nuclei, or if `mutual` the electrons.
 
     Row e of `table` is electron e's, and row `trial`, the last, is that of the point last looked
     from. An electron is infinitely far from itself.
     """
 
-    partners: VectorList
+    particles: VectorList
     mutual: bool
-    scales: FloatList  # kappa, per partner
-    table: Annotated[LaneCube, 2]  # (row, partner, SCALED or INVERSE)
+    scales: FloatList  # kappa, per particle
+    table: Annotated[LaneCube, 2]  # (row, particle, SCALED or INVERSE)
     trial: int
 
     @method
-    def look_from(self, electron: Lanes, point: Vector) -> None:
+    def fill_trial_distances(self, electron: Lanes, point: Vector) -> None:
         """Fill the trial row, for each lane's `electron` at `point`."""
-        row, mutual = self.table[self.trial], self.mutual
+        row = self.table[self.trial]
+        mutual = self.mutual
         for k in range(len(row)):
-            t, inverse = scaled_distance(point - self.partners[k], self.scales[k])
+            t, inverse = scaled_distance(point - self.particles[k], self.scales[k])
             itself = electron == (k if mutual else -1)
-            row[k, SCALED], row[k, INVERSE] = where(itself, 0.0, t), where(itself, 0.0, inverse)
+            row[k, SCALED] = where(itself, 0.0, t)
+            row[k, INVERSE] = where(itself, 0.0, inverse)
 
     @method
     def accept(self, e: int, accepted: Mask) -> None:
         """Make the trial row electron e's, in the lanes `accepted`."""
-        row, trial = self.table[e], self.table[self.trial]
+        row = self.table[e]
+        trial = self.table[self.trial]
         for k in range(len(row)):
             for part in range(2):
                 row[k, part] = kept = where(accepted, trial[k, part], row[k, part])
@@ -74,7 +77,8 @@ class Geometry:
     """The positions of a tile's electrons, and one table for each kappa that is asked for."""
 
     def __init__(self, system: System) -> None:
-        self.system, self.positions = system, zeros(Vector, system.electrons)
+        self.system = system
+        self.positions: VectorList = zeros(Vector, system.electrons)
         self.nuclei = in_every_lane(Vector, np.array([atom.position for atom in system.nuclei]))
         self.tables: list[Distances] = []
 
@@ -85,15 +89,18 @@ class Geometry:
     def to_nuclei(self, scales: Floats | float | None = None) -> Distances:
         return self._table(self.nuclei, scales)
 
-    def _table(self, partners: VectorList, scales: Floats | float | None) -> Distances:
+    def _table(self, particles: VectorList, scales: Floats | float | None) -> Distances:
         for table in self.tables:
-            if table.partners is partners and (scales is None or (table.scales == scales).all()):
+            if table.particles is particles and (
+                scales is None or np.all(np.asarray(table.scales) == scales)
+            ):
                 return table
-        electrons, count = len(self.positions), len(partners)
+        electrons = len(self.positions)
+        count = len(particles)
         self.tables.append(
             Distances(
-                partners=partners,
-                mutual=partners is self.positions,
+                particles=particles,
+                mutual=particles is self.positions,
                 scales=np.full(count, 0.0 if scales is None else scales, dtype=float),
                 table=zeros(Lanes, electrons + 1, count, 2),
                 trial=electrons,

@@ -34,8 +34,10 @@ def orbitals_in_use(occupations: Integers) -> Integers:
 
 
 def plan_minors(occupations: Integers) -> MinorPlan:
-    orbitals, n = orbitals_in_use(occupations), occupations.shape[1]
-    reference, virtual = orbitals[:n].tolist(), orbitals[n:].tolist()
+    orbitals = orbitals_in_use(occupations)
+    n = occupations.shape[1]
+    reference = orbitals[:n].tolist()
+    virtual = orbitals[n:].tolist()
     known: dict[Minor, int] = {((), ()): 0}
     steps: list[tuple[int, int, int, int, int]] = []
 
@@ -49,7 +51,8 @@ def plan_minors(occupations: Integers) -> MinorPlan:
         return known[holes, particles]
 
     strings, which = np.unique(occupations, axis=0, return_inverse=True)
-    minors, parities = [], []
+    minors = []
+    parities = []
     for string in strings.tolist():
         holes = tuple(k for k, orbital in enumerate(reference) if orbital not in string)
         particles = tuple(k for k, orbital in enumerate(virtual) if orbital in string)

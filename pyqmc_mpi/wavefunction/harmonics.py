@@ -32,7 +32,8 @@ def normalisation(momentum: int, m: int) -> float:
 
 
 def new_harmonics(centres: int) -> Harmonics:
-    value, gradient = zeros(Lanes, centres * _CENTRE), zeros(Vector, centres * _CENTRE)
+    value = zeros(Lanes, centres * _CENTRE)
+    gradient = zeros(Vector, centres * _CENTRE)
     value[place(0, 0, 0) :: _CENTRE] = gradient[place(0, 1, 0) :: _CENTRE, 2] = 1.0
     gradient[place(0, 1, 1) :: _CENTRE, 0] = gradient[place(0, 1, -1) :: _CENTRE, 1] = 0.5
     return Harmonics(value=value, gradient=gradient)
@@ -43,8 +44,11 @@ def fill_harmonics(
     harmonics: Harmonics, centre: int, r: Vector, highest: int, gradients: bool
 ) -> None:
     """All of a centre's harmonics up to l = `highest`, at r from it."""
-    f, first = harmonics.value, centre * _CENTRE
-    f[first + _LEVEL], f[first + _LEVEL + 2], f[first + _LEVEL + 3] = r.z, 0.5 * r.x, 0.5 * r.y
+    f = harmonics.value
+    first = centre * _CENTRE
+    f[first + _LEVEL] = r.z
+    f[first + _LEVEL + 2] = 0.5 * r.x
+    f[first + _LEVEL + 3] = 0.5 * r.y
     # The common levels are called with a constant, so that their loops unroll.
     if highest >= 2:
         _fill_level(harmonics, first, 2, r, gradients)
@@ -56,12 +60,17 @@ def fill_harmonics(
 
 @kernel
 def _fill_level(harmonics: Harmonics, first: int, level: int, r: Vector, gradients: bool) -> None:
-    f, euler, below = harmonics.value, (1.0 / level) * r, first + (level - 1) * _LEVEL
+    f = harmonics.value
+    euler = (1.0 / level) * r
+    below = first + (level - 1) * _LEVEL
     axial = vector(-f[below + 2], -f[below + 3], f[below])
     _store(harmonics, below + _LEVEL, axial, euler, gradients)
     for m in range(1, level + 1):
         k = below + 2 * m
-        c_less, s_less, c_more, s_more = f[k - 2], f[k - 1], f[k + 2], f[k + 3]
+        c_less = f[k - 2]
+        s_less = f[k - 1]
+        c_more = f[k + 2]
+        s_more = f[k + 3]
         cosine = vector(0.5 * (c_less - c_more), -0.5 * (s_less + s_more), f[k])
         sine = vector(0.5 * (s_less - s_more), 0.5 * (c_less + c_more), f[k + 1])
         _store(harmonics, k + _LEVEL, cosine, euler, gradients)

@@ -6,7 +6,7 @@ which needs no inverse of a minor and so is safe where one vanishes. The kernels
 and dual numbers alike.
 """
 
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 
@@ -17,8 +17,10 @@ from pyqmc_mpi.simd import (
     IntTable,
     LaneList,
     Lanes,
-    LaneTable,
+    ListOf,
     Mask,
+    Scalar,
+    TableOf,
     kernel,
     method,
     zero_of,
@@ -29,29 +31,34 @@ from pyqmc_mpi.wavefunction.excitations import MinorPlan, plan_minors
 from pyqmc_mpi.wavefunction.expansion import Expansion
 
 
-class Strings(Bundle):
+class Strings(Bundle, Generic[Scalar]):
     """The minors of one spin. See MinorPlan."""
 
     steps: IntTable
     signs: FloatList
     minor: IntList
-    t: LaneTable  # (n, m - n)
-    y: LaneTable
-    minors: LaneList
-    partners: LaneList  # d chi / d minor, at fixed other minors: the other spin's part
-    adjoints: LaneList
+    t: TableOf[Scalar]  # (n, m - n)
+    y: TableOf[Scalar]
+    minors: ListOf[Scalar]
+    other_spin: ListOf[Scalar]  # d chi / d minor, at fixed other minors: the other spin's part
+    adjoints: ListOf[Scalar]
+
+
+class LaneStrings(Strings[Lanes]):
+    pass
 
 
 def string_fields(element: Any, plan: MinorPlan, electrons: int) -> dict[str, Any]:
     shape = electrons, len(plan.orbitals) - electrons
     tables = {name: zeros(element, *shape) for name in ("t", "y")}
-    lists = {name: zeros(element, plan.count) for name in ("minors", "partners", "adjoints")}
+    lists = {name: zeros(element, plan.count) for name in ("minors", "other_spin", "adjoints")}
     return {"steps": plan.steps, "signs": plan.signs, "minor": plan.minor, **tables, **lists}
 
 
 @kernel
-def expand_minors(strings: Strings) -> None:
-    minors, steps = strings.minors, strings.steps
+def expand_minors(strings: Strings[Scalar]) -> None:
+    minors = strings.minors
+    steps = strings.steps
     for k in range(len(minors)):
         minors[k] = zero_of(minors)
     minors[0] = 1.0
@@ -61,23 +68,27 @@ def expand_minors(strings: Strings) -> None:
 
 
 @kernel
-def gather_partners(strings: Strings, other: Strings, coefficients: FloatList) -> None:
-    for k in range(len(strings.partners)):
-        strings.partners[k] = zero_of(strings.partners)
+def sum_other_spin(
+    strings: Strings[Scalar], other: Strings[Scalar], coefficients: FloatList
+) -> None:
+    for k in range(len(strings.other_spin)):
+        strings.other_spin[k] = zero_of(strings.other_spin)
     for k in range(len(coefficients)):
-        strings.partners[strings.minor[k]] += coefficients[k] * other.minors[other.minor[k]]
+        strings.other_spin[strings.minor[k]] += coefficients[k] * other.minors[other.minor[k]]
 
 
 @kernel
-def differentiate(strings: Strings) -> Lanes:
+def differentiate(strings: Strings[Scalar]) -> Scalar:
     """Fill Y, and give chi."""
-    adjoints, steps, y = strings.adjoints, strings.steps, strings.y
+    adjoints = strings.adjoints
+    steps = strings.steps
+    y = strings.y
     chi = zero_of(adjoints)
     for k in range(len(adjoints)):
-        chi += strings.partners[k] * strings.minors[k]
+        chi += strings.other_spin[k] * strings.minors[k]
     scale = 1.0 / chi
     for k in range(len(adjoints)):
-        adjoints[k] = strings.partners[k] * scale
+        adjoints[k] = strings.other_spin[k] * scale
     for i in range(len(y)):
         for a in range(len(y[i])):
             y[i, a] = zero_of(y)
@@ -89,7 +100,7 @@ def differentiate(strings: Strings) -> Lanes:
 
 
 @kernel
-def fill_gamma(gamma: LaneList, column: LaneList, strings: Strings) -> None:
+def fill_gamma(gamma: ListOf[Scalar], column: ListOf[Scalar], strings: Strings[Scalar]) -> None:
     """One electron's d ln D / d Phi from its `column` of A^-1: (column - T Y column, Y column)."""
     n = len(column)
     for i in range(n):
@@ -104,7 +115,7 @@ def fill_gamma(gamma: LaneList, column: LaneList, strings: Strings) -> None:
 
 
 class ManyDeterminants(Determinant):
-    strings: list[Strings]
+    strings: list[LaneStrings]
     coefficients: FloatList  # with the parities in them
     chi: LaneList
 
@@ -112,7 +123,8 @@ class ManyDeterminants(Determinant):
     def refresh(self) -> None:
         self.invert_matrices()
         for s in range(2):
-            spin, t = self.spins[s], self.strings[s].t
+            spin = self.spins[s]
+            t = self.strings[s].t
             for i in range(len(t)):
                 for a in range(len(t[i])):
                     total = zero_of(t)
@@ -122,7 +134,7 @@ class ManyDeterminants(Determinant):
             expand_minors(self.strings[s])
         for s in range(2):
             spin = self.spins[s]
-            gather_partners(self.strings[s], self.strings[1 - s], self.coefficients)
+            sum_other_spin(self.strings[s], self.strings[1 - s], self.coefficients)
             self.chi[0] = differentiate(self.strings[s])
             for e in range(len(spin.gamma)):
                 fill_gamma(spin.gamma[e], spin.inverse[e], self.strings[s])
@@ -130,15 +142,17 @@ class ManyDeterminants(Determinant):
     @method
     def prepare(self, s: int, e: int) -> None:
         if s == 1 and e == 0:
-            gather_partners(self.strings[1], self.strings[0], self.coefficients)
+            sum_other_spin(self.strings[1], self.strings[0], self.coefficients)
         differentiate(self.strings[s])
         fill_gamma(self.spins[s].gamma[e], self.spins[s].inverse[e], self.strings[s])
 
     @method
     def accept(self, s: int, e: int, accepted: Mask) -> None:
         """T += A^-1[:, e] (phi_virtual - phi_occupied T) det A / det A'."""
-        spin, t = self.spins[s], self.strings[s].t
-        n, scale = len(t), replace_row(spin, e, accepted)
+        spin = self.spins[s]
+        t = self.strings[s].t
+        n = len(t)
+        scale = replace_row(spin, e, accepted)
         for a in range(len(spin.trial) - n):
             change = spin.trial[n + a].value
             for i in range(n):
@@ -159,7 +173,7 @@ def many_determinants(expansion: Expansion, spins: list[Spin]) -> ManyDeterminan
     return ManyDeterminants(
         spins=spins,
         strings=[
-            Strings(**string_fields(Lanes, *pair)) for pair in zip(plans, counts, strict=True)
+            LaneStrings(**string_fields(Lanes, *pair)) for pair in zip(plans, counts, strict=True)
         ],
         coefficients=np.asarray(expansion.coefficients * up.parity * down.parity),
         chi=zeros(Lanes, 1),

@@ -69,7 +69,8 @@ class OrbitalSet:
 def _block_product(size: int) -> Callable[["Orbitals", int, JetList], None]:
     @kernel
     def product(orbitals: "Orbitals", block: int, out: JetList) -> None:
-        sums, first = jet_registers(1, size)[0], orbitals.blocks[block, _FIRST]
+        sums = jet_registers(1, size)[0]
+        first = orbitals.blocks[block, _FIRST]
         for k in range(size):
             function = orbitals.basis.functions[orbitals.entry_function[first + k]]
             sums[k] = orbitals.entry_coefficients[first + k, k] * function
@@ -154,7 +155,9 @@ class Orbitals(Bundle):
         tiles = -(-len(points) // WIDTH)
         padded = np.resize(points, (tiles, WIDTH, 3))
         out = zeros(Jet, tiles, len(self.scratch))
-        self._tabulate(np.ascontiguousarray(padded.transpose(0, 2, 1)), out)
+        lanes = zeros(Vector, tiles)
+        lanes[...] = padded.transpose(0, 2, 1)
+        self._tabulate(lanes, out)
         return out.transpose(0, 3, 1, 2).reshape(tiles * WIDTH, -1, 5)[: len(points)]
 
 
@@ -196,14 +199,18 @@ def build_orbitals(orbitals: OrbitalSet, for_one_determinant: bool = False) -> O
         orbitals.cusp_radii,
         orbitals.coefficients,
     )
-    corrected, count = orbitals.cusp_radii > 0, coefficients.shape[1]
+    corrected = orbitals.cusp_radii > 0
+    count = coefficients.shape[1]
     cusps = orbitals.cusps[corrected]
     if for_one_determinant:
         coefficients, cusps = eliminate(coefficients, cusps)
-    blocks, functions, entries = [], [np.zeros(0, np.int64)], [np.zeros((0, _BLOCK))]
+    blocks = []
+    functions = [np.zeros(0, np.int64)]
+    entries = [np.zeros((0, _BLOCK))]
     for members in group_orbitals(coefficients != 0, _BLOCK_IN_USE):
         rows, shares = _entries(coefficients[:, members])
-        first, spare = sum(map(len, functions)), _BLOCK - len(members)
+        first = sum(map(len, functions))
+        spare = _BLOCK - len(members)
         blocks.append([first, first + len(rows), len(members), *members, *[0] * spare])
         functions.append(rows)
         entries.append(np.pad(shares, [(0, 0), (0, spare)]))
@@ -223,7 +230,8 @@ def build_orbitals(orbitals: OrbitalSet, for_one_determinant: bool = False) -> O
 
 def _entries(coefficients: Floats) -> tuple[Integers, Floats]:
     """The functions of one block's entries, and their coefficients."""
-    present, orbitals = coefficients != 0, np.arange(coefficients.shape[1])
+    present = coefficients != 0
+    orbitals = np.arange(coefficients.shape[1])
     own = np.argmax(present & (present.sum(axis=1, keepdims=True) == 1), axis=0)
     rest = coefficients.copy()
     rest[own, orbitals] = 0.0

@@ -45,7 +45,7 @@ class Psi(Bundle):
         """Take electron e's position as new. A `refresh` must follow."""
         spin = spin_of(self, e)[1]
         spin.orbitals.evaluate(self.positions[e], spin.table[e - spin.first])
-        look_from(self, splat(e), self.positions[e])
+        fill_trial_distances(self, splat(e), self.positions[e])
         for k in range(len(self.distances)):
             self.distances[k].accept(e, splat(0.0) == 0.0)
         for k in range(len(self.terms)):
@@ -79,7 +79,8 @@ class Psi(Bundle):
         for k in range(len(self.terms)):
             self.terms[k].add_derivatives(self.jastrow)
         for e in range(len(self.positions)):
-            spin, j = spin_of(self, e)[1], self.jastrow[e]
+            spin = spin_of(self, e)[1]
+            j = self.jastrow[e]
             d = contract(spin.gamma[e - spin.first], spin.table[e - spin.first])
             self.drift[e] = d.gradient + j.gradient
             mixed = dot(j.gradient, j.gradient + 2.0 * d.gradient)
@@ -101,18 +102,20 @@ def spin_of(psi: Psi, e: int) -> tuple[int, Spin]:
 
 
 @kernel
-def look_from(psi: Psi, electron: Lanes, point: Vector) -> None:
+def fill_trial_distances(psi: Psi, electron: Lanes, point: Vector) -> None:
     """Fill the distances' trial rows, for each lane's `electron` at `point`."""
     for k in range(len(psi.distances)):
-        psi.distances[k].look_from(electron, point)
+        psi.distances[k].fill_trial_distances(electron, point)
 
 
 @kernel
 def _jastrow_partial(psi: Psi, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
-    total, slope = splat(0.0), zero_of(psi.positions)
+    total = splat(0.0)
+    slope = zero_of(psi.positions)
     for k in range(len(psi.terms)):
         value, gradient = psi.terms[k].partial(e, row, point)
-        total, slope = total + value, slope + gradient
+        total = total + value
+        slope = slope + gradient
     return total, slope
 
 
@@ -132,7 +135,7 @@ def try_move(psi: Psi, e: int, point: Vector, old_jastrow: Lanes) -> tuple[Lanes
     spin = spin_of(psi, e)[1]
     spin.orbitals.evaluate(point, spin.trial)
     d = contract(spin.gamma[e - spin.first], spin.trial)
-    look_from(psi, splat(e), point)
+    fill_trial_distances(psi, splat(e), point)
     jastrow, slope = _jastrow_partial(psi, e, psi.to_nuclei.trial, point)
     return d.value * exp(jastrow - old_jastrow), slope + d.gradient / d.value
 

@@ -9,16 +9,16 @@ NEGLIGIBLE = 1e-11  # a smaller coefficient is rounding noise where symmetry has
 _MATCH = 1e-7
 
 
-def twins_first(shells: list[tuple[int, Floats]]) -> tuple[list[int], int]:
-    """An order of the shells that starts with the pairs of twins, and how many shells those are.
+def equivalent_pairs_first(shells: list[tuple[int, Floats]]) -> tuple[list[int], int]:
+    """An order of the shells that starts with the symmetry-equivalent pairs, and their shell count.
 
-    An inversion, or a mirror or twofold axis along the coordinates, makes twins: each orbital has
-    equal or opposite coefficients for them. In terms of their sums and differences, half the
-    coefficients vanish. A false match costs only time.
+    Two shells are equivalent if an inversion, or a mirror or twofold axis along the coordinates,
+    exchanges them. Each orbital then has equal or opposite coefficients for the two, so in terms
+    of their sums and differences half the coefficients vanish. A false match costs only time.
 
     A shell is given as its l and its coefficients, (functions, orbitals).
     """
-    twins: list[int] = []
+    paired: list[int] = []
     single: list[int] = []
     sizes = [abs(coefficients) for _, coefficients in shells]
     totals = [float(size.sum()) for size in sizes]
@@ -30,17 +30,17 @@ def twins_first(shells: list[tuple[int, Floats]]) -> tuple[list[int], int]:
                 and abs(sizes[other] - sizes[k]).sum() < _MATCH * total
             ):
                 single.remove(other)
-                twins += [other, k]
+                paired += [other, k]
                 break
         else:
             single.append(k)
-    return twins + single, len(twins)
+    return paired + single, len(paired)
 
 
-def in_twins(shells: list[Floats], twinned: int) -> list[Floats]:
-    """The shells' coefficients, with those of sums and differences for the first `twinned`."""
-    pairs = zip(shells[:twinned:2], shells[1:twinned:2], strict=True)
-    blocks = [(f + sign * g) / 2 for f, g in pairs for sign in (1, -1)] + shells[twinned:]
+def symmetry_adapt(shells: list[Floats], paired_shells: int) -> list[Floats]:
+    """The shells' coefficients, in sums and differences for the first `paired_shells`."""
+    pairs = zip(shells[:paired_shells:2], shells[1:paired_shells:2], strict=True)
+    blocks = [(f + sign * g) / 2 for f, g in pairs for sign in (1, -1)] + shells[paired_shells:]
     return [_without_noise(block) for block in blocks]
 
 
@@ -55,11 +55,13 @@ def eliminate(coefficients: Floats, cusps: Floats) -> tuple[Floats, Floats]:
     axes are the orbitals.
     """
     functions, count = coefficients.shape
-    both, left = np.vstack([coefficients, *cusps]), np.ones(count, dtype=bool)
+    both = np.vstack([coefficients, *cusps])
+    left = np.ones(count, dtype=bool)
     while (sizes := abs(both[:functions]) * left).any():
         row, j = np.unravel_index(sizes.argmax(), sizes.shape)
         factors = both[row] / both[row, j]
-        factors[j], left[j] = 0.0, False
+        factors[j] = 0.0
+        left[j] = False
         factors[abs(factors) < _MATCH] = 0.0  # noise, which must not mix two symmetries
         both -= np.outer(both[:, j], factors)
         both[row, factors != 0] = 0.0
@@ -71,7 +73,8 @@ def group_orbitals(pattern: NDArray[np.bool_], size: int) -> list[list[int]]:
 
     Each block is followed by the one most like it, which finds its functions in the cache.
     """
-    left, groups = np.argsort(-pattern.sum(axis=0), kind="stable").tolist(), []
+    left = np.argsort(-pattern.sum(axis=0), kind="stable").tolist()
+    groups = []
     while left:
         leader = pattern[:, left[0], None]
         misfit = (pattern[:, left] != leader).sum(axis=0)

@@ -58,13 +58,15 @@ class Trial:
 
 def bare_trial(system: System, expansion: Expansion) -> Trial:
     """The determinants as they are: no cusps, no Jastrow factor."""
-    atoms, (sets, _, orbitals) = len(system.atoms), expansion.orbitals.shape
+    atoms = len(system.atoms)
+    (sets, _, orbitals) = expansion.orbitals.shape
     return Trial(system, expansion, np.zeros(atoms), np.zeros((sets, atoms, CUSP_TERMS, orbitals)))
 
 
 def with_cusps(bare: Trial) -> Trial:
     """Correct every orbital, the virtual ones too, so that rotations among them keep the cusps."""
-    radii, sets = cusp_radii(bare.system), range(len(bare.cusps))
+    radii = cusp_radii(bare.system)
+    sets = range(len(bare.cusps))
     if not radii.any():
         return bare
     cusps = np.array([fit_cusps(bare.system, bare.orbital_set(which), radii) for which in sets])
@@ -72,7 +74,8 @@ def with_cusps(bare: Trial) -> Trial:
 
 
 def build_psi(trial: Trial) -> Psi:
-    system, expansion = trial.system, trial.expansion
+    system = trial.system
+    expansion = trial.expansion
     single = len(expansion.csf) == 1
     spins = []
     for s, (first, count) in enumerate([(0, system.up), (system.up, system.down)]):

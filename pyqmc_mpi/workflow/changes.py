@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io.checkpoint import Tree
 from pyqmc_mpi.io.input import Source, dump_input
 from pyqmc_mpi.io.input.location import Key
 from pyqmc_mpi.io.input.unused import from_file
 from pyqmc_mpi.io.schema import Input, SystemInput
+from pyqmc_mpi.storage.checkpoint import Tree
 
 # `seed` and `stages` have checks of their own, against the values that the run chose.
 _FREE = ("title", "seed", "target_error", "stages", "checkpoint_interval", "walltime")

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pyqmc_mpi.errors import InputError, RunError
-from pyqmc_mpi.io.atomic import write_text
-from pyqmc_mpi.io.checkpoint import CURRENT_NAME, PREVIOUS_NAME, Tree
 from pyqmc_mpi.io.input import input_yaml
-from pyqmc_mpi.io.lock import FolderLock
-from pyqmc_mpi.io.results import files
-from pyqmc_mpi.io.results.summary import Summary, summarise
-from pyqmc_mpi.io.trial_file import WAVEFUNCTION_NAME, write_trial
 from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.results import files
+from pyqmc_mpi.results.summary import Summary, summarise
+from pyqmc_mpi.storage.atomic import write_text
+from pyqmc_mpi.storage.checkpoint import CURRENT_NAME, PREVIOUS_NAME, Tree
+from pyqmc_mpi.storage.lock import FolderLock
+from pyqmc_mpi.storage.trial_file import WAVEFUNCTION_NAME, write_trial
 from pyqmc_mpi.workflow.state import RunState
 
 _RESOLVED_NAME = "input.resolved.yaml"
@@ -60,11 +60,11 @@ def set_aside(folder: Path) -> Path | None:
     """Move an earlier run's files into a new subfolder, and name it."""
     if not (products := _products(folder)):
         return None
-    attic = next(p for k in itertools.count(1) if not (p := folder / f"previous-{k}").exists())
-    attic.mkdir()
+    previous = next(p for k in itertools.count(1) if not (p := folder / f"previous-{k}").exists())
+    previous.mkdir()
     for path in products:
-        path.rename(attic / path.name)
-    return attic
+        path.rename(previous / path.name)
+    return previous
 
 
 def refuse_orphans(folder: Path) -> None:

@@ -6,21 +6,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TextIO
 
+from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.estimators.energy import average
 from pyqmc_mpi.estimators.record import Record
-from pyqmc_mpi.io.checkpoint import peek_checkpoint
 from pyqmc_mpi.io.input import Source, read_input
 from pyqmc_mpi.io.schema import DmcStage, OptimizeStage, VmcStage
-from pyqmc_mpi.methods import effort
-from pyqmc_mpi.methods.context import Context
-from pyqmc_mpi.methods.optimization.driver import Optimization, final_samples
-from pyqmc_mpi.methods.optimization.progress import Progress
-from pyqmc_mpi.methods.population import Population
+from pyqmc_mpi.optimization.driver import Optimization, final_samples
+from pyqmc_mpi.optimization.progress import Progress
 from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.sampling.population import Population
 from pyqmc_mpi.simd import compiler
+from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from pyqmc_mpi.system import Integers
-from pyqmc_mpi.workflow import plan
+from pyqmc_mpi.workflow import effort, plan
 from pyqmc_mpi.workflow.folder import has_checkpoint
 from pyqmc_mpi.workflow.log import Log, duration
 from pyqmc_mpi.workflow.memory import BASE_BYTES, stage_bytes
@@ -42,7 +41,7 @@ class _Unattended:
     def requests(self) -> list[int]:
         return [0, 0]
 
-    def attend(self, requests: Integers) -> None:
+    def handle_requests(self, requests: Integers) -> None:
         return
 
 
@@ -74,20 +73,25 @@ def _check(world: World, source: Source, folder: Path, fresh: bool, log: Log) ->
     for note in source.notes:
         log.say(note)
     found = forecast(alone, state, world.size)
-    log.say(f"\nThe input is valid{f', and goes on with the run in {folder}' * bool(tree)}.")
+    resumes = f", and goes on with the run in {folder}" if tree else ""
+    log.say(f"\nThe input is valid{resumes}.")
     for number, seconds in enumerate(found.seconds, start=1):
         log.say(f"Stage {number}:  about {duration(seconds)} on one core")
-    total, memory = sum(found.seconds), BASE_BYTES + sum(found.memory)
+    total = sum(found.seconds)
+    memory = BASE_BYTES + sum(found.memory)
     log.say(f"Cost:     about {total / 3600:.2g} core-hours from the start, to a factor of 2")
     log.say(f"Time:     about {duration(total / world.size)} on these ranks, compilation aside")
     log.say(f"Memory:   about {memory / 1e9:.2g} GB on each rank")
 
 
 def forecast(alone: World, state: RunState, ranks: int) -> Forecast:
-    system, stages = state.trial.system, state.resolved.stages or []
+    system = state.trial.system
+    stages = state.resolved.stages or []
     context = replace(context_for(alone, state, _Unattended(), 0), observables=None)
     size = 8 * min(max(round(_TIMED_WORK / system.electrons**2 / 8), 1), 64)
-    population, seconds, optimised = context.first_population(state.pool, size), [], False
+    population = context.first_population(state.pool, size)
+    seconds = []
+    optimised = False
     for index, stage in enumerate(stages):
         if isinstance(stage, OptimizeStage):
             seconds.append(_optimisation_seconds(context, stage, population))
@@ -108,7 +112,8 @@ def _timed(work: Callable[[], None]) -> float:
 
 def _optimisation_seconds(context: Context, stage: OptimizeStage, population: Population) -> float:
     """One iteration of 48 sweeps, which has the usual share of comparisons, scaled up."""
-    settings, samples = optimization_settings(stage), 48 * population.size
+    settings = optimization_settings(stage)
+    samples = 48 * population.size
     progress = Progress(context.trial, stalls=100)
     trial = Optimization(context, replace(settings, samples=samples), progress, population, 0)
     iterations = _TYPICAL_ITERATIONS * (1 if stage.method == "linear" else 6)
@@ -137,7 +142,8 @@ def _sampling_seconds(
     chain = build_chain(context, (0, 0), stage.model_copy(update={"warmup": 0}), probe, projected)
     chain.start(population)
     chain.run()
-    system, averages = context.trial.system, average(probe, 0)
+    system = context.trial.system
+    averages = average(probe, 0)
     steps = [float(stage.steps or math.inf)] * len(records)
     if stage.target_error:
         variance = plan.typical_variance(system) if optimised else averages.variance.value

@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Any, TextIO
 
+from pyqmc_mpi.drivers.chain import Chain
 from pyqmc_mpi.errors import InputError, RunError
-from pyqmc_mpi.io.checkpoint import Loaded, Tree, load_checkpoint, save_checkpoint
 from pyqmc_mpi.io.input import Source
-from pyqmc_mpi.io.results.results_json import load_results
-from pyqmc_mpi.io.results.summary import Summary
-from pyqmc_mpi.io.results.table import summary_text
-from pyqmc_mpi.methods.chain import Chain
 from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.results.results_json import load_results
+from pyqmc_mpi.results.summary import Summary
+from pyqmc_mpi.results.table import summary_text
+from pyqmc_mpi.storage.checkpoint import Loaded, Tree, load_checkpoint, save_checkpoint
 from pyqmc_mpi.system import Integers
 from pyqmc_mpi.workflow import folder as output
 from pyqmc_mpi.workflow.log import Log
@@ -31,7 +31,11 @@ class _Supervisor:
     def __init__(
         self, world: World, folder: Path, state: RunState, watch: StopWatch, log: Log
     ) -> None:
-        self.world, self.folder, self.state, self.watch, self.log = world, folder, state, watch, log
+        self.world = world
+        self.folder = folder
+        self.state = state
+        self.watch = watch
+        self.log = log
         self.chain: Chain | None = None
         self.summary: Summary | None = None  # the last one written; on rank 0 only
         self._unsaved = False
@@ -39,7 +43,7 @@ class _Supervisor:
     def requests(self) -> list[int]:
         return self.watch.requests()
 
-    def attend(self, requests: Integers) -> None:
+    def handle_requests(self, requests: Integers) -> None:
         self._unsaved = True
         if self.chain:
             self.log.progress(self.chain.record)
@@ -84,7 +88,8 @@ def run_job(
     stream: TextIO | None,
 ) -> dict[str, Any]:
     """Gives the results, on all ranks. Collective."""
-    log, settings = Log(stream if world.is_root else None, world.size), source.settings
+    log = Log(stream if world.is_root else None, world.size)
+    settings = source.settings
     with StopWatch(
         folder, walltime or settings.walltime, settings.checkpoint_interval, world.is_root
     ) as watch:
@@ -105,8 +110,8 @@ def _open(
 ) -> RunState:
     """The state to work on, now that the folder is ours."""
     notes = []
-    if fresh and (attic := world.on_root(lambda: output.set_aside(folder))):
-        notes.append(f"The earlier run's files are now in {attic}.")
+    if fresh and (previous := world.on_root(lambda: output.set_aside(folder))):
+        notes.append(f"The earlier run's files are now in {previous}.")
     if loaded := load_checkpoint(world, folder):
         state = _resume(world, source, folder, loaded)
         notes += [*loaded.notes, f"Resuming the run in {folder}."]
@@ -127,7 +132,8 @@ def _resume(world: World, source: Source, folder: Path, loaded: Loaded) -> RunSt
 
 
 def _work(supervisor: _Supervisor) -> None:
-    state, log = supervisor.state, supervisor.log
+    state = supervisor.state
+    log = supervisor.log
     if not state.stages:
         supervisor.checkpoint()  # keeps the seed and the orbitals, whatever happens next
     try:

@@ -5,18 +5,20 @@ import time
 from typing import Any, TextIO
 
 from pyqmc_mpi import __version__
+from pyqmc_mpi.console import counted
 from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.record import Record
-from pyqmc_mpi.io.checkpoint import writer_note
 from pyqmc_mpi.io.schema import STAGE_NAMES, OptimizeStage, Stage
-from pyqmc_mpi.methods.optimization.progress import Progress
+from pyqmc_mpi.optimization.progress import Progress
 from pyqmc_mpi.simd import WIDTH
 from pyqmc_mpi.statistics import Estimate, reblock
+from pyqmc_mpi.storage.checkpoint import writer_note
 from pyqmc_mpi.wavefunction.trial import Trial
 from pyqmc_mpi.workflow.plan import series_of
 from pyqmc_mpi.workflow.state import RunState
 
-_SHORTEST_PAUSE, _LONGEST_PAUSE = 3.0, 60.0
+_SHORTEST_PAUSE = 3.0
+_LONGEST_PAUSE = 60.0
 _WASTEFUL = 0.8  # a smaller share of the vector lanes in use earns a note
 
 
@@ -58,7 +60,8 @@ def _outcome(iteration: dict[str, Any]) -> str:
 
 class Log:
     def __init__(self, stream: TextIO | None, ranks: int) -> None:
-        self._stream, self._ranks = stream, ranks
+        self._stream = stream
+        self._ranks = ranks
         self._begun = self._last_line = time.monotonic()
         self._last_step = 0
 
@@ -67,7 +70,9 @@ class Log:
             print(text, file=self._stream, flush=True)
 
     def header(self, state: RunState) -> None:
-        settings, trial, system = state.resolved, state.trial, state.trial.system
+        settings = state.resolved
+        trial = state.trial
+        system = state.trial.system
         cores = sorted({atom.symbol for atom in system.nuclei if atom.ecp})
         lines = {
             "Title": settings.title,
@@ -83,7 +88,7 @@ class Log:
         lines |= {
             f"Stage {k + 1}": describe(stage) for k, stage in enumerate(settings.stages or ())
         }
-        self.say(f"pyqmc_mpi {__version__} on {self._ranks} rank{'s' * (self._ranks > 1)}")
+        self.say(f"pyqmc_mpi {__version__} on {counted(self._ranks, 'rank')}")
         for name, text in lines.items():
             if text:
                 self.say(f"{name + ':':<10}{text}")
@@ -110,7 +115,8 @@ class Log:
     def begin_series(self, record: Record) -> None:
         name = "VMC" if record.timestep is None else f"DMC, time step {record.timestep:g}"
         self.say(f"{name}, {record.walkers} walkers, to measured step {record.goal}")
-        self._last_line, self._last_step = time.monotonic(), record.step
+        self._last_line = time.monotonic()
+        self._last_step = record.step
 
     def progress(self, record: Record, now: bool = False) -> None:
         """A line on a series, if one is due."""
@@ -132,13 +138,15 @@ class Log:
             if record.warm
             else f"warm-up {record.step}/{record.warmup}"
         )
-        walkers, left = rows[-1, column.WALKERS], record.warmup + record.goal - record.step
+        walkers = rows[-1, column.WALKERS]
+        left = record.warmup + record.goal - record.step
         self.say(
             f"  {where:<22} energy {energy!s:<15} population {walkers:<7.0f} "
             f"balance {rows[:, column.BALANCE].mean():.1%}  {rate * walkers:.2e} sweeps/s  "
             f"{duration(left / rate)} left"
         )
-        self._last_line, self._last_step = clock, record.step
+        self._last_line = clock
+        self._last_step = record.step
 
     def iteration(self, progress: Progress) -> None:
         last = progress.iterations[-1]

@@ -3,9 +3,9 @@
 import math
 import os
 
+from pyqmc_mpi.dmc.driver import default_interval
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.io.schema import STAGE_NAMES, DmcStage, Input, OptimizeStage, Stage
-from pyqmc_mpi.methods.dmc import default_interval
 from pyqmc_mpi.sampling.walkers import POSITIONS
 from pyqmc_mpi.system import System
 from pyqmc_mpi.workflow.plan import series_of

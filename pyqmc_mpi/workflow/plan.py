@@ -12,7 +12,8 @@ from pyqmc_mpi.wavefunction.trial import Trial
 DEFAULT_TARGET = 1e-3
 _LARGEST_TIMESTEP = 0.04
 _VMC_STEPS = 2000
-_DMC_STEPS, _DMC_TIME = 2000, 100.0  # a default series reaches both: steps, and 1/hartree
+_DMC_STEPS = 2000  # a default series reaches both: steps, and 1/hartree
+_DMC_TIME = 100.0
 _AUTOMATIC_VARIANCE_SHARE = 0.02
 _WALKER_TIME = 400.0  # variance / target^2 per walker: a series then lasts a few 100/hartree
 
@@ -74,7 +75,7 @@ def _weight_factor(stage: DmcStage, trial: Trial) -> str:
 
 def _check_localization(stage: DmcStage, index: int, system: System) -> None:
     together = stage.moves == "all_electrons"
-    if system.has_nonlocal_cores and together and stage.localization == "tmoves":
+    if system.has_nonlocal_ecp and together and stage.localization == "tmoves":
         message = "T-moves need one-electron moves. Remove this, or set `localization: locality`."
         raise InputError(message, ("stages", index, "dmc", "moves"))
 

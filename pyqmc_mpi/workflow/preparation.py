@@ -6,7 +6,6 @@ from pathlib import Path
 
 from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.estimators.observables import build_observables
-from pyqmc_mpi.io.checkpoint import Loaded, Tree, load_checkpoint
 from pyqmc_mpi.io.input import Source
 from pyqmc_mpi.io.orbitals import build_expansion
 from pyqmc_mpi.io.schema import (
@@ -18,10 +17,11 @@ from pyqmc_mpi.io.schema import (
     Stage,
     WavefunctionInput,
 )
-from pyqmc_mpi.io.trial_file import read_trial
-from pyqmc_mpi.methods.optimization.parameters import choose_parameters
+from pyqmc_mpi.optimization.parameters import choose_parameters
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.start import starting_pool
+from pyqmc_mpi.storage.checkpoint import Loaded, Tree, load_checkpoint
+from pyqmc_mpi.storage.trial_file import read_trial
 from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.jastrow import ElectronElectron, ElectronNucleus, Term, ThreeBody
 from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import cusp_scales
@@ -66,7 +66,8 @@ def _parent_run(world: World, folder: Path | None) -> Loaded | None:
 
 
 def _prepare(source: Source, parent: Tree | None, folder: Path, ranks: int) -> RunState:
-    settings, wavefunction = source.settings, source.settings.wavefunction
+    settings = source.settings
+    wavefunction = source.settings.wavefunction
     warnings = list(source.warnings)
     energy = None
     electronic_state = parent["state"] if parent else None
@@ -75,7 +76,9 @@ def _prepare(source: Source, parent: Tree | None, folder: Path, ranks: int) -> R
         pool = starting_pool(trial)
     else:
         built = build_expansion(settings.system, wavefunction.orbitals)
-        trial, pool = _dress(bare_trial(built.system, built.expansion), wavefunction)
+        trial, pool = _add_cusps_and_jastrow(
+            bare_trial(built.system, built.expansion), wavefunction
+        )
         description = built.description
         energy = built.energy
         electronic_state = built.state
@@ -116,9 +119,10 @@ def _stored_trial(settings: Input, parent: Tree | None) -> tuple[Trial, str]:
     return trial, f"from {settings.start_from or settings.wavefunction.file}"
 
 
-def _dress(bare: Trial, wanted: WavefunctionInput) -> tuple[Trial, Floats]:
+def _add_cusps_and_jastrow(bare: Trial, wanted: WavefunctionInput) -> tuple[Trial, Floats]:
     """Add the cusps and the Jastrow factor. Also gives the starting pool, which that needs."""
-    system, gaussian = bare.system, not bare.expansion.slater_type
+    system = bare.system
+    gaussian = not bare.expansion.slater_type
     trial = with_cusps(bare) if gaussian and wanted.cusp_correction else bare
     pool = starting_pool(trial)
     terms = _NAMED_JASTROWS[wanted.jastrow] if isinstance(wanted.jastrow, str) else wanted.jastrow

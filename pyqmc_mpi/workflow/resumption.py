@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from pyqmc_mpi.io.checkpoint import Tree
 from pyqmc_mpi.io.input import Source, read_input
 from pyqmc_mpi.io.schema import DmcStage
+from pyqmc_mpi.storage.checkpoint import Tree
 from pyqmc_mpi.workflow.agreement import unused_state_warnings
 from pyqmc_mpi.workflow.changes import check_setup, check_stages
 from pyqmc_mpi.workflow.plan import DEFAULT_TARGET

@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
+from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.errors import RunError
 from pyqmc_mpi.estimators.energy import average
 from pyqmc_mpi.estimators.record import Record, abscissae
-from pyqmc_mpi.io.results.summary import summarise
 from pyqmc_mpi.io.schema import DmcStage
-from pyqmc_mpi.methods.context import Context
-from pyqmc_mpi.methods.vmc import Vmc, VmcSettings
 from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.results.summary import summarise
 from pyqmc_mpi.simd.random import new_stream
 from pyqmc_mpi.statistics import Estimate, extrapolate
+from pyqmc_mpi.vmc.driver import Vmc, VmcSettings
 from pyqmc_mpi.workflow.state import RunState
 
 _MOST_TIMESTEPS = 5

@@ -2,25 +2,26 @@
 
 from typing import Protocol
 
+from pyqmc_mpi.dmc.driver import Dmc, DmcSettings
+from pyqmc_mpi.drivers.chain import Chain
+from pyqmc_mpi.drivers.context import Context, Monitor
 from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.io.schema import DmcStage, OptimizeStage, VmcStage
-from pyqmc_mpi.methods import effort
-from pyqmc_mpi.methods.chain import Chain
-from pyqmc_mpi.methods.context import Context, Monitor
-from pyqmc_mpi.methods.dmc import Dmc, DmcSettings
-from pyqmc_mpi.methods.optimization.driver import Optimization, OptimizationSettings
-from pyqmc_mpi.methods.optimization.progress import Progress
-from pyqmc_mpi.methods.population import Population
-from pyqmc_mpi.methods.vmc import Vmc, VmcSettings
+from pyqmc_mpi.optimization.driver import Optimization, OptimizationSettings
+from pyqmc_mpi.optimization.progress import Progress
 from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.sampling.comb import resample
+from pyqmc_mpi.sampling.population import Population
 from pyqmc_mpi.simd.random import new_stream
-from pyqmc_mpi.workflow import safeguards
+from pyqmc_mpi.vmc.driver import Vmc, VmcSettings
+from pyqmc_mpi.workflow import effort, safeguards
 from pyqmc_mpi.workflow.log import Log
 from pyqmc_mpi.workflow.plan import series_of
 from pyqmc_mpi.workflow.state import Place, RunState
 
 # The least warm-up of DMC, in 1/hartree: from Psi^2, and from walkers that are projected already.
-PROJECTION_TIME, ADJUSTMENT_TIME = 20.0, 4.0
+PROJECTION_TIME = 20.0
+ADJUSTMENT_TIME = 4.0
 
 
 class Supervisor(Monitor, Protocol):
@@ -68,8 +69,8 @@ def _optimise(
     if index == len(state.stages):
         parents = _parents(context, state, (index, 0), stage.walkers)
         stream = new_stream(context.seed, index)
-        state.populations[index, 0] = parents.offspring(
-            stage.walkers, context.trial.system.electrons, 0, stream
+        state.populations[index, 0] = resample(
+            parents, stage.walkers, context.trial.system.electrons, 0, stream
         )
         state.stages.append(Progress(context.trial))
     progress = state.stages[index]
@@ -157,7 +158,8 @@ def _take_up(
 def build_chain(
     context: Context, place: Place, stage: VmcStage | DmcStage, record: Record, projected: bool
 ) -> Chain:
-    stream, together = new_stream(context.seed, *place), stage.moves == "all_electrons"
+    stream = new_stream(context.seed, *place)
+    together = stage.moves == "all_electrons"
     if isinstance(stage, VmcStage):
         return Vmc(
             context,
@@ -165,7 +167,9 @@ def build_chain(
             VmcSettings(stage.proposal, together, stage.step_size, stage.warmup),
             stream,
         )
-    unbranched = stage.branching == "none"
+    warmup_time = ADJUSTMENT_TIME if projected else PROJECTION_TIME
+    if stage.branching == "none":
+        warmup_time = max(warmup_time, 1.5 * stage.window)
     settings = DmcSettings(
         green_function=stage.green_function,
         weight_factor=stage.weight_factor or "plain",
@@ -175,9 +179,7 @@ def build_chain(
         interval=stage.branch_interval,
         window=stage.window,
         warmup=stage.warmup,
-        warmup_time=max(
-            ADJUSTMENT_TIME if projected else PROJECTION_TIME, 1.5 * stage.window * unbranched
-        ),
+        warmup_time=warmup_time,
     )
     return Dmc(context, record, settings, stream)
 

@@ -6,15 +6,15 @@ import numpy as np
 
 from pyqmc_mpi import __version__
 from pyqmc_mpi.estimators.record import Record
-from pyqmc_mpi.io.checkpoint import Tree
 from pyqmc_mpi.io.input import dump_input
 from pyqmc_mpi.io.schema import Input
-from pyqmc_mpi.io.trial_file import trial_from_tree, trial_to_tree
-from pyqmc_mpi.methods.optimization.progress import Progress, Step
-from pyqmc_mpi.methods.population import Population
+from pyqmc_mpi.optimization.progress import Progress, Step
 from pyqmc_mpi.parallel.balance import regroup
 from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.sampling.population import Population
 from pyqmc_mpi.statistics import Estimate
+from pyqmc_mpi.storage.checkpoint import Tree
+from pyqmc_mpi.storage.trial_file import trial_from_tree, trial_to_tree
 from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.trial import Trial
 
@@ -91,7 +91,8 @@ class RunState:
         first = 0
         for number, part in enumerate(parts):
             rows = table[first : first + len(part)]
-            rows[:, 0], rows[:, 1 : 1 + part.shape[1]] = number, part
+            rows[:, 0] = number
+            rows[:, 1 : 1 + part.shape[1]] = part
             first += len(part)
         return table
 

@@ -115,6 +115,7 @@ class StopWatch:
     def _time_up(self, now: float) -> str:
         # The shorter of two steps, because one long gap is set-up or compilation, not a step.
         latest = now - self._last_request
-        step, self._last_step = min(latest, self._last_step), latest
+        step = min(latest, self._last_step)
+        self._last_step = latest
         needed = step + 2.0 * self._longest_checkpoint
         return "the wall-time limit" if now + needed >= self._deadline else ""

@@ -8,7 +8,7 @@ import pytest
 
 import pyqmc_mpi
 from pyqmc_mpi.analyze.__main__ import main
-from pyqmc_mpi.io.checkpoint import peek_checkpoint, save_checkpoint
+from pyqmc_mpi.storage.checkpoint import peek_checkpoint, save_checkpoint
 
 H2 = {
     "title": r"H₂ </title><script>alert(1)</script> & $\frac{$",

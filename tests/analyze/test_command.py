@@ -9,8 +9,8 @@ import pytest
 from launch import python, run_mpi, start_mpi
 from pyqmc_mpi import load_results
 from pyqmc_mpi.estimators import series as column
-from pyqmc_mpi.io.checkpoint import peek_checkpoint
 from pyqmc_mpi.statistics import Estimate
+from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 
 
 def contents(folder):

@@ -8,8 +8,8 @@ from pyscf import gto
 from pyscf.tools.cubegen import Cube
 
 from pyqmc_mpi import load_results
-from pyqmc_mpi.io.results.files import write_results
-from pyqmc_mpi.io.results.summary import summarise
+from pyqmc_mpi.results.files import write_results
+from pyqmc_mpi.results.summary import summarise
 from pyqmc_mpi.statistics import reblock
 
 COMPONENTS = {

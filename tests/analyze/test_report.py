@@ -15,7 +15,7 @@ from pyqmc_mpi.analyze.report import report_page
 from pyqmc_mpi.analyze.runs import Run
 from pyqmc_mpi.analyze.sections import sections
 from pyqmc_mpi.estimators import series as column
-from pyqmc_mpi.io.results.summary import summarise
+from pyqmc_mpi.results.summary import summarise
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 MARKUP = r"<script src='x'>&amp;</pre>$\frac{$"

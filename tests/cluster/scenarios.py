@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 from pyqmc_mpi.errors import RunError
-from pyqmc_mpi.io.checkpoint import load_checkpoint, save_checkpoint, transfer
 from pyqmc_mpi.parallel.launch import abort
 from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.storage.checkpoint import load_checkpoint, save_checkpoint, transfer
 
 WIDTH = 13
 # The walkers on each of three ranks. "large" is several blocks of the streamed writer.

@@ -11,16 +11,16 @@ import pytest
 from cluster.scenarios import load_step, rows, save_step
 from launch import python, run_mpi
 from pyqmc_mpi.errors import RunError
-from pyqmc_mpi.io.atomic import replacing
-from pyqmc_mpi.io.checkpoint import (
+from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.storage.atomic import replacing
+from pyqmc_mpi.storage.checkpoint import (
     load_checkpoint,
     peek_checkpoint,
     read_tree,
     save_checkpoint,
     write_tree,
 )
-from pyqmc_mpi.io.checkpoint.layout import partial_checksum
-from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.storage.checkpoint.layout import partial_checksum
 
 # tests/cluster/format_1.h5 holds this tree and rows(range(3)); neither may ever change.
 TREE = {
@@ -145,7 +145,7 @@ def test_a_folder_may_have_a_colon_in_its_name(world, tmp_path):
 
 def test_peeking_does_not_load_mpi(current):
     code = (
-        "import sys, pathlib; from pyqmc_mpi.io.checkpoint import peek_checkpoint;"
+        "import sys, pathlib; from pyqmc_mpi.storage.checkpoint import peek_checkpoint;"
         "print(peek_checkpoint(pathlib.Path())['step'], 'mpi4py' in sys.modules)"
     )
     assert run_mpi(None, python("-c", code), cwd=current.parent).stdout == "2 False\n"

@@ -9,8 +9,8 @@ import pytest
 
 from cluster.scenarios import LAYOUTS, load_step, rows
 from launch import mpirun, run_mpi, start_mpi
-from pyqmc_mpi.io.checkpoint import peek_checkpoint
 from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 
 
 def succeeds(ranks, command, env):

@@ -8,12 +8,12 @@ import pytest
 
 from launch import python, start_mpi
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io import lock
-from pyqmc_mpi.io.lock import FolderLock
+from pyqmc_mpi.storage import lock
+from pyqmc_mpi.storage.lock import FolderLock
 
 HOLDER = """
 import pathlib, socket, sys, time
-from pyqmc_mpi.io import lock
+from pyqmc_mpi.storage import lock
 if sys.argv[1] == "elsewhere":
     socket.gethostname = lambda: "node17"
 lock.HEARTBEAT_SECONDS = 0.05

@@ -9,10 +9,10 @@ import yaml
 
 import pyqmc_mpi
 from launch import ROOT
-from pyqmc_mpi.hamiltonian.cores import Localization
+from pyqmc_mpi.drivers.context import plain_propagator, sweep
+from pyqmc_mpi.hamiltonian.pseudopotential import Localization
 from pyqmc_mpi.io.input import read_input
-from pyqmc_mpi.methods.context import plain_walk, sweep
-from pyqmc_mpi.methods.optimization.parameters import choose_parameters
+from pyqmc_mpi.optimization.parameters import choose_parameters
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.start import first_walkers, starting_pool
 from pyqmc_mpi.sampling.walkers import build_tile
@@ -124,7 +124,7 @@ def sample_of(trial, count, sweeps=10):
     """Walkers near Psi^2."""
     tile = tile_of(trial)
     walkers = first_walkers(starting_pool(trial), range(count), tile.stream)
-    sweep(plain_walk(tile, trial), walkers, 1, sweeps)
+    sweep(plain_propagator(tile, trial), walkers, 1, sweeps)
     return walkers
 
 

@@ -5,11 +5,12 @@ import math
 import numpy as np
 import pytest
 
-from pyqmc_mpi.methods.branching import IntegerCopies, Reconfiguration, SplitJoin
-from pyqmc_mpi.methods.population import Population
+from pyqmc_mpi.dmc.branching import IntegerCopies, SplitJoin
 from pyqmc_mpi.parallel.balance import balanced_counts, transfers
 from pyqmc_mpi.parallel.exact import join_limbs, split_exactly
 from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.sampling.comb import CombBranching
+from pyqmc_mpi.sampling.population import Population
 from pyqmc_mpi.sampling.walkers import POSITIONS, WEIGHT, sort_keys, walkers_at
 from pyqmc_mpi.simd.random import new_stream
 
@@ -22,8 +23,8 @@ def branched(scheme, step):
     walkers = walkers_at(np.arange(len(WEIGHTS))[:, None, None] * np.ones(3))
     walkers[:, WEIGHT] = WEIGHTS
     population = Population.spread(World(), walkers)
-    fate = scheme.decide(population.walkers, step)
-    population.branch(scheme, fate, population.census(fate), step)
+    offspring = scheme.decide(population.walkers, step)
+    population.branch(scheme, offspring, population.census(offspring), step)
     assert population.size == len(population.walkers)
     return population.walkers
 
@@ -37,7 +38,7 @@ def test_split_join_conserves_the_total_weight_and_bounds_each():
 
 
 @pytest.mark.parametrize(
-    "scheme", [SplitJoin(STREAM), IntegerCopies(STREAM), Reconfiguration(STREAM, 12)]
+    "scheme", [SplitJoin(STREAM), IntegerCopies(STREAM), CombBranching(STREAM, 12)]
 )
 def test_every_walker_keeps_its_weight_on_average(scheme):
     families = (branched(scheme, step) for step in range(1, 8001))

@@ -19,10 +19,10 @@ from physics.cases import (
     trial_of,
 )
 from pyqmc_mpi import RunError, load_results
-from pyqmc_mpi.hamiltonian.cores import SemiLocal
-from pyqmc_mpi.methods.context import plain_walk, sweep
-from pyqmc_mpi.methods.propagation import Walk
-from pyqmc_mpi.sampling.probe import evaluate
+from pyqmc_mpi.drivers.context import plain_propagator, sweep
+from pyqmc_mpi.drivers.propagator import Propagator
+from pyqmc_mpi.hamiltonian.pseudopotential import Semilocal
+from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.sampling.walkers import POSITIONS
 from pyqmc_mpi.simd import LaneTable, method
 
@@ -59,8 +59,8 @@ def test_li2_gives_its_fixed_node_energy(crossing):
 
 
 def test_rejected_crossings_keep_every_walker_in_its_pocket(tmp_path):
-    from pyqmc_mpi.io.checkpoint import load_checkpoint
     from pyqmc_mpi.parallel.world import World
+    from pyqmc_mpi.storage.checkpoint import load_checkpoint
 
     def changed_signs(crossing):
         keys = {"timestep": 0.2, "steps": 2000, "branching": "none", "window": 0.2, "walkers": 64}
@@ -176,13 +176,13 @@ def test_lih_with_pseudopotentials_reaches_full_ci(localization):
     assert_near(run(setup, *stages)["energy"], -0.7884, 4e-4, 1e-3)
 
 
-class Jumps(Walk):
-    cores: SemiLocal
+class TMoves(Propagator):
+    pseudopotential: Semilocal
 
     @method
     def step(self, sums: LaneTable) -> None:
-        self.cores.energies()
-        self.cores.jump()
+        self.pseudopotential.energies()
+        self.pseudopotential.t_move()
 
 
 def test_t_moves_leave_the_trial_density_stationary():
@@ -190,7 +190,15 @@ def test_t_moves_leave_the_trial_density_stationary():
     trial = trial_of(molecule("Si", "ccecp-cc-pvdz", "two_body", ecp="ccecp"))
     tile, walkers = tile_of(trial, timestep=0.5, points=6), sample_of(trial, 12000, sweeps=20)
     before = walkers.copy()
-    sweep(Jumps(moves=plain_walk(tile, trial).moves, cores=tile.hamiltonian.cores), walkers, 21, 70)
+    sweep(
+        TMoves(
+            moves=plain_propagator(tile, trial).moves,
+            pseudopotential=tile.hamiltonian.pseudopotential,
+        ),
+        walkers,
+        21,
+        70,
+    )
     assert (before != walkers)[:, POSITIONS:].any(axis=1).mean() > 0.5
     change = evaluate(tile, walkers).logarithm - evaluate(tile, before).logarithm
     assert_near({"value": change.mean(), "error": change.std() / np.sqrt(len(change))}, 0, 0.01)

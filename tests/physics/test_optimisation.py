@@ -15,7 +15,7 @@ from physics.cases import (
     trial_of,
 )
 from pyqmc_mpi import InputError
-from pyqmc_mpi.io.trial_file import read_trial, write_trial
+from pyqmc_mpi.storage.trial_file import read_trial, write_trial
 
 VMC = {"vmc": {"steps": 1000}}
 H2 = molecule(diatomic("H", "H", 1.4), "cc-pvtz")

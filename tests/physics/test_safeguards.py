@@ -7,15 +7,15 @@ import yaml
 import pyqmc_mpi
 from physics.cases import molecule, one_slater_function, run, shaken, tile_of, trial_of
 from pyqmc_mpi import RunError, load_results
+from pyqmc_mpi.dmc.driver import Dmc
+from pyqmc_mpi.drivers.chain import Chain
+from pyqmc_mpi.drivers.context import sweep
+from pyqmc_mpi.drivers.propagator import Propagator
 from pyqmc_mpi.estimators import series as column
-from pyqmc_mpi.io.trial_file import write_trial
-from pyqmc_mpi.methods.chain import Chain
-from pyqmc_mpi.methods.context import sweep
-from pyqmc_mpi.methods.dmc import Dmc
-from pyqmc_mpi.methods.propagation import Walk
 from pyqmc_mpi.sampling.moves import build_moves
 from pyqmc_mpi.sampling.proposals import PROPOSALS
 from pyqmc_mpi.sampling.walkers import positions_of, walkers_at
+from pyqmc_mpi.storage.trial_file import write_trial
 
 HELIUM = {"system": {"units": "bohr", "atoms": [["He", 0, 0, 0]]}, "seed": 1}
 
@@ -31,9 +31,10 @@ def shift_dmc(monkeypatch, shift):
     """Add `shift(timestep)` to every energy that DMC records."""
 
     def reduce(self, *arguments):
-        rows, *rest = Chain.reduce(self, *arguments)
+        totals = Chain.reduce(self, *arguments)
+        rows = totals.rows
         rows[:, column.ENERGY] += shift(self.timestep) * rows[:, column.WEIGHT]
-        return rows, *rest
+        return totals
 
     monkeypatch.setattr(Dmc, "reduce", reduce)
 
@@ -100,7 +101,10 @@ def test_one_stuck_electron_is_freed_while_the_others_move(stuck):
         walkers = walkers_at(positions)
         proposal = PROPOSALS["plain"](trial.system, 0.03)
         sweep(
-            Walk(moves=build_moves(tile_of(trial), proposal, False, True, ageing)), walkers, 1, 1000
+            Propagator(moves=build_moves(tile_of(trial), proposal, False, True, ageing)),
+            walkers,
+            1,
+            1000,
         )
         return (positions_of(walkers, 4) != positions).any(axis=2)
 

@@ -18,10 +18,10 @@ from physics.cases import (
     tile_of,
     trial_of,
 )
-from pyqmc_mpi.methods.context import plain_walk, sweep
-from pyqmc_mpi.methods.propagation import Walk
+from pyqmc_mpi.drivers.context import plain_propagator, sweep
+from pyqmc_mpi.drivers.propagator import Propagator
+from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.sampling.moves import build_moves
-from pyqmc_mpi.sampling.probe import evaluate
 from pyqmc_mpi.sampling.proposals import PROPOSALS
 from pyqmc_mpi.sampling.walkers import positions_of, walkers_at
 
@@ -47,10 +47,10 @@ def test_every_proposal_samples_a_known_density(name, size, together):
     walkers = walkers_at(np.random.default_rng(0).standard_normal((10000, 2, 3)) + [0, 0, 0.01])
     tile = tile_of(trial)
     # Plain drift cannot leave the side of a node in reasonable time, so all start near the answer.
-    sweep(plain_walk(tile, trial), walkers, 1, 30)
+    sweep(plain_propagator(tile, trial), walkers, 1, 30)
     before = positions_of(walkers, 2)
     sweep(
-        Walk(moves=build_moves(tile, PROPOSALS[name](trial.system, size), together)),
+        Propagator(moves=build_moves(tile, PROPOSALS[name](trial.system, size), together)),
         walkers,
         31,
         100,
@@ -150,7 +150,10 @@ def test_an_electron_on_a_nucleus_gives_no_nan_and_leaves(name, offset):
     walkers = walkers_at(positions)
     assert np.isfinite(evaluate(tile, walkers).energy).all()
     sweep(
-        Walk(moves=build_moves(tile, PROPOSALS[name](trial.system, 0.05), False)), walkers, 1, 100
+        Propagator(moves=build_moves(tile, PROPOSALS[name](trial.system, 0.05), False)),
+        walkers,
+        1,
+        100,
     )
     assert np.isfinite(evaluate(tile, walkers).energy).all()
     if offset or name != "spherical":  # which scales the radius, and so cannot leave exactly zero

@@ -7,9 +7,9 @@ import pytest
 
 import pyqmc_mpi
 from physics.cases import assert_near, diatomic, molecule, run, tile_of, trial_of
-from pyqmc_mpi.methods.context import plain_walk, sweep
-from pyqmc_mpi.methods.optimization.comparison import Reweighted
-from pyqmc_mpi.methods.optimization.driver import Optimization
+from pyqmc_mpi.drivers.context import plain_propagator, sweep
+from pyqmc_mpi.optimization.comparison import Reweighted
+from pyqmc_mpi.optimization.driver import Optimization
 from pyqmc_mpi.sampling.proposals.transfer import has_distant_fragments
 from pyqmc_mpi.sampling.walkers import positions_of, walkers_at
 from pyqmc_mpi.statistics import Estimate
@@ -24,7 +24,7 @@ def test_transfers_give_each_fragment_its_share():
     trial = trial_of(molecule(diatomic("H", "H", 40.0), {"slater": slater}, "none"))
     start = np.random.default_rng(0).standard_normal((20000, 2, 3)) + [0, 0, -20]
     walkers = walkers_at(start)
-    sweep(plain_walk(tile_of(trial), trial), walkers, 1, 150)
+    sweep(plain_propagator(tile_of(trial), trial), walkers, 1, 150)
     points = positions_of(walkers, 2).reshape(-1, 3)
     right = points[points[:, 2] > 0]
     assert len(right) / len(points) == pytest.approx(0.2, abs=0.007)  # 3.5 standard errors
@@ -67,7 +67,7 @@ def test_a_step_that_fails_on_its_own_samples_is_not_taken(misled):
 
 
 def test_a_bad_step_that_slips_through_is_undone(misled, monkeypatch):
-    monkeypatch.setattr("pyqmc_mpi.methods.optimization.driver._holds", lambda *_: True)
+    monkeypatch.setattr("pyqmc_mpi.optimization.driver._holds", lambda *_: True)
     optimisation, vmc = run(H2, {"optimize": {"iterations": 4}}, {"vmc": {"steps": 200}})["stages"]
     bad, undone = optimisation["iterations"][2:]
     assert bad["accepted"] and bad["energy"]["value"] > -0.9

@@ -20,12 +20,11 @@ from physics.cases import (
     tile_of,
     trial_of,
 )
-from pyqmc_mpi.methods.optimization.derivatives import Differentiator
-from pyqmc_mpi.methods.optimization.parameters import choose_parameters
-from pyqmc_mpi.sampling.probe import evaluate
+from pyqmc_mpi.optimization.derivatives import Differentiator
+from pyqmc_mpi.optimization.parameters import choose_parameters
+from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.sampling.walkers import positions_of, walkers_at
-from pyqmc_mpi.simd import Bundle, LaneTable, VectorList, method, splat, zeros
-from pyqmc_mpi.simd.values import Lanes, Vector
+from pyqmc_mpi.simd import Bundle, Lanes, LaneTable, Vector, VectorList, method, splat, zeros
 from pyqmc_mpi.wavefunction.orbitals import build_orbitals
 from pyqmc_mpi.wavefunction.psi import Psi, begin_move, end_move, try_move
 

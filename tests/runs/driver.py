@@ -13,8 +13,8 @@ from unittest.mock import patch
 import numpy as np
 
 import pyqmc_mpi
-from pyqmc_mpi.methods.context import Context
-from pyqmc_mpi.methods.dmc import Dmc
+from pyqmc_mpi.dmc.driver import Dmc
+from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.parallel import balance
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.workflow.job import _Supervisor
@@ -31,13 +31,13 @@ def place_of(state):
 
 def run_until(place, source, output):
     """Steps are taken one at a time, so that the stop is seen at the very place."""
-    attend = _Supervisor.attend
+    handle_requests = _Supervisor.handle_requests
 
-    def attend_or_stop(self, requests):
-        attend(self, [place_of(self.state) >= place, requests[1]])
+    def handle_or_stop(self, requests):
+        handle_requests(self, [place_of(self.state) >= place, requests[1]])
 
     with (
-        patch.object(_Supervisor, "attend", attend_or_stop),
+        patch.object(_Supervisor, "handle_requests", handle_or_stop),
         patch.object(Context, "steps_at_a_time", lambda *_: 1),
     ):
         return pyqmc_mpi.run(source, output)

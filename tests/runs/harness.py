@@ -10,7 +10,7 @@ import yaml
 from launch import python, run_mpi
 from pyqmc_mpi import load_results
 from pyqmc_mpi.estimators.series import BALANCE
-from pyqmc_mpi.io.checkpoint import peek_checkpoint
+from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from runs.inputs import long_run
 
 TIMEOUT = 300  # leaves room to compile the kernels

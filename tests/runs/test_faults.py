@@ -98,7 +98,7 @@ BREAK_RANK_1 = """
 import sys
 from mpi4py import MPI
 from pyqmc_mpi.__main__ import main
-from pyqmc_mpi.methods.dmc import Dmc
+from pyqmc_mpi.dmc.driver import Dmc
 advance = Dmc.advance
 def failing(self, steps):
     if MPI.COMM_WORLD.rank == 1 and self.record.step > 30:
@@ -129,7 +129,7 @@ def test_an_error_on_one_rank_ends_all_and_the_run_resumes(tmp_path, fault, text
 SERIAL_H5PY = """
 import sys, types, h5py
 h5py.get_config = lambda: types.SimpleNamespace(mpi=False)
-from pyqmc_mpi.io.checkpoint import transfer
+from pyqmc_mpi.storage.checkpoint import transfer
 from pyqmc_mpi.__main__ import main
 del transfer._collective
 sys.exit(main())
@@ -206,7 +206,7 @@ with patch("{module}.{function}", cramped):
 
 @pytest.mark.parametrize(
     ("module", "function"),
-    [("pyqmc_mpi.workflow.folder", "write_trial"), ("pyqmc_mpi.io.results.files", "_write_series")],
+    [("pyqmc_mpi.workflow.folder", "write_trial"), ("pyqmc_mpi.results.files", "_write_series")],
 )
 def test_no_room_for_another_hdf5_file_is_no_crash(tmp_path, module, function):
     path = write_input(tmp_path / "run.yaml", SHORT)

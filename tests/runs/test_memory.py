@@ -12,7 +12,7 @@ from validation.cluster import million_walkers
 WATCHED = """
 import json, pathlib, resource, sys
 import pyqmc_mpi
-from pyqmc_mpi.methods.dmc import Dmc
+from pyqmc_mpi.dmc.driver import Dmc
 advance, resident = Dmc.advance, {}
 def watched(self, steps):
     if self.record.step in (10_000, 110_000):

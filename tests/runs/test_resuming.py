@@ -6,7 +6,7 @@ import pytest
 
 import pyqmc_mpi
 from pyqmc_mpi.estimators.series import WALKERS
-from pyqmc_mpi.io.checkpoint import peek_checkpoint
+from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from runs.harness import differences, drive, records, steps_taken
 from runs.inputs import HE, LI2, OBSERVABLES, dmc, optimize, run_of, slater_atom, vmc
 

@@ -21,7 +21,7 @@ from pyqmc_mpi.simd import (
 from pyqmc_mpi.simd.random import Stream, new_stream, normal_vector
 
 
-class Probe(Bundle):
+class Evaluator(Bundle):
     @method
     def functions(self, x: LaneList, out: LaneTable) -> None:
         for k in range(len(x)):
@@ -44,7 +44,7 @@ class Probe(Bundle):
         return x
 
 
-class Scaling(Probe):
+class Scaling(Evaluator):
     factor: float
 
     @method
@@ -52,7 +52,7 @@ class Scaling(Probe):
         return self.factor * x
 
 
-class Broken(Probe):
+class Broken(Evaluator):
     @method
     def rule(self, x: Lanes) -> Lanes:
         return x.no_such_thing
@@ -62,7 +62,7 @@ def test_functions_match_numpy_and_scipy():
     size = np.concatenate([np.geomspace(1e-100, 290, 2000), np.linspace(0.01, 8, 2000)])
     x = np.concatenate([size, -size])
     out = np.empty((6, len(x) // 8, 8))
-    Probe().functions(x.reshape(-1, 8), out)
+    Evaluator().functions(x.reshape(-1, 8), out)
     out = out.reshape(6, -1)
     angle = 2 * np.pi * (x - np.round(x))
     np.testing.assert_allclose(out[0], np.exp(x), rtol=1e-15)
@@ -88,7 +88,7 @@ def test_philox_gives_the_known_answers(counter, key, expected):
 def test_normal_vectors_are_normal_and_uncorrelated():
     stream, out = new_stream(1, "test"), np.empty((20000, 3, 8))
     stream.identifier[0] = np.arange(8)
-    Probe().normals(stream, out)
+    Evaluator().normals(stream, out)
     assert stats.kstest(out.ravel(), "norm").pvalue > 1e-3
     correlations = np.corrcoef(out.reshape(len(out), -1).T) - np.eye(24)
     assert abs(correlations).max() < 4.5 / np.sqrt(len(out))
@@ -114,4 +114,4 @@ def test_a_failure_to_compile_a_callee_reaches_python():
 
 def test_an_array_of_the_wrong_layout_is_refused():
     with pytest.raises(TypeError, match="shape"):
-        Probe().apply(np.ones((1, 4)))
+        Evaluator().apply(np.ones((1, 4)))

@@ -13,7 +13,8 @@ _MOST_CELLS = 10**7
 
 class _Shells(Observable):
     def __init__(self, radius: float, bins: int) -> None:
-        self.size, self.width = bins, radius / bins
+        self.size = bins
+        self.width = radius / bins
         self.edges = np.arange(bins + 1) * self.width
 
     def distances(self, positions: Floats) -> Floats:
@@ -55,8 +56,10 @@ class GridDensity(Observable):
     blocked = False
 
     def __init__(self, system: System, spacing: float, margin: float) -> None:
-        low, high = system.positions.min(axis=0) - margin, system.positions.max(axis=0) + margin
-        self.spacing, self.shape = spacing, np.ceil((high - low) / spacing).astype(int) + 1
+        low = system.positions.min(axis=0) - margin
+        high = system.positions.max(axis=0) + margin
+        self.spacing = spacing
+        self.shape = np.ceil((high - low) / spacing).astype(int) + 1
         self.corner = (low + high - (self.shape - 1) * spacing) / 2
         self.size = int(np.prod(self.shape, dtype=float))
         if self.size > _MOST_CELLS:

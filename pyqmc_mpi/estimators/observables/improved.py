@@ -25,7 +25,9 @@ class ImprovedRadialDensity(Observable):
     improved = True
 
     def __init__(self, origin: Floats, radius: float, bins: int) -> None:
-        self.origin, self.size, self.width = origin, bins, radius / bins
+        self.origin = origin
+        self.size = bins
+        self.width = radius / bins
 
     def sums(self, sample: Sample) -> Integers:
         assert sample.drift is not None
@@ -52,13 +54,15 @@ class DensityAtPoints(Observable):
     improved = True
 
     def __init__(self, system: System, points: Floats) -> None:
-        self.points, self.size = points, len(points)
+        self.points = points
+        self.size = len(points)
         on_nucleus = length(points[:, None] - system.positions) < 1e-6
         self.cusps = on_nucleus @ np.array([float(atom.cusp) for atom in system.atoms])
 
     def sums(self, sample: Sample) -> Integers:
         assert sample.drift is not None and sample.laplacian is not None
-        curvature, terms = 2 * (sample.laplacian + inner(sample.drift, sample.drift)), []
+        curvature = 2 * (sample.laplacian + inner(sample.drift, sample.drift))
+        terms = []
         for point, charge in zip(self.points, self.cusps, strict=True):
             r = length(sample.positions - point)
             along = inner(sample.drift, sample.positions - point)

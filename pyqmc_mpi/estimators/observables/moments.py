@@ -16,7 +16,8 @@ class _Multipole(Observable):
     names: tuple[str, ...]
 
     def __init__(self, system: System, origin: Floats) -> None:
-        self.origin, self.size = origin, len(self.names)
+        self.origin = origin
+        self.size = len(self.names)
         self.nuclear = np.array(self.components(system.positions - origin)) @ system.charges
 
     def components(self, r: Floats) -> list[Floats]:
@@ -54,7 +55,8 @@ class Moments(Observable):
     size = 6
 
     def __init__(self, system: System, origin: Floats) -> None:
-        self.origin, self.pairs = origin, np.triu_indices(system.electrons, 1)
+        self.origin = origin
+        self.pairs = np.triu_indices(system.electrons, 1)
         self.counts = np.repeat([system.electrons, max(len(self.pairs[0]), 1)], 3)
 
     def sums(self, sample: Sample) -> Integers:

@@ -1,7 +1,7 @@
 """The electron count, and what must agree with it.
 
 Counts here include the cores of pseudopotentials, which are known only once those are loaded.
-Cores are even, so parity is already decided.
+PseudopotentialKernel are even, so parity is already decided.
 """
 
 from pyqmc_mpi.errors import InputError

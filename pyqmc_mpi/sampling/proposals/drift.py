@@ -2,7 +2,7 @@
 
 import math
 
-from pyqmc_mpi.sampling.proposals.proposal import Proposal, drift_share
+from pyqmc_mpi.sampling.proposals.proposal import Proposal, averaged_drift_factor
 from pyqmc_mpi.simd import Lanes, Vector, dot, exp, kernel, method, splat
 from pyqmc_mpi.simd.random import Stream, normal_vector
 
@@ -28,5 +28,8 @@ class Drift(Proposal):
 def _drifted(proposal: Drift, start: Vector, drift: Vector) -> Vector:
     timestep = proposal.size[0]
     return (
-        start + timestep * drift_share(dot(drift, drift), splat(proposal.limit), timestep) * drift
+        start
+        + timestep
+        * averaged_drift_factor(dot(drift, drift), splat(proposal.limit), timestep)
+        * drift
     )

@@ -9,7 +9,7 @@ about the nucleus instead:
 
 import math
 
-from pyqmc_mpi.sampling.proposals.proposal import Proposal, drift_share, nearest_nucleus
+from pyqmc_mpi.sampling.proposals.proposal import Proposal, averaged_drift_factor, nearest_nucleus
 from pyqmc_mpi.simd import (
     FloatList,
     Lanes,
@@ -72,10 +72,13 @@ def _limit(cosine: Lanes, scaled_distance: Lanes) -> Lanes:
 def _mixture(proposal: NuclearDrift, start: Vector, drift: Vector) -> Mixture:
     timestep = proposal.size[0]
     nucleus, charge = nearest_nucleus(proposal.nuclei, proposal.charges, start)
-    z, speed = norm(start - nucleus), norm(drift)
+    z = norm(start - nucleus)
+    speed = norm(drift)
     outward = (start - nucleus) / z
     radial = dot(drift, outward)
-    time = timestep * drift_share(speed * speed, _limit(radial / speed, charge * z), timestep)
+    time = timestep * averaged_drift_factor(
+        speed * speed, _limit(radial / speed, charge * z), timestep
+    )
     reach = z + time * radial
     height = maximum(reach, 0.0)
     sideways = 2.0 * height / (z + height) * time * (drift - radial * outward)

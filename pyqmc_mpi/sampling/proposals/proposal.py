@@ -35,12 +35,12 @@ class Proposal(Bundle):
 
     @method
     def limit_at(self, start: Vector, drift: Vector) -> Lanes:
-        """a in `drift_share`."""
+        """a in `averaged_drift_factor`."""
         return splat(1.0)
 
 
 @kernel
-def drift_share(speed_squared: Lanes, a: Lanes, timestep: float) -> Lanes:
+def averaged_drift_factor(speed_squared: Lanes, a: Lanes, timestep: float) -> Lanes:
     """The share of the drift left when it is averaged over a step that starts near a node."""
     return 2.0 / (1.0 + sqrt(1.0 + 2.0 * timestep * a * speed_squared))
 
@@ -48,11 +48,13 @@ def drift_share(speed_squared: Lanes, a: Lanes, timestep: float) -> Lanes:
 @kernel
 def nearest_nucleus(nuclei: VectorList, charges: FloatList, point: Vector) -> tuple[Vector, Lanes]:
     """Its position and charge."""
-    nucleus, charge = nuclei[0], splat(charges[0])
+    nucleus = nuclei[0]
+    charge = splat(charges[0])
     least = dot(point - nucleus, point - nucleus)
     for n in range(1, len(nuclei)):
         square = dot(point - nuclei[n], point - nuclei[n])
         nearer = square < least
-        nucleus, charge = where(nearer, nuclei[n], nucleus), where(nearer, charges[n], charge)
+        nucleus = where(nearer, nuclei[n], nucleus)
+        charge = where(nearer, charges[n], charge)
         least = where(nearer, square, least)
     return nucleus, charge

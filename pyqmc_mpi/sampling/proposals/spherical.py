@@ -62,22 +62,25 @@ class Spherical(Proposal):
         sine, cosine = sincos_turns(u3)
         side = perpendicular(outward)
         across = sqrt(drop * (2.0 - drop)) * (cosine * side + sine * cross(outward, side))
-        lean = _lean(drift, outward, across, middle)
-        turn = where(2.0 * u4 < 1.0 + lean, 1.0, -1.0)
+        bias = _azimuthal_bias(drift, outward, across, middle)
+        turn = where(2.0 * u4 < 1.0 + bias, 1.0, -1.0)
         point = nucleus + r * ratio * ((1.0 - drop) * outward + turn * across)
-        density = height * (1.0 + turn * lean) / (area * cone * ratio * ratio * r * r * r)
+        density = height * (1.0 + turn * bias) / (area * cone * ratio * ratio * r * r * r)
         return point, density, dot(point - start, point - start)
 
     @method
     def density(self, start: Vector, drift: Vector, end: Vector) -> Lanes:
         nucleus, charge = nearest_nucleus(self.nuclei, self.charges, start)
-        r, s = norm(start - nucleus), norm(end - nucleus)
-        outward, direction = (start - nucleus) / r, (end - nucleus) / s
+        r = norm(start - nucleus)
+        s = norm(end - nucleus)
+        outward = (start - nucleus) / r
+        direction = (end - nucleus) / s
         area = self.tabulate(r, dot(drift, outward), maximum(charge, 0.0))
-        middle, cosine = 0.5 * (r + s), dot(direction, outward)
+        middle = 0.5 * (r + s)
+        cosine = dot(direction, outward)
         cone = _cone(charge * middle)
-        lean = _lean(drift, outward, direction - cosine * outward, middle)
-        density = _height_at(self, s / r) * (1.0 + lean) / (area * cone * s * s * r)
+        bias = _azimuthal_bias(drift, outward, direction - cosine * outward, middle)
+        density = _height_at(self, s / r) * (1.0 + bias) / (area * cone * s * s * r)
         return where(1.0 - cosine <= cone, density, 0.0)
 
     @method
@@ -109,12 +112,19 @@ def _directing_function(r: Lanes, slope: Lanes, cusp: Lanes) -> tuple[Lanes, Lan
 @kernel
 def _draw_radius(proposal: Spherical, area: Lanes) -> tuple[Lanes, Lanes]:
     """The s / r up to which the area under the heights is `area`, and the height there."""
-    start, low, slope, left = splat(0.0), splat(1.0), splat(0.0), splat(0.0)
+    start = splat(0.0)
+    low = splat(1.0)
+    slope = splat(0.0)
+    left = splat(0.0)
     for k in range(_NODES - 1):
-        here, width = area >= 0.0, proposal.nodes[k + 1] - proposal.nodes[k]
-        lower, upper = proposal.heights[k], proposal.heights[k + 1]
-        start, low = where(here, proposal.nodes[k], start), where(here, lower, low)
-        slope, left = where(here, (upper - lower) * (1.0 / width), slope), where(here, area, left)
+        here = area >= 0.0
+        width = proposal.nodes[k + 1] - proposal.nodes[k]
+        lower = proposal.heights[k]
+        upper = proposal.heights[k + 1]
+        start = where(here, proposal.nodes[k], start)
+        low = where(here, lower, low)
+        slope = where(here, (upper - lower) * (1.0 / width), slope)
+        left = where(here, area, left)
         area -= 0.5 * width * (lower + upper)
     height = sqrt(maximum(low * low + 2.0 * slope * left, 0.0))
     return start + 2.0 * left / (low + height), height
@@ -137,7 +147,7 @@ def _cone(scaled_radius: Lanes) -> Lanes:
 
 
 @kernel
-def _lean(drift: Vector, outward: Vector, across: Vector, middle: Lanes) -> Lanes:
+def _azimuthal_bias(drift: Vector, outward: Vector, across: Vector, middle: Lanes) -> Lanes:
     """t cos(phi) in the azimuth's density 1 + t cos(phi), t = min(1, v_perp middle sin(theta))."""
     sideways = drift - dot(drift, outward) * outward
     return dot(sideways, across) * minimum(middle, 1.0 / (norm(sideways) * norm(across)))

@@ -23,7 +23,7 @@ from pyqmc_mpi.wavefunction.distances import SCALED, Distances, Geometry
 from pyqmc_mpi.wavefunction.jastrow.polynomials import (
     add_power_energies,
     add_powers,
-    flat_shapes,
+    cuspless_basis,
     radial_polynomial,
 )
 from pyqmc_mpi.wavefunction.jastrow.term import Term, TermKernel
@@ -39,11 +39,13 @@ class PairKernel(TermKernel):
 
     @method
     def partial(self, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
-        value, gradient = splat(0.0), zero_of(self.positions)
+        value = splat(0.0)
+        gradient = zero_of(self.positions)
         for other in range(len(self.positions)):
             if other != e:
                 u, slope, _ = _pair(self, e, row, other)
-                value, gradient = value + u, gradient + slope * (point - self.positions[other])
+                value = value + u
+                gradient = gradient + slope * (point - self.positions[other])
         return value, gradient
 
     @method
@@ -56,10 +58,12 @@ class PairKernel(TermKernel):
     @method
     def add_derivatives(self, out: JetList) -> None:
         for e in range(len(out)):
-            own, point = out[e], self.positions[e]
+            own = out[e]
+            point = self.positions[e]
             for other in range(e):
                 u, slope, laplacian = _pair(self, e, e, other)
-                gradient, theirs = slope * (point - self.positions[other]), out[other]
+                gradient = slope * (point - self.positions[other])
+                theirs = out[other]
                 own += jet(u, gradient, laplacian)
                 out[other] = jet(
                     theirs.value, theirs.gradient - gradient, theirs.laplacian + laplacian
@@ -70,10 +74,13 @@ class PairKernel(TermKernel):
     def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
         for e in range(len(drift)):
             for other in range(e):
-                first, distance = _unlike(self, e, other) * _TERMS, self.distances.table[e, other]
-                push = dot(drift[e] - drift[other], self.positions[e] - self.positions[other])
+                first = _unlike(self, e, other) * _TERMS
+                distance = self.distances.table[e, other]
+                drift_dot_r = dot(
+                    drift[e] - drift[other], self.positions[e] - self.positions[other]
+                )
                 add_powers(values, first, _TERMS, distance[SCALED], splat(1.0))
-                add_power_energies(energies, first, _TERMS, distance, push, self.scale, 2.0)
+                add_power_energies(energies, first, _TERMS, distance, drift_dot_r, self.scale, 2.0)
 
     @method
     def add_partial_features(self, s: int, row: int, weight: Lanes, out: LaneList) -> None:
@@ -104,7 +111,7 @@ class ElectronElectron(Term):
         return cls(scale, np.zeros((2, order - 1)))
 
     def feature_map(self, system: System) -> Floats:
-        return np.asarray(np.kron(np.eye(2), flat_shapes(self.parameters.shape[1] + 1, _TERMS)))
+        return np.asarray(np.kron(np.eye(2), cuspless_basis(self.parameters.shape[1] + 1, _TERMS)))
 
     def kernel(self, geometry: Geometry) -> PairKernel:
         system = geometry.system

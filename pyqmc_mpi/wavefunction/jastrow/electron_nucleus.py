@@ -1,4 +1,4 @@
-"""The electron-nucleus term, and its short-ranged twin that gives cuspless orbitals their cusp."""
+"""The electron-nucleus term, and a short-ranged one that gives cuspless orbitals their cusp."""
 
 import numpy as np
 
@@ -26,7 +26,7 @@ from pyqmc_mpi.wavefunction.expansion import Shell
 from pyqmc_mpi.wavefunction.jastrow.polynomials import (
     add_power_energies,
     add_powers,
-    flat_shapes,
+    cuspless_basis,
     radial_polynomial,
 )
 from pyqmc_mpi.wavefunction.jastrow.term import Term, TermKernel, elements_of
@@ -66,12 +66,17 @@ class NucleusKernel(TermKernel):
 
     @method
     def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
-        table, nuclei, scales = self.distances.table, self.distances.partners, self.distances.scales
+        table = self.distances.table
+        nuclei = self.distances.particles
+        scales = self.distances.scales
         for e in range(len(drift)):
             self.add_partial_features(0, e, splat(1.0), values)
             for n in range(len(nuclei)):
-                first, push = self.kinds[n] * _TERMS, dot(drift[e], self.positions[e] - nuclei[n])
-                add_power_energies(energies, first, _TERMS, table[e, n], push, scales[n], 1.0)
+                first = self.kinds[n] * _TERMS
+                drift_dot_r = dot(drift[e], self.positions[e] - nuclei[n])
+                add_power_energies(
+                    energies, first, _TERMS, table[e, n], drift_dot_r, scales[n], 1.0
+                )
 
     @method
     def add_partial_features(self, s: int, row: int, weight: Lanes, out: LaneList) -> None:
@@ -82,12 +87,13 @@ class NucleusKernel(TermKernel):
 
 @kernel
 def _one_electron(term: NucleusKernel, row: int, point: Vector) -> Jet:
-    total, distances = jet(0.0, 0.0, 0.0), term.distances
+    total = jet(0.0, 0.0, 0.0)
+    distances = term.distances
     for n in range(len(term.kinds)):
         value, slope, laplacian = radial_polynomial(
             term.coefficients[term.kinds[n]], _TERMS, distances.table[row, n], distances.scales[n]
         )
-        total += jet(value, slope * (point - distances.partners[n]), laplacian)
+        total += jet(value, slope * (point - distances.particles[n]), laplacian)
     return total
 
 
@@ -112,7 +118,7 @@ class ElectronNucleus(Term):
         return cls(scale, np.zeros((len(elements_of(system)[0]), _DEGREE - 1)))
 
     def feature_map(self, system: System) -> Floats:
-        return np.asarray(np.kron(np.eye(len(self.parameters)), flat_shapes(_DEGREE, _TERMS)))
+        return np.asarray(np.kron(np.eye(len(self.parameters)), cuspless_basis(_DEGREE, _TERMS)))
 
     def kernel(self, geometry: Geometry) -> NucleusKernel:
         system = geometry.system

@@ -11,18 +11,20 @@ from pyqmc_mpi.simd import (
 )
 from pyqmc_mpi.wavefunction.distances import SCALED
 from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
+    FIRST_NUCLEUS,
     HALF,
     PANEL,
     ROWS,
+    SECOND_NUCLEUS,
     SLOPE,
     UNLIKE,
-    Group,
     Panels,
-    fold,
-    groups,
-    inner,
-    nuclear_shapes,
-    radial_shape,
+    SpinGroup,
+    add_dot,
+    contract_coefficients,
+    nuclear_functions,
+    radial_function,
+    spin_groups,
 )
 
 
@@ -30,9 +32,10 @@ from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
 def cross_terms(term: Panels, e: int) -> Lanes:
     """The part of lap U_e that is 2 grad a . grad b."""
     fill_pair_slopes(term, e)
-    total, (like, unlike) = splat(0.0), groups(term, int(e >= term.up), range(len(term.positions)))
+    total = splat(0.0)
+    (like, unlike) = spin_groups(term, int(e >= term.up), range(len(term.positions)))
     for panel in range(len(term.panels)):
-        slopes = nuclear_shapes(term, panel, e, lane_registers(3, PANEL))[SLOPE]
+        slopes = nuclear_functions(term, panel, e, lane_registers(3, PANEL))[SLOPE]
         total += _cross_term(term, panel, e, like, slopes)
         total += _cross_term(term, panel, e, unlike, slopes)
     return total
@@ -41,36 +44,41 @@ def cross_terms(term: Panels, e: int) -> Lanes:
 @kernel
 def fill_pair_slopes(term: Panels, e: int) -> None:
     for other in range(len(term.positions)):
-        t, d = term.to_electrons.table[e, other, SCALED], term.positions[e] - term.positions[other]
+        t = term.to_electrons.table[e, other, SCALED]
+        d = term.positions[e] - term.positions[other]
         term.pair_squares[other] = dot(d, d)
         for k in range(UNLIKE):
-            term.pair_slopes[other, k] = radial_shape(t, k + 1, term.scale)[SLOPE]
+            term.pair_slopes[other, k] = radial_function(t, k + 1, term.scale)[SLOPE]
 
 
 @kernel
-def _cross_term(term: Panels, panel: int, e: int, group: Group, slopes: LaneList) -> Lanes:
+def _cross_term(term: Panels, panel: int, e: int, group: SpinGroup, slopes: LaneList) -> Lanes:
     _, row, count = group
-    sums, factors = lane_registers(ROWS, PANEL), lane_registers(1, PANEL)[0]
-    mix_over(sums, term, panel, e, group)
+    sums = lane_registers(ROWS, PANEL)
+    factors = lane_registers(1, PANEL)[0]
+    sum_cross_terms(sums, term, panel, e, group)
     for k in range(count):
-        fold(factors, term, panel, row + 1 + k, sums[row + 1 + k])
-    return inner(slopes, factors, splat(0.0))
+        contract_coefficients(factors, term, panel, row + 1 + k, sums[row + 1 + k])
+    return add_dot(splat(0.0), slopes, factors)
 
 
 @kernel
-def mix_over(sums: LaneTable, term: Panels, panel: int, e: int, group: Group) -> None:
+def sum_cross_terms(sums: LaneTable, term: Panels, panel: int, e: int, group: SpinGroup) -> None:
     """sums[k, m] += sum_j 2 (r_eI . grad b_k) a_m(j), by the law of cosines."""
-    if term.panels[panel, 0] == term.panels[panel, 1]:
-        _mix_parts(sums, term, panel, e, group, PANEL)
+    if term.panels[panel, FIRST_NUCLEUS] == term.panels[panel, SECOND_NUCLEUS]:
+        _sum_cross_parts(sums, term, panel, e, group, PANEL)
     else:
-        _mix_parts(sums, term, panel, e, group, HALF)
+        _sum_cross_parts(sums, term, panel, e, group, HALF)
 
 
 @kernel
-def _mix_parts(sums: LaneTable, term: Panels, panel: int, e: int, group: Group, size: int) -> None:
+def _sum_cross_parts(
+    sums: LaneTable, term: Panels, panel: int, e: int, group: SpinGroup, size: int
+) -> None:
     """For a panel whose nuclei have `size` functions each."""
     others, row, count = group
-    squares, theirs = term.nuclear_squares[panel], term.nuclear[panel]
+    squares = term.nuclear_squares[panel]
+    theirs = term.nuclear[panel]
     for other in others:
         for part in range(PANEL // size):
             cosines = term.pair_squares[other] + squares[part, e] - squares[part, other]

@@ -14,7 +14,7 @@ from pyqmc_mpi.simd import (
     splat,
 )
 from pyqmc_mpi.wavefunction.distances import SCALED
-from pyqmc_mpi.wavefunction.jastrow.three_body.cross import fill_pair_slopes, mix_over
+from pyqmc_mpi.wavefunction.jastrow.three_body.cross import fill_pair_slopes, sum_cross_terms
 from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
     ELEMENT,
     HALF,
@@ -28,10 +28,10 @@ from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
     Panels,
     fill_pair_values,
     from_nucleus,
-    groups,
-    nuclear_shapes,
-    radial_shape,
-    sum_over,
+    nuclear_functions,
+    radial_function,
+    spin_groups,
+    sum_over_electrons,
 )
 
 _FEATURES = ROWS * PANEL * PANEL  # per element
@@ -40,10 +40,10 @@ _FEATURES = ROWS * PANEL * PANEL  # per element
 @kernel
 def add_values(term: Panels, s: int, row: int, weight: Lanes, out: LaneList) -> None:
     """out += weight times the features of U_e, for an electron of spin s with this `row`."""
-    for group in groups(term, s, range(len(term.positions))):
+    for group in spin_groups(term, s, range(len(term.positions))):
         fill_pair_values(term, row, group)
     for panel in range(len(term.panels)):
-        a = nuclear_shapes(term, panel, row, lane_registers(3, PANEL))[VALUE]
+        a = nuclear_functions(term, panel, row, lane_registers(3, PANEL))[VALUE]
         sums = _sum_over_all(term, panel, s, lane_registers(ROWS, PANEL))
         _add_products(out, term, panel, sums, a, weight)
 
@@ -66,16 +66,18 @@ def _add_nuclear_energies(
     term: Panels, panel: int, s: int, e: int, drift: Vector, out: LaneList
 ) -> None:
     """out -= b L a + grad a . grad b."""
-    a, on_a = nuclear_shapes(term, panel, e, lane_registers(3, PANEL)), lane_registers(1, PANEL)[0]
+    a = nuclear_functions(term, panel, e, lane_registers(3, PANEL))
+    on_a = lane_registers(1, PANEL)[0]
     for m in range(PANEL):
         d = from_nucleus(term, panel, m // HALF, term.positions[e])
         on_a[m] = 0.5 * a[LAPLACIAN, m] + a[SLOPE, m] * dot(drift, d)
     plain = _sum_over_all(term, panel, s, lane_registers(ROWS, PANEL))
     _add_products(out, term, panel, plain, on_a, splat(-1.0))
-    mixed, everyone = lane_registers(ROWS, PANEL), range(len(term.positions))
-    like, unlike = groups(term, s, everyone)
-    mix_over(mixed, term, panel, e, like)
-    mix_over(mixed, term, panel, e, unlike)
+    mixed = lane_registers(ROWS, PANEL)
+    everyone = range(len(term.positions))
+    like, unlike = spin_groups(term, s, everyone)
+    sum_cross_terms(mixed, term, panel, e, like)
+    sum_cross_terms(mixed, term, panel, e, unlike)
     _add_products(out, term, panel, mixed, a[SLOPE], splat(-0.5))
 
 
@@ -85,21 +87,22 @@ def _add_pair_energies(term: Panels, s: int, e: int, drift: Vector, out: LaneLis
     for other in range(len(term.positions)):
         along = dot(drift, term.positions[e] - term.positions[other])
         for k in range(UNLIKE):
-            shape = radial_shape(term.to_electrons.table[e, other, SCALED], k + 1, term.scale)
+            shape = radial_function(term.to_electrons.table[e, other, SCALED], k + 1, term.scale)
             term.pair_values[other, k] = 0.5 * shape[LAPLACIAN] + shape[SLOPE] * along
     for panel in range(len(term.panels)):
-        a = nuclear_shapes(term, panel, e, lane_registers(3, PANEL))[VALUE]
+        a = nuclear_functions(term, panel, e, lane_registers(3, PANEL))[VALUE]
         driven = _sum_over_all(term, panel, s, lane_registers(ROWS, PANEL))
         for m in range(PANEL):
-            driven[0, m], driven[LIKE + 1, m] = 0.0, 0.0  # L b_0 = 0
+            driven[0, m] = 0.0  # L b_0 = 0
+            driven[LIKE + 1, m] = 0.0
         _add_products(out, term, panel, driven, a, splat(-1.0))
 
 
 @kernel
 def _sum_over_all(term: Panels, panel: int, s: int, sums: LaneTable) -> LaneTable:
-    like, unlike = groups(term, s, range(len(term.positions)))
-    sum_over(sums, term, panel, like, sums[0], False)
-    sum_over(sums, term, panel, unlike, sums[0], False)
+    like, unlike = spin_groups(term, s, range(len(term.positions)))
+    sum_over_electrons(sums, term, panel, like, sums[0], False)
+    sum_over_electrons(sums, term, panel, unlike, sums[0], False)
     return sums
 
 

@@ -27,16 +27,16 @@ from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
     ROWS,
     SLOPE,
     VALUE,
-    Group,
     Panels,
+    SpinGroup,
+    add_dot,
+    contract_coefficients,
     fill_pair_values,
-    fold,
     from_nucleus,
-    groups,
-    inner,
-    nuclear_shapes,
-    radial_shape,
-    sum_over,
+    nuclear_functions,
+    radial_function,
+    spin_groups,
+    sum_over_electrons,
 )
 
 
@@ -53,7 +53,7 @@ class TripleKernel(Panels):
     @method
     def place(self, e: int) -> None:
         for panel in range(len(self.panels)):
-            a = nuclear_shapes(self, panel, e, lane_registers(3, PANEL))
+            a = nuclear_functions(self, panel, e, lane_registers(3, PANEL))
             for m in range(PANEL):
                 self.nuclear[panel, e, m] = a[VALUE, m]
             for half in range(2):
@@ -68,15 +68,15 @@ class TripleKernel(Panels):
     @method
     def refresh(self) -> None:
         for e in range(len(self.positions)):
-            self.earlier[e] = self.share(e, 0, e, e, self.positions[e])
+            self.earlier[e] = self.partial_sum(e, 0, e, e, self.positions[e])
 
     @method
     def end_sweep(self) -> None:
         for e in range(len(self.positions)):
-            self.later[e] = self.share(e, e + 1, len(self.positions), e, self.positions[e])
+            self.later[e] = self.partial_sum(e, e + 1, len(self.positions), e, self.positions[e])
 
     @method
-    def share(self, e: int, first: int, stop: int, row: int, point: Vector) -> Jet:
+    def partial_sum(self, e: int, first: int, stop: int, row: int, point: Vector) -> Jet:
         """The part of U_e that has the electrons from `first` to `stop`, without cross terms."""
         if first == stop:
             return jet(0.0, 0.0, 0.0)
@@ -84,8 +84,10 @@ class TripleKernel(Panels):
 
     @method
     def partial(self, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
-        self.earlier[row] = self.share(e, 0, e, row, point)
-        later = self.later[e] if row == e else self.share(e, e + 1, len(self.later), row, point)
+        self.earlier[row] = self.partial_sum(e, 0, e, row, point)
+        later = (
+            self.later[e] if row == e else self.partial_sum(e, e + 1, len(self.later), row, point)
+        )
         total = self.earlier[row] + later
         return total.value, total.gradient
 
@@ -117,11 +119,12 @@ def _one_electron(
     term: Panels, s: int, others: range, row: int, point: Vector, derivatives: bool
 ) -> Jet:
     """The part of U_e that has `others`, without the cross terms. Its value needs no `point`."""
-    total, (like, unlike) = jet(0.0, 0.0, 0.0), groups(term, s, others)
+    total = jet(0.0, 0.0, 0.0)
+    (like, unlike) = spin_groups(term, s, others)
     fill_pair_values(term, row, like)
     fill_pair_values(term, row, unlike)
     for panel in range(len(term.panels)):
-        a = nuclear_shapes(term, panel, row, lane_registers(3, PANEL))
+        a = nuclear_functions(term, panel, row, lane_registers(3, PANEL))
         factors = lane_registers(1, PANEL)[0]
         _add_factors(factors, term, panel, like, a[VALUE], derivatives)
         _add_factors(factors, term, panel, unlike, a[VALUE], derivatives)
@@ -133,23 +136,24 @@ def _one_electron(
 
 @kernel
 def _add_factors(
-    factors: LaneList, term: Panels, panel: int, group: Group, a: LaneList, weigh: bool
+    factors: LaneList, term: Panels, panel: int, group: SpinGroup, a: LaneList, with_weights: bool
 ) -> None:
     """factors[l] += the factor of a_l in a group's part of U_e."""
     others, row, count = group
     if len(others):
         sums = lane_registers(ROWS, PANEL)
-        sum_over(sums, term, panel, group, a, weigh)
+        sum_over_electrons(sums, term, panel, group, a, with_weights)
         for k in range(count + 1):
-            fold(factors, term, panel, row + k, sums[row + k])
+            contract_coefficients(factors, term, panel, row + k, sums[row + k])
 
 
 @kernel
 def _on_nuclei(term: Panels, panel: int, row: int, point: Vector, factors: LaneList) -> Jet:
     """sum_l factors[l] a_l, with the derivatives that act on the a."""
     # Worked out again, since the sums over electrons leave no registers to keep them in.
-    a, zero = nuclear_shapes(term, panel, row, lane_registers(3, PANEL)), splat(0.0)
-    total = jet(inner(a[VALUE], factors, zero), 0.0, inner(a[LAPLACIAN], factors, zero))
+    a = nuclear_functions(term, panel, row, lane_registers(3, PANEL))
+    zero = splat(0.0)
+    total = jet(add_dot(zero, a[VALUE], factors), 0.0, add_dot(zero, a[LAPLACIAN], factors))
     for half in range(2):
         m = half * HALF
         slope = a[SLOPE, m] * factors[m] + a[SLOPE, m + 1] * factors[m + 1]
@@ -158,14 +162,16 @@ def _on_nuclei(term: Panels, panel: int, row: int, point: Vector, factors: LaneL
 
 
 @kernel
-def _on_pairs(term: Panels, row: int, point: Vector, group: Group) -> Jet:
+def _on_pairs(term: Panels, row: int, point: Vector, group: SpinGroup) -> Jet:
     """The derivatives that act on the b."""
     others, _, count = group
-    gradient, laplacian = zero_of(term.positions), splat(0.0)
+    gradient = zero_of(term.positions)
+    laplacian = splat(0.0)
     for other in others:
-        t, slope = term.to_electrons.table[row, other, SCALED], splat(0.0)
+        t = term.to_electrons.table[row, other, SCALED]
+        slope = splat(0.0)
         for k in range(count):
-            _, own_slope, own_laplacian = radial_shape(t, k + 1, term.scale)
+            _, own_slope, own_laplacian = radial_function(t, k + 1, term.scale)
             slope += own_slope * term.pair_weights[other, k]
             laplacian += own_laplacian * term.pair_weights[other, k]
         gradient += slope * (point - term.positions[other])

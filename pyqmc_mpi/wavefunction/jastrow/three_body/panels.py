@@ -1,15 +1,22 @@
-"""The functions of the electron-electron-nucleus term, and sums of them over electrons.
+"""The functions of the electron-electron-nucleus term, and their sums over electrons.
 
-    U = sum_{i<j} sum_I sum_klm c_klm b_k(r_ij) a_l(r_iI) a_m(r_jI),      c_klm = c_kml,
+    U = sum_{i<j} sum_I sum_klm c_klm b_k(r_ij) a_l(r_iI) a_m(r_jI),      c_klm = c_kml.
 
-where b_0 = 1, and the other b and the a are t^p (1 + p - p t), p = 1, 2, ... These have no slope at
-zero distance, so no choice of c can disturb a cusp.
+b_0 = 1. The other b, and the a, are t^p (1 + p - p t) for p = 1, 2, ..., and t = 1/(1 + kappa r).
+These have no slope at zero distance, so no choice of c can disturb a cusp.
 
-The a come in panels of four, which is what the registers hold: those of one nucleus, or two each
-of two hydrogens. Flags and counts are constants wherever they are passed, so that loops unroll.
+The part of U that has electron e is evaluated from the inside out:
+
+    sums[k, m] = sum_j b_k(r_ej) a_m(r_jI)         `sum_over_electrons`
+    factors[l] = sum_km c_klm sums[k, m]           `contract_coefficients`
+    U_e        = sum_I sum_l factors[l] a_l(r_eI)
+
+The a are taken four at a time, which is what the registers hold. Four such functions are a *panel*:
+all four of a heavy nucleus, or two each of two hydrogens. Flags and counts are constants wherever
+they are passed, so that the loops over them unroll.
 """
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from pyqmc_mpi.simd import (
     FloatTable,
@@ -27,10 +34,12 @@ from pyqmc_mpi.simd import (
 from pyqmc_mpi.wavefunction.distances import SCALED, Distances
 from pyqmc_mpi.wavefunction.jastrow.term import TermKernel
 
-PANEL, HALF = 4, 2
-LIKE, UNLIKE = 1, 2  # functions b besides b_0: the determinant keeps like spins apart already
+PANEL = 4  # functions a in a panel
+HALF = 2  # of those, for each of two hydrogens
+LIKE = 1  # functions b besides b_0 for like spins, which the determinant keeps apart already
+UNLIKE = 2
 ROWS = LIKE + UNLIKE + 2  # values of k: those for like spins, then those for unlike ones
-ELEMENT = 2  # the column of `panels` after the nuclei of the two halves
+FIRST_NUCLEUS, SECOND_NUCLEUS, ELEMENT = range(3)  # the columns of `panels`
 VALUE, SLOPE, LAPLACIAN = range(3)  # f, f'/r, lap f
 
 
@@ -38,31 +47,38 @@ class Panels(TermKernel):
     scale: float
     to_electrons: Distances
     to_nuclei: Distances
-    # Two nuclei and their element. The second is the first again, another hydrogen, or -1 for none.
+    # The second nucleus is the first again, another hydrogen, or -1 beside an odd hydrogen.
     panels: Annotated[IntTable, 3]
     coefficients: FloatTable  # element x (k, l, m)
     nuclear: Annotated[LaneCube, PANEL]  # (panel, electron, m): a_m where the electrons are
     nuclear_squares: LaneCube  # (panel, half, electron): r^2 from there to the nucleus
-    # The rest is per other electron, as seen from the point in hand.
+    # The rest is per other electron j, as seen from the point that is being evaluated.
     pair_values: Annotated[LaneTable, UNLIKE]  # b_k, from k = 1 on
-    pair_slopes: Annotated[LaneTable, UNLIKE]
+    pair_slopes: Annotated[LaneTable, UNLIKE]  # b_k'/r
     pair_weights: Annotated[LaneTable, UNLIKE]  # the factor of b_k in U_e
-    pair_squares: LaneList
+    pair_squares: LaneList  # r_ej^2
 
 
-Group = tuple[range, int, int]  # other electrons; the row k of their b_0; how many more b they have
+class SpinGroup(NamedTuple):
+    """The other electrons of one spin, with the functions b that they share with electron e."""
+
+    electrons: range
+    first_row: int  # the k of their b_0
+    functions: int  # how many more b they have
 
 
 @kernel
-def groups(term: Panels, s: int, among: range) -> tuple[Group, Group]:
+def spin_groups(term: Panels, s: int, among: range) -> tuple[SpinGroup, SpinGroup]:
     """Those electrons `among` that have spin s, and those of the other spin."""
     up = range(among.start, min(among.stop, term.up))
     down = range(max(among.start, term.up), among.stop)
-    return (down if s else up, 0, LIKE), (up if s else down, LIKE + 1, UNLIKE)
+    like = SpinGroup(down if s else up, 0, LIKE)
+    unlike = SpinGroup(up if s else down, LIKE + 1, UNLIKE)
+    return like, unlike
 
 
 @kernel
-def radial_shape(t: Lanes, p: int, scale: float) -> tuple[Lanes, Lanes, Lanes]:
+def radial_function(t: Lanes, p: int, scale: float) -> tuple[Lanes, Lanes, Lanes]:
     """f = t^p (1 + p - p t), f'/r and lap f."""
     power = t
     for _ in range(p - 1):
@@ -72,71 +88,80 @@ def radial_shape(t: Lanes, p: int, scale: float) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @kernel
-def nuclear_shapes(term: Panels, panel: int, row: int, a: LaneTable) -> LaneTable:
-    """Fill and give a[order, m], at the point of `row`."""
-    first, second = term.panels[panel, 0], term.panels[panel, 1]
-    t = term.to_nuclei.table[row, first, SCALED]
-    other = term.to_nuclei.table[row, second, SCALED] if second >= 0 else splat(0.0)
+def nuclear_functions(term: Panels, panel: int, row: int, a: LaneTable) -> LaneTable:
+    """Fill and give a[VALUE or SLOPE or LAPLACIAN, m], at the point of the distances' `row`."""
+    first = term.panels[panel, FIRST_NUCLEUS]
+    second = term.panels[panel, SECOND_NUCLEUS]
+    t_first = term.to_nuclei.table[row, first, SCALED]
+    t_second = term.to_nuclei.table[row, second, SCALED] if second >= 0 else splat(0.0)
     for m in range(HALF):
-        a[VALUE, m], a[SLOPE, m], a[LAPLACIAN, m] = radial_shape(t, m + 1, term.scale)
+        a[VALUE, m], a[SLOPE, m], a[LAPLACIAN, m] = radial_function(t_first, m + 1, term.scale)
     for m in range(HALF, PANEL):
         if second == first:
-            shape = radial_shape(t, m + 1, term.scale)
+            function = radial_function(t_first, m + 1, term.scale)
         else:
-            shape = radial_shape(other, m + 1 - HALF, term.scale)
-        a[VALUE, m], a[SLOPE, m], a[LAPLACIAN, m] = shape
+            function = radial_function(t_second, m + 1 - HALF, term.scale)
+        a[VALUE, m], a[SLOPE, m], a[LAPLACIAN, m] = function
     return a
 
 
 @kernel
 def from_nucleus(term: Panels, panel: int, half: int, point: Vector) -> Vector:
-    return point - term.to_nuclei.partners[max(term.panels[panel, half], 0)]
+    """The vector to `point` from the nucleus of one half of a panel."""
+    return point - term.to_nuclei.particles[max(term.panels[panel, half], 0)]
 
 
 @kernel
-def fill_pair_values(term: Panels, row: int, group: Group) -> None:
-    others, _, count = group
-    for other in others:
-        t = term.to_electrons.table[row, other, SCALED]
-        for k in range(count):
-            term.pair_values[other, k] = radial_shape(t, k + 1, term.scale)[VALUE]
-            term.pair_weights[other, k] = 0.0
+def fill_pair_values(term: Panels, row: int, group: SpinGroup) -> None:
+    """Fill the group's `pair_values` for the distances' `row`, and clear its `pair_weights`."""
+    for j in group.electrons:
+        t = term.to_electrons.table[row, j, SCALED]
+        for k in range(group.functions):
+            term.pair_values[j, k] = radial_function(t, k + 1, term.scale)[VALUE]
+            term.pair_weights[j, k] = 0.0
 
 
 @kernel
-def inner(x: LaneList, y: LaneList, total: Lanes) -> Lanes:
+def add_dot(total: Lanes, x: LaneList, y: LaneList) -> Lanes:
+    """total + sum_m x_m y_m, over a panel."""
     for m in range(PANEL):
         total += x[m] * y[m]
     return total
 
 
 @kernel
-def fold(out: LaneList, term: Panels, panel: int, k: int, x: LaneList) -> None:
-    """out[l] += sum_m c_klm x_m."""
+def contract_coefficients(out: LaneList, term: Panels, panel: int, k: int, x: LaneList) -> None:
+    """out[n] += sum_m c_kmn x_m."""
     coefficients = term.coefficients[term.panels[panel, ELEMENT]]
     for m in range(PANEL):
-        for place in range(PANEL):
-            out[place] += coefficients[(k * PANEL + m) * PANEL + place] * x[m]
+        for n in range(PANEL):
+            out[n] += coefficients[(k * PANEL + m) * PANEL + n] * x[m]
 
 
 @kernel
-def sum_over(
-    sums: LaneTable, term: Panels, panel: int, group: Group, a: LaneList, weigh: bool
+def sum_over_electrons(
+    sums: LaneTable, term: Panels, panel: int, group: SpinGroup, a: LaneList, with_weights: bool
 ) -> None:
-    """sums[k, m] += sum_j b_k a_m(j). If asked, add the panel to `pair_weights`."""
-    others, row, count = group
-    folded, theirs = lane_registers(UNLIKE, PANEL), lane_registers(1, PANEL)[0]
-    for k in range(count):
-        fold(folded[k], term, panel, row + 1 + k, a)
-    for other in others:
-        b, weights = term.pair_values[other], term.pair_weights[other]
+    """sums[k, m] += sum_j b_k(r_ej) a_m(r_jI), over the electrons j of a group.
+
+    `with_weights`, the same pass adds sum_lm c_klm a[l] a_m(r_jI) to `pair_weights`[j, k], from
+    which the derivatives of the b follow. `a` then holds electron e's own functions.
+    """
+    b_0 = group.first_row
+    contracted = lane_registers(UNLIKE, PANEL)  # sum_l c_klm a[l]
+    for k in range(group.functions):
+        contract_coefficients(contracted[k], term, panel, b_0 + 1 + k, a)
+    # Without weights the like spins include e itself. Its other b vanish, but b_0 does not.
+    includes_e = not with_weights and b_0 == 0
+    a_j = lane_registers(1, PANEL)[0]
+    for j in group.electrons:
+        b = term.pair_values[j]
         for m in range(PANEL):
-            theirs[m] = term.nuclear[panel, other, m]
-            total = sums[row, m] + theirs[m]
-            # Only sums that need no weights can meet the electron itself, whose b vanishes.
-            sums[row, m] = total if weigh or row else where(b[0] == 0.0, sums[row, m], total)
-        for k in range(count):
+            a_j[m] = term.nuclear[panel, j, m]
+            total = sums[b_0, m] + a_j[m]
+            sums[b_0, m] = where(b[0] == 0.0, sums[b_0, m], total) if includes_e else total
+        for k in range(group.functions):
             for m in range(PANEL):
-                sums[row + 1 + k, m] += b[k] * theirs[m]
-            if weigh:
-                weights[k] = inner(folded[k], theirs, weights[k])
+                sums[b_0 + 1 + k, m] += b[k] * a_j[m]
+            if with_weights:
+                term.pair_weights[j, k] = add_dot(term.pair_weights[j, k], contracted[k], a_j)

@@ -7,7 +7,7 @@ import numpy as np
 from pyqmc_mpi.simd import Jet, Lanes, zeros
 from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.wavefunction.distances import Geometry
-from pyqmc_mpi.wavefunction.jastrow.polynomials import flat_shapes
+from pyqmc_mpi.wavefunction.jastrow.polynomials import cuspless_basis
 from pyqmc_mpi.wavefunction.jastrow.term import Term, elements_of
 from pyqmc_mpi.wavefunction.jastrow.three_body.kernel import TripleKernel
 from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
@@ -19,21 +19,24 @@ from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
 )
 
 
-def _bumps(count: int) -> Floats:
-    """(count, count): the bumps of `flat_shapes` in terms of the kernel's functions."""
+def _bernstein(count: int) -> Floats:
+    """(count, count): the functions of `cuspless_basis` in terms of the kernel's functions."""
     p = np.arange(1, count + 1)
     powers = np.zeros((count + 2, count))
-    powers[p, p - 1], powers[p + 1, p - 1] = p + 1, -p
-    bumps = flat_shapes(count + 1, count + 2)
-    return np.linalg.solve(powers[1:-1], bumps[1:-1]).astype(float)
+    powers[p, p - 1] = p + 1
+    powers[p + 1, p - 1] = -p
+    bernstein = cuspless_basis(count + 1, count + 2)
+    return np.linalg.solve(powers[1:-1], bernstein[1:-1]).astype(float)
 
 
 def _element_map(symbol: str) -> Floats:
     """From one element's parameters, (k, pairs l <= m), to its coefficients, (k, l, m)."""
     b = np.eye(ROWS)
-    b[1 : 1 + LIKE, 1 : 1 + LIKE], b[-UNLIKE:, -UNLIKE:] = _bumps(LIKE), _bumps(UNLIKE)
+    b[1 : 1 + LIKE, 1 : 1 + LIKE] = _bernstein(LIKE)
+    b[-UNLIKE:, -UNLIKE:] = _bernstein(UNLIKE)
     size = HALF if symbol == "H" else PANEL  # hydrogen has no shells to tell apart
-    a, (first, second) = _bumps(size), np.triu_indices(size)
+    a = _bernstein(size)
+    (first, second) = np.triu_indices(size)
     products = a[:, None, first] * a[None, :, second]
     per_panel = np.kron(np.eye(PANEL // size)[..., None], products + products.transpose(1, 0, 2))
     return np.asarray(np.kron(b, per_panel.reshape(PANEL * PANEL, -1)), float)
@@ -61,7 +64,8 @@ class ThreeBody(Term):
 
     def kernel(self, geometry: Geometry) -> TripleKernel:
         system = geometry.system
-        panels, electrons = _panels(system), system.electrons
+        panels = _panels(system)
+        electrons = system.electrons
         pairs = ("pair_values", "pair_slopes", "pair_weights")
         return TripleKernel(
             positions=geometry.positions,

@@ -1,0 +1,173 @@
+"""The DMC algorithm: propagate the walkers, accumulate, branch, and control the population."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyqmc_mpi.dmc import population_control
+from pyqmc_mpi.dmc.branching import FiniteWindow, IntegerCopies, SplitJoin
+from pyqmc_mpi.dmc.propagator import DmcPropagator
+from pyqmc_mpi.dmc.weight_factors import WEIGHT_FACTORS
+from pyqmc_mpi.drivers.chain import Chain, Totals
+from pyqmc_mpi.drivers.context import Context
+from pyqmc_mpi.drivers.observer import Observer
+from pyqmc_mpi.estimators import relaxation
+from pyqmc_mpi.estimators import series as column
+from pyqmc_mpi.estimators.observables import build_observables
+from pyqmc_mpi.estimators.record import Record
+from pyqmc_mpi.hamiltonian.pseudopotential import Localization
+from pyqmc_mpi.sampling.comb import CombBranching
+from pyqmc_mpi.sampling.moves import build_moves
+from pyqmc_mpi.sampling.population import Branching, Offspring
+from pyqmc_mpi.sampling.proposals import PROPOSALS
+from pyqmc_mpi.sampling.walkers import WEIGHT, Tile, build_tile, positions_of
+from pyqmc_mpi.simd.random import Stream
+from pyqmc_mpi.system import Integers
+
+_BRANCHING_TIME = 0.2  # 1/hartree: a fifth of the time over which population control acts
+_LONGEST_INTERVAL = 32
+_MAX_WEIGHT = 32.0
+_MAX_WEIGHT_UNBRANCHED = 1e6
+_SNAPSHOTS = 16  # of past positions, that a walker carries for forward walking
+_OBSERVER_TIME = 0.2  # 1/hartree between measurements of the observables, without those
+_RELAXATION_SPACING = 0.5  # 1/hartree between the snapshots that measure the relaxation time
+
+
+@dataclass(frozen=True)
+class DmcSettings:
+    green_function: str = "improved"
+    weight_factor: str = "cutoff"
+    all_at_once: bool = False
+    reject_crossings: bool = True
+    localization: str = "tmoves"
+    interval: int | None = None
+    window: float = 0.0
+    warmup: int | None = None
+    warmup_time: float = 0.0  # the least, where `warmup` is to be detected
+
+
+def default_interval(electrons: int, timestep: float) -> int:
+    """Steps between branchings. A local energy at the cutoff throughout gains a factor of e^2.
+
+    The length of a stored walker's history follows from it, so it is part of the checkpoint format.
+    """
+    steps = min(_BRANCHING_TIME / timestep, 10 / math.sqrt(electrons * timestep))
+    return int(np.clip(steps, 1, _LONGEST_INTERVAL))
+
+
+class Dmc(Chain):
+    def __init__(
+        self, context: Context, record: Record, settings: DmcSettings, stream: Stream
+    ) -> None:
+        assert record.timestep is not None
+        self.timestep = record.timestep
+        shortest_warmup = math.ceil(settings.warmup_time / self.timestep)
+        super().__init__(context, record, settings.warmup, shortest_warmup)
+        electrons = context.trial.system.electrons
+        self.interval = settings.interval or default_interval(electrons, self.timestep)
+        self.control = np.zeros(2)  # shared with the propagator
+        self.propagator = self._build_propagator(settings, stream)
+        self._add_observer(self.propagator.moves.tile)
+        self.scheme = self._build_scheme(stream, settings.window)
+
+    @property
+    def period(self) -> int:
+        return self.interval
+
+    def advance(self, steps: int) -> Integers:
+        """Take `steps` steps, of which only the last may end a branching interval."""
+        last_step = self.record.step + steps
+        # 1. Set the trial energy, so that the total weight returns to its target.
+        self._set_trial_energy()
+        # 2. Drift and diffuse each walker, accept or reject, and reweight it.
+        sums = self.propagate(steps)
+        # 3. At the end of an interval, work out how many copies each walker has.
+        offspring = self._plan_branching(last_step)
+        # 4. Add up the weights, the energies and the numbers of copies over all ranks.
+        totals = self.reduce(sums, offspring)
+        # 5. Split and join the walkers, and balance the load.
+        if offspring:
+            self._branch(offspring, totals, last_step)
+        # 6. Accumulate the estimators.
+        self._accumulate(totals, last_step)
+        return totals.requests
+
+    def _set_trial_energy(self) -> None:
+        self.control[:] = population_control.energy_and_feedback(
+            self.record, self.timestep, self.interval
+        )
+
+    def _plan_branching(self, step: int) -> Offspring | None:
+        is_due = step > 0 and step % self.interval == 0
+        return self.scheme.decide(self.population.walkers, step) if is_due else None
+
+    def _branch(self, offspring: Offspring, totals: Totals, step: int) -> None:
+        population_control.check_size(self.record, int(totals.census.sum()), step)
+        self.population.branch(self.scheme, offspring, totals.census, step)
+
+    def _accumulate(self, totals: Totals, step: int) -> None:
+        population_control.check_total_weight(totals.rows, step)
+        totals.rows[:, [column.ESTIMATE, column.CONTROL]] = self.control
+        self.record.series.extend(totals.rows)
+        self._measure_relaxation()
+
+    def _measure_relaxation(self) -> None:
+        """Take a snapshot of the walkers now and then, until the relaxation time is known."""
+        record = self.record
+        is_due = record.step % self._stride_for(_RELAXATION_SPACING) == 0
+        if not is_due or relaxation.is_well_measured(record.relaxation_sums):
+            return
+        system = self.context.trial.system
+        walkers = self.population.walkers
+        positions = positions_of(walkers, system.electrons)
+        limbs = relaxation.snapshot_limbs(system, walkers[:, WEIGHT], positions)
+        record.relaxation_sums = relaxation.add_snapshot(
+            record.relaxation_sums, self.population.size, self.context.world.sum(limbs)
+        )
+
+    def _stride_for(self, time: float) -> int:
+        """The fewest steps that make whole branching intervals, and span `time` in 1/hartree."""
+        return self.interval * math.ceil(time / (self.interval * self.timestep))
+
+    def _build_propagator(self, settings: DmcSettings, stream: Stream) -> DmcPropagator:
+        localization = Localization(
+            points=self.context.quadrature_points,
+            with_jastrow=settings.localization != "determinant_locality",
+            timestep=self.timestep if settings.localization == "tmoves" else 0.0,
+        )
+        moves = build_moves(
+            build_tile(self.context.trial, stream, localization),
+            PROPOSALS[settings.green_function](self.context.trial.system, self.timestep),
+            settings.all_at_once,
+            settings.reject_crossings,
+            ageing=settings.green_function == "improved",
+        )
+        return DmcPropagator(
+            moves=moves,
+            weight_factor=WEIGHT_FACTORS[settings.weight_factor](timestep=self.timestep),
+            timestep=self.timestep,
+            max_weight=_MAX_WEIGHT_UNBRANCHED if self.record.branching == "none" else _MAX_WEIGHT,
+            control=self.control,
+        )
+
+    def _add_observer(self, tile: Tile) -> None:
+        wanted = self.context.observables or {}
+        if observables := build_observables(self.context.trial.system, wanted, vmc=False):
+            # Without branching, a weight remembers too little to tell of a walker's descendants.
+            forward_time = 0.0 if self.record.branching == "none" else wanted["forward_time"]
+            stride = self._stride_for(forward_time / _SNAPSHOTS or _OBSERVER_TIME)
+            snapshots = 2 * math.ceil(forward_time / (2 * stride * self.timestep))
+            self.observer = Observer(observables, tile, stride, snapshots)
+            self.history = self.observer.columns
+
+    def _build_scheme(self, stream: Stream, window: float) -> Branching:
+        match self.record.branching:
+            case "integer":
+                return IntegerCopies(stream)
+            case "reconfiguration":
+                return CombBranching(stream, self.record.walkers)
+            case "none":
+                self.history = self._stride_for(window) // self.interval
+                return FiniteWindow(stream, self.history)
+        return SplitJoin(stream)

@@ -1,0 +1,72 @@
+"""Accumulates observables in blocks, and turns the blocks into estimates.
+
+Pure estimates are by forward walking: a walker carries its ancestors' positions, and today's weight
+with the position of a time ago samples Phi^2, since the descendants' weight goes as Phi / Psi.
+"""
+
+import numpy as np
+
+from pyqmc_mpi.estimators.observables.observable import Observable, Sample
+from pyqmc_mpi.parallel.exact import LIMBS, join_limbs, split_exactly
+from pyqmc_mpi.statistics import reblock
+from pyqmc_mpi.system import Floats, Integers
+
+MOST_BLOCKS = 256
+ESTIMATORS = ("mixed", "pure_half_time", "pure")  # by the age of the positions that they use
+_ERROR_BLOCKS = 16  # with fewer, no error is given
+
+
+class Accumulator:
+    """One rank's sums. No step communicates: they are added up only for a checkpoint.
+
+    sums[name] is (blocks, estimators, 1 + size, LIMBS), with the total weight first. When the
+    blocks are full, neighbours merge and their length doubles.
+    """
+
+    def __init__(self, observables: dict[str, Observable], estimators: int) -> None:
+        self.observables = observables
+        self.count = 0
+        self.sums = {
+            name: np.zeros(
+                (MOST_BLOCKS if o.blocked else 1, estimators, 1 + o.size, LIMBS), np.int64
+            )
+            for name, o in observables.items()
+        }
+
+    def add(self, samples: list[Sample]) -> None:
+        """One measurement: a sample for each estimator, or for the first few."""
+        length = 1 << (self.count // MOST_BLOCKS).bit_length()
+        for name, observable in self.observables.items():
+            sums = self.sums[name]
+            if observable.blocked and 2 * self.count == length * MOST_BLOCKS and length > 1:
+                sums[: MOST_BLOCKS // 2] = sums[0::2] + sums[1::2]
+                sums[MOST_BLOCKS // 2 :] = 0
+            block = sums[self.count // length if observable.blocked else 0]
+            for row, sample in zip(block, samples, strict=False):
+                row[0] += split_exactly(sample.weights).sum(axis=0)
+                row[1:] += observable.sums(sample)
+        self.count += 1
+
+
+def estimates(
+    observable: Observable, limbs: Integers, share_cut: float
+) -> list[tuple[Floats, Floats]]:
+    """(values, errors) for each estimator that has data, without the first `share_cut` of it."""
+    sums = join_limbs(limbs)
+    results = []
+    used = int(np.count_nonzero(sums[:, 0, 0]))
+    first = min(int(np.ceil(share_cut * used)), used - 1)
+    for blocks in sums[max(first, 0) : used].transpose(1, 0, 2):
+        blocks_with_data = blocks[blocks[:, 0] > 0]
+        if len(blocks_with_data):
+            weights = blocks_with_data[:, 0]
+            values = observable.finish(blocks_with_data[:, 1:] / weights[:, None])
+            results.append(_mean_and_error(values, weights))
+    return results
+
+
+def _mean_and_error(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    mean = np.average(values, axis=0, weights=weights)
+    if len(weights) < _ERROR_BLOCKS:
+        return mean, np.full(len(mean), np.nan)
+    return mean, np.array([reblock(series, weights).estimate.error for series in values.T])

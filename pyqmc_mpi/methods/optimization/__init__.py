@@ -1,1 +1,0 @@
-"""Optimisation of the trial function."""

@@ -1,0 +1,130 @@
+"""Compares wave functions by correlated sampling, on walkers drawn from the first of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyqmc_mpi.optimization.quality import Quality
+from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.sampling.evaluator import evaluate
+from pyqmc_mpi.sampling.walkers import Tile
+from pyqmc_mpi.statistics import Estimate, reblock
+from pyqmc_mpi.system import Floats
+
+_LEAST_OVERLAP = 0.25  # the share of the samples that must still count after reweighting
+_MOST_VARIANCE = 3.0  # times that of the sampled function
+# Standard errors taken off each gain. One that a few outliers make is about one error in size.
+_GAIN_MARGIN = 1.2
+_VARIANCE_COLLAPSE = 0.25
+
+
+@dataclass(frozen=True)
+class Reweighted:
+    """What the samples of one function say of another.
+
+    gain            by how much its cost is lower, in hartree
+    variance_ratio  its variance over that of the sampled function
+    overlap         the effective share of the samples, (sum w)^2 / (n sum w^2)
+    """
+
+    gain: Estimate
+    variance_ratio: float
+    overlap: float
+
+    @property
+    def trustworthy(self) -> bool:
+        return self.overlap >= _LEAST_OVERLAP and self.variance_ratio <= _MOST_VARIANCE
+
+    @property
+    def gain_lower_bound(self) -> float:
+        return self.gain.value - _GAIN_MARGIN * self.gain.error
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The quality of the sampled function, and what its samples say of the `others`."""
+
+    sampled: Quality
+    others: list[Reweighted]
+
+    def promising(self) -> list[int]:
+        """The places in `others` of those that seem better, with the surest gain first.
+
+        Near an eigenstate gains are lost in noise, but the variance collapses; such functions
+        come last.
+        """
+        usable = {k: other for k, other in enumerate(self.others) if other.trustworthy}
+        gaining = [k for k, other in usable.items() if other.gain_lower_bound > 0]
+        collapsing = [
+            k
+            for k, other in usable.items()
+            if k not in gaining and other.variance_ratio < _VARIANCE_COLLAPSE
+        ]
+        gaining.sort(key=lambda k: -usable[k].gain_lower_bound)
+        collapsing.sort(key=lambda k: usable[k].variance_ratio)
+        return gaining + collapsing
+
+
+class CorrelatedSampling:
+    """Sums w, w E_L, w E_L^2 and w^2 for each function, with w = Psi^2 / Psi_sampled^2."""
+
+    def __init__(self, world: World, tiles: list[Tile], variance_share: float) -> None:
+        self._world = world
+        self._tiles = tiles
+        self._share = variance_share
+        self._offsets: Floats | None = None  # first means of each ln w, then of the energy
+        self._sums: list[Floats] = []
+
+    def add(self, walkers: Floats, step: int) -> None:
+        """Collective, the first time."""
+        values = [evaluate(tile, walkers, step) for tile in self._tiles]
+        logarithms = np.array([2 * (v.logarithm - values[0].logarithm) for v in values])
+        energies = np.array([v.energy for v in values])
+        if self._offsets is None:
+            sums = self._world.sum(
+                np.append(logarithms.sum(axis=1), [energies[0].sum(), len(walkers)])
+            )
+            self._offsets = sums[:-1] / sums[-1]
+        w = np.exp(np.minimum(logarithms - self._offsets[:-1, None], 100.0))
+        e = energies - self._offsets[-1]
+        with np.errstate(all="ignore"):  # a wild candidate may overflow; it then loses
+            self._sums.append(np.array([w, w * e, w * e * e, w * w]).sum(axis=2))
+
+    def comparison(self) -> Comparison:
+        """Collective, and the same on all ranks."""
+        sums = self._world.sum(np.array(self._sums))
+        with np.errstate(all="ignore"):
+            return self._world.on_root(lambda: self._compare(*sums.transpose(1, 2, 0)))
+
+    def _compare(
+        self, weight: Floats, energy: Floats, square: Floats, weight_squared: Floats
+    ) -> Comparison:
+        """Each argument is (functions, samples)."""
+        total = weight.sum(axis=1)
+        mean = (energy.sum(axis=1) / total)[:, None]
+        spread = square - mean * (2 * energy - mean * weight)
+        gains = _gains((1 - self._share) * energy + self._share * spread, weight)
+        effective = total**2 / weight_squared.sum(axis=1)
+        variances = spread.sum(axis=1) / total
+        others = [
+            Reweighted(gains[k], variances[k] / abs(variances[0]), effective[k] / effective[0])
+            for k in range(1, len(weight))
+        ]
+        return Comparison(self._quality(energy[0] / weight[0], spread[0] / weight[0]), others)
+
+    def _quality(self, energies: Floats, variances: Floats) -> Quality:
+        """From the means of each sample, the energies still without their offset."""
+        assert self._offsets is not None
+        energies = energies + self._offsets[-1]
+        costs = (1 - self._share) * energies + self._share * variances
+        return Quality(*(reblock(series).estimate for series in (energies, variances, costs)))
+
+
+def _gains(terms: Floats, weight: Floats) -> list[Estimate]:
+    """By how much each function's weighted mean of `terms` lies below the first function's."""
+    means = terms.sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
+    noise = (terms - means * weight) / weight.mean(axis=1, keepdims=True)
+    return [
+        Estimate(float(means[0, 0] - mean), reblock(noise[0] - own).estimate.error)
+        for mean, own in zip(means[:, 0], noise, strict=True)
+    ]

@@ -1,0 +1,226 @@
+"""Derivatives of ln Psi and E_L with respect to CSF weights, orbital rotations and exponents.
+
+For the one-electron operator B = -lap/2 - grad J . grad + (the non-local potential), the part of
+E_L that depends on D is d ln D(Phi + eps B Phi) / d eps. So with dual numbers (Phi, B Phi) in place
+of the orbitals' values, the table method's d ln D / d p comes out as the pair (O_p, d E_L / d p).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyqmc_mpi.hamiltonian.angular_quadrature import ELECTRON, AngularQuadrature, grid_point
+from pyqmc_mpi.optimization.parameters import Parameters
+from pyqmc_mpi.simd import (
+    Bundle,
+    Dual,
+    DualList,
+    DualTable,
+    FloatList,
+    IntList,
+    IntTable,
+    LaneList,
+    Lanes,
+    any_lane,
+    dot,
+    dual,
+    kernel,
+    method,
+    where,
+    zero_of,
+    zeros,
+)
+from pyqmc_mpi.wavefunction.excitations import MinorPlan, plan_minors
+from pyqmc_mpi.wavefunction.inversion import invert
+from pyqmc_mpi.wavefunction.multideterminant import (
+    Strings,
+    differentiate,
+    expand_minors,
+    fill_gamma,
+    string_fields,
+    sum_other_spin,
+)
+from pyqmc_mpi.wavefunction.orbitals import Orbitals, OrbitalSet, build_orbitals
+from pyqmc_mpi.wavefunction.psi import Psi
+from pyqmc_mpi.wavefunction.trial import Trial
+
+Change = tuple[int, int, int, float]  # parameter p adds weight times function f to orbital q
+
+
+class DualStrings(Strings[Dual]):
+    pass
+
+
+class DualSpin(Bundle):
+    functions: Orbitals  # the orbitals in use, then all that a parameter can add to them
+    table: DualTable  # (electron, function)
+    inverse: DualTable
+    gamma: DualTable
+    pivots: DualList
+    swaps: LaneList
+    strings: DualStrings
+    changes: IntTable  # (p, f, q)
+    change_weights: FloatList
+
+
+class DeterminantDerivatives(Bundle):
+    psi: Psi
+    spins: list[DualSpin]
+    coefficients: FloatList
+    couplings: FloatList  # per determinant, with its parity
+    parameter: IntList  # per determinant: that of its CSF's weight, or -1
+    results: DualList  # per parameter: O, and d E_L
+
+    @method
+    def begin(self) -> None:
+        """The functions and their kinetic part of B, after the wave function's `differentiate`."""
+        for s in range(2):
+            spin = self.spins[s]
+            first = s * self.psi.up
+            jets = spin.functions.scratch
+            for e in range(len(spin.table)):
+                spin.functions.evaluate(self.psi.positions[first + e], jets)
+                pull = self.psi.jastrow[first + e].gradient
+                for f in range(len(jets)):
+                    kinetic = -0.5 * jets[f].laplacian - dot(pull, jets[f].gradient)
+                    spin.table[e, f] = dual(jets[f].value, kinetic)
+
+    @method
+    def add_quadrature(self, s: int, quadrature: AngularQuadrature) -> None:
+        """The non-local part of B, from the round of quadrature just made."""
+        spin = self.spins[s]
+        jets = spin.functions.scratch
+        for k in range(len(quadrature.factors)):
+            spin.functions.evaluate(grid_point(quadrature, k), jets)
+            for e in range(len(spin.table)):
+                here = quadrature.numbers[ELECTRON] == s * self.psi.up + e
+                if any_lane(here):
+                    factor = where(here, quadrature.factors[k], 0.0)
+                    for f in range(len(jets)):
+                        spin.table[e, f] += dual(0.0, factor * jets[f].value)
+
+    @method
+    def finish(self) -> None:
+        for p in range(len(self.results)):
+            self.results[p] = zero_of(self.results)
+        for s in range(2):
+            _solve(self.spins[s])
+        up = self.spins[0].strings
+        down = self.spins[1].strings
+        chi = zero_of(self.results)
+        for s in range(2):
+            sum_other_spin(self.spins[s].strings, self.spins[1 - s].strings, self.coefficients)
+            chi = differentiate(self.spins[s].strings)
+            _add_changes(self.spins[s], self.results)
+        scale = 1.0 / chi
+        for k in range(len(self.couplings)):
+            if self.parameter[k] >= 0:
+                term = up.minors[up.minor[k]] * down.minors[down.minor[k]] * scale
+                self.results[self.parameter[k]] += self.couplings[k] * term
+
+
+@kernel
+def _solve(spin: DualSpin) -> None:
+    """A^-1, T and the minors."""
+    n = len(spin.inverse)
+    t = spin.strings.t
+    for e in range(n):
+        for j in range(n):
+            spin.inverse[j, e] = spin.table[e, j]
+    invert(spin.inverse, spin.pivots, spin.swaps)
+    for i in range(n):
+        for a in range(len(t[i])):
+            t[i, a] = zero_of(t)
+            for e in range(n):
+                t[i, a] += spin.inverse[e, i] * spin.table[e, n + a]
+    expand_minors(spin.strings)
+
+
+@kernel
+def _add_changes(spin: DualSpin, results: DualList) -> None:
+    for e in range(len(spin.gamma)):
+        fill_gamma(spin.gamma[e], spin.inverse[e], spin.strings)
+    for k in range(len(spin.changes)):
+        total = zero_of(results)
+        for e in range(len(spin.gamma)):
+            total += spin.table[e, spin.changes[k, 1]] * spin.gamma[e, spin.changes[k, 2]]
+        results[spin.changes[k, 0]] += spin.change_weights[k] * total
+
+
+def determinant_derivatives(
+    trial: Trial, parameters: Parameters, psi: Psi
+) -> DeterminantDerivatives:
+    expansion = trial.expansion
+    plans = [plan_minors(expansion.occupations(s)) for s in range(2)]
+    parity = plans[0].parity * plans[1].parity
+    place = np.full(len(expansion.weights), -1)
+    place[parameters.csfs] = np.arange(len(parameters.csfs))
+    return DeterminantDerivatives(
+        psi=psi,
+        spins=[_dual_spin(trial, parameters, s, plan) for s, plan in enumerate(plans)],
+        coefficients=expansion.coefficients * parity,
+        couplings=expansion.coupling * parity,
+        parameter=place[expansion.csf],
+        results=zeros(Dual, parameters.count - parameters.jastrow),
+    )
+
+
+def _dual_spin(trial: Trial, parameters: Parameters, s: int, plan: MinorPlan) -> DualSpin:
+    which = trial.expansion.orbital_set(s)
+    n = trial.expansion.occupations(s).shape[1]
+    columns, changes = _rotation_changes(parameters, which, plan.orbitals.tolist())
+    functions = trial.orbital_set(which, np.array(columns, dtype=np.int64))
+    if parameters.exponents:
+        functions, more = _with_exponent_changes(functions, parameters, len(plan.orbitals))
+        changes += more
+    table = np.array(changes).reshape(-1, 4)
+    return DualSpin(
+        functions=build_orbitals(functions),
+        table=zeros(Dual, n, functions.coefficients.shape[1]),
+        inverse=zeros(Dual, n, n),
+        gamma=zeros(Dual, n, len(plan.orbitals)),
+        pivots=zeros(Dual, n),
+        swaps=zeros(Lanes, n),
+        strings=DualStrings(**string_fields(Dual, plan, n)),
+        changes=table[:, :3].astype(np.int64),
+        change_weights=table[:, 3].copy(),
+    )
+
+
+def _rotation_changes(
+    parameters: Parameters, which: int, used: list[int]
+) -> tuple[list[int], list[Change]]:
+    """The orbitals to evaluate, those in use first, and what each angle does to the latter."""
+    place = {orbital: k for k, orbital in enumerate(used)}
+    changes = []
+    for p, (orbital_set, i, a) in enumerate(parameters.rotations.tolist(), len(parameters.csfs)):
+        for changed, added, sign in [(i, a, 1.0), (a, i, -1.0)]:
+            if orbital_set == which and changed in used:
+                changes.append((p, place.setdefault(added, len(place)), place[changed], sign))
+    return list(place), changes
+
+
+def _with_exponent_changes(
+    functions: OrbitalSet, parameters: Parameters, used: int
+) -> tuple[OrbitalSet, list[Change]]:
+    """Add each orbital's derivative: d chi / d ln zeta = (n + 1/2 - zeta r) chi."""
+    shells = functions.shells
+    old = functions.coefficients
+    sizes = [shell.size for shell in shells]
+    growth = np.repeat([shell.power + shell.momentum + 1.5 for shell in shells], sizes)[:, None]
+    times_r = [
+        replace(s, power=s.power + 1, coefficients=-s.exponents * s.coefficients) for s in shells
+    ]
+    blocks = [np.vstack([old, 0 * old])]
+    changes = []
+    for k, group in enumerate(parameters.exponents):
+        part = old[:, :used] * np.repeat(np.isin(range(len(shells)), group), sizes)[:, None]
+        blocks.append(np.vstack([growth * part, part]))
+        p = sum(parameters.sizes[1:3]) + k
+        first = old.shape[1] + k * used
+        changes += [(p, first + q, q, 1.0) for q in range(used)]
+    coefficients = np.hstack(blocks)
+    cusps = np.zeros((*functions.cusps.shape[:2], coefficients.shape[1]))
+    return replace(
+        functions, shells=(*shells, *times_r), coefficients=coefficients, cusps=cusps
+    ), changes

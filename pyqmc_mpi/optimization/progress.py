@@ -1,0 +1,77 @@
+"""What an optimisation remembers between iterations, and when it has come to its end."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from pyqmc_mpi.optimization.quality import Quality
+from pyqmc_mpi.statistics import Estimate
+from pyqmc_mpi.system import Floats
+from pyqmc_mpi.wavefunction.trial import Trial
+
+SAMPLE_INCREASES = 3  # one for each of the first iterations without a gain
+_FINAL_ITERATIONS = 2  # in a row without a gain, at the full sample
+_SIGNIFICANT = 2.5  # standard errors
+_NEGLIGIBLE_GAIN = 1e-5  # hartree per electron
+_GAIN_AT_A_MINIMUM = 2e-4  # hartree per electron, that the derivatives may still promise there
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A `change` of the parameters that was accepted, and the quality of the function before it."""
+
+    change: Floats
+    before: Quality
+
+    def to_tree(self) -> dict[str, Any]:
+        before = {name: vars(estimate) for name, estimate in vars(self.before).items()}
+        return {"change": self.change, "before": before}
+
+    @classmethod
+    def from_tree(cls, tree: dict[str, Any]) -> "Step":
+        before = {name: Estimate(**estimate) for name, estimate in tree["before"].items()}
+        return cls(tree["change"], Quality(**before))
+
+
+@dataclass(eq=False)
+class Progress:
+    """All that an optimisation remembers between iterations, beside its walkers.
+
+    iterations  as results.json lists them
+    path        the steps that led to `trial`; undoing them gives back any earlier function
+    stalls      iterations without a significant gain
+    """
+
+    trial: Trial
+    iterations: list[dict[str, Any]] = field(default_factory=list)
+    path: list[Step] = field(default_factory=list)
+    stalls: int = 0
+    parameters: int = 0
+    core_seconds: float = 0.0
+
+    @property
+    def gains_ended(self) -> bool:
+        return self.stalls >= SAMPLE_INCREASES + _FINAL_ITERATIONS
+
+    @property
+    def converged(self) -> bool:
+        """Whether the gains ended at a minimum, and not because the steps failed or were noise.
+
+        A predicted gain comes from the samples that its step was fitted to, so it overstates what
+        is left. One that is small all the same shows a minimum.
+        """
+        # Iterations from checkpoint format 1 have no prediction, and keep their verdict.
+        predictions = [last["predicted_gain"] or 0 for last in self.iterations[-_FINAL_ITERATIONS:]]
+        predicted = sum(predictions) / _FINAL_ITERATIONS
+        return self.gains_ended and bool(predicted <= self.gain_at_a_minimum)
+
+    @property
+    def gain_at_a_minimum(self) -> float:
+        """The largest predicted gain that counts as none, in hartree."""
+        return _GAIN_AT_A_MINIMUM * self.trial.system.electrons
+
+    def count_gain(self, gain: Estimate) -> None:
+        negligible = _NEGLIGIBLE_GAIN * self.trial.system.electrons
+        if gain.value > max(_SIGNIFICANT * gain.error, negligible):
+            self.stalls = min(self.stalls, SAMPLE_INCREASES)
+        else:
+            self.stalls += 1

@@ -1,0 +1,51 @@
+"""Draws samples of one wave function, for the optimiser."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pyqmc_mpi.drivers.context import Context, plain_propagator, sweep
+from pyqmc_mpi.optimization.comparison import Comparison, CorrelatedSampling
+from pyqmc_mpi.sampling.proposals.transfer import has_distant_fragments
+from pyqmc_mpi.simd.random import Stream
+from pyqmc_mpi.system import Floats
+from pyqmc_mpi.wavefunction.trial import Trial
+
+_SWEEPS_PER_SAMPLE = 2
+_EQUILIBRATION_SAMPLES = 5
+_TRANSFER_SAMPLES = 40  # instead, where electrons must find their way between distant fragments
+
+
+class Sampler:
+    """Moves its own copy of some walkers under `trial`. Every method is collective."""
+
+    def __init__(self, context: Context, trial: Trial, walkers: Floats, stream: Stream) -> None:
+        self.trial = trial
+        self.walkers = walkers.copy()
+        self.tile = context.tile(stream, trial)
+        self._context = context
+        self._propagator = plain_propagator(self.tile, trial)
+        self._next_step = 1
+
+    def equilibrate(self) -> None:
+        distant = has_distant_fragments(self.trial.system)
+        for _ in self.samples(_TRANSFER_SAMPLES if distant else _EQUILIBRATION_SAMPLES):
+            pass
+
+    def samples(self, count: int) -> Iterator[int]:
+        """Move the walkers on to a new sample `count` times, and give the step of each."""
+        monitor = self._context.monitor
+        for _ in range(count):
+            step = self._next_step
+            sweep(self._propagator, self.walkers, step, _SWEEPS_PER_SAMPLE)
+            self._next_step += _SWEEPS_PER_SAMPLE
+            monitor.handle_requests(self._context.world.sum(np.array(monitor.requests())))
+            yield step
+
+    def compare(self, others: list[Trial], count: int, variance_share: float) -> Comparison:
+        """Measure `trial` on `count` new samples, and `others` on the same by reweighting."""
+        tiles = [self.tile, *(self._context.tile(self.tile.stream, other) for other in others)]
+        sums = CorrelatedSampling(self._context.world, tiles, variance_share)
+        for step in self.samples(count):
+            sums.add(self.walkers, step)
+        return sums.comparison()

@@ -1,0 +1,227 @@
+"""Derives every reported figure from a run's stored state, so a run can be analysed again."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from pyqmc_mpi.estimators.energy import Averages, average
+from pyqmc_mpi.estimators.observables import build_observables
+from pyqmc_mpi.estimators.record import Record, abscissae
+from pyqmc_mpi.results.observable_entries import Entries, observable_entries
+from pyqmc_mpi.results.series_entry import series_entry
+from pyqmc_mpi.results.variational import UpperBounds
+from pyqmc_mpi.statistics import Estimate, extrapolate
+from pyqmc_mpi.storage.checkpoint import Tree
+from pyqmc_mpi.storage.system_tree import system_from_tree
+from pyqmc_mpi.system import System
+
+RESULTS_VERSION = 1
+
+
+@dataclass(eq=False)
+class Summary:
+    """`entries` are results.json's `stages`; `series` holds the averages behind some, by place.
+
+    `violations` are the warnings of energies out of order, since the wave function last changed.
+    """
+
+    tree: Tree
+    system: System
+    entries: list[dict[str, Any]] = field(default_factory=list)
+    series: dict[int, Averages] = field(default_factory=dict)
+    extrapolations: list[dict[str, Any]] = field(default_factory=list)
+    violations: list[str] = field(default_factory=list)
+
+    @property
+    def answer(self) -> dict[str, Any] | None:
+        """The last stage's entry or extrapolation. An unfinished run has no answer."""
+        if self.tree["status"] != "finished":
+            return None
+        last = self.entries[-1]
+        return next((fit for fit in self.extrapolations if fit["stage"] == last["stage"]), last)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The run's own, and all that bear on its last stage or on that stage's wave function."""
+        stage = self.entries[-1]["stage"] if self.entries else None
+        parts = [part for part in self.entries + self.extrapolations if part["stage"] == stage]
+        return list(dict.fromkeys(self._warnings(parts) + self.violations))
+
+    @property
+    def all_warnings(self) -> list[str]:
+        """Also those of the stages that do not give the answer."""
+        return self._warnings(self.entries + self.extrapolations)
+
+    def _warnings(self, parts: list[dict[str, Any]]) -> list[str]:
+        labelled = [f"{label(part)}: {warning}" for part in parts for warning in part["warnings"]]
+        return [*self.tree["warnings"], *labelled]
+
+    def results(self) -> dict[str, Any]:
+        tree = self.tree
+        system = self.system
+        results = {
+            "status": tree["status"],
+            "energy": self.answer and self.answer["energy"],
+            "warnings": self.warnings,
+            "stages": self.entries,
+            "extrapolations": self.extrapolations,
+            "title": tree["resolved"]["title"],
+            "seed": tree["resolved"]["seed"],
+            "system": {"formula": system.formula, "up": system.up, "down": system.down},
+            "state": tree["state"],
+            "determinant_energy": tree["determinant_energy"],
+            "version": tree["version"],
+            "format_version": RESULTS_VERSION,
+        }
+        return dict(_plain(results))
+
+
+def label(part: dict[str, Any]) -> str:
+    """A name for an entry or an extrapolation."""
+    if "variable" in part:
+        return (
+            "DMC, zero time step" if part["variable"] == "timestep" else "DMC, infinite population"
+        )
+    if part["kind"] == "dmc":
+        return f"DMC, step {part['timestep']:g}, {part['walkers']} walkers"
+    return "VMC" if part["kind"] == "vmc" else "Optimisation"
+
+
+def summarise(tree: Tree, discard: float | None = None) -> Summary:
+    """`discard` is the share of the measured steps to leave out; by default, it is detected."""
+    summary = Summary(tree, system_from_tree(tree["trial"]["system"]))
+    vmc = Entries()
+    for index, stage in enumerate(tree["stages"]):
+        if stage["kind"] != "optimize":
+            vmc = _add_series(summary, index, discard, vmc)
+        elif stage["iterations"]:
+            summary.entries.append({"stage": index} | _optimisation_entry(stage))
+            vmc = {}
+    _check_order(summary)
+    return summary
+
+
+def _check_order(summary: Summary) -> None:
+    """Warn of each energy that lies well above one that should bound it."""
+    bounds = UpperBounds(summary.system.electrons, _determinant_energy(summary.tree))
+    for entry in summary.entries:
+        energy = Estimate(**entry["energy"])
+        if entry["kind"] == "optimize":
+            bounds = replace(bounds, vmc=energy)
+            summary.violations = []
+        if violation := bounds.violation(entry["kind"], energy):
+            entry["warnings"].append(violation)
+            summary.violations.append(f"{label(entry)}: {violation}")
+        if entry["kind"] == "vmc":
+            bounds = replace(bounds, vmc=energy)
+
+
+def _determinant_energy(tree: Tree) -> Estimate | None:
+    if tree["determinant_energy"] is not None:
+        return Estimate(tree["determinant_energy"], 0.0)
+    sampled = tree["sampled_determinant_energy"]
+    return sampled and Estimate(**sampled)
+
+
+def _add_series(summary: Summary, index: int, discard: float | None, vmc: Entries) -> Entries:
+    """Add one stage. Gives the latest VMC observables, which later DMC stages extrapolate with."""
+    resolved = summary.tree["resolved"]
+    first = len(summary.entries)
+    records = [Record.from_tree(tree) for tree in summary.tree["stages"][index]["series"]]
+    records = [record for record in records if len(record.measured)]
+    for record in records:
+        averages = average(record, None if discard is None else int(discard * len(record.measured)))
+        entry = {"stage": index, **series_entry(averages, summary.system)}
+        if observables := build_observables(
+            summary.system, resolved["observables"], record.kind == "vmc"
+        ):
+            entry["observables"], warnings = observable_entries(averages, observables, vmc)
+            entry["warnings"] += warnings
+            vmc = entry["observables"] if record.kind == "vmc" else vmc
+        summary.series[len(summary.entries)] = averages
+        summary.entries.append(entry)
+    parts = summary.entries[first:]
+    if len(records) > 1:
+        parts = [{"stage": index} | _extrapolation(records, parts)]
+        summary.extrapolations += parts
+    (settings,) = resolved["stages"][index].values()
+    if parts and summary.tree["status"] == "finished":
+        target = settings["target_error"]
+        error = parts[0]["energy"]["error"]
+        if target is not None and error > target and discard is None:
+            parts[0]["warnings"].append(f"`steps` ran out before the error reached {target:g}")
+    return vmc
+
+
+def _extrapolation(records: list[Record], entries: list[dict[str, Any]]) -> dict[str, Any]:
+    variable, points = abscissae(records)
+    values, errors = ([entry["energy"][key] for entry in entries] for key in ("value", "error"))
+    fit = extrapolate(points, values, np.minimum(errors, 1e3))
+    untested = fit.degrees_of_freedom == 0
+    warnings = [
+        (
+            fit.poor and not untested,
+            "the fit is poor, so the error bar is not to be trusted: use smaller values",
+        ),
+        (
+            fit.poor and untested,
+            "a straight line is a poor fit, and three points cannot test the parabola that "
+            "replaces it, so the error bar is not to be trusted: add a smaller value",
+        ),
+        (len(points) == 2, "two points cannot show whether a straight line holds"),
+    ]
+    return {
+        "variable": variable,
+        "energy": vars(fit.estimate),
+        "points": points,
+        "order": fit.order,
+        "coefficients": fit.coefficients,
+        "chi_squared": fit.chi_squared,
+        "degrees_of_freedom": fit.degrees_of_freedom,
+        "warnings": [message for applies, message in warnings if applies],
+    }
+
+
+def _optimisation_entry(stage: Tree) -> dict[str, Any]:
+    iterations = stage["iterations"]
+    last = iterations[-1]
+    variance = last["variance"]["value"]
+    correlation = (
+        last["energy"]["error"] ** 2 * last["test_samples"] / variance if variance > 0 else 1.0
+    )
+    return {
+        "kind": "optimize",
+        "energy": last["energy"],
+        "variance": last["variance"],
+        "autocorrelation_time": correlation,
+        "walker_sweeps": sum(it["samples"] + it["test_samples"] for it in iterations),
+        "core_seconds": stage["core_seconds"],
+        "parameters": stage["parameters"],
+        "converged": stage["converged"],
+        "iterations": iterations,
+        "warnings": _optimisation_warnings(stage),
+    }
+
+
+def _optimisation_warnings(stage: Tree) -> list[str]:
+    if stage["stalled"]:
+        return [
+            "it stalled short of a minimum: the derivatives still promise a gain, but the steps "
+            "failed or were lost in noise. Use more `samples`, or fewer parameters"
+        ]
+    return [] if stage["converged"] else ["it ended before it converged"]
+
+
+def _plain(value: Any) -> Any:
+    """For JSON, which has no arrays, and no numbers that are not finite."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and np.isfinite(value).all():
+        return value.tolist()
+    if isinstance(value, list | np.ndarray):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value

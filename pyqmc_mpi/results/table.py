@@ -1,0 +1,93 @@
+"""The summary of a run as text."""
+
+from typing import Any
+
+from pyqmc_mpi.results.summary import Summary, label
+from pyqmc_mpi.statistics import Estimate
+
+Row = tuple[str, ...]
+HEADINGS = ("", "Energy", "Variance", "T_c", "Acceptance", "Sweeps", "Core-s", "Efficiency")
+_ESTIMATORS = ("vmc", "mixed", "extrapolated", "pure")
+_UNFINISHED = {
+    "running": "it is running, or was killed",
+    "stopped": "it was stopped, and can be resumed",
+    "failed": "it failed",
+}
+
+
+def table_rows(summary: Summary) -> list[Row]:
+    """Under HEADINGS. Each extrapolation follows its series."""
+    fits = [
+        (fit["stage"], 1, (label(fit), str(Estimate(**fit["energy"])), *[""] * 6))
+        for fit in summary.extrapolations
+    ]
+    rows = [(entry["stage"], 0, _row(entry)) for entry in summary.entries] + fits
+    return [row for _, _, row in sorted(rows, key=lambda item: item[:2])]
+
+
+def _row(entry: dict[str, Any]) -> Row:
+    sampled = "acceptance" in entry
+    return (
+        label(entry),
+        str(Estimate(**entry["energy"])),
+        str(Estimate(**entry["variance"])),
+        f"{entry['autocorrelation_time']:.1f}",
+        f"{entry['acceptance']:.3f}" if sampled else "",
+        f"{entry['walker_sweeps']:.2e}",
+        f"{entry['core_seconds']:.1f}",
+        f"{entry['efficiency']:.2e}" if sampled else "",
+    )
+
+
+def notes(summary: Summary) -> list[str]:
+    """What does not fit the table: other estimators of the energy, and the fits."""
+    lines = [
+        f"{label(entry)}: growth estimate {Estimate(**entry['growth_energy'])}, "
+        f"population-control correction {Estimate(**entry['population_control']['correction'])}"
+        + _relaxation(entry["relaxation_time"])
+        for entry in summary.entries
+        if entry["kind"] == "dmc"
+    ]
+    return lines + [
+        f"{label(fit)}: fit of order {fit['order']}, chi-squared {fit['chi_squared']:.1f}, "
+        f"degrees of freedom {fit['degrees_of_freedom']}"
+        for fit in summary.extrapolations
+    ]
+
+
+def _relaxation(time: float | None) -> str:
+    return "" if time is None else f", relaxation time {time:.1f}"
+
+
+def observable_rows(summary: Summary) -> list[list[Row]]:
+    """A table, headings first, for each observable that is a few numbers and not a histogram."""
+    tables: dict[str, list[Row]] = {}
+    for entry in summary.entries:
+        for name, found in entry.get("observables", {}).items():
+            columns = found.get("components") or [str(p) for p in found.get("points", [])]
+            for estimator in (key for key in _ESTIMATORS if key in found and columns):
+                cells = map(Estimate, found[estimator]["value"], found[estimator]["error"])
+                source = label(entry) + ("" if estimator == "vmc" else f", {estimator}")
+                tables.setdefault(name, [(name, *columns)]).append((source, *map(str, cells)))
+    return list(tables.values())
+
+
+def aligned(rows: list[Row]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def summary_text(summary: Summary) -> str:
+    energies = [[HEADINGS, *table_rows(summary)]] if summary.entries else []
+    tables = [line for rows in energies + observable_rows(summary) for line in (*aligned(rows), "")]
+    warnings = [f"WARNING: {warning}" for warning in summary.all_warnings]
+    return "\n".join([*tables, *notes(summary), *warnings, conclusion(summary)])
+
+
+def conclusion(summary: Summary) -> str:
+    if summary.answer is None:
+        return f"The run has not finished: {_UNFINISHED[summary.tree['status']]}."
+    caveat = "; see the warnings" if summary.warnings else ""
+    return (
+        f"Energy: {Estimate(**summary.answer['energy'])} hartree ({label(summary.answer)}){caveat}"
+    )

@@ -1,0 +1,31 @@
+"""Checkpoints: a tree of run state and the walkers of all ranks, in one HDF5 file.
+
+Importing this package does not start MPI.
+"""
+
+from pyqmc_mpi.storage.checkpoint.layout import FORMAT_VERSION, new_hdf5
+from pyqmc_mpi.storage.checkpoint.store import (
+    CURRENT_NAME,
+    PREVIOUS_NAME,
+    Loaded,
+    load_checkpoint,
+    peek_checkpoint,
+    save_checkpoint,
+)
+from pyqmc_mpi.storage.checkpoint.transfer import writer_note
+from pyqmc_mpi.storage.checkpoint.tree import Tree, read_tree, write_tree
+
+__all__ = [
+    "CURRENT_NAME",
+    "FORMAT_VERSION",
+    "PREVIOUS_NAME",
+    "Loaded",
+    "Tree",
+    "load_checkpoint",
+    "new_hdf5",
+    "peek_checkpoint",
+    "read_tree",
+    "save_checkpoint",
+    "write_tree",
+    "writer_note",
+]

@@ -1,0 +1,147 @@
+"""The two checkpoints of an output folder: saving, rotating and falling back."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from pyqmc_mpi.errors import RunError
+from pyqmc_mpi.storage.atomic import sync
+from pyqmc_mpi.storage.checkpoint import layout, transfer
+from pyqmc_mpi.storage.checkpoint.transfer import FileError
+from pyqmc_mpi.storage.checkpoint.tree import DamagedError, Tree
+from pyqmc_mpi.system import Floats
+
+if TYPE_CHECKING:
+    from pyqmc_mpi.parallel.world import World
+
+CURRENT_NAME = "checkpoint.h5"
+PREVIOUS_NAME = "checkpoint.previous.h5"
+_PARTIAL_NAME = ".checkpoint.{}.partial"
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A checkpoint: `walkers` is this rank's `world.share`, and `notes` are for the log."""
+
+    tree: Tree
+    walkers: Floats
+    notes: tuple[str, ...]
+
+
+def save_checkpoint(world: World, folder: Path, tree: Tree, walkers: Floats) -> None:
+    """Store rank 0's `tree` and every rank's `walkers` (count, width), in rank order. Collective.
+
+    On RunError, raised by all ranks, the earlier checkpoints are still there.
+    """
+    current = folder / CURRENT_NAME
+    # A new name each time: Open MPI keeps a node-wide semaphore under the name of an open file,
+    # and a job killed while writing leaves it behind.
+    partial = folder / world.on_root(lambda: _PARTIAL_NAME.format(secrets.token_hex(4)))
+    try:
+        _on_root(world, lambda: _remove_partials(folder))
+        _write(world, partial, tree, np.ascontiguousarray(walkers, dtype=np.float64))
+        keep = _is_intact(world, current)
+        _on_root(world, lambda: _rotate(partial, current, keep))
+    except FileError as error:
+        if world.is_root:
+            with suppress(OSError):
+                partial.unlink()
+        raise RunError(
+            f"Cannot write the checkpoint {current}: {error}. Earlier checkpoints are untouched; "
+            "once the folder can be written, the same command resumes from the last one."
+        ) from error
+
+
+def load_checkpoint(world: World, folder: Path) -> Loaded | None:
+    """The newest intact checkpoint; None if the folder never had one. Collective."""
+    paths = folder / CURRENT_NAME, folder / PREVIOUS_NAME
+    if not world.on_root(lambda: any(path.exists() for path in paths)):
+        return None
+    faults: list[str] = []
+    for path in paths:
+        try:
+            tree, walkers = _read(world, path)
+        except FileError as error:
+            faults.append(f"{path.name} is unusable ({error})")
+        else:
+            notes = tuple(f"{fault}; falling back to {path.name}." for fault in faults)
+            return Loaded(tree, walkers, notes)
+    raise _nothing_usable(folder, faults)
+
+
+def peek_checkpoint(folder: Path) -> Tree | None:
+    """The newest intact tree, without MPI and without disturbing a running job."""
+    faults = []
+    for name in CURRENT_NAME, PREVIOUS_NAME:
+        try:
+            return layout.read_header(folder / name)[0]
+        except FileNotFoundError:
+            continue  # also for an instant while a job rotates its files
+        except (OSError, DamagedError) as error:
+            faults.append(f"{name} is unusable ({transfer.describe(error)})")
+    if faults:
+        raise _nothing_usable(folder, faults)
+    return None
+
+
+def _remove_partials(folder: Path) -> None:
+    for path in folder.glob(_PARTIAL_NAME.format("*")):
+        path.unlink(missing_ok=True)
+
+
+def _write(world: World, path: Path, tree: Tree, walkers: Floats) -> None:
+    ranges = transfer.row_ranges(world, len(walkers))
+    part = layout.partial_checksum(walkers, ranges[world.rank].start)
+    checksum = transfer.total_checksum(world, part)
+    shape = ranges[-1].stop, walkers.shape[1]
+    table = _on_root(world, lambda: layout.create(path, tree, shape, checksum))
+    transfer.write_walkers(world, table, walkers, ranges)
+    transfer.verify_walkers(world, table)  # MPI-IO can report success for a write that failed
+
+
+def _read(world: World, path: Path) -> tuple[Tree, Floats]:
+    tree, table = _on_root(world, lambda: layout.read_header(path))
+    return tree, transfer.read_walkers(world, table)
+
+
+def _is_intact(world: World, path: Path) -> bool:
+    try:
+        transfer.verify_walkers(world, _on_root(world, lambda: layout.read_header(path)[1]))
+    except FileError:
+        return False
+    return True
+
+
+def _rotate(partial: Path, current: Path, keep: bool) -> None:
+    if keep:
+        current.replace(current.with_name(PREVIOUS_NAME))
+    partial.replace(current)
+    sync(current.parent)
+
+
+def _on_root(world: World, work: Callable[[], T]) -> T:
+    """`world.on_root`, with trouble from the file raised as FileError on all ranks."""
+
+    def explained() -> T:
+        try:
+            return work()
+        except (OSError, DamagedError) as error:
+            raise FileError(transfer.describe(error)) from error
+
+    return world.on_root(explained)
+
+
+def _nothing_usable(folder: Path, faults: list[str]) -> RunError:
+    return RunError(
+        f"No checkpoint in {folder} can be used: {'; '.join(faults)}. Restore one from a backup, "
+        "or start again with --fresh."
+    )

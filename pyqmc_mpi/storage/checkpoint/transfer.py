@@ -1,0 +1,223 @@
+"""Walkers between the ranks and a file: by parallel HDF5, or streamed through rank 0.
+
+All of this is collective, and a failure on any rank becomes a FileError on every rank.
+"""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+
+from pyqmc_mpi.errors import RunError
+from pyqmc_mpi.parallel.launch import abort
+from pyqmc_mpi.storage.atomic import sync
+from pyqmc_mpi.storage.checkpoint.layout import WALKERS, Table, blocks, partial_checksum
+from pyqmc_mpi.storage.checkpoint.tree import DamagedError
+from pyqmc_mpi.system import Floats
+
+if TYPE_CHECKING:
+    from pyqmc_mpi.parallel.world import World
+
+WRITER_VARIABLE = "PYQMC_MPI_WRITER"
+STUCK_SECONDS = 60.0
+_BLOCK_TAG = 32766
+
+
+class FileError(RunError):
+    """A file could not be written or read. The message is the bare cause."""
+
+
+def writer_note() -> str:
+    """The line of the log that says how checkpoints are written."""
+    if not h5py.get_config().mpi:
+        return (
+            "Checkpoints are streamed through rank 0, because this h5py was built without MPI. For "
+            "parallel writes, install or load parallel HDF5 and run `make install` again."
+        )
+    if _streaming_requested():
+        return f"Checkpoints are streamed through rank 0, as {WRITER_VARIABLE} asks."
+    return f"Checkpoints are written in parallel (HDF5 {h5py.version.hdf5_version}, mpio driver)."
+
+
+def row_ranges(world: World, count: int) -> list[range]:
+    """Every rank's rows of the whole table, given how many this rank has."""
+    edges = [0, *np.cumsum(world.counts(count)).tolist()]
+    return [range(start, stop) for start, stop in pairwise(edges)]
+
+
+def total_checksum(world: World, part: int) -> int:
+    return int(world.sum(np.array([part % 2**64], dtype=np.uint64))[0])
+
+
+def write_walkers(world: World, table: Table, walkers: Floats, ranges: list[range]) -> None:
+    """Fill the table and sync it. `ranges` is from `row_ranges`."""
+    parallel = _is_parallel(table)
+    with _agreeing(world) as attempt:
+        if parallel:
+            attempt(_collective, world, table, walkers, ranges[world.rank].start, "r+")
+        else:
+            _stream_in(world, table, walkers, ranges, attempt)
+        if parallel or world.is_root:
+            attempt(sync, table.path)  # on every rank, because each node has its own cache
+
+
+def read_walkers(world: World, table: Table) -> Floats:
+    """This rank's share of the walkers, verified."""
+    if _is_parallel(table):
+        # Trouble with MPI-IO must not pass for damage, which would cost the newest checkpoint.
+        with suppress(FileError):
+            return _read_share(world, table, parallel=True)
+    return _read_share(world, table, parallel=False)
+
+
+def verify_walkers(world: World, table: Table) -> None:
+    """Check the walkers in the file against their checksum, a block at a time."""
+    everything = range(table.rows if world.is_root else 0)
+    mine = world.share(table.rows) if _is_parallel(table) else everything
+    part = 0
+    with _agreeing(world) as attempt:
+        for rows in blocks(mine, table.width):
+            if (block := attempt(table.read, rows)) is not None:
+                part += partial_checksum(block, rows.start)
+    _compare(world, table, part)
+
+
+def describe(error: Exception) -> str:
+    return error.strerror if isinstance(error, OSError) and error.strerror else str(error)
+
+
+def _streaming_requested() -> bool:
+    return os.environ.get(WRITER_VARIABLE) == "streamed"
+
+
+def _is_parallel(table: Table) -> bool:
+    # MPI-IO takes whatever precedes a colon for the name of a file system.
+    usable = table.rows * table.width > 0 and ":" not in str(table.path)
+    return usable and h5py.get_config().mpi and not _streaming_requested()
+
+
+def _read_share(world: World, table: Table, parallel: bool) -> Floats:
+    share = world.share(table.rows)
+    walkers = np.zeros((len(share), table.width))
+    with _agreeing(world) as attempt:
+        if parallel:
+            attempt(_collective, world, table, walkers, share.start, "r")
+        else:
+            _stream_out(world, table, walkers, row_ranges(world, len(share)), attempt)
+    _compare(world, table, partial_checksum(walkers, share.start))
+    return walkers
+
+
+def _compare(world: World, table: Table, part: int) -> None:
+    if total_checksum(world, part) != table.checksum:
+        raise FileError("the checksum of its walkers does not match")
+
+
+@contextmanager
+def _agreeing(world: World) -> Iterator[Callable[..., Any]]:
+    """Yield `attempt(function, *arguments)`, whose failure is put off to the end of the block.
+
+    A rank that raised at once would leave the others waiting for its messages.
+    """
+    causes: list[str] = []
+
+    def attempt(function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return None if causes else function(*arguments)
+        except (OSError, RuntimeError, DamagedError) as error:  # HDF5 raises the first two
+            causes.append(describe(error))
+            return None
+
+    yield attempt
+    failed = np.flatnonzero(world.counts(len(causes)))
+    if failed.size:
+        raise FileError(world.comm.bcast(causes, root=int(failed[0]))[0])
+
+
+def _collective(world: World, table: Table, walkers: Floats, first: int, mode: str) -> None:
+    """One collective write ("r+") or read ("r") of each rank's rows.
+
+    Through h5py's low-level calls: the high-level ones skip an empty selection, and the other
+    ranks then wait for ever.
+    """
+    transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+    transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+    buffer = walkers if len(walkers) else np.zeros((1, table.width))
+    with h5py.File(table.path, mode, driver="mpio", comm=world.comm) as file:
+        dataset = file[WALKERS].id
+        in_memory = h5py.h5s.create_simple(buffer.shape)
+        in_file = dataset.get_space()
+        if len(walkers):
+            in_file.select_hyperslab((first, 0), walkers.shape)
+        else:
+            in_memory.select_none()
+            in_file.select_none()
+        move = dataset.read if mode == "r" else dataset.write
+        with _leaving_together(world, table):
+            move(in_memory, in_file, buffer, dxpl=transfer)
+
+
+@contextmanager
+def _leaving_together(world: World, table: Table) -> Iterator[None]:
+    """End the job if this rank fails in a collective transfer and the others never come out of it.
+
+    HDF5 skips a collective call on the rank that sees the error, which nothing can repair.
+    """
+    try:
+        yield
+    except Exception as error:
+        others = world.comm.Ibarrier()
+        deadline = time.monotonic() + STUCK_SECONDS
+        while not others.Test():
+            if time.monotonic() > deadline:
+                cause = f"MPI-IO failed in {table.path.parent}: {describe(error)}."
+                abort(world, f"{cause} Earlier checkpoints are untouched.")
+            time.sleep(0.001)
+        raise
+    world.comm.Ibarrier().Wait()
+
+
+def _pieces(
+    world: World, walkers: Floats, ranges: list[range]
+) -> Iterator[tuple[int, range, Floats]]:
+    """The blocks that this rank handles: (owner, rows, memory). Rank 0 handles all of them."""
+    width = walkers.shape[1]
+    for owner in range(world.size) if world.is_root else [world.rank]:
+        first = ranges[owner].start
+        for rows in blocks(ranges[owner], width):
+            if owner == world.rank:
+                yield owner, rows, walkers[rows.start - first : rows.stop - first]
+            else:
+                yield owner, rows, np.zeros((len(rows), width))
+
+
+def _stream_in(
+    world: World, table: Table, walkers: Floats, ranges: list[range], attempt: Callable[..., Any]
+) -> None:
+    for owner, rows, block in _pieces(world, walkers, ranges):
+        if not world.is_root:
+            world.comm.Ssend(block, 0, _BLOCK_TAG)  # synchronous: nothing piles up on rank 0
+            continue
+        if owner != 0:
+            world.comm.Recv(block, owner, _BLOCK_TAG)
+        attempt(table.write, rows.start, block)
+
+
+def _stream_out(
+    world: World, table: Table, walkers: Floats, ranges: list[range], attempt: Callable[..., Any]
+) -> None:
+    for owner, rows, block in _pieces(world, walkers, ranges):
+        if not world.is_root:
+            world.comm.Recv(block, 0, _BLOCK_TAG)
+            continue
+        if (stored := attempt(table.read, rows)) is not None:
+            block[:] = stored
+        if owner != 0:
+            world.comm.Send(block, owner, _BLOCK_TAG)

@@ -1,0 +1,32 @@
+"""A molecule as a tree of plain data."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from pyqmc_mpi.storage.checkpoint import Tree
+from pyqmc_mpi.system import Atom, Pseudopotential, System
+
+
+def fields_of(record: Any) -> Tree:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def listed_fields(record: Any) -> Tree:
+    """With lists for arrays: small ones are far cheaper to store so than as HDF5 datasets."""
+    return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in fields_of(record).items()}
+
+
+def system_to_tree(system: System) -> Tree:
+    atoms = [listed_fields(a) | {"ecp": a.ecp and listed_fields(a.ecp)} for a in system.atoms]
+    return fields_of(system) | {"atoms": atoms}
+
+
+def system_from_tree(tree: Tree) -> System:
+    def atom(entry: Tree) -> Atom:
+        ecp = entry["ecp"]
+        core = ecp and Pseudopotential(ecp["core_electrons"], np.array(ecp["terms"]).reshape(-1, 4))
+        return Atom(entry["symbol"], np.array(entry["position"]), core, entry["ghost"])
+
+    return System(tuple(map(atom, tree["atoms"])), tree["up"], tree["down"])

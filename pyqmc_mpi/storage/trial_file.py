@@ -1,0 +1,67 @@
+"""Trial functions as trees of arrays, and the file wavefunction.h5 that holds one."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.storage.atomic import replacing
+from pyqmc_mpi.storage.checkpoint import Tree, new_hdf5, read_tree, write_tree
+from pyqmc_mpi.storage.system_tree import fields_of, listed_fields, system_from_tree, system_to_tree
+from pyqmc_mpi.wavefunction.expansion import Expansion, Shell
+from pyqmc_mpi.wavefunction.jastrow import TERMS
+from pyqmc_mpi.wavefunction.trial import Trial
+
+WAVEFUNCTION_NAME = "wavefunction.h5"
+_FORMAT = "pyqmc_mpi wave function"
+_VERSION = 1
+
+
+def trial_to_tree(trial: Trial) -> Tree:
+    shells = [listed_fields(shell) for shell in trial.expansion.shells]
+    return fields_of(trial) | {
+        "system": system_to_tree(trial.system),
+        "expansion": fields_of(trial.expansion) | {"shells": shells},
+        # A list, since the order of the terms is part of how their sum rounds.
+        "jastrow": [{"name": name, **fields_of(term)} for name, term in trial.jastrow.items()],
+    }
+
+
+def trial_from_tree(tree: Tree) -> Trial:
+    shells = tuple(
+        Shell(**shell | {name: np.array(shell[name]) for name in ("exponents", "coefficients")})
+        for shell in tree["expansion"]["shells"]
+    )
+    parts: Tree = {
+        "system": system_from_tree(tree["system"]),
+        "expansion": Expansion(**tree["expansion"] | {"shells": shells}),
+        "jastrow": {
+            t["name"]: TERMS[t["name"]](t["scale"], t["parameters"]) for t in tree["jastrow"]
+        },
+    }
+    return Trial(**tree | parts)
+
+
+def write_trial(path: Path, trial: Trial) -> None:
+    with replacing(path) as temporary, new_hdf5(temporary) as file:
+        file.attrs["format"] = np.bytes_(_FORMAT)
+        file.attrs["format_version"] = _VERSION
+        write_tree(file, trial_to_tree(trial))
+
+
+def read_trial(path: Path) -> Trial:
+    key = ("wavefunction", "file")
+    try:
+        with h5py.File(path, "r") as file:
+            if file.attrs.get("format") != _FORMAT.encode():
+                hint = "Orbitals from another program go under `orbitals: {file: ...}`."
+                raise InputError(
+                    f"{path} is not a {WAVEFUNCTION_NAME} of this program. {hint}", key
+                )
+            if file.attrs["format_version"] > _VERSION:
+                raise InputError(f"{path} was written by a newer pyqmc_mpi. Upgrade.", key)
+            return trial_from_tree(read_tree(file))
+    except (OSError, KeyError, ValueError, TypeError) as error:
+        cause = "there is no such file" if not path.exists() else str(error)
+        raise InputError(f"cannot read the wave function {path}: {cause}", key) from error

@@ -1,0 +1,1 @@
+"""Variational Monte Carlo: samples Psi^2. driver.py has the algorithm."""
