@@ -49,6 +49,7 @@ def state(source):
         "CSD_code = ABC | q = -1 | S = 0 | MND = 1",
         "chg=-1,2S+1=1",
         "charge=-1,mult=1",
+        "ICHARG=-1 MULT=1",
     ],
 )
 def test_spellings_of_hydroxide(read, read_xyz, comment):
@@ -71,6 +72,7 @@ def test_spellings_of_hydroxide(read, read_xyz, comment):
         "spin=triplet",
         "charge=0 S=1",
         "spin=2 multiplicity=3",
+        "spin=1 multiplicity=3",
     ],
 )
 def test_spellings_of_a_triplet(read_xyz, comment):
@@ -116,6 +118,12 @@ def test_a_half_integer_spin_is_s(read_xyz, comment):
         "S66 no. 1; fragments are atoms 1-3 and 4-6",
         "2024-01-02",
         "doublet",
+        "0",
+        "OH X2Sigma+ 6-31+G*",
+        "OH from NO3-",
+        'dipole="0 -1 0" shift = -1',
+        "smiles=[O-][OH2+]",
+        "nelec=9 magmom=0.98",
     ],
 )
 def test_other_comments_say_nothing(read_xyz, comment):
@@ -139,6 +147,22 @@ def test_other_comments_say_nothing(read_xyz, comment):
         "-1.0 1.0",
         "q=-1",
         "ion_charge_state=-1",
+        "-1",
+        "1",
+        "1 -1",
+        "-75.4 -1 1",
+        "E=-75.4 -1 1",
+        "-1 charge, 1 multiplicity",
+        "OH-",
+        "OH(-), optimised",
+        "OH^2+",
+        "OH\N{SUPERSCRIPT MINUS}",
+        "smiles=[OH-]",
+        "hydroxide ion",
+        "nelec=10",
+        "nalpha=6 nbeta=3",
+        "total_magnetization=2.98",
+        "Ms=3/2",
     ],
 )
 def test_doubtful_words_are_named_and_not_used(read_xyz, comment):

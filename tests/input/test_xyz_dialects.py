@@ -48,6 +48,11 @@ def test_molecules(read, form):
         f"3\npbc='0 1 1'\n{ROWS}",
         f"3\nlattice = [[4, 0, 0], [0, 4, 0], [0, 0, 4]]\n{ROWS}",
         f"3\n# CELL(abcABC): 4.0 4.0 4.0 90.0 90.0 90.0\n{ROWS}",
+        f'3\nLattice="4.0D0 0 0 0 4.0D0 0 0 0 4.0D0"\n{ROWS}',
+        f'3\nLattice="_JSON [[4, 0, 0], [0, 4, 0], [0, 0, 4]]"\n{ROWS}',
+        f"3\nPBC T T T\n{ROWS}",
+        f'3\n{CELL} periodic=false pbc="T T T"\n{ROWS}',
+        f"3\n{CELL} non-periodic=F\n{ROWS}",
         XYZ + "VEC1 4.0 0.0 0.0\n",
         ROWS + "Tv 4.0 0.0 0.0\n",
     ],
@@ -75,6 +80,47 @@ def test_cells_are_refused_by_name(refusal, text):
 def test_atoms_are_never_dropped_or_misread(refusal, text, cause):
     Path("w.xyz").write_text(text, encoding="utf-8")
     assert cause in refusal(FROM_FILE)
+
+
+@pytest.mark.parametrize(
+    "comment",
+    [
+        "10.0 10.0 10.0",
+        "10.0 10.0 10.0 90.0 90.0 120.0",
+        "0 2.7 2.7 2.7 0 2.7 2.7 2.7 0",
+        "a=5.43 b=5.43 c=5.43",
+        'cell_lengths="4 4 4"',
+        "cell parameters: 4 4 4 90 90 90",
+        "lattice constant 5.43",
+        "boxsize=10",
+        "CRYST1 10.0 10.0 10.0 90 90 90",
+        "periodic ice",
+    ],
+)
+def test_what_may_be_a_cell_is_named(read, comment):
+    Path("w.xyz").write_text(f"3\n{comment}\n{ROWS}")
+    (warning,) = read(FROM_FILE).warnings
+    assert "seems to give a periodic cell" in warning
+    Path("w.xyz").write_text(f'3\n{comment} pbc="F F F"\n{ROWS}')
+    assert read(FROM_FILE).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("comment", "warnings"),
+    [
+        ("units=au", 1),
+        ("coordinates in a.u.", 1),
+        ("positions{atomic_unit}", 1),
+        ("Atomic units", 1),
+        ("units: nm", 1),
+        ("E = -76.4 a.u.", 0),
+        ("energy_units=au", 0),
+    ],
+)
+def test_another_unit_of_length_is_named(read, comment, warnings):
+    Path("w.xyz").write_text(f"3\n{comment}\n{ROWS}")
+    assert ["read in angstrom" in text for text in read(FROM_FILE).warnings] == [True] * warnings
+    assert read("system: {xyz: w.xyz, units: angstrom}").warnings == ()
 
 
 def test_an_atom_in_place_of_the_comment_is_named(read):

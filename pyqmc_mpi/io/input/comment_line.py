@@ -12,7 +12,9 @@ Quantity = Literal["charge", "multiplicity", "unpaired", "S", "spin"]
 
 MULTIPLICITIES = "singlet doublet triplet quartet quintet sextet septet octet nonet".split()
 _IONS = {"anion": -1, "cation": 1, "dianion": -2, "dication": 2, "trianion": -3, "trication": 3}
-_CHARGE = r"(?:(?:total|tot|net|formal|molecular|mol|system)[-_ ]?)?(?:charge|chrg|chg|crg)"
+_CHARGE = (
+    r"(?:(?:total|tot|net|formal|molecular|mol|system)[-_ ]?)?(?:charge|icharge?|chrg|chg|crg)"
+)
 _MULTIPLICITY = r"(?:(?:spin|molecular|mol)[-_ ]?)?(?:multiplicity|multip?|mult|mul)|2s ?\+ ?1"
 _KEYS: dict[Quantity, str] = {
     "charge": _CHARGE,
@@ -134,7 +136,7 @@ def _bare_pair(comment: str) -> list[Statement]:
     match = re.match(_PAIR, whole_numbers) or (last and re.match(_PAIR, last[1]))
     if not match:
         return []
-    charge, multiplicity = int(match[1]), int(match[2])
+    charge, multiplicity = map(int, match.groups())
     if abs(charge) > _LARGEST_BARE_CHARGE or multiplicity > _LARGEST_BARE_MULTIPLICITY:
         return []
     as_integers = re.match(rf"{re.escape(match[0])}(?![.\d])", comment) is not None

@@ -88,6 +88,7 @@ mentions bohr needs `units`.
 
 Extended XYZ may have its columns in any order that `Properties` declares. Periodic systems are not
 supported, so a cell, such as `Lattice`, is refused unless the line also has `pbc="F F F"`.
+A comment line that only seems to give a cell, such as `10.0 10.0 10.0`, gives a warning.
 
 ### Z-matrices
 
@@ -124,6 +125,7 @@ multiplicity is not used with another charge than its own.
 | `spin=2`, or any integer above 0 | 2S or the multiplicity, whichever can fit, with a warning |
 | Values that the atoms cannot have, or that contradict each other | Not used, with a warning |
 | `anion`, `triplet`, `name -1 1`, a column of charges | Not used, with a warning if it matters |
+| `-1` alone, `OH-`, `[OH-]`, `nelec=10`, `magmom=2` | Not used, with a warning if it matters |
 
 Distances are compared with a usual bond between the two elements:
 

@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.io.input.geometry_hints import geometry_warnings
 from pyqmc_mpi.io.input.stated_state import StatedState, stated_state
 from pyqmc_mpi.io.input.unused import from_file
 from pyqmc_mpi.io.input.xyz import read_xyz
 from pyqmc_mpi.io.schema import AtomInput, Input, Section, SystemInput
-from pyqmc_mpi.io.schema.atom_table import parse_table
+from pyqmc_mpi.io.schema.atom_table import Table, parse_table
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM
 
 _S = TypeVar("_S", bound=Section)
@@ -32,18 +33,25 @@ def resolve(settings: Input, folder: Path, pasted: str | None) -> Resolved:
     _check_geometry_keys(system)
     if system.xyz:
         table = read_xyz(system.xyz, units_given=system.units is not None)
-        stated, doubts = stated_state(table, system.xyz.name, system)
+        stated, doubts = _read_remarks(table, system.xyz.name, system)
         system = _replace(system, atoms=[AtomInput(**atom._asdict()) for atom in table.atoms])
     elif pasted:
-        stated, doubts = stated_state(parse_table(pasted), "the block of atoms", system)
+        stated, doubts = _read_remarks(parse_table(pasted), "the block of atoms", system)
     else:
-        stated, doubts = StatedState(), []
+        stated = StatedState()
+        doubts = []
     if not from_file(settings):  # Stored orbitals have a charge and spin of their own.
         system = system.model_copy(update=stated.keys)
     located = tuple(
         InputError(doubt, ("system", "xyz" if system.xyz else "atoms")) for doubt in doubts
     )
     return Resolved(_replace(settings, system=_in_bohr(system)), stated, located)
+
+
+def _read_remarks(table: Table, origin: str, system: SystemInput) -> tuple[StatedState, list[str]]:
+    """The state that the text around the atoms gives, and warnings about all that it says."""
+    stated, warnings = stated_state(table, origin, system)
+    return stated, warnings + geometry_warnings(table, origin, units_given=system.units is not None)
 
 
 def _replace(section: _S, **values: object) -> _S:

@@ -7,6 +7,7 @@ used, and would change the calculation, gives a warning.
 from dataclasses import dataclass
 
 from pyqmc_mpi.io.input.comment_line import Statement, statements
+from pyqmc_mpi.io.input.state_hints import hints
 from pyqmc_mpi.io.schema import SystemInput
 from pyqmc_mpi.io.schema.atom_table import Table, is_atom
 from pyqmc_mpi.io.schema.text_rows import split_fields
@@ -44,6 +45,7 @@ def stated_state(table: Table, origin: str, given: SystemInput) -> tuple[StatedS
     """The values to use, and warnings."""
     protons = sum(ELEMENTS.index(atom.symbol) + 1 for atom in table.atoms if not atom.ghost)
     found = statements(table)
+    found += hints(table, found, protons)
     certain = [statement for statement in found if statement.certain]
     own_charge = given.charge if "charge" in given.model_fields_set else None
     state = _interpret(certain, origin, protons, own_charge or 0)
@@ -75,10 +77,13 @@ def _interpret(
         return None
     charge = charges.pop() if charges else None
     electrons = protons - (default_charge if charge is None else charge)
-    spins = {_unpaired(s, electrons) for s in certain if s.quantity != "charge"}
-    if None in spins or len(spins) > 1 or (charge is not None and electrons < 1):
+    if charge is not None and electrons < 1:
         return None
-    return StatedState(origin, charge, spins.pop() if spins else None)
+    readings = [_readings(s, electrons) for s in certain if s.quantity != "charge"]
+    if not readings:
+        return StatedState(origin, charge)
+    common = [spin for spin in readings[0] if all(spin in own for own in readings)]
+    return StatedState(origin, charge, common[0]) if common else None
 
 
 def _whole(value: float | None) -> int | None:
@@ -89,10 +94,10 @@ def _fits(spin: int, electrons: int) -> bool:
     return 0 <= spin <= electrons and (electrons - spin) % 2 == 0
 
 
-def _unpaired(statement: Statement, electrons: int) -> int | None:
-    """2S, or None if impossible. 2S and 2S + 1 differ in parity, so only one of them can fit."""
+def _readings(statement: Statement, electrons: int) -> list[int]:
+    """The values of 2S that it can mean with so many electrons, the most usual first."""
     if statement.value is None:
-        return None
+        return []
     value = statement.value
     readings = {
         "multiplicity": [value - 1],
@@ -101,7 +106,7 @@ def _unpaired(statement: Statement, electrons: int) -> int | None:
         "spin": [value, value - 1, 2 * value],
     }[statement.quantity]
     spins = (_whole(reading) for reading in readings)
-    return next((spin for spin in spins if spin is not None and _fits(spin, electrons)), None)
+    return [spin for spin in spins if spin is not None and _fits(spin, electrons)]
 
 
 def _quoted(found: list[Statement]) -> str:
@@ -155,7 +160,7 @@ def _not_used(doubtful: list[Statement], origin: str, electrons: int) -> list[st
         if (
             statement.value != 0
             if statement.quantity == "charge"
-            else _unpaired(statement, electrons) != electrons % 2
+            else _readings(statement, electrons)[:1] != [electrons % 2]
         )
     ]
     if not differing:

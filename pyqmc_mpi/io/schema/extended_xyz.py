@@ -6,7 +6,11 @@ from typing import NamedTuple
 from pyqmc_mpi.io.schema.text_rows import Row
 
 _FLAG = r"\.?(?:true|false|t|f|yes|no|1|0)\b\.?"
-_PBC = re.compile(rf"""\b(?:pbc|periodic)["']?\s*[=:][\s"'\[{{(]*((?:{_FLAG}[\s,]*){{1,3}})""")
+_PBC = re.compile(
+    rf"""(?<!\w-)\b(?:pbc|periodic(?=["']?\s*[=:]))["'=:\s\[{{(]+((?:{_FLAG}[\s,]*){{1,3}})(?!\d)"""
+)
+# Extended XYZ's own key gives a cell however its numbers are written.
+_LATTICE = re.compile(r"""\blattice\s*=\s*("[^"]*"|'[^']*')""")
 # A key, then three numbers or more, as in Lattice="...", CELL(abcABC): ... or Tv_1: ...
 _CELL = re.compile(
     r"""\b(?:lattice(?:[_ ]vectors)?|(?:unit_?|super_?)?cell(?:[_ ]vectors)?|box|tv_?1)"""
@@ -41,10 +45,10 @@ class Columns(NamedTuple):
 
 def refuse_periodic(rows: list[Row]) -> None:
     """A cell is periodic unless `pbc` says that it is not, as in ASE."""
-    flags = {row.number: found[1] for row in rows if (found := _PBC.search(row.text.lower()))}
-    for row in rows:
-        periodic = re.search(r"[t1y]", flags.get(row.number, ""))
-        if periodic or (not flags and _has_cell(row.text.lower())):
+    flags = [periodic_flags(row.text.lower()) for row in rows]
+    stated = any(flags)
+    for row, own in zip(rows, flags, strict=True):
+        if any(own) or (not stated and _has_cell(row.text.lower())):
             raise row.error(
                 "this line describes a periodic cell, and periodic systems are not supported. If "
                 "the atoms are one whole molecule, not wrapped at the cell's faces, remove the "
@@ -52,10 +56,15 @@ def refuse_periodic(rows: list[Row]) -> None:
             )
 
 
+def periodic_flags(text: str) -> list[bool]:
+    """The value of each flag that lower-case `text` gives under `pbc` or `periodic`."""
+    return [flag[0] in "t1y" for flag in re.findall(r"\w+", " ".join(_PBC.findall(text)))]
+
+
 def _has_cell(text: str) -> bool:
-    vectors = _CELL.search(text)
+    vectors = _CELL.search(text) or _LATTICE.search(text)
     if vectors:
-        return re.search(r"[1-9]", re.sub(r"e[+-]?\d+", "", vectors[1])) is not None
+        return re.search(r"[1-9]", re.sub(r"[de][+-]?\d+", "", vectors[1])) is not None
     return _CELL_ROW.match(text) is not None
 
 
