@@ -107,7 +107,20 @@ def test_the_order_of_primitives_does_not_change_an_ecp_energy(order, tmp_path):
         return generator.permutation(rows) if order == "shuffled" else rows[order]
 
     path = write_molden(tmp_path, solver, edit=lambda text: rewrite_shells(text, reorder))
-    assert build(system={"ecp": "bfd"}, file=path).energy == pytest.approx(solver.e_tot, abs=1e-8)
+    energy = build(system={"ecp": "bfd"}, file=path).energy
+    assert energy == pytest.approx(solver.e_tot, abs=1e-8)
+    assert energy == pytest.approx(-19.511049, abs=1e-6)
+
+
+def test_nitrogen_as_cfour_writes_it(tmp_path):
+    """CFOUR writes a spherical calculation in Cartesian functions."""
+    solver = scf.RHF(pyscf_molecule(diatomic("N", "N", 2.07), basis="def2-svp")).run()
+    orbitals = solver.mol.cart2sph_coeff() @ solver.mo_coeff
+    solver.mol.cart = True
+    factors = [CARTESIAN["CFOUR"](label[3]) for label in solver.mol.ao_labels(fmt=False)]
+    orbitals *= np.array(factors)[:, None]
+    path = write_molden(tmp_path, solver, orbitals, edit=lambda t: rewrite_shells(t, unnormalised))
+    assert build(file=path).energy == pytest.approx(-108.852539, abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -119,6 +132,43 @@ def test_stray_occupations(strays, tmp_path):
     assert built.energy == pytest.approx(-7.431235, abs=1e-6)
     (warning,) = built.warnings
     assert "stray occupations" in warning
+
+
+@pytest.mark.parametrize("strays", [[-0.9, -1.4], [-0.05, -0.08]])
+def test_stray_occupations_of_an_ion_need_no_charge(strays, tmp_path):
+    mol = pyscf_molecule([("Be", 0, 0, 0)], basis="6-31g", charge=1, spin=1)
+    solver = scf.ROHF(mol).run()
+    built = build(file=write_molden(tmp_path, solver, None, [*solver.mo_occ[:-2], *strays]))
+    assert built.energy == pytest.approx(solver.e_tot, abs=1e-9)
+    stray, charge = built.warnings
+    assert "stray occupations" in stray and "a charge of +1" in charge
+
+
+HARMLESS = {
+    "comment": lambda text: text.replace("[MO]\n", "[MO]\n# occupied first\n").encode(),
+    "end line": lambda text: f"{text}END\n".encode(),
+    "end-of-file mark": lambda text: f"{text}\x1a".encode(),
+    "typeset minus": lambda text: text.replace("-", "\N{MINUS SIGN}").encode(),
+    "UTF-16 with no mark": lambda text: text.encode("utf-16-le"),
+    "short spins": lambda text: text.replace("Alpha", "A").replace("Beta", "B").encode(),
+}
+
+
+@pytest.mark.parametrize("change", HARMLESS)
+def test_a_whole_file_is_not_called_damaged(change, tmp_path):
+    solver = scf.UHF(pyscf_molecule([("Li", 0, 0, 0)], basis="6-31g", spin=1)).run()
+    path = tmp_path / "li.molden"
+    molden.from_scf(solver, str(path))
+    path.write_bytes(HARMLESS[change](path.read_text()))
+    assert build(file=path).energy == pytest.approx(solver.e_tot, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"), [("Occup=", "Weight=", "no `Occup=`"), ("Alpha", "Up", "spin 'up'")]
+)
+def test_a_faulty_label_is_named(old, new, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        build(file=write_molden(tmp_path, water(), edit=lambda text: text.replace(old, new)))
 
 
 def test_a_stray_occupation_cannot_remove_electrons(tmp_path):

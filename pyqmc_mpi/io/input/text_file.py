@@ -46,14 +46,15 @@ def read_text(path: Path) -> TextFile:
 
 def _decode(data: bytes) -> TextFile:
     try:
-        return TextFile(data.decode(_encoding(data)), guessed=False)
+        return TextFile(data.decode(encoding_of(data)), guessed=False)
     except UnicodeDecodeError:
         # Byte by byte, as a file edited on two systems can be part UTF-8 and part not.
         text = data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
         return TextFile(text, guessed=True)
 
 
-def _encoding(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
+    """The codec that the first bytes of a text file call for."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding

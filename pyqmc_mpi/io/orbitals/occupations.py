@@ -47,7 +47,8 @@ def _without_strays(numbers: list[Floats], expected: int) -> tuple[list[Floats],
     """The occupations with 0 for stray ones, such as Dalton gives to virtual ROHF orbitals.
 
     They show as impossible values, or as a sum that is no whole number. They are set aside only
-    if the others account for the `expected` electrons, so that no electron is lost unnoticed.
+    if the others account for the `expected` electrons, or if they are plainly those of virtual
+    orbitals, so that no electron is lost unnoticed.
     """
     possible = [np.where(np.abs(own - 1) < 1.1, own, 0.0) for own in numbers]
     all_possible = all(map(np.array_equal, possible, numbers))
@@ -61,6 +62,8 @@ def _without_strays(numbers: list[Floats], expected: int) -> tuple[list[Floats],
         per_spin = len(cleared) == 1 and cleared[0].max() < 1 + _ROUNDING
         if abs(count - expected) < 0.02 or (per_spin and abs(2 * count - expected) < 0.02):
             return cleared, _stray_warnings(numbers, cleared)
+    if all(map(_only_virtuals_are_negative, numbers, leading)) and _has_negative(numbers):
+        return leading, _stray_warnings(numbers, leading)
     if all_possible:
         return numbers, []
     raise FileFault(
@@ -69,13 +72,23 @@ def _without_strays(numbers: list[Floats], expected: int) -> tuple[list[Floats],
     )
 
 
+def _only_virtuals_are_negative(numbers: Floats, leading: Floats) -> bool:
+    """Whether the `leading` occupations are followed by an empty orbital, and no occupied one."""
+    rest = numbers[np.count_nonzero(leading) :]
+    return bool(np.all(np.abs(rest[:1]) < _ROUNDING) and np.all(rest < _ROUNDING))
+
+
+def _has_negative(numbers: list[Floats]) -> bool:
+    return any(np.any(own < -_ROUNDING) for own in numbers)
+
+
 def _stray_warnings(numbers: list[Floats], cleared: list[Floats]) -> list[str]:
     before = np.concatenate(numbers)
     strays = before[before != np.concatenate(cleared)]
     shown = ", ".join(f"{value:g}" for value in strays[:3])
     return [
-        f"the orbital file has stray occupations (such as {shown}), which are read as 0, since "
-        "its other orbitals hold all the electrons"
+        f"the orbital file has stray occupations (such as {shown}), which are read as 0: "
+        "the electrons are in its other orbitals"
     ]
 
 

@@ -89,9 +89,13 @@ def _sections(text: str) -> dict[str, Lines]:
         if heading := re.match(r"\s*\[([^\]]*)\](.*)", line):
             lines = sections.setdefault(heading[1].strip(), [])
             lines += [] if lines else [heading[2].split()]
-        elif words := line.replace("=", " = ").split():
+        elif (words := line.replace("=", " = ").split()) and not _is_remark(words):
             lines.append(words)
     return sections
+
+
+def _is_remark(words: list[str]) -> bool:
+    return words[0][0] in "#!" or words[0] in ("end", "$end")
 
 
 def _atoms(lines: Lines) -> list[str]:
@@ -157,11 +161,24 @@ def _orbital_lines(orbitals: list[_Orbital], functions: list[int]) -> list[str]:
     """The [MO] section with the coefficient of each of `functions` written out."""
     result = ["[MO]"]
     for labels, values in orbitals:
-        # Fortran prints stars for a number that overflows its field.
-        occupation = "nan" if "*" in labels["occup"] else labels["occup"]
-        result += ["Ene= 0", f"Spin= {labels.get('spin', 'alpha')}", f"Occup= {occupation}"]
+        result += ["Ene= 0", f"Spin= {_spin(labels)}", f"Occup= {_occupation(labels)}"]
         result += [f"{k} {values.get(number, '0')}" for k, number in enumerate(functions, 1)]
     return result
+
+
+def _spin(labels: dict[str, str]) -> str:
+    """IOData would take any word but `alpha` for beta."""
+    word = labels.get("spin", "alpha")
+    if word not in ("alpha", "a", "beta", "b"):
+        raise FileFault(f"an orbital has the spin {word[:20]!r}: write Alpha or Beta")
+    return "alpha" if word.startswith("a") else "beta"
+
+
+def _occupation(labels: dict[str, str]) -> str:
+    if "occup" not in labels:
+        raise FileFault("an orbital has no `Occup=` line: write the file with its occupations")
+    # Fortran prints stars for a number that overflows its field.
+    return "nan" if "*" in labels["occup"] else labels["occup"]
 
 
 def _check_counts(listed: list[set[int]], functions: int) -> None:

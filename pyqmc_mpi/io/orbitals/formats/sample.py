@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from pyqmc_mpi.io.input.text_file import encoding_of
 from pyqmc_mpi.io.orbitals.imported import FileFault
 
 _LARGEST_TEXT = 2**30
+_FILE_MARKS = "\ufeff\x1a"  # The byte-order mark, and the end-of-file mark of DOS.
 
 
 @dataclass(frozen=True)
@@ -40,5 +42,5 @@ def read_text(path: Path, limit: int = _LARGEST_TEXT) -> str:
         raise FileFault("it is over the limit of 1 GiB for a text file: convert it to TREXIO")
     with path.open("rb") as file:
         data = file.read(min(limit, path.stat().st_size))
-    encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    return data.decode(encoding, errors="replace").replace("\r\n", "\n")
+    text = data.decode(encoding_of(data), errors="replace").strip(_FILE_MARKS)
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{MINUS SIGN}", "-")
