@@ -10,13 +10,7 @@ from typing import Any
 import numpy as np
 from pyscf import gto, symm
 
-from pyqmc_mpi.io.orbitals.configuration import (
-    Configuration,
-    core_configuration,
-    ground_configuration,
-    hund_spin,
-    spin_counts,
-)
+from pyqmc_mpi.io.orbitals.configuration import core_configuration, held_configuration, spin_counts
 from pyqmc_mpi.io.orbitals.symmetry import orbital_irreps
 from pyqmc_mpi.system import Floats, Integers, System
 
@@ -31,19 +25,6 @@ _IRREPS = {
     1: [_P[:n] for n in range(4)],
     2: [[], _T2G[:1], ["Ag"] * 2, _T2G, ["Ag"] * 2 + _T2G[1:], ["Ag"] * 2 + _T2G],
 }
-
-
-def held_configuration(system: System) -> Configuration | None:
-    """The ground configuration of a lone atom with Hund's spin, core included; else None."""
-    if len(system.nuclei) > 1 or system.electrons == 1:
-        return None
-    atom = system.nuclei[0]
-    shells = ground_configuration(atom.atomic_number, system.net_charge)
-    core = core_configuration(atom.atomic_number, atom.core_electrons)
-    if core is None or not core.items() <= shells.items():
-        return None
-    valence = {shell: count for shell, count in shells.items() if shell not in core}
-    return shells if hund_spin(valence) == system.up - system.down else None
 
 
 def ground_filling(system: System) -> Filling | None:

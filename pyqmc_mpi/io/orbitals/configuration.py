@@ -1,5 +1,7 @@
 """Ground-state electron configurations of atoms and atomic ions."""
 
+from pyqmc_mpi.system import System
+
 Configuration = dict[tuple[int, int], int]
 """Electrons in each subshell (n, l)."""
 
@@ -51,6 +53,19 @@ def core_configuration(atomic_number: int, core_electrons: int) -> Configuration
         if sum(core.values()) < core_electrons:
             core[shell] = electrons
     return core if sum(core.values()) == core_electrons else None
+
+
+def held_configuration(system: System) -> Configuration | None:
+    """The ground configuration of a lone atom with Hund's spin, core included; else None."""
+    if len(system.nuclei) > 1 or system.electrons == 1:
+        return None
+    atom = system.nuclei[0]
+    shells = ground_configuration(atom.atomic_number, system.net_charge)
+    core = core_configuration(atom.atomic_number, atom.core_electrons)
+    if core is None or not core.items() <= shells.items():
+        return None
+    valence = {shell: count for shell, count in shells.items() if shell not in core}
+    return shells if hund_spin(valence) == system.up - system.down else None
 
 
 def spin_counts(momentum: int, electrons: int) -> tuple[int, int]:

@@ -18,6 +18,7 @@ from pyqmc_mpi.io.orbitals.imported import FileFault, Imported, UnsolvedCas
 from pyqmc_mpi.io.orbitals.mole import mole_of_shells, quiet_pyscf
 from pyqmc_mpi.io.orbitals.occupations import occupied_determinant
 from pyqmc_mpi.io.orbitals.orbital_sets import OrbitalSets, arrange, stack
+from pyqmc_mpi.io.orbitals.state import degeneracy_warnings, describe_state, wavefunction_of
 from pyqmc_mpi.io.orbitals.truncation import restore_orthonormality
 from pyqmc_mpi.io.schema import OrbitalsInput, SystemInput
 from pyqmc_mpi.system import Floats, System
@@ -59,8 +60,11 @@ def _build(imported: Imported, given: SystemInput, settings: OrbitalsInput) -> B
         warnings += notes
     expansion = csf_expansion(sets.shells, orbitals, determinants, settings.threshold)
     energy = _energy(mol, transform @ orbitals, expansion)
-    warnings += [*imported.warnings, *ecp_warnings(system)]
-    return Built(system, expansion, energy, describe_size(expansion), tuple(warnings), settings)
+    psi = wavefunction_of(system, expansion, overlap)
+    state = describe_state(psi)
+    warnings += [*imported.warnings, *ecp_warnings(system), *degeneracy_warnings(psi, state)]
+    description = describe_size(expansion)
+    return Built(system, expansion, energy, description, tuple(warnings), settings, state)
 
 
 def _determinants(

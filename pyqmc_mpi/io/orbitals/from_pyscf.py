@@ -18,13 +18,8 @@ from pyqmc_mpi.io.orbitals.mole import make_mole, quiet_pyscf
 from pyqmc_mpi.io.orbitals.molecule import make_system
 from pyqmc_mpi.io.orbitals.reference import find_reference
 from pyqmc_mpi.io.orbitals.scf import HARTREE_FOCK, occupied_first
-from pyqmc_mpi.io.orbitals.state import describe_state
-from pyqmc_mpi.io.orbitals.state_warnings import (
-    cas_spin_warnings,
-    degeneracy_warnings,
-    filling_warnings,
-    spin_warnings,
-)
+from pyqmc_mpi.io.orbitals.state import degeneracy_warnings, describe_state, wavefunction_of
+from pyqmc_mpi.io.orbitals.state_warnings import cas_spin_warnings, filling_warnings, spin_warnings
 from pyqmc_mpi.io.orbitals.symmetry import add_symmetry, group_in_use
 from pyqmc_mpi.io.schema import ActiveSpace, OrbitalsInput, SystemInput
 from pyqmc_mpi.system import Floats, System
@@ -59,8 +54,9 @@ def build_from_pyscf(given: SystemInput, settings: OrbitalsInput) -> Built:
         energy = solved.energy
         if energy is None:
             energy = expansion_energy(mol, solved.orbitals, expansion)
-        state = describe_state(system, expansion, group_in_use(mol), solved.gap)
-        doubts = [*degeneracy_warnings(system, expansion, state), *solved.warnings]
+        psi = wavefunction_of(system, expansion)
+        state = describe_state(psi, group_in_use(mol), solved.gap)
+        doubts = [*degeneracy_warnings(psi, state), *solved.warnings]
     title = f"{method}({space.electrons},{space.orbitals})" if space else method
     names = ", ".join(dict.fromkeys(basis.names.values()))
     description = f"{title}/{names} from PySCF in {mol.groupname}: {describe_size(expansion)}"

@@ -8,7 +8,7 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.io.orbitals.built import ORBITALS_KEY, Built, describe_size
 from pyqmc_mpi.io.orbitals.ecp import ecp_warnings
 from pyqmc_mpi.io.orbitals.molecule import make_system
-from pyqmc_mpi.io.orbitals.state import describe_state
+from pyqmc_mpi.io.orbitals.state import describe_state, wavefunction_of
 from pyqmc_mpi.io.schema import OrbitalsInput, SlaterFunction, SlaterOrbitals, SystemInput
 from pyqmc_mpi.io.schema.slater_labels import quantum_numbers
 from pyqmc_mpi.system import Floats
@@ -30,7 +30,8 @@ def build_from_slater(slater: SlaterOrbitals, given: SystemInput, settings: Orbi
         shells, orbitals, np.arange(system.up), np.arange(system.down), slater_type=True
     )
     description = f"Slater-type orbitals from the input: {describe_size(expansion)}"
-    warnings, state = tuple(ecp_warnings(system)), describe_state(system, expansion)
+    warnings = tuple(ecp_warnings(system))
+    state = describe_state(wavefunction_of(system, expansion))
     return Built(system, expansion, None, description, warnings, settings, state)
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from pyscf import gto
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io.orbitals.atomic_state import fixes_the_term, ground_filling, held_configuration
+from pyqmc_mpi.io.orbitals.atomic_state import fixes_the_term, ground_filling
 from pyqmc_mpi.io.orbitals.built import ORBITALS_KEY
+from pyqmc_mpi.io.orbitals.configuration import held_configuration
 from pyqmc_mpi.io.orbitals.irrep_occupations import Occupations
 from pyqmc_mpi.io.orbitals.point_group import linear_axis
 from pyqmc_mpi.io.orbitals.scf import Solver, run_scf
@@ -62,7 +63,8 @@ class Reference:
 
     @cached_property
     def exact_field(self) -> MeanField:
-        return MeanField(self.solver, rough=False)
+        field = self.search.field
+        return field if field.exact else MeanField(self.solver, rough=False)
 
     def refined(self, point: Point) -> Point:
         """The minimum near `point`, converged with the solver's own integrals."""
@@ -82,6 +84,7 @@ def find_reference(
     start = search.field.at(determinant_of(solver)).canonical()
     if solver.converged and _is_plain_closed_shell(reference, start):
         return reference
+    search.field.tabulate()
     if not (solver.converged and search.field.exact):
         start = minimum(search.field, start)
     keep_symmetry = method != "uhf" or fixed is not None

@@ -3,8 +3,7 @@
 from dataclasses import replace
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io.orbitals.atomic_state import held_configuration
-from pyqmc_mpi.io.orbitals.configuration import ground_configuration, hund_spin
+from pyqmc_mpi.io.orbitals.configuration import ground_configuration, held_configuration, hund_spin
 from pyqmc_mpi.io.orbitals.reference import Reference, find_reference
 from pyqmc_mpi.io.orbitals.scf import HARTREE_FOCK
 from pyqmc_mpi.io.orbitals.search.descent import minimum
@@ -12,12 +11,7 @@ from pyqmc_mpi.io.orbitals.search.lowest import NEARBY, anything
 from pyqmc_mpi.io.orbitals.search.mean_field import Point
 from pyqmc_mpi.io.orbitals.search.solver_bridge import determinant_of
 from pyqmc_mpi.io.orbitals.search.stability import released, stable
-from pyqmc_mpi.io.orbitals.state import State
-from pyqmc_mpi.io.orbitals.state.characters import Wavefunction
-from pyqmc_mpi.io.orbitals.state.overlap import Basis
 from pyqmc_mpi.io.orbitals.state.subshells import configuration_text
-from pyqmc_mpi.system import System
-from pyqmc_mpi.wavefunction.expansion import Expansion
 
 _SPIN_NAMES = "singlet doublet triplet quartet quintet sextet septet octet nonet".split()
 # In hartree: how much lower another state must be, to be worth a warning.
@@ -26,29 +20,6 @@ _LOWER = 1e-3
 # puts this many electrons into a natural orbital that the restricted determinant leaves empty.
 _UNPAIRED = 0.25
 _LOWER_WITH_UHF = 5e-3
-
-
-def degeneracy_warnings(system: System, expansion: Expansion, state: State) -> list[str]:
-    """For a degenerate level that is partly filled, and an atom out of its ground configuration."""
-    if (ground := held_configuration(system)) is not None:
-        if state["configuration"] == (wanted := configuration_text(ground)):
-            return []
-        return [f"the atom is {state['configuration']}, but its ground configuration is {wanted}"]
-    psi = Wavefunction(Basis(system, expansion.shells, expansion.slater_type), expansion)
-    if not psi.fills_a_level_partly:
-        return []
-    term = state["term"]
-    if term and " + " in term:
-        consequence = (
-            f"the trial function is a mixture of {term.replace(' + ', ' and ')}: "
-            "check the spin, and use `casscf` with the whole level active to get one state"
-        )
-    else:
-        consequence = (
-            "the density lacks the symmetry of the nuclei: check the spin. If that is right, "
-            "the trial function is at best one component of a degenerate state"
-        )
-    return [f"a degenerate level is partly filled, so {consequence}"]
 
 
 def filling_warnings(reference: Reference) -> list[str]:

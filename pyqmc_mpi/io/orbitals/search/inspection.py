@@ -7,7 +7,7 @@ from pyqmc_mpi.io.orbitals.gaussians import libcint_contractions, to_shells
 from pyqmc_mpi.io.orbitals.search.mean_field import Point
 from pyqmc_mpi.io.orbitals.state.characters import Wavefunction
 from pyqmc_mpi.io.orbitals.state.description import occupations_by_irrep
-from pyqmc_mpi.io.orbitals.state.overlap import Basis
+from pyqmc_mpi.io.orbitals.state.overlap import Basis, gaussian_overlap
 from pyqmc_mpi.io.orbitals.state.subshells import Subshells, configuration_of
 from pyqmc_mpi.io.orbitals.state.terms import term_symbol
 from pyqmc_mpi.io.orbitals.symmetry import group_in_use
@@ -21,7 +21,7 @@ class Inspector:
     def __init__(self, mol: gto.Mole, system: System) -> None:
         contractions = libcint_contractions(mol._bas, mol._env, mol.cart)
         shells, self._to_shells = to_shells(contractions, np.eye(mol.nao)[None])
-        self._basis = Basis(system, shells, slater_type=False)
+        self._basis = Basis(system, shells, gaussian_overlap(system, shells))
         self._group = group_in_use(mol)
 
     def wavefunction(self, point: Point) -> Wavefunction:

@@ -42,18 +42,24 @@ class Search:
         """
         found = [start]
         expanded: list[Point] = []
+        saddles: list[Point] = []
         runners_up = 0 if self.frontier.metal_shells is None else runners_up
         for _ in range(_MOST_EXPANSIONS):
             near = (p for p in found[: runners_up + 1] if p.energy < found[0].energy + NEARBY)
-            point = next((p for p in near if p not in expanded), None)
+            point = next((p for p in near if not _repeats(p, expanded)), None)
             if point is None:
                 break
             settled = self._stable(point)
-            expanded += [point, settled]
             if settled is not point:
-                found = _distinct([settled, *(p for p in found if p is not point)])
+                saddles.append(point)
+                found = _distinct([*(p for p in found if p is not point), settled])
+            if _repeats(settled, expanded):
+                continue
+            expanded.append(settled)
             candidates = refillings(self.field, settled, self.frontier)
-            found = _distinct([*found, *self._best_of(candidates, found[0].energy + NEARBY)])
+            best = self._best_of(candidates, found[0].energy + NEARBY)
+            # Refilling a minimum often leads back to the saddle point above it.
+            found = _distinct([*found, *(p for p in best if not _repeats(p, saddles))])
         return found
 
     def flipped(self, point: Point, change: int) -> Point | None:
@@ -89,10 +95,15 @@ def _promising(points: Iterable[Point], ceiling: float) -> list[Point]:
     return sorted(_distinct(hopeful), key=lambda p: round(p.energy - p.relaxation, 6))
 
 
+def _repeats(point: Point, others: list[Point]) -> bool:
+    """Whether it has the energy of another, as a copy turned by a symmetry operation does."""
+    return any(abs(point.energy - other.energy) <= _SAME_ENERGY for other in others)
+
+
 def _distinct(points: list[Point]) -> list[Point]:
     """By rising energy, and without those that repeat the energy of an earlier one."""
     kept: list[Point] = []
     for point in points:
-        if all(abs(point.energy - other.energy) > _SAME_ENERGY for other in kept):
+        if not _repeats(point, kept):
             kept.append(point)
     return sorted(kept, key=lambda point: point.energy)

@@ -1,13 +1,15 @@
 """The Hartree-Fock or Kohn-Sham energy of any determinant, and its derivatives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pyscf import df, lib, scf
+from pyscf import df, gto, lib, scf
 
 from pyqmc_mpi.io.orbitals.search.determinant import Determinant
+from pyqmc_mpi.io.orbitals.search.supermatrix import Supermatrix, supermatrix_of
 from pyqmc_mpi.system import Floats
 
 # In hartree. Orbital energy differences can vanish or be negative where the curvature is not.
@@ -97,6 +99,13 @@ class MeanField:
             self._paired = self._paired.density_fit(with_df=fitting)
             self._unpaired = self._unpaired.density_fit(with_df=fitting)
 
+    def tabulate(self) -> None:
+        """Prepare for many calls of `at`, at the cost of about ten."""
+        integrals = self._paired._eri
+        if integrals is not None and (table := supermatrix_of(self.mol, integrals)):
+            for solver in (self._paired, self._unpaired):
+                solver.get_jk = _tabulated(table, solver.get_jk)
+
     def at(self, determinant: Determinant) -> Point:
         """It costs one Fock build, like one cycle of the SCF."""
         if determinant.closed_shell:
@@ -128,3 +137,24 @@ class MeanField:
             solver._eri = source._eri
             solver._is_mem_enough = lambda: False  # Never make a second copy of the integrals.
         return solvers
+
+
+def _tabulated(table: Supermatrix, general: Callable[..., Any]) -> Callable[..., Any]:
+    """A replacement for a solver's `get_jk`, the `general` one, that uses `table` where it can."""
+
+    def get_jk(
+        mol: gto.Mole,
+        dm: Floats,
+        hermi: int = 1,
+        with_j: bool = True,
+        with_k: bool = True,
+        omega: float | None = None,
+    ) -> Any:
+        densities = np.asarray(dm)
+        if omega or not table.covers(densities):
+            return general(mol, dm, hermi, with_j, with_k, omega)
+        coulomb = table.coulomb(densities) if with_j else None
+        exchange = table.exchange(densities) if with_k else None
+        return coulomb, exchange
+
+    return get_jk

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from pyqmc_mpi.io.orbitals.point_group import higher_operations
-from pyqmc_mpi.io.orbitals.state.overlap import Basis
-from pyqmc_mpi.system import Floats, Integers
+from pyqmc_mpi.io.orbitals.state.overlap import Basis, gaussian_overlap, slater_overlap
+from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.wavefunction.expansion import Expansion
 
 # <Psi|R|Psi> costs (determinants)^2 (electrons)^3, so only the leading determinants enter it.
@@ -25,6 +25,7 @@ class Wavefunction:
     def __init__(self, basis: Basis, expansion: Expansion) -> None:
         self.basis = basis
         self.system = basis.system
+        self.unrestricted = len(expansion.orbitals) > 1
         rows, self.coefficients = _distinct_determinants(expansion)
         self.orbitals: list[Floats] = []
         self.strings: list[Integers] = []
@@ -95,6 +96,16 @@ class Wavefunction:
             if 2 * (occupations @ occupations - kept) > 0.7:
                 return True
         return False
+
+
+def wavefunction_of(
+    system: System, expansion: Expansion, overlap: Floats | None = None
+) -> Wavefunction:
+    """`overlap` (functions, functions) is that of the expansion's shells, if it is at hand."""
+    if overlap is None:
+        integrate = slater_overlap if expansion.slater_type else gaussian_overlap
+        overlap = integrate(system, expansion.shells)
+    return Wavefunction(Basis(system, expansion.shells, overlap), expansion)
 
 
 def _distinct_determinants(expansion: Expansion) -> tuple[Integers, Floats]:

@@ -6,11 +6,8 @@ import numpy as np
 
 from pyqmc_mpi.io.orbitals.point_group import AbelianGroup, abelian_group, linear_axis
 from pyqmc_mpi.io.orbitals.state.characters import Wavefunction
-from pyqmc_mpi.io.orbitals.state.overlap import Basis
 from pyqmc_mpi.io.orbitals.state.subshells import configuration_of, configuration_text
 from pyqmc_mpi.io.orbitals.state.terms import irrep_counts, orbital_labels, term_symbol
-from pyqmc_mpi.system import System
-from pyqmc_mpi.wavefunction.expansion import Expansion
 
 State = dict[str, Any]
 """Plain JSON data. Its keys are public, and docs/state.md lists them."""
@@ -20,17 +17,14 @@ _PRINTED = 1e-4
 
 
 def describe_state(
-    system: System,
-    expansion: Expansion,
-    group: AbelianGroup | None = None,
-    gap: float | None = None,
+    psi: Wavefunction, group: AbelianGroup | None = None, gap: float | None = None
 ) -> State:
-    """The state of `expansion`, from overlap integrals alone. What is not known is None.
+    """The state of `psi`, from overlap integrals alone. What is not known is None.
 
     `group` names the irreps, and is found from the geometry if left out. `gap` is in hartree.
     """
+    system = psi.system
     group = group or abelian_group(system, _PRINTED)
-    psi = Wavefunction(Basis(system, expansion.shells, expansion.slater_type), expansion)
     is_atom = len(system.nuclei) == 1
     subshells = configuration_of(psi) if is_atom else None
     single = psi.is_one_determinant
@@ -44,7 +38,7 @@ def describe_state(
         "gap": None if gap is None else round(gap, 4),
         "spin_squared": abs(round(psi.spin_squared, 4)) if single else None,
     }
-    line = _line(state, linear_axis(system) is not None, len(expansion.orbitals) > 1)
+    line = _line(state, linear_axis(system) is not None, psi.unrestricted)
     return {"description": line, **state}
 
 

@@ -14,12 +14,12 @@ _RADIAL_STEP = 0.2
 
 
 class Basis:
-    """The functions of `shells`. `overlap` is (functions, functions)."""
+    """The functions of `shells`, with their `overlap` (functions, functions)."""
 
-    def __init__(self, system: System, shells: tuple[Shell, ...], slater_type: bool) -> None:
+    def __init__(self, system: System, shells: tuple[Shell, ...], overlap: Floats) -> None:
         self.system = system
         self.shells = shells
-        self.overlap = (_slater_overlap if slater_type else _gaussian_overlap)(system, shells)
+        self.overlap = overlap
         ends = np.cumsum([shell.size for shell in shells]).tolist()
         self._rows = [slice(end - shell.size, end) for shell, end in zip(shells, ends, strict=True)]
         self._rows_of = {
@@ -74,7 +74,8 @@ def _sphere(order: int) -> tuple[Floats, Floats]:
     return points, np.tile(weights, 2 * order) * np.pi / order
 
 
-def _gaussian_overlap(system: System, shells: tuple[Shell, ...]) -> Floats:
+def gaussian_overlap(system: System, shells: tuple[Shell, ...]) -> Floats:
+    """(functions, functions), exact."""
     from pyqmc_mpi.io.orbitals.mole import mole_of_shells, quiet_pyscf
 
     with quiet_pyscf():
@@ -82,8 +83,8 @@ def _gaussian_overlap(system: System, shells: tuple[Shell, ...]) -> Floats:
         return np.asarray(transform.T @ mol.intor("int1e_ovlp") @ transform)
 
 
-def _slater_overlap(system: System, shells: tuple[Shell, ...]) -> Floats:
-    """By quadrature, with space shared among the atoms in proportion to r^-6."""
+def slater_overlap(system: System, shells: tuple[Shell, ...]) -> Floats:
+    """(functions, functions), by quadrature. The atoms share space in proportion to r^-6."""
     exponents = np.concatenate([shell.exponents for shell in shells])
     limits = np.log([1e-3 / exponents.max(), 40 / exponents.min()])
     radii = np.exp(np.arange(limits[0], limits[1], _RADIAL_STEP))
