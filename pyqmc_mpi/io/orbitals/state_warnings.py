@@ -122,7 +122,7 @@ def _instability_warnings(reference: Reference) -> list[str]:
         return []
     kind = "UHF" if reference.method in HARTREE_FOCK else f"unrestricted {reference.method}"
     return [
-        f"the restricted determinant is unstable: {kind} is lower by "
+        f"the restricted determinant is unstable: {kind} is lower by at least "
         f"{own.energy - broken.energy:.4f} hartree, with <S^2> = {psi.spin_squared:.2f}. One "
         "restricted determinant describes this system badly: use `method: casscf` or `method: uhf`"
     ]

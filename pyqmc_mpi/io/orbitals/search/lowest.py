@@ -1,6 +1,6 @@
 """A best-first search among the fillings of the frontier orbitals."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -8,6 +8,7 @@ from pyqmc_mpi.io.orbitals.search.descent import descent, minimum
 from pyqmc_mpi.io.orbitals.search.determinant import Determinant
 from pyqmc_mpi.io.orbitals.search.fillings import Frontier, moves, refillings
 from pyqmc_mpi.io.orbitals.search.mean_field import MeanField, Point
+from pyqmc_mpi.io.orbitals.search.spin_swaps import spin_swaps
 from pyqmc_mpi.io.orbitals.search.stability import Admissible, stable
 
 NEARBY = 0.02
@@ -56,8 +57,7 @@ class Search:
             if _repeats(settled, expanded):
                 continue
             expanded.append(settled)
-            candidates = refillings(self.field, settled, self.frontier)
-            best = self._best_of(candidates, found[0].energy + NEARBY)
+            best = self._best_of(self._neighbours(settled), found[0].energy + NEARBY)
             # Refilling a minimum often leads back to the saddle point above it.
             found = _distinct([*found, *(p for p in best if not _repeats(p, saddles))])
         return found
@@ -69,9 +69,16 @@ class Search:
         found = self._best_of(candidates, point.energy + NEARBY)
         return self.minima(found[0], runners_up=0)[0] if found else None
 
+    def _neighbours(self, point: Point) -> Iterator[Determinant]:
+        yield from refillings(self.field, point, self.frontier)
+        if not self.keep_symmetry:
+            yield from spin_swaps(self.field.mol, point.determinant)
+
     def _stable(self, point: Point) -> Point:
+        # Symmetric determinants are the cheaper, so they go as far as they can.
+        point = stable(self.field, point, self.admissible)
         if self.keep_symmetry:
-            return stable(self.field, point, self.admissible)
+            return point
         free = replace(point, determinant=point.determinant.without_symmetry())
         settled = stable(self.field, free, self.admissible)
         return point if settled is free else settled
