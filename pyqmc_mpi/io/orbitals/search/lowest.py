@@ -63,7 +63,7 @@ class Search:
         return found
 
     def flipped(self, point: Point, change: int) -> Point | None:
-        """The lowest with its spin changed by `change`, +2 or -2, unless it is far above `point`."""
+        """The lowest with its spin changed by `change`, +2 or -2, unless that is far higher."""
         spins = (1, 0) if change > 0 else (0, 1)
         candidates = moves(self.field, point, self.frontier, *spins)
         found = self._best_of(candidates, point.energy + NEARBY)
