@@ -76,7 +76,8 @@ def oxides():
 def atom_row(symbol):
     """The reported configuration, and the electrons of each l counted from the orbitals."""
     built = build(symbol, {"ecp": "ccecp"}, basis=BASIS)
-    expected, reported = CONFIGURATIONS[symbol], built.state["configuration"]
+    expected = CONFIGURATIONS[symbol]
+    reported = built.state["configuration"]
     counts = np.zeros(4)
     for subshell in expected.split():
         counts["spdf".index(subshell[1])] += int(subshell[2:])
@@ -116,7 +117,8 @@ def filling_energies(metal, ligand, spin, length):
     geometry = [(metal, (0, 0, 0)), (ligand, (0, 0, length))]
     options = {"atom": geometry, "basis": BASIS, "ecp": "ccecp", "spin": spin, "verbose": 0}
     linear, abelian = (scf.ROHF(gto.M(symmetry=group, **options)) for group in ("Coov", "C2v"))
-    guess, one_body = linear.get_init_guess(), linear.get_hcore()
+    guess = linear.get_init_guess()
+    one_body = linear.get_hcore()
     for solver in (linear, abelian):
         solver.set(max_cycle=25, conv_tol=1e-8, chkfile=None, get_hcore=lambda *_: one_body)
     energies = []

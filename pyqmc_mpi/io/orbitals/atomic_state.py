@@ -19,7 +19,8 @@ Filling = tuple[Counter[tuple[int, str | None]], Counter[tuple[int, str | None]]
 
 # The irreps of the real orbitals that n electrons of one spin fill in a subshell, n = 0, 1, ...
 # For d, these choices make a pure state of the highest L (both e_g, or all three t_2g).
-_P, _T2G = ["B3u", "B2u", "B1u"], ["B1g", "B2g", "B3g"]
+_P = ["B3u", "B2u", "B1u"]
+_T2G = ["B1g", "B2g", "B3g"]
 _IRREPS = {
     0: [[], ["Ag"]],
     1: [_P[:n] for n in range(4)],
@@ -54,7 +55,8 @@ def fixes_the_term(filling: Filling) -> bool:
 
 def occupation_rule(solver: Any, filling: Filling) -> Callable[[Floats, Floats], Floats]:
     """A replacement for the solver's `get_occ` that fills the lowest orbitals of each kind."""
-    mol, by_energy = solver.mol, solver.get_occ
+    mol = solver.mol
+    by_energy = solver.get_occ
     squared = _squared_momentum(mol)
 
     def occupations(energies: Floats, orbitals: Floats) -> Floats:

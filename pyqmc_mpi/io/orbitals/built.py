@@ -33,9 +33,12 @@ class Built:
 
 def describe_size(expansion: Expansion) -> str:
     """As in "30 basis functions, 4 determinants in 2 CSFs"."""
-    functions, csfs = expansion.orbitals.shape[1], len(expansion.weights)
-    basis = f"{functions} basis function{'s' * (functions > 1)}"
+    basis = _counted(expansion.orbitals.shape[1], "basis function")
     distinct = len(np.unique(np.hstack([expansion.up, expansion.down]), axis=0))
     if distinct == 1:
         return f"{basis}, 1 determinant"
-    return f"{basis}, {distinct} determinants in {csfs} CSF{'s' * (csfs > 1)}"
+    return f"{basis}, {distinct} determinants in {_counted(len(expansion.weights), 'CSF')}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}s" if count > 1 else f"1 {noun}"

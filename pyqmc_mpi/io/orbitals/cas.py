@@ -48,7 +48,8 @@ def run_cas(reference: Solver, space: ActiveSpace, optimize: bool) -> tuple[Solv
         unpaired = _irreps(reference)[slice(*reference.mol.nelec[::-1])]
         solver.fcisolver.wfnsym = int(np.bitwise_xor.reduce(unpaired))
     if optimize:
-        solver.conv_tol, solver.max_cycle_macro = 1e-8, 100
+        solver.conv_tol = 1e-8
+        solver.max_cycle_macro = 100
         orbitals = _correlating_virtuals(reference, orbitals, solver.ncore)
     return solver, _solve(solver, orbitals)
 
@@ -83,7 +84,8 @@ def _solver(kind: Any, reference: Solver, orbitals: int, electrons: int) -> Solv
     solver = kind(reference, orbitals, electrons)
     spin = reference.mol.spin / 2
     solver.fix_spin_(shift=0.5, ss=spin * (spin + 1))
-    solver.fcisolver.conv_tol, solver.fcisolver.max_cycle = 1e-12, 300
+    solver.fcisolver.conv_tol = 1e-12
+    solver.fcisolver.max_cycle = 300
     return solver
 
 
@@ -123,7 +125,8 @@ def _correlating_virtuals(reference: Solver, orbitals: Floats, core: int) -> Flo
     amplitudes = integrals.reshape(gaps.shape * 2) / np.add.outer(gaps, gaps)
     density = np.tensordot(amplitudes, amplitudes, axes=((0, 2, 3), (0, 2, 3)))
     irreps = _irreps(reference)[occupied:]
-    weights, natural = np.empty(len(irreps)), np.empty_like(virtual)
+    weights = np.empty(len(irreps))
+    natural = np.empty_like(virtual)
     for irrep in np.unique(irreps):
         own = irreps == irrep
         weights[own], vectors = np.linalg.eigh(density[np.ix_(own, own)])

@@ -87,7 +87,8 @@ def _removal_order(shell: tuple[int, int]) -> tuple[float, int]:
 
 
 def _neutral(electrons: int) -> Configuration:
-    shells, left = {}, electrons
+    shells = {}
+    left = electrons
     for shell in _MADELUNG:
         shells[shell] = min(left, 4 * shell[1] + 2)
         left -= shells[shell]

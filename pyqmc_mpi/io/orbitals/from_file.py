@@ -54,7 +54,8 @@ def _build(imported: Imported, given: SystemInput, settings: OrbitalsInput) -> B
         checks.check_orthonormal(own.T @ overlap @ own, occupied, numbers)
     checks.check_cores(system, mol, transform @ sets.orbitals[0][:, : sets.occupied[0]])
     warnings += agreement.check_electrons(system, given, _doubtful(imported, system, sets))
-    orbitals, determinants = stack(sets, overlap), sets.determinants
+    orbitals = stack(sets, overlap)
+    determinants = sets.determinants
     if isinstance(cas := imported.determinants, UnsolvedCas):
         determinants, notes = _solve_cas(mol, transform @ orbitals, sets, cas)
         warnings += notes

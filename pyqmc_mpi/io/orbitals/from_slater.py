@@ -38,7 +38,8 @@ def build_from_slater(slater: SlaterOrbitals, given: SystemInput, settings: Orbi
 def _basis(functions: list[SlaterFunction]) -> tuple[tuple[Shell, ...], list[int]]:
     """One shell per function, and each function's place among those of all the shells."""
     shells: list[Shell] = []
-    places, seen = [], set()
+    places = []
+    seen = set()
     for index, function in enumerate(functions):
         n, momentum, m = quantum_numbers(function.type)
         if (identity := (function.atom, n, momentum, m, function.zeta)) in seen:

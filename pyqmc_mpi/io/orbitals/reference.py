@@ -121,7 +121,8 @@ def _is_plain_closed_shell(reference: Reference, start: Point) -> bool:
 
 def _conditions(reference: Reference, start: Point) -> Admissible:
     """What a determinant must share with `start` to replace it."""
-    system, inspector = reference.system, reference.inspector
+    system = reference.system
+    inspector = reference.inspector
     if reference.fixed:
         return _same_state(reference, start)
     if (configuration := held_configuration(system)) is not None:
@@ -136,7 +137,8 @@ def _conditions(reference: Reference, start: Point) -> Admissible:
 
 def _same_state(reference: Reference, start: Point) -> Admissible:
     """The fixed occupations, and what they leave open in an atom or a linear molecule."""
-    system, inspector = reference.system, reference.inspector
+    system = reference.system
+    inspector = reference.inspector
 
     def label(point: Point) -> object:
         if len(system.nuclei) == 1:

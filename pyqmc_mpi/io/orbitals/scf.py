@@ -58,7 +58,8 @@ def _solver(mol: gto.Mole, method: str) -> Solver:
 
         _check_functional(method)
         solver = dft.RKS(mol, xc=method)
-    solver.conv_tol, solver.max_cycle = 1e-10, 60
+    solver.conv_tol = 1e-10
+    solver.max_cycle = 60
     return solver
 
 
@@ -82,9 +83,12 @@ def _check_functional(method: str) -> None:
 
 def _second_order(stalled: Solver) -> Solver:
     """Damp the oscillation with a level shift, then let Newton's method finish."""
-    stalled.level_shift, stalled.max_cycle = 0.5, 30
+    stalled.level_shift = 0.5
+    stalled.max_cycle = 30
     stalled.kernel(dm0=stalled.get_init_guess())
-    stalled.level_shift, stalled.max_cycle, stalled.conv_tol = 0, 60, 1e-9
+    stalled.level_shift = 0
+    stalled.max_cycle = 60
+    stalled.conv_tol = 1e-9
     solver = stalled.newton()
     solver.kernel(stalled.mo_coeff, stalled.mo_occ)
     return solver.undo_soscf()

@@ -103,7 +103,8 @@ def _ground_state_of_atom(reference: Reference) -> Point | None:
 
 
 def _other_spin_warning(reference: Reference, lower: Point) -> str:
-    spin, own = lower.determinant.spin, reference.solver.mol.spin
+    spin = lower.determinant.spin
+    own = reference.solver.mol.spin
     biased = spin > own and reference.method in HARTREE_FOCK and len(reference.system.nuclei) > 1
     caveat = "Hartree-Fock favors high spin, but if" if biased else "If"
     return (
@@ -114,7 +115,8 @@ def _other_spin_warning(reference: Reference, lower: Point) -> str:
 
 
 def _instability_warnings(reference: Reference) -> list[str]:
-    field, own = reference.search.field, reference.minima[0]
+    field = reference.search.field
+    own = reference.minima[0]
     broken = stable(field, minimum(field, released(own)), anything)
     psi = reference.inspector.wavefunction(broken)
     unpaired = psi.natural_orbitals[0][reference.system.up :].max(initial=0)

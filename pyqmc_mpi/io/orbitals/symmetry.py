@@ -22,7 +22,8 @@ def add_symmetry(mol: gto.Mole, system: System) -> None:
         return
     mol.irrep_name = [symm.irrep_id2name(group.name, irrep) for irrep in mol.irrep_id]
     mol.symmetry = mol.groupname = mol.topgroup = group.name
-    mol._symm_orig, mol._symm_axes = centre, group.axes
+    mol._symm_orig = centre
+    mol._symm_axes = group.axes
 
 
 def group_in_use(mol: gto.Mole) -> AbelianGroup:

@@ -57,7 +57,8 @@ def _quasi_newton(field: MeanField, point: Point, tolerance: float) -> Iterator[
 
 def _direction(gradient: Floats, curvature: Floats, history: list[tuple[Floats, Floats]]) -> Floats:
     """-H^-1 g by Nocedal's two loops, from past steps and their changes of the gradient."""
-    vector, factors = gradient, []
+    vector = gradient
+    factors = []
     for step, change in reversed(history):
         factors.append(step @ vector / (step @ change))
         vector = vector - factors[-1] * change

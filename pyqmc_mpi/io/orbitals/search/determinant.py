@@ -45,9 +45,10 @@ class Determinant:
     @cached_property
     def rotations(self) -> Flags:
         """(sets, orbitals, orbitals): the pairs p > q whose mixing changes the determinant."""
-        occupations, irreps = self.occupations, self.irreps
+        occupations = self.occupations
+        irreps = self.irreps
         differ = occupations[:, :, None] != occupations[:, None, :]
-        return np.tril(differ & (irreps[:, :, None] == irreps[:, None, :]))
+        return np.asarray(np.tril(differ & (irreps[:, :, None] == irreps[:, None, :])))
 
     def orbital_set(self, spin: int) -> int:
         return 0 if self.restricted else spin
@@ -78,7 +79,8 @@ class Determinant:
         `operator` is (functions, functions). Also returns its diagonal (orbitals,) in that set.
         """
         orbitals = self.orbitals.copy()
-        own, irreps = orbitals[orbital_set], self.irreps[orbital_set]
+        own = orbitals[orbital_set]
+        irreps = self.irreps[orbital_set]
         for irrep in np.unique(irreps[among]):
             columns = among & (irreps == irrep)
             block = own[:, columns]

@@ -86,7 +86,9 @@ def _pair_moves(field: MeanField, point: Point, frontier: Frontier) -> Iterator[
 def _vacancies(determinant: Determinant, spin: int) -> Flags:
     """In a restricted determinant, a down electron can only join an up one."""
     up, down = determinant.occupied
-    return up & ~down if determinant.restricted and spin else ~determinant.occupied[spin]
+    if determinant.restricted and spin:
+        return np.asarray(up & ~down)
+    return np.asarray(~determinant.occupied[spin])
 
 
 def _ions(
@@ -98,7 +100,8 @@ def _ions(
     among = up & ~down if determinant.restricted and not spin else determinant.occupied[spin]
     if not among.any():
         return
-    index, fock = determinant.orbital_set(spin), point.fock[spin]
+    index = determinant.orbital_set(spin)
+    fock = point.fock[spin]
     groups = [(among, frontier.holes)]
     if frontier.metal_shells is not None:
         determinant, shares = determinant.diagonalised(index, among, frontier.metal_shells)

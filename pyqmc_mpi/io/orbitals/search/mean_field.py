@@ -110,10 +110,12 @@ class MeanField:
         """It costs one Fock build, like one cycle of the SCF."""
         if determinant.closed_shell:
             solver = self._paired
-            orbitals, occupations = determinant.orbitals[0], 2.0 * determinant.occupied[0]
+            orbitals = determinant.orbitals[0]
+            occupations = 2.0 * determinant.occupied[0]
         else:
             solver = self._unpaired
-            orbitals, occupations = determinant.orbitals[[0, -1]], 1.0 * determinant.occupied
+            orbitals = determinant.orbitals[[0, -1]]
+            occupations = 1.0 * determinant.occupied
         density = orbitals * occupations[..., None, :] @ np.swapaxes(orbitals, -1, -2)
         density = lib.tag_array(density, mo_coeff=orbitals, mo_occ=occupations)
         potential = solver.get_veff(self.mol, density)

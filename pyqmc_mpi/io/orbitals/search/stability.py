@@ -62,7 +62,8 @@ def softest_mode(field: MeanField, point: Point, enough: float = _UNSTABLE) -> M
     scale = 1 / np.sqrt(point.curvature)
     if scale.size == 0:
         return Mode(1.0, scale)
-    vectors, products = [], []
+    vectors = []
+    products = []
     residual = _first_vector(point, scale)
     for count in range(1, _MOST_ITERATIONS + 1):
         vectors.append(residual / np.linalg.norm(residual))
@@ -83,7 +84,8 @@ def softest_mode(field: MeanField, point: Point, enough: float = _UNSTABLE) -> M
 def _first_vector(point: Point, scale: Floats) -> Floats:
     """Fixed random numbers, which reach every irrep, weighted towards the frontier orbitals."""
     vector = np.random.default_rng(0).normal(size=len(scale)) * scale**4
-    orbitals, occupied = point.determinant.orbitals, point.determinant.occupied
+    orbitals = point.determinant.orbitals
+    occupied = point.determinant.occupied
     if len(orbitals) == 2 and np.array_equal(*occupied) and np.array_equal(*orbitals):
         # Of a closed shell's modes, those that turn the two spins oppositely are the softer.
         half = len(vector) // 2

@@ -38,7 +38,7 @@ class Wavefunction:
     @property
     def multiplicity(self) -> int:
         """2M + 1, which is 2S + 1 unless the spin symmetry is broken."""
-        return abs(self.strings[0].shape[1] - self.strings[1].shape[1]) + 1
+        return abs(len(self.strings[0][0]) - len(self.strings[1][0])) + 1
 
     @property
     def is_one_determinant(self) -> bool:

@@ -57,7 +57,8 @@ def _open_shells(psi: Wavefunction, group: AbelianGroup) -> list[str]:
 
 
 def _line(state: State, linear: bool, unrestricted: bool) -> str:
-    term, shells = state["term"], state["open_shells"]
+    term = state["term"]
+    shells = state["open_shells"]
     parts = [state["configuration"]] if state["configuration"] else []
     if term is None:
         parts.append(f"multiplicity {state['multiplicity']}")

@@ -54,7 +54,7 @@ def _solid_harmonics(momentum: int, points: Floats) -> Floats:
     """(points, 2l+1): r^l Y_lm."""
     powers = np.array([points**n for n in range(momentum + 1)])
     terms = [powers[a, :, 0] * powers[b, :, 1] * powers[c, :, 2] for a, b, c in monomials(momentum)]
-    return np.transpose(terms) @ harmonic_polynomials(momentum, 0)
+    return np.asarray(np.transpose(terms) @ harmonic_polynomials(momentum, 0))
 
 
 def _harmonic_rotation(momentum: int, operation: Floats) -> Floats:

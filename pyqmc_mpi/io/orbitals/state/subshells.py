@@ -39,7 +39,8 @@ def configuration_of(psi: Wavefunction) -> Subshells | None:
 
 def configuration_text(subshells: Subshells) -> str:
     """With the largest noble-gas core that is full and leaves some electrons outside."""
-    words, core = [], {}
+    words = []
+    core = {}
     for number in _NOBLE_GASES:
         closed = ground_configuration(number, 0)
         if closed.items() < subshells.items():
@@ -54,7 +55,8 @@ def configuration_text(subshells: Subshells) -> str:
 
 def _populations(psi: Wavefunction, spin: int) -> list[float]:
     """Electrons by l, on the nucleus. Those that are nearly whole are rounded."""
-    shells, orbitals = psi.basis.shells, psi.leading_orbitals(spin)
+    shells = psi.basis.shells
+    orbitals = psi.leading_orbitals(spin)
     sizes = [shell.size for shell in shells]
     real = np.repeat([not psi.system.atoms[shell.atom].ghost for shell in shells], sizes)
     momenta = np.repeat([shell.momentum for shell in shells], sizes)

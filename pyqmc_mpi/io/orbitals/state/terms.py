@@ -63,7 +63,7 @@ def _projections(character: Character, axis: Floats, first: Floats | None = None
 def _atomic_weights(character: Character) -> dict[str, float]:
     """The one term whose L(L+1) is <L^2>, if there is one."""
     squares = np.arange(len(_ATOMIC)) ** 2
-    mean = sum(_projections(character, axis) @ squares for axis in np.eye(3))
+    mean = sum(float(_projections(character, axis) @ squares) for axis in np.eye(3))
     return {name: 1.0 for k, name in enumerate(_ATOMIC) if abs(mean - k * (k + 1)) < 0.3}
 
 
