@@ -1,6 +1,6 @@
 """Coulomb and exchange matrices as products with tabulated integrals, where mirrors make that fast.
 
-A search takes thousands of Fock builds. If all atoms lie in a coordinate plane, each basis function
+A search takes hundreds of Fock builds. If all atoms lie in a coordinate plane, each basis function
 is even or odd in it, and a symmetric density couples only functions of equal parity. The integrals
 among those pairs are a tenth of all for a linear molecule, and a fiftieth for an atom.
 """
