@@ -11,7 +11,7 @@ from pyqmc_mpi.parallel.launch import limit_threads
 limit_threads()
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
-from launch import OPEN_MPI_SETTINGS, own_session_folder  # noqa: E402
+from support.launch import OPEN_MPI_SETTINGS, own_session_folder  # noqa: E402
 
 SECTIONS = [
     "peers.sweeps",

@@ -2,9 +2,9 @@
 
 from benchmarks import ecp_water, qmcpack
 from benchmarks.common import from_checkpoint, heading, row, scratch
-from physics.cases import run
 from pyqmc_mpi.statistics import Estimate, extrapolate, reblock
 from pyqmc_mpi.storage.trial_file import read_trial
+from support.cases import run
 
 _WALKERS = 192
 _STEPS = {0.04: 2500, 0.02: 2000, 0.01: 11000}

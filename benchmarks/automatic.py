@@ -6,9 +6,9 @@ import time
 import yaml
 
 from benchmarks.common import heading, row, scratch
-from launch import ROOT, python, run_mpi
 from pyqmc_mpi import load_results
 from pyqmc_mpi.statistics import Estimate
+from support.launch import ROOT, python, run_mpi
 from validation.automatic import LIGHT_SYSTEMS, two_lines
 
 

@@ -4,9 +4,9 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from launch import ROOT
-from physics.cases import run
 from pyqmc_mpi.storage.trial_file import write_trial
+from support.cases import run
+from support.launch import ROOT
 
 REPEATS = 3
 VMC = {"proposal": "drift", "step_size": 0.05}

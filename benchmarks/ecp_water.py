@@ -9,8 +9,8 @@ from scipy.interpolate import BSpline
 
 from benchmarks.common import from_checkpoint
 from benchmarks.qmcpack import copy_inputs
-from physics import reference
-from physics.cases import trial_of
+from support import reference
+from support.cases import trial_of
 
 _ATOMS = [("O", (0, 0, 0)), ("H", (0, 1.4308249, 1.1078708)), ("H", (0, -1.4308249, 1.1078708))]
 _CUTOFF = 10.0

@@ -9,11 +9,11 @@ import numpy as np
 
 from benchmarks import common
 from benchmarks.common import best, heading, row, scratch, stored
-from physics.cases import WATER, diatomic, molecule, run, trial_of
 from pyqmc_mpi.sampling.walkers import POSITIONS
 from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.expansion import single_determinant
 from pyqmc_mpi.wavefunction.trial import bare_trial, with_cusps
+from support.cases import WATER, diatomic, molecule, run, trial_of
 
 
 def _cluster(water, count):

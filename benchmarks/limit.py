@@ -13,11 +13,11 @@ import numpy as np
 
 from benchmarks import common
 from benchmarks.common import best, from_checkpoint, heading, row, scratch, shared, stored
-from launch import ROOT, environment, python
-from physics.cases import sample_of, tile_of, trial_of
 from pyqmc_mpi.sampling.walkers import Tile
 from pyqmc_mpi.simd import WIDTH, Bundle, method, splat
 from pyqmc_mpi.wavefunction.psi import fill_trial_distances
+from support.cases import sample_of, tile_of, trial_of
+from support.launch import ROOT, environment, python
 
 _AVX2 = {
     "NUMBA_CPU_NAME": "haswell",

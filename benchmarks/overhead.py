@@ -5,8 +5,8 @@ from collections import defaultdict
 from contextlib import ExitStack
 
 from benchmarks.common import REPEATS, from_checkpoint, heading, row, scratch, shared
-from launch import python, start_mpi
-from physics.cases import run
+from support.cases import run
+from support.launch import python, start_mpi
 
 _STEPS = 3000
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from benchmarks import common, ecp_water, qmcpack
 from benchmarks.common import MissingError, best, from_checkpoint, heading, row, scratch, shared
-from launch import environment
-from physics.cases import example, run
 from pyqmc_mpi.statistics import reblock
+from support.cases import example, run
+from support.launch import environment
 
 _NAMES = {"lih": "LiH", "h2o": "Water", "bz": "Benzene"}
 _SWEEPS = {"lih": 1e6, "h2o": 2e5, "bz": 2.4e4}  # ours; QMCPACK makes a tenth

@@ -8,7 +8,7 @@ import xml.etree.ElementTree as ET
 import numpy as np
 
 from benchmarks.common import MissingError, shared
-from launch import environment
+from support.launch import environment
 
 
 def copy_inputs(folder):

@@ -6,8 +6,8 @@ import time
 import yaml
 
 from benchmarks.common import heading, row, scratch
-from launch import ROOT, python, run_mpi
-from pyqmc_mpi.io.input import dump_input, read_input
+from pyqmc_mpi.input import dump_input, read_input
+from support.launch import ROOT, python, run_mpi
 
 _TINY = {
     "optimize": {"walkers": 8, "samples": 8, "iterations": 1},
@@ -19,7 +19,7 @@ _TIMED = """
 import pathlib, pickle, runpy, sys, time
 from pyqmc_mpi.parallel.launch import limit_threads
 limit_threads()
-from pyqmc_mpi.io.orbitals import from_pyscf
+from pyqmc_mpi.orbitals import from_pyscf
 def solve(*arguments, original=from_pyscf._solve):
     begun, kept = time.perf_counter(), pathlib.Path(sys.argv[1]).with_name("solution")
     if not kept.exists():

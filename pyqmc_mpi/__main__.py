@@ -1,4 +1,4 @@
-"""The command line: python -m pyqmc_mpi input.yaml."""
+"""The command line: pyqmc-mpi input.yaml, or python -m pyqmc_mpi input.yaml."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import io
 import sys
 import traceback
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 import pyqmc_mpi
 from pyqmc_mpi.console import tolerate_any_text
@@ -29,10 +29,10 @@ if TYPE_CHECKING:
 
 
 def _parser() -> argparse.ArgumentParser:
-    from pyqmc_mpi.io.input import parse_duration
+    from pyqmc_mpi.input import parse_duration
 
     parser = argparse.ArgumentParser(
-        prog="python -m pyqmc_mpi",
+        prog="pyqmc-mpi" if Path(sys.argv[0]).name == "pyqmc-mpi" else "python -m pyqmc_mpi",
         description="Variational and diffusion Monte Carlo. The same command resumes a run.",
         epilog="Exit codes: 0 finished, 2 bad input, 75 stopped and resumable, 1 anything else.",
         allow_abbrev=False,
@@ -87,7 +87,12 @@ def main() -> int:
         launch.abort(world, traceback.format_exc())
 
 
-if __name__ == "__main__":
+def command() -> NoReturn:
+    """The entry point of `pyqmc-mpi`."""
     exit_code = main()
     gc.freeze()  # spares the interpreter a last search of all that PySCF and Numba have loaded
     sys.exit(exit_code)
+
+
+if __name__ == "__main__":
+    command()

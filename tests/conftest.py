@@ -11,7 +11,9 @@ from pyqmc_mpi.parallel.launch import limit_threads
 
 limit_threads()  # before anything imports NumPy, and before `launch` copies the environment
 
-from launch import OPEN_MPI_SETTINGS, ROOT  # noqa: E402
+from support.launch import OPEN_MPI_SETTINGS, ROOT  # noqa: E402
+
+pytest_plugins = ["support.cluster_fixtures", "support.run_fixtures", "support.series_fixtures"]
 
 os.environ.update(OPEN_MPI_SETTINGS)  # for the tests that start MPI in this process
 # A shell's background job ignores SIGINT, and would hand that on to the launchers under test.

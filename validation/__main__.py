@@ -12,7 +12,7 @@ from pyqmc_mpi.parallel.launch import limit_threads
 limit_threads()
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
-from launch import OPEN_MPI_SETTINGS  # noqa: E402
+from support.launch import OPEN_MPI_SETTINGS  # noqa: E402
 from validation.worker import perform  # noqa: E402
 
 CHECKS = {

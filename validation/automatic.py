@@ -3,7 +3,7 @@
 import tempfile
 
 import pyqmc_mpi
-from physics.cases import diatomic
+from support.cases import diatomic
 from validation.rows import near
 
 # With the reference energy. Those of LiH and Be are fixed-node energies.

@@ -4,7 +4,7 @@ import tempfile
 
 import numpy as np
 
-from physics.cases import HELIUM_ENERGY, molecule, one_slater_function, pade, run
+from support.cases import HELIUM_ENERGY, molecule, one_slater_function, pade, run
 from validation.rows import Row
 
 _SEEDS = range(1000, 1200)

@@ -7,8 +7,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from launch import Job, python, start_mpi
-from runs.harness import (
+from support.harness import (
     TIMEOUT,
     differences_from_one_go,
     exits_with,
@@ -18,7 +17,8 @@ from runs.harness import (
     steps_taken,
     write_input,
 )
-from runs.inputs import LI2, dmc, long_run, run_of, vmc
+from support.inputs import LI2, dmc, long_run, run_of, vmc
+from support.launch import Job, python, start_mpi
 from validation.rows import Row
 
 _STEPPING = "DMC, time step"

@@ -2,7 +2,8 @@
 
 import math
 
-from physics.cases import (
+from pyqmc_mpi.statistics import extrapolate
+from support.cases import (
     HELIUM_ENERGY,
     difference,
     doubled,
@@ -11,7 +12,6 @@ from physics.cases import (
     pade,
     run,
 )
-from pyqmc_mpi.statistics import extrapolate
 from validation.rows import Row, between, near, shown
 
 _STEPS = [0.04, 0.02, 0.01]

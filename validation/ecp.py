@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from pyscf import cc, gto, scf
 
-from physics.cases import WATER, bare_file, diatomic, difference, molecule, run, trial_of
 from pyqmc_mpi.storage.trial_file import read_trial, write_trial
+from support.cases import WATER, bare_file, diatomic, difference, molecule, run, trial_of
 from validation.rows import between, near
 
 

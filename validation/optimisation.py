@@ -1,6 +1,6 @@
 """The optimiser with its default settings, and DMC with the functions that it gives."""
 
-from physics.cases import HELIUM_ENERGY, difference, example, molecule, run, stages_of
+from support.cases import HELIUM_ENERGY, difference, example, molecule, run, stages_of
 from validation.rows import at_most, between, near
 
 _EV = 27.211386

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 from pyscf import fci, gto, scf
 
-from physics.cases import diatomic, difference, molecule, run
 from pyqmc_mpi.estimators import relaxation
 from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.energy import average
 from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.statistics import block_means
-from runs.harness import records
+from support.cases import diatomic, difference, molecule, run
+from support.harness import records
 from validation.rows import Row, near, shown
 
 _ATOMS = diatomic("Na", "Na", 5.82)

@@ -8,8 +8,8 @@ from itertools import product
 import numpy as np
 from pyscf import gto, scf
 
-from orbitals.helpers import build, diatomic
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM
+from support.orbitals import build, diatomic
 from validation.rows import Row
 
 BASIS = "ccecp-cc-pvdz"

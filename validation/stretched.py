@@ -4,7 +4,7 @@ import math
 import tempfile
 
 import pyqmc_mpi
-from physics.cases import diatomic, molecule, run
+from support.cases import diatomic, molecule, run
 from validation.rows import Row, near
 
 _STRETCHES = (0.7, 1, 2, 4, 8)

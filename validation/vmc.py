@@ -3,8 +3,8 @@
 import json
 import sys
 
-from launch import ROOT
-from physics.cases import WATER, bare_file, diatomic, example, molecule, run, tabulated_atom
+from support.cases import WATER, bare_file, diatomic, example, molecule, run, tabulated_atom
+from support.launch import ROOT
 from validation.rows import at_most, near
 
 DATA = ROOT.parent / "shared" / "data"

@@ -4,7 +4,7 @@ import importlib
 import time
 import traceback
 
-from launch import own_session_folder
+from support.launch import own_session_folder
 from validation.rows import Row
 
 

@@ -7,7 +7,7 @@ from pyqmc_mpi.analyze import difference
 from pyqmc_mpi.analyze.canvas import picture
 from pyqmc_mpi.analyze.runs import Run
 from pyqmc_mpi.analyze.sections import sections
-from pyqmc_mpi.io.input.dump import to_yaml
+from pyqmc_mpi.input.dump import to_yaml
 from pyqmc_mpi.results import table
 
 _HEAD = """<!DOCTYPE html>

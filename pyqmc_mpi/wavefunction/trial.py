@@ -59,7 +59,7 @@ class Trial:
 def bare_trial(system: System, expansion: Expansion) -> Trial:
     """The determinants as they are: no cusps, no Jastrow factor."""
     atoms = len(system.atoms)
-    (sets, _, orbitals) = expansion.orbitals.shape
+    sets, _, orbitals = expansion.orbitals.shape
     return Trial(system, expansion, np.zeros(atoms), np.zeros((sets, atoms, CUSP_TERMS, orbitals)))
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io.input import Source
-from pyqmc_mpi.io.input.stated_state import describe_state
-from pyqmc_mpi.io.orbitals.ecp import load_ecps
-from pyqmc_mpi.io.schema import SystemInput
+from pyqmc_mpi.input import Source
+from pyqmc_mpi.input.schema import SystemInput
+from pyqmc_mpi.input.stated_state import describe_state
+from pyqmc_mpi.orbitals.ecp import load_ecps
 from pyqmc_mpi.system import Pseudopotential, System
 
 _FIX = "Leave `system` out to use the stored one, or build a new wave function."

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io.input import Source, dump_input
-from pyqmc_mpi.io.input.location import Key
-from pyqmc_mpi.io.input.unused import from_file
-from pyqmc_mpi.io.schema import Input, SystemInput
+from pyqmc_mpi.input import Source, dump_input
+from pyqmc_mpi.input.location import Key
+from pyqmc_mpi.input.schema import Input, SystemInput
+from pyqmc_mpi.input.unused import from_file
 from pyqmc_mpi.storage.checkpoint import Tree
 
 # `seed` and `stages` have checks of their own, against the values that the run chose.
@@ -36,7 +36,8 @@ def _with_digests(value: Any) -> Any:
 
 def _digest(name: str) -> str | None:
     """Of a file, or of the parts of a TREXIO folder."""
-    path, digest = Path(name), hashlib.sha256()
+    path = Path(name)
+    digest = hashlib.sha256()
     try:
         for part in sorted(path.glob("*.txt")) if path.is_dir() else [path]:
             with part.open("rb") as file:
@@ -68,7 +69,8 @@ def _without_comment_line(source: Source) -> Input:
 
 def check_stages(resolved: Input, tree: Tree, folder: Path) -> None:
     """Stages that have begun may change only in how long they run."""
-    stages, begun = dump_input(resolved)["stages"], len(tree["stages"])
+    stages = dump_input(resolved)["stages"]
+    begun = len(tree["stages"])
     if len(stages) < begun:
         raise InputError(
             f"the run in {folder} has already begun {begun} stages. {_FIX}", ("stages",)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pyqmc_mpi.errors import InputError, RunError
-from pyqmc_mpi.io.input import input_yaml
+from pyqmc_mpi.input import input_yaml
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.results import files
 from pyqmc_mpi.results.summary import Summary, summarise

@@ -10,8 +10,8 @@ from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.estimators.energy import average
 from pyqmc_mpi.estimators.record import Record
-from pyqmc_mpi.io.input import Source, read_input
-from pyqmc_mpi.io.schema import DmcStage, OptimizeStage, VmcStage
+from pyqmc_mpi.input import Source, read_input
+from pyqmc_mpi.input.schema import DmcStage, OptimizeStage, VmcStage
 from pyqmc_mpi.optimization.driver import Optimization, final_samples
 from pyqmc_mpi.optimization.progress import Progress
 from pyqmc_mpi.parallel.world import World

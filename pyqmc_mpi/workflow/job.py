@@ -5,7 +5,7 @@ from typing import Any, TextIO
 
 from pyqmc_mpi.drivers.chain import Chain
 from pyqmc_mpi.errors import InputError, RunError
-from pyqmc_mpi.io.input import Source
+from pyqmc_mpi.input import Source
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.results.results_json import load_results
 from pyqmc_mpi.results.summary import Summary

@@ -8,7 +8,7 @@ from pyqmc_mpi import __version__
 from pyqmc_mpi.console import counted
 from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.record import Record
-from pyqmc_mpi.io.schema import STAGE_NAMES, OptimizeStage, Stage
+from pyqmc_mpi.input.schema import STAGE_NAMES, OptimizeStage, Stage
 from pyqmc_mpi.optimization.progress import Progress
 from pyqmc_mpi.simd import WIDTH
 from pyqmc_mpi.statistics import Estimate, reblock

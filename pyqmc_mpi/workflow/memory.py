@@ -5,7 +5,7 @@ import os
 
 from pyqmc_mpi.dmc.driver import default_interval
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io.schema import STAGE_NAMES, DmcStage, Input, OptimizeStage, Stage
+from pyqmc_mpi.input.schema import STAGE_NAMES, DmcStage, Input, OptimizeStage, Stage
 from pyqmc_mpi.sampling.walkers import POSITIONS
 from pyqmc_mpi.system import System
 from pyqmc_mpi.workflow.plan import series_of

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io.schema import DmcStage, Input, OptimizeStage, Stage, VmcStage
+from pyqmc_mpi.input.schema import DmcStage, Input, OptimizeStage, Stage, VmcStage
 from pyqmc_mpi.system import Atom, System
 from pyqmc_mpi.wavefunction.trial import Trial
 

@@ -6,9 +6,8 @@ from pathlib import Path
 
 from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.estimators.observables import build_observables
-from pyqmc_mpi.io.input import Source
-from pyqmc_mpi.io.orbitals import build_expansion
-from pyqmc_mpi.io.schema import (
+from pyqmc_mpi.input import Source
+from pyqmc_mpi.input.schema import (
     Input,
     JastrowTerms,
     NucleusTerm,
@@ -18,6 +17,7 @@ from pyqmc_mpi.io.schema import (
     WavefunctionInput,
 )
 from pyqmc_mpi.optimization.parameters import choose_parameters
+from pyqmc_mpi.orbitals import build_expansion
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.start import starting_pool
 from pyqmc_mpi.storage.checkpoint import Loaded, Tree, load_checkpoint
@@ -28,7 +28,7 @@ from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import cusp_scales
 from pyqmc_mpi.wavefunction.jastrow.start import balancing_term
 from pyqmc_mpi.wavefunction.trial import Trial, bare_trial, with_cusps
 from pyqmc_mpi.workflow import plan
-from pyqmc_mpi.workflow.agreement import check_same_system
+from pyqmc_mpi.workflow.agreement import check_same_system, unused_state_warnings
 from pyqmc_mpi.workflow.changes import comparable
 from pyqmc_mpi.workflow.memory import check_memory
 from pyqmc_mpi.workflow.state import INHERITED, RunState, populations_from
@@ -84,6 +84,7 @@ def _prepare(source: Source, parent: Tree | None, folder: Path, ranks: int) -> R
         electronic_state = built.state
         warnings += built.warnings
         wavefunction = wavefunction.model_copy(update={"orbitals": built.resolved})
+    warnings += unused_state_warnings(source, trial.system)
     warnings += _cusp_warnings(trial)
     seed = secrets.randbits(53) if settings.seed is None else settings.seed  # exact in any JSON
     stages = resolve_stages(settings, trial, ranks)

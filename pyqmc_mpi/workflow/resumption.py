@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from pyqmc_mpi.io.input import Source, read_input
-from pyqmc_mpi.io.schema import DmcStage
+from pyqmc_mpi.input import Source, read_input
+from pyqmc_mpi.input.schema import DmcStage
 from pyqmc_mpi.storage.checkpoint import Tree
 from pyqmc_mpi.workflow.agreement import unused_state_warnings
 from pyqmc_mpi.workflow.changes import check_setup, check_stages
@@ -14,7 +14,8 @@ from pyqmc_mpi.workflow.state import RunState
 
 def resumed_state(source: Source, tree: Tree, folder: Path, ranks: int) -> RunState:
     """Without its walkers. Raises InputError for a change that would mix different physics."""
-    settings, stored = source.settings, read_input(tree["resolved"]).settings
+    settings = source.settings
+    stored = read_input(tree["resolved"]).settings
     check_setup(source, tree, folder)
     state = RunState.from_tree(tree, stored)
     unused = unused_state_warnings(source, state.trial.system)
@@ -26,6 +27,7 @@ def resumed_state(source: Source, tree: Tree, folder: Path, ranks: int) -> RunSt
         tighter = last.model_copy(update={"target_error": settings.target_error or DEFAULT_TARGET})
         stages = [*(stored.stages or [])[:-1], tighter]
     free = {name: getattr(settings, name) for name in ("title", "checkpoint_interval", "walltime")}
-    state.text, state.resolved = source.text, stored.model_copy(update=free | {"stages": stages})
+    state.text = source.text
+    state.resolved = stored.model_copy(update=free | {"stages": stages})
     check_stages(state.resolved, tree, folder)
     return state

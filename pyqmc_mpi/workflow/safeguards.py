@@ -6,7 +6,7 @@ from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.errors import RunError
 from pyqmc_mpi.estimators.energy import average
 from pyqmc_mpi.estimators.record import Record, abscissae
-from pyqmc_mpi.io.schema import DmcStage
+from pyqmc_mpi.input.schema import DmcStage
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.results.summary import summarise
 from pyqmc_mpi.simd.random import new_stream

@@ -6,7 +6,7 @@ from pyqmc_mpi.dmc.driver import Dmc, DmcSettings
 from pyqmc_mpi.drivers.chain import Chain
 from pyqmc_mpi.drivers.context import Context, Monitor
 from pyqmc_mpi.estimators.record import Record
-from pyqmc_mpi.io.schema import DmcStage, OptimizeStage, VmcStage
+from pyqmc_mpi.input.schema import DmcStage, OptimizeStage, VmcStage
 from pyqmc_mpi.optimization.driver import Optimization, OptimizationSettings
 from pyqmc_mpi.optimization.progress import Progress
 from pyqmc_mpi.parallel.world import World

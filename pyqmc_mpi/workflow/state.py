@@ -6,8 +6,8 @@ import numpy as np
 
 from pyqmc_mpi import __version__
 from pyqmc_mpi.estimators.record import Record
-from pyqmc_mpi.io.input import dump_input
-from pyqmc_mpi.io.schema import Input
+from pyqmc_mpi.input import dump_input
+from pyqmc_mpi.input.schema import Input
 from pyqmc_mpi.optimization.progress import Progress, Step
 from pyqmc_mpi.parallel.balance import regroup
 from pyqmc_mpi.parallel.world import World

@@ -8,7 +8,7 @@ import pytest
 
 import pyqmc_mpi
 import pyqmc_mpi.statistics
-from launch import ROOT, python, run_mpi
+from support.launch import ROOT, python, run_mpi
 
 API = (ROOT / "docs/api.md").read_text(encoding="utf-8")
 

@@ -6,11 +6,11 @@ import shutil
 
 import pytest
 
-from launch import python, run_mpi, start_mpi
 from pyqmc_mpi import load_results
 from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
+from support.launch import python, run_mpi, start_mpi
 
 
 def contents(folder):

@@ -52,7 +52,8 @@ def test_an_atomisation_energy_in_three_units(molecule, save, analyze, tmp_path)
     trees = {"water": molecule("OHH", 9), "o": molecule("O", 7), "h": molecule("H", 0.5)}
     folders = [save(name, tree) for name, tree in trees.items()]
     unit = summarise(molecule("H")).answer["energy"]
-    value, error = (7 + 1 - 9) * unit["value"], math.sqrt(81 + 49 + 1) * unit["error"]
+    value = (7 + 1 - 9) * unit["value"]
+    error = math.sqrt(81 + 49 + 1) * unit["error"]
     joules = constants.value("Hartree energy")
     done = analyze(*folders)
     assert done.code == 0 and "H2O -> O + 2 H" in done.out and "WARNING" not in done.out

@@ -25,7 +25,8 @@ DMC = "DMC, step 0.1, 64 walkers"
 class Page(HTMLParser):
     def __init__(self, tree, folder="run", discard=None):
         super().__init__()
-        self.tags, self.text = [], []
+        self.tags = []
+        self.text = []
         self.feed(report_page([Run(Path(folder), summarise(tree, discard))]).encode().decode())
         self.images = {found["alt"]: found["src"] for tag, found in self.tags if tag == "img"}
 
@@ -68,7 +69,8 @@ def test_the_page_holds_every_plot_and_loads_nothing(tree):
 
 
 def test_users_text_stays_text(tree):
-    tree["stages"], tree["status"] = tree["stages"][:1], "stopped"
+    tree["stages"] = tree["stages"][:1]
+    tree["status"] = "stopped"
     tree |= {"text": f"input {MARKUP}", "warnings": [f"doubt {MARKUP}"], "description": MARKUP}
     page = Page(tree, folder=f"{MARKUP}\udcff")
     assert not any(tag == "script" for tag, _ in page.tags)
@@ -79,7 +81,8 @@ def test_users_text_stays_text(tree):
 
 
 def test_a_series_in_its_warm_up_is_drawn(tree):
-    tree["status"], tree["stages"] = "running", tree["stages"][2:]
+    tree["status"] = "running"
+    tree["stages"] = tree["stages"][2:]
     tree["stages"][0]["series"] = [tree["stages"][0]["series"][1] | {"warm": False}]
     assert list(Page(tree).images) == [
         f"{DMC}: still warming up: {name}" for name in ("energy trace", "population")
@@ -87,7 +90,8 @@ def test_a_series_in_its_warm_up_is_drawn(tree):
 
 
 def test_a_single_step_is_enough_for_a_page(tree):
-    tree["status"], tree["stages"] = "stopped", tree["stages"][:2]
+    tree["status"] = "stopped"
+    tree["stages"] = tree["stages"][:2]
     page = Page(tree, discard=0.9999)
     assert "VMC: blocking curve" in page.images and any("(?)" in text for text in page.text)
 
@@ -102,7 +106,8 @@ def test_a_long_trace_is_thinned_but_keeps_a_spike(tree):
 
 
 def test_the_cuts_are_marked_where_they_fall(tree):
-    axes, warmup = draw(tree, "VMC", "energy trace", 0.5), tree["stages"][1]["series"][0]["warmup"]
+    axes = draw(tree, "VMC", "energy trace", 0.5)
+    warmup = tree["stages"][1]["series"][0]["warmup"]
     for name, span in ("warm-up", (0, warmup)), ("discarded", (warmup, warmup + 405)):
         extent = labelled(axes, name).get_window_extent().transformed(axes.transData.inverted())
         assert tuple(extent.intervalx) == pytest.approx(span, abs=0.6)
@@ -116,11 +121,14 @@ def test_the_marked_level_is_the_reported_one(tree):
 
 @pytest.mark.parametrize("variable", ["timestep", "inverse_walkers"])
 def test_the_fitted_line_meets_the_answer_and_the_points(tree, variable):
-    heading, last = "DMC, zero time step", 0.1
+    heading = "DMC, zero time step"
+    last = 0.1
     if variable == "inverse_walkers":
         tree["stages"][2]["series"][1] |= {"walkers": 128, "timestep": 0.2}
-        heading, last = "DMC, infinite population", 1 / 128
-    line, summary = labelled(draw(tree, heading, "extrapolation"), "straight"), summarise(tree)
+        heading = "DMC, infinite population"
+        last = 1 / 128
+    line = labelled(draw(tree, heading, "extrapolation"), "straight")
+    summary = summarise(tree)
     expected = [part["energy"]["value"] for part in (summary.answer, summary.entries[-1])]
     assert np.interp([0, last], *line.get_data()) == pytest.approx(expected, abs=1e-9)
 
@@ -133,8 +141,10 @@ def test_the_area_under_a_density_counts_the_particles(tree, name, count):
 
 def test_the_slice_lies_on_the_molecule(tree):
     axes = draw(tree, "VMC", "slice of the density")
-    values, (left, right, bottom, top) = axes.images[0].get_array(), axes.images[0].get_extent()
-    y, z = np.arange(left + 0.25, right, 0.5), np.arange(bottom + 0.25, top, 0.5)
+    values = axes.images[0].get_array()
+    (left, right, bottom, top) = axes.images[0].get_extent()
+    y = np.arange(left + 0.25, right, 0.5)
+    z = np.arange(bottom + 0.25, top, 0.5)
     assert (axes.get_xlabel()[0], axes.get_ylabel()[0]) == ("y", "z")
     assert values.shape == (len(z), len(y)) and len(z) != len(y)
     centre = np.average(y, weights=values.sum(axis=0)), np.average(z, weights=values.sum(axis=1))

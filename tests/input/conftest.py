@@ -3,7 +3,7 @@
 import pytest
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io.input import read_input
+from pyqmc_mpi.input import read_input
 
 
 @pytest.fixture

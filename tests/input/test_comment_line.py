@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from pyqmc_mpi.io.input import input_yaml
+from pyqmc_mpi.input import input_yaml
 
 OH = "O 0 0 0\nH 0 0 0.964\n"
 O2 = "O 0 0 0\nO 0 0 1.208\n"

@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 import yaml
 
-from pyqmc_mpi.io.input import read_input
-from pyqmc_mpi.io.input.location import Locations
-from pyqmc_mpi.io.input.reference import HEADINGS, reference
-from pyqmc_mpi.io.input.yaml_tree import parse_yaml
-from pyqmc_mpi.io.schema import AtomInput, Section
+from pyqmc_mpi.input import read_input
+from pyqmc_mpi.input.location import Locations
+from pyqmc_mpi.input.reference import HEADINGS, reference
+from pyqmc_mpi.input.schema import AtomInput, Section
+from pyqmc_mpi.input.yaml_tree import parse_yaml
 
 ROOT = Path(__file__).parents[2]
 BLOCK = re.compile(r"^ *```ya?ml\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
@@ -40,7 +40,7 @@ def completed(fragment):
 
 def test_the_reference_is_current():
     current = (ROOT / "docs/input.md").read_text(encoding="utf-8")
-    assert current == reference(), "run: python -m pyqmc_mpi.io.input.reference > docs/input.md"
+    assert current == reference(), "run: python -m pyqmc_mpi.input.reference > docs/input.md"
 
 
 def test_every_key_is_described():

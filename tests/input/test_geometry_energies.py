@@ -6,7 +6,7 @@ import pytest
 from pyscf import gto, scf
 
 from input.test_xyz_dialects import QM9_TAIL
-from pyqmc_mpi.io.orbitals import build_expansion
+from pyqmc_mpi.orbitals import build_expansion
 
 HYDROXIDE = "O 0 0 0\nH 0 0 0.964\n"
 WATER = "O 0 0 0.117\nH 0 0.757 -0.469\nH 0 -0.757 -0.469\n"

@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io.input import dump_input, input_yaml, read_input
+from pyqmc_mpi.input import dump_input, input_yaml, read_input
 
 # `read` overwrites its one file, so examples can share it.
 QUICK = settings(

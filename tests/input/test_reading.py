@@ -10,8 +10,8 @@ import pytest
 import yaml
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io.input import parse_duration, read_input, yaml_tree
-from pyqmc_mpi.io.schema import DmcStage, Histogram, OptimizeStage, PairTerm, VmcStage
+from pyqmc_mpi.input import parse_duration, read_input, yaml_tree
+from pyqmc_mpi.input.schema import DmcStage, Histogram, OptimizeStage, PairTerm, VmcStage
 
 HE = "system: {units: bohr, atoms: [[He, 0, 0, 0]]}\n"
 CLEAN = """\
@@ -171,7 +171,7 @@ def test_bad_durations(text):
 
 
 def test_nothing_slow_is_imported():
-    code = "import sys, pyqmc_mpi.io.input; print(*sys.modules)"
+    code = "import sys, pyqmc_mpi.input; print(*sys.modules)"
     root = Path(__file__).parents[2]
     modules = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=root).split()
     assert "pydantic" in modules

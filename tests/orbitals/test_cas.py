@@ -7,9 +7,9 @@ import pytest
 from pyscf import mcscf, scf
 from scipy.linalg import expm
 
-from orbitals.helpers import WATER, build, diatomic, expansion_value, pyscf_molecule, random_points
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io.orbitals.csf import spin_functions
+from pyqmc_mpi.orbitals.csf import spin_functions
+from support.orbitals import WATER, build, diatomic, expansion_value, pyscf_molecule, random_points
 
 CHAIN = [("Li", 0, 0, 0), ("H", 0.2, 0, 3.1), ("H", 0, 3.3, 4.4), ("H", 1.1, 3.5, 5.3)]
 
@@ -40,7 +40,8 @@ def test_spin_functions_are_a_basis_for_the_top_of_a_multiplet(up, down):
 
 @pytest.mark.parametrize(("charge", "spin"), [(0, 0), (0, 2), (1, 1)])
 def test_the_csfs_have_pyscfs_energy(charge, spin):
-    keys, active = {"charge": charge, "spin": spin}, space(4 - charge, 5)
+    keys = {"charge": charge, "spin": spin}
+    active = space(4 - charge, 5)
     built = build(CHAIN, keys, basis="sto-3g", method="casci", active_space=active, threshold=1e-9)
     reference = scf.RHF(pyscf_molecule(CHAIN, basis="sto-3g", **keys)).run(conv_tol=1e-11)
     assert reference.converged
@@ -53,11 +54,13 @@ def test_the_csfs_have_pyscfs_energy(charge, spin):
 def test_the_function_does_not_depend_on_the_choice_of_active_orbitals(keep_ci, tmp_path):
     """A rotation mixes every determinant with the others, so any wrong sign shows."""
     reference = scf.RHF(pyscf_molecule(CHAIN, basis="sto-3g")).run()
-    generator, results = np.random.default_rng(1).normal(size=(4, 4)), []
+    generator = np.random.default_rng(1).normal(size=(4, 4))
+    results = []
     for angle in (0, 0.4):
         orbitals = reference.mo_coeff.copy()
         orbitals[:, 1:5] = orbitals[:, 1:5] @ expm(angle * (generator - generator.T))
-        solver, path = mcscf.CASCI(reference, 4, 4), tmp_path / f"{angle}.chk"
+        solver = mcscf.CASCI(reference, 4, 4)
+        path = tmp_path / f"{angle}.chk"
         solver.kernel(orbitals)
         mcscf.chkfile.dump_mcscf(
             solver, str(path), mo_occ=reference.mo_occ, ci_vector=solver.ci if keep_ci else None

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from pyscf import scf
 
-from orbitals.helpers import WATER, build, diatomic, pyscf_molecule
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io.schema import EcpFile
+from pyqmc_mpi.input.schema import EcpFile
+from support.orbitals import WATER, build, diatomic, pyscf_molecule
 
 MODEL = """# A model potential.
 ECP

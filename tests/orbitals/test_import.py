@@ -13,8 +13,8 @@ from pyscf import mcscf, scf
 from pyscf.fci import cistring
 from pyscf.tools import molden
 
-from orbitals.helpers import DATA, WATER, build, diatomic, grid_overlaps, needs_data, pyscf_molecule
 from pyqmc_mpi.errors import InputError
+from support.orbitals import DATA, WATER, build, diatomic, grid_overlaps, needs_data, pyscf_molecule
 
 FILES = DATA / "orbitals"
 MANIFEST = json.loads((FILES / "manifest.json").read_text()) if FILES.is_dir() else [{"file": ""}]
@@ -46,7 +46,11 @@ def test_files_of_other_programs(entry):
     system = built.system
     assert (system.up, system.down) == (entry["n_up"], entry["n_down"])
     assert any(atom.ecp for atom in system.atoms) == entry["ecp"]
-    assert built.warnings == ()
+    if entry["file"].startswith("o2_"):  # a closed shell, with half of its pi level empty
+        (warning,) = built.warnings
+        assert "degenerate" in warning
+    else:
+        assert built.warnings == ()
     assert built.energy == pytest.approx(entry["determinant_energy"], abs=1e-7)
     for overlap in grid_overlaps(system, built.expansion):
         error = np.abs(overlap - np.eye(len(overlap)))

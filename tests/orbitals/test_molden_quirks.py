@@ -9,9 +9,9 @@ import pytest
 from pyscf import gto, scf
 from pyscf.tools import molden
 
-from orbitals.helpers import build, diatomic, grid_overlaps, pyscf_molecule
 from orbitals.test_import import water, write_molden
 from pyqmc_mpi.errors import InputError
+from support.orbitals import build, diatomic, grid_overlaps, pyscf_molecule
 
 # Off every axis, so that each function of a shell matters.
 HELIUM_HYDRIDE = [("He", 0, 0, 0), ("H", 0.5, 0.8, 1.1)]

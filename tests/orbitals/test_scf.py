@@ -7,7 +7,13 @@ import pytest
 from pyscf import scf
 from scipy.spatial.transform import Rotation
 
-from orbitals.helpers import (
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.orbitals.gaussians import libcint_contractions, to_shells
+from pyqmc_mpi.orbitals.mole import mole_of_shells
+from pyqmc_mpi.orbitals.scf import solver as our_scf
+from pyqmc_mpi.system import Atom, System
+from pyqmc_mpi.wavefunction.expansion import single_determinant
+from support.orbitals import (
     WATER,
     build,
     diatomic,
@@ -15,18 +21,13 @@ from orbitals.helpers import (
     pyscf_molecule,
     random_points,
 )
-from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io.orbitals import scf as our_scf
-from pyqmc_mpi.io.orbitals.gaussians import libcint_contractions, to_shells
-from pyqmc_mpi.io.orbitals.mole import mole_of_shells
-from pyqmc_mpi.system import Atom, System
-from pyqmc_mpi.wavefunction.expansion import single_determinant
 
 
 @pytest.mark.parametrize("cartesian", [False, True])
 def test_functions_from_s_to_g_equal_pyscfs(cartesian):
     atoms = [("Ne", 0.1, -0.2, 0.3), ("He", 0.9, 0.7, -0.5)]
-    mol, points = pyscf_molecule(atoms, basis="cc-pvqz", cart=cartesian), random_points(40)
+    mol = pyscf_molecule(atoms, basis="cc-pvqz", cart=cartesian)
+    points = random_points(40)
     basis = libcint_contractions(mol._bas, mol._env, cartesian)
     shells, orbitals = to_shells(basis, np.eye(mol.nao)[None])
     system = System(tuple(Atom(row[0], np.array(row[1:])) for row in atoms), 6, 6)
@@ -93,7 +94,8 @@ def test_orbitals_are_even_or_odd_in_the_inputs_own_mirror_planes(shift):
 @pytest.mark.parametrize("turn", [(0, 0, 0), (np.pi / 2, 0, 0), (0, np.pi / 2, 0), (0.3, 0.5, 0.7)])
 def test_the_density_is_pyscfs_in_any_orientation(turn):
     atoms = [(row[0], *Rotation.from_rotvec(turn).apply(row[1:])) for row in WATER]
-    built, points = build(atoms, basis="6-31g*"), random_points(10)
+    built = build(atoms, basis="6-31g*")
+    points = random_points(10)
     reference = scf.RHF(pyscf_molecule(atoms, basis="6-31g*")).run(conv_tol=1e-11)
     expected = reference.mol.eval_gto("GTOval", points) @ reference.mo_coeff[:, :5]
     values = orbital_values(built.system, built.expansion, points)[0, :, :5]
@@ -107,10 +109,8 @@ def test_each_method_gives_its_determinants_energy():
 
 
 def test_a_ghost_adds_functions_and_no_charge():
-    alone, helped = (
-        build("He", basis="3-21g"),
-        build([("He", 0, 0, 0), ("He", 0, 0, 1.5, "ghost")], basis="3-21g"),
-    )
+    alone = build("He", basis="3-21g")
+    helped = build([("He", 0, 0, 0), ("He", 0, 0, 1.5, "ghost")], basis="3-21g")
     assert helped.system.electrons == 2
     assert 0 < alone.energy - helped.energy < 0.01
 
@@ -124,7 +124,8 @@ def test_results_repeat_silently_and_leave_no_file(tmp_path, monkeypatch, capfd)
 
 @pytest.mark.parametrize(("atoms", "method"), [(WATER, "rhf"), ("O", "rohf"), ("O", "uhf")])
 def test_a_stalled_scf_is_finished_by_the_second_order_solver(atoms, method, monkeypatch):
-    expected, make = build(atoms, basis="6-31g", method=method).energy, our_scf._solver
+    expected = build(atoms, basis="6-31g", method=method).energy
+    make = our_scf._solver
     monkeypatch.setattr(our_scf, "_solver", lambda *args: make(*args).set(max_cycle=1))
     assert build(atoms, basis="6-31g", method=method).energy == pytest.approx(expected, abs=1e-8)
 

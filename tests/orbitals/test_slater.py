@@ -6,9 +6,9 @@ import sys
 import numpy as np
 import pytest
 
-from orbitals.helpers import build, grid_overlaps, orbital_values, random_points
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io.orbitals.configuration import ground_configuration, hund_spin
+from pyqmc_mpi.orbitals.configuration import ground_configuration, hund_spin
+from support.orbitals import build, grid_overlaps, orbital_values, random_points
 
 
 def slater(types, up, **more):
@@ -33,7 +33,8 @@ def test_functions_are_orthonormal():
     ],
 )
 def test_labels_mean_their_polynomials(name, shape):
-    built, points = build("H", slater=slater([name], [[1]])), random_points(5)
+    built = build("H", slater=slater([name], [[1]]))
+    points = random_points(5)
     expected = shape(*points.T) * np.exp(-1.3 * np.linalg.norm(points, axis=1))
     ratio = orbital_values(built.system, built.expansion, points)[0, :, 0] / expected
     assert ratio == pytest.approx(abs(ratio[0]))
@@ -60,7 +61,7 @@ def test_bad_rows_are_refused(orbitals, message, key):
 
 def test_pyscf_is_not_imported():
     script = (
-        "import sys; from orbitals.helpers import build\n"
+        "import sys; from support.orbitals import build\n"
         "build('He', slater={'functions': [{'type': '1s', 'zeta': 1.7}], 'up': [[1]]})\n"
         "sys.exit('pyscf' in sys.modules)"
     )

@@ -10,11 +10,11 @@ from pydantic import ValidationError
 from pyscf import scf
 from scipy.spatial.transform import Rotation
 
-from orbitals.helpers import WATER, build, diatomic, pyscf_molecule
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.io.orbitals import reference
-from pyqmc_mpi.io.orbitals.search.supermatrix import supermatrix_of
+from pyqmc_mpi.orbitals.scf import reference
+from pyqmc_mpi.orbitals.scf.search.supermatrix import supermatrix_of
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM
+from support.orbitals import WATER, build, diatomic, pyscf_molecule
 
 
 def ring(symbol, count, radius, height=0.0):

@@ -5,8 +5,8 @@ import pkgutil
 from contextlib import suppress
 
 import pyqmc_mpi
-from physics.cases import WATER, diatomic, molecule, one_slater_function, run
 from pyqmc_mpi.simd.bundle import Bundle, _Method
+from support.cases import WATER, diatomic, molecule, one_slater_function, run
 
 
 def optimize(*parameters):

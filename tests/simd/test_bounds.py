@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from launch import ROOT, python, run_mpi
+from support.launch import ROOT, python, run_mpi
 
 CHECKED = {
     "PYQMC_MPI_CHECK_BOUNDS": "1",

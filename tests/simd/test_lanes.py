@@ -25,7 +25,9 @@ class Evaluator(Bundle):
     @method
     def functions(self, x: LaneList, out: LaneTable) -> None:
         for k in range(len(x)):
-            out[0, k], out[1, k], out[2, k] = exp(x[k]), log(abs(x[k])), erfc(x[k])
+            out[0, k] = exp(x[k])
+            out[1, k] = log(abs(x[k]))
+            out[2, k] = erfc(x[k])
             out[3, k], out[4, k] = sincos_turns(x[k])
             t = dual(x[k], 1.0)
             out[5, k] = (t * t * t / (2.0 + t * t)).change
@@ -86,7 +88,8 @@ def test_philox_gives_the_known_answers(counter, key, expected):
 
 
 def test_normal_vectors_are_normal_and_uncorrelated():
-    stream, out = new_stream(1, "test"), np.empty((20000, 3, 8))
+    stream = new_stream(1, "test")
+    out = np.empty((20000, 3, 8))
     stream.identifier[0] = np.arange(8)
     Evaluator().normals(stream, out)
     assert stats.kstest(out.ravel(), "norm").pvalue > 1e-3

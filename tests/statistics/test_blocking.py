@@ -14,7 +14,8 @@ from pyqmc_mpi.statistics import block_means, reblock
 @pytest.mark.parametrize("phi", [-0.5, 0.0, 0.6, 0.9])
 def test_every_level_and_the_choice_are_pyblocks(ar1, phi, steps):
     series = ar1(phi, steps) - 76.4
-    ours, theirs = reblock(series), pyblock.blocking.reblock(series)
+    ours = reblock(series)
+    theirs = pyblock.blocking.reblock(series)
     assert ours.errors == pytest.approx([float(level.std_err) for level in theirs], rel=1e-9)
     assert ours.mean == pytest.approx(float(theirs[0].mean), rel=1e-14)
     assert ours.plateau and [ours.level] == pyblock.blocking.find_optimal_block(steps, theirs)
@@ -23,7 +24,8 @@ def test_every_level_and_the_choice_are_pyblocks(ar1, phi, steps):
 
 @pytest.mark.parametrize("phi", [0.0, 0.5, 0.9])
 def test_the_error_of_an_ar1_series(ar1, phi):
-    steps, time = 2**16, (1 + phi) / (1 - phi)
+    steps = 2**16
+    time = (1 + phi) / (1 - phi)
     found = [reblock(series) for series in ar1(phi, 40, steps)]
     ratios = np.array([one.estimate.error for one in found]) / math.sqrt(time / steps)
     assert ratios.std() / math.sqrt(len(ratios)) < 0.012

@@ -45,7 +45,8 @@ def test_the_correction_removes_the_bias_of_an_exponential(rng):
 @both
 def test_a_linear_function_has_the_error_of_its_own_series(rng, estimator):
     x, y = rng.multivariate_normal([1, 2], [[1, 0.9], [0.9, 1]], 50).T
-    found, series = estimator(lambda x, y: 2 * x - 3 * y, x, y), 2 * x - 3 * y
+    found = estimator(lambda x, y: 2 * x - 3 * y, x, y)
+    series = 2 * x - 3 * y
     assert found.value == pytest.approx(series.mean(), rel=1e-9)
     assert found.error == pytest.approx(series.std(ddof=1) / math.sqrt(50), rel=1e-9)
 
@@ -53,7 +54,9 @@ def test_a_linear_function_has_the_error_of_its_own_series(rng, estimator):
 @pytest.mark.parametrize("scale", [1.0, 1e-25, 1e25])
 def test_a_ratio_follows_the_formulas_whatever_its_units(rng, scale):
     x, y = rng.multivariate_normal([3, 5], [[1, 0.6], [0.6, 1]], 40).T
-    a, b, covariance = x.mean(), y.mean(), np.cov(x, y) / 40
+    a = x.mean()
+    b = y.mean()
+    covariance = np.cov(x, y) / 40
     gradient = np.array([1 / b, -a / b**2])
     bias = a / b**3 * covariance[1, 1] - covariance[0, 1] / b**2
     found = function_of_means(ratio, x, y / scale)
@@ -96,7 +99,8 @@ def test_short_blocks_warn_and_long_ones_do_not(ar1, estimator):
 
 @both
 def test_correlation_that_the_function_cancels_is_no_cause_to_warn(ar1, estimator):
-    slow, fast = ar1(0.95, 2000), ar1(0.0, 2000)
+    slow = ar1(0.95, 2000)
+    fast = ar1(0.0, 2000)
     with warnings.catch_warnings(action="error"):
         estimator(lambda x, y: x - y, slow + fast, slow)
 

@@ -21,7 +21,7 @@ def balancing_term(
     squares over the configurations `pool` (configurations, electrons, 3).
     """
     term = ElectronNucleus.start(scale, system)
-    (elements, kinds) = elements_of(system)
+    elements, kinds = elements_of(system)
     apart = pool[:, :, None] - pool[:, None, :]
     spins = np.arange(system.electrons) < system.up
     r = np.linalg.norm(apart, axis=3, keepdims=True) + 1e-30

@@ -33,7 +33,7 @@ def cross_terms(term: Panels, e: int) -> Lanes:
     """The part of lap U_e that is 2 grad a . grad b."""
     fill_pair_slopes(term, e)
     total = splat(0.0)
-    (like, unlike) = spin_groups(term, int(e >= term.up), range(len(term.positions)))
+    like, unlike = spin_groups(term, int(e >= term.up), range(len(term.positions)))
     for panel in range(len(term.panels)):
         slopes = nuclear_functions(term, panel, e, lane_registers(3, PANEL))[SLOPE]
         total += _cross_term(term, panel, e, like, slopes)

@@ -120,7 +120,7 @@ def _one_electron(
 ) -> Jet:
     """The part of U_e that has `others`, without the cross terms. Its value needs no `point`."""
     total = jet(0.0, 0.0, 0.0)
-    (like, unlike) = spin_groups(term, s, others)
+    like, unlike = spin_groups(term, s, others)
     fill_pair_values(term, row, like)
     fill_pair_values(term, row, unlike)
     for panel in range(len(term.panels)):

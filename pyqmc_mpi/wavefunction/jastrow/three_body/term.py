@@ -36,7 +36,7 @@ def _element_map(symbol: str) -> Floats:
     b[-UNLIKE:, -UNLIKE:] = _bernstein(UNLIKE)
     size = HALF if symbol == "H" else PANEL  # hydrogen has no shells to tell apart
     a = _bernstein(size)
-    (first, second) = np.triu_indices(size)
+    first, second = np.triu_indices(size)
     products = a[:, None, first] * a[None, :, second]
     per_panel = np.kron(np.eye(PANEL // size)[..., None], products + products.transpose(1, 0, 2))
     return np.asarray(np.kron(b, per_panel.reshape(PANEL * PANEL, -1)), float)

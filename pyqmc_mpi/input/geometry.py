@@ -1,0 +1,79 @@
+"""Distances that give away a slip: a repeated atom, or coordinates in the other unit."""
+
+import numpy as np
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input.location import Key
+from pyqmc_mpi.input.schema import AtomInput
+from pyqmc_mpi.input.schema.limits import MAX_COORDINATE
+from pyqmc_mpi.system import BOHR_PER_ANGSTROM, ELEMENTS, Floats
+
+# Rough covalent radii in bohr, H to Ar by period. They need only tell a factor of 1.9 from 1.
+_RADII = (
+    *(0.65, 0.65),
+    *(2.4, 1.8, 1.6, 1.35, 1.3, 1.2, 1.2, 1.2),
+    *(2.9, 2.6, 2.3, 2.1, 2.0, 1.9, 1.9, 1.9),
+)
+_HEAVIER_RADIUS = 2.3
+_SAME_PLACE = 0.01  # bohr
+
+# Distances as fractions of a usual bond. The wrong unit gives about 0.53, or 1.9.
+_ABSURD_PAIR = 0.25
+_ABSURD_MOLECULE = 0.62
+_SHORT = 0.7
+_LIKE_BOHR = (1.55, 2.3)
+
+_KEY = ("system", "atoms")
+
+
+def check_geometry(atoms: list[AtomInput], units: str) -> list[InputError]:
+    """Refuse an absurd geometry, and return what is only suspicious.
+
+    `atoms` are in bohr; `units` is what the user wrote them in.
+    """
+    for index, atom in enumerate(atoms):
+        if max(map(abs, atom.position)) > MAX_COORDINATE:
+            message = f"atom {index + 1} lies past the limit of {MAX_COORDINATE:.0f} bohr."
+            raise InputError(message, (*_KEY, index))
+    positions = np.array([atom.position for atom in atoms])
+    distances = np.linalg.norm(positions[:, None] - positions, axis=2)
+    np.fill_diagonal(distances, np.inf)
+    if distances.min() < _SAME_PLACE:
+        pair, key = _closest(atoms, distances, distances, units)
+        raise InputError(f"{pair}, so they coincide. Remove or move one.", key)
+    return _check_bonds(atoms, distances, units)
+
+
+def _check_bonds(atoms: list[AtomInput], distances: Floats, units: str) -> list[InputError]:
+    numbers = np.array([ELEMENTS.index(atom.symbol) + 1 for atom in atoms])
+    radii = np.array([_RADII[z - 1] if z <= len(_RADII) else _HEAVIER_RADIUS for z in numbers])
+    real = np.array([not atom.ghost for atom in atoms])
+    if real.sum() < 2:
+        return []
+    ratios = np.where(real[:, None] & real, distances / (radii[:, None] + radii), np.inf)
+    nearest = ratios.min(axis=1)[real]
+    pair, key = _closest(atoms, distances, ratios, units)
+    fix = "If the coordinates are in angstrom, write `units: angstrom`."
+    if units != "bohr":
+        fix = "Check the coordinates and their unit."
+    # H and He have no core, so their curves are studied all the way to the united atom.
+    cores = real & (numbers > 2)
+    crushed = cores.any() and len(nearest) > 2 and nearest.max() < _ABSURD_MOLECULE
+    if crushed or ratios[cores].min(initial=np.inf) < _ABSURD_PAIR:
+        raise InputError(f"{pair}, far closer than any bond. {fix}", key)
+    if nearest.min() < _SHORT:
+        return [InputError(f"{pair}, much closer than a usual bond. {fix}", key)]
+    if units == "angstrom" and _LIKE_BOHR[0] < nearest.min() and nearest.max() < _LIKE_BOHR[1]:
+        fix = "If the coordinates are in bohr, write `units: bohr`."
+        return [InputError(f"{pair}, and every bond is about twice as long as usual. {fix}", _KEY)]
+    return []
+
+
+def _closest(
+    atoms: list[AtomInput], distances: Floats, measure: Floats, units: str
+) -> tuple[str, Key]:
+    """The start of a message about the pair with the least `measure`, and its later atom's key."""
+    a, b = sorted(divmod(int(measure.argmin()), len(atoms)))
+    distance = distances[a, b] / (1.0 if units == "bohr" else BOHR_PER_ANGSTROM)
+    names = f"atoms {a + 1} ({atoms[a].symbol}) and {b + 1} ({atoms[b].symbol})"
+    return f"{names} are {distance:.4g} {units} apart", (*_KEY, b)

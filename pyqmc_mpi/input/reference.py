@@ -1,0 +1,97 @@
+"""The input reference. `python -m pyqmc_mpi.input.reference > docs/input.md` renews it."""
+
+import sys
+from collections.abc import Iterator
+from inspect import getdoc
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from pyqmc_mpi.input import schema
+from pyqmc_mpi.input.guide import INTRODUCTION, SYNTAX
+
+HEADINGS: dict[type[schema.Section], str] = {
+    schema.Input: "Top level",
+    schema.SystemInput: "system",
+    schema.EcpFile: "ECP file",
+    schema.WavefunctionInput: "wavefunction",
+    schema.OrbitalsInput: "orbitals",
+    schema.ActiveSpace: "active_space",
+    schema.SlaterOrbitals: "slater",
+    schema.SlaterFunction: "Slater function",
+    schema.JastrowTerms: "Jastrow terms",
+    schema.PairTerm: "Pair term",
+    schema.NucleusTerm: "Nucleus term",
+    schema.OptimizeStage: "optimize",
+    schema.VmcStage: "vmc",
+    schema.DmcStage: "dmc",
+    schema.ObservablesInput: "observables",
+    schema.Histogram: "Histogram",
+    schema.DensityGrid: "Grid",
+}
+_TYPE_NAMES = {
+    int: "integer",
+    float: "number",
+    bool: "true or false",
+    str: "text",
+    Path: "path",
+    tuple: "[x, y, z]",
+    dict: "mapping by element",
+    schema.AtomInput: "[atom](#atoms)",
+}
+_BOUNDS = {"ge": ">=", "gt": ">", "le": "<=", "lt": "<"}
+
+
+def reference() -> str:
+    """The whole page, as Markdown."""
+    tables = ("\n".join(_table(section)) for section in HEADINGS)
+    return "\n\n".join([INTRODUCTION, "## Keys", *tables, SYNTAX]) + "\n"
+
+
+def _table(section: type[schema.Section]) -> Iterator[str]:
+    yield f"### {HEADINGS[section]}\n\n{getdoc(section)}\n"
+    yield "| Key | Value | Default | Meaning |\n|---|---|---|---|"
+    for name, field in section.model_fields.items():
+        meaning, _, chosen = str(field.description).partition(" Default: ")
+        default = chosen.removesuffix(".") or _default(field)
+        yield f"| `{name}` | {_value(field.annotation, field.metadata)} | {default} | {meaning} |"
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    if field.default in (None, "") or isinstance(field.default, schema.Section):
+        return ""
+    return "`" + str(field.default).lower().replace("'", "") + "`"
+
+
+def _value(annotation: Any, metadata: list[Any]) -> str:
+    """A type in words, with its bounds."""
+    origin = get_origin(annotation)
+    members = get_args(annotation)
+    if origin is Annotated:
+        return _value(members[0], [*metadata, *members[1:]])
+    if origin in (Union, UnionType):
+        one, *others = (_value(member, []) for member in members if member is not NoneType)
+        return "; or ".join([one, *(other.replace(f"list of {one}", "a list") for other in others)])
+    if origin is Literal:
+        return ", ".join(f"`{member}`" for member in members)
+    if origin is list:
+        return "list of " + _value(members[0], []).replace("; or", ",")
+    if heading := HEADINGS.get(annotation):
+        return f"[{heading}](#{heading.lower().replace(' ', '-')})"
+    return ", ".join([_TYPE_NAMES[origin or annotation], *_bounds(metadata)])
+
+
+def _bounds(metadata: list[Any]) -> Iterator[str]:
+    constraints = [rule for item in metadata for rule in getattr(item, "metadata", [item])]
+    for name, words in _BOUNDS.items():
+        for bound in (getattr(rule, name) for rule in constraints if hasattr(rule, name)):
+            short = f"{bound:g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+            yield f"{words} {short if float(short) == bound else bound}"
+
+
+if __name__ == "__main__":
+    sys.stdout.write(reference())

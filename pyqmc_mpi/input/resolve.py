@@ -1,0 +1,94 @@
+"""Settings that stand alone: absolute paths, the atoms in bohr, and their charge and spin."""
+
+import os
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input.geometry_hints import geometry_warnings
+from pyqmc_mpi.input.schema import AtomInput, Input, Section, SystemInput
+from pyqmc_mpi.input.schema.atom_table import Table, parse_table
+from pyqmc_mpi.input.stated_state import StatedState, stated_state
+from pyqmc_mpi.input.unused import from_file
+from pyqmc_mpi.input.xyz import read_xyz
+from pyqmc_mpi.system import BOHR_PER_ANGSTROM
+
+_S = TypeVar("_S", bound=Section)
+
+
+class Resolved(NamedTuple):
+    """The settings, the charge and spin that came with their geometry, and warnings about those."""
+
+    settings: Input
+    stated: StatedState = StatedState()
+    warnings: tuple[InputError, ...] = ()
+
+
+def resolve(settings: Input, folder: Path, pasted: str | None) -> Resolved:
+    """Relative paths start from `folder`. `pasted` is the text that `atoms` was read from."""
+    settings = _replace(settings, **_absolute(dict(settings), folder))
+    system = settings.system
+    if system is None:
+        return Resolved(settings)
+    _check_geometry_keys(system)
+    if system.xyz:
+        table = read_xyz(system.xyz, units_given=system.units is not None)
+        stated, warnings = _read_remarks(table, system.xyz.name, system)
+        system = _replace(system, atoms=[AtomInput(**atom._asdict()) for atom in table.atoms])
+    elif pasted:
+        stated, warnings = _read_remarks(parse_table(pasted), "the block of atoms", system)
+    else:
+        stated = StatedState()
+        warnings = []
+    if not from_file(settings):  # Stored orbitals have a charge and spin of their own.
+        system = system.model_copy(update=stated.keys)
+    located = tuple(
+        InputError(warning, ("system", "xyz" if system.xyz else "atoms")) for warning in warnings
+    )
+    return Resolved(_replace(settings, system=_in_bohr(system)), stated, located)
+
+
+def _read_remarks(table: Table, origin: str, system: SystemInput) -> tuple[StatedState, list[str]]:
+    """The state that the text around the atoms gives, and warnings about all that it says."""
+    stated, warnings = stated_state(table, origin, system)
+    return stated, warnings + geometry_warnings(table, origin, units_given=system.units is not None)
+
+
+def _replace(section: _S, **values: object) -> _S:
+    """A copy with other values, whose `model_fields_set` is still what the user gave."""
+    return section.model_construct(set(section.model_fields_set), **(dict(section) | values))
+
+
+def _absolute(value: object, folder: Path) -> Any:
+    if isinstance(value, Path):
+        # Path.expanduser would raise for a file that is merely named ~something.
+        path = folder / os.path.expanduser(value)  # noqa: PTH111
+        # A link keeps its own name, since the suffix may tell the file's format.
+        return Path(os.path.normpath(Path(os.path.realpath(path.parent), path.name)))
+    if isinstance(value, Section):
+        return _replace(value, **_absolute(dict(value), folder))
+    if isinstance(value, dict):
+        return {name: _absolute(entry, folder) for name, entry in value.items()}
+    return value
+
+
+def _check_geometry_keys(system: SystemInput) -> None:
+    if system.atoms and system.xyz:
+        raise InputError("`atoms` gives the geometry too. Keep one of them.", ("system", "xyz"))
+    if system.atoms and system.units is None:
+        raise InputError(
+            "the coordinates need a unit. Add `units: bohr` or `units: angstrom` under `system`.",
+            ("system", "units"),
+        )
+
+
+def _in_bohr(system: SystemInput) -> SystemInput:
+    atoms = system.atoms
+    if atoms is None:
+        return system
+    factor = 1.0 if system.units == "bohr" else BOHR_PER_ANGSTROM
+    return _replace(system, atoms=[_scaled(a, factor) for a in atoms], units="bohr", xyz=None)
+
+
+def _scaled(atom: AtomInput, factor: float) -> AtomInput:
+    return _replace(atom, position=tuple(factor * x for x in atom.position))

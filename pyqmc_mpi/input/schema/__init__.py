@@ -1,0 +1,44 @@
+"""Every key of the input file, with its type and bounds. The source of docs/input.md.
+
+Rules that tie several keys together are in `pyqmc_mpi.input`.
+"""
+
+from pyqmc_mpi.input.schema.observables import DensityGrid, Histogram, ObservablesInput
+from pyqmc_mpi.input.schema.run import Input
+from pyqmc_mpi.input.schema.section import Section
+from pyqmc_mpi.input.schema.stages import STAGE_NAMES, DmcStage, OptimizeStage, Stage, VmcStage
+from pyqmc_mpi.input.schema.system import AtomInput, EcpFile, SystemInput
+from pyqmc_mpi.input.schema.wavefunction import (
+    ActiveSpace,
+    JastrowTerms,
+    NucleusTerm,
+    OrbitalsInput,
+    PairTerm,
+    SlaterFunction,
+    SlaterOrbitals,
+    WavefunctionInput,
+)
+
+__all__ = [
+    "STAGE_NAMES",
+    "ActiveSpace",
+    "AtomInput",
+    "DensityGrid",
+    "DmcStage",
+    "EcpFile",
+    "Histogram",
+    "Input",
+    "JastrowTerms",
+    "NucleusTerm",
+    "ObservablesInput",
+    "OptimizeStage",
+    "OrbitalsInput",
+    "PairTerm",
+    "Section",
+    "SlaterFunction",
+    "SlaterOrbitals",
+    "Stage",
+    "SystemInput",
+    "VmcStage",
+    "WavefunctionInput",
+]

@@ -1,0 +1,191 @@
+"""Atoms as lines of text: an XYZ file, a Z-matrix, or either one pasted into the input."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from pyqmc_mpi.input.schema.elements import element_or_ghost
+from pyqmc_mpi.input.schema.extended_xyz import Columns, declared_columns, refuse_periodic
+from pyqmc_mpi.input.schema.limits import MAX_ATOMS
+from pyqmc_mpi.input.schema.text_rows import AtomRow, Row, is_count, split_rows
+from pyqmc_mpi.input.schema.values import BadValueError, is_real, show, to_real
+from pyqmc_mpi.input.schema.zmatrix import is_zmatrix, parse_zmatrix
+from pyqmc_mpi.system import ELEMENTS
+
+
+@dataclass(frozen=True)
+class Table:
+    """A geometry, and the text around it that may give its charge and spin.
+
+    comment  XYZ's comment line, or the line of charge and multiplicity before the atoms.
+    remarks  All lines that hold no atom, the comment line among them.
+    totals   The sum over the atoms of each named column of numbers.
+    """
+
+    atoms: list[AtomRow]
+    comment: str = ""
+    remarks: tuple[str, ...] = ()
+    totals: dict[str, float] = field(default_factory=dict)
+
+
+def parse_atom(fields: Sequence[object]) -> AtomRow:
+    """An atom from exactly an element and three coordinates."""
+    if len(fields) != 4:
+        found = show(" ".join(map(str, fields)))
+        hint = " Write decimals with a point, not a comma." if len(fields) > 4 else ""
+        raise BadValueError(f"expected an element and x, y, z, found {found}.{hint}")
+    symbol, ghost = element_or_ghost(fields[0])
+    x, y, z = map(to_real, fields[1:])
+    return AtomRow(symbol, (x, y, z), ghost)
+
+
+def is_atom(fields: Sequence[str]) -> bool:
+    """Whether the fields start with an element and three coordinates."""
+    try:
+        parse_atom(fields[:4])
+    except BadValueError:
+        return False
+    return True
+
+
+def parse_table(text: str) -> Table:
+    """One atom a line, with or without the two header lines of XYZ. Extra columns are ignored.
+
+    The key of an error is the line, counted from 0.
+    """
+    everything = split_rows(text)
+    refuse_periodic(everything)
+    rows = [row for row in everything if row.fields]
+    if rows and len(rows[0].fields) == 1 and is_count(rows[0].fields[0]) and not is_zmatrix(rows):
+        return _parse_xyz(rows[0], [row for row in everything if row.number != rows[0].number])
+    remarks = [row.text for row in everything if not row.fields]
+    comment = ""
+    if rows and _is_charge_line(rows[0]):
+        comment = rows.pop(0).text
+    atoms = parse_zmatrix(rows) if is_zmatrix(rows) else _parse_rows(rows)
+    return Table(atoms, comment, (comment, *remarks))
+
+
+def starts_zmatrix(text: str) -> bool:
+    rows = [row for row in split_rows(text) if row.fields]
+    return is_zmatrix(rows[1:] if rows and _is_charge_line(rows[0]) else rows)
+
+
+def _is_charge_line(row: Row) -> bool:
+    """Gaussian, Q-Chem and Psi4 put the charge and multiplicity before the atoms."""
+    return re.fullmatch(r"[-+]?\d{1,2} \d{1,2}", " ".join(row.fields)) is not None
+
+
+def _parse_xyz(header: Row, others: list[Row]) -> Table:
+    count = int(header.fields[0])
+    comment = _comment_line(header, others, count)
+    rows = [row for row in others if row.fields and row is not comment]
+    columns = declared_columns(comment) if comment else None
+    plain = [columns.element_first(row) for row in rows] if columns else rows
+    _check_count(header, plain)
+    atoms = _parse_rows(plain[:count])
+    with_atoms = {row.number for row in rows[:count]}
+    remarks = tuple(row.text for row in others if row.number not in with_atoms)
+    totals = _column_totals(columns, rows[:count]) if columns else {}
+    return Table(atoms, comment.text if comment else "", remarks, totals)
+
+
+def _comment_line(header: Row, others: list[Row], count: int) -> Row | None:
+    """It may be blank, missing, or look like an atom."""
+    following = [row for row in others if row.number > header.number]
+    if not following:
+        return None
+    first = following[0]
+    if not is_atom(first.fields):
+        return first
+    in_place = first.number == header.number + 1
+    rows = [row for row in following[1:] if row.fields]
+    return first if in_place and _count_atoms(rows) == count else None
+
+
+def _count_atoms(rows: list[Row]) -> int:
+    """The rows up to the last that is meant as an atom, or up to the count of the next frame."""
+    symbols = bool(rows) and not is_real(rows[0].fields[0])
+    count = 0
+    for index, row in enumerate(rows):
+        if len(row.fields) == 1 and is_count(row.fields[0]):
+            break
+        if _meant_as_atom(row.fields, symbols):
+            count = index + 1
+    return count
+
+
+def _meant_as_atom(fields: list[str], symbols: bool) -> bool:
+    """True of a mistyped atom too, but not of lines of properties, such as QM9's frequencies."""
+    if is_real(fields[0]):
+        return is_atom(fields) and (not symbols or (is_count(fields[0]) and len(fields) == 4))
+    short_label = re.fullmatch(r"[A-Za-z]{1,2}[-_]?\d*", fields[0]) is not None
+    return is_atom(fields) or (short_label and len(fields) > 2 and is_real(fields[1]))
+
+
+def _check_count(header: Row, rows: list[Row]) -> None:
+    """Lines may follow the atoms, unless they hold more atoms."""
+    count = int(header.fields[0])
+    found = _count_atoms(rows)
+    for index, row in enumerate(rows[found:], found):
+        if len(row.fields) != 1 or not is_count(row.fields[0]):
+            continue
+        if row.fields == header.fields or any(is_atom(later.fields) for later in rows[index:]):
+            raise row.error("a second geometry starts here. Keep only the one that you want.")
+    if found > count or len(rows) < count:
+        raise header.error(
+            f"the first line counts {count} atoms, but {found} follow the comment line. "
+            "Correct the count or the lines."
+        )
+    if found < count and not is_atom(rows[found].fields):
+        try:
+            _parse_row(rows[found])
+        except BadValueError as error:
+            raise rows[found].error(f"{error} The first line counts {count} atoms.") from None
+
+
+def _parse_rows(rows: list[Row]) -> list[AtomRow]:
+    if not rows:
+        raise BadValueError("there are no atoms. Write one a line, as in `H 0 0 0`.", (0,))
+    if len(rows) > MAX_ATOMS:
+        raise BadValueError(f"there are more atoms than the limit of {MAX_ATOMS}.", (0,))
+    atoms = [_parse_row(row) for row in rows]
+    _check_columns(rows, atoms)
+    return atoms
+
+
+def _parse_row(row: Row) -> AtomRow:
+    # Where commas divide the columns, extra ones could as well be decimals.
+    by_commas = len(row.text.replace(";", " ").split()) < 4
+    extra = row.fields[4:]
+    if is_atom(extra) and extra[0][0].isalpha() == row.fields[0][0].isalpha():
+        raise row.error("two atoms share a line. Write one a line, after `atoms: |` in YAML.")
+    try:
+        return parse_atom(row.fields if by_commas else row.fields[:4])
+    except BadValueError as error:
+        raise row.error(error) from None
+
+
+def _check_columns(rows: list[Row], atoms: list[AtomRow]) -> None:
+    """Refuse the tables of other programs whose coordinates are not columns two to four."""
+    if any(len(row.fields) < 5 for row in rows):
+        return
+    if all(atom.position[0] == ELEMENTS.index(atom.symbol) + 1 for atom in atoms):
+        message = "the second column looks like the nuclear charge"
+    elif len(rows) > 1 and all(row.fields[0] == str(n) for n, row in enumerate(rows, 1)):
+        message = "the first column looks like a row number"
+    elif all(re.match(r"(\S*\.\S* [-+]?[01] ){3}", " ".join([*r.fields[1:], ""])) for r in rows):
+        message = "a flag seems to follow each coordinate, as in MOPAC"
+    else:
+        return
+    raise rows[0].error(f"{message}. Keep only the element and x, y, z.")
+
+
+def _column_totals(columns: Columns, rows: list[Row]) -> dict[str, float]:
+    table = [columns.fields(row) for row in rows]
+    totals = {}
+    for name, span in columns.named.items():
+        values = [fields[span.start] for fields in table if span.start < len(fields)]
+        if len(span) == 1 and all(map(is_real, values)):
+            totals[name] = sum(map(to_real, values))
+    return totals

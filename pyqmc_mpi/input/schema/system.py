@@ -1,0 +1,134 @@
+"""The keys under `system`."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field, TypeAdapter
+
+from pyqmc_mpi.input.schema.atom_table import parse_atom, parse_table, starts_zmatrix
+from pyqmc_mpi.input.schema.elements import element, element_keys
+from pyqmc_mpi.input.schema.limits import MAX_ATOMS, MAX_ELECTRONS
+from pyqmc_mpi.input.schema.section import Section, by_shape
+from pyqmc_mpi.input.schema.text_rows import split_fields
+from pyqmc_mpi.input.schema.values import (
+    WHOLE,
+    BadValueError,
+    FilePath,
+    Flag,
+    Name,
+    Point,
+    to_name,
+    to_word,
+)
+
+_UNITS = {"au": "bohr", "a.u.": "bohr", "bohrs": "bohr"} | dict.fromkeys(
+    ("å", "ang", "angstroms", "ångström"), "angstrom"
+)
+
+
+class AtomInput(Section):
+    """Written as [symbol, x, y, z]."""
+
+    symbol: Annotated[str, BeforeValidator(element)] = Field(description="The element.")
+    position: Point = Field(description="x, y and z.")
+    ghost: Flag = Field(default=False, description="Basis functions, but no nucleus.")
+
+
+class EcpFile(Section):
+    """A pseudopotential from a file."""
+
+    file: FilePath = Field(description="The file that holds the pseudopotential.")
+
+
+def _atom(value: object) -> object:
+    match value:
+        case str(line) | [str(line)]:
+            return parse_atom(split_fields(line))._asdict()
+        case [symbol, [*position]]:
+            return parse_atom([symbol, *position])._asdict()
+        case [*fields]:
+            return parse_atom(fields)._asdict()
+    return value
+
+
+def table_text(value: object) -> str | None:
+    """The value of `atoms` as lines of text, if its rows cannot be read one by one."""
+    if isinstance(value, str) and "\n" in value.strip():
+        return value
+    rows = value.split(";") if isinstance(value, str) else value
+    if not isinstance(rows, list):
+        return None
+    text = "\n".join(" ".join(map(str, row)) if isinstance(row, list) else str(row) for row in rows)
+    return text if starts_zmatrix(text) else None
+
+
+def _atoms(value: object) -> object:
+    if (text := table_text(value)) is not None:
+        return [atom._asdict() for atom in parse_table(text).atoms]
+    if not isinstance(value, str):
+        return value
+    if ";" in value:
+        return [row for row in value.split(";") if row.strip()]
+    # YAML folds a block that is pasted without `|` into one line.
+    if re.match(r"\s*[A-Za-z]\w*\s+[A-Za-z]\w*[\s,]+\w", value):
+        raise BadValueError("write a Z-matrix with one row a line, after `atoms: |`.")
+    fields = split_fields(value)
+    return [fields[start : start + 4] for start in range(0, len(fields), 4)]
+
+
+def _units(value: object) -> object:
+    return _UNITS.get(str(value).strip().lower(), to_word(value))
+
+
+_OneEcp = Annotated[Name | EcpFile, by_shape(Name, mapping=EcpFile)]
+
+
+def _ecp(value: object) -> object:
+    if value is None or isinstance(value, EcpFile):
+        return value
+    if not isinstance(value, Mapping):
+        return None if to_word(value) == "none" else to_name(value)
+    if "file" in value:
+        return EcpFile.model_validate(value)
+    return TypeAdapter(dict[str, _OneEcp]).validate_python(element_keys(value))
+
+
+_Atoms = Annotated[
+    list[Annotated[AtomInput, BeforeValidator(_atom)]],
+    Field(min_length=1, max_length=MAX_ATOMS),
+    BeforeValidator(_atoms),
+]
+
+
+class SystemInput(Section):
+    """The molecule. The geometry may be left out where a file holds the orbitals."""
+
+    place = "under `system`"
+
+    units: Annotated[Literal["bohr", "angstrom"], BeforeValidator(_units)] | None = Field(
+        default=None,
+        description="The unit of length. Required with `atoms`; angstrom by default with `xyz`.",
+    )
+    atoms: _Atoms | None = Field(
+        default=None, description="Rows of `[element, x, y, z]`, a block of text, or a Z-matrix."
+    )
+    xyz: FilePath | None = Field(
+        default=None, description="An XYZ or Z-matrix file, in place of `atoms`."
+    )
+    charge: Annotated[int, Field(ge=-MAX_ELECTRONS, le=MAX_ELECTRONS), WHOLE] = Field(
+        default=0,
+        description="The total charge. The default gives way to that of the orbital file, "
+        "else to one on the geometry's comment line.",
+    )
+    spin: Annotated[int, Field(ge=0, le=MAX_ELECTRONS), WHOLE] | None = Field(
+        default=None,
+        description="Up minus down electrons: 0 for a singlet, 2 for a triplet. "
+        "Default: that of the orbital file, else of the geometry's comment line, else Hund's for "
+        "one atom, else the lowest.",
+    )
+    ecp: Annotated[str | EcpFile | dict[str, str | EcpFile] | None, BeforeValidator(_ecp)] = Field(
+        default=None,
+        description="Pseudopotentials: a name such as `ccecp`, `{file: PATH}`, or one of these "
+        "for each element, as in `{O: ccecp}`. Default: all electrons.",
+    )

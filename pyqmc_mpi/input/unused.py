@@ -1,0 +1,111 @@
+"""Keys that the rest of an input leaves without effect.
+
+The reader refuses them and the writer leaves them out, from this one list, so what is written
+can always be read.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pyqmc_mpi.input.location import Key
+from pyqmc_mpi.input.schema import (
+    STAGE_NAMES,
+    DmcStage,
+    Input,
+    OptimizeStage,
+    OrbitalsInput,
+    Section,
+    Stage,
+    VmcStage,
+)
+
+CAS_METHODS = ("casci", "casscf")
+_PYSCF_KEYS = ("basis", "method", "cartesian", "active_space", "occupations")
+_NO_ECP = "without `system.ecp`"
+
+
+class Unused(NamedTuple):
+    """`section`, found at `key`, has no use for `names` in the case that `when` describes."""
+
+    section: Section
+    key: Key
+    names: tuple[str, ...]
+    when: str
+
+
+def from_file(settings: Input) -> bool:
+    """Whether a file holds the orbitals, and with them a geometry, charge and spin."""
+    wavefunction = settings.wavefunction
+    return bool(settings.start_from or wavefunction.file or wavefunction.orbitals.file)
+
+
+def keyed_stages(settings: Input) -> Iterator[tuple[Key, Stage]]:
+    for index, stage in enumerate(settings.stages or ()):
+        yield ("stages", index, STAGE_NAMES[type(stage)]), stage
+
+
+def unused_keys(settings: Input) -> Iterator[Unused]:
+    system = settings.system
+    all_electron = not from_file(settings) and not (system and system.ecp)
+    if settings.stages:
+        yield Unused(settings, (), ("target_error",), "beside `stages`, which each take their own")
+    if all_electron:
+        yield Unused(settings, (), ("quadrature_points",), _NO_ECP)
+    if system and not (system.atoms or system.xyz):
+        yield Unused(system, ("system",), ("units",), "without `atoms` or `xyz`")
+    yield from _in_wavefunction(settings)
+    yield from _in_observables(settings)
+    for key, stage in keyed_stages(settings):
+        yield from _in_stage(stage, key)
+        if all_electron and isinstance(stage, DmcStage):
+            yield Unused(stage, key, ("localization",), _NO_ECP)
+
+
+def _in_wavefunction(settings: Input) -> Iterator[Unused]:
+    section = settings.wavefunction
+    key = ("wavefunction",)
+    parts = ("orbitals", "cusp_correction", "jastrow")
+    if settings.start_from:
+        yield Unused(section, key, ("file", *parts), "beside `start_from`, which supplies it")
+    elif section.file:
+        yield Unused(section, key, parts, "beside `file`, which holds the whole wave function")
+    else:
+        yield from _in_orbitals(section.orbitals, (*key, "orbitals"))
+        if section.orbitals.slater and section.cusp_correction:
+            yield Unused(section, key, ("cusp_correction",), "on Slater orbitals")
+
+
+def _in_orbitals(orbitals: OrbitalsInput, key: Key) -> Iterator[Unused]:
+    one_source = "as the orbitals have one source"
+    if orbitals.file:
+        yield Unused(orbitals, key, (*_PYSCF_KEYS, "slater"), f"beside `file`, {one_source}")
+    elif orbitals.slater:
+        yield Unused(orbitals, key, (*_PYSCF_KEYS, "threshold"), f"beside `slater`, {one_source}")
+    elif orbitals.method not in CAS_METHODS:
+        when = "without `method: casci` or `method: casscf`"
+        yield Unused(orbitals, key, ("active_space", "threshold"), when)
+
+
+def _in_observables(settings: Input) -> Iterator[Unused]:
+    wanted = settings.observables
+    key = ("observables",)
+    if wanted is None:
+        return
+    if not (wanted.dipole or wanted.quadrupole or wanted.moments or wanted.radial_density):
+        when = "without `dipole`, `quadrupole`, `moments` or `radial_density`"
+        yield Unused(wanted, key, ("origin",), when)
+    if settings.stages and not any(isinstance(stage, VmcStage) for stage in settings.stages):
+        yield Unused(wanted, key, ("density_at",), "without a `vmc` stage")
+
+
+def _in_stage(stage: Stage, key: Key) -> Iterator[Unused]:
+    match stage:
+        case OptimizeStage(method="reconfiguration"):
+            yield Unused(stage, key, ("variance_share",), "without `method: linear`")
+        case VmcStage(proposal="spherical"):
+            when = "without `proposal: drift` or `proposal: cube`"
+            yield Unused(stage, key, ("step_size",), when)
+        case DmcStage(branching="none"):
+            yield Unused(stage, key, ("branch_interval",), "with `branching: none`")
+        case DmcStage():
+            yield Unused(stage, key, ("window",), "without `branching: none`")

@@ -1,0 +1,26 @@
+"""Quantum chemistry before QMC: orbitals, determinants and pseudopotentials as plain data."""
+
+from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
+from pyqmc_mpi.orbitals.built import Built
+
+__all__ = ["Built", "build_expansion"]
+
+
+def build_expansion(system: SystemInput | None, orbitals: OrbitalsInput) -> Built:
+    """The molecule and its determinants. Serial, silent and repeatable; raises InputError.
+
+    The sections are as `read_input` leaves them: in bohr, and with its rules met.
+    """
+    # Each route is imported on demand, because importing PySCF takes most of a short run.
+    if orbitals.file is not None:
+        from pyqmc_mpi.orbitals.from_file import build_from_file
+
+        return build_from_file(orbitals.file, system, orbitals)
+    assert system is not None
+    if orbitals.slater is not None:
+        from pyqmc_mpi.orbitals.from_slater import build_from_slater
+
+        return build_from_slater(orbitals.slater, system, orbitals)
+    from pyqmc_mpi.orbitals.from_pyscf import build_from_pyscf
+
+    return build_from_pyscf(system, orbitals)

@@ -1,0 +1,44 @@
+"""What every source of orbitals hands back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyqmc_mpi.input.schema import OrbitalsInput
+from pyqmc_mpi.system import System
+from pyqmc_mpi.wavefunction.expansion import Expansion
+
+ORBITALS_KEY = ("wavefunction", "orbitals")
+
+
+@dataclass(frozen=True, eq=False)
+class Built:
+    """A molecule and the determinantal part of its trial function.
+
+    energy       <D|H|D> / <D|D> in hartree, which plain VMC must reproduce; None if not known.
+    description  One line for the log.
+    resolved     The input with the chosen defaults filled in.
+    state        The electronic state, as `describe_state` gives it.
+    """
+
+    system: System
+    expansion: Expansion
+    energy: float | None
+    description: str
+    warnings: tuple[str, ...]
+    resolved: OrbitalsInput
+    state: dict[str, Any] | None = None
+
+
+def describe_size(expansion: Expansion) -> str:
+    """As in "30 basis functions, 4 determinants in 2 CSFs"."""
+    basis = _counted(expansion.orbitals.shape[1], "basis function")
+    distinct = len(np.unique(np.hstack([expansion.up, expansion.down]), axis=0))
+    if distinct == 1:
+        return f"{basis}, 1 determinant"
+    return f"{basis}, {distinct} determinants in {_counted(len(expansion.weights), 'CSF')}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}s" if count > 1 else f"1 {noun}"

@@ -1,0 +1,88 @@
+"""The exact energy of a determinant expansion with orthonormal orbitals, from PySCF's integrals."""
+
+from collections.abc import Callable
+from math import comb
+from typing import Any
+
+import numpy as np
+from pyscf import ao2mo, gto, scf
+
+from pyqmc_mpi.orbitals.determinants import LARGEST_CI
+from pyqmc_mpi.orbitals.scf.solver import Solver
+from pyqmc_mpi.system import Floats, Integers
+from pyqmc_mpi.wavefunction.expansion import Expansion
+
+_MOST_ACTIVE_ORBITALS = 40
+
+
+def expansion_energy(mol: gto.Mole, orbitals: Floats, expansion: Expansion) -> float | None:
+    """<D|H|D> / <D|D> in hartree, or None where it would be costly.
+
+    `orbitals` (sets, functions, orbitals) are those of the expansion in the basis of `mol`.
+    """
+    if len(expansion.up) == 1:
+        occupied = [
+            orbitals[expansion.orbital_set(s)][:, expansion.occupations(s)[0]] for s in (0, 1)
+        ]
+        return determinant_energy(mol, *occupied)
+    return _ci_energy(mol, orbitals[0], expansion) if len(orbitals) == 1 else None
+
+
+def determinant_energy(mol: gto.Mole, up: Floats, down: Floats) -> float:
+    """Of the determinant of the orbitals `up` and `down` (functions, electrons), in hartree."""
+    return _mean_field(mol, up, down)[0]
+
+
+def solver_energy(solver: Solver, up: Floats, down: Floats) -> float:
+    """Of one determinant, from the integrals that a finished SCF has kept or screened."""
+    return _mean_field(solver.mol, up, down, solver.get_jk)[0]
+
+
+def _mean_field(
+    mol: gto.Mole, up: Floats, down: Floats, get_jk: Callable[..., Any] = scf.hf.get_jk
+) -> tuple[float, Floats]:
+    """The energy of one determinant, and its Fock matrix for up electrons."""
+    overlap = mol.intor("int1e_ovlp")  # Printed orbitals are only nearly orthonormal.
+    densities = np.array([c @ np.linalg.solve(c.T @ overlap @ c, c.T) for c in (up, down)])
+    one_body = scf.hf.get_hcore(mol)
+    coulomb, exchange = get_jk(mol, densities)
+    fock = one_body + coulomb.sum(axis=0) - exchange
+    return float(mol.energy_nuc() + np.sum(densities * (one_body + fock)) / 2), fock[0]
+
+
+def _ci_energy(mol: gto.Mole, orbitals: Floats, expansion: Expansion) -> float | None:
+    """Orbitals that are always doubly occupied act on the others through their mean field."""
+    from pyscf.fci import direct_spin1
+
+    counts = np.bincount(np.hstack([expansion.up, expansion.down]).ravel())
+    frozen = counts == 2 * len(expansion.up)
+    core = np.flatnonzero(frozen)
+    active = np.flatnonzero((counts > 0) & ~frozen)
+    electrons = [expansion.occupations(spin).shape[1] - len(core) for spin in (0, 1)]
+    shape = [comb(len(active), count) for count in electrons]
+    if not 0 < len(active) <= _MOST_ACTIVE_ORBITALS or shape[0] * shape[1] > LARGEST_CI:
+        return None
+    ci = np.zeros(shape)
+    addresses = tuple(_addresses(expansion.occupations(spin), core, active) for spin in (0, 1))
+    np.add.at(ci, addresses, expansion.coefficients * _core_signs(expansion, core))
+    core_energy, fock = _mean_field(mol, orbitals[:, core], orbitals[:, core])
+    varying = orbitals[:, active]
+    # Small bases are transformed in memory, which needs no scratch file.
+    source = mol.intor("int2e", aosym="s8") if mol.nao <= 150 else mol
+    one_body = varying.T @ fock @ varying
+    two_body = ao2mo.full(source, varying)
+    ci /= np.linalg.norm(ci)
+    return core_energy + float(direct_spin1.energy(one_body, two_body, ci, len(active), electrons))
+
+
+def _addresses(occupied: Integers, core: Integers, active: Integers) -> Integers:
+    """Each string's place in PySCF's order: sum_k C(p_k, k), with p_k its k-th active orbital."""
+    places = np.searchsorted(active, occupied[~np.isin(occupied, core)]).reshape(len(occupied), -1)
+    return np.array([sum(comb(p, k) for k, p in enumerate(row, 1)) for row in places.tolist()])
+
+
+def _core_signs(expansion: Expansion, core: Integers) -> Floats:
+    """(determinants,): the sign from moving the core orbitals ahead of the active ones."""
+    occupied = np.hstack([expansion.up, expansion.down])
+    cores_above = len(core) - np.searchsorted(core, occupied)
+    return np.asarray((-1.0) ** np.where(np.isin(occupied, core), 0, cores_above).sum(axis=1))

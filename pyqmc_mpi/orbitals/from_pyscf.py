@@ -1,0 +1,109 @@
+"""Orbitals and determinants computed with PySCF."""
+
+from typing import NamedTuple
+
+import numpy as np
+from pyscf import gto
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input.schema import ActiveSpace, OrbitalsInput, SystemInput
+from pyqmc_mpi.orbitals.basis_choice import choose_basis
+from pyqmc_mpi.orbitals.built import ORBITALS_KEY, Built, describe_size
+from pyqmc_mpi.orbitals.csf import csf_expansion
+from pyqmc_mpi.orbitals.determinants import Determinants, lowest_determinant
+from pyqmc_mpi.orbitals.ecp import ecp_warnings
+from pyqmc_mpi.orbitals.energy import expansion_energy, solver_energy
+from pyqmc_mpi.orbitals.gaussians import libcint_contractions, to_shells
+from pyqmc_mpi.orbitals.mole import make_mole, quiet_pyscf
+from pyqmc_mpi.orbitals.molecule import make_system
+from pyqmc_mpi.orbitals.scf.irrep_occupations import Occupations, checked_occupations
+from pyqmc_mpi.orbitals.scf.reference import find_reference
+from pyqmc_mpi.orbitals.scf.solver import HARTREE_FOCK, occupied_first
+from pyqmc_mpi.orbitals.scf.state_warnings import cas_spin_warnings, filling_warnings, spin_warnings
+from pyqmc_mpi.orbitals.scf.symmetry import add_symmetry, group_in_use
+from pyqmc_mpi.orbitals.state import degeneracy_warnings, describe_state, wavefunction_of
+from pyqmc_mpi.system import Floats, System
+
+
+class _Solved(NamedTuple):
+    """Orbitals (sets, functions, orbitals) in PySCF's basis. What is not known is None."""
+
+    orbitals: Floats
+    determinants: Determinants
+    energy: float | None
+    gap: float | None
+    warnings: list[str]
+
+
+def build_from_pyscf(given: SystemInput, settings: OrbitalsInput) -> Built:
+    system = make_system(given)
+    method = _method(settings, system)
+    space = settings.active_space
+    with quiet_pyscf():
+        basis = choose_basis(system, settings.basis, given.ecp)
+        mol = make_mole(system, basis.shells, settings.cartesian)
+        add_symmetry(mol, system)
+        _check_room(mol, system)
+        fixed = checked_occupations(settings.occupations, mol, system, method)
+        if space:
+            solved = _solve_cas(mol, system, method, fixed, space)
+        else:
+            solved = _solve_scf(mol, system, method, fixed)
+        converted = to_shells(libcint_contractions(mol._bas, mol._env, mol.cart), solved.orbitals)
+        expansion = csf_expansion(*converted, solved.determinants, settings.threshold)
+        energy = solved.energy
+        if energy is None:
+            energy = expansion_energy(mol, solved.orbitals, expansion)
+        psi = wavefunction_of(system, expansion)
+        state = describe_state(psi, group_in_use(mol), solved.gap)
+        warnings = [*degeneracy_warnings(psi, state), *solved.warnings]
+    title = f"{method}({space.electrons},{space.orbitals})" if space else method
+    names = ", ".join(dict.fromkeys(basis.names.values()))
+    description = f"{title}/{names} from PySCF in {mol.groupname}: {describe_size(expansion)}"
+    resolved = settings.model_copy(update={"basis": basis.as_input, "method": method})
+    warnings = (*basis.warnings, *ecp_warnings(system), *warnings)
+    return Built(system, expansion, energy, description, warnings, resolved, state)
+
+
+def _method(settings: OrbitalsInput, system: System) -> str:
+    method = settings.method or "rhf"
+    return _restricted(system) if method in ("hf", "rhf", "rohf") else method
+
+
+def _restricted(system: System) -> str:
+    return "rhf" if system.up == system.down else "rohf"
+
+
+def _check_room(mol: gto.Mole, system: System) -> None:
+    if system.up > mol.nao:
+        raise InputError(
+            f"{mol.nao} basis functions cannot hold {system.up} electrons of one spin: "
+            "use a larger basis",
+            (*ORBITALS_KEY, "basis"),
+        )
+
+
+def _solve_scf(mol: gto.Mole, system: System, method: str, fixed: Occupations | None) -> _Solved:
+    found = find_reference(mol, system, method, fixed)
+    solver = found.solver
+    orbitals = occupied_first(solver)
+    energy = float(solver.e_tot)
+    if method not in HARTREE_FOCK:
+        energy = solver_energy(solver, orbitals[0, :, : system.up], orbitals[-1, :, : system.down])
+    warnings = [*filling_warnings(found), *spin_warnings(found)]
+    determinant = lowest_determinant(system.up, system.down)
+    return _Solved(orbitals, determinant, energy, found.gap, warnings)
+
+
+def _solve_cas(
+    mol: gto.Mole, system: System, method: str, fixed: Occupations | None, space: ActiveSpace
+) -> _Solved:
+    from pyqmc_mpi.orbitals.cas import check_active_space, other_spins, run_cas
+
+    check_active_space(space, system, mol.nao)
+    found = find_reference(mol, system, _restricted(system), fixed)
+    # The SCF drops linearly dependent functions, so there may be fewer orbitals now.
+    check_active_space(space, system, np.shape(found.solver.mo_coeff)[1])
+    solver, determinants = run_cas(found.solver, space, optimize=method == "casscf")
+    warnings = [*filling_warnings(found), *cas_spin_warnings(solver.e_tot, other_spins(solver))]
+    return _Solved(np.array(solver.mo_coeff, ndmin=3), determinants, None, None, warnings)

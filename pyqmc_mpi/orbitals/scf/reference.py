@@ -1,0 +1,171 @@
+"""The lowest determinant of a given spin: a plain SCF, and where needed a search from there."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from pyscf import gto
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.orbitals.built import ORBITALS_KEY
+from pyqmc_mpi.orbitals.configuration import held_configuration
+from pyqmc_mpi.orbitals.point_group import linear_axis
+from pyqmc_mpi.orbitals.scf.atomic_state import fixes_the_term, ground_filling
+from pyqmc_mpi.orbitals.scf.irrep_occupations import Occupations
+from pyqmc_mpi.orbitals.scf.search.descent import COMPARABLE, CONVERGED, minimum
+from pyqmc_mpi.orbitals.scf.search.fillings import frontier_of
+from pyqmc_mpi.orbitals.scf.search.inspection import Inspector
+from pyqmc_mpi.orbitals.scf.search.lowest import Search, anything
+from pyqmc_mpi.orbitals.scf.search.mean_field import MeanField, Point
+from pyqmc_mpi.orbitals.scf.search.solver_bridge import adopt, determinant_of
+from pyqmc_mpi.orbitals.scf.search.stability import SIGNIFICANT, Admissible, released, softest_mode
+from pyqmc_mpi.orbitals.scf.solver import Solver, run_scf
+from pyqmc_mpi.system import System
+
+# Hartree-Fock makes aromatic rings slightly unstable to UHF, with a stiffness above this.
+_SLIGHTLY_UNSTABLE = -0.1
+# In hartree. With a smaller gap, a charge transfer can lower the energy of a stable determinant.
+_WIDE_GAP = 0.25
+_WIDE_KOHN_SHAM_GAP = 0.1
+
+
+@dataclass(eq=False)
+class Reference:
+    """A converged solver, with what the search met on the way.
+
+    search  Free of the conditions that this determinant had to meet.
+    minima  By rising energy in the search's field, from the solver's own. Empty if there was no
+            need to search.
+    """
+
+    solver: Solver
+    system: System
+    method: str
+    fixed: Occupations | None
+    search: Search
+    minima: list[Point]
+
+    @cached_property
+    def inspector(self) -> Inspector:
+        return Inspector(self.solver.mol, self.system)
+
+    @property
+    def gap(self) -> float | None:
+        """The least difference between an empty and an occupied level of one spin, in hartree."""
+        determinant = determinant_of(self.solver)
+        if determinant.restricted and not determinant.closed_shell:
+            # The levels of a restricted open shell are a matter of convention.
+            return self.exact_field.at(determinant).gap
+        levels = np.array(self.solver.mo_energy, ndmin=2)
+        pairs = zip(levels, determinant.occupied, strict=False)
+        gaps = [float(e[~own].min() - e[own].max()) for e, own in pairs if np.ptp(1 * own)]
+        return min(gaps, default=None)
+
+    @cached_property
+    def exact_field(self) -> MeanField:
+        field = self.search.field
+        return field if field.exact else MeanField(self.solver, rough=False)
+
+    def refined(self, point: Point) -> Point:
+        """The minimum near `point`, converged with the solver's own integrals."""
+        tolerance = self.solver.conv_tol_grad or CONVERGED
+        return minimum(self.exact_field, self.exact_field.at(point.determinant), tolerance)
+
+
+def find_reference(
+    mol: gto.Mole, system: System, method: str, fixed: Occupations | None
+) -> Reference:
+    """The plain SCF's orbitals are left untouched unless the search finds a lower energy."""
+    solver = run_scf(mol, system, method, fixed)
+    search = Search(MeanField(solver, rough=True), frontier_of(mol, system))
+    reference = Reference(solver, system, method, fixed, search, [])
+    if solver.converged and _is_settled_atom(reference):
+        return reference
+    start = search.field.at(determinant_of(solver)).canonical()
+    if solver.converged and _is_plain_closed_shell(reference, start):
+        return reference
+    search.field.tabulate()
+    if not (solver.converged and search.field.exact):
+        start = minimum(search.field, start)
+    keep_symmetry = method != "uhf" or fixed is not None
+    own = replace(search, admissible=_conditions(reference, start), keep_symmetry=keep_symmetry)
+    reference.minima = own.minima(start)
+    if not solver.converged or reference.minima[0] is not start:
+        _adopt_if_lower(reference, reference.minima[0])
+    return reference
+
+
+def _is_settled_atom(reference: Reference) -> bool:
+    """Whether there is one electron, or an atom whose restricted ground term is known."""
+    if reference.fixed:
+        return False
+    filling = ground_filling(reference.system)
+    known = filling is not None and fixes_the_term(filling) and reference.method != "uhf"
+    return known or reference.system.electrons == 1
+
+
+def _is_plain_closed_shell(reference: Reference, start: Point) -> bool:
+    """Whether it has no metal, a wide gap and no instability that matters.
+
+    One test is enough, since a closed shell that is stable to UHF is also stable within RHF.
+    """
+    search = reference.search
+    wide = _WIDE_KOHN_SHAM_GAP if search.field.kohn_sham else _WIDE_GAP
+    if reference.system.up != reference.system.down or search.frontier.metal_shells is not None:
+        return False
+    if reference.fixed or (start.gap or np.inf) < wide:
+        return False
+    enough = _SLIGHTLY_UNSTABLE if start.determinant.restricted else 0.0
+    return softest_mode(search.field, released(start), enough).stiffness > enough
+
+
+def _conditions(reference: Reference, start: Point) -> Admissible:
+    """What a determinant must share with `start` to replace it."""
+    system = reference.system
+    inspector = reference.inspector
+    if reference.fixed:
+        return _same_state(reference, start)
+    if (configuration := held_configuration(system)) is not None:
+        return lambda point: inspector.configuration(point) == configuration
+    main_group = reference.search.frontier.metal_shells is None
+    symmetric = not inspector.wavefunction(start).fills_a_level_partly
+    if start.determinant.closed_shell and main_group and symmetric:
+        # Pairs in half of a degenerate level can be lower, as in C2, but they mix two states.
+        return lambda point: not inspector.wavefunction(point).fills_a_level_partly
+    return anything
+
+
+def _same_state(reference: Reference, start: Point) -> Admissible:
+    """The fixed occupations, and what they leave open in an atom or a linear molecule."""
+    system = reference.system
+    inspector = reference.inspector
+
+    def label(point: Point) -> object:
+        if len(system.nuclei) == 1:
+            return inspector.configuration(point)
+        return None if linear_axis(system) is None else inspector.term(point)
+
+    wanted = label(start)
+    return lambda point: _counts(point) == _counts(start) and label(point) == wanted
+
+
+def _counts(point: Point) -> list[list[int]]:
+    """For each spin, the irreps of its electrons."""
+    determinant = point.determinant
+    irreps = determinant.irreps[[0, -1]]
+    return [sorted(own[full]) for own, full in zip(irreps, determinant.occupied, strict=True)]
+
+
+def _adopt_if_lower(reference: Reference, point: Point) -> None:
+    solver = reference.solver
+    final = reference.refined(point)
+    if solver.converged and final.energy > solver.e_tot - SIGNIFICANT:
+        return
+    # Along a nearly flat mode the last digits come slowly, and do not matter.
+    if np.linalg.norm(final.gradient) > (solver.conv_tol_grad or COMPARABLE):
+        raise InputError(
+            f"the {reference.method} calculation did not converge, even by direct minimisation: "
+            "check the geometry, units, charge and spin, try another method, or import orbitals",
+            ORBITALS_KEY,
+        )
+    adopt(solver, final)

@@ -1,0 +1,94 @@
+"""Hartree-Fock and Kohn-Sham orbitals from PySCF's SCF."""
+
+import re
+from typing import Any
+
+import numpy as np
+from pyscf import gto, scf
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.orbitals.built import ORBITALS_KEY
+from pyqmc_mpi.orbitals.scf.atomic_state import fixes_the_term, ground_filling, occupation_rule
+from pyqmc_mpi.orbitals.scf.irrep_occupations import Occupations, hold_occupations
+from pyqmc_mpi.system import Floats, Integers, System
+
+HARTREE_FOCK = ("rhf", "rohf", "uhf")
+Solver = Any
+"""One of PySCF's mean-field objects, which have no type annotations."""
+
+_FUNCTIONAL = re.compile(r"[a-z0-9_,.+*() -]{1,100}")
+
+
+def run_scf(mol: gto.Mole, system: System, method: str, fixed: Occupations | None) -> Solver:
+    """A solver for `method`, in HARTREE_FOCK or a functional. It may not have converged.
+
+    It fills by orbital energy, but keeps the `fixed` occupations or an atom's ground configuration.
+    """
+    solver = _solver(mol, method)
+    one_body = solver.get_hcore()
+    solver.get_hcore = lambda *_: one_body  # The integrals of a pseudopotential are slow.
+    filling = None if fixed else ground_filling(system)
+    if fixed:
+        hold_occupations(solver, fixed)
+    elif filling:
+        solver.get_occ = occupation_rule(solver, filling)
+    solver.kernel()
+    if solver.converged or (filling and not fixes_the_term(filling)):
+        return solver  # Newton's method could leave the configuration of an open f shell.
+    return _second_order(solver)
+
+
+def occupied_first(solver: Solver) -> Floats:
+    """(sets, functions, orbitals), by falling occupation and then by rising energy."""
+    sets = np.array(solver.mo_coeff, ndmin=3)
+    return np.array([c[:, order] for c, order in zip(sets, orbital_order(solver), strict=True)])
+
+
+def orbital_order(solver: Solver) -> Integers:
+    """(sets, orbitals): the solver's orbitals as `occupied_first` lists them."""
+    energies = np.round(np.array(solver.mo_energy, ndmin=2), 7)  # Degenerate ones keep their order.
+    return np.lexsort((energies, -np.array(solver.mo_occ, ndmin=2)))
+
+
+def _solver(mol: gto.Mole, method: str) -> Solver:
+    if method in HARTREE_FOCK:
+        solver = scf.UHF(mol) if method == "uhf" else scf.RHF(mol)
+    else:
+        from pyscf import dft
+
+        _check_functional(method)
+        solver = dft.RKS(mol, xc=method)
+    solver.conv_tol = 1e-10
+    solver.max_cycle = 60
+    return solver
+
+
+def _check_functional(method: str) -> None:
+    from pyscf import dft
+    from pyscf.scf.dispersion import parse_dft
+
+    try:
+        if _FUNCTIONAL.fullmatch(method) and not parse_dft(method)[2]:
+            exact_exchange, parts = dft.libxc.parse_xc(method)
+            if (any(exact_exchange) or parts) and not dft.libxc.needs_laplacian(method):
+                return
+    except (KeyError, ValueError, IndexError, NotImplementedError, RuntimeError, AssertionError):
+        pass
+    raise InputError(
+        f"{method!r} is not a usable method: give rhf, rohf, uhf, casci, casscf, or a functional "
+        "such as lda, pbe or b3lyp (with no dispersion correction, which leaves orbitals alone)",
+        (*ORBITALS_KEY, "method"),
+    )
+
+
+def _second_order(stalled: Solver) -> Solver:
+    """Damp the oscillation with a level shift, then let Newton's method finish."""
+    stalled.level_shift = 0.5
+    stalled.max_cycle = 30
+    stalled.kernel(dm0=stalled.get_init_guess())
+    stalled.level_shift = 0
+    stalled.max_cycle = 60
+    stalled.conv_tol = 1e-9
+    solver = stalled.newton()
+    solver.kernel(stalled.mo_coeff, stalled.mo_occ)
+    return solver.undo_soscf()

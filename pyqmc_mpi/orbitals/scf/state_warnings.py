@@ -1,0 +1,161 @@
+"""Warnings for a state that is probably not the one wanted, or that one determinant suits badly."""
+
+from dataclasses import replace
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.orbitals.configuration import ground_configuration, held_configuration, hund_spin
+from pyqmc_mpi.orbitals.scf.reference import Reference, find_reference
+from pyqmc_mpi.orbitals.scf.search.descent import minimum
+from pyqmc_mpi.orbitals.scf.search.lowest import NEARBY, anything
+from pyqmc_mpi.orbitals.scf.search.mean_field import Point
+from pyqmc_mpi.orbitals.scf.search.solver_bridge import determinant_of
+from pyqmc_mpi.orbitals.scf.search.stability import released, stable
+from pyqmc_mpi.orbitals.scf.solver import HARTREE_FOCK
+from pyqmc_mpi.orbitals.state.subshells import configuration_text
+
+_SPIN_NAMES = "singlet doublet triplet quartet quintet sextet septet octet nonet".split()
+# In hartree: how much lower another state must be, to be worth a warning.
+_LOWER = 1e-3
+# UHF lowers most open shells and aromatic rings a little. It shows static correlation when it also
+# puts this many electrons into a natural orbital that the restricted determinant leaves empty.
+_UNPAIRED = 0.25
+_LOWER_WITH_UHF = 5e-3
+
+
+def filling_warnings(reference: Reference) -> list[str]:
+    """For another state of the same spin that is lower, or too close for the SCF to decide."""
+    if not reference.minima or held_configuration(reference.system):
+        return []
+    own, *others = reference.minima
+    if reference.fixed:
+        lowest = reference.search.minima(own)[0]
+        if lowest.energy > own.energy - _LOWER:
+            return []
+        return [
+            f"`occupations` gives an excited determinant: {_name(reference, lowest)} is lower, "
+            f"{_energies(reference, lowest)}"
+        ]
+    term = reference.inspector.term(own)
+    for point in others:
+        if point.energy < own.energy + NEARBY and reference.inspector.term(point) != term:
+            return [
+                f"{_name(reference, point)} is only {point.energy - own.energy:.4f} hartree above "
+                f"{_name(reference, own)}, and correlation may reverse their order: compare the "
+                f"two{_selection(reference, point)}"
+            ]
+    return []
+
+
+def spin_warnings(reference: Reference) -> list[str]:
+    """For a lower determinant of another spin, and for one that is far lower with UHF."""
+    if not reference.minima or held_configuration(reference.system):
+        return []
+    lower = _lowest_of_other_spin(reference)
+    warnings = [_other_spin_warning(reference, lower)] if lower else []
+    if reference.method != "uhf":
+        warnings += _instability_warnings(reference)
+    return warnings
+
+
+def cas_spin_warnings(energy: float, others: dict[int, float]) -> list[str]:
+    """`others` holds the energies of other spins in the active space of a state with `energy`."""
+    return [
+        f"a {_spin_name(spin)} is lower in the same active space, at {other:.6f} hartree against "
+        f"{energy:.6f}. If that is the state you want, set `spin: {spin}` under `system`"
+        for spin, other in others.items()
+        if other < energy - _LOWER
+    ]
+
+
+def _lowest_of_other_spin(reference: Reference) -> Point | None:
+    """Spins are tried in each direction for as long as the energy falls."""
+    own = lowest = reference.minima[0]
+    if ground := _ground_state_of_atom(reference):
+        lowest = ground
+    else:
+        search = replace(reference.search, keep_symmetry=reference.method != "uhf")
+        for change in (2, -2):
+            point = own
+            while point.determinant.spin + change >= 0:
+                following = search.flipped(point, change)
+                if following is None or following.energy > point.energy - _LOWER:
+                    break
+                point = following
+            lowest = point if point.energy < lowest.energy else lowest
+    return lowest if lowest.energy < own.energy - _LOWER else None
+
+
+def _ground_state_of_atom(reference: Reference) -> Point | None:
+    """The determinant that a lone atom would have with no `spin` given."""
+    system = reference.system
+    spin = hund_spin(ground_configuration(system.nuclei[0].atomic_number, system.net_charge))
+    up = (system.electrons + spin) // 2
+    ground = replace(system, up=up, down=system.electrons - up)
+    if held_configuration(ground) is None or up > reference.solver.mol.nao:
+        return None
+    mol = reference.solver.mol.copy()
+    mol.spin = ground.up - ground.down
+    try:
+        solver = find_reference(mol, ground, reference.method, None).solver
+    except InputError:  # It did not converge, which is no reason to refuse the state asked for.
+        return None
+    return reference.search.field.at(determinant_of(solver))
+
+
+def _other_spin_warning(reference: Reference, lower: Point) -> str:
+    spin = lower.determinant.spin
+    own = reference.solver.mol.spin
+    biased = spin > own and reference.method in HARTREE_FOCK and len(reference.system.nuclei) > 1
+    caveat = "Hartree-Fock favors high spin, but if" if biased else "If"
+    return (
+        f"{_name(reference, lower)} is lower than this {_spin_name(own)}, "
+        f"{_energies(reference, lower)}. {caveat} that is the state you want, set `spin: {spin}` "
+        "under `system`"
+    )
+
+
+def _instability_warnings(reference: Reference) -> list[str]:
+    field = reference.search.field
+    own = reference.minima[0]
+    broken = stable(field, minimum(field, released(own)), anything)
+    psi = reference.inspector.wavefunction(broken)
+    unpaired = psi.natural_orbitals[0][reference.system.up :].max(initial=0)
+    if broken.energy > own.energy - _LOWER_WITH_UHF or unpaired < _UNPAIRED:
+        return []
+    kind = "UHF" if reference.method in HARTREE_FOCK else f"unrestricted {reference.method}"
+    return [
+        f"the restricted determinant is unstable: {kind} is lower by at least "
+        f"{own.energy - broken.energy:.4f} hartree, with <S^2> = {psi.spin_squared:.2f}. One "
+        "restricted determinant describes this system badly: use `method: casscf` or `method: uhf`"
+    ]
+
+
+def _spin_name(spin: int) -> str:
+    return _SPIN_NAMES[spin] if spin < len(_SPIN_NAMES) else f"state of multiplicity {spin + 1}"
+
+
+def _name(reference: Reference, point: Point) -> str:
+    """As in "the triplet 3Sigma_g-"."""
+    words = ["the", _spin_name(point.determinant.spin)]
+    if len(reference.system.nuclei) == 1 and (shells := reference.inspector.configuration(point)):
+        words.append(configuration_text(shells))
+    if term := reference.inspector.term(point):
+        words.append(term)
+    return " ".join(words)
+
+
+def _energies(reference: Reference, point: Point) -> str:
+    method = "Hartree-Fock" if reference.method in HARTREE_FOCK else reference.method
+    # An atom's ground state is left as it is, since it can be a saddle point.
+    is_atom = len(reference.system.nuclei) == 1
+    final = reference.exact_field.at(point.determinant) if is_atom else reference.refined(point)
+    return f"at {final.energy:.6f} hartree against {reference.solver.e_tot:.6f} with {method}"
+
+
+def _selection(reference: Reference, point: Point) -> str:
+    """The end of a sentence with the occupations of `point`, if they tell it from the solver's."""
+    occupations = reference.inspector.occupations(point)
+    if occupations is None or occupations == reference.inspector.occupations(reference.minima[0]):
+        return ""
+    listed = ", ".join(f"{irrep}: {counts}" for irrep, counts in occupations.items())
+    return f". The former has `occupations: {{{listed}}}`"
