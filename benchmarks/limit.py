@@ -50,7 +50,7 @@ class Parts(Bundle):
         psi = self.tile.psi
         for _ in range(_REPEATS):
             for e in range(len(psi.positions)):
-                fill_trial_distances(psi, splat(e), psi.positions[e])
+                fill_trial_distances(psi, e, psi.positions[e])
                 for k in range(len(psi.distances)):
                     psi.distances[k].accept(e, splat(0.0) == 0.0)
 
@@ -94,7 +94,7 @@ def _sweeps(setups):
 
 def _product_flops(orbitals):
     """For one electron. A block's first entries have one orbital each."""
-    first, last, size = orbitals.blocks[:, :3].T
+    first, last, size = orbitals.products.blocks[:, :3].T
     return 2 * 5 * float((last - first - size + 1) @ size)
 
 

@@ -19,6 +19,7 @@ from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.trial import Trial
 
 _SECONDS_AT_A_TIME = 0.5  # a job that is told to end may have no more than two
+_SMALL_SYSTEM = 25  # electrons
 _MOST_STEPS_AT_A_TIME = 64
 _FIRST_SWEEPS = 30
 
@@ -51,7 +52,9 @@ class Context:
         microseconds = n * (0.2 + 0.02 * n + 2.5e-4 * n * n + 0.001 * determinants)
         microseconds *= 3 if self.trial.system.has_nonlocal_ecp else 1
         seconds = 1e-6 * microseconds * walkers / self.world.size
-        return int(np.clip(_SECONDS_AT_A_TIME / seconds, 1, _MOST_STEPS_AT_A_TIME))
+        # Each call rebuilds every walker's tables, so a large system must not pause at every step.
+        allowed = _SECONDS_AT_A_TIME * max(n / _SMALL_SYSTEM, 1.0)
+        return int(np.clip(allowed / seconds, 1, _MOST_STEPS_AT_A_TIME))
 
     def first_population(self, pool: Floats, size: int) -> Population:
         """Walkers drawn from the starting pool, and swept until they no longer show it."""

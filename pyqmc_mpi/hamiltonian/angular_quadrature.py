@@ -1,134 +1,166 @@
-"""The sphere about a core on which an electron lies, and the wave function on it.
+"""The non-local energy of one electron near one core, by quadrature on the sphere through it.
 
-Each lane has its own electron, of a common spin, and its own core.
+Which walkers need a quadrature is decided for all lanes at once. Each is then done alone, and the
+lanes hold its points, in chunks of eight. So no lane is idle because its walker has no electron
+there, and all lanes agree on which atoms and electrons are near. The slots that the rule leaves
+spare hold the electron's own position.
 """
+
+import numpy as np
 
 from pyqmc_mpi.hamiltonian.quadrature_rules import sphere_rule
 from pyqmc_mpi.hamiltonian.radial import RadialPotentials
 from pyqmc_mpi.simd import (
+    WIDTH,
     Bundle,
-    FloatTable,
+    FloatList,
     LaneList,
     Lanes,
+    Mask,
     Vector,
     VectorList,
+    aligned,
     any_lane,
+    broadcast,
     cross,
     dot,
     exp,
     kernel,
     maximum,
     method,
+    minimum,
     norm,
     perpendicular,
     sincos_turns,
     splat,
     sqrt,
+    sum_lanes,
     vector,
     where,
     zeros,
 )
-from pyqmc_mpi.simd.random import Stream
-from pyqmc_mpi.wavefunction.psi import Psi, fill_trial_distances
+from pyqmc_mpi.simd.random import QUADRATURE, Stream
+from pyqmc_mpi.wavefunction.psi import Psi, fill_distances_of_walker, spin_of
 
-ELECTRON, RADIUS, _JASTROW = range(3)  # places in `AngularQuadrature.numbers`
-CENTRE, OUTWARD = range(2)  # places in `AngularQuadrature.vectors`
+CENTRE, OUTWARD, _X, _Y, _Z = range(5)  # places in `vectors`; the last three are the grid's axes
 
 
 class AngularQuadrature(Bundle):
     psi: Psi
     potentials: RadialPotentials
     stream: Stream
-    rule: FloatTable
     with_jastrow: bool  # False in the determinant locality approximation
     timestep: float  # of the T-moves; 0 without them
-    numbers: LaneList
+    weak_potentials: FloatList  # per core: that below which a quadrature is done only at times
+    # A walker in each lane:
+    radius: LaneList
     vectors: VectorList
     strengths: LaneList  # per channel: (2l + 1) v_l(r)
     rates: LaneList  # per channel: (2l + 1) (exp(-tau v_l(r)) - 1)
-    directions: VectorList  # the rest is per quadrature point
-    ratios: LaneList  # Psi(y_k) / Psi
+    # A point in each lane, per chunk:
+    rule_directions: VectorList
+    rule_weights: LaneList  # w_k; 0 in the spare slots
+    directions: VectorList
+    jastrow_ratios: LaneList
+    determinant_ratios: LaneList
     factors: LaneList  # V_k over the determinants' ratio
-    energies: LaneList  # V_k
     t_weights: LaneList  # t_k
 
     @method
-    def select(self, s: int, electron: Lanes, core: Lanes, draw: int) -> None:
-        """Take up `electron` near `core`, with a freshly turned grid. Idle lanes have core -1."""
-        position = _select_electron(self, s, electron)
-        centre = self.potentials.centres[0]
-        for c in range(1, len(self.potentials.centres)):
-            centre = where(core == c, self.potentials.centres[c], centre)
-        r = norm(position - centre)
-        self.vectors[CENTRE] = centre
-        self.vectors[OUTWARD] = (position - centre) / r
-        self.numbers[ELECTRON] = electron
-        self.numbers[RADIUS] = r
-        self.numbers[_JASTROW] = _jastrow(self, s, position)
-        _select_channels(self, core, r)
-        _rotate_grid(self, draw)
+    def select(self, e: int, core: int) -> Mask:
+        """The walkers whose electron e needs a quadrature about `core`. Sets their spheres up.
+
+        Where the potential is weak, Russian roulette keeps a quadrature with a probability p in
+        proportion to its strength, and divides it by p. The mean stays exact.
+        """
+        potentials = self.potentials
+        offset = self.psi.positions[e] - potentials.centres[core]
+        r = norm(offset)
+        strength = splat(0.0)
+        for momentum in range(len(self.strengths)):
+            self.strengths[momentum] = potentials.channel(core, momentum, r)
+            strength += (2 * momentum + 1) * abs(self.strengths[momentum])
+        draw = QUADRATURE + e * len(potentials.centres) + core
+        u1, u2, u3, roulette = self.stream.uniforms(draw)
+        probability = minimum(strength / self.weak_potentials[core], 1.0)
+        within_range = dot(offset, offset) < potentials.nonlocal_radii[core] ** 2
+        selected = within_range & (roulette < probability)
+        if any_lane(selected):
+            self.radius[0] = r
+            self.vectors[CENTRE] = potentials.centres[core]
+            self.vectors[OUTWARD] = offset / r
+            _scale_channels(self, where(selected, 1.0 / probability, 0.0))
+            _rotate_axes(self, u1, u2, u3)
+        return selected
 
     @method
-    def integrate(self, s: int, outward: Vector, scale: Lanes) -> tuple[Lanes, Lanes]:
+    def integrate(self, walker: int, e: int) -> tuple[float, float]:
+        """sum_k V_k and 1 + sum_k t_k, for one of the walkers that `select` has just given."""
+        spin = spin_of(self.psi, e)[1]
+        spin.orbitals.combine(spin.gamma[e - spin.first], walker)
+        outward = broadcast(self.vectors[OUTWARD], walker)
+        x = broadcast(self.vectors[_X], walker)
+        y = broadcast(self.vectors[_Y], walker)
+        z = broadcast(self.vectors[_Z], walker)
+        for chunk in range(len(self.directions)):
+            rule = self.rule_directions[chunk]
+            turned = rule.x * x + rule.y * y + rule.z * z
+            self.directions[chunk] = where(self.rule_weights[chunk] > 0.0, turned, outward)
+        self.tabulate_ratios(walker, e)
+        return self.project(walker, outward, 1.0)
+
+    @method
+    def tabulate_ratios(self, walker: int, e: int) -> None:
+        """Psi(y_k) / Psi along `directions`, as its two factors."""
+        orbitals = spin_of(self.psi, e)[1].orbitals
+        chunks = len(self.directions)
+        for chunk in range(chunks):
+            points = grid_points(self, walker, chunk)
+            self.determinant_ratios[chunk] = orbitals.combination(points)
+            self.jastrow_ratios[chunk] = _jastrow(self, walker, e, points)
+        own = broadcast(self.jastrow_ratios[chunks - 1], WIDTH - 1)
+        for chunk in range(chunks):
+            self.jastrow_ratios[chunk] = exp(self.jastrow_ratios[chunk] - own)
+
+    @method
+    def project(self, walker: int, outward: Vector, scale: float) -> tuple[float, float]:
         """sum_k V_k and 1 + sum_k t_k, for an electron along `outward` where Psi is 1 / `scale`.
 
-        V_k = w_k rho_k sum_l (2l + 1) v_l P_l(cos theta_k); t_k has exp(-tau v_l) - 1 in place of
-        v_l, and is cut off below at zero.
+        V_k = w_k [Psi(y_k) / Psi] sum_l (2l + 1) v_l P_l(cos theta_k). t_k has exp(-tau v_l) - 1 in
+        place of v_l, and is cut off below at zero.
         """
         energy = splat(0.0)
-        total = splat(1.0)
-        orbitals = self.psi.determinant.spins[s].orbitals
-        for k in range(len(self.rule)):
-            point = grid_point(self, k)
-            jastrow_ratio = scale * exp(_jastrow(self, s, point) - self.numbers[_JASTROW])
-            determinant = orbitals.combination(point)
-            weight = self.rule[k, 3] * jastrow_ratio
-            strength, rate = _project(self, dot(self.directions[k], outward))
-            self.ratios[k] = jastrow_ratio * determinant
-            self.factors[k] = weight * strength
-            self.energies[k] = self.factors[k] * determinant
-            self.t_weights[k] = maximum(weight * rate * determinant, 0.0)
-            energy = energy + self.energies[k]
-            total = total + self.t_weights[k]
-        return energy, total
+        total = splat(0.0)
+        for chunk in range(len(self.directions)):
+            weight = scale * self.rule_weights[chunk] * self.jastrow_ratios[chunk]
+            strength, rate = _sum_channels(self, walker, dot(self.directions[chunk], outward))
+            determinant = self.determinant_ratios[chunk]
+            self.factors[chunk] = weight * strength
+            self.t_weights[chunk] = maximum(weight * rate * determinant, 0.0)
+            energy += self.factors[chunk] * determinant
+            total += self.t_weights[chunk]
+        return sum_lanes(energy), 1.0 + sum_lanes(total)
 
 
 @kernel
-def grid_point(quadrature: AngularQuadrature, k: int) -> Vector:
-    return quadrature.vectors[CENTRE] + quadrature.numbers[RADIUS] * quadrature.directions[k]
+def grid_points(quadrature: AngularQuadrature, walker: int, chunk: int) -> Vector:
+    radius = broadcast(quadrature.radius[0], walker)
+    return quadrature.vectors[CENTRE] + radius * quadrature.directions[chunk]
 
 
 @kernel
-def _select_electron(quadrature: AngularQuadrature, s: int, electron: Lanes) -> Vector:
-    """Fold each lane's row of gamma into the orbitals, and give its electron's position."""
-    spin = quadrature.psi.determinant.spins[s]
-    weights = spin.orbitals.weights
-    position = quadrature.psi.positions[spin.first]
-    for e in range(len(spin.gamma)):
-        here = electron == spin.first + e
-        if any_lane(here):
-            position = where(here, quadrature.psi.positions[spin.first + e], position)
-            for j in range(len(weights)):
-                weights[j] = where(here, spin.gamma[e, j], weights[j])
-    spin.orbitals.combine()
-    return position
-
-
-@kernel
-def _select_channels(quadrature: AngularQuadrature, core: Lanes, r: Lanes) -> None:
+def _scale_channels(quadrature: AngularQuadrature, factor: Lanes) -> None:
+    """Turn the v_l in `strengths` into `strengths` and `rates` of `factor` v_l."""
     for momentum in range(len(quadrature.strengths)):
-        v = splat(0.0)
-        for c in range(len(quadrature.potentials.centres)):
-            if any_lane(core == c):
-                v = where(core == c, quadrature.potentials.channel(c, momentum, r), v)
+        v = factor * quadrature.strengths[momentum]
         quadrature.strengths[momentum] = (2 * momentum + 1) * v
-        quadrature.rates[momentum] = (2 * momentum + 1) * (exp(-quadrature.timestep * v) - 1.0)
+        if quadrature.timestep > 0.0:
+            quadrature.rates[momentum] = (2 * momentum + 1) * (exp(-quadrature.timestep * v) - 1.0)
 
 
 @kernel
-def _rotate_grid(quadrature: AngularQuadrature, draw: int) -> None:
+def _rotate_axes(quadrature: AngularQuadrature, u1: Lanes, u2: Lanes, u3: Lanes) -> None:
     """A uniformly random rotation, which makes any rule unbiased."""
-    u1, u2, u3, _ = quadrature.stream.uniforms(draw)
     height = 2.0 * u1 - 1.0
     sine, cosine = sincos_turns(u2)
     width = sqrt(1.0 - height * height)
@@ -136,33 +168,33 @@ def _rotate_grid(quadrature: AngularQuadrature, draw: int) -> None:
     sine, cosine = sincos_turns(u3)
     side = perpendicular(z)
     x = cosine * side + sine * cross(z, side)
-    y = cross(z, x)
-    for k in range(len(quadrature.rule)):
-        quadrature.directions[k] = (
-            quadrature.rule[k, 0] * x + quadrature.rule[k, 1] * y + quadrature.rule[k, 2] * z
-        )
+    quadrature.vectors[_X] = x
+    quadrature.vectors[_Y] = cross(z, x)
+    quadrature.vectors[_Z] = z
 
 
 @kernel
-def _jastrow(quadrature: AngularQuadrature, s: int, point: Vector) -> Lanes:
+def _jastrow(quadrature: AngularQuadrature, walker: int, e: int, points: Vector) -> Lanes:
+    """The part of J that has electron e."""
+    psi = quadrature.psi
     total = splat(0.0)
-    if quadrature.with_jastrow and len(quadrature.psi.terms):
-        fill_trial_distances(quadrature.psi, quadrature.numbers[ELECTRON], point)
-        for k in range(len(quadrature.psi.terms)):
-            total += quadrature.psi.terms[k].trial_value(s)
+    if quadrature.with_jastrow and len(psi.terms):
+        fill_distances_of_walker(psi, walker, e, points)
+        for k in range(len(psi.terms)):
+            total += psi.terms[k].values_at(walker, e, points)
     return total
 
 
 @kernel
-def _project(quadrature: AngularQuadrature, cosine: Lanes) -> tuple[Lanes, Lanes]:
+def _sum_channels(quadrature: AngularQuadrature, walker: int, cosine: Lanes) -> tuple[Lanes, Lanes]:
     """The sums over l of `strengths` and of `rates`, times P_l(cosine)."""
-    strength = quadrature.strengths[0]
-    rate = quadrature.rates[0]
-    previous = splat(1.0)
-    legendre = cosine
-    for n in range(1, len(quadrature.strengths)):
-        strength = strength + quadrature.strengths[n] * legendre
-        rate = rate + quadrature.rates[n] * legendre
+    strength = splat(0.0)
+    rate = splat(0.0)
+    previous = splat(0.0)
+    legendre = splat(1.0)
+    for n in range(len(quadrature.strengths)):
+        strength += broadcast(quadrature.strengths[n], walker) * legendre
+        rate += broadcast(quadrature.rates[n], walker) * legendre
         following = ((2 * n + 1) * cosine * legendre - n * previous) * (1 / (n + 1))
         previous = legendre
         legendre = following
@@ -176,18 +208,26 @@ def build_quadrature(
     points: int,
     with_jastrow: bool,
     timestep: float,
+    weak_potentials: FloatList,
 ) -> AngularQuadrature:
+    chunks = points // WIDTH + 1  # so that one slot at least is spare
+    rule = np.zeros((chunks * WIDTH, 4))
+    rule[:points] = sphere_rule(points)
+    by_chunk = rule.reshape(chunks, WIDTH, 4).transpose(0, 2, 1)
+    per_point = ("jastrow_ratios", "determinant_ratios", "factors", "t_weights")
     return AngularQuadrature(
         psi=psi,
         potentials=potentials,
         stream=stream,
-        rule=sphere_rule(points),
         with_jastrow=with_jastrow,
         timestep=timestep,
-        numbers=zeros(Lanes, 3),
-        vectors=zeros(Vector, 2),
+        weak_potentials=weak_potentials,
+        radius=zeros(Lanes, 1),
+        vectors=zeros(Vector, _Z + 1),
         strengths=zeros(Lanes, potentials.channels),
         rates=zeros(Lanes, potentials.channels),
-        directions=zeros(Vector, points),
-        **{name: zeros(Lanes, points) for name in ("ratios", "factors", "energies", "t_weights")},
+        rule_directions=aligned(Vector, by_chunk[:, :3]),
+        rule_weights=aligned(Lanes, by_chunk[:, 3]),
+        directions=zeros(Vector, chunks),
+        **{name: zeros(Lanes, chunks) for name in per_point},
     )

@@ -1,4 +1,4 @@
-"""Semi-local pseudopotentials: their energy, and T-moves."""
+"""Semilocal pseudopotentials: their energy, and T-moves."""
 
 from dataclasses import dataclass
 
@@ -6,9 +6,7 @@ import numpy as np
 
 from pyqmc_mpi.hamiltonian.angular_quadrature import (
     CENTRE,
-    ELECTRON,
     OUTWARD,
-    RADIUS,
     AngularQuadrature,
     build_quadrature,
 )
@@ -17,28 +15,38 @@ from pyqmc_mpi.hamiltonian.radial import build_potentials
 from pyqmc_mpi.simd import (
     WIDTH,
     Bundle,
-    FloatCube,
-    IntList,
     Lanes,
     LaneTable,
     Mask,
     any_lane,
+    broadcast,
     dot,
+    in_lane,
     kernel,
+    lane_numbers,
+    lane_of,
     method,
     norm,
     splat,
     where,
     zeros,
 )
-from pyqmc_mpi.simd.random import QUADRATURE, T_MOVE, Stream
-from pyqmc_mpi.system import System
+from pyqmc_mpi.simd.random import T_MOVE, Stream
+from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.psi import Psi
+
+# Russian roulette begins below this potential, in hartree, times Z_eff^2. The variance that it adds
+# goes as its square, and so stays a few thousandths of the atom's own.
+_WEAK_POTENTIAL = 0.0025
+_STRONGEST_WEAK_POTENTIAL = 0.1
 
 
 @dataclass(frozen=True)
 class Localization:
-    """How the non-local operator is treated. `timestep` > 0 asks for T-moves."""
+    """How the non-local operator is treated. `timestep` > 0 asks for T-moves.
+
+    A stated number of `points` asks for that quadrature every time, with no Russian roulette.
+    """
 
     points: int | None = None
     with_jastrow: bool = True
@@ -59,122 +67,122 @@ class PseudopotentialKernel(Bundle):
 
 
 class Semilocal(PseudopotentialKernel):
-    """Each lane lists its own pairs of an electron and a core in range, and a round of quadrature
-    serves the next pair of every list. So lanes stay busy though they disagree on what is near.
-    """
-
     quadrature: AngularQuadrature
-    distances: LaneTable  # (electron, core)
-    distances_by_lane: FloatCube
-    electron_of: LaneTable  # (spin, round)
-    core_of: LaneTable
-    electron_by_lane: FloatCube
-    core_by_lane: FloatCube
-    rounds: IntList  # per spin
-    totals: LaneTable  # (spin, round): 1 + sum_k t_k
+    totals: LaneTable  # (electron, core): A = 1 + sum_k t_k, where the electron is within range
 
     @method
     def energies(self) -> tuple[Lanes, Lanes]:
-        local = _local_energy(self)
+        potentials = self.quadrature.potentials
+        positions = self.quadrature.psi.positions
+        local = splat(0.0)
         nonlocal_energy = splat(0.0)
-        for s in range(2):
-            _list_pairs(self, s)
-            for turn in range(self.rounds[s]):
-                nonlocal_energy += self.integrate_round(s, turn)
+        for e in range(len(positions)):
+            for core in range(len(potentials.centres)):
+                d = positions[e] - potentials.centres[core]
+                if any_lane(dot(d, d) < potentials.local_radii[core] ** 2):
+                    local += potentials.channel(core, -1, norm(d))
+                if any_lane(within_range(self, e, core)):
+                    nonlocal_energy += self.nonlocal_energy(e, core)
         return local, nonlocal_energy
 
     @method
-    def integrate_round(self, s: int, turn: int) -> Lanes:
-        """The non-local energy of one round. Its details stay in `sphere`."""
-        core = self.core_of[s, turn]
-        self.quadrature.select(s, self.electron_of[s, turn], core, QUADRATURE + 2 * turn + s)
-        energy, self.totals[s, turn] = self.quadrature.integrate(
-            s, self.quadrature.vectors[OUTWARD], splat(1.0)
-        )
-        return where(core >= 0.0, energy, 0.0)
+    def nonlocal_energy(self, e: int, core: int) -> Lanes:
+        selected = self.quadrature.select(e, core)
+        energies = splat(0.0)
+        totals = splat(1.0)
+        for walker in range(WIDTH):
+            if in_lane(selected, walker):
+                energy, total = self.quadrature.integrate(walker, e)
+                energies = where(lane_numbers() == walker, energy, energies)
+                totals = where(lane_numbers() == walker, total, totals)
+        self.totals[e, core] = totals
+        return energies
 
     @method
     def t_move(self) -> None:
-        """Each pair in turn jumps to point k with probability t_k / (1 + sum t)."""
+        """Each electron, about each core in turn, goes to point k with probability t_k / A."""
+        psi = self.quadrature.psi
         if self.quadrature.timestep == 0.0:
             return
         moved = splat(0.0) > 0.0
-        for s in range(2):
-            for turn in range(self.rounds[s]):
-                choice, threshold, _, _ = self.quadrature.stream.uniforms(T_MOVE + 2 * turn + s)
-                busy = self.core_of[s, turn] >= 0.0
-                # A lane that has not jumped gets the same bits again, whatever the others did.
-                if any_lane(busy & (moved | (choice * self.totals[s, turn] > 1.0))):
-                    self.integrate_round(s, turn)
-                    total = self.totals[s, turn]
-                    if any_lane(choice * total > 1.0):
-                        moved = moved | self.try_t_move(s, choice * total - 1.0, threshold / total)
+        for e in range(len(psi.positions)):
+            for core in range(len(self.quadrature.potentials.centres)):
+                if any_lane(within_range(self, e, core)):
+                    moved = moved | self.offer_t_moves(e, core, moved)
+        if any_lane(moved):
+            psi.refresh()
 
     @method
-    def try_t_move(self, s: int, choice: Lanes, threshold: Lanes) -> Mask:
-        """Go to the point where the running sum of t passes `choice` > 0, if threshold A' < 1.
+    def offer_t_moves(self, e: int, core: int, moved: Mask) -> Mask:
+        """Gives the walkers that take one. For those that have not `moved` yet, A is known."""
+        quadrature = self.quadrature
+        draw = T_MOVE + e * len(quadrature.potentials.centres) + core
+        choices, thresholds, _, _ = quadrature.stream.uniforms(draw)
+        may_move = within_range(self, e, core) & (moved | (choices * self.totals[e, core] > 1.0))
+        accepted = splat(0.0) > 0.0
+        if not any_lane(may_move):
+            return accepted
+        may_move = may_move & quadrature.select(e, core)
+        for walker in range(WIDTH):
+            if in_lane(may_move, walker):
+                total = quadrature.integrate(walker, e)[1]
+                choice = lane_of(choices, walker) * total - 1.0
+                threshold = lane_of(thresholds, walker) / total
+                if choice > 0.0 and self.try_t_move(walker, e, choice, threshold):
+                    accepted = accepted | (lane_numbers() == walker)
+        return accepted
+
+    @method
+    def try_t_move(self, walker: int, e: int, choice: float, threshold: float) -> bool:
+        """Go to the point where the running sum of t passes `choice`, if threshold A' < 1.
 
         A' is 1 + sum t seen from there, on the grid's mirror image that has the present position
         among its points. The move is then its own reverse, and leaves Psi^2 exactly stationary.
         """
         quadrature = self.quadrature
-        target = quadrature.vectors[OUTWARD]
-        ratio = splat(1.0)
-        left = choice
-        for k in range(len(quadrature.t_weights)):
-            here = (left > 0.0) & (quadrature.t_weights[k] > 0.0)
-            target = where(here, quadrature.directions[k], target)
-            ratio = where(here, quadrature.ratios[k], ratio)
-            left -= quadrature.t_weights[k]
-        normal = target - quadrature.vectors[OUTWARD]
+        chunk, slot = divmod(_chosen_point(quadrature, choice), WIDTH)
+        target = broadcast(quadrature.directions[chunk], slot)
+        ratios = quadrature.determinant_ratios[chunk] * quadrature.jastrow_ratios[chunk]
+        normal = target - broadcast(quadrature.vectors[OUTWARD], walker)
         normal = normal / norm(normal)
         for k in range(len(quadrature.directions)):
-            quadrature.directions[k] -= 2.0 * dot(quadrature.directions[k], normal) * normal
-        accepted = (choice > 0.0) & (
-            threshold * quadrature.integrate(s, target, 1.0 / ratio)[1] < 1.0
-        )
-        if any_lane(accepted):
-            point = quadrature.vectors[CENTRE] + quadrature.numbers[RADIUS] * target
-            psi = quadrature.psi
-            for e in range(len(psi.positions)):
-                here = accepted & (quadrature.numbers[ELECTRON] == e)
-                if any_lane(here):
-                    psi.positions[e] = where(here, point, psi.positions[e])
-                    psi.place(e)
-            psi.refresh()
-        return accepted
+            height = dot(quadrature.directions[k], normal)
+            quadrature.directions[k] -= where(quadrature.rule_weights[k] > 0.0, 2.0, 0.0) * (
+                height * normal
+            )
+        quadrature.tabulate_ratios(walker, e)
+        if threshold * quadrature.project(walker, target, 1.0 / lane_of(ratios, slot))[1] >= 1.0:
+            return False
+        point = quadrature.vectors[CENTRE] + quadrature.radius[0] * target
+        quadrature.psi.displace(e, point, lane_numbers() == walker)
+        return True
 
 
 @kernel
-def _local_energy(term: Semilocal) -> Lanes:
-    """Also fills `distances`."""
-    total = splat(0.0)
+def within_range(term: Semilocal, e: int, core: int) -> Mask:
+    """Whether electron e feels the non-local part of `core`."""
     potentials = term.quadrature.potentials
-    positions = term.quadrature.psi.positions
-    for e in range(len(positions)):
-        for c in range(len(potentials.centres)):
-            term.distances[e, c] = norm(positions[e] - potentials.centres[c])
-            total += potentials.channel(c, -1, term.distances[e, c])
-    return total
+    d = term.quadrature.psi.positions[e] - potentials.centres[core]
+    return dot(d, d) < potentials.nonlocal_radii[core] ** 2
 
 
 @kernel
-def _list_pairs(term: Semilocal, s: int) -> None:
-    spin = term.quadrature.psi.determinant.spins[s]
-    cutoff_radii = term.quadrature.potentials.cutoff_radii
-    for turn in range(term.rounds[s]):  # wipe the last lists
-        term.electron_of[s, turn] = spin.first
-        term.core_of[s, turn] = -1.0
-    term.rounds[s] = 0
-    for lane in range(WIDTH):
-        turn = 0
-        for e in range(spin.first, spin.first + len(spin.gamma)):
-            for c in range(len(cutoff_radii)):
-                if term.distances_by_lane[e, c, lane] < cutoff_radii[c]:
-                    term.electron_by_lane[s, turn, lane] = e
-                    term.core_by_lane[s, turn, lane] = c
-                    turn += 1
-        term.rounds[s] = max(term.rounds[s], turn)
+def _chosen_point(quadrature: AngularQuadrature, choice: float) -> int:
+    """The first point at which the running sum of t passes `choice`."""
+    chosen = 0
+    for k in range(WIDTH * len(quadrature.t_weights)):
+        weight = lane_of(quadrature.t_weights[k // WIDTH], k % WIDTH)
+        if choice > 0.0 and weight > 0.0:
+            chosen = k
+        choice -= weight
+    return chosen
+
+
+def _weak_potentials(system: System, how: Localization) -> Floats:
+    charges = np.array([atom.charge for atom in system.nuclei if atom.ecp])
+    if how.points:
+        return np.full(len(charges), 1e-300)
+    return np.minimum(_WEAK_POTENTIAL * charges**2, _STRONGEST_WEAK_POTENTIAL)
 
 
 def build_pseudopotential(
@@ -184,20 +192,9 @@ def build_pseudopotential(
         return PseudopotentialKernel()
     potentials = build_potentials(system.nuclei)
     points = how.points or default_points(potentials.channels - 1)
-    most = max(system.up, system.down) * int(np.count_nonzero(np.asarray(potentials.cutoff_radii)))
-    distances = zeros(Lanes, system.electrons, len(potentials.cutoff_radii))
-    electrons = zeros(Lanes, 2, most)
-    cores = zeros(Lanes, 2, most)
-    return Semilocal(
-        quadrature=build_quadrature(
-            psi, potentials, stream, points, how.with_jastrow, how.timestep
-        ),
-        distances=distances,
-        distances_by_lane=distances,
-        electron_of=electrons,
-        core_of=cores,
-        electron_by_lane=electrons,
-        core_by_lane=cores,
-        rounds=np.full(2, most),
-        totals=zeros(Lanes, 2, most),
+    weak = _weak_potentials(system, how)
+    quadrature = build_quadrature(
+        psi, potentials, stream, points, how.with_jastrow, how.timestep, weak
     )
+    totals = zeros(Lanes, system.electrons, len(potentials.centres))
+    return Semilocal(quadrature=quadrature, totals=totals)

@@ -25,7 +25,8 @@ _SCREEN = 34.0
 
 class RadialPotentials(Bundle):
     centres: VectorList
-    cutoff_radii: FloatList  # the radius within which a core's non-local part acts
+    local_radii: FloatList  # beyond which `channel` gives zero for a core's local part
+    nonlocal_radii: FloatList  # beyond which its non-local part is negligible
     channels: int  # non-local ones, of the core that has most
     spans: IntTable  # [core, l + 1]: the first row of `terms`, with l = -1 for the local part
     terms: FloatTable  # n, alpha, c
@@ -45,7 +46,13 @@ class RadialPotentials(Bundle):
         return total
 
 
-def _cutoff_radius(terms: Floats) -> float:
+def _local_radius(terms: Floats) -> float:
+    exponents = terms[terms[:, 0] < 0, 2]
+    least = max(exponents.min(initial=np.inf), 1e-30)
+    return float(1.001 * np.sqrt(_SCREEN / least))  # with a margin for rounding
+
+
+def _nonlocal_radius(terms: Floats) -> float:
     r = np.linspace(0.01, 20, 2000)[:, None]
     channel, power, exponent, coefficient = terms[terms[:, 0] >= 0].T
     values = coefficient * r**power * np.exp(-exponent * r * r)
@@ -67,7 +74,8 @@ def build_potentials(atoms: tuple[Atom, ...]) -> RadialPotentials:
         first += len(terms)
     return RadialPotentials(
         centres=in_every_lane(Vector, np.array([position for position, _ in cores])),
-        cutoff_radii=np.array([_cutoff_radius(terms) for terms in tables]),
+        local_radii=np.array([_local_radius(terms) for terms in tables]),
+        nonlocal_radii=np.array([_nonlocal_radius(terms) for terms in tables]),
         channels=channels,
         spans=np.array(spans),
         terms=np.ascontiguousarray(np.vstack(tables)[:, 1:], dtype=float),

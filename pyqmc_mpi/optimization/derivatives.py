@@ -5,15 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyqmc_mpi.hamiltonian.angular_quadrature import (
-    CENTRE,
-    ELECTRON,
-    OUTWARD,
-    RADIUS,
     AngularQuadrature,
-    grid_point,
+    grid_points,
 )
 from pyqmc_mpi.hamiltonian.energy import total_energy
-from pyqmc_mpi.hamiltonian.pseudopotential import Semilocal
+from pyqmc_mpi.hamiltonian.pseudopotential import Semilocal, within_range
 from pyqmc_mpi.optimization.determinant_derivatives import (
     DeterminantDerivatives,
     determinant_derivatives,
@@ -21,10 +17,26 @@ from pyqmc_mpi.optimization.determinant_derivatives import (
 from pyqmc_mpi.optimization.parameters import Parameters
 from pyqmc_mpi.sampling.evaluator import Evaluator
 from pyqmc_mpi.sampling.walkers import Tile
-from pyqmc_mpi.simd import Bundle, LaneList, Lanes, Vector, dot, kernel, method, splat, zeros
+from pyqmc_mpi.simd import (
+    WIDTH,
+    Bundle,
+    FloatTable,
+    LaneList,
+    Lanes,
+    any_lane,
+    dot,
+    in_lane,
+    kernel,
+    lane_numbers,
+    method,
+    sum_lanes,
+    where,
+    zeros,
+)
+from pyqmc_mpi.simd.views import Storage
 from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.jastrow.term import TermKernel
-from pyqmc_mpi.wavefunction.psi import fill_trial_distances
+from pyqmc_mpi.wavefunction.psi import fill_distances_of_walker
 from pyqmc_mpi.wavefunction.trial import Trial
 
 _ENERGY, _SPEED_SQUARED, _FEATURES = range(3)
@@ -34,6 +46,8 @@ class TermDerivatives(Bundle):
     term: TermKernel
     values: LaneList  # these two are parts of the evaluator's row
     energies: LaneList
+    energies_by_lane: FloatTable
+    by_point: LaneList  # what a quadrature adds to one walker's `energies`, a point in each lane
 
 
 class DerivativeEvaluator(Evaluator):
@@ -72,41 +86,52 @@ class DerivativeEvaluator(Evaluator):
     def add_quadratures(self) -> None:
         """On the very grids that gave E_L."""
         pseudopotential = self.pseudopotential[0]
-        for s in range(2):
-            for turn in range(pseudopotential.rounds[s]):
-                pseudopotential.integrate_round(s, turn)
-                _add_feature_quadrature(self, s, pseudopotential.quadrature)
-                if len(self.determinants):
-                    self.determinants[0].add_quadrature(s, pseudopotential.quadrature)
+        quadrature = pseudopotential.quadrature
+        for e in range(len(self.tile.psi.positions)):
+            for core in range(len(quadrature.potentials.centres)):
+                if any_lane(within_range(pseudopotential, e, core)):
+                    selected = quadrature.select(e, core)
+                    for walker in range(WIDTH):
+                        if in_lane(selected, walker):
+                            self.add_quadrature(quadrature, walker, e)
+
+    @method
+    def add_quadrature(self, quadrature: AngularQuadrature, walker: int, e: int) -> None:
+        """d E_L gains sum_k V_k (f(y_k) - f(x)), with x in the last slot of the last chunk."""
+        energy = quadrature.integrate(walker, e)[0]
+        chunks = len(quadrature.directions)
+        for chunk in range(chunks):
+            weights = quadrature.factors[chunk] * quadrature.determinant_ratios[chunk]
+            if chunk == chunks - 1:
+                weights = where(lane_numbers() == WIDTH - 1, -energy, weights)
+            points = grid_points(quadrature, walker, chunk)
+            fill_distances_of_walker(quadrature.psi, walker, e, points)
+            for k in range(len(self.terms)):
+                part = self.terms[k]
+                part.term.add_features_at(walker, e, points, weights, part.by_point)
+        for k in range(len(self.terms)):
+            _collect(self.terms[k], walker)
+        if len(self.determinants):
+            self.determinants[0].add_quadrature(quadrature, walker, e)
 
 
 @kernel
-def _add_feature_quadrature(
-    evaluator: DerivativeEvaluator, s: int, quadrature: AngularQuadrature
-) -> None:
-    """d E_L gains sum_k V_k (f(y_k) - f(x))."""
-    total = splat(0.0)
-    for k in range(len(quadrature.energies)):
-        _add_features_at(
-            evaluator, s, quadrature, grid_point(quadrature, k), quadrature.energies[k]
-        )
-        total += quadrature.energies[k]
-    point = quadrature.vectors[CENTRE] + quadrature.numbers[RADIUS] * quadrature.vectors[OUTWARD]
-    _add_features_at(evaluator, s, quadrature, point, -total)
+def _collect(part: TermDerivatives, walker: int) -> None:
+    """Sum `by_point` into one walker's `energies`, and clear it."""
+    for f in range(len(part.by_point)):
+        part.energies_by_lane[f, walker] += sum_lanes(part.by_point[f])
+        part.by_point[f] = 0.0
 
 
-@kernel
-def _add_features_at(
-    evaluator: DerivativeEvaluator,
-    s: int,
-    quadrature: AngularQuadrature,
-    point: Vector,
-    weight: Lanes,
-) -> None:
-    fill_trial_distances(quadrature.psi, quadrature.numbers[ELECTRON], point)
-    for k in range(len(evaluator.terms)):
-        part = evaluator.terms[k]
-        part.term.add_partial_features(s, quadrature.psi.to_nuclei.trial, weight, part.energies)
+def _term_derivatives(term: TermKernel, part_of_row: Storage) -> TermDerivatives:
+    values, energies = np.split(part_of_row, 2)
+    return TermDerivatives(
+        term=term,
+        values=values,
+        energies=energies,
+        energies_by_lane=energies,
+        by_point=zeros(Lanes, len(energies)),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,13 +151,13 @@ class Differentiator:
         others = parameters.count - parameters.jastrow
         row = zeros(Lanes, self._starts[-1] + 2 * others)
         pseudopotential = tile.hamiltonian.pseudopotential
-        parts = [np.split(part, 2) for part in np.split(row, self._starts)[1:-1]]
+        parts = np.split(row, self._starts)[1:-1]
         terms = zip(tile.psi.terms, parts, strict=False)
         self._evaluator = DerivativeEvaluator(
             tile=tile,
             row=row,
             row_by_lane=row,
-            terms=[TermDerivatives(term=term, values=v, energies=e) for term, (v, e) in terms],
+            terms=[_term_derivatives(term, part) for term, part in terms],
             determinants=[determinant_derivatives(trial, parameters, tile.psi)] if others else [],
             pseudopotential=[pseudopotential] if isinstance(pseudopotential, Semilocal) else [],
         )

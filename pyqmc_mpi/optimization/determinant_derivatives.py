@@ -9,7 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyqmc_mpi.hamiltonian.angular_quadrature import ELECTRON, AngularQuadrature, grid_point
+from pyqmc_mpi.hamiltonian.angular_quadrature import (
+    AngularQuadrature,
+    grid_points,
+)
 from pyqmc_mpi.optimization.parameters import Parameters
 from pyqmc_mpi.simd import (
     Bundle,
@@ -21,11 +24,12 @@ from pyqmc_mpi.simd import (
     IntTable,
     LaneList,
     Lanes,
-    any_lane,
     dot,
     dual,
     kernel,
+    lane_numbers,
     method,
+    sum_lanes,
     where,
     zero_of,
     zeros,
@@ -86,18 +90,16 @@ class DeterminantDerivatives(Bundle):
                     spin.table[e, f] = dual(jets[f].value, kinetic)
 
     @method
-    def add_quadrature(self, s: int, quadrature: AngularQuadrature) -> None:
-        """The non-local part of B, from the round of quadrature just made."""
-        spin = self.spins[s]
-        jets = spin.functions.scratch
-        for k in range(len(quadrature.factors)):
-            spin.functions.evaluate(grid_point(quadrature, k), jets)
-            for e in range(len(spin.table)):
-                here = quadrature.numbers[ELECTRON] == s * self.psi.up + e
-                if any_lane(here):
-                    factor = where(here, quadrature.factors[k], 0.0)
-                    for f in range(len(jets)):
-                        spin.table[e, f] += dual(0.0, factor * jets[f].value)
+    def add_quadrature(self, quadrature: AngularQuadrature, walker: int, e: int) -> None:
+        """The non-local part of B, from the quadrature just made."""
+        s = int(e >= self.psi.up)
+        row = self.spins[s].table[e - s * self.psi.up]
+        functions = self.spins[s].functions
+        for chunk in range(len(quadrature.factors)):
+            functions.evaluate(grid_points(quadrature, walker, chunk), functions.scratch)
+            for f in range(len(row)):
+                change = sum_lanes(quadrature.factors[chunk] * functions.scratch[f].value)
+                row[f] += dual(0.0, where(lane_numbers() == walker, change, 0.0))
 
     @method
     def finish(self) -> None:

@@ -29,6 +29,7 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
 }
 CPU_FEATURES: str = numba.config.CPU_FEATURES or codegen.get_host_cpu_features()
+HAS_AVX512 = "+avx512f" in CPU_FEATURES  # 32 registers of eight lanes, where AVX2 has 8
 CHECK_BOUNDS = os.environ.get("PYQMC_MPI_CHECK_BOUNDS", "0") not in ("", "0")
 # An exception cannot cross machine code, so one from a call-back waits here for Python's turn.
 pending_errors: list[BaseException] = []

@@ -22,9 +22,11 @@ from pyqmc_mpi.simd.values import (
     common_type,
     fused_add,
     pack,
+    repeat,
     unpack,
     widen,
 )
+from pyqmc_mpi.simd.views import ViewType, make_view
 
 _COMPONENTS = {
     VECTOR: {"x": (LANES, 0), "y": (LANES, 1), "z": (LANES, 2)},
@@ -139,6 +141,72 @@ def any_lane(typing: Any, mask: Any) -> Any:
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(mask), lower
+
+
+@intrinsic
+def in_lane(typing: Any, mask: Any, lane: Any) -> Any:
+    def lower(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
+        bits = builder.zext(builder.bitcast(args[0], ir.IntType(WIDTH)), args[1].type)
+        return builder.trunc(builder.lshr(bits, args[1]), ir.IntType(1))
+
+    return types.boolean(mask, types.int64), lower
+
+
+@intrinsic
+def first_lane(typing: Any, mask: Any) -> Any:
+    def lower(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
+        bits = builder.zext(builder.bitcast(args[0], ir.IntType(WIDTH)), ir.IntType(64))
+        return builder.cttz(bits, cgutils.true_bit)
+
+    return types.int64(mask), lower
+
+
+@intrinsic
+def lane_numbers(typing: Any) -> Any:
+    return LANES(), lambda context, builder, sig, args: DOUBLES(list(map(float, range(WIDTH))))
+
+
+@intrinsic
+def broadcast(typing: Any, x: Any, lane: Any) -> Any:
+    def lower(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
+        parts = unpack(context, builder, args[0], x)
+        numbers = [_extract(builder, part, args[1]) for part in parts]
+        return pack(builder, [repeat(builder, number) for number in numbers])
+
+    return x(x, types.int64), lower
+
+
+def _extract(builder: ir.IRBuilder, lanes: ir.Value, lane: ir.Value) -> ir.Value:
+    # Once it knows that the index is in range, LLVM loads that one number in place of all eight.
+    return builder.extract_element(lanes, builder.and_(lane, lane.type(WIDTH - 1)))
+
+
+@intrinsic
+def lane_of(typing: Any, x: Any, lane: Any) -> Any:
+    def lower(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
+        return _extract(builder, *args)
+
+    return types.float64(LANES, types.int64), lower
+
+
+@intrinsic
+def sum_lanes(typing: Any, x: Any) -> Any:
+    def lower(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
+        terms = [builder.extract_element(args[0], ir.IntType(32)(k)) for k in range(WIDTH)]
+        while half := len(terms) // 2:
+            terms = [builder.fadd(terms[k], terms[half + k]) for k in range(half)]
+        return terms[0]
+
+    return types.float64(LANES), lower
+
+
+@intrinsic
+def components_of(typing: Any, view: Any) -> Any:
+    def lower(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
+        shape = [builder.extract_value(args[0], 1), cgutils.intp_t(view.element.size)]
+        return make_view(builder, builder.extract_value(args[0], 0), shape)
+
+    return ViewType(LANES, 2)(view), lower
 
 
 @intrinsic

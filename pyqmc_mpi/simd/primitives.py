@@ -10,6 +10,7 @@ from pyqmc_mpi.simd import intrinsics
 from pyqmc_mpi.simd.annotations import (
     Dual,
     Jet,
+    JetList,
     JetTable,
     Lanes,
     LaneTable,
@@ -92,6 +93,41 @@ def where(mask: Mask, x: Any, y: Any) -> Any:
 @_declares(intrinsics.any_lane)
 def any_lane(mask: Mask) -> bool:
     """Whether any lane is set. Use it only to skip work that would change nothing."""
+
+
+@_declares(intrinsics.in_lane)
+def in_lane(mask: Mask, lane: int) -> bool:
+    """Whether one lane is set."""
+
+
+@_declares(intrinsics.first_lane)
+def first_lane(mask: Mask) -> int:
+    """The first lane that is set. There must be one."""
+
+
+@_declares(intrinsics.lane_numbers)
+def lane_numbers() -> Lanes:
+    """0, 1, 2, ... in the lanes."""
+
+
+@_declares(intrinsics.lane_of)
+def lane_of(x: Lanes, lane: int) -> float:
+    """The number in one lane."""
+
+
+@_declares(intrinsics.broadcast)
+def broadcast(x: Pack, lane: int) -> Pack:
+    """What one lane holds, in every lane. It hands a walker's data to lanes that are points."""
+
+
+@_declares(intrinsics.sum_lanes)
+def sum_lanes(x: Lanes) -> float:
+    """The sum over the lanes, in a fixed order. Never use it where the lanes are walkers."""
+
+
+@_declares(intrinsics.components_of)
+def components_of(jets: JetList) -> LaneTable:
+    """The same memory as (jets, 5): value, gradient and Laplacian."""
 
 
 @_declares(intrinsics.polynomial)

@@ -67,6 +67,14 @@ def zeros(element: Any, *shape: int) -> Storage:
     return raw[start : start + size].reshape(full)
 
 
+def aligned(element: Any, values: Floats) -> Storage:
+    """Storage for a view of `element` with a copy of `values`, which end in the element's axes."""
+    axes = values.ndim - len(element_shape(element.numba_type))
+    array = zeros(element, *values.shape[:axes])
+    array[...] = values
+    return array
+
+
 def in_every_lane(element: Any, values: Floats) -> Storage:
     """Storage for a list of `element` that holds `values` for every walker."""
     array = zeros(element, len(values))

@@ -10,12 +10,12 @@ from pyqmc_mpi.storage.atomic import replacing
 from pyqmc_mpi.storage.checkpoint import Tree, new_hdf5, read_tree, write_tree
 from pyqmc_mpi.storage.system_tree import fields_of, listed_fields, system_from_tree, system_to_tree
 from pyqmc_mpi.wavefunction.expansion import Expansion, Shell
-from pyqmc_mpi.wavefunction.jastrow import TERMS
+from pyqmc_mpi.wavefunction.jastrow import TERMS, Term
 from pyqmc_mpi.wavefunction.trial import Trial
 
 WAVEFUNCTION_NAME = "wavefunction.h5"
 _FORMAT = "pyqmc_mpi wave function"
-_VERSION = 1
+_VERSION = 2
 
 
 def trial_to_tree(trial: Trial) -> Tree:
@@ -36,11 +36,14 @@ def trial_from_tree(tree: Tree) -> Trial:
     parts: Tree = {
         "system": system_from_tree(tree["system"]),
         "expansion": Expansion(**tree["expansion"] | {"shells": shells}),
-        "jastrow": {
-            t["name"]: TERMS[t["name"]](t["scale"], t["parameters"]) for t in tree["jastrow"]
-        },
+        "jastrow": {entry["name"]: _term_from_tree(entry) for entry in tree["jastrow"]},
     }
     return Trial(**tree | parts)
+
+
+def _term_from_tree(tree: Tree) -> Term:
+    cutoff = tree.get("cutoff")  # format 1 has none
+    return TERMS[tree["name"]](tree["scale"], tree["parameters"], cutoff)
 
 
 def write_trial(path: Path, trial: Trial) -> None:

@@ -31,8 +31,8 @@ _SCREEN = -55.0  # 2^-55 = 3e-17: a primitive below that is exactly zero
 _COMPACT = 4  # centres, up to which some lane is too often near for skipping to pay
 # Columns of the tables of centres and shells. Row k + 1 holds the ends of row k's ranges.
 _PRIMITIVES, _HIGHEST = range(2)
-_TERMS, _FUNCTIONS, _CENTRE, _MOMENTUM, _POWER = range(5)
-_CUSP_RADIUS_SQUARED, _DIMENSION = range(2)  # columns of `shell_numbers`
+_FIRST_TERM, FIRST_FUNCTION, _CENTRE, _MOMENTUM, _POWER = range(5)
+CUSP_RADIUS_SQUARED, _DIMENSION = range(2)  # columns of `shell_numbers`
 _SQUARE, _ARGUMENT, _INVERSE = range(3)  # columns of `radii`
 
 
@@ -56,19 +56,25 @@ class Basis(Bundle):
     decays: FloatList  # -a / ln 2
     term_primitive: IntList
     term_weights: Annotated[FloatTable, 3]  # c (-a du/dr)^k for k = 0, 1, 2, at r = 1
+    # The same terms by primitive: the shells that use each, and its coefficients in them
+    first_use: IntList
+    use_shell: IntList
+    use_coefficient: FloatList
     function_harmonic: IntList
-    # The rest is of the point in hand. Each is filled for all centres before the next is begun, so
-    # that no step waits for the one before.
+    # The rest is of the point being evaluated. Each is filled for all centres before the next is
+    # begun, so that no step waits for the one before.
     offsets: VectorList
     radii: Annotated[LaneTable, 3]  # per centre: r^2, u, and for Slater functions 1/r
     harmonics: Harmonics
     primitives: LaneList
     functions: JetList
+    angular_sums: LaneList  # per shell
 
     @method
     def evaluate(self, point: Vector) -> None:
         """Fill `functions` with every function's value, gradient and Laplacian at `point`."""
-        _prepare(self, point, True)
+        _fill_geometry(self, point, True)
+        _fill_primitives(self)
         for shell in range(0, self.paired_shells, 2):
             first = _radial_jet(self, shell)
             second = _radial_jet(self, shell + 1)
@@ -88,38 +94,25 @@ class Basis(Bundle):
                 self.functions[k] = radial if spherical else _times_harmonic(self, k, radial)
 
     @method
-    def combination(self, point: Vector, weights: LaneList) -> Lanes:
-        """sum_k weights[k] chi_k(point), with no derivatives. The weights are `unpair`'s."""
-        _prepare(self, point, False)
+    def combination(self, point: Vector, weights: FloatList) -> Lanes:
+        """sum_k weights[k] chi_k(point), over the functions themselves, with no derivatives."""
+        _fill_geometry(self, point, False)
+        for shell in range(len(self.angular_sums)):
+            self.angular_sums[shell] = _angular_sum(self, shell, weights)
         total = splat(0.0)
-        for shell in range(len(self.shells) - 1):
-            angular = splat(0.0)
-            for k in _functions_of(self, shell):
-                angular += weights[k] * self.harmonics.value[self.function_harmonic[k]]
-            total += angular * _radial_jet(self, shell).value
+        for centre in range(len(self.positions)):
+            total += _sum_over_primitives(self, centre)
         return total
 
 
 @kernel
-def unpair(basis: Basis, weights: LaneList) -> None:
-    """Turn weights of sums and differences into those of the functions themselves."""
-    for shell in range(0, basis.paired_shells, 2):
-        size = len(_functions_of(basis, shell))
-        for k in _functions_of(basis, shell):
-            of_sum = weights[k]
-            of_difference = weights[k + size]
-            weights[k] = of_sum + of_difference
-            weights[k + size] = of_sum - of_difference
-
-
-@kernel
 def _functions_of(basis: Basis, shell: int) -> range:
-    return range(basis.shells[shell, _FUNCTIONS], basis.shells[shell + 1, _FUNCTIONS])
+    return range(basis.shells[shell, FIRST_FUNCTION], basis.shells[shell + 1, FIRST_FUNCTION])
 
 
 @kernel
-def _prepare(basis: Basis, point: Vector, gradients: bool) -> None:
-    """Fill every centre's distance, harmonics and exponentials."""
+def _fill_geometry(basis: Basis, point: Vector, gradients: bool) -> None:
+    """Fill every centre's distance and harmonics."""
     for centre in range(len(basis.positions)):
         basis.offsets[centre] = d = point - basis.positions[centre]
         radii = basis.radii[centre]
@@ -128,14 +121,52 @@ def _prepare(basis: Basis, point: Vector, gradients: bool) -> None:
             radii[_ARGUMENT] = sqrt(square)
             radii[_INVERSE] = 1.0 / radii[_ARGUMENT]
         fill_harmonics(basis.harmonics, centre, d, basis.centres[centre, _HIGHEST], gradients)
+
+
+@kernel
+def _primitives_of(basis: Basis, centre: int) -> range:
+    """From diffuse to tight."""
+    return range(basis.centres[centre, _PRIMITIVES], basis.centres[centre + 1, _PRIMITIVES])
+
+
+@kernel
+def _fill_primitives(basis: Basis) -> None:
     for centre in range(len(basis.positions)):
         u = basis.radii[centre, _ARGUMENT]
-        for k in range(basis.centres[centre, _PRIMITIVES], basis.centres[centre + 1, _PRIMITIVES]):
+        for k in _primitives_of(basis, centre):
             x = basis.decays[k] * u
             if len(basis.positions) <= _COMPACT or any_lane(x > _SCREEN):
                 basis.primitives[k] = where(x > _SCREEN, exp2_in_range(x), 0.0)
             else:
                 basis.primitives[k] = 0.0
+
+
+@kernel
+def _angular_sum(basis: Basis, shell: int, weights: FloatList) -> Lanes:
+    """r^p sum_m weights[m] Y_m over a shell; 0 where a cusp correction replaces it."""
+    total = splat(0.0)
+    for k in _functions_of(basis, shell):
+        total += weights[k] * basis.harmonics.value[basis.function_harmonic[k]]
+    square = basis.radii[basis.shells[shell, _CENTRE], _SQUARE]
+    for _ in range(basis.shells[shell, _POWER]):
+        total *= sqrt(square)
+    return where(square >= basis.shell_numbers[shell, CUSP_RADIUS_SQUARED], total, 0.0)
+
+
+@kernel
+def _sum_over_primitives(basis: Basis, centre: int) -> Lanes:
+    """A centre's part of `combination`. Far from it, only the first few primitives count."""
+    u = basis.radii[centre, _ARGUMENT]
+    total = splat(0.0)
+    for k in _primitives_of(basis, centre):
+        x = basis.decays[k] * u
+        if not any_lane(x > _SCREEN):
+            break
+        factor = splat(0.0)
+        for use in range(basis.first_use[k], basis.first_use[k + 1]):
+            factor += basis.use_coefficient[use] * basis.angular_sums[basis.use_shell[use]]
+        total += factor * where(x > _SCREEN, exp2_in_range(x), 0.0)
+    return total
 
 
 @kernel
@@ -154,7 +185,7 @@ def _radial_jet(basis: Basis, shell: int) -> Jet:
     value = splat(0.0)
     first = splat(0.0)
     second = splat(0.0)
-    for term in range(basis.shells[shell, _TERMS], basis.shells[shell + 1, _TERMS]):
+    for term in range(basis.shells[shell, _FIRST_TERM], basis.shells[shell + 1, _FIRST_TERM]):
         primitive = basis.primitives[basis.term_primitive[term]]
         value += basis.term_weights[term, 0] * primitive
         first += basis.term_weights[term, 1] * primitive
@@ -171,11 +202,9 @@ def _radial_jet(basis: Basis, shell: int) -> Jet:
     if basis.shells[shell, _POWER] > 0:
         value, slope, laplacian = _times_power(basis, shell, value, slope, laplacian)
     radial = jet(value, slope * basis.offsets[centre], laplacian)
-    return (
-        where(square >= numbers[_CUSP_RADIUS_SQUARED], radial, 0.0)
-        if numbers[_CUSP_RADIUS_SQUARED] > 0.0
-        else radial
-    )
+    if numbers[CUSP_RADIUS_SQUARED] > 0.0:
+        return where(square >= numbers[CUSP_RADIUS_SQUARED], radial, 0.0)
+    return radial
 
 
 @kernel

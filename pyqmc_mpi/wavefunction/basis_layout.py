@@ -7,9 +7,15 @@ import numpy as np
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.simd import Jet, Lanes, Vector, in_every_lane, zeros
 from pyqmc_mpi.system import Floats, Integers
-from pyqmc_mpi.wavefunction.basis import Basis
+from pyqmc_mpi.wavefunction.basis import CUSP_RADIUS_SQUARED, FIRST_FUNCTION, Basis
 from pyqmc_mpi.wavefunction.expansion import Shell
-from pyqmc_mpi.wavefunction.harmonics import HIGHEST_MOMENTUM, new_harmonics, normalisation, place
+from pyqmc_mpi.wavefunction.harmonics import (
+    HIGHEST_MOMENTUM,
+    new_harmonics,
+    normalisation,
+    place,
+    quantum_numbers,
+)
 from pyqmc_mpi.wavefunction.sparsity import NEGLIGIBLE, equivalent_pairs_first, symmetry_adapt
 
 
@@ -58,10 +64,36 @@ def build_basis(
         harmonics=new_harmonics(len(atoms)),
         primitives=zeros(Lanes, len(primitives)),
         functions=zeros(Jet, sum(len(s.m) for s in used)),
+        angular_sums=zeros(Lanes, len(used)),
     )
     blocks = symmetry_adapt([s.coefficients for s in used], paired_shells)
     factors = np.array([normalisation(s.shell.momentum, m) for s in used for m in s.m.tolist()])
     return basis, factors[:, None] * np.vstack(blocks)
+
+
+def function_norms(basis: Basis) -> Floats:
+    """About the norm of each of the kernel's functions, if the shells are normalised.
+
+    It is infinite where a cusp correction joins the function, and so needs its exact coefficient.
+    """
+    shells = np.asarray(basis.shells)
+    sizes = np.diff(shells[:, FIRST_FUNCTION])
+    of_shell = np.where(np.arange(len(sizes)) < basis.paired_shells, np.sqrt(2), 1.0)
+    of_shell[np.asarray(basis.shell_numbers)[:, CUSP_RADIUS_SQUARED] > 0] = np.inf
+    factors = [normalisation(*quantum_numbers(k)) for k in np.asarray(basis.function_harmonic)]
+    return np.repeat(of_shell, sizes) / factors
+
+
+def unpaired(basis: Basis, coefficients: Floats) -> Floats:
+    """Coefficients of the functions themselves, from those of their sums and differences."""
+    starts = np.asarray(basis.shells)[:, FIRST_FUNCTION]
+    plain = coefficients.copy()
+    for shell in range(0, basis.paired_shells, 2):
+        first = slice(starts[shell], starts[shell + 1])
+        second = slice(starts[shell + 1], starts[shell + 2])
+        plain[first] = coefficients[first] + coefficients[second]
+        plain[second] = coefficients[first] - coefficients[second]
+    return plain
 
 
 def _used_shells(shells: tuple[Shell, ...], coefficients: Floats) -> list[_UsedShell]:
@@ -113,7 +145,12 @@ def _term_tables(
     weights = [
         shell.coefficients[k] * (-degree * shell.exponents[k]) ** np.arange(3) for shell, k in terms
     ]
+    shell_of_term = np.array([n for n, s in enumerate(used) for _ in s.terms], dtype=np.int64)
+    by_primitive = np.argsort(places, kind="stable")
     return {
+        "first_use": np.searchsorted(np.sort(places), np.arange(len(primitives) + 1)),
+        "use_shell": shell_of_term[by_primitive],
+        "use_coefficient": np.reshape(weights, (-1, 3))[by_primitive, 0],
         "term_primitive": np.array(places, dtype=np.int64),
         "term_weights": np.reshape(weights, (-1, 3)),
     }

@@ -10,6 +10,7 @@ from pyqmc_mpi.simd import (
     LaneTable,
     Mask,
     kernel,
+    lane_registers,
     log,
     maximum,
     method,
@@ -18,8 +19,11 @@ from pyqmc_mpi.simd import (
     zero_of,
     zeros,
 )
-from pyqmc_mpi.wavefunction.inversion import invert
+from pyqmc_mpi.wavefunction.blocked_inversion import Inversion, new_inversion
 from pyqmc_mpi.wavefunction.orbitals import Orbitals
+
+_TOGETHER = 4  # columns that are updated side by side, so that their long sums overlap
+_COPY_ROWS = 8
 
 
 class Spin(Bundle):
@@ -31,8 +35,8 @@ class Spin(Bundle):
     trial: JetList  # (m,): the orbitals at a proposed position
     inverse: LaneTable  # (n, n): [e, j] holds (A^-1)_je
     gamma: LaneTable  # (n, m): d ln D / d table[e, j]; for one determinant, `inverse` itself
-    pivots: LaneList
-    scratch: LaneList
+    inversion: Inversion  # of `inverse`
+    trial_values: LaneList  # (n,): those of `trial`, packed closely
 
 
 def new_spin(first: int, electrons: int, orbitals: Orbitals, one_determinant: bool) -> Spin:
@@ -45,8 +49,8 @@ def new_spin(first: int, electrons: int, orbitals: Orbitals, one_determinant: bo
         trial=zeros(Jet, size),
         inverse=inverse,
         gamma=inverse if one_determinant else zeros(Lanes, electrons, size),
-        pivots=zeros(Lanes, electrons),
-        scratch=zeros(Lanes, electrons),
+        inversion=new_inversion(inverse),
+        trial_values=zeros(Lanes, electrons),
     )
 
 
@@ -68,11 +72,8 @@ class Determinant(Bundle):
     @method
     def invert_matrices(self) -> None:
         for s in range(2):
-            spin = self.spins[s]
-            for e in range(len(spin.inverse)):
-                for j in range(len(spin.inverse)):
-                    spin.inverse[j, e] = spin.table[e, j].value
-            invert(spin.inverse, spin.pivots, spin.scratch)
+            _copy_transposed(self.spins[s])
+            self.spins[s].inversion.run()
 
     @method
     def prepare(self, s: int, e: int) -> None:
@@ -82,6 +83,14 @@ class Determinant(Bundle):
     def accept(self, s: int, e: int, accepted: Mask) -> None:
         """Put `trial` in electron e's place, in the lanes `accepted`."""
         replace_row(self.spins[s], e, accepted)
+
+    @method
+    def displace(self, s: int, e: int, moved: Mask) -> None:
+        """The same outside a sweep. `gamma` stays right for electron e and all later ones."""
+        column = self.spins[s].inverse[e]
+        scale = where(moved, replace_row(self.spins[s], e, moved), 1.0)
+        for j in range(len(column)):
+            column[j] *= scale
 
     @method
     def logarithm(self) -> tuple[Lanes, Lanes]:
@@ -103,18 +112,45 @@ def replace_row(spin: Spin, e: int, accepted: Mask) -> Lanes:
     """Update the table and the inverse's later columns. Gives det A / det A', or 0 if rejected."""
     n = len(spin.inverse)
     column = spin.inverse[e]
-    scale = where(accepted, 1.0 / contract(column, spin.trial).value, 0.0)
-    for later in range(e + 1, n):  # apart from their use, these long sums overlap
-        spin.scratch[later] = contract(spin.inverse[later], spin.trial).value * scale
-    for later in range(e + 1, n):
-        other = spin.inverse[later]
-        factor = spin.scratch[later]
-        for j in range(n):
-            other[j] -= factor * column[j]
+    ratio = splat(0.0)
+    for j in range(n):
+        spin.trial_values[j] = spin.trial[j].value
+        ratio += column[j] * spin.trial_values[j]
+    scale = where(accepted, 1.0 / ratio, 0.0)
+    in_groups = e + 1 + (n - e - 1) % _TOGETHER
+    for later in range(e + 1, in_groups):
+        _update_columns(spin, e, later, 1, scale)
+    for later in range(in_groups, n, _TOGETHER):
+        _update_columns(spin, e, later, _TOGETHER, scale)
     row = spin.table[e]
     for j in range(len(row)):
         row[j] = where(accepted, spin.trial[j], row[j])
     return scale
+
+
+@kernel
+def _update_columns(spin: Spin, e: int, first: int, count: int, scale: Lanes) -> None:
+    """The Sherman-Morrison formula, for `count` columns that are read from memory only once."""
+    factors = lane_registers(1, _TOGETHER)[0]
+    for j in range(len(spin.inverse)):
+        for k in range(count):
+            factors[k] += spin.inverse[first + k, j] * spin.trial_values[j]
+    for k in range(count):
+        factors[k] *= scale
+    for j in range(len(spin.inverse)):
+        own = spin.inverse[e, j]
+        for k in range(count):
+            spin.inverse[first + k, j] -= factors[k] * own
+
+
+@kernel
+def _copy_transposed(spin: Spin) -> None:
+    """Put A's transpose in `inverse`, a few electrons at a time to spare the cache."""
+    n = len(spin.inverse)
+    for first in range(0, n, _COPY_ROWS):
+        for j in range(n):
+            for e in range(first, min(first + _COPY_ROWS, n)):
+                spin.inverse[j, e] = spin.table[e, j].value
 
 
 @kernel
@@ -123,7 +159,7 @@ def logarithm_of(determinant: Determinant, factor: Lanes) -> tuple[Lanes, Lanes]
     sign = where(factor < 0.0, -1.0, 1.0)
     total = log(maximum(abs(factor), 1e-290))
     for s in range(2):
-        pivots = determinant.spins[s].pivots
+        pivots = determinant.spins[s].inversion.pivots
         for k in range(len(pivots)):
             sign = where(pivots[k] < 0.0, -sign, sign)
             total += log(maximum(abs(pivots[k]), 1e-290))

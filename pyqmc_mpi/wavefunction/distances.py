@@ -16,6 +16,7 @@ from pyqmc_mpi.simd import (
     Mask,
     Vector,
     VectorList,
+    broadcast,
     in_every_lane,
     kernel,
     method,
@@ -31,8 +32,8 @@ SCALED, INVERSE = range(2)  # t = 1 / (1 + kappa r), and 1/r
 class Distances(Bundle):
     """From each electron to each of `particles`: the nuclei, or if `mutual` the electrons.
 
-    Row e of `table` is electron e's, and row `trial`, the last, is that of the point last looked
-    from. An electron is infinitely far from itself.
+    Row e of `table` is electron e's, and row `trial`, the last, is that of a proposed
+    position. An electron is infinitely far from itself.
     """
 
     particles: VectorList
@@ -42,15 +43,22 @@ class Distances(Bundle):
     trial: int
 
     @method
-    def fill_trial_distances(self, electron: Lanes, point: Vector) -> None:
-        """Fill the trial row, for each lane's `electron` at `point`."""
+    def fill_trial(self, e: int, point: Vector) -> None:
+        """Fill the trial row, for electron e of each walker at `point`."""
         row = self.table[self.trial]
-        mutual = self.mutual
         for k in range(len(row)):
-            t, inverse = scaled_distance(point - self.particles[k], self.scales[k])
-            itself = electron == (k if mutual else -1)
-            row[k, SCALED] = where(itself, 0.0, t)
-            row[k, INVERSE] = where(itself, 0.0, inverse)
+            d = point - self.particles[k]
+            row[k, SCALED], row[k, INVERSE] = scaled_distance(d, self.scales[k])
+        _exclude_itself(self, e)
+
+    @method
+    def fill_trial_of_walker(self, walker: int, e: int, points: Vector) -> None:
+        """Fill its t alone, for electron e of one walker at a different point in each lane."""
+        row = self.table[self.trial]
+        for k in range(len(row)):
+            d = points - broadcast(self.particles[k], walker)
+            row[k, SCALED] = 1.0 / (1.0 + self.scales[k] * norm(d))
+        _exclude_itself(self, e)
 
     @method
     def accept(self, e: int, accepted: Mask) -> None:
@@ -62,6 +70,13 @@ class Distances(Bundle):
                 row[k, part] = kept = where(accepted, trial[k, part], row[k, part])
                 if self.mutual:
                     self.table[k, e, part] = kept
+
+
+@kernel
+def _exclude_itself(distances: Distances, e: int) -> None:
+    if distances.mutual:
+        distances.table[distances.trial, e, SCALED] = 0.0
+        distances.table[distances.trial, e, INVERSE] = 0.0
 
 
 @kernel

@@ -25,6 +25,12 @@ def place(centre: int, momentum: int, m: int) -> int:
     return centre * _CENTRE + momentum * _LEVEL + 2 * abs(m) + (m < 0)
 
 
+def quantum_numbers(index: int) -> tuple[int, int]:
+    """l and |m| of the harmonic at a `place`."""
+    momentum, within_level = divmod(int(index) % _CENTRE, _LEVEL)
+    return momentum, within_level // 2
+
+
 def normalisation(momentum: int, m: int) -> float:
     """r^l Y_lm, with Y_lm orthonormal, divided by the harmonic that is stored."""
     factorials = math.factorial(momentum - abs(m)) * math.factorial(momentum + abs(m))

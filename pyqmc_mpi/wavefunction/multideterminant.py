@@ -163,6 +163,11 @@ class ManyDeterminants(Determinant):
         expand_minors(self.strings[s])
 
     @method
+    def displace(self, s: int, e: int, moved: Mask) -> None:
+        replace_row(self.spins[s], e, moved)
+        self.refresh()
+
+    @method
     def logarithm(self) -> tuple[Lanes, Lanes]:
         return logarithm_of(self, self.chi[0])
 

@@ -1,6 +1,6 @@
 """Molecular orbitals on lanes: basis functions times coefficients, plus the nuclear cusps."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -11,22 +11,23 @@ from pyqmc_mpi.simd import (
     Bundle,
     FloatCube,
     FloatList,
-    FloatTable,
-    IntList,
-    IntTable,
     Jet,
     JetList,
     JetTable,
+    LaneCube,
     LaneList,
     Lanes,
+    LaneTable,
     Vector,
     VectorList,
+    aligned,
     any_lane,
     dot,
     in_every_lane,
     jet,
-    jet_registers,
     kernel,
+    lane_of,
+    lane_registers,
     method,
     norm,
     splat,
@@ -34,18 +35,16 @@ from pyqmc_mpi.simd import (
     zero_of,
     zeros,
 )
-from pyqmc_mpi.simd.compiler import CPU_FEATURES
-from pyqmc_mpi.system import Floats, Integers
-from pyqmc_mpi.wavefunction.basis import Basis, unpair
-from pyqmc_mpi.wavefunction.basis_layout import build_basis
+from pyqmc_mpi.system import Floats
+from pyqmc_mpi.wavefunction.basis import Basis
+from pyqmc_mpi.wavefunction.basis_layout import build_basis, function_norms, unpaired
 from pyqmc_mpi.wavefunction.expansion import Shell
-from pyqmc_mpi.wavefunction.sparsity import eliminate, group_orbitals
+from pyqmc_mpi.wavefunction.products import Products, build_products
+from pyqmc_mpi.wavefunction.sparsity import eliminate, without_tails
 
 CUSP_TERMS = 7
-_BLOCK = 4
-# A block of four orbitals holds twenty sums, which only AVX-512 has the registers for.
-_BLOCK_IN_USE = _BLOCK if "+avx512f" in CPU_FEATURES else 1
-_FIRST, _LAST, _SIZE, _ORBITALS = range(4)
+_FEWEST_WITH_TAILS = 24  # orbitals; fewer have too little to gain from losing them
+_CHUNKS = 4  # of eight functions each, whose weights `combine` sums side by side
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,72 +65,38 @@ class OrbitalSet:
     cusps: Floats
 
 
-def _block_product(size: int) -> Callable[["Orbitals", int, JetList], None]:
-    @kernel
-    def product(orbitals: "Orbitals", block: int, out: JetList) -> None:
-        sums = jet_registers(1, size)[0]
-        first = orbitals.blocks[block, _FIRST]
-        for k in range(size):
-            function = orbitals.basis.functions[orbitals.entry_function[first + k]]
-            sums[k] = orbitals.entry_coefficients[first + k, k] * function
-        for entry in range(first + size, orbitals.blocks[block, _LAST]):
-            function = orbitals.basis.functions[orbitals.entry_function[entry]]
-            for k in range(size):
-                sums[k] += orbitals.entry_coefficients[entry, k] * function
-        for k in range(size):
-            out[orbitals.blocks[block, _ORBITALS + k]] = sums[k]
-
-    return product
-
-
-_one, _two, _three, _four = (_block_product(size) for size in range(1, _BLOCK + 1))
-
-
 class Orbitals(Bundle):
-    """Orbitals in blocks of up to four, each with the list of functions that it is made of.
-
-    A block's first entries are one for each orbital, in which the others have no share.
-    """
-
     basis: Basis
-    blocks: Annotated[IntTable, _ORBITALS + _BLOCK]
-    entry_function: IntList
-    entry_coefficients: Annotated[FloatTable, _BLOCK]
+    products: Products
     cusp_centres: VectorList
     cusp_squares: FloatList
     cusp_polynomials: Annotated[FloatCube, CUSP_TERMS]  # (centre, orbital, power)
-    weights: LaneList
-    function_weights: LaneList
     scratch: JetList
+    # For `combination`. Here the lanes are basis functions.
+    coefficients: Annotated[LaneCube, _CHUNKS]  # (group of chunks, orbital, chunk)
+    weights: FloatList  # per orbital
+    function_weights: FloatList
+    function_weights_in_chunks: Annotated[LaneTable, _CHUNKS]
 
     @method
     def evaluate(self, point: Vector, out: JetList) -> None:
         """Every orbital's value, gradient and Laplacian at `point`."""
         self.basis.evaluate(point)
-        for block in range(len(self.blocks)):
-            size = self.blocks[block, _SIZE]
-            if size == 4:
-                _four(self, block, out)
-            elif size == 3:
-                _three(self, block, out)
-            elif size == 2:
-                _two(self, block, out)
-            else:
-                _one(self, block, out)
+        self.products.multiply(self.basis.functions, out)
         _add_cusps(self, point, out)
 
     @method
-    def combine(self) -> None:
-        """Fold `weights`, one per orbital, into the coefficients, for `combination`."""
-        for k in range(len(self.function_weights)):
-            self.function_weights[k] = 0.0
-        for block in range(len(self.blocks)):
-            for k in range(self.blocks[block, _SIZE]):
-                weight = self.weights[self.blocks[block, _ORBITALS + k]]
-                for entry in range(self.blocks[block, _FIRST], self.blocks[block, _LAST]):
-                    share = self.entry_coefficients[entry, k] * weight
-                    self.function_weights[self.entry_function[entry]] += share
-        unpair(self.basis, self.function_weights)
+    def combine(self, weights: LaneList, walker: int) -> None:
+        """Fold one walker's `weights` of the orbitals into the coefficients, for `combination`."""
+        for j in range(len(weights)):
+            self.weights[j] = lane_of(weights[j], walker)
+        for group in range(len(self.coefficients)):
+            sums = lane_registers(1, _CHUNKS)[0]
+            for j in range(len(weights)):
+                for chunk in range(_CHUNKS):
+                    sums[chunk] += self.weights[j] * self.coefficients[group, j, chunk]
+            for chunk in range(_CHUNKS):
+                self.function_weights_in_chunks[group, chunk] = sums[chunk]
 
     @method
     def combination(self, point: Vector) -> Lanes:
@@ -155,9 +120,7 @@ class Orbitals(Bundle):
         tiles = -(-len(points) // WIDTH)
         padded = np.resize(points, (tiles, WIDTH, 3))
         out = zeros(Jet, tiles, len(self.scratch))
-        lanes = zeros(Vector, tiles)
-        lanes[...] = padded.transpose(0, 2, 1)
-        self._tabulate(lanes, out)
+        self._tabulate(aligned(Vector, padded.transpose(0, 2, 1)), out)
         return out.transpose(0, 3, 1, 2).reshape(tiles * WIDTH, -1, 5)[: len(points)]
 
 
@@ -191,7 +154,10 @@ def horner(coefficients: FloatList, terms: int, x: Lanes) -> tuple[Lanes, Lanes,
 
 
 def build_orbitals(orbitals: OrbitalSet, for_one_determinant: bool = False) -> Orbitals:
-    """The kernel for `orbitals` or, `for_one_determinant`, for cheaper ones that give the same."""
+    """The kernel for `orbitals` or, `for_one_determinant`, cheaper ones of the same determinant.
+
+    Many orbitals are localised for that, and lose their faintest tails.
+    """
     basis, coefficients = build_basis(
         orbitals.shells,
         orbitals.slater_type,
@@ -203,39 +169,30 @@ def build_orbitals(orbitals: OrbitalSet, for_one_determinant: bool = False) -> O
     count = coefficients.shape[1]
     cusps = orbitals.cusps[corrected]
     if for_one_determinant:
-        coefficients, cusps = eliminate(coefficients, cusps)
-    blocks = []
-    functions = [np.zeros(0, np.int64)]
-    entries = [np.zeros((0, _BLOCK))]
-    for members in group_orbitals(coefficients != 0, _BLOCK_IN_USE):
-        rows, shares = _entries(coefficients[:, members])
-        first = sum(map(len, functions))
-        spare = _BLOCK - len(members)
-        blocks.append([first, first + len(rows), len(members), *members, *[0] * spare])
-        functions.append(rows)
-        entries.append(np.pad(shares, [(0, 0), (0, spare)]))
+        coefficients, mixing = eliminate(coefficients)
+        cusps = cusps @ mixing
+        if count >= _FEWEST_WITH_TAILS and not orbitals.slater_type:
+            norms = np.linalg.norm(mixing, axis=0)
+            coefficients = without_tails(coefficients, function_norms(basis), norms)
+    in_chunks = _in_chunks(unpaired(basis, coefficients))
+    function_weights = zeros(Lanes, len(in_chunks), _CHUNKS)
     return Orbitals(
         basis=basis,
-        blocks=np.array(blocks, dtype=np.int64).reshape(-1, _ORBITALS + _BLOCK),
-        entry_function=np.concatenate(functions),
-        entry_coefficients=np.concatenate(entries),
+        products=build_products(coefficients),
         cusp_centres=in_every_lane(Vector, orbitals.centres[corrected]),
         cusp_squares=orbitals.cusp_radii[corrected] ** 2,
         cusp_polynomials=np.ascontiguousarray(cusps.transpose(0, 2, 1)),
-        weights=zeros(Lanes, count),
-        function_weights=zeros(Lanes, len(coefficients)),
         scratch=zeros(Jet, count),
+        coefficients=aligned(Lanes, in_chunks),
+        weights=np.zeros(count),
+        function_weights=function_weights.reshape(-1),
+        function_weights_in_chunks=function_weights,
     )
 
 
-def _entries(coefficients: Floats) -> tuple[Integers, Floats]:
-    """The functions of one block's entries, and their coefficients."""
-    present = coefficients != 0
-    orbitals = np.arange(coefficients.shape[1])
-    own = np.argmax(present & (present.sum(axis=1, keepdims=True) == 1), axis=0)
-    rest = coefficients.copy()
-    rest[own, orbitals] = 0.0
-    shared = np.flatnonzero(rest.any(axis=1))
-    return np.concatenate([own, shared]), np.vstack(
-        [np.diag(coefficients[own, orbitals]), rest[shared]]
-    )
+def _in_chunks(coefficients: Floats) -> Floats:
+    """(functions, orbitals) as (groups, orbitals, _CHUNKS, WIDTH), filled up with zeros."""
+    functions, orbitals = coefficients.shape
+    groups = math.ceil(functions / (_CHUNKS * WIDTH))
+    padded = np.pad(coefficients, [(0, groups * _CHUNKS * WIDTH - functions), (0, 0)])
+    return padded.reshape(groups, _CHUNKS, WIDTH, orbitals).transpose(0, 3, 1, 2)

@@ -45,11 +45,19 @@ class Psi(Bundle):
         """Take electron e's position as new. A `refresh` must follow."""
         spin = spin_of(self, e)[1]
         spin.orbitals.evaluate(self.positions[e], spin.table[e - spin.first])
-        fill_trial_distances(self, splat(e), self.positions[e])
-        for k in range(len(self.distances)):
-            self.distances[k].accept(e, splat(0.0) == 0.0)
-        for k in range(len(self.terms)):
-            self.terms[k].place(e)
+        _place_in_jastrow(self, e)
+
+    @method
+    def displace(self, e: int, point: Vector, moved: Mask) -> None:
+        """Put electron e at `point` in the lanes `moved`, outside a sweep.
+
+        Ratios then hold for electron e and all later ones. All else needs a `refresh`.
+        """
+        s, spin = spin_of(self, e)
+        self.positions[e] = where(moved, point, self.positions[e])
+        spin.orbitals.evaluate(self.positions[e], spin.trial)
+        self.determinant.displace(s, e - spin.first, moved)
+        _place_in_jastrow(self, e)
 
     @method
     def refresh(self) -> None:
@@ -102,10 +110,26 @@ def spin_of(psi: Psi, e: int) -> tuple[int, Spin]:
 
 
 @kernel
-def fill_trial_distances(psi: Psi, electron: Lanes, point: Vector) -> None:
-    """Fill the distances' trial rows, for each lane's `electron` at `point`."""
+def fill_trial_distances(psi: Psi, e: int, point: Vector) -> None:
+    """Fill the distances' trial rows, for electron e at `point`."""
     for k in range(len(psi.distances)):
-        psi.distances[k].fill_trial_distances(electron, point)
+        psi.distances[k].fill_trial(e, point)
+
+
+@kernel
+def fill_distances_of_walker(psi: Psi, walker: int, e: int, points: Vector) -> None:
+    """The same for electron e of one walker, at a different point in each lane."""
+    for k in range(len(psi.distances)):
+        psi.distances[k].fill_trial_of_walker(walker, e, points)
+
+
+@kernel
+def _place_in_jastrow(psi: Psi, e: int) -> None:
+    fill_trial_distances(psi, e, psi.positions[e])
+    for k in range(len(psi.distances)):
+        psi.distances[k].accept(e, splat(0.0) == 0.0)
+    for k in range(len(psi.terms)):
+        psi.terms[k].place(e)
 
 
 @kernel
@@ -135,7 +159,7 @@ def try_move(psi: Psi, e: int, point: Vector, old_jastrow: Lanes) -> tuple[Lanes
     spin = spin_of(psi, e)[1]
     spin.orbitals.evaluate(point, spin.trial)
     d = contract(spin.gamma[e - spin.first], spin.trial)
-    fill_trial_distances(psi, splat(e), point)
+    fill_trial_distances(psi, e, point)
     jastrow, slope = _jastrow_partial(psi, e, psi.to_nuclei.trial, point)
     return d.value * exp(jastrow - old_jastrow), slope + d.gradient / d.value
 

@@ -1,4 +1,4 @@
-"""Exact changes that put zeros among the orbitals' coefficients, for their products to skip."""
+"""Changes that put zeros among the orbitals' coefficients, for their products to skip."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,6 +7,7 @@ from pyqmc_mpi.system import Floats
 
 NEGLIGIBLE = 1e-11  # a smaller coefficient is rounding noise where symmetry has a zero
 _MATCH = 1e-7
+_TAIL_WEIGHT = 3e-7  # of an orbital's squared norm; it costs about 1e-6 hartree per electron
 
 
 def equivalent_pairs_first(shells: list[tuple[int, Floats]]) -> tuple[list[int], int]:
@@ -48,14 +49,14 @@ def _without_noise(coefficients: Floats) -> Floats:
     return np.where(abs(coefficients) > NEGLIGIBLE, coefficients, 0.0)
 
 
-def eliminate(coefficients: Floats, cusps: Floats) -> tuple[Floats, Floats]:
+def eliminate(coefficients: Floats) -> tuple[Floats, Floats]:
     """Add orbitals to one another until each has a function to itself, by Gauss-Jordan elimination.
 
-    A determinant of them all keeps its value. Gives the new coefficients and `cusps`, whose last
-    axes are the orbitals.
+    A determinant of them all keeps its value. Gives the new coefficients, and the matrix that turns
+    the old orbitals into the new. In a large molecule the new ones are localised.
     """
     functions, count = coefficients.shape
-    both = np.vstack([coefficients, *cusps])
+    both = np.vstack([coefficients, np.eye(count)])
     left = np.ones(count, dtype=bool)
     while (sizes := abs(both[:functions]) * left).any():
         row, j = np.unravel_index(sizes.argmax(), sizes.shape)
@@ -65,20 +66,43 @@ def eliminate(coefficients: Floats, cusps: Floats) -> tuple[Floats, Floats]:
         factors[abs(factors) < _MATCH] = 0.0  # noise, which must not mix two symmetries
         both -= np.outer(both[:, j], factors)
         both[row, factors != 0] = 0.0
-    return _without_noise(both[:functions]), both[functions:].reshape(cusps.shape)
+    return _without_noise(both[:functions]), both[functions:]
 
 
-def group_orbitals(pattern: NDArray[np.bool_], size: int) -> list[list[int]]:
-    """Blocks of up to `size` orbitals with nearly the same functions, so that zeros cost nothing.
+def without_tails(coefficients: Floats, function_norms: Floats, orbital_norms: Floats) -> Floats:
+    """Drop each orbital's smallest terms, as long as their squares sum to under _TAIL_WEIGHT."""
+    sizes = np.where(coefficients != 0, function_norms[:, None], 0.0) * coefficients / orbital_norms
+    order = np.argsort(sizes**2, axis=0, kind="stable")
+    running = np.cumsum(np.take_along_axis(sizes**2, order, axis=0), axis=0)
+    kept = np.empty(sizes.shape, dtype=bool)
+    np.put_along_axis(kept, order, running > _TAIL_WEIGHT, axis=0)
+    return np.where(kept, coefficients, 0.0)
 
+
+def group_orbitals(pattern: NDArray[np.bool_], size: int, reading: float) -> list[list[int]]:
+    """Blocks of up to `size` orbitals with similar functions, for `pattern` (functions, orbitals).
+
+    A block costs its functions times (its orbitals + `reading`), which is the cost of fetching a
+    function in units of one product. An orbital joins while that lowers the cost per coefficient.
     Each block is followed by the one most like it, which finds its functions in the cache.
     """
-    left = np.argsort(-pattern.sum(axis=0), kind="stable").tolist()
+    counts = pattern.sum(axis=0)
+    left = np.argsort(-counts, kind="stable")
     groups = []
-    while left:
-        leader = pattern[:, left[0], None]
-        misfit = (pattern[:, left] != leader).sum(axis=0)
-        closest = np.argsort(misfit, kind="stable")
-        groups.append([left[k] for k in closest[:size] if misfit[k] <= leader.sum() / 3])
-        left = [left[k] for k in closest if left[k] not in groups[-1]]
+    while len(left):
+        members = [int(left[0])]
+        functions = pattern[:, left[0]]
+        left = left[1:]
+        while len(left):
+            unions = (pattern[:, left] | functions[:, None]).sum(axis=0)
+            coefficients = max(counts[members].sum(), 1)
+            joint_costs = unions * (len(members) + 1 + reading) / (coefficients + counts[left])
+            left = left[np.argsort(joint_costs, kind="stable")]
+            own_cost = functions.sum() * (len(members) + reading) / coefficients
+            if len(members) == size or joint_costs.min() > own_cost:
+                break
+            members.append(int(left[0]))
+            functions = functions | pattern[:, left[0]]
+            left = left[1:]
+        groups.append(members)
     return groups

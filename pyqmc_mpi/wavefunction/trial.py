@@ -14,7 +14,7 @@ from pyqmc_mpi.wavefunction.expansion import Expansion
 from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import cusp_kernel
 from pyqmc_mpi.wavefunction.jastrow.term import Term
 from pyqmc_mpi.wavefunction.multideterminant import many_determinants
-from pyqmc_mpi.wavefunction.orbitals import CUSP_TERMS, OrbitalSet, build_orbitals
+from pyqmc_mpi.wavefunction.orbitals import CUSP_TERMS, Orbitals, OrbitalSet, build_orbitals
 from pyqmc_mpi.wavefunction.psi import Psi
 
 
@@ -73,15 +73,22 @@ def with_cusps(bare: Trial) -> Trial:
     return replace(bare, cusp_radii=radii, cusps=cusps)
 
 
+def _orbitals_of_spins(trial: Trial, single: bool) -> tuple[Orbitals, Orbitals]:
+    """Spins with the same orbitals share one kernel, which halves what the cache must hold."""
+    expansion = trial.expansion
+    up_columns, down_columns = (orbitals_in_use(expansion.occupations(s)) for s in range(2))
+    up = build_orbitals(trial.orbital_set(0, up_columns), single)
+    if expansion.orbital_set(1) == 0 and np.array_equal(up_columns, down_columns):
+        return up, up
+    return up, build_orbitals(trial.orbital_set(expansion.orbital_set(1), down_columns), single)
+
+
 def build_psi(trial: Trial) -> Psi:
     system = trial.system
     expansion = trial.expansion
     single = len(expansion.csf) == 1
-    spins = []
-    for s, (first, count) in enumerate([(0, system.up), (system.up, system.down)]):
-        columns = orbitals_in_use(expansion.occupations(s))
-        orbitals = build_orbitals(trial.orbital_set(expansion.orbital_set(s), columns), single)
-        spins.append(new_spin(first, count, orbitals, single))
+    up, down = _orbitals_of_spins(trial, single)
+    spins = [new_spin(0, system.up, up, single), new_spin(system.up, system.down, down, single)]
     geometry = Geometry(system)
     terms = [term.kernel(geometry) for term in trial.jastrow.values()]
     if trial.jastrow_cusp is not None:

@@ -1,7 +1,6 @@
 """From an input to the state of a new run. Reads files, and writes none."""
 
 import secrets
-from dataclasses import replace
 from pathlib import Path
 
 from pyqmc_mpi.errors import InputError, RunError
@@ -9,12 +8,8 @@ from pyqmc_mpi.estimators.observables import build_observables
 from pyqmc_mpi.input import Source
 from pyqmc_mpi.input.schema import (
     Input,
-    JastrowTerms,
-    NucleusTerm,
     OptimizeStage,
-    PairTerm,
     Stage,
-    WavefunctionInput,
 )
 from pyqmc_mpi.optimization.parameters import choose_parameters
 from pyqmc_mpi.orbitals import build_expansion
@@ -22,23 +17,13 @@ from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.start import starting_pool
 from pyqmc_mpi.storage.checkpoint import Loaded, Tree, load_checkpoint
 from pyqmc_mpi.storage.trial_file import read_trial
-from pyqmc_mpi.system import Floats
-from pyqmc_mpi.wavefunction.jastrow import ElectronElectron, ElectronNucleus, Term, ThreeBody
-from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import cusp_scales
-from pyqmc_mpi.wavefunction.jastrow.start import balancing_term
-from pyqmc_mpi.wavefunction.trial import Trial, bare_trial, with_cusps
+from pyqmc_mpi.wavefunction.trial import Trial, bare_trial
 from pyqmc_mpi.workflow import plan
 from pyqmc_mpi.workflow.agreement import check_same_system, unused_state_warnings
 from pyqmc_mpi.workflow.changes import comparable
 from pyqmc_mpi.workflow.memory import check_memory
+from pyqmc_mpi.workflow.starting_function import add_cusps_and_jastrow
 from pyqmc_mpi.workflow.state import INHERITED, RunState, populations_from
-
-_PAIRS = JastrowTerms(electron_electron=PairTerm(), electron_nucleus=NucleusTerm())
-_NAMED_JASTROWS = {
-    "none": JastrowTerms(),
-    "two_body": _PAIRS,
-    "three_body": _PAIRS.model_copy(update={"electron_electron_nucleus": NucleusTerm()}),
-}
 
 
 def new_state(world: World, source: Source, folder: Path, ranks: int | None = None) -> RunState:
@@ -76,9 +61,7 @@ def _prepare(source: Source, parent: Tree | None, folder: Path, ranks: int) -> R
         pool = starting_pool(trial)
     else:
         built = build_expansion(settings.system, wavefunction.orbitals)
-        trial, pool = _add_cusps_and_jastrow(
-            bare_trial(built.system, built.expansion), wavefunction
-        )
+        trial, pool = add_cusps_and_jastrow(bare_trial(built.system, built.expansion), wavefunction)
         description = built.description
         energy = built.energy
         electronic_state = built.state
@@ -118,28 +101,6 @@ def _stored_trial(settings: Input, parent: Tree | None) -> tuple[Trial, str]:
         trial = read_trial(settings.wavefunction.file or Path())
     check_same_system(settings.system, trial.system)
     return trial, f"from {settings.start_from or settings.wavefunction.file}"
-
-
-def _add_cusps_and_jastrow(bare: Trial, wanted: WavefunctionInput) -> tuple[Trial, Floats]:
-    """Add the cusps and the Jastrow factor. Also gives the starting pool, which that needs."""
-    system = bare.system
-    gaussian = not bare.expansion.slater_type
-    trial = with_cusps(bare) if gaussian and wanted.cusp_correction else bare
-    pool = starting_pool(trial)
-    terms = _NAMED_JASTROWS[wanted.jastrow] if isinstance(wanted.jastrow, str) else wanted.jastrow
-    jastrow: dict[str, Term] = {}
-    if pairs := terms.electron_electron:
-        jastrow["electron_electron"] = ElectronElectron.start(pairs.scale, pairs.order)
-    if nuclear := terms.electron_nucleus:
-        plain = ElectronNucleus.start(nuclear.scale, system)
-        jastrow["electron_nucleus"] = (
-            balancing_term(system, nuclear.scale, pairs.scale, pool) if pairs else plain
-        )
-        if trial.orbitals_lack_cusps:
-            trial = replace(trial, jastrow_cusp=cusp_scales(system, bare.expansion.shells))
-    if triples := terms.electron_electron_nucleus:
-        jastrow["electron_electron_nucleus"] = ThreeBody.start(triples.scale, system)
-    return replace(trial, jastrow=jastrow), pool
 
 
 def resolve_stages(settings: Input, trial: Trial, ranks: int) -> list[Stage]:

@@ -1,4 +1,4 @@
-"""The branching schemes, the exact sums and the load-balancing plan, each on its own."""
+"""The branching schemes, on a few walkers of known weights."""
 
 import math
 
@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 from pyqmc_mpi.dmc.branching import IntegerCopies, SplitJoin
-from pyqmc_mpi.parallel.balance import balanced_counts, transfers
-from pyqmc_mpi.parallel.exact import join_limbs, split_exactly
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.comb import CombBranching
 from pyqmc_mpi.sampling.population import Population
@@ -48,30 +46,3 @@ def test_every_walker_keeps_its_weight_on_average(scheme):
     errors = shares.std(axis=0) / np.sqrt(len(shares))
     assert errors.max() < 0.007
     assert (abs(shares.mean(axis=0) - WEIGHTS) <= 4 * errors + 1e-9).all()
-
-
-def test_exact_sums_do_not_depend_on_order_and_lose_nothing():
-    random = np.random.default_rng(0)
-    terms = random.standard_normal(10000) * 10.0 ** random.integers(-6, 12, 10000)
-    totals = {
-        float(join_limbs(split_exactly(random.permutation(terms)).sum(axis=0))) for _ in range(20)
-    }
-    assert len(totals) == 1 and totals.pop() == pytest.approx(math.fsum(terms), rel=1e-15)
-
-
-@pytest.mark.parametrize("ranks", [2, 3, 7, 64])
-def test_all_ranks_derive_one_plan_that_moves_only_the_surplus(ranks):
-    random = np.random.default_rng(ranks)
-    for _ in range(50):
-        counts = random.integers(0, random.choice([2, 20]), ranks)
-        target = balanced_counts(counts)
-        assert target.sum() == counts.sum() and np.ptp(target) <= 1
-        moved = np.zeros((ranks, ranks), dtype=int)
-        for rank in range(ranks):
-            for partner, count in transfers(counts - target, rank):
-                moved[rank, partner] += count * np.sign(counts[rank] - target[rank])
-        assert (moved == -moved.T).all() and (counts - moved.sum(axis=1) == target).all()
-        least = max(
-            np.maximum(counts - target.max(), 0).sum(), np.maximum(target.min() - counts, 0).sum()
-        )
-        assert np.maximum(moved, 0).sum() == least

@@ -4,12 +4,7 @@ import numpy as np
 import pytest
 
 from pyqmc_mpi import RunError, load_results
-from pyqmc_mpi.drivers.context import plain_propagator, sweep
-from pyqmc_mpi.drivers.propagator import Propagator
-from pyqmc_mpi.hamiltonian.pseudopotential import Semilocal
 from pyqmc_mpi.sampling.evaluator import evaluate
-from pyqmc_mpi.sampling.walkers import POSITIONS
-from pyqmc_mpi.simd import LaneTable, method
 from support.cases import (
     HELIUM_ENERGY,
     WATER,
@@ -21,7 +16,6 @@ from support.cases import (
     one_slater_function,
     pade,
     run,
-    sample_of,
     tile_of,
     trial_of,
 )
@@ -175,35 +169,6 @@ def test_lih_with_pseudopotentials_reaches_full_ci(localization):
         {"dmc": {"timestep": 0.05, "steps": 2500, "localization": localization}},
     )
     assert_near(run(setup, *stages)["energy"], -0.7884, 4e-4, 1e-3)
-
-
-class TMoves(Propagator):
-    pseudopotential: Semilocal
-
-    @method
-    def step(self, sums: LaneTable) -> None:
-        self.pseudopotential.energies()
-        self.pseudopotential.t_move()
-
-
-def test_t_moves_leave_the_trial_density_stationary():
-    """With no other move, and a long step, any imbalance would pile up."""
-    trial = trial_of(molecule("Si", "ccecp-cc-pvdz", "two_body", ecp="ccecp"))
-    tile = tile_of(trial, timestep=0.5, points=6)
-    walkers = sample_of(trial, 12000, sweeps=20)
-    before = walkers.copy()
-    sweep(
-        TMoves(
-            moves=plain_propagator(tile, trial).moves,
-            pseudopotential=tile.hamiltonian.pseudopotential,
-        ),
-        walkers,
-        21,
-        70,
-    )
-    assert (before != walkers)[:, POSITIONS:].any(axis=1).mean() > 0.5
-    change = evaluate(tile, walkers).logarithm - evaluate(tile, before).logarithm
-    assert_near({"value": change.mean(), "error": change.std() / np.sqrt(len(change))}, 0, 0.01)
 
 
 @pytest.mark.parametrize(

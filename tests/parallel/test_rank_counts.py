@@ -3,8 +3,10 @@
 import pytest
 
 import pyqmc_mpi
+from support.cases import molecule as molecule_in_bohr
 from support.harness import differences, drive, records
 from support.inputs import HE, LI2, OBSERVABLES, dmc, molecule, run_of, slater_atom, vmc
+from support.trial_functions import BENT, CUT_OFF, helium_cluster
 
 WATER = ("O", 0, 0, 0), ("H", 0, 1.43, 1.11), ("H", 0, -1.43, 1.11)
 CAS = {"basis": "cc-pvdz", "method": "casscf", "active_space": {"electrons": 2, "orbitals": 4}}
@@ -52,6 +54,8 @@ CASES = {
         dmc(branching="integer", localization="locality", steps=20),
         dmc(localization="determinant_locality", steps=20),
     ),
+    "cutoffs": run_of(molecule_in_bohr(BENT, "ccecp-cc-pvdz", CUT_OFF, ecp="ccecp"), RESTLESS),
+    "56 electrons": run_of(helium_cluster(), dmc(walkers=11, warmup=2, steps=6, timestep=0.1)),
     "two cores": run_of(
         gaussian(molecule(("C", 0, 0, 0), ("O", 0, 0, 2.13), ecp="ccecp"), basis="ccecp-cc-pvdz"),
         vmc(),

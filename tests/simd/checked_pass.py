@@ -7,6 +7,7 @@ from contextlib import suppress
 import pyqmc_mpi
 from pyqmc_mpi.simd.bundle import Bundle, _Method
 from support.cases import WATER, diatomic, molecule, one_slater_function, run
+from support.trial_functions import CUT_OFF, helium_cluster
 
 
 def optimize(*parameters):
@@ -36,6 +37,12 @@ def run_all():
     mixed = molecule(WATER, "cc-pvdz", ecp={"O": "ccecp"})
     mixed["wavefunction"]["orbitals"] = {"basis": {"O": "ccecp-cc-pvtz", "H": "cc-pvdz"}}
     run(mixed, dmc(timestep=0.2, weight_factor="unr"), dmc(localization="determinant_locality"))
+    run(
+        molecule(WATER[:2], "ccecp-cc-pvdz", CUT_OFF, ecp="ccecp"),
+        optimize("jastrow"),
+        dmc(timestep=0.5),
+    )
+    run(helium_cluster(), vmc())
     stretched = molecule(diatomic("Li", "H", 9), "cc-pvdz", cusps=False)
     run(stretched, vmc(), vmc(proposal="cube"), vmc(moves="all_electrons"), dmc())
     hydrogen = one_slater_function("H", 0.9, "three_body")

@@ -72,6 +72,12 @@ def bumps(r, scale, degree):
     return [*b[1 : degree - 1], b[degree - 1] + b[degree]][: degree - 1]
 
 
+def cutoff(term, r):
+    if term.cutoff is None:
+        return 1
+    return np.where(r.real < term.cutoff, (1 - (r / term.cutoff) ** 2) ** 3, 0)
+
+
 def weighted(parameters, functions):
     return sum(p * f for p, f in zip(parameters, functions, strict=True))
 
@@ -84,7 +90,8 @@ def jastrow(trial, positions):
     nuclei = [(elements.index(a.symbol), distance(positions - a.position)) for a in system.nuclei]
     for k, (element, r) in enumerate(nuclei):
         if term := terms.get("electron_nucleus"):
-            total += weighted(term.parameters[element], bumps(r, term.scale, 8)).sum(axis=-1)
+            chi = weighted(term.parameters[element], bumps(r, term.scale, 8))
+            total += (chi * cutoff(term, r)).sum(axis=-1)
         if trial.jastrow_cusp is not None:
             scale = trial.jastrow_cusp[k]
             total += (system.nuclei[k].cusp / (8 * scale) / (1 + scale * r) ** 8).sum(axis=-1)
@@ -92,9 +99,9 @@ def jastrow(trial, positions):
         unlike = int((i < system.up) != (j < system.up))
         rij = distance(positions[..., i, :] - positions[..., j, :])
         if term := terms.get("electron_electron"):
-            total -= (0.5 if unlike else 0.25) / (term.scale * (1 + term.scale * rij))
+            u = -(0.5 if unlike else 0.25) / (term.scale * (1 + term.scale * rij))
             shapes = bumps(rij, term.scale, term.parameters.shape[1] + 1)
-            total += weighted(term.parameters[unlike], shapes)
+            total += (u + weighted(term.parameters[unlike], shapes)) * cutoff(term, rij)
         if term := terms.get("electron_electron_nucleus"):
             blocks = np.split(
                 term.parameters, np.cumsum([15 if e == "H" else 50 for e in elements])
@@ -104,6 +111,27 @@ def jastrow(trial, positions):
                 total += triple(
                     term.scale, rows[2:] if unlike else rows[:2], rij, r[..., i], r[..., j]
                 )
+    if term := terms.get("factorized_three_body"):
+        total += factorized(term, system, positions, elements, nuclei)
+    return total
+
+
+def factorized(term, system, positions, elements, nuclei):
+    a = [np.ones(positions.shape[:-1])]
+    for kind, symbol in enumerate(elements):
+        own = [r for element, r in nuclei if element == kind]
+        degree = 3 if symbol == "H" else 5
+        a += list(sum(np.array(bumps(r, term.scale, degree)) * cutoff(term, r) for r in own))
+    total = 0
+    for i, j in itertools.combinations(range(system.electrons), 2):
+        rij = distance(positions[..., i, :] - positions[..., j, :])
+        rows = term.parameters[2:] if (i < system.up) != (j < system.up) else term.parameters[:2]
+        pairs = [
+            first[..., i] * second[..., j] + second[..., i] * first[..., j]
+            for first, second in itertools.combinations_with_replacement(a, 2)
+        ]
+        b = [1, *bumps(rij, term.scale, len(rows))]
+        total += cutoff(term, rij) * weighted([weighted(row, pairs) for row in rows], b)
     return total
 
 

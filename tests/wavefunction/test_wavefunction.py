@@ -1,14 +1,11 @@
 """The kernels' wave function and local energy against independent evaluations."""
 
-import itertools
 import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from pyqmc_mpi.optimization.derivatives import Differentiator
-from pyqmc_mpi.optimization.parameters import choose_parameters
 from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.sampling.walkers import positions_of, walkers_at
 from pyqmc_mpi.simd import Bundle, Lanes, LaneTable, Vector, VectorList, method, splat, zeros
@@ -16,10 +13,8 @@ from pyqmc_mpi.wavefunction.orbitals import build_orbitals
 from pyqmc_mpi.wavefunction.psi import Psi, begin_move, end_move, try_move
 from support import reference
 from support.cases import (
-    WATER,
     bare_file,
     diatomic,
-    example,
     molecule,
     sample_of,
     shaken,
@@ -27,39 +22,22 @@ from support.cases import (
     trial_of,
 )
 from support.orbitals import pyscf_molecule
+from support.trial_functions import BENT, CASES, helium_cluster
 
-BENT = [["O", 0.1, 0.2, 0.0], ["H", 0.3, 1.6, 1.0], ["H", -0.5, -1.3, 1.2]]
-CAS = {"basis": "cc-pvdz", "method": "casci", "threshold": 1e-5}
-AMMONIA = [["N", 0, 0, 0], ["H", 1.8, 0, 0.7], ["H", -0.9, 1.5, 0.7], ["H", -0.9, -1.5, 0.7]]
-OWN_SCALES = {
-    "electron_electron": {"scale": 0.6},
-    "electron_nucleus": {"scale": 1.1},
-    "electron_electron_nucleus": {"scale": 0.9},
-}
-CASES = {
-    "slater": example("li2_unr"),
-    "gaussian": molecule(BENT, "cc-pvdz"),
-    "cartesian_uhf": molecule(BENT[:2], {"basis": "6-31g*", "cartesian": True, "method": "uhf"}),
-    "cusp_in_jastrow": molecule(diatomic("Li", "H", 3.0), "6-31g", "two_body", cusps=False),
-    "no_down_electron": molecule("He", "cc-pvtz", spin=2),
-    "determinants": molecule(BENT, CAS | {"active_space": {"electrons": 6, "orbitals": 6}}),
-    "open_shell_cas": molecule(BENT[:2], CAS | {"active_space": {"electrons": 5, "orbitals": 5}}),
-    "ecp": molecule([["Si", 0, 0, 0], ["O", 0.5, 0.4, 2.8]], "ccecp-cc-pvdz", ecp="ccecp"),
-    "mirror_and_own_scales": molecule(AMMONIA, "cc-pvdz", OWN_SCALES),
-    "mirror_ecp": molecule(diatomic("N", "N", 2.1), "ccecp-cc-pvdz", ecp="ccecp"),
-    "mixed_ecp": molecule(
-        BENT, {"basis": {"O": "ccecp-cc-pvdz", "H": "cc-pvdz"}}, ecp={"O": "ccecp"}
-    ),
-}
 every_case = pytest.mark.parametrize("name", CASES)
 
 
 def away_from_kinks(trial, walkers):
-    """The reference's small circles must not cross a cusp, or the radius of its correction."""
+    """The reference's small circles must not cross a cusp, its radius, or a cutoff."""
     positions = positions_of(walkers, trial.system.electrons)
     r = reference.distance(positions[:, :, None] - trial.system.positions)
     clear = (r > 0.05) & (abs(r - trial.cusp_radii) > 0.01)
-    return walkers[clear.all(axis=(1, 2))]
+    between = reference.distance(positions[:, :, None] - positions[:, None])
+    clear = clear.all(axis=(1, 2))
+    for term in trial.jastrow.values():
+        for distances in (r, between):
+            clear &= (abs(distances - (term.cutoff or np.inf)) > 0.01).all(axis=(1, 2))
+    return walkers[clear]
 
 
 @every_case
@@ -117,9 +95,9 @@ class Stepper(Bundle):
         self.psi.differentiate()
 
 
-@every_case
+@pytest.mark.parametrize("name", [*CASES, "large"])
 def test_updates_during_a_sweep_match_fresh_evaluations(name):
-    trial = shaken(trial_of(CASES[name]))
+    trial = shaken(trial_of(CASES.get(name) or helium_cluster()))
     random = np.random.default_rng(1)
     n = trial.system.electrons
     tile = tile_of(trial)
@@ -148,7 +126,7 @@ def test_updates_during_a_sweep_match_fresh_evaluations(name):
 def test_symmetry_and_elimination_spare_products():
     def products(trial, for_one_determinant):
         orbitals = build_orbitals(trial.orbital_set(0, np.arange(7)), for_one_determinant)
-        return np.count_nonzero(orbitals.entry_coefficients)
+        return np.count_nonzero(orbitals.products.entry_coefficients)
 
     along_z = trial_of(molecule(diatomic("N", "N", 2.1), "cc-pvdz"))
     plain = np.count_nonzero(abs(along_z.expansion.orbitals[0, :, :7]) > 1e-9)
@@ -202,63 +180,7 @@ def test_the_kernels_orbitals_are_orthonormal_for_every_imported_file(shared):
                 assert overlap == pytest.approx(np.eye(len(occupied)), abs=1e-4), entry["file"]
 
 
-@pytest.mark.parametrize("name", ["ecp", "mirror_ecp", "mixed_ecp"])
-@pytest.mark.parametrize("with_jastrow", [True, False])
-def test_the_nonlocal_energy_matches_the_reference(name, with_jastrow):
-    """The mean over 400 turns of the 50-point grid, whose own noise is then about 1e-5."""
-    trial = shaken(trial_of(CASES[name]), 0.03)
-    tile = tile_of(trial, points=50, with_jastrow=with_jastrow)
-    walkers = sample_of(trial, 16)
-    strongest = np.argsort(abs(evaluate(tile, walkers).terms[:, 3]))[-2:]
-    for positions in positions_of(walkers[strongest], trial.system.electrons):
-        energies = evaluate(tile, walkers_at(np.tile(positions, (400, 1, 1)))).terms[:, 3]
-        expected = reference.nonlocal_potential(trial, positions, with_jastrow)
-        assert abs(expected) > 0.01
-        assert energies.mean() == pytest.approx(expected, abs=2e-4)
-
-
-SLATER_WITH_VIRTUAL = example("li2_unr")
-SLATER_WITH_VIRTUAL["wavefunction"]["orbitals"]["slater"]["up"].append([0, 1, 0.3, 0, 0, 1, 0.3, 0])
-ECP_CAS = CAS | {"basis": "ccecp-cc-pvdz", "active_space": {"electrons": 4, "orbitals": 4}}
-
-
-@pytest.mark.parametrize(
-    ("setup", "kinds"),
-    [
-        (CASES["cartesian_uhf"], ["jastrow", "orbitals"]),
-        (CASES["no_down_electron"], ["jastrow", "orbitals"]),
-        (CASES["mirror_and_own_scales"], ["jastrow"]),
-        (CASES["open_shell_cas"], ["jastrow", "csf", "orbitals"]),
-        (molecule(WATER, ECP_CAS, ecp="ccecp"), ["jastrow", "csf", "orbitals"]),
-        (SLATER_WITH_VIRTUAL, ["orbitals", "exponents"]),
-    ],
-)
-def test_parameter_derivatives_match_finite_differences(setup, kinds):
-    trial = shaken(trial_of(setup), 0.03)
-    parameters = choose_parameters(trial, kinds)
-    walkers = sample_of(trial, 8)
-    h = 1e-6
-    assert all(choose_parameters(trial, [kind]).count for kind in kinds)
-    found = Differentiator(trial, parameters, tile_of(trial))(walkers, 3)
-    # Random directions within each kind test every parameter at once.
-    random = np.random.default_rng(2)
-    ends = np.cumsum([0, *parameters.sizes])
-    for first, last in [*itertools.pairwise(ends)] * 2:
-        direction = np.zeros(parameters.count)
-        direction[first:last] = random.standard_normal(last - first)
-        plus, minus = (
-            evaluate(tile_of(parameters.apply(trial, s * h * direction)), walkers, 3)
-            for s in (1, -1)
-        )
-        slopes = [
-            (plus.logarithm - minus.logarithm) / (2 * h),
-            (plus.energy - minus.energy) / (2 * h),
-        ]
-        assert found.logarithmic @ direction == pytest.approx(slopes[0], rel=1e-6, abs=1e-6)
-        assert found.of_energy @ direction == pytest.approx(slopes[1], rel=1e-5, abs=1e-5)
-
-
-@pytest.mark.parametrize("name", ["gaussian", "cusp_in_jastrow", "determinants"])
+@pytest.mark.parametrize("name", ["gaussian", "cusp_in_jastrow", "determinants", "cut_off"])
 def test_the_local_energy_stays_finite_where_particles_meet(name):
     trial = shaken(trial_of(CASES[name]), 0.03)
     (positions,) = positions_of(sample_of(trial, 1), trial.system.electrons)

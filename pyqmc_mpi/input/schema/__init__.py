@@ -10,12 +10,14 @@ from pyqmc_mpi.input.schema.stages import STAGE_NAMES, DmcStage, OptimizeStage, 
 from pyqmc_mpi.input.schema.system import AtomInput, EcpFile, SystemInput
 from pyqmc_mpi.input.schema.wavefunction import (
     ActiveSpace,
+    ElectronNucleusTerm,
+    FactorizedTerm,
     JastrowTerms,
-    NucleusTerm,
     OrbitalsInput,
     PairTerm,
     SlaterFunction,
     SlaterOrbitals,
+    ThreeBodyTerm,
     WavefunctionInput,
 )
 
@@ -26,10 +28,11 @@ __all__ = [
     "DensityGrid",
     "DmcStage",
     "EcpFile",
+    "ElectronNucleusTerm",
+    "FactorizedTerm",
     "Histogram",
     "Input",
     "JastrowTerms",
-    "NucleusTerm",
     "ObservablesInput",
     "OptimizeStage",
     "OrbitalsInput",
@@ -39,6 +42,7 @@ __all__ = [
     "SlaterOrbitals",
     "Stage",
     "SystemInput",
+    "ThreeBodyTerm",
     "VmcStage",
     "WavefunctionInput",
 ]

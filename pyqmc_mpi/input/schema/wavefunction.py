@@ -120,6 +120,10 @@ class OrbitalsInput(Section):
     slater: SlaterOrbitals | None = Field(default=None, description="Slater-type orbitals.")
 
 
+_Cutoff = Annotated[float, Field(ge=1, le=1000), REAL]
+_CUTOFF = "The distance in bohr at which the term ends smoothly."
+
+
 class PairTerm(Section):
     """The electron-electron term of the Jastrow factor."""
 
@@ -127,12 +131,27 @@ class PairTerm(Section):
     order: Annotated[int, Field(ge=1, le=6), WHOLE] = Field(
         default=6, description="The highest power of s; 1 is the Pade term alone."
     )
+    cutoff: _Cutoff | None = Field(default=None, description=f"{_CUTOFF} Default: none.")
 
 
-class NucleusTerm(Section):
-    """A term of the Jastrow factor that is centred on the nuclei."""
+class ThreeBodyTerm(Section):
+    """The three-body term of the Jastrow factor, with a part for each nucleus."""
 
     scale: _Scale = Field(default=0.8, description=_SCALE)
+
+
+class ElectronNucleusTerm(Section):
+    """The electron-nucleus term of the Jastrow factor."""
+
+    scale: _Scale = Field(default=0.8, description=_SCALE)
+    cutoff: _Cutoff | None = Field(default=None, description=f"{_CUTOFF} Default: none.")
+
+
+class FactorizedTerm(Section):
+    """The factorized three-body term of the Jastrow factor."""
+
+    scale: _Scale = Field(default=0.8, description=_SCALE)
+    cutoff: _Cutoff = Field(default=8.0, description=_CUTOFF)
 
 
 class JastrowTerms(Section):
@@ -143,11 +162,14 @@ class JastrowTerms(Section):
     electron_electron: PairTerm | None = Field(
         default=None, description="The term in the distance between two electrons."
     )
-    electron_nucleus: NucleusTerm | None = Field(
+    electron_nucleus: ElectronNucleusTerm | None = Field(
         default=None, description="The term in the distance from an electron to a nucleus."
     )
-    electron_electron_nucleus: NucleusTerm | None = Field(
+    electron_electron_nucleus: ThreeBodyTerm | None = Field(
         default=None, description="The term in the distances among two electrons and a nucleus."
+    )
+    factorized_three_body: FactorizedTerm | None = Field(
+        default=None, description="A form of that term whose cost suits many atoms."
     )
 
 
@@ -170,5 +192,7 @@ class WavefunctionInput(Section):
         default=True, description="Give Gaussian orbitals the cusp at each bare nucleus."
     )
     jastrow: _Jastrow = Field(
-        default="three_body", description="The Jastrow factor, by name or term by term."
+        default="three_body",
+        description="The Jastrow factor, by name or term by term. "
+        "`three_body` takes the faster form of that term for the size of the system.",
     )

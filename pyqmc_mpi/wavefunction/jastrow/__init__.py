@@ -2,6 +2,7 @@
 
 from pyqmc_mpi.wavefunction.jastrow.electron_electron import ElectronElectron
 from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import ElectronNucleus
+from pyqmc_mpi.wavefunction.jastrow.factorized.term import FactorizedThreeBody
 from pyqmc_mpi.wavefunction.jastrow.term import Term
 from pyqmc_mpi.wavefunction.jastrow.three_body.term import ThreeBody
 
@@ -9,6 +10,14 @@ TERMS: dict[str, type[Term]] = {
     "electron_electron": ElectronElectron,
     "electron_nucleus": ElectronNucleus,
     "electron_electron_nucleus": ThreeBody,
+    "factorized_three_body": FactorizedThreeBody,
 }
 
-__all__ = ["TERMS", "ElectronElectron", "ElectronNucleus", "Term", "ThreeBody"]
+__all__ = [
+    "TERMS",
+    "ElectronElectron",
+    "ElectronNucleus",
+    "FactorizedThreeBody",
+    "Term",
+    "ThreeBody",
+]

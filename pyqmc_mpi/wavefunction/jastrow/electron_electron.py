@@ -11,7 +11,7 @@ from pyqmc_mpi.simd import (
     Lanes,
     Vector,
     VectorList,
-    dot,
+    broadcast,
     jet,
     kernel,
     method,
@@ -20,10 +20,13 @@ from pyqmc_mpi.simd import (
 )
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.distances import SCALED, Distances, Geometry
-from pyqmc_mpi.wavefunction.jastrow.polynomials import (
+from pyqmc_mpi.wavefunction.jastrow.radial import (
+    Radial,
     add_power_energies,
     add_powers,
     cuspless_basis,
+    cut_off,
+    cutoff_factor,
     radial_polynomial,
 )
 from pyqmc_mpi.wavefunction.jastrow.term import Term, TermKernel
@@ -34,6 +37,7 @@ _CUSPS = np.array([0.25, 0.5])
 
 class PairKernel(TermKernel):
     scale: float
+    inverse_square_cutoff: float
     distances: Distances
     coefficients: Annotated[FloatTable, _TERMS]  # (like, unlike) x powers of t
 
@@ -43,16 +47,18 @@ class PairKernel(TermKernel):
         gradient = zero_of(self.positions)
         for other in range(len(self.positions)):
             if other != e:
-                u, slope, _ = _pair(self, e, row, other)
+                d = point - self.positions[other]
+                u, slope, _ = _pair(self, e, row, other, d)
                 value = value + u
-                gradient = gradient + slope * (point - self.positions[other])
+                gradient = gradient + slope * d
         return value, gradient
 
     @method
-    def trial_value(self, s: int) -> Lanes:
+    def values_at(self, walker: int, e: int, points: Vector) -> Lanes:
         value = splat(0.0)
         for other in range(len(self.positions)):
-            value += _pair(self, s * self.up, self.distances.trial, other)[0]
+            d = points - broadcast(self.positions[other], walker)
+            value += _pair(self, e, self.distances.trial, other, d)[0]
         return value
 
     @method
@@ -61,8 +67,9 @@ class PairKernel(TermKernel):
             own = out[e]
             point = self.positions[e]
             for other in range(e):
-                u, slope, laplacian = _pair(self, e, e, other)
-                gradient = slope * (point - self.positions[other])
+                d = point - self.positions[other]
+                u, slope, laplacian = _pair(self, e, e, other, d)
+                gradient = slope * d
                 theirs = out[other]
                 own += jet(u, gradient, laplacian)
                 out[other] = jet(
@@ -72,21 +79,27 @@ class PairKernel(TermKernel):
 
     @method
     def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
+        cutoff = self.inverse_square_cutoff
         for e in range(len(drift)):
             for other in range(e):
                 first = _unlike(self, e, other) * _TERMS
                 distance = self.distances.table[e, other]
-                drift_dot_r = dot(
-                    drift[e] - drift[other], self.positions[e] - self.positions[other]
+                d = self.positions[e] - self.positions[other]
+                relative = drift[e] - drift[other]
+                add_powers(values, first, _TERMS, distance[SCALED], cutoff_factor(d, cutoff))
+                add_power_energies(
+                    energies, first, _TERMS, distance, d, relative, self.scale, cutoff, 2.0
                 )
-                add_powers(values, first, _TERMS, distance[SCALED], splat(1.0))
-                add_power_energies(energies, first, _TERMS, distance, drift_dot_r, self.scale, 2.0)
 
     @method
-    def add_partial_features(self, s: int, row: int, weight: Lanes, out: LaneList) -> None:
+    def add_features_at(
+        self, walker: int, e: int, points: Vector, weights: Lanes, out: LaneList
+    ) -> None:
+        row = self.distances.table[self.distances.trial]
         for other in range(len(self.positions)):
-            first = _unlike(self, s * self.up, other) * _TERMS
-            add_powers(out, first, _TERMS, self.distances.table[row, other, SCALED], weight)
+            d = points - broadcast(self.positions[other], walker)
+            weight = weights * cutoff_factor(d, self.inverse_square_cutoff)
+            add_powers(out, _unlike(self, e, other) * _TERMS, _TERMS, row[other, SCALED], weight)
 
 
 @kernel
@@ -95,9 +108,10 @@ def _unlike(term: PairKernel, e: int, other: int) -> int:
 
 
 @kernel
-def _pair(term: PairKernel, e: int, row: int, other: int) -> tuple[Lanes, Lanes, Lanes]:
+def _pair(term: PairKernel, e: int, row: int, other: int, d: Vector) -> Radial:
     coefficients = term.coefficients[_unlike(term, e, other)]
-    return radial_polynomial(coefficients, _TERMS, term.distances.table[row, other], term.scale)
+    u = radial_polynomial(coefficients, _TERMS, term.distances.table[row, other], term.scale)
+    return cut_off(u, d, term.inverse_square_cutoff)
 
 
 class ElectronElectron(Term):
@@ -107,8 +121,8 @@ class ElectronElectron(Term):
     """
 
     @classmethod
-    def start(cls, scale: float, order: int) -> "ElectronElectron":
-        return cls(scale, np.zeros((2, order - 1)))
+    def start(cls, scale: float, order: int, cutoff: float | None = None) -> "ElectronElectron":
+        return cls(scale, np.zeros((2, order - 1)), cutoff)
 
     def feature_map(self, system: System) -> Floats:
         return np.asarray(np.kron(np.eye(2), cuspless_basis(self.parameters.shape[1] + 1, _TERMS)))
@@ -121,6 +135,7 @@ class ElectronElectron(Term):
             positions=geometry.positions,
             up=system.up,
             scale=self.scale,
+            inverse_square_cutoff=self.inverse_square_cutoff,
             distances=geometry.between_electrons(self.scale),
             coefficients=coefficients,
         )

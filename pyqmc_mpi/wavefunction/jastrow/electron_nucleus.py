@@ -12,7 +12,6 @@ from pyqmc_mpi.simd import (
     Mask,
     Vector,
     VectorList,
-    dot,
     jet,
     kernel,
     method,
@@ -23,10 +22,12 @@ from pyqmc_mpi.simd import (
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.distances import SCALED, Distances, Geometry
 from pyqmc_mpi.wavefunction.expansion import Shell
-from pyqmc_mpi.wavefunction.jastrow.polynomials import (
+from pyqmc_mpi.wavefunction.jastrow.radial import (
     add_power_energies,
     add_powers,
     cuspless_basis,
+    cut_off,
+    cutoff_factor,
     radial_polynomial,
 )
 from pyqmc_mpi.wavefunction.jastrow.term import Term, TermKernel, elements_of
@@ -37,6 +38,7 @@ _TERMS = _DEGREE + 1
 
 class NucleusKernel(TermKernel):
     distances: Distances
+    inverse_square_cutoff: float
     kinds: IntList  # each nucleus's row of `coefficients`
     coefficients: FloatTable  # rows x powers of t
     jets: JetList  # U_e, for each row of the distances
@@ -56,8 +58,8 @@ class NucleusKernel(TermKernel):
         return self.jets[row].value, self.jets[row].gradient
 
     @method
-    def trial_value(self, s: int) -> Lanes:
-        return _one_electron(self, self.distances.trial, self.positions[0]).value
+    def values_at(self, walker: int, e: int, points: Vector) -> Lanes:
+        return _one_electron(self, self.distances.trial, points).value
 
     @method
     def add_derivatives(self, out: JetList) -> None:
@@ -66,23 +68,32 @@ class NucleusKernel(TermKernel):
 
     @method
     def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
-        table = self.distances.table
-        nuclei = self.distances.particles
-        scales = self.distances.scales
+        cutoff = self.inverse_square_cutoff
         for e in range(len(drift)):
-            self.add_partial_features(0, e, splat(1.0), values)
-            for n in range(len(nuclei)):
+            _add_values(self, e, self.positions[e], splat(1.0), values)
+            for n in range(len(self.kinds)):
                 first = self.kinds[n] * _TERMS
-                drift_dot_r = dot(drift[e], self.positions[e] - nuclei[n])
+                distance = self.distances.table[e, n]
+                d = self.positions[e] - self.distances.particles[n]
+                scale = self.distances.scales[n]
                 add_power_energies(
-                    energies, first, _TERMS, table[e, n], drift_dot_r, scales[n], 1.0
+                    energies, first, _TERMS, distance, d, drift[e], scale, cutoff, 1.0
                 )
 
     @method
-    def add_partial_features(self, s: int, row: int, weight: Lanes, out: LaneList) -> None:
-        for n in range(len(self.kinds)):
-            t = self.distances.table[row, n, SCALED]
-            add_powers(out, self.kinds[n] * _TERMS, _TERMS, t, weight)
+    def add_features_at(
+        self, walker: int, e: int, points: Vector, weights: Lanes, out: LaneList
+    ) -> None:
+        _add_values(self, self.distances.trial, points, weights, out)
+
+
+@kernel
+def _add_values(term: NucleusKernel, row: int, point: Vector, weight: Lanes, out: LaneList) -> None:
+    """out += weight times the features of U_e."""
+    for n in range(len(term.kinds)):
+        t = term.distances.table[row, n, SCALED]
+        factor = cutoff_factor(point - term.distances.particles[n], term.inverse_square_cutoff)
+        add_powers(out, term.kinds[n] * _TERMS, _TERMS, t, weight * factor)
 
 
 @kernel
@@ -90,20 +101,27 @@ def _one_electron(term: NucleusKernel, row: int, point: Vector) -> Jet:
     total = jet(0.0, 0.0, 0.0)
     distances = term.distances
     for n in range(len(term.kinds)):
-        value, slope, laplacian = radial_polynomial(
+        d = point - distances.particles[n]
+        chi = radial_polynomial(
             term.coefficients[term.kinds[n]], _TERMS, distances.table[row, n], distances.scales[n]
         )
-        total += jet(value, slope * (point - distances.particles[n]), laplacian)
+        value, slope, laplacian = cut_off(chi, d, term.inverse_square_cutoff)
+        total += jet(value, slope * d, laplacian)
     return total
 
 
 def _kernel(
-    geometry: Geometry, kinds: list[int], scales: Floats | float, coefficients: Floats
+    geometry: Geometry,
+    kinds: list[int],
+    scales: Floats | float,
+    coefficients: Floats,
+    inverse_square_cutoff: float = 0.0,
 ) -> NucleusKernel:
     return NucleusKernel(
         positions=geometry.positions,
         up=geometry.system.up,
         distances=geometry.to_nuclei(scales),
+        inverse_square_cutoff=inverse_square_cutoff,
         kinds=np.array(kinds),
         coefficients=coefficients,
         jets=zeros(Jet, geometry.system.electrons + 1),
@@ -114,8 +132,8 @@ class ElectronNucleus(Term):
     """chi(r) = sum_k p_k f_k(t), with no slope at the nucleus; `parameters` is elements x 7."""
 
     @classmethod
-    def start(cls, scale: float, system: System) -> "ElectronNucleus":
-        return cls(scale, np.zeros((len(elements_of(system)[0]), _DEGREE - 1)))
+    def start(cls, scale: float, system: System, cutoff: float | None = None) -> "ElectronNucleus":
+        return cls(scale, np.zeros((len(elements_of(system)[0]), _DEGREE - 1)), cutoff)
 
     def feature_map(self, system: System) -> Floats:
         return np.asarray(np.kron(np.eye(len(self.parameters)), cuspless_basis(_DEGREE, _TERMS)))
@@ -123,7 +141,8 @@ class ElectronNucleus(Term):
     def kernel(self, geometry: Geometry) -> NucleusKernel:
         system = geometry.system
         coefficients = (self.feature_map(system) @ self.parameters.ravel()).reshape(-1, _TERMS)
-        return _kernel(geometry, elements_of(system)[1], self.scale, coefficients)
+        kinds = elements_of(system)[1]
+        return _kernel(geometry, kinds, self.scale, coefficients, self.inverse_square_cutoff)
 
 
 def cusp_scales(system: System, shells: tuple[Shell, ...]) -> Floats:

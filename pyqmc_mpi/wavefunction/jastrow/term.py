@@ -16,6 +16,8 @@ from pyqmc_mpi.simd import (
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.distances import Geometry
 
+EACH_WALKER = -1  # in the place of one walker's lane: every lane has its own walker
+
 
 class TermKernel(Bundle):
     """A term U of J = ln(Psi / D), linear in its features. U_e is the part that has electron e.
@@ -49,8 +51,8 @@ class TermKernel(Bundle):
         raise NotImplementedError
 
     @method
-    def trial_value(self, s: int) -> Lanes:
-        """U_e alone, for the trial row."""
+    def values_at(self, walker: int, e: int, points: Vector) -> Lanes:
+        """U_e of one walker, were electron e at each of `points`, which the trial row is for."""
         raise NotImplementedError
 
     @method
@@ -64,8 +66,10 @@ class TermKernel(Bundle):
         raise NotImplementedError
 
     @method
-    def add_partial_features(self, s: int, row: int, weight: Lanes, out: LaneList) -> None:
-        """Add `weight` times the features of U_e to `out`."""
+    def add_features_at(
+        self, walker: int, e: int, points: Vector, weights: Lanes, out: LaneList
+    ) -> None:
+        """Add `weights` times the features of `values_at` to `out`, point by point."""
         raise NotImplementedError
 
 
@@ -74,10 +78,17 @@ class Term(ABC):
     """A term as data. Its features' coefficients are linear in `parameters`.
 
     `scale` is kappa, in 1/bohr, in the variable t = 1 / (1 + kappa r) of all its functions.
+    With a `cutoff`, in bohr, they are all multiplied by `radial.cutoff_function`.
     """
 
     scale: float
     parameters: Floats
+    cutoff: float | None = None
+
+    @property
+    def inverse_square_cutoff(self) -> float:
+        """1 / cutoff^2, as the kernels take it; 0 for none."""
+        return 0.0 if self.cutoff is None else self.cutoff**-2
 
     @abstractmethod
     def feature_map(self, system: System) -> Floats:

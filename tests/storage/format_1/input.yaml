@@ -1,4 +1,4 @@
-# Made the folder `run` beside it, which is stopped in the middle of DMC: see test_format_1.py.
+# Made the folder `run` beside it, which is stopped in the middle of DMC: see test_stored_formats.py.
 title: A run of format version 1
 seed: 1
 system:

@@ -10,6 +10,7 @@ from pyqmc_mpi.simd import (
     splat,
 )
 from pyqmc_mpi.wavefunction.distances import SCALED
+from pyqmc_mpi.wavefunction.jastrow.radial import radial_function
 from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
     FIRST_NUCLEUS,
     HALF,
@@ -23,7 +24,6 @@ from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
     add_dot,
     contract_coefficients,
     nuclear_functions,
-    radial_function,
     spin_groups,
 )
 

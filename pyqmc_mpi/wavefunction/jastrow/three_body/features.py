@@ -14,6 +14,8 @@ from pyqmc_mpi.simd import (
     splat,
 )
 from pyqmc_mpi.wavefunction.distances import SCALED
+from pyqmc_mpi.wavefunction.jastrow.radial import radial_function
+from pyqmc_mpi.wavefunction.jastrow.term import EACH_WALKER
 from pyqmc_mpi.wavefunction.jastrow.three_body.cross import fill_pair_slopes, sum_cross_terms
 from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
     ELEMENT,
@@ -29,7 +31,6 @@ from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
     fill_pair_values,
     from_nucleus,
     nuclear_functions,
-    radial_function,
     spin_groups,
     sum_over_electrons,
 )
@@ -38,13 +39,13 @@ _FEATURES = ROWS * PANEL * PANEL  # per element
 
 
 @kernel
-def add_values(term: Panels, s: int, row: int, weight: Lanes, out: LaneList) -> None:
+def add_values(term: Panels, s: int, row: int, weight: Lanes, out: LaneList, walker: int) -> None:
     """out += weight times the features of U_e, for an electron of spin s with this `row`."""
     for group in spin_groups(term, s, range(len(term.positions))):
         fill_pair_values(term, row, group)
     for panel in range(len(term.panels)):
         a = nuclear_functions(term, panel, row, lane_registers(3, PANEL))[VALUE]
-        sums = _sum_over_all(term, panel, s, lane_registers(ROWS, PANEL))
+        sums = _sum_over_all(term, panel, s, lane_registers(ROWS, PANEL), walker)
         _add_products(out, term, panel, sums, a, weight)
 
 
@@ -71,7 +72,7 @@ def _add_nuclear_energies(
     for m in range(PANEL):
         d = from_nucleus(term, panel, m // HALF, term.positions[e])
         on_a[m] = 0.5 * a[LAPLACIAN, m] + a[SLOPE, m] * dot(drift, d)
-    plain = _sum_over_all(term, panel, s, lane_registers(ROWS, PANEL))
+    plain = _sum_over_all(term, panel, s, lane_registers(ROWS, PANEL), EACH_WALKER)
     _add_products(out, term, panel, plain, on_a, splat(-1.0))
     mixed = lane_registers(ROWS, PANEL)
     everyone = range(len(term.positions))
@@ -91,7 +92,7 @@ def _add_pair_energies(term: Panels, s: int, e: int, drift: Vector, out: LaneLis
             term.pair_values[other, k] = 0.5 * shape[LAPLACIAN] + shape[SLOPE] * along
     for panel in range(len(term.panels)):
         a = nuclear_functions(term, panel, e, lane_registers(3, PANEL))[VALUE]
-        driven = _sum_over_all(term, panel, s, lane_registers(ROWS, PANEL))
+        driven = _sum_over_all(term, panel, s, lane_registers(ROWS, PANEL), EACH_WALKER)
         for m in range(PANEL):
             driven[0, m] = 0.0  # L b_0 = 0
             driven[LIKE + 1, m] = 0.0
@@ -99,10 +100,10 @@ def _add_pair_energies(term: Panels, s: int, e: int, drift: Vector, out: LaneLis
 
 
 @kernel
-def _sum_over_all(term: Panels, panel: int, s: int, sums: LaneTable) -> LaneTable:
+def _sum_over_all(term: Panels, panel: int, s: int, sums: LaneTable, walker: int) -> LaneTable:
     like, unlike = spin_groups(term, s, range(len(term.positions)))
-    sum_over_electrons(sums, term, panel, like, sums[0], False)
-    sum_over_electrons(sums, term, panel, unlike, sums[0], False)
+    sum_over_electrons(sums, term, panel, like, sums[0], False, walker)
+    sum_over_electrons(sums, term, panel, unlike, sums[0], False, walker)
     return sums
 
 

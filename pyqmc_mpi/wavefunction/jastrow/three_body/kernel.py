@@ -18,6 +18,8 @@ from pyqmc_mpi.simd import (
     zero_of,
 )
 from pyqmc_mpi.wavefunction.distances import SCALED
+from pyqmc_mpi.wavefunction.jastrow.radial import radial_function
+from pyqmc_mpi.wavefunction.jastrow.term import EACH_WALKER
 from pyqmc_mpi.wavefunction.jastrow.three_body.cross import cross_terms
 from pyqmc_mpi.wavefunction.jastrow.three_body.features import add_energies, add_values
 from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
@@ -34,7 +36,6 @@ from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
     fill_pair_values,
     from_nucleus,
     nuclear_functions,
-    radial_function,
     spin_groups,
     sum_over_electrons,
 )
@@ -80,7 +81,9 @@ class TripleKernel(Panels):
         """The part of U_e that has the electrons from `first` to `stop`, without cross terms."""
         if first == stop:
             return jet(0.0, 0.0, 0.0)
-        return _one_electron(self, int(e >= self.up), range(first, stop), row, point, True)
+        return _one_electron(
+            self, int(e >= self.up), range(first, stop), row, point, True, EACH_WALKER
+        )
 
     @method
     def partial(self, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
@@ -92,9 +95,11 @@ class TripleKernel(Panels):
         return total.value, total.gradient
 
     @method
-    def trial_value(self, s: int) -> Lanes:
+    def values_at(self, walker: int, e: int, points: Vector) -> Lanes:
+        walker = max(walker, 0)  # tells the compiler that it is not EACH_WALKER
         trial = self.to_nuclei.trial
-        return _one_electron(self, s, range(trial), trial, self.positions[0], False).value
+        s = int(e >= self.up)
+        return _one_electron(self, s, range(trial), trial, points, False, walker).value
 
     @method
     def add_derivatives(self, out: JetList) -> None:
@@ -106,17 +111,19 @@ class TripleKernel(Panels):
     @method
     def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
         for e in range(len(drift)):
-            self.add_partial_features(int(e >= self.up), e, splat(0.5), values)
+            add_values(self, int(e >= self.up), e, splat(0.5), values, EACH_WALKER)
             add_energies(self, e, drift[e], energies)
 
     @method
-    def add_partial_features(self, s: int, row: int, weight: Lanes, out: LaneList) -> None:
-        add_values(self, s, row, weight, out)
+    def add_features_at(
+        self, walker: int, e: int, points: Vector, weights: Lanes, out: LaneList
+    ) -> None:
+        add_values(self, int(e >= self.up), self.to_nuclei.trial, weights, out, max(walker, 0))
 
 
 @kernel
 def _one_electron(
-    term: Panels, s: int, others: range, row: int, point: Vector, derivatives: bool
+    term: Panels, s: int, others: range, row: int, point: Vector, derivatives: bool, walker: int
 ) -> Jet:
     """The part of U_e that has `others`, without the cross terms. Its value needs no `point`."""
     total = jet(0.0, 0.0, 0.0)
@@ -126,8 +133,8 @@ def _one_electron(
     for panel in range(len(term.panels)):
         a = nuclear_functions(term, panel, row, lane_registers(3, PANEL))
         factors = lane_registers(1, PANEL)[0]
-        _add_factors(factors, term, panel, like, a[VALUE], derivatives)
-        _add_factors(factors, term, panel, unlike, a[VALUE], derivatives)
+        _add_factors(factors, term, panel, like, a[VALUE], derivatives, walker)
+        _add_factors(factors, term, panel, unlike, a[VALUE], derivatives, walker)
         total += _on_nuclei(term, panel, row, point, factors)
     if derivatives:
         total += _on_pairs(term, row, point, like) + _on_pairs(term, row, point, unlike)
@@ -136,13 +143,19 @@ def _one_electron(
 
 @kernel
 def _add_factors(
-    factors: LaneList, term: Panels, panel: int, group: SpinGroup, a: LaneList, with_weights: bool
+    factors: LaneList,
+    term: Panels,
+    panel: int,
+    group: SpinGroup,
+    a: LaneList,
+    with_weights: bool,
+    walker: int,
 ) -> None:
     """factors[l] += the factor of a_l in a group's part of U_e."""
     others, row, count = group
     if len(others):
         sums = lane_registers(ROWS, PANEL)
-        sum_over_electrons(sums, term, panel, group, a, with_weights)
+        sum_over_electrons(sums, term, panel, group, a, with_weights, walker)
         for k in range(count + 1):
             contract_coefficients(factors, term, panel, row + k, sums[row + k])
 

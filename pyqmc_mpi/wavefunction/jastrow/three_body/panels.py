@@ -26,13 +26,15 @@ from pyqmc_mpi.simd import (
     Lanes,
     LaneTable,
     Vector,
+    broadcast,
     kernel,
     lane_registers,
     splat,
     where,
 )
 from pyqmc_mpi.wavefunction.distances import SCALED, Distances
-from pyqmc_mpi.wavefunction.jastrow.term import TermKernel
+from pyqmc_mpi.wavefunction.jastrow.radial import radial_function
+from pyqmc_mpi.wavefunction.jastrow.term import EACH_WALKER, TermKernel
 
 PANEL = 4  # functions a in a panel
 HALF = 2  # of those, for each of two hydrogens
@@ -75,16 +77,6 @@ def spin_groups(term: Panels, s: int, among: range) -> tuple[SpinGroup, SpinGrou
     like = SpinGroup(down if s else up, 0, LIKE)
     unlike = SpinGroup(up if s else down, LIKE + 1, UNLIKE)
     return like, unlike
-
-
-@kernel
-def radial_function(t: Lanes, p: int, scale: float) -> tuple[Lanes, Lanes, Lanes]:
-    """f = t^p (1 + p - p t), f'/r and lap f."""
-    power = t
-    for _ in range(p - 1):
-        power *= t
-    slope = -p * (p + 1) * scale * scale * (t * t * power)
-    return power * (1 + p - p * t), slope, slope * ((p + 2) * t + (1 - p))
 
 
 @kernel
@@ -140,12 +132,19 @@ def contract_coefficients(out: LaneList, term: Panels, panel: int, k: int, x: La
 
 @kernel
 def sum_over_electrons(
-    sums: LaneTable, term: Panels, panel: int, group: SpinGroup, a: LaneList, with_weights: bool
+    sums: LaneTable,
+    term: Panels,
+    panel: int,
+    group: SpinGroup,
+    a: LaneList,
+    with_weights: bool,
+    walker: int,
 ) -> None:
     """sums[k, m] += sum_j b_k(r_ej) a_m(r_jI), over the electrons j of a group.
 
     `with_weights`, the same pass adds sum_lm c_klm a[l] a_m(r_jI) to `pair_weights`[j, k], from
     which the derivatives of the b follow. `a` then holds electron e's own functions.
+    The electrons j are those of `walker` in all lanes, unless that is EACH_WALKER.
     """
     b_0 = group.first_row
     contracted = lane_registers(UNLIKE, PANEL)  # sum_l c_klm a[l]
@@ -157,7 +156,10 @@ def sum_over_electrons(
     for j in group.electrons:
         b = term.pair_values[j]
         for m in range(PANEL):
-            a_j[m] = term.nuclear[panel, j, m]
+            if walker == EACH_WALKER:
+                a_j[m] = term.nuclear[panel, j, m]
+            else:
+                a_j[m] = broadcast(term.nuclear[panel, j, m], walker)
             total = sums[b_0, m] + a_j[m]
             sums[b_0, m] = where(b[0] == 0.0, sums[b_0, m], total) if includes_e else total
         for k in range(group.functions):

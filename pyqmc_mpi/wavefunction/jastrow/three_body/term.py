@@ -7,7 +7,7 @@ import numpy as np
 from pyqmc_mpi.simd import Jet, Lanes, zeros
 from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.wavefunction.distances import Geometry
-from pyqmc_mpi.wavefunction.jastrow.polynomials import cuspless_basis
+from pyqmc_mpi.wavefunction.jastrow.radial import bernstein_in_radial_functions
 from pyqmc_mpi.wavefunction.jastrow.term import Term, elements_of
 from pyqmc_mpi.wavefunction.jastrow.three_body.kernel import TripleKernel
 from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
@@ -19,23 +19,13 @@ from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
 )
 
 
-def _bernstein(count: int) -> Floats:
-    """(count, count): the functions of `cuspless_basis` in terms of the kernel's functions."""
-    p = np.arange(1, count + 1)
-    powers = np.zeros((count + 2, count))
-    powers[p, p - 1] = p + 1
-    powers[p + 1, p - 1] = -p
-    bernstein = cuspless_basis(count + 1, count + 2)
-    return np.linalg.solve(powers[1:-1], bernstein[1:-1]).astype(float)
-
-
 def _element_map(symbol: str) -> Floats:
     """From one element's parameters, (k, pairs l <= m), to its coefficients, (k, l, m)."""
     b = np.eye(ROWS)
-    b[1 : 1 + LIKE, 1 : 1 + LIKE] = _bernstein(LIKE)
-    b[-UNLIKE:, -UNLIKE:] = _bernstein(UNLIKE)
+    b[1 : 1 + LIKE, 1 : 1 + LIKE] = bernstein_in_radial_functions(LIKE)
+    b[-UNLIKE:, -UNLIKE:] = bernstein_in_radial_functions(UNLIKE)
     size = HALF if symbol == "H" else PANEL  # hydrogen has no shells to tell apart
-    a = _bernstein(size)
+    a = bernstein_in_radial_functions(size)
     first, second = np.triu_indices(size)
     products = a[:, None, first] * a[None, :, second]
     per_panel = np.kron(np.eye(PANEL // size)[..., None], products + products.transpose(1, 0, 2))

@@ -1,0 +1,1 @@
+"""The three-body term for large systems, factorized over the nuclei. sums.py has its formula."""

@@ -1,0 +1,72 @@
+"""The trial function that a new run starts from: cusps and a Jastrow factor on the determinants."""
+
+from dataclasses import replace
+
+from pyqmc_mpi.input.schema import (
+    ElectronNucleusTerm,
+    FactorizedTerm,
+    JastrowTerms,
+    PairTerm,
+    ThreeBodyTerm,
+    WavefunctionInput,
+)
+from pyqmc_mpi.sampling.start import starting_pool
+from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.wavefunction.jastrow import (
+    ElectronElectron,
+    ElectronNucleus,
+    FactorizedThreeBody,
+    Term,
+    ThreeBody,
+)
+from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import cusp_scales
+from pyqmc_mpi.wavefunction.jastrow.start import balancing_term
+from pyqmc_mpi.wavefunction.trial import Trial, with_cusps
+
+# Nuclei, with hydrogens counted as halves, from which on the factorized three-body term is faster.
+_FACTORIZED_FROM = 8
+
+
+def add_cusps_and_jastrow(bare: Trial, wanted: WavefunctionInput) -> tuple[Trial, Floats]:
+    """Also gives the starting configurations, which the Jastrow factor is fitted on."""
+    corrected = wanted.cusp_correction and not bare.expansion.slater_type
+    trial = with_cusps(bare) if corrected else bare
+    pool = starting_pool(trial)
+    terms = wanted.jastrow
+    if isinstance(terms, str):
+        terms = _named_terms(terms, bare.system)
+    if terms.electron_nucleus and trial.orbitals_lack_cusps:
+        trial = replace(trial, jastrow_cusp=cusp_scales(bare.system, bare.expansion.shells))
+    return replace(trial, jastrow=_starting_terms(terms, bare.system, pool)), pool
+
+
+def _named_terms(name: str, system: System) -> JastrowTerms:
+    if name == "none":
+        return JastrowTerms()
+    two_body = JastrowTerms(electron_electron=PairTerm(), electron_nucleus=ElectronNucleusTerm())
+    if name == "two_body":
+        return two_body
+    size = sum(0.5 if atom.symbol == "H" else 1.0 for atom in system.nuclei)
+    if size < _FACTORIZED_FROM:
+        return two_body.model_copy(update={"electron_electron_nucleus": ThreeBodyTerm()})
+    return two_body.model_copy(update={"factorized_three_body": FactorizedTerm()})
+
+
+def _starting_terms(terms: JastrowTerms, system: System, pool: Floats) -> dict[str, Term]:
+    jastrow: dict[str, Term] = {}
+    if pairs := terms.electron_electron:
+        jastrow["electron_electron"] = ElectronElectron.start(
+            pairs.scale, pairs.order, pairs.cutoff
+        )
+    if nuclear := terms.electron_nucleus:
+        term = ElectronNucleus.start(nuclear.scale, system, nuclear.cutoff)
+        if pairs:
+            term = balancing_term(term, jastrow["electron_electron"], system, pool)
+        jastrow["electron_nucleus"] = term
+    if triples := terms.electron_electron_nucleus:
+        jastrow["electron_electron_nucleus"] = ThreeBody.start(triples.scale, system)
+    if factorized := terms.factorized_three_body:
+        jastrow["factorized_three_body"] = FactorizedThreeBody.start(
+            factorized.scale, system, factorized.cutoff
+        )
+    return jastrow

@@ -1,0 +1,120 @@
+"""The non-local energy, its Russian roulette, and T-moves."""
+
+import numpy as np
+import pytest
+
+from pyqmc_mpi.drivers.context import plain_propagator, sweep
+from pyqmc_mpi.drivers.propagator import Propagator
+from pyqmc_mpi.hamiltonian import pseudopotential
+from pyqmc_mpi.hamiltonian.pseudopotential import Semilocal
+from pyqmc_mpi.hamiltonian.quadrature_rules import default_points
+from pyqmc_mpi.sampling.evaluator import evaluate
+from pyqmc_mpi.sampling.walkers import POSITIONS, positions_of, walkers_at
+from pyqmc_mpi.simd import Bundle, LaneList, LaneTable, VectorList, method
+from pyqmc_mpi.wavefunction.psi import Psi
+from pyqmc_mpi.workflow.plan import typical_variance
+from support import reference
+from support.cases import (
+    assert_near,
+    molecule,
+    sample_of,
+    shaken,
+    tile_of,
+    trial_of,
+)
+from support.trial_functions import CASES
+
+
+@pytest.mark.parametrize("name", ["ecp", "mirror_ecp", "mixed_ecp", "cut_off_ecp"])
+@pytest.mark.parametrize("with_jastrow", [True, False])
+def test_the_nonlocal_energy_matches_the_reference(name, with_jastrow):
+    """The mean over 400 turns of the 50-point grid, whose own noise is then about 1e-5."""
+    trial = shaken(trial_of(CASES[name]), 0.03)
+    tile = tile_of(trial, points=50, with_jastrow=with_jastrow)
+    walkers = sample_of(trial, 16)
+    strongest = np.argsort(abs(evaluate(tile, walkers).terms[:, 3]))[-2:]
+    for positions in positions_of(walkers[strongest], trial.system.electrons):
+        energies = evaluate(tile, walkers_at(np.tile(positions, (400, 1, 1)))).terms[:, 3]
+        expected = reference.nonlocal_potential(trial, positions, with_jastrow)
+        assert abs(expected) > 0.01
+        assert energies.mean() == pytest.approx(expected, abs=2e-4)
+
+
+class TMoves(Propagator):
+    pseudopotential: Semilocal
+
+    @method
+    def step(self, sums: LaneTable) -> None:
+        self.pseudopotential.energies()
+        self.pseudopotential.t_move()
+
+
+@pytest.mark.parametrize("points", [6, None], ids=["always", "with roulette"])
+def test_t_moves_leave_the_trial_density_stationary(points):
+    """With no other move, and a long step, any imbalance would pile up."""
+    trial = trial_of(molecule("Si", "ccecp-cc-pvdz", "two_body", ecp="ccecp"))
+    tile = tile_of(trial, timestep=0.5, points=points)
+    walkers = sample_of(trial, 12000, sweeps=20)
+    before = walkers.copy()
+    sweep(
+        TMoves(
+            moves=plain_propagator(tile, trial).moves,
+            pseudopotential=tile.hamiltonian.pseudopotential,
+        ),
+        walkers,
+        21,
+        70,
+    )
+    assert (before != walkers)[:, POSITIONS:].any(axis=1).mean() > 0.5
+    change = evaluate(tile, walkers).logarithm - evaluate(tile, before).logarithm
+    assert_near({"value": change.mean(), "error": change.std() / np.sqrt(len(change))}, 0, 0.01)
+
+
+def test_russian_roulette_keeps_the_mean(monkeypatch):
+    """Made far bolder than it is, so that most of the energy comes from quadratures at risk."""
+    monkeypatch.setattr(pseudopotential, "_WEAK_POTENTIAL", 1.0)
+    monkeypatch.setattr(pseudopotential, "_STRONGEST_WEAK_POTENTIAL", 10.0)
+    always, at_times = nonlocal_energies("cut_off_ecp", 40000)
+    change = at_times - always
+    error = change.std() / np.sqrt(len(change))
+    assert change.std() > 0.3 and error < 0.01
+    assert abs(change.mean()) < 3 * error
+
+
+@pytest.mark.parametrize("name", ["ecp", "cut_off_ecp"])
+def test_russian_roulette_adds_under_a_hundredth_to_the_variance(name):
+    always, at_times = nonlocal_energies(name, 4000)
+    assert 0 < np.var(at_times - always) < 0.01 * typical_variance(trial_of(CASES[name]).system)
+
+
+def nonlocal_energies(name, count):
+    """Without the roulette and with it, on the same grids."""
+    trial = trial_of(CASES[name])
+    walkers = sample_of(trial, count, sweeps=3)
+    points = default_points(max(atom.ecp.highest_channel for atom in trial.system.nuclei))
+    return [evaluate(tile_of(trial, points=p), walkers).terms[:, 3] for p in (points, None)]
+
+
+class Displacer(Bundle):
+    psi: Psi
+
+    @method
+    def displace_two(self, points: VectorList, moved: LaneList) -> None:
+        self.psi.rebuild()
+        for e in range(2):
+            self.psi.displace(e + 1, points[e], moved[e] > 0.5)
+
+
+@pytest.mark.parametrize("name", ["mirror_ecp", "determinants"])
+def test_a_t_move_leaves_the_ratios_of_later_electrons_right(name):
+    trial = trial_of(CASES[name])
+    random = np.random.default_rng(0)
+    tile = tile_of(trial)
+    tile.load(sample_of(trial, 8), 0)
+    before = tile.psi.positions.copy()
+    Displacer(psi=tile.psi).displace_two(random.standard_normal((2, 3, 8)), random.random((2, 8)))
+    assert 4 < (tile.psi.positions != before).any(axis=1).sum() < 16
+    gamma = tile.psi.determinant.spins[0].gamma
+    updated = gamma[2:].copy()
+    tile.psi.rebuild()
+    assert updated == pytest.approx(gamma[2:], rel=1e-7, abs=1e-9)
