@@ -1,6 +1,7 @@
 """With PYQMC_MPI_CHECK_BOUNDS=1 a stray index is an error, and no kernel has one."""
 
 import os
+import re
 from pathlib import Path
 
 from support.launch import ROOT, python, run_mpi
@@ -46,6 +47,16 @@ def test_a_stray_index_is_named_and_writes_nothing(tmp_path):
         "in __main__.mark, axis 0 of a View(float64, 1) has length 3, and index -1",
         "1.0",
     ], done.stderr
+
+
+def test_the_example_for_contributors_does_what_its_page_says(tmp_path):
+    page = (ROOT / "docs/kernels.md").read_text(encoding="utf-8")
+    (example,) = re.findall(r"^```python\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
+    script = tmp_path / "screened.py"
+    script.write_text(example)
+    assert float(run_mpi(None, python(script)).stdout) < 1e-14
+    script.write_text(example.replace("len(self.positions)", "len(self.positions) + 1"))
+    assert run_mpi(None, python(script), env=CHECKED).stderr.splitlines()[-1] in page
 
 
 def test_every_kernel_stays_within_its_arrays():
