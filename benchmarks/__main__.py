@@ -15,6 +15,7 @@ from support.launch import OPEN_MPI_SETTINGS, own_session_folder  # noqa: E402
 
 SECTIONS = [
     "peers.sweeps",
+    "large.sweeps",
     "peers.time_to_error",
     "peers.pyqmc",
     "agreement.water",

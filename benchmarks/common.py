@@ -8,6 +8,7 @@ from pyqmc_mpi.storage.trial_file import write_trial
 from support.cases import run
 from support.launch import ROOT
 
+SHARED = ROOT.parent / "shared" / "benchmarks"
 REPEATS = 3
 VMC = {"proposal": "drift", "step_size": 0.05}
 DMC = {"timestep": 0.01}
@@ -15,13 +16,6 @@ DMC = {"timestep": 0.01}
 
 class MissingError(Exception):
     """A peer or a data folder that is not part of the project."""
-
-
-def shared(name):
-    path = ROOT.parent / "shared" / "benchmarks" / name
-    if not path.exists():
-        raise MissingError("the benchmark systems in ../shared")
-    return path
 
 
 def from_checkpoint(path, jastrow):

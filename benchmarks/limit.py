@@ -12,7 +12,8 @@ from functools import partial
 import numpy as np
 
 from benchmarks import common
-from benchmarks.common import best, from_checkpoint, heading, row, scratch, shared, stored
+from benchmarks.common import best, from_checkpoint, heading, row, scratch, stored
+from benchmarks.systems import checkpoint
 from pyqmc_mpi.sampling.walkers import Tile
 from pyqmc_mpi.simd import WIDTH, Bundle, method, splat
 from pyqmc_mpi.wavefunction.psi import fill_trial_distances
@@ -99,7 +100,7 @@ def _product_flops(orbitals):
 
 
 def figures():
-    setups = [from_checkpoint(shared("bz.chk"), name) for name in ("two_body", "three_body")]
+    setups = [from_checkpoint(checkpoint("bz"), name) for name in ("two_body", "three_body")]
     trial = trial_of(setups[1])
     square = np.ones((1500, 1500))
     parts = Parts(tile=tile_of(trial))

@@ -4,7 +4,8 @@ import json
 from collections import defaultdict
 from contextlib import ExitStack
 
-from benchmarks.common import REPEATS, from_checkpoint, heading, row, scratch, shared
+from benchmarks.common import REPEATS, from_checkpoint, heading, row, scratch
+from benchmarks.systems import checkpoint
 from support.cases import run
 from support.launch import python, start_mpi
 
@@ -13,7 +14,7 @@ _STEPS = 3000
 
 def optimised_water(folder):
     run(
-        from_checkpoint(shared("h2o.chk"), "three_body"),
+        from_checkpoint(checkpoint("h2o"), "three_body"),
         {"optimize": {"samples": 50000}},
         folder=folder / "water",
     )

@@ -5,7 +5,8 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks import common, ecp_water, qmcpack
-from benchmarks.common import MissingError, best, from_checkpoint, heading, row, scratch, shared
+from benchmarks.common import MissingError, best, from_checkpoint, heading, row, scratch
+from benchmarks.systems import checkpoint
 from pyqmc_mpi.statistics import reblock
 from support.cases import example, run
 from support.launch import environment
@@ -20,37 +21,31 @@ _CASES = [
 
 
 def _compare(label, setup, binary, template, method, sweeps, **more):
+    """With no `template`, our time alone."""
     timers = [
         partial(qmcpack.microseconds, binary, template, method, sweeps / 10, *driver, **more)
-        for driver in _DRIVERS[method]
+        for driver in (_DRIVERS[method] if template else ())
     ]
     *theirs, ours = best(*timers, partial(common.microseconds, setup, method, sweeps))
-    row(label, ours, *theirs, min(theirs) / ours)
+    row(label, ours, *([*theirs, min(theirs) / ours] if template else ["", "", ""]))
 
 
 def sweeps(options):
+    with_peer = qmcpack.is_available(options.qmcpack)
     heading("Microseconds per sweep", "pyqmc_mpi", "QMCPACK, batched", "legacy", "Ratio")
     with scratch() as folder:
-        qmcpack.copy_inputs(folder)
+        if with_peer:
+            qmcpack.copy_inputs(folder)
         for system, method, bodies in _CASES:
-            setup = from_checkpoint(
-                shared(f"{system}.chk"), {2: "two_body", 3: "three_body"}[bodies]
-            )
+            setup = from_checkpoint(checkpoint(system), {2: "two_body", 3: "three_body"}[bodies])
             label = f"{_NAMES[system]}, {method.upper()}, {bodies}-body"
-            template = folder / f"{system}_j{bodies}_batch32.xml"
+            template = folder / f"{system}_j{bodies}_batch32.xml" if with_peer else None
             _compare(label, setup, options.qmcpack, template, method, _SWEEPS[system])
-        checkpoint, field = ecp_water.solve(folder)
-        template = ecp_water.qmcpack_template(folder, checkpoint, field)
-        setup = from_checkpoint(checkpoint, "three_body")
-        _compare(
-            "Water, ccECP, DMC with T-moves, 3-body",
-            setup,
-            options.qmcpack,
-            template,
-            "dmc",
-            1e5,
-            nonlocalmoves="v1",
-        )
+        orbitals, field = ecp_water.solve(folder)
+        template = ecp_water.qmcpack_template(folder, orbitals, field) if with_peer else None
+        setup = from_checkpoint(orbitals, "three_body")
+        label = "Water, ccECP, DMC with T-moves, 3-body"
+        _compare(label, setup, options.qmcpack, template, "dmc", 1e5, nonlocalmoves="v1")
 
 
 def _qmcpack_cost(blocks):
@@ -106,16 +101,16 @@ def pyqmc(options):
     """Two-body Jastrow factors. PyQMC's other orbital evaluator, in Numba, fails on these bases."""
     heading("Microseconds per sweep", "pyqmc_mpi", "PyQMC", "Ratio")
     with scratch() as folder:
-        cases = [(f"{_NAMES[s]}, VMC", shared(f"{s}.chk"), "vmc", _SWEEPS[s]) for s in _NAMES]
-        for label, checkpoint, method, count in [
+        cases = [(f"{_NAMES[s]}, VMC", checkpoint(s), "vmc", _SWEEPS[s]) for s in _NAMES]
+        for label, orbitals, method, count in [
             *cases,
             ("Water, ccECP, DMC", ecp_water.solve(folder)[0], "dmc", 4e4),
         ]:
             walkers = 250 if count < 3e4 else 1000
             theirs = _pyqmc_microseconds(
-                options.pyqmc, checkpoint, method, walkers, max(int(count / walkers / 30), 3)
+                options.pyqmc, orbitals, method, walkers, max(int(count / walkers / 30), 3)
             )
             (ours,) = best(
-                partial(common.microseconds, from_checkpoint(checkpoint, "two_body"), method, count)
+                partial(common.microseconds, from_checkpoint(orbitals, "two_body"), method, count)
             )
             row(label, ours, theirs, theirs / ours)

@@ -7,12 +7,22 @@ import xml.etree.ElementTree as ET
 
 import numpy as np
 
-from benchmarks.common import MissingError, shared
+from benchmarks.common import SHARED, MissingError
 from support.launch import environment
 
 
-def copy_inputs(folder):
-    for path in shared("qmcpack").iterdir():
+def is_available(binary):
+    """Whether there is a binary, and the inputs for it. Says so if not."""
+    available = binary is not None and SHARED.is_dir()
+    if not available:
+        print("QMCPACK is left out: it needs QMCPACK=PATH, and its inputs in ../shared.\n")
+    return available
+
+
+def copy_inputs(folder, source="qmcpack"):
+    if not SHARED.is_dir():
+        raise MissingError("QMCPACK's inputs in ../shared")
+    for path in (SHARED / source).iterdir():
         shutil.copyfile(path, folder / path.name)
 
 
