@@ -1,8 +1,8 @@
 """Sums that do not depend on their order.
 
-Each term is cut into three whole numbers, of units 2^10, 2^-20 and 2^-50. Whole numbers add
-exactly, in doubles within a rank and in 64-bit integers between ranks, so `Allreduce` has one
-answer however the walkers are spread.
+Each term is written in fixed point as three integers, its limbs, with units of 2^10, 2^-20 and
+2^-50. Integers add exactly, in doubles within a rank and in 64-bit integers between ranks, so
+`Allreduce` gives the same bits however the walkers are distributed.
 """
 
 import numpy as np
@@ -46,4 +46,5 @@ def lane_total(limbs: Floats) -> tuple[Integers, bool]:
 
 
 def join_limbs(limbs: Integers) -> Floats:
+    """The numbers (...) that `limbs` (..., LIMBS) stand for."""
     return np.asarray(limbs[..., 2] * _LOW + limbs[..., 1] * _MIDDLE + limbs[..., 0] * _HIGH)

@@ -27,8 +27,8 @@ _LAUNCHER_SIZES = (
     "SLURM_STEP_NUM_TASKS",
 )
 _FAILURE_TAG = 32767  # the largest tag that every MPI must support
-_ELECTION_SECONDS = 0.3
-_SPEAKER_TIMEOUT_SECONDS = 10.0
+_FAILURE_WAIT_SECONDS = 0.3
+_ABORT_TIMEOUT_SECONDS = 10.0
 
 
 def limit_threads() -> None:
@@ -53,7 +53,7 @@ def require_mpi() -> None:
 
 
 def check_launcher(size: int) -> None:
-    """Refuse a launch in which every process believes itself alone; `size` is what MPI says."""
+    """Refuse a launch of several processes that MPI has not connected. `size` is MPI's count."""
     name = next((name for name in _LAUNCHER_SIZES if os.environ.get(name, "").isdigit()), None)
     if size > 1 or name is None or int(os.environ[name]) <= 1:
         return
@@ -75,39 +75,39 @@ def check_launcher(size: int) -> None:
 def abort(world: World, message: str) -> NoReturn:
     """End every rank with exit code 1 and one message. Any subset of the ranks may call this."""
     if world.size == 1:
-        _say(message)
+        _print_error(message)
         raise SystemExit(EXIT_FAILED)
     try:
-        if not _elected_to_speak(world):
-            time.sleep(_SPEAKER_TIMEOUT_SECONDS)  # the speaker's abort ends this process first
-        _say(f"Rank {world.rank} of {world.size} failed: {message}")
+        if not _is_reporting_rank(world):
+            time.sleep(_ABORT_TIMEOUT_SECONDS)  # the reporting rank aborts the job before this ends
+        _print_error(f"Rank {world.rank} of {world.size} failed: {message}")
         time.sleep(0.1)  # a launcher may drop the output that it has not yet forwarded
     finally:
         world.comm.Abort(EXIT_FAILED)
 
 
-def _say(message: str) -> None:
+def _print_error(message: str) -> None:
     sys.stdout.flush()
     sys.stderr.write(message.rstrip("\n") + "\n")
     sys.stderr.flush()
 
 
-def _elected_to_speak(world: World) -> bool:
-    """The first rank to fail speaks; of several at once, the lowest.
+def _is_reporting_rank(world: World) -> bool:
+    """Whether this rank prints the error: the first to fail does, or the lowest of several.
 
-    Healthy ranks may be anywhere, so this cannot be a collective: a failed rank sends the others
-    a claim that only failed ranks ever look for.
+    Ranks that have not failed may be anywhere in the program, so this cannot be a collective. A
+    failed rank sends every other rank an empty message, which only failed ranks look for.
     """
-    if _claimants(world, 0.02):
+    if _other_failed_ranks(world, 0.02):
         return False
     for rank in range(world.size):
         if rank != world.rank:
             world.comm.Isend(b"", rank, _FAILURE_TAG).Free()
-    return all(rank > world.rank for rank in _claimants(world, _ELECTION_SECONDS))
+    return all(rank > world.rank for rank in _other_failed_ranks(world, _FAILURE_WAIT_SECONDS))
 
 
-def _claimants(world: World, seconds: float) -> set[int]:
-    """The ranks whose claims arrive within `seconds`."""
+def _other_failed_ranks(world: World, seconds: float) -> set[int]:
+    """The ranks whose failure messages arrive within `seconds`."""
     from mpi4py import MPI
 
     ranks = set()

@@ -31,13 +31,13 @@ class World:
         return self.rank == 0
 
     def alone(self) -> "World":
-        """This rank by itself. Not collective."""
+        """A World that holds only this rank. Not collective."""
         return World(MPI.COMM_SELF)
 
     def on_root(self, work: Callable[[], T]) -> T:
-        """Do `work` on rank 0 and give every rank its result, or its explained failure.
+        """Do `work` on rank 0 and give every rank its result, or its InputError or RunError.
 
-        For set-up and files only: the result is pickled on its way.
+        The result is pickled for the broadcast, so use this only for set-up and files.
         """
         outcome: tuple[T | None, Exception | None] = None, None
         if self.is_root:
