@@ -27,21 +27,25 @@ class Blocking:
 
     @property
     def estimate(self) -> Estimate:
-        """The chosen level's error, widened for what few and short blocks are known to miss.
+        """The mean, with `sharp_error` widened to allow for the small number of blocks.
 
-        An error from k blocks is itself uncertain, which spreads the mean as Student's t does, by
-        sqrt((k - 1) / (k - 3)). Both this and `sharp_error`'s factor tend to 1 in a long series.
+        An error from k blocks is itself uncertain, so the mean follows Student's t distribution,
+        which is wider by sqrt((k - 1) / (k - 3)). The factor tends to 1 in a long series.
         """
         blocks = max(self.blocks, 4)
         return Estimate(self.mean, self.sharp_error * math.sqrt((blocks - 1) / (blocks - 3)))
 
     @property
     def sharp_error(self) -> float:
-        """Blocks of B steps miss a share (T_c - 1 / T_c) / 2 B of the variance; this adds it."""
+        """The error at the chosen level, corrected for the finite length of the blocks.
+
+        Blocks of B steps miss a fraction (T_c - 1 / T_c) / (2 B) of the variance of the mean.
+        """
         naive = float(self.errors[0])
         blocked = float(self.errors[self.level])
         time = max((blocked / naive) ** 2, 1.0) if 0 < naive < math.inf else 1.0
-        return blocked / math.sqrt(1 - min((time - 1 / time) / (2 * self.block_length), 0.5))
+        missed_fraction = min((time - 1 / time) / (2 * self.block_length), 0.5)
+        return blocked / math.sqrt(1 - missed_fraction)
 
     @property
     def block_length(self) -> int:
@@ -78,15 +82,17 @@ def reblock(series: ArrayLike, weights: ArrayLike | None = None) -> Blocking:
     values = np.asarray(series, dtype=float)
     if values.ndim != 1 or len(values) == 0:
         raise ValueError(f"expected a series of numbers, not an array of shape {values.shape}")
-    shares = np.ones(len(values)) if weights is None else np.asarray(weights, dtype=float)
-    if shares.shape != values.shape:
-        raise ValueError(f"expected {len(values)} weights, not an array of shape {shares.shape}")
-    mean = float(np.average(values, weights=shares))
+    step_weights = np.ones(len(values)) if weights is None else np.asarray(weights, dtype=float)
+    if step_weights.shape != values.shape:
+        raise ValueError(
+            f"expected {len(values)} weights, not an array of shape {step_weights.shape}"
+        )
+    mean = float(np.average(values, weights=step_weights))
     steps = len(values)
     if steps == 1:
         return Blocking(mean, 1, np.array([math.inf]), 0, plateau=False)
-    # To first order a ratio's fluctuation is that of this series, covariance with w included.
-    deviations = (values - mean) * shares / shares.mean()
+    # To first order, sum w x / sum w fluctuates as the mean of this series does.
+    deviations = (values - mean) * step_weights / step_weights.mean()
     errors = []
     while len(deviations) >= 2:
         errors.append(deviations.std(ddof=1) / math.sqrt(len(deviations)))

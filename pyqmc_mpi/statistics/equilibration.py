@@ -11,9 +11,10 @@ _BATCHES = 64
 
 
 def best_cut(series: NDArray[np.float64]) -> int:
-    """The number of first steps whose removal makes the rest's naive error least (White's MSER).
+    """The number of initial steps to discard, by White's marginal standard error rule (MSER).
 
-    It is at most three quarters of the series. A cut past the middle means that it has not settled.
+    The cut minimises the naive error of the remaining steps, and is at most three quarters of the
+    series. A cut past the middle means that the series has not equilibrated.
     """
     length = max(len(series) // _BATCHES, 1)
     batches = block_means(series, length)
@@ -28,6 +29,6 @@ def departure(series: NDArray[np.float64], cut: int) -> float:
     if cut == 0 or len(series) - cut < 16:
         return 0.0
     rest = reblock(series[cut:])
-    # The error of a stretch as short as the head, and never less than its share of the whole's.
+    # The error of the difference: that of the later mean, scaled up for the `cut` earlier steps.
     error = rest.estimate.error * math.sqrt(len(series) / cut)
     return abs(float(series[:cut].mean()) - rest.mean) / error if error > 0 else 0.0

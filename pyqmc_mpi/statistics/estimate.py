@@ -18,5 +18,7 @@ class Estimate:
         if self.error < 1e-11:
             return f"{self.value:z.10f}(0)"
         decimals = -math.floor(math.log10(self.error))
-        decimals = max(decimals + (self.error * 10.0**decimals < 1.95), 0)
+        if self.error * 10.0**decimals < 1.95:
+            decimals += 1
+        decimals = max(decimals, 0)
         return f"{self.value:z.{decimals}f}({self.error * 10**decimals:.0f})"

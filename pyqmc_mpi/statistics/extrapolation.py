@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pyqmc_mpi.statistics.estimate import Estimate
 
-_POOR = 0.01  # a fit whose chi-squared is less likely than this is not believed
+_SIGNIFICANCE_LEVEL = 0.01  # a fit with a smaller p-value is rejected
 _SMALLEST_ERROR = 1e-12
 
 
@@ -28,14 +28,14 @@ class Extrapolation:
 
     @property
     def poor(self) -> bool:
-        """Whether the data reject the fit, or reject a line and leave none to test the parabola."""
+        """Whether chi-squared rejects the fit, or the fit is a parabola through only 3 points."""
         if self.degrees_of_freedom == 0:
             return self.order > 1
-        return _survival(self.chi_squared, self.degrees_of_freedom) < _POOR
+        return _p_value(self.chi_squared, self.degrees_of_freedom) < _SIGNIFICANCE_LEVEL
 
 
 def extrapolate(x: ArrayLike, values: ArrayLike, errors: ArrayLike) -> Extrapolation:
-    """A straight line, unless the data reject it or call for curvature: then a parabola."""
+    """Fit a straight line, or a parabola if chi-squared rejects the line or favours curvature."""
     points = np.asarray(x, dtype=float)
     y = np.asarray(values, dtype=float)
     sigma = np.maximum(np.asarray(errors, dtype=float), _SMALLEST_ERROR)
@@ -45,7 +45,7 @@ def extrapolate(x: ArrayLike, values: ArrayLike, errors: ArrayLike) -> Extrapola
     if len(np.unique(points)) == 2:
         return line
     parabola = _fit(points, y, sigma, 2)
-    curved = _survival(line.chi_squared - parabola.chi_squared, 1) < _POOR
+    curved = _p_value(line.chi_squared - parabola.chi_squared, 1) < _SIGNIFICANCE_LEVEL
     return parabola if curved or line.poor else line
 
 
@@ -66,12 +66,13 @@ def _fit(
     )
 
 
-def _survival(chi_squared: float, freedom: int) -> float:
+def _p_value(chi_squared: float, freedom: int) -> float:
     """The chance of a larger chi-squared: Q(freedom / 2, chi^2 / 2), by its recurrence."""
     if freedom == 0 or chi_squared <= 0:
         return 1.0
     half = chi_squared / 2
     total = math.erfc(math.sqrt(half)) if freedom % 2 else 0.0
-    for twice in range(freedom % 2, freedom, 2):
-        total += math.exp(twice / 2 * math.log(half) - half - math.lgamma(twice / 2 + 1))
+    for k in range(freedom % 2, freedom, 2):
+        power = k / 2
+        total += math.exp(power * math.log(half) - half - math.lgamma(power + 1))
     return total

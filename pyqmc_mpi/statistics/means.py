@@ -29,17 +29,20 @@ def function_of_means(
     _, spreads, axes = np.linalg.svd(table - mean, full_matrices=False)
     steps = _STEP * axes * spreads[:, None] / math.sqrt(len(table) * (len(table) - 1))
     centre = float(function(*mean))
-    above, below = (np.array([function(*(mean + s * step)) for step in steps]) for s in (1, -1))
+    above = np.array([function(*(mean + step)) for step in steps])
+    below = np.array([function(*(mean - step)) for step in steps])
     bias = float(np.sum(above + below - 2 * centre)) / (2 * _STEP**2)
     slopes = (above - below) / (2 * _STEP)
-    _warn_if_correlated((table - mean) @ axes.T @ (slopes / np.where(spreads > 0, spreads, 1)))
+    scaled_gradient = slopes / np.where(spreads > 0, spreads, 1)
+    _warn_if_correlated((table - mean) @ axes.T @ scaled_gradient)
     return Estimate(centre - bias if correct_bias else centre, float(np.linalg.norm(slopes)))
 
 
 def running_blocks(function: Callable[..., float], *blocks: ArrayLike) -> Estimate:
-    """The same from f_b = b f(means of b blocks) - (b - 1) f(means of b - 1), with no derivatives.
+    """f(E[X], E[Y], ...) from running means of the blocks, with no derivatives.
 
-    The f_b average to f of the overall means, and become independent as b grows.
+    The error is that of the mean of f_b = b f(means of b blocks) - (b - 1) f(means of b - 1
+    blocks). The f_b average to f of the overall means, and become independent as b grows.
     """
     table = _table(blocks)
     counts = np.arange(1, len(table) + 1)
@@ -59,7 +62,7 @@ def _table(blocks: tuple[ArrayLike, ...]) -> NDArray[np.float64]:
 
 def _warn_if_correlated(deviations: NDArray[np.float64]) -> None:
     square = float(deviations @ deviations)
-    neighbours = float(deviations[1:] @ deviations[:-1]) / square if square > 0 else 0.0
-    if neighbours > max(3 / math.sqrt(len(deviations)), 0.05):
-        message = f"neighbouring blocks have correlation {neighbours:.2f}; use longer blocks"
+    correlation = float(deviations[1:] @ deviations[:-1]) / square if square > 0 else 0.0
+    if correlation > max(3 / math.sqrt(len(deviations)), 0.05):
+        message = f"neighbouring blocks have correlation {correlation:.2f}; use longer blocks"
         warnings.warn(message, ShortBlocksWarning, stacklevel=3)
