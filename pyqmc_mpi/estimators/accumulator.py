@@ -1,7 +1,8 @@
 """Accumulates observables in blocks, and turns the blocks into estimates.
 
-Pure estimates are by forward walking: a walker carries its ancestors' positions, and today's weight
-with the position of a time ago samples Phi^2, since the descendants' weight goes as Phi / Psi.
+Pure estimates use forward walking. Each walker carries the positions of its ancestors. An earlier
+position, taken with the walker's present weight, samples Phi^2, because the total weight of a
+walker's descendants is proportional to Phi / Psi.
 """
 
 import numpy as np
@@ -35,10 +36,12 @@ class Accumulator:
 
     def add(self, samples: list[Sample]) -> None:
         """One measurement: a sample for each estimator, or for the first few."""
+        # The block length is the least power of two at which this measurement still fits.
         length = 1 << (self.count // MOST_BLOCKS).bit_length()
+        length_has_doubled = length > 1 and 2 * self.count == length * MOST_BLOCKS
         for name, observable in self.observables.items():
             sums = self.sums[name]
-            if observable.blocked and 2 * self.count == length * MOST_BLOCKS and length > 1:
+            if observable.blocked and length_has_doubled:
                 sums[: MOST_BLOCKS // 2] = sums[0::2] + sums[1::2]
                 sums[MOST_BLOCKS // 2 :] = 0
             block = sums[self.count // length if observable.blocked else 0]
@@ -49,13 +52,17 @@ class Accumulator:
 
 
 def estimates(
-    observable: Observable, limbs: Integers, share_cut: float
+    observable: Observable, limbs: Integers, discarded_fraction: float
 ) -> list[tuple[Floats, Floats]]:
-    """(values, errors) for each estimator that has data, without the first `share_cut` of it."""
+    """(values, errors) for each estimator that has data.
+
+    `limbs` is one observable's entry in `Accumulator.sums`. The first `discarded_fraction` of its
+    blocks is left out.
+    """
     sums = join_limbs(limbs)
     results = []
     used = int(np.count_nonzero(sums[:, 0, 0]))
-    first = min(int(np.ceil(share_cut * used)), used - 1)
+    first = min(int(np.ceil(discarded_fraction * used)), used - 1)
     for blocks in sums[max(first, 0) : used].transpose(1, 0, 2):
         blocks_with_data = blocks[blocks[:, 0] > 0]
         if len(blocks_with_data):

@@ -12,14 +12,14 @@ from pyqmc_mpi.statistics import Blocking, Estimate, reblock
 from pyqmc_mpi.statistics.equilibration import best_cut, departure
 from pyqmc_mpi.system import Floats
 
-_TRANSIENT = 5.0  # standard errors by which a start must stand out to be cut off
-_DRIFT = 4.0  # standard errors by which the halves of a series may differ
-_SLOW_TIME = 8.0  # 1/hartree
+_TRANSIENT_SIGMAS = 5.0  # initial steps whose mean is this far from the rest are discarded
+_DRIFT_SIGMAS = 4.0  # standard errors by which the halves of a series may differ
+_LONG_BLOCK_TIME = 8.0  # 1/hartree
 _FEWEST_LONG_BLOCKS = 8
 _FEEDBACK_TIME = 4.0  # 1/hartree: four times the time over which population control acts
 _RELAXATION_TIMES = 3.0
 _CORRELATION_TIMES = 6.0
-_WIDEST_FACTORS = 0.75  # the spread of ln Pi beyond which a few steps would carry the average
+_MAX_LOG_FACTOR_SPREAD = 0.75  # if ln Pi spreads more, a few steps dominate the average
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Averages:
 
     rows             the steps that count, after any `discarded` ones
     weights          each step's total weight, with population control undone over `window` steps
-    window_is_short  whether noisy factors cut the window to under half of what it should be
+    window_is_short  whether the window had to be more than halved, to limit the weights' noise
     """
 
     record: Record
@@ -39,6 +39,7 @@ class Averages:
     window_is_short: bool
 
     def per_step(self, index: int) -> Floats:
+        """(steps,): the weighted mean over the walkers of the column `index`."""
         return np.asarray(self.rows[:, index] / self.rows[:, column.WEIGHT])
 
     def of(self, values: Floats) -> Blocking:
@@ -47,14 +48,17 @@ class Averages:
         Valence electrons relax over several 1/hartree. Their share of the variance can be too small
         to show in the choice of the block length, and still be much of the error.
         """
-        usual = reblock(values, self.weights)
-        if self.record.timestep is None or not usual.reliable:
-            return usual
-        wanted = math.ceil(
-            math.log2(_SLOW_TIME * self.record.relaxation_factor / self.record.timestep)
+        automatic = reblock(values, self.weights)
+        if self.record.timestep is None or not automatic.reliable:
+            return automatic
+        long_level = math.ceil(
+            math.log2(_LONG_BLOCK_TIME * self.record.relaxation_factor / self.record.timestep)
         )
-        level = max(min(wanted, int(math.log2(usual.steps / _FEWEST_LONG_BLOCKS))), usual.level)
-        return max(usual, replace(usual, level=level), key=lambda found: found.estimate.error)
+        highest_level = int(math.log2(automatic.steps / _FEWEST_LONG_BLOCKS))
+        level = max(min(long_level, highest_level), automatic.level)
+        return max(
+            automatic, replace(automatic, level=level), key=lambda found: found.estimate.error
+        )
 
     @cached_property
     def energy(self) -> Blocking:
@@ -76,7 +80,10 @@ class Averages:
 
     @property
     def autocorrelation_time(self) -> float:
-        """T_c = error^2 walker_sweeps / variance, in steps. Kinship among walkers counts too."""
+        """T_c = error^2 walker_sweeps / variance, in steps.
+
+        It includes the correlation between walkers that have a common ancestor.
+        """
         error = self.energy.sharp_error
         variance = self.variance.value
         return error**2 * self.walker_sweeps / variance if error > 0 and variance > 0 else 1.0
@@ -100,13 +107,13 @@ class Averages:
 
     @property
     def control_correction(self) -> Estimate:
-        """What undoing population control has added to the energy."""
+        """The correction for population-control bias that `energy` includes, in hartree."""
         energies = self.per_step(column.ENERGY)
-        plain = self.rows[:, column.WEIGHT]
-        before = np.average(energies, weights=plain)
+        raw_weights = self.rows[:, column.WEIGHT]
+        before = np.average(energies, weights=raw_weights)
         after = self.energy.mean
         change = (energies - after) * self.weights / self.weights.mean()
-        change -= (energies - before) * plain / plain.mean()
+        change -= (energies - before) * raw_weights / raw_weights.mean()
         return Estimate(after - float(before), reblock(change).estimate.error)
 
     @property
@@ -114,45 +121,60 @@ class Averages:
         """Whether the halves of the series disagree, each with its own error."""
         if len(self.rows) < 32:
             return False
-        first, second = (
-            reblock(h).estimate for h in np.array_split(self.per_step(column.ENERGY), 2)
-        )
-        return (
-            abs(first.value - second.value) > _DRIFT * math.hypot(first.error, second.error) + 1e-11
-        )
+        halves = np.array_split(self.per_step(column.ENERGY), 2)
+        first, second = (reblock(half).estimate for half in halves)
+        error = math.hypot(first.error, second.error)
+        return abs(first.value - second.value) > _DRIFT_SIGMAS * error + 1e-11
 
 
 def average(record: Record, discard: int | None = None) -> Averages:
-    """`discard` measured steps are left out; by default, only what is left of the warm-up."""
-    discard = _transient(record) if discard is None else discard
+    """The averages of a series without its first `discard` measured steps.
+
+    By default, steps are discarded only if they show that equilibration was incomplete.
+    """
+    discard = _transient_steps(record) if discard is None else discard
     rows = record.measured[discard:]
-    plain = Averages(record, rows, discard, rows[:, column.WEIGHT], 0, False)
-    return plain if record.branching in (None, "none") else _undo_control(plain)
+    uncorrected = Averages(record, rows, discard, rows[:, column.WEIGHT], 0, False)
+    return (
+        uncorrected if record.branching in (None, "none") else _undo_population_control(uncorrected)
+    )
 
 
-def _transient(record: Record) -> int:
-    """After a full warm-up, an excursion is a fluctuation like any other, and must not be cut."""
+def _transient_steps(record: Record) -> int:
+    """The number of measured steps that still belong to the equilibration.
+
+    After a full warm-up it is 0: an early excursion is then an ordinary fluctuation.
+    """
     if record.settled and not record.short_warmup:
         return 0
     energies = record.measured[:, column.ENERGY] / record.measured[:, column.WEIGHT]
     cut = min(best_cut(energies), len(energies) // 2)
-    return min(2 * cut, len(energies) // 2) if departure(energies, cut) > _TRANSIENT else 0
+    return min(2 * cut, len(energies) // 2) if departure(energies, cut) > _TRANSIENT_SIGMAS else 0
 
 
-def _undo_control(plain: Averages) -> Averages:
-    """Multiply each step's weight by Pi, the inverse of the global factors of the last steps."""
-    rows = plain.rows
-    timestep = plain.record.timestep or 1.0
-    factors = rows[:, column.CONTROL] + plain.effective_timestep * rows[:, column.ESTIMATE]
-    running = np.cumsum(factors - factors.mean())
-    slowest = max(_FEEDBACK_TIME, _RELAXATION_TIMES * (plain.record.relaxation_time or 0.0))
-    memory = slowest / timestep + _CORRELATION_TIMES * plain.energy.autocorrelation_time
-    # Over much of the series, the factors' mean would absorb what they are meant to undo.
-    wanted = window = math.ceil(min(memory, len(rows) / 8))
+def _undo_population_control(uncorrected: Averages) -> Averages:
+    """Correct the population-control bias, by multiplying each step's weight by Pi.
+
+    Pi is the inverse of the product of the factors that population control applied to all weights
+    in the last `window` steps.
+    """
+    rows = uncorrected.rows
+    timestep = uncorrected.record.timestep or 1.0
+    log_factors = (
+        rows[:, column.CONTROL] + uncorrected.effective_timestep * rows[:, column.ESTIMATE]
+    )
+    cumulative = np.cumsum(log_factors - log_factors.mean())
+    slowest = max(_FEEDBACK_TIME, _RELAXATION_TIMES * (uncorrected.record.relaxation_time or 0.0))
+    memory_steps = slowest / timestep + _CORRELATION_TIMES * uncorrected.energy.autocorrelation_time
+    # The window must be short beside the series, or subtracting the mean cancels the correction.
+    full_window = math.ceil(min(memory_steps, len(rows) / 8))
+    window = full_window
     while True:
-        logarithms = np.concatenate([np.zeros(window), running[:-window]]) - running
-        if window == 1 or logarithms.std() <= _WIDEST_FACTORS:
+        log_pi = np.concatenate([np.zeros(window), cumulative[:-window]]) - cumulative
+        if window == 1 or log_pi.std() <= _MAX_LOG_FACTOR_SPREAD:
             break
         window = window * 3 // 4
-    weights = rows[:, column.WEIGHT] * np.exp(logarithms - logarithms.max())
-    return Averages(plain.record, rows, plain.discarded, weights, window, window < wanted / 2)
+    weights = rows[:, column.WEIGHT] * np.exp(log_pi - log_pi.max())
+    return Averages(
+        uncorrected.record, rows, uncorrected.discarded, weights, window, window < full_window / 2
+    )

@@ -38,7 +38,9 @@ class Record:
 
     @property
     def measured(self) -> Floats:
-        return self.series.rows[self.warmup + 1 if self.warm else len(self.series) :]
+        """The rows of the steps after the warm-up."""
+        first = self.warmup + 1 if self.warm else len(self.series)
+        return self.series.rows[first:]
 
     @property
     def has_reached_goal(self) -> bool:
@@ -51,7 +53,10 @@ class Record:
 
     @property
     def relaxation_factor(self) -> float:
-        """The factor, at least 1, for spans of time that were set for a gap of 0.3 hartree."""
+        """The relaxation time over that of a gap of 0.3 hartree, but at least 1.
+
+        Default times, such as that of the warm-up, assume that gap and are scaled by this factor.
+        """
         return max((self.relaxation_time or 0.0) / _USUAL_RELAXATION, 1.0)
 
     def to_tree(self) -> dict[str, Any]:
@@ -64,7 +69,7 @@ class Record:
 
 
 def abscissae(records: list[Record]) -> tuple[str, list[float]]:
-    """What the series of a stage are extrapolated in, and their values of it."""
+    """The name of the variable in which a stage is extrapolated, and its value for each series."""
     if len({record.walkers for record in records}) > 1:
         return "inverse_walkers", [1 / record.walkers for record in records]
     return "timestep", [record.timestep or 0.0 for record in records]

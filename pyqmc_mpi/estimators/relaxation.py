@@ -1,6 +1,6 @@
 """The relaxation time of DMC, measured on its walkers.
 
-Walkers that diffuse forget a quantity f in a time of at least Var(f) / <|grad f|^2 / 2>. This is
+Under diffusion, a quantity f decorrelates in a time of at least Var(f) / <|grad f|^2 / 2>. This is
 Feynman's single-mode estimate of 1 / gap. Here f = sum_i d_i^3, with d_i the distance of electron i
 from the nearest nucleus. It has the symmetry of the energy, and it weights the most loosely bound
 electrons, which are the slowest. For hydrogen it gives 2.56 / hartree, where 1 / gap is 2.67.
@@ -35,7 +35,8 @@ def snapshot_limbs(system: System, weights: Floats, positions: Floats) -> Intege
         squares = np.minimum(squares, inner(offsets, offsets))
     # A running sum adds in one order, whatever the number of walkers.
     f = np.cumsum(squares * np.sqrt(squares), axis=1)[:, -1:]
-    return total(weights, np.ones_like(f), f, f * f, 4.5 * squares * squares)
+    half_gradient_squared = 4.5 * squares * squares  # |grad d^3|^2 / 2, for each electron
+    return total(weights, np.ones_like(f), f, f * f, half_gradient_squared)
 
 
 def add_snapshot(sums: Floats, walkers: int, limbs: Integers) -> Floats:

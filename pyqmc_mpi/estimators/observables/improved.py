@@ -1,7 +1,7 @@
 """Zero-variance estimators of the density, for VMC (Assaraf, Caffarel and Scemama, 2007).
 
-Writing the delta function as -lap(1/r) / 4 pi and integrating by parts lets every sample inform
-every point, so there are no bins and no bias from them.
+Writing the delta function as -lap(1/r) / 4 pi and integrating by parts makes every sample
+contribute at every point, so there is no bias from binning.
 """
 
 from typing import Any

@@ -46,7 +46,9 @@ class Quadrupole(_Multipole):
     names = ("xx", "yy", "zz", "xy", "xz", "yz")
 
     def components(self, r: Floats) -> list[Floats]:
-        return [(3 * r[..., a] * r[..., b] - (a == b) * inner(r, r)) / 2 for a, b in _PAIRS_OF_AXES]
+        delta = np.eye(3)
+        squared = inner(r, r)
+        return [(3 * r[..., a] * r[..., b] - delta[a, b] * squared) / 2 for a, b in _PAIRS_OF_AXES]
 
 
 class Moments(Observable):

@@ -1,4 +1,4 @@
-"""What every observable offers."""
+"""The interface of an observable, and the exact sums that observables share."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ class Observable(ABC):
         """(size, LIMBS): the weighted sums over the sample."""
 
     def finish(self, means: Floats) -> Floats:
-        """Turn means (..., size) into the reported numbers. Linear, but for a constant."""
+        """Turn means (..., size) into the reported numbers. The map must be affine."""
         return means
 
     @abstractmethod
@@ -50,12 +50,15 @@ def length(vectors: Floats) -> Floats:
 
 
 def inner(a: Floats, b: Floats) -> Floats:
-    """Written out, so that it rounds in one way for any shape of array."""
+    """The dot product over the last axis, written out so that it rounds alike for any shape."""
     return np.asarray(a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1] + a[..., 2] * b[..., 2])
 
 
 def total(weights: Floats, *quantities: Floats) -> Integers:
-    """(quantities, LIMBS): sums over walkers and particles of weight times (walkers, particles)."""
+    """(quantities, LIMBS): the exact weighted sum of each quantity over walkers and particles.
+
+    `weights` is (walkers,), and each quantity is (walkers, particles).
+    """
     return np.array([split_exactly(weights[:, None] * q).sum(axis=(0, 1)) for q in quantities])
 
 
