@@ -3,7 +3,7 @@
 `flock` is the first guard, because it ends with the process that holds it. It is not enough on a
 cluster: Lustre and NFS may be mounted without it, or with locks that hold on one node only. So
 the holder also keeps rewriting the file, and a job that finds another machine's record there
-watches it for a while: a record that changes has a live owner, and a still one is taken over.
+watches it for a while. If the record changes, its owner is alive. If not, the lock is taken over.
 """
 
 import fcntl
@@ -21,7 +21,7 @@ from pyqmc_mpi.errors import InputError
 LOCK_NAME = "run.lock"
 HEARTBEAT_SECONDS = 2.0
 SILENCE_SECONDS = 20.0  # without a heartbeat for this long, the holder is dead
-DYING_SECONDS = 2.0  # ranks outlive a killed launcher by about a second
+FLOCK_WAIT_SECONDS = 2.0  # ranks outlive a killed launcher by about a second
 SETTLE_SECONDS = 0.5
 _RECORD_BYTES = 512  # padded, so that one write replaces a record whole
 
@@ -35,7 +35,7 @@ class FolderLock:
         self.path = folder / LOCK_NAME
         self._descriptor: int | None = None
         self._released = threading.Event()
-        self._heart: threading.Thread | None = None
+        self._heartbeat_thread: threading.Thread | None = None
 
     def acquire(self) -> None:
         """Take the lock, or raise InputError naming the job that has it."""
@@ -52,15 +52,17 @@ class FolderLock:
             ) from error
         self._descriptor = descriptor
         self._released.clear()
-        self._heart = threading.Thread(target=self._beat, args=(descriptor, record), daemon=True)
-        self._heart.start()
+        self._heartbeat_thread = threading.Thread(
+            target=self._write_heartbeats, args=(descriptor, record), daemon=True
+        )
+        self._heartbeat_thread.start()
 
     def release(self) -> None:
         """Give the lock up. Does nothing if it is not held."""
-        if self._descriptor is None or self._heart is None:
+        if self._descriptor is None or self._heartbeat_thread is None:
             return
         self._released.set()
-        self._heart.join()
+        self._heartbeat_thread.join()
         with suppress(OSError):  # a file left behind blocks nobody
             if self._is_current(self._descriptor):
                 self.path.unlink()
@@ -69,7 +71,7 @@ class FolderLock:
 
     def _open(self) -> tuple[int, bool]:
         """The open lock file, and whether the file system gave us `flock` on it."""
-        deadline = time.monotonic() + DYING_SECONDS
+        deadline = time.monotonic() + FLOCK_WAIT_SECONDS
         while time.monotonic() < deadline:
             descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666)
             try:
@@ -82,20 +84,20 @@ class FolderLock:
                 if self._is_current(descriptor):  # else its holder has just removed it
                     return descriptor, True
             os.close(descriptor)
-        raise self._refusal(self._read())
+        raise self._in_use_error(self._read())
 
     def _claim(self, descriptor: int, flocked: bool) -> Record:
         """Put this process's record in the file, unless a live job's is there."""
         holder = self._read()
         if holder and self._is_alive(holder, flocked):
-            raise self._refusal(holder)
+            raise self._in_use_error(holder)
         record = _own_record()
         _write(descriptor, record)
         if not flocked or holder.get("host", record["host"]) != record["host"]:
             # Another job may have come to the same conclusion: the last to write keeps the lock.
             time.sleep(SETTLE_SECONDS)
             if (winner := self._read()) != record:
-                raise self._refusal(winner)
+                raise self._in_use_error(winner)
         return record
 
     def _is_alive(self, holder: Record, flocked: bool) -> bool:
@@ -108,7 +110,7 @@ class FolderLock:
                 return True
         return False
 
-    def _beat(self, descriptor: int, record: Record) -> None:
+    def _write_heartbeats(self, descriptor: int, record: Record) -> None:
         while not self._released.wait(HEARTBEAT_SECONDS):
             record["beat"] += 1
             with suppress(OSError):  # a failing disk is reported by the next checkpoint
@@ -123,12 +125,13 @@ class FolderLock:
         return record if isinstance(record, dict) and isinstance(record.get("pid"), int) else {}
 
     def _is_current(self, descriptor: int) -> bool:
+        """Whether `descriptor` is still the file at the lock's path."""
         try:
             return os.path.samestat(os.fstat(descriptor), self.path.stat())
         except FileNotFoundError:
             return False
 
-    def _refusal(self, holder: Record) -> InputError:
+    def _in_use_error(self, holder: Record) -> InputError:
         who = "another job"
         if holder:
             job = f"SLURM job {holder['job']}, " if holder.get("job") else ""

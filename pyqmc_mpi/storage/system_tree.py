@@ -14,7 +14,7 @@ def fields_of(record: Any) -> Tree:
 
 
 def listed_fields(record: Any) -> Tree:
-    """With lists for arrays: small ones are far cheaper to store so than as HDF5 datasets."""
+    """The fields, with arrays as lists: a small list is far cheaper to store than a dataset."""
     return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in fields_of(record).items()}
 
 

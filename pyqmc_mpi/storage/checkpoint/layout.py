@@ -34,7 +34,7 @@ _LIBRARY_FORMAT = ("v110", "v110")
 
 @dataclass(frozen=True)
 class Table:
-    """Where the walkers lie in a file, and what they must add up to."""
+    """The position and shape of the walkers in a file, and their checksum."""
 
     path: Path
     rows: int
@@ -102,7 +102,7 @@ def create(path: Path, tree: Tree, shape: tuple[int, int], checksum: int) -> Tab
 @contextmanager
 def new_hdf5(path: Path) -> Iterator[h5py.File]:
     """An HDF5 file to fill. A full disk raises OSError, where h5py alone crashes the process."""
-    with _ShieldedFile(path, "w+") as raw:
+    with _DeferredErrorFile(path, "w+") as raw:
         try:
             with h5py.File(raw, "w", libver=_LIBRARY_FORMAT) as file:
                 yield file
@@ -118,7 +118,9 @@ def read_header(path: Path) -> tuple[Tree, Table]:
             version = int(file.attrs["format_version"])
             if version <= FORMAT_VERSION:
                 tree = read_tree(file["tree"])
-                return from_format_1(tree) if version == 1 else tree, _table(path, file)
+                if version == 1:
+                    tree = from_format_1(tree)
+                return tree, _table(path, file)
     except (DamagedError, FileNotFoundError, PermissionError):
         raise
     except Exception as error:  # h5py maps a broken file to many kinds of exception
@@ -158,8 +160,11 @@ def _reserve(descriptor: int) -> None:
             raise
 
 
-class _ShieldedFile(io.FileIO):
-    """Keeps a failed write from HDF5, which could then neither close the file nor exit cleanly."""
+class _DeferredErrorFile(io.FileIO):
+    """A file that stores a write error in `failure` instead of raising it.
+
+    If HDF5 saw the error, it could neither close the file nor exit cleanly.
+    """
 
     failure: OSError | None = None
 

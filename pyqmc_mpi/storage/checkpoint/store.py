@@ -121,8 +121,8 @@ def _is_intact(world: World, path: Path) -> bool:
     return True
 
 
-def _rotate(partial: Path, current: Path, keep: bool) -> None:
-    if keep:
+def _rotate(partial: Path, current: Path, keep_current: bool) -> None:
+    if keep_current:
         current.replace(current.with_name(PREVIOUS_NAME))
     partial.replace(current)
     sync(current.parent)

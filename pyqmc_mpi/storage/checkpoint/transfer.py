@@ -1,4 +1,4 @@
-"""Walkers between the ranks and a file: by parallel HDF5, or streamed through rank 0.
+"""Moves walkers between the ranks and a file, by parallel HDF5 or streamed through rank 0.
 
 All of this is collective, and a failure on any rank becomes a FileError on every rank.
 """
@@ -59,11 +59,11 @@ def total_checksum(world: World, part: int) -> int:
 def write_walkers(world: World, table: Table, walkers: Floats, ranges: list[range]) -> None:
     """Fill the table and sync it. `ranges` is from `row_ranges`."""
     parallel = _is_parallel(table)
-    with _agreeing(world) as attempt:
+    with _collective_errors(world) as attempt:
         if parallel:
             attempt(_collective, world, table, walkers, ranges[world.rank].start, "r+")
         else:
-            _stream_in(world, table, walkers, ranges, attempt)
+            _stream_to_file(world, table, walkers, ranges, attempt)
         if parallel or world.is_root:
             attempt(sync, table.path)  # on every rank, because each node has its own cache
 
@@ -71,7 +71,7 @@ def write_walkers(world: World, table: Table, walkers: Floats, ranges: list[rang
 def read_walkers(world: World, table: Table) -> Floats:
     """This rank's share of the walkers, verified."""
     if _is_parallel(table):
-        # Trouble with MPI-IO must not pass for damage, which would cost the newest checkpoint.
+        # If MPI-IO fails, read again without it, so that an intact checkpoint is not rejected.
         with suppress(FileError):
             return _read_share(world, table, parallel=True)
     return _read_share(world, table, parallel=False)
@@ -82,7 +82,7 @@ def verify_walkers(world: World, table: Table) -> None:
     everything = range(table.rows if world.is_root else 0)
     mine = world.share(table.rows) if _is_parallel(table) else everything
     part = 0
-    with _agreeing(world) as attempt:
+    with _collective_errors(world) as attempt:
         for rows in blocks(mine, table.width):
             if (block := attempt(table.read, rows)) is not None:
                 part += partial_checksum(block, rows.start)
@@ -106,11 +106,11 @@ def _is_parallel(table: Table) -> bool:
 def _read_share(world: World, table: Table, parallel: bool) -> Floats:
     share = world.share(table.rows)
     walkers = np.zeros((len(share), table.width))
-    with _agreeing(world) as attempt:
+    with _collective_errors(world) as attempt:
         if parallel:
             attempt(_collective, world, table, walkers, share.start, "r")
         else:
-            _stream_out(world, table, walkers, row_ranges(world, len(share)), attempt)
+            _stream_from_file(world, table, walkers, row_ranges(world, len(share)), attempt)
     _compare(world, table, partial_checksum(walkers, share.start))
     return walkers
 
@@ -121,7 +121,7 @@ def _compare(world: World, table: Table, part: int) -> None:
 
 
 @contextmanager
-def _agreeing(world: World) -> Iterator[Callable[..., Any]]:
+def _collective_errors(world: World) -> Iterator[Callable[..., Any]]:
     """Yield `attempt(function, *arguments)`, whose failure is put off to the end of the block.
 
     A rank that raised at once would leave the others waiting for its messages.
@@ -160,12 +160,12 @@ def _collective(world: World, table: Table, walkers: Floats, first: int, mode: s
             in_memory.select_none()
             in_file.select_none()
         move = dataset.read if mode == "r" else dataset.write
-        with _leaving_together(world, table):
+        with _abort_on_deadlock(world, table):
             move(in_memory, in_file, buffer, dxpl=transfer)
 
 
 @contextmanager
-def _leaving_together(world: World, table: Table) -> Iterator[None]:
+def _abort_on_deadlock(world: World, table: Table) -> Iterator[None]:
     """End the job if this rank fails in a collective transfer and the others never come out of it.
 
     HDF5 skips a collective call on the rank that sees the error, which nothing can repair.
@@ -184,7 +184,7 @@ def _leaving_together(world: World, table: Table) -> Iterator[None]:
     world.comm.Ibarrier().Wait()
 
 
-def _pieces(
+def _streamed_blocks(
     world: World, walkers: Floats, ranges: list[range]
 ) -> Iterator[tuple[int, range, Floats]]:
     """The blocks that this rank handles: (owner, rows, memory). Rank 0 handles all of them."""
@@ -198,10 +198,10 @@ def _pieces(
                 yield owner, rows, np.zeros((len(rows), width))
 
 
-def _stream_in(
+def _stream_to_file(
     world: World, table: Table, walkers: Floats, ranges: list[range], attempt: Callable[..., Any]
 ) -> None:
-    for owner, rows, block in _pieces(world, walkers, ranges):
+    for owner, rows, block in _streamed_blocks(world, walkers, ranges):
         if not world.is_root:
             world.comm.Ssend(block, 0, _BLOCK_TAG)  # synchronous: nothing piles up on rank 0
             continue
@@ -210,10 +210,10 @@ def _stream_in(
         attempt(table.write, rows.start, block)
 
 
-def _stream_out(
+def _stream_from_file(
     world: World, table: Table, walkers: Floats, ranges: list[range], attempt: Callable[..., Any]
 ) -> None:
-    for owner, rows, block in _pieces(world, walkers, ranges):
+    for owner, rows, block in _streamed_blocks(world, walkers, ranges):
         if not world.is_root:
             world.comm.Recv(block, 0, _BLOCK_TAG)
             continue
