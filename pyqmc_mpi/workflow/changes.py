@@ -1,4 +1,4 @@
-"""Which changes to its input a run can go on with."""
+"""Checks that a changed input can still resume its run."""
 
 import hashlib
 import os
@@ -13,16 +13,18 @@ from pyqmc_mpi.input.unused import from_file
 from pyqmc_mpi.storage.checkpoint import Tree
 
 # `seed` and `stages` have checks of their own, against the values that the run chose.
-_FREE = ("title", "seed", "target_error", "stages", "checkpoint_interval", "walltime")
-_EFFORT = ("steps", "target_error")
+_CHANGEABLE_KEYS = ("title", "seed", "target_error", "stages", "checkpoint_interval", "walltime")
+_RUN_LENGTH_KEYS = ("steps", "target_error")
 # Marks the runs whose input was read with the charge and spin on its geometry's comment line.
 _READS_COMMENT_LINE = "reads_comment_line"
 _FIX = "Undo the change, or start again with --fresh or another --output."
 
 
 def comparable(settings: Input, folder: Path) -> Tree:
-    """The keys that fix the physics. Files stand for their content, so a run can be moved."""
-    data = {key: value for key, value in dump_input(settings).items() if key not in _FREE}
+    """The keys that fix the physics. A file is replaced by its hash, so a run can be moved."""
+    data = {
+        key: value for key, value in dump_input(settings).items() if key not in _CHANGEABLE_KEYS
+    }
     if settings.start_from:
         data["start_from"] = os.path.relpath(settings.start_from, folder)
     return dict(_with_digests(data)) | {_READS_COMMENT_LINE: True}
@@ -35,7 +37,7 @@ def _with_digests(value: Any) -> Any:
 
 
 def _digest(name: str) -> str | None:
-    """Of a file, or of the parts of a TREXIO folder."""
+    """The hash of a file, or of the files in a TREXIO folder. None if it cannot be read."""
     path = Path(name)
     digest = hashlib.sha256()
     try:
@@ -44,7 +46,7 @@ def _digest(name: str) -> str | None:
                 while chunk := file.read(2**20):
                     digest.update(chunk)
     except OSError:
-        return None  # the checkpoint has all that the file gave
+        return None  # a resumed run does not need the file, since the checkpoint has its data
     return "sha256:" + digest.hexdigest()[:16]
 
 
@@ -79,8 +81,10 @@ def check_stages(resolved: Input, tree: Tree, folder: Path) -> None:
         ((kind, old),) = tree["resolved"]["stages"][index].items()
         ((new_kind, new),) = stages[index].items()
         _compare(kind, new_kind, ("stages", index), folder)
-        free = ("iterations",) if kind == "optimize" and index == begun - 1 else _EFFORT
-        for key in (key for key in old if key not in free):
+        changeable = (
+            ("iterations",) if kind == "optimize" and index == begun - 1 else _RUN_LENGTH_KEYS
+        )
+        for key in (key for key in old if key not in changeable):
             if not _extends(key, old[key], new.get(key)):
                 _compare(old[key], new.get(key), ("stages", index, kind, key), folder)
 

@@ -10,19 +10,22 @@ from pyqmc_mpi.estimators.series import ENERGY
 from pyqmc_mpi.statistics import extrapolate, reblock
 from pyqmc_mpi.system import Floats
 
-# A run that stopped the moment its error bar dipped under the target would report a lucky one.
-# So no series stops before its error is well known, and each plan aims below the target.
-_AIM = 0.9
+# Stopping as soon as the error bar dips under the target would bias the error bar low. So no series
+# stops before its error is well known, and each plan aims at this fraction of the target.
+_TARGET_FRACTION = 0.9
 _FEWEST_BLOCKS = 16
-_CORRELATION_TIMES = 150  # that so many blocks take, on average
-_MOST_GROWTH = 4.0  # in one plan, since early error bars are rough
-_LEAST_SHARE = 0.15  # of the largest, so that points in the middle can still reveal curvature
+_CORRELATION_TIMES = 150  # the average length of a series that has _FEWEST_BLOCKS blocks
+_MAX_GROWTH = 4.0  # of a series' length in one plan, since early error bars are rough
+_MIN_EFFORT_FRACTION = 0.15  # of the largest effort, so that middle points can still show curvature
 _PILOT_SWEEPS = 512
 _PILOT_TIME = 100.0  # 1/hartree: long enough for blocks that outlast the valence electrons
 
 
 def pilot_steps(record: Record, relaxation_factor: float = 1.0) -> int:
-    """The first goal is set before the `relaxation_factor` is known, and later ones after."""
+    """The fewest measured steps of a series that has a target error.
+
+    The first goal is set before `relaxation_factor` has been measured, and so uses the default.
+    """
     return max(
         _PILOT_SWEEPS, math.ceil(_PILOT_TIME * relaxation_factor / (record.timestep or math.inf))
     )
@@ -34,13 +37,15 @@ def next_goals(records: list[Record], target: float) -> list[int]:
     energies = [one.energy for one in averages]
     steps = np.array([len(record.measured) for record in records], dtype=float)
     errors = np.array([min(energy.estimate.error, 1e3) for energy in energies])
+    blockings = [reblock(one.per_step(ENERGY), one.weights) for one in averages]
+    well_known = [e.reliable and e.blocks >= _FEWEST_BLOCKS for e in blockings]
     # An error far below the target need not be known well.
-    plain = [reblock(one.per_step(ENERGY), one.weights) for one in averages]
-    known = [e.reliable and e.blocks >= _FEWEST_BLOCKS for e in plain]
-    enough = np.array([e.reliable for e in energies]) & (errors < target / 10)
-    wanted = np.where(known | enough, steps, 1.5 * steps)
-    slow = [pilot_steps(r, r.relaxation_factor) if r.relaxation_factor > 1 else 0 for r in records]
-    wanted = np.maximum(wanted, slow)
+    negligible = np.array([e.reliable for e in energies]) & (errors < target / 10)
+    wanted = np.where(well_known | negligible, steps, 1.5 * steps)
+    relaxation_steps = [
+        pilot_steps(r, r.relaxation_factor) if r.relaxation_factor > 1 else 0 for r in records
+    ]
+    wanted = np.maximum(wanted, relaxation_steps)
     x = np.array(abscissae(records)[1])
     order = 0
     error = float(errors[0])
@@ -50,20 +55,24 @@ def next_goals(records: list[Record], target: float) -> list[int]:
         error = fit.estimate.error
     if error > target:
         costs = np.array([record.walkers for record in records])
-        best = _allocate(x, order, np.maximum(errors, 1e-12) ** 2 * steps, costs, _AIM * target)
-        wanted = np.maximum(wanted, np.minimum(best, _MOST_GROWTH * steps))
+        optimal = _allocate(
+            x, order, np.maximum(errors, 1e-12) ** 2 * steps, costs, _TARGET_FRACTION * target
+        )
+        wanted = np.maximum(wanted, np.minimum(optimal, _MAX_GROWTH * steps))
     return [math.ceil(goal) for goal in wanted]
 
 
 def expected_steps(
     records: list[Record], variance: float, correlations: list[float], target: float
 ) -> list[float]:
-    """About where `next_goals` will end, given the variance and each series' T_c in steps."""
+    """An estimate of the final goals of `next_goals`, from the variance and each T_c in steps."""
     costs = np.array([record.walkers for record in records])
     times = np.array(correlations)
     x = np.array(abscissae(records)[1])
     order = min(len(records) - 1, 1)
-    best = _allocate(x, order, max(variance, 1e-12) * times / costs, costs, _AIM * target)
+    best = _allocate(
+        x, order, max(variance, 1e-12) * times / costs, costs, _TARGET_FRACTION * target
+    )
     least = np.maximum(
         _CORRELATION_TIMES * times, [pilot_steps(r, r.relaxation_factor) for r in records]
     )
@@ -81,6 +90,6 @@ def _allocate(x: Floats, order: int, unit_variances: Floats, costs: Floats, erro
         roots = np.sqrt(steps / unit_variances)
         influence = np.linalg.pinv(design * roots[:, None])[0] * roots
         effort = abs(influence) * np.sqrt(unit_variances * costs)
-        steps = np.maximum(effort, _LEAST_SHARE * effort.max()) / costs
+        steps = np.maximum(effort, _MIN_EFFORT_FRACTION * effort.max()) / costs
     variance = np.sum(np.linalg.pinv(design * np.sqrt(steps / unit_variances)[:, None])[0] ** 2)
     return np.asarray(steps * variance / error**2)

@@ -17,7 +17,7 @@ from pyqmc_mpi.storage.trial_file import WAVEFUNCTION_NAME, write_trial
 from pyqmc_mpi.workflow.state import RunState
 
 _RESOLVED_NAME = "input.resolved.yaml"
-_PRODUCTS = (
+_OUTPUT_PATTERNS = (
     CURRENT_NAME,
     PREVIOUS_NAME,
     WAVEFUNCTION_NAME,
@@ -52,25 +52,26 @@ def claimed(world: World, folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def _products(folder: Path) -> list[Path]:
-    return [path for pattern in _PRODUCTS for path in folder.glob(pattern)]
+def _output_files(folder: Path) -> list[Path]:
+    return [path for pattern in _OUTPUT_PATTERNS for path in folder.glob(pattern)]
 
 
 def set_aside(folder: Path) -> Path | None:
-    """Move an earlier run's files into a new subfolder, and name it."""
-    if not (products := _products(folder)):
+    """Move an earlier run's files into a new subfolder. Returns it, or None if there are none."""
+    if not (outputs := _output_files(folder)):
         return None
-    previous = next(p for k in itertools.count(1) if not (p := folder / f"previous-{k}").exists())
+    candidates = (folder / f"previous-{k}" for k in itertools.count(1))
+    previous = next(path for path in candidates if not path.exists())
     previous.mkdir()
-    for path in products:
+    for path in outputs:
         path.rename(previous / path.name)
     return previous
 
 
-def refuse_orphans(folder: Path) -> None:
-    if products := _products(folder):
+def refuse_outputs_without_checkpoint(folder: Path) -> None:
+    if outputs := _output_files(folder):
         raise InputError(
-            f"{folder} holds {products[0].name} but no checkpoint to go on from. Use --fresh, "
+            f"{folder} holds {outputs[0].name} but no checkpoint to go on from. Use --fresh, "
             "which sets the old files aside, or another --output."
         )
 

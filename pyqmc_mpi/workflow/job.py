@@ -87,7 +87,7 @@ def run_job(
     walltime: float | None,
     stream: TextIO | None,
 ) -> dict[str, Any]:
-    """Gives the results, on all ranks. Collective."""
+    """Start or resume the run in `folder`, and return its results on all ranks. Collective."""
     log = Log(stream if world.is_root else None, world.size)
     settings = source.settings
     with StopWatch(
@@ -99,7 +99,7 @@ def run_job(
             state = new_state(world, source, folder) if is_new else None
             with output.claimed(world, folder):
                 state = _open(world, source, folder, fresh, state, log)
-                _work(_Supervisor(world, folder, state, watch, log))
+                _run_until_done_or_stopped(_Supervisor(world, folder, state, watch, log))
                 return world.on_root(lambda: load_results(folder))
         except InputError as error:
             raise source.locate(error) from None
@@ -108,7 +108,7 @@ def run_job(
 def _open(
     world: World, source: Source, folder: Path, fresh: bool, new: RunState | None, log: Log
 ) -> RunState:
-    """The state to work on, now that the folder is ours."""
+    """The state of the resumed or new run. The folder must be locked."""
     notes = []
     if fresh and (previous := world.on_root(lambda: output.set_aside(folder))):
         notes.append(f"The earlier run's files are now in {previous}.")
@@ -116,7 +116,7 @@ def _open(
         state = _resume(world, source, folder, loaded)
         notes += [*loaded.notes, f"Resuming the run in {folder}."]
     else:
-        world.on_root(lambda: output.refuse_orphans(folder))
+        world.on_root(lambda: output.refuse_outputs_without_checkpoint(folder))
         state = new or new_state(world, source, folder)
         notes += source.notes
     state.unattended = source.settings.stages is None
@@ -131,7 +131,7 @@ def _resume(world: World, source: Source, folder: Path, loaded: Loaded) -> RunSt
     return state
 
 
-def _work(supervisor: _Supervisor) -> None:
+def _run_until_done_or_stopped(supervisor: _Supervisor) -> None:
     state = supervisor.state
     log = supervisor.log
     if not state.stages:
@@ -152,7 +152,7 @@ def _work(supervisor: _Supervisor) -> None:
 
 
 def _report_failure(supervisor: _Supervisor, error: RunError) -> None:
-    """The last checkpoint stays as it is, since what came after it led here."""
+    """Write the failure into the results, but keep the last checkpoint, which precedes it."""
     tree = supervisor.state.to_tree()
     try:
         supervisor.publish(tree | {"status": "failed", "warnings": [*tree["warnings"], str(error)]})

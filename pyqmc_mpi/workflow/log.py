@@ -19,7 +19,7 @@ from pyqmc_mpi.workflow.state import RunState
 
 _SHORTEST_PAUSE = 3.0
 _LONGEST_PAUSE = 60.0
-_WASTEFUL = 0.8  # a smaller share of the vector lanes in use earns a note
+_LOW_LANE_USE = 0.8  # the log has a note if a smaller fraction of the vector lanes is in use
 
 
 def duration(seconds: float) -> str:
@@ -73,11 +73,11 @@ class Log:
         settings = state.resolved
         trial = state.trial
         system = state.trial.system
-        cores = sorted({atom.symbol for atom in system.nuclei if atom.ecp})
+        ecp_elements = sorted({atom.symbol for atom in system.nuclei if atom.ecp})
         lines = {
             "Title": settings.title,
             "System": f"{system.formula}, {system.up} up and {system.down} down electrons"
-            + (f", pseudopotentials on {' '.join(cores)}" if cores else ""),
+            + (f", pseudopotentials on {' '.join(ecp_elements)}" if ecp_elements else ""),
             "Orbitals": state.description,
             "State": state.electronic_state and state.electronic_state["description"],
             "Cusps": _cusps(trial),
@@ -93,12 +93,12 @@ class Log:
             if text:
                 self.say(f"{name + ':':<10}{text}")
         for note in [
-            *self._waste(settings.stages or []),
+            *self._idle_lane_notes(settings.stages or []),
             *(f"WARNING: {w}" for w in state.warnings),
         ]:
             self.say(note)
 
-    def _waste(self, stages: list[Stage]) -> list[str]:
+    def _idle_lane_notes(self, stages: list[Stage]) -> list[str]:
         sizes = [
             [s.walkers] if isinstance(s, OptimizeStage) else [n for n, _ in series_of(s)]
             for s in stages
@@ -109,7 +109,7 @@ class Log:
             f"Note: {n} walkers fill only {share:.0%} of the vector lanes. A rank works on "
             f"{WIDTH} at a time, so up to {lanes * math.ceil(n / lanes)} would cost no more."
             for n, share in use.items()
-            if share < _WASTEFUL
+            if share < _LOW_LANE_USE
         ]
 
     def begin_series(self, record: Record) -> None:
@@ -119,7 +119,7 @@ class Log:
         self._last_step = record.step
 
     def progress(self, record: Record, now: bool = False) -> None:
-        """A line on a series, if one is due."""
+        """Print a progress line for a series, if one is due or `now` is set."""
         clock = time.monotonic()
         pause = min(max((clock - self._begun) / 10, _SHORTEST_PAUSE), _LONGEST_PAUSE)
         if (

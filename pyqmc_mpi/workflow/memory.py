@@ -17,7 +17,7 @@ _SNAPSHOTS = 18  # at least as many past positions as a walker carries for forwa
 
 
 def stage_bytes(settings: Input, stage: Stage, system: System, ranks: int) -> float:
-    """On each rank."""
+    """The bytes that the walkers of a stage take on each rank."""
     width = POSITIONS + 3 * system.electrons
     if isinstance(stage, OptimizeStage):
         return stage.walkers * (8 * _COPIES * (width + 1000) / ranks + _SHARED_BYTES)
@@ -31,7 +31,7 @@ def stage_bytes(settings: Input, stage: Stage, system: System, ranks: int) -> fl
 
 
 def check_memory(settings: Input, stages: list[Stage], system: System, ranks: int) -> None:
-    """Refuse only what a single rank could not hold with the node to itself."""
+    """Refuse a stage if one rank's walkers alone exceed the memory of the node."""
     available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     for index, stage in enumerate(stages):
         if (needed := stage_bytes(settings, stage, system, ranks)) > available:

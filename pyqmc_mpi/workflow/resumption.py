@@ -1,4 +1,4 @@
-"""From a checkpoint and today's input to the state that a run goes on with."""
+"""Builds the state of a resumed run from its checkpoint and the current input."""
 
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from pyqmc_mpi.workflow.state import RunState
 
 
 def resumed_state(source: Source, tree: Tree, folder: Path, ranks: int) -> RunState:
-    """Without its walkers. Raises InputError for a change that would mix different physics."""
+    """The state without its walkers. Raises InputError if the input changes the physics."""
     settings = source.settings
     stored = read_input(tree["resolved"]).settings
     check_setup(source, tree, folder)
@@ -23,11 +23,13 @@ def resumed_state(source: Source, tree: Tree, folder: Path, ranks: int) -> RunSt
     stages = resolve_stages(settings, state.trial, ranks)
     last = (stored.stages or stages)[-1]
     if settings.stages is None and isinstance(last, DmcStage) and last.target_error:
-        # The choices that were made for the first target stand.
+        # Keep the stages that were planned for the first target, and change only the target.
         tighter = last.model_copy(update={"target_error": settings.target_error or DEFAULT_TARGET})
         stages = [*(stored.stages or [])[:-1], tighter]
-    free = {name: getattr(settings, name) for name in ("title", "checkpoint_interval", "walltime")}
+    changeable = {
+        name: getattr(settings, name) for name in ("title", "checkpoint_interval", "walltime")
+    }
     state.text = source.text
-    state.resolved = stored.model_copy(update=free | {"stages": stages})
+    state.resolved = stored.model_copy(update=changeable | {"stages": stages})
     check_stages(state.resolved, tree, folder)
     return state

@@ -19,7 +19,7 @@ from pyqmc_mpi.workflow.log import Log
 from pyqmc_mpi.workflow.plan import series_of
 from pyqmc_mpi.workflow.state import Place, RunState
 
-# The least warm-up of DMC, in 1/hartree: from Psi^2, and from walkers that are projected already.
+# The shortest DMC warm-up, in 1/hartree: for walkers that sample Psi^2, and for those from DMC.
 PROJECTION_TIME = 20.0
 ADJUSTMENT_TIME = 4.0
 
@@ -59,7 +59,7 @@ def optimization_settings(stage: OptimizeStage) -> OptimizationSettings:
     )
 
 
-def _parents(context: Context, state: RunState, place: Place, size: int) -> Population:
+def _starting_population(context: Context, state: RunState, place: Place, size: int) -> Population:
     return state.population_before(place) or context.first_population(state.pool, size)
 
 
@@ -67,7 +67,7 @@ def _optimise(
     context: Context, state: RunState, index: int, stage: OptimizeStage, log: Log
 ) -> None:
     if index == len(state.stages):
-        parents = _parents(context, state, (index, 0), stage.walkers)
+        parents = _starting_population(context, state, (index, 0), stage.walkers)
         stream = new_stream(context.seed, index)
         state.populations[index, 0] = resample(
             parents, stage.walkers, context.trial.system.electrons, 0, stream
@@ -96,7 +96,9 @@ def _sample(
         assert not isinstance(stage, OptimizeStage)
         for number, (walkers, timestep) in enumerate(series_of(stage)):
             if number == len(chains):
-                chains.append(_take_up(context, state, (index, number), stage, walkers, timestep))
+                chains.append(
+                    _start_or_resume(context, state, (index, number), stage, walkers, timestep)
+                )
                 _set_first_goal(chains[number].record, stage)
             if not chains[number].record.has_reached_goal:
                 _run_chain(chains[number], supervisor, log)
@@ -118,7 +120,7 @@ def _set_first_goal(record: Record, stage: VmcStage | DmcStage) -> None:
 
 
 def _set_next_goals(world: World, records: list[Record], stage: VmcStage | DmcStage) -> bool:
-    """Gives whether any series has further to go."""
+    """Set each series' goal from the target error. Returns whether any needs more steps."""
     target = stage.target_error
     if not target:
         return False
@@ -128,7 +130,7 @@ def _set_next_goals(world: World, records: list[Record], stage: VmcStage | DmcSt
     return not all(record.has_reached_goal for record in records)
 
 
-def _take_up(
+def _start_or_resume(
     context: Context,
     state: RunState,
     place: Place,
@@ -138,9 +140,8 @@ def _take_up(
 ) -> Chain:
     """The chain at `place`: resumed if the state has it, and otherwise started and added to it."""
     index, number = place
-    projected = number > 0 or (
-        index > 0 and isinstance((state.resolved.stages or [])[index - 1], DmcStage)
-    )
+    follows_dmc = index > 0 and isinstance((state.resolved.stages or [])[index - 1], DmcStage)
+    projected = number > 0 or follows_dmc
     records = state.stages[index] if index < len(state.stages) else []
     assert isinstance(records, list)
     if number < len(records):
@@ -149,9 +150,12 @@ def _take_up(
         return chain
     record = Record(walkers, timestep, stage.branching if isinstance(stage, DmcStage) else None)
     chain = build_chain(context, place, stage, record, projected)
-    chain.start(_parents(context, state, place, walkers))
+    chain.start(_starting_population(context, state, place, walkers))
     state.populations[place] = chain.population
-    state.stages[index : index + 1] = [[*records, record]]
+    if index < len(state.stages):
+        state.stages[index] = [*records, record]
+    else:
+        state.stages.append([record])
     return chain
 
 
@@ -159,12 +163,12 @@ def build_chain(
     context: Context, place: Place, stage: VmcStage | DmcStage, record: Record, projected: bool
 ) -> Chain:
     stream = new_stream(context.seed, *place)
-    together = stage.moves == "all_electrons"
+    all_electrons = stage.moves == "all_electrons"
     if isinstance(stage, VmcStage):
         return Vmc(
             context,
             record,
-            VmcSettings(stage.proposal, together, stage.step_size, stage.warmup),
+            VmcSettings(stage.proposal, all_electrons, stage.step_size, stage.warmup),
             stream,
         )
     warmup_time = ADJUSTMENT_TIME if projected else PROJECTION_TIME
@@ -173,7 +177,7 @@ def build_chain(
     settings = DmcSettings(
         green_function=stage.green_function,
         weight_factor=stage.weight_factor or "plain",
-        all_at_once=together,
+        all_at_once=all_electrons,
         reject_crossings=stage.node_crossing == "reject",
         localization=stage.localization,
         interval=stage.branch_interval,

@@ -24,7 +24,7 @@ INHERITED: Place = (-1, 0)  # the walkers taken from another run
 
 @dataclass(eq=False)
 class RunState:
-    """Everything is the same on all ranks, but for the walkers.
+    """The state of a run. Apart from the walkers, it is the same on all ranks.
 
     text         the input as written
     given        the input as `changes.comparable` puts it
@@ -85,9 +85,13 @@ class RunState:
         }
 
     def walker_table(self) -> Floats:
-        """This rank's walkers: first the number of its population, then its columns, then zeros."""
+        """This rank's walkers of all populations, as one array (walkers, 1 + largest width).
+
+        A row holds the index of the walker's population, then the walker, then zeros as padding.
+        """
         parts = [population.walkers for population in self.populations.values()]
-        table = np.zeros((sum(map(len, parts)), 1 + max((p.shape[1] for p in parts), default=0)))
+        width = max((part.shape[1] for part in parts), default=0)
+        table = np.zeros((sum(map(len, parts)), 1 + width))
         first = 0
         for number, part in enumerate(parts):
             rows = table[first : first + len(part)]
@@ -111,17 +115,17 @@ class RunState:
 
 
 def populations_from(world: World, tree: Tree, table: Floats) -> dict[Place, Population]:
-    """Collective."""
-    return {
-        tuple(entry["place"]): _population(
-            world, table[table[:, 0] == number, 1 : 1 + entry["width"]], np.array(entry["counts"])
-        )
-        for number, entry in enumerate(tree["populations"])
-    }
+    """The populations in a `table` that `RunState.walker_table` made. Collective."""
+    populations = {}
+    for number, entry in enumerate(tree["populations"]):
+        is_member = table[:, 0] == number
+        walkers = table[is_member, 1 : 1 + entry["width"]]
+        populations[tuple(entry["place"])] = _population(world, walkers, np.array(entry["counts"]))
+    return populations
 
 
 def _population(world: World, walkers: Floats, counts: Integers) -> Population:
-    """On as many ranks as before, each walker goes back to its old place.
+    """A stored population. With the same number of ranks, each walker returns to its old rank.
 
     The optimiser's sums are rounded rank by rank, so its bits depend on where the walkers are.
     """

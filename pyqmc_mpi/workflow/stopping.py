@@ -16,20 +16,23 @@ _STOP_SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
 # Open MPI's mpirun, told to end, sends SIGCONT, SIGTERM and SIGKILL a second apart. Taking the
 # first as a request for a checkpoint doubles the time there is to write one, and is harmless
 # when a suspended job merely goes on.
-_WARNING_SIGNAL = signal.SIGCONT
+_CHECKPOINT_SIGNAL = signal.SIGCONT
 
 _received: dict[int, float] = {}  # when each pending signal first came
 _imported_at = time.monotonic()
 
 
 def catch_signals() -> dict[int, Any]:
-    """From now on note the signals instead of dying of them. Returns the handlers replaced."""
+    """Install handlers that record the signals and let the run go on. Returns the old ones."""
     if threading.current_thread() is not threading.main_thread():
         return {}
-    return {number: signal.signal(number, _note) for number in (*_STOP_SIGNALS, _WARNING_SIGNAL)}
+    return {
+        number: signal.signal(number, _record_signal)
+        for number in (*_STOP_SIGNALS, _CHECKPOINT_SIGNAL)
+    }
 
 
-def _note(number: int, _frame: FrameType | None) -> None:
+def _record_signal(number: int, _frame: FrameType | None) -> None:
     now = time.monotonic()
     first = _received.setdefault(number, now)
     # A second Ctrl-C means "now". One that comes at once is the same key press, passed on twice.
@@ -92,7 +95,7 @@ class StopWatch:
         if not self.reason:
             self.reason = _stop_signal() or self._stop_file_seen(now) or self._time_up(now)
         self._last_request = now
-        due = now >= self._next_checkpoint or _WARNING_SIGNAL in _received
+        due = now >= self._next_checkpoint or _CHECKPOINT_SIGNAL in _received
         return [int(bool(self.reason)), int(due)]
 
     def checkpoint_written(self) -> None:
@@ -101,7 +104,7 @@ class StopWatch:
         self._longest_checkpoint = max(self._longest_checkpoint, now - self._last_request)
         self._last_request = now
         self._next_checkpoint = now + self._interval
-        _received.pop(_WARNING_SIGNAL, None)
+        _received.pop(_CHECKPOINT_SIGNAL, None)
 
     def _stop_file_seen(self, now: float) -> str:
         if now < self._next_poll:
