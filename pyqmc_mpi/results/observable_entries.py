@@ -15,12 +15,14 @@ _NO_PLATEAU = 4.0  # standard errors between the pure estimates at the full and 
 def observable_entries(
     averages: Averages, observables: dict[str, Observable], vmc: Entries
 ) -> tuple[Entries, list[str]]:
-    """The entries and their warnings. `vmc` are any from VMC of the same wave function."""
+    """The entries and their warnings. `vmc` holds any VMC entries of the same wave function."""
     record = averages.record
     entries = {}
-    warnings = []
+    warnings: list[str] = []
     if not record.observables or not record.observables["count"]:
-        return {}, ["the series is too short for any observable"] if observables else []
+        if observables:
+            warnings.append("the series is too short for any observable")
+        return {}, warnings
     names = ("vmc",) if record.timestep is None else ESTIMATORS
     for name, observable in observables.items():
         found = estimates(
@@ -44,7 +46,7 @@ def observable_entries(
 
 
 def _extrapolated(mixed: dict[str, Any], vmc: dict[str, Any]) -> dict[str, Any]:
-    """2 DMC - VMC, whose error is of second order in that of the wave function."""
+    """The extrapolated estimator 2 DMC - VMC. Its bias is of second order in Phi - Psi."""
     return {
         "value": 2 * mixed["value"] - vmc["value"],
         "error": np.hypot(2 * mixed["error"], vmc["error"]),

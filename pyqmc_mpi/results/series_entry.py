@@ -9,7 +9,7 @@ from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.energy import Averages
 from pyqmc_mpi.system import System
 
-_WIDEST_POPULATION = 3.0  # the factor by which the total weight may stray from its target
+_MAX_WEIGHT_RATIO = 3.0  # the factor by which the total weight may stray from its target
 _SHORTEST_SPAN = 30.0  # of DMC, in 1/hartree, unless it relaxes slowly
 
 
@@ -44,10 +44,10 @@ def series_entry(averages: Averages, system: System) -> dict[str, Any]:
         "components": components
         | {"nuclear_repulsion": {"value": system.nuclear_repulsion, "error": 0.0}},
     }
-    return entry | _of_method(averages) | {"warnings": _warnings(averages)}
+    return entry | _method_fields(averages) | {"warnings": _warnings(averages)}
 
 
-def _of_method(averages: Averages) -> dict[str, Any]:
+def _method_fields(averages: Averages) -> dict[str, Any]:
     record = averages.record
     if record.timestep is None:
         return {"step_size": record.step_size or None}
@@ -67,7 +67,8 @@ def _warnings(averages: Averages) -> list[str]:
     record = averages.record
     energy = averages.energy
     clamped = round(averages.rows[:, column.CLAMPED].sum())
-    excess = float(np.exp(abs(np.log(averages.rows[:, column.WEIGHT] / record.walkers)).max()))
+    log_ratios = np.log(averages.rows[:, column.WEIGHT] / record.walkers)
+    excess = float(np.exp(abs(log_ratios).max()))
     span = len(averages.rows) * (record.timestep or math.inf)
     is_short = span < _SHORTEST_SPAN * record.relaxation_factor
     warnings = [
@@ -101,7 +102,7 @@ def _warnings(averages: Averages) -> list[str]:
             "step or a better wave function",
         ),
         (
-            excess > _WIDEST_POPULATION,
+            excess > _MAX_WEIGHT_RATIO,
             f"the total weight strayed from its target by a factor of {excess:.1f}: the energy may "
             "be biased",
         ),

@@ -22,9 +22,11 @@ RESULTS_VERSION = 1
 
 @dataclass(eq=False)
 class Summary:
-    """`entries` are results.json's `stages`; `series` holds the averages behind some, by place.
+    """The results of a run.
 
-    `violations` are the warnings of energies out of order, since the wave function last changed.
+    entries     the `stages` of results.json
+    series      the averages of each VMC or DMC entry, by its index in `entries`
+    violations  warnings of energies out of variational order, since the last optimisation
     """
 
     tree: Tree
@@ -44,14 +46,14 @@ class Summary:
 
     @property
     def warnings(self) -> list[str]:
-        """The run's own, and all that bear on its last stage or on that stage's wave function."""
+        """The warnings of the run as a whole, of its last stage, and of its wave function."""
         stage = self.entries[-1]["stage"] if self.entries else None
         parts = [part for part in self.entries + self.extrapolations if part["stage"] == stage]
         return list(dict.fromkeys(self._warnings(parts) + self.violations))
 
     @property
     def all_warnings(self) -> list[str]:
-        """Also those of the stages that do not give the answer."""
+        """The warnings of the run as a whole and of every stage."""
         return self._warnings(self.entries + self.extrapolations)
 
     def _warnings(self, parts: list[dict[str, Any]]) -> list[str]:
@@ -139,7 +141,8 @@ def _add_series(summary: Summary, index: int, discard: float | None, vmc: Entrie
         ):
             entry["observables"], warnings = observable_entries(averages, observables, vmc)
             entry["warnings"] += warnings
-            vmc = entry["observables"] if record.kind == "vmc" else vmc
+            if record.kind == "vmc":
+                vmc = entry["observables"]
         summary.series[len(summary.entries)] = averages
         summary.entries.append(entry)
     parts = summary.entries[first:]
@@ -157,7 +160,8 @@ def _add_series(summary: Summary, index: int, discard: float | None, vmc: Entrie
 
 def _extrapolation(records: list[Record], entries: list[dict[str, Any]]) -> dict[str, Any]:
     variable, points = abscissae(records)
-    values, errors = ([entry["energy"][key] for entry in entries] for key in ("value", "error"))
+    values = [entry["energy"]["value"] for entry in entries]
+    errors = [entry["energy"]["error"] for entry in entries]
     fit = extrapolate(points, values, np.minimum(errors, 1e3))
     untested = fit.degrees_of_freedom == 0
     warnings = [
@@ -215,7 +219,7 @@ def _optimisation_warnings(stage: Tree) -> list[str]:
 
 
 def _plain(value: Any) -> Any:
-    """For JSON, which has no arrays, and no numbers that are not finite."""
+    """`value` for JSON: arrays become lists, and NaN and infinity become None."""
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray) and np.isfinite(value).all():

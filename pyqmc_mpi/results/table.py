@@ -16,13 +16,16 @@ _UNFINISHED = {
 
 
 def table_rows(summary: Summary) -> list[Row]:
-    """Under HEADINGS. Each extrapolation follows its series."""
-    fits = [
-        (fit["stage"], 1, (label(fit), str(Estimate(**fit["energy"])), *[""] * 6))
-        for fit in summary.extrapolations
-    ]
-    rows = [(entry["stage"], 0, _row(entry)) for entry in summary.entries] + fits
-    return [row for _, _, row in sorted(rows, key=lambda item: item[:2])]
+    """The rows under HEADINGS, by stage. Each extrapolation follows its series."""
+    rows = [(entry["stage"], _row(entry)) for entry in summary.entries]
+    rows += [(fit["stage"], _extrapolation_row(fit)) for fit in summary.extrapolations]
+    rows.sort(key=lambda item: item[0])  # stable, so the series stay ahead
+    return [row for _, row in rows]
+
+
+def _extrapolation_row(fit: dict[str, Any]) -> Row:
+    blanks = [""] * (len(HEADINGS) - 2)
+    return (label(fit), str(Estimate(**fit["energy"])), *blanks)
 
 
 def _row(entry: dict[str, Any]) -> Row:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from pyqmc_mpi.statistics import Estimate
 
-_SIGNIFICANT = 4.0  # standard errors
+_SIGNIFICANT_SIGMAS = 4.0  # standard errors
 _MARGIN = 1e-3  # hartree per electron: room for the cusp correction and the time step
 
 
@@ -37,8 +37,8 @@ class UpperBounds:
             )
         return None
 
-    def _exceeds(self, energy: Estimate, ceiling: Estimate | None) -> bool:
-        if ceiling is None:
+    def _exceeds(self, energy: Estimate, bound: Estimate | None) -> bool:
+        if bound is None:
             return False
-        noise = math.hypot(energy.error, ceiling.error)
-        return energy.value - ceiling.value > _SIGNIFICANT * noise + _MARGIN * self.electrons
+        noise = math.hypot(energy.error, bound.error)
+        return energy.value - bound.value > _SIGNIFICANT_SIGMAS * noise + _MARGIN * self.electrons
