@@ -40,7 +40,7 @@ _STYLE = {
 
 
 def picture(panel: Panel) -> str:
-    """One plot, as the address of an image that holds its own data."""
+    """One plot, as an SVG image in a data URI."""
     image = io.BytesIO()
     with matplotlib.style.context(["default", _STYLE]):  # whatever the user's matplotlibrc says
         figure = Figure(figsize=(3.9, 2.9), layout="constrained")
@@ -49,17 +49,18 @@ def picture(panel: Panel) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
 
 
-def thin(values: Floats, length: int, weights: Floats | None = None) -> Floats:
-    """Means of `length` steps each, and of the rest. Unlike skipping, this loses no spike."""
+def bin_means(values: Floats, length: int, weights: Floats | None = None) -> Floats:
+    """The means of bins of `length` steps; the last may be shorter. A spike still shows in them."""
     starts = np.arange(0, len(values), length)
     weights = np.ones(len(values)) if weights is None else weights
     return np.asarray(np.add.reduceat(values * weights, starts) / np.add.reduceat(weights, starts))
 
 
-def thinning(steps: int) -> int:
+def bin_length(steps: int) -> int:
+    """The steps per bin that keep a plot within MOST_POINTS points."""
     return max(math.ceil(steps / MOST_POINTS), 1)
 
 
-def known(errors: ArrayLike) -> Floats:
-    """Error bars to draw: one that is unknown is left out."""
+def finite_errors(errors: ArrayLike) -> Floats:
+    """The error bars to draw, with 0 for those that are infinite or NaN."""
     return np.where(np.isfinite(errors), errors, 0.0)

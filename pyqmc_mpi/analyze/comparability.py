@@ -17,50 +17,52 @@ def require_comparable(runs: list[Run]) -> None:
     for one, other in combinations(runs, 2):
         if one.folder.resolve() == other.folder.resolve():
             raise InputError(f"{other.folder} is named twice. Name it once, with a coefficient.")
-    _require_same_cores(runs)
+    _require_same_ecps(runs)
 
 
-def _require_same_cores(runs: list[Run]) -> None:
+def _require_same_ecps(runs: list[Run]) -> None:
     """Each pseudopotential has its own zero of energy, which cancels only against itself."""
     first: dict[str, tuple[Run, Atom]] = {}
     for run in runs:
         for atom in run.summary.system.nuclei:
-            earlier, model = first.setdefault(atom.symbol, (run, atom))
-            if _core(atom) != _core(model):
-                there = "a pseudopotential" if model.ecp else "no pseudopotential"
-                here = ("another" if model.ecp else "one") if atom.ecp else "none"
+            earlier, first_atom = first.setdefault(atom.symbol, (run, atom))
+            if _ecp_signature(atom) != _ecp_signature(first_atom):
+                there = "a pseudopotential" if first_atom.ecp else "no pseudopotential"
+                here = "none"
+                if atom.ecp:
+                    here = "another" if first_atom.ecp else "one"
                 raise InputError(
                     f"{atom.symbol} has {there} in {earlier.folder} and {here} in {run.folder}, "
                     "so the energies cannot be compared. Use the same `ecp` in every run."
                 )
 
 
-def _core(atom: Atom) -> object:
+def _ecp_signature(atom: Atom) -> object:
     if atom.ecp is None:
         return None
     return atom.ecp.core_electrons, sorted(r for r in atom.ecp.terms.round(7).tolist() if r[3])
 
 
 def comparability_warnings(runs: list[Run]) -> list[str]:
-    """Why a difference may be less good than its error bar says."""
+    """The reasons why an energy difference may be less accurate than its error bar."""
     found = [f"{run.folder}: {warning}" for run in runs for warning in run.summary.warnings]
     choices: dict[str, dict[str, Run]] = defaultdict(dict)
     for run in runs:
         for name, choice in _choices(run).items():
             choices[name].setdefault(choice, run)
-    for name, users in choices.items():
-        if len(users) > 1:
-            listed = "; ".join(f"{choice} in {run.folder}" for choice, run in users.items())
+    for name, run_by_choice in choices.items():
+        if len(run_by_choice) > 1:
+            listed = "; ".join(f"{choice} in {run.folder}" for choice, run in run_by_choice.items())
             found.append(f"the runs differ in {name}, so their biases may not cancel: {listed}")
     return found + [
         f"{one.folder} and {other.folder} share a seed and their electron counts, so their errors "
         "may not be independent: use different seeds"
         for one, other in combinations(runs, 2)
-        if _random_numbers(one) == _random_numbers(other)
+        if _seed_and_electrons(one) == _seed_and_electrons(other)
     ]
 
 
-def _random_numbers(run: Run) -> tuple[int, int, int]:
+def _seed_and_electrons(run: Run) -> tuple[int, int, int]:
     return run.summary.tree["resolved"]["seed"], run.summary.system.up, run.summary.system.down
 
 
@@ -96,6 +98,6 @@ def _choices(run: Run) -> dict[str, str]:
 
 
 def _family(orbital_method: str | None) -> str:
-    """Open shells need their own form of Hartree-Fock, which is no change of method."""
+    """The name of the orbitals' method, with RHF, ROHF and UHF counted as one."""
     name = (orbital_method or "rhf").lower()
     return "Hartree-Fock" if name in ("rhf", "rohf", "uhf") else name

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from pyqmc_mpi.analyze.canvas import BLUE, GREEN, GREY, RED, known, thin, thinning
+from pyqmc_mpi.analyze.canvas import BLUE, GREEN, GREY, RED, bin_length, bin_means, finite_errors
 from pyqmc_mpi.system import Floats, System
 
 _COLOURS = {"vmc": BLUE, "mixed": GREY, "extrapolated": GREEN, "pure": RED}
@@ -14,18 +14,18 @@ _DECADES = 4
 
 
 def shells(title: str, distance: str, density: dict[str, Any], axes: Axes) -> None:
-    """Times the area of the shell, so that the area under the curve counts the particles."""
+    """Plot 4 pi r^2 times the density, so that the area under the curve counts the particles."""
     radius = np.array(density["radius"])
     width = 2 * radius[0]
-    length = thinning(len(radius))
+    length = bin_length(len(radius))
     area = 4 * np.pi * (radius**2 + width**2 / 12)
     for name in (name for name in _COLOURS if name in density):
         x, y, error = (
-            thin(values, length)
+            bin_means(values, length)
             for values in (radius, area * density[name]["value"], area * density[name]["error"])
         )
         axes.plot(x, y, color=_COLOURS[name], label=name.replace("vmc", "VMC"))
-        band = y - known(error), y + known(error)
+        band = y - finite_errors(error), y + finite_errors(error)
         axes.fill_between(x, *band, color=_COLOURS[name], alpha=0.3, linewidth=0)
     axes.set(title=title, xlabel=f"{distance}, bohr", ylabel="4πr² density, 1/bohr")
     axes.set(xlim=(0, radius[-1] + width / 2), ylim=(0, None))
@@ -34,7 +34,7 @@ def shells(title: str, distance: str, density: dict[str, Any], axes: Axes) -> No
 
 def grid_slice(grid: dict[str, Any], system: System, axes: Axes) -> None:
     """The layer of cells, normal to an axis, in which the nuclei most nearly lie."""
-    name = "vmc" if "vmc" in grid else "pure" if "pure" in grid else "mixed"
+    name = next((name for name in ("vmc", "pure") if name in grid), "mixed")
     nuclei = np.array([atom.position for atom in system.nuclei])
     corner = np.array(grid["corner"])
     spacing = grid["spacing"]

@@ -55,7 +55,7 @@ def _energy(run: Run) -> Estimate:
 
 
 def _unbalanced(runs: list[Run], coefficients: list[float]) -> list[str]:
-    """Only a warning, since a bare proton or a free electron needs no run."""
+    """A warning if atoms are not conserved. It is no error: a bare proton, say, needs no run."""
     excess = imbalance(runs, coefficients)
     if set(excess) <= {"charge"}:
         return []

@@ -20,7 +20,8 @@ def balance(runs: list[Run]) -> list[float]:
     if len(runs) == 2 and all(a == b for name, (a, b) in amounts.items() if name != _CHARGE):
         return [-1.0, 1.0]  # whatever their charges: an ionisation energy is such a difference
     table = np.array(list(amounts.values()))
-    solutions = np.linalg.svd(table)[2][np.linalg.matrix_rank(table) :]
+    right_vectors = np.linalg.svd(table)[2]
+    solutions = right_vectors[np.linalg.matrix_rank(table) :]  # the null space
     names = ", ".join(run.species for run in runs)
     if len(solutions) > 1:
         raise InputError(f"Several reactions balance among {names}. State one with --coefficients.")
@@ -54,7 +55,7 @@ def equation(runs: list[Run], coefficients: list[float]) -> str:
 
 
 def _amounts(runs: list[Run]) -> dict[str, Floats]:
-    """Of each conserved quantity, in each run."""
+    """For each element and for the charge: its amount (runs,) in each run."""
     counts = [Counter(atom.symbol for atom in run.summary.system.nuclei) for run in runs]
     atoms = {name: np.array([c[name] for c in counts], float) for one in counts for name in one}
     return atoms | {_CHARGE: np.array([run.summary.system.net_charge for run in runs], float)}

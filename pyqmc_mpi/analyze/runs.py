@@ -20,9 +20,12 @@ class Run:
     def species(self) -> str:
         """The formula, with the charge of an ion, as in OH(-) or Be(2+)."""
         charge = self.summary.system.net_charge
-        size = abs(charge)
-        ion = f"({size if size > 1 else ''}{'+' if charge > 0 else '-'})" if size else ""
-        return self.summary.system.formula + ion
+        formula = self.summary.system.formula
+        if charge == 0:
+            return formula
+        size = str(abs(charge)) if abs(charge) > 1 else ""
+        sign = "+" if charge > 0 else "-"
+        return f"{formula}({size}{sign})"
 
     @property
     def title(self) -> str:

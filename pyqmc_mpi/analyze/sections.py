@@ -11,7 +11,7 @@ from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.results.summary import Summary, label
 from pyqmc_mpi.system import System
 
-Panels = dict[str, Panel]  # by what each shows, for readers who cannot see it
+Panels = dict[str, Panel]  # the keys are the images' alt texts
 
 
 def sections(summary: Summary) -> Iterator[tuple[str, Panels]]:

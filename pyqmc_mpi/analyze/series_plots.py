@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from pyqmc_mpi.analyze.canvas import BLUE, GREY, ORANGE, RED, known, thin, thinning
+from pyqmc_mpi.analyze.canvas import BLUE, GREY, ORANGE, RED, bin_length, bin_means, finite_errors
 from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.energy import Averages
 from pyqmc_mpi.estimators.record import Record
@@ -33,9 +33,9 @@ def population(record: Record, averages: Averages | None, axes: Axes) -> None:
 
 
 def _trace(axes: Axes, values: Floats, weights: Floats | None, **style: str) -> None:
-    length = thinning(len(values))
-    steps = thin(np.arange(1.0, len(values) + 1), length)
-    (line,) = axes.plot(steps, thin(values, length, weights), linewidth=0.7)
+    length = bin_length(len(values))
+    steps = bin_means(np.arange(1.0, len(values) + 1), length)
+    (line,) = axes.plot(steps, bin_means(values, length, weights), linewidth=0.7)
     line.set(**style)
     axes.set(xlabel="step" + (f" (means of {length})" if length > 1 else ""))
     axes.set_xlim(0, len(values) + 1)
@@ -56,13 +56,13 @@ def _mark_cuts(axes: Axes, record: Record, averages: Averages | None) -> None:
 def blocking_curve(averages: Averages, axes: Axes) -> None:
     blocking = averages.energy
     lengths = 2 ** np.arange(len(blocking.errors))
-    errors = 1e3 * known(blocking.errors)
+    errors = 1e3 * finite_errors(blocking.errors)
     spreads = errors / np.sqrt(2 * np.maximum(blocking.steps // lengths - 1, 1))
     axes.errorbar(lengths, errors, spreads, fmt="o-", color=BLUE)
     verdict = "chosen" if blocking.plateau else "no plateau"
     axes.plot(
         blocking.block_length,
-        1e3 * known(np.array([blocking.estimate.error]))[0],
+        1e3 * finite_errors(np.array([blocking.estimate.error]))[0],
         "o",
         color=RED,
         markersize=10,

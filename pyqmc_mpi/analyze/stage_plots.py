@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from pyqmc_mpi.analyze.canvas import BLUE, GREY, RED, known
+from pyqmc_mpi.analyze.canvas import BLUE, GREY, RED, finite_errors
 from pyqmc_mpi.statistics import Estimate
 
 Part = dict[str, Any]
 
 
 def _points(axes: Axes, x: Any, estimates: list[Part], form: str, **style: Any) -> None:
-    errors = known([estimate["error"] for estimate in estimates])
+    errors = finite_errors([estimate["error"] for estimate in estimates])
     axes.errorbar(x, [estimate["value"] for estimate in estimates], errors, fmt=form, **style)
 
 
