@@ -38,7 +38,7 @@ _NAMED_PAIR = re.compile(
     rf"(?:{_CHARGE})(?:[ ,/_&]+| and )(?:{_MULTIPLICITY}|(spin))[ =:\"'(\[]+{_PAIR}"
     rf"|\* *xyz +{_PAIR}"
 )
-_OTHER_SENSES = re.compile(
+_UNRELATED_PHRASES = re.compile(
     r"(?:nuclear|point|partial|core|effective|atomic|mulliken)[-_ ]charges?"
     r"|(?:charge|spin)[-_ ](?:transfer|density|orbit|crossover|flip|contamination)"
 )
@@ -58,14 +58,23 @@ class Statement:
     words: str
     certain: bool = True
 
+    @property
+    def subject(self) -> str:
+        return _subject(self.quantity)
+
+
+def _subject(quantity: Quantity) -> str:
+    """Either "charge" or "spin", which stands for every measure of the spin."""
+    return "charge" if quantity == "charge" else "spin"
+
 
 def statements(table: Table) -> list[Statement]:
     """All that the table's remarks and columns say, or seem to say."""
-    text = _OTHER_SENSES.sub(" ", without_properties(_plain("\n".join(table.remarks))))
+    text = _UNRELATED_PHRASES.sub(" ", without_properties(_plain("\n".join(table.remarks))))
     found = _named_pairs(text)
     text = _NAMED_PAIR.sub(" ", text)
-    found += _keyed(text)
-    found += _lettered(text, found)
+    found += _key_value_pairs(text)
+    found += _single_letter_keys(text, found)
     if not any(statement.certain for statement in found):
         found += _bare_pair(_plain(table.comment).strip("#!\"'()[] "))
     return found + _mentions(text, found) + _summed_columns(table)
@@ -96,7 +105,7 @@ def _named_pairs(text: str) -> list[Statement]:
     return found
 
 
-def _keyed(text: str) -> list[Statement]:
+def _key_value_pairs(text: str) -> list[Statement]:
     """As in `charge=-1`, `"multiplicity": 3`, `--uhf 2` and `2 unpaired`."""
     found = []
     for quantity, key in _KEYS.items():
@@ -109,7 +118,7 @@ def _keyed(text: str) -> list[Statement]:
     return found
 
 
-def _lettered(text: str, others: list[Statement]) -> list[Statement]:
+def _single_letter_keys(text: str, others: list[Statement]) -> list[Statement]:
     """As in `q = 0 | S = 1`. One letter counts only where both charge and spin are given."""
     matches = [
         (quantity, match)
@@ -117,9 +126,9 @@ def _lettered(text: str, others: list[Statement]) -> list[Statement]:
         for match in re.finditer(rf"{_START}(?:{key}){_EQUALS}({_NUMBER})", text)
         if re.fullmatch(r"[-+]?\d\d?(?:/2|\.[05]0*|[-+])?", match[1])
     ]
-    keyed = {statement.quantity == "charge" for statement in others}
-    matches = [entry for entry in matches if (entry[0] == "charge") not in keyed]
-    both = len(keyed | {quantity == "charge" for quantity, _ in matches}) == 2
+    known = {statement.subject for statement in others}
+    matches = [(quantity, match) for quantity, match in matches if _subject(quantity) not in known]
+    both = known | {_subject(quantity) for quantity, _ in matches} == {"charge", "spin"}
     return [Statement(quantity, _number(match[1]), match[0], both) for quantity, match in matches]
 
 
@@ -142,7 +151,7 @@ def _bare_pair(comment: str) -> list[Statement]:
     as_integers = re.match(rf"{re.escape(match[0])}(?![.\d])", comment) is not None
     certain = as_integers and (match[0] == comment or comment[0] in "+-0")
     words = comment if match[0] == whole_numbers else match[0]
-    # No multiplicity is 0, so that counts unpaired electrons.
+    # A multiplicity cannot be 0, so a 0 must be the number of unpaired electrons.
     second: Quantity = "multiplicity" if multiplicity else "unpaired"
     return [
         Statement("charge", charge, words, certain),
@@ -158,11 +167,11 @@ def _mentions(text: str, found: list[Statement]) -> list[Statement]:
             mentions.append(Statement("charge", _IONS[word], word, certain=False))
         elif word in MULTIPLICITIES:
             mentions.append(Statement("multiplicity", _number(word), word, certain=False))
-    read = {statement.quantity == "charge" for statement in found + mentions}
+    read = {statement.subject for statement in found + mentions}
     unread: dict[Quantity, str] = {"charge": "charge|chrg", "spin": r"multiplicity|mult\b|spin\b"}
     for quantity, key in unread.items():
         match = re.search(rf"[^\s,;]{{0,20}}(?:{key})[^\n,;]{{0,20}}", text)
-        if match and (quantity == "charge") not in read and re.search(r"\d", match[0]):
+        if match and _subject(quantity) not in read and re.search(r"\d", match[0]):
             mentions.append(Statement(quantity, None, match[0].strip(), certain=False))
     return mentions
 

@@ -1,7 +1,7 @@
 """The electron count, and what must agree with it.
 
 Counts here include the cores of pseudopotentials, which are known only once those are loaded.
-PseudopotentialKernel are even, so parity is already decided.
+A core holds an even number of electrons, so it does not change which spins are possible.
 """
 
 from pyqmc_mpi.errors import InputError

@@ -1,4 +1,4 @@
-"""Distances that give away a slip: a repeated atom, or coordinates in the other unit."""
+"""Checks the distances between atoms for a repeated atom, or coordinates in the wrong unit."""
 
 import numpy as np
 
@@ -18,16 +18,16 @@ _HEAVIER_RADIUS = 2.3
 _SAME_PLACE = 0.01  # bohr
 
 # Distances as fractions of a usual bond. The wrong unit gives about 0.53, or 1.9.
-_ABSURD_PAIR = 0.25
-_ABSURD_MOLECULE = 0.62
-_SHORT = 0.7
-_LIKE_BOHR = (1.55, 2.3)
+_MIN_PAIR_RATIO = 0.25
+_MIN_MOLECULE_RATIO = 0.62
+_SHORT_BOND_RATIO = 0.7
+_BOHR_AS_ANGSTROM_RATIOS = (1.55, 2.3)
 
 _KEY = ("system", "atoms")
 
 
 def check_geometry(atoms: list[AtomInput], units: str) -> list[InputError]:
-    """Refuse an absurd geometry, and return what is only suspicious.
+    """Raise InputError for an impossible geometry, and return warnings for a suspicious one.
 
     `atoms` are in bohr; `units` is what the user wrote them in.
     """
@@ -47,23 +47,31 @@ def check_geometry(atoms: list[AtomInput], units: str) -> list[InputError]:
 def _check_bonds(atoms: list[AtomInput], distances: Floats, units: str) -> list[InputError]:
     numbers = np.array([ELEMENTS.index(atom.symbol) + 1 for atom in atoms])
     radii = np.array([_RADII[z - 1] if z <= len(_RADII) else _HEAVIER_RADIUS for z in numbers])
-    real = np.array([not atom.ghost for atom in atoms])
-    if real.sum() < 2:
+    is_nucleus = np.array([not atom.ghost for atom in atoms])
+    if is_nucleus.sum() < 2:
         return []
-    ratios = np.where(real[:, None] & real, distances / (radii[:, None] + radii), np.inf)
-    nearest = ratios.min(axis=1)[real]
+    ratios = np.where(
+        is_nucleus[:, None] & is_nucleus, distances / (radii[:, None] + radii), np.inf
+    )
+    nearest = ratios.min(axis=1)[is_nucleus]
     pair, key = _closest(atoms, distances, ratios, units)
     fix = "If the coordinates are in angstrom, write `units: angstrom`."
     if units != "bohr":
         fix = "Check the coordinates and their unit."
     # H and He have no core, so their curves are studied all the way to the united atom.
-    cores = real & (numbers > 2)
-    crushed = cores.any() and len(nearest) > 2 and nearest.max() < _ABSURD_MOLECULE
-    if crushed or ratios[cores].min(initial=np.inf) < _ABSURD_PAIR:
+    has_core = is_nucleus & (numbers > 2)
+    all_bonds_too_short = (
+        has_core.any() and len(nearest) > 2 and nearest.max() < _MIN_MOLECULE_RATIO
+    )
+    if all_bonds_too_short or ratios[has_core].min(initial=np.inf) < _MIN_PAIR_RATIO:
         raise InputError(f"{pair}, far closer than any bond. {fix}", key)
-    if nearest.min() < _SHORT:
+    if nearest.min() < _SHORT_BOND_RATIO:
         return [InputError(f"{pair}, much closer than a usual bond. {fix}", key)]
-    if units == "angstrom" and _LIKE_BOHR[0] < nearest.min() and nearest.max() < _LIKE_BOHR[1]:
+    if (
+        units == "angstrom"
+        and _BOHR_AS_ANGSTROM_RATIOS[0] < nearest.min()
+        and nearest.max() < _BOHR_AS_ANGSTROM_RATIOS[1]
+    ):
         fix = "If the coordinates are in bohr, write `units: bohr`."
         return [InputError(f"{pair}, and every bond is about twice as long as usual. {fix}", _KEY)]
     return []

@@ -14,7 +14,7 @@ from pyqmc_mpi.input.location import LocatedError, Locations
 from pyqmc_mpi.input.messages import explain
 from pyqmc_mpi.input.plain_data import plain_data
 from pyqmc_mpi.input.resolve import resolve
-from pyqmc_mpi.input.rules import check_rules, doubts
+from pyqmc_mpi.input.rules import check_rules, no_effect_warnings
 from pyqmc_mpi.input.schema import Input
 from pyqmc_mpi.input.schema.system import table_text
 from pyqmc_mpi.input.stated_state import StatedState
@@ -41,7 +41,7 @@ class Source:
     stated: StatedState = field(default_factory=StatedState)
 
     def locate(self, error: InputError) -> InputError:
-        """`error` with file, line and key in front; as it is, if it has no key or has them."""
+        """`error` with its file, line and key in front. Unchanged if it has them, or has no key."""
         if isinstance(error, LocatedError) or not error.key:
             return error
         return self.locations.error(str(error), error.key)
@@ -81,12 +81,12 @@ def _read_file(path: Path, locations: Locations) -> Source:
 
 
 def _check(data: Any, folder: Path, locations: Locations) -> Source:
-    """The source, as yet without its text."""
+    """Validate and resolve `data`. The Source that is returned has no `text` yet."""
     given = Input.model_validate(data)
     pasted = table_text(data["system"]["atoms"]) if given.system and given.system.atoms else None
-    settings, stated, state_doubts = resolve(given, folder, pasted)
+    settings, stated, state_warnings = resolve(given, folder, pasted)
     _point_atoms_to_source(data, locations)
-    found = list(state_doubts)
+    found = list(state_warnings)
     if given.system and settings.system and settings.system.atoms:
         found += check_geometry(settings.system.atoms, given.system.units or "angstrom")
     notes = _notes(settings, stated)
@@ -97,8 +97,8 @@ def _check(data: Any, folder: Path, locations: Locations) -> Source:
             raise
         # The electron count at fault may come from a line that the user has not looked at.
         raise InputError(f"{error} {notes[0]}", error.key) from None
-    found.extend(doubts(settings))
-    warnings = tuple(locations.describe(str(doubt), doubt.key) for doubt in found)
+    found.extend(no_effect_warnings(settings))
+    warnings = tuple(locations.describe(str(warning), warning.key) for warning in found)
     return Source(settings, "", warnings, locations, notes, stated)
 
 

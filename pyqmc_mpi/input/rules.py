@@ -38,8 +38,8 @@ def check_rules(settings: Input) -> None:
             _check_parameters(stage, settings.wavefunction, key)
 
 
-def doubts(settings: Input) -> Iterator[InputError]:
-    """Values without effect that are still reasonable, as in a template for several runs."""
+def no_effect_warnings(settings: Input) -> Iterator[InputError]:
+    """Warnings for values that have no effect but are allowed, as in a template for many runs."""
     system = settings.system
     wanted = settings.observables
     if system and system.atoms:

@@ -34,8 +34,8 @@ def hints(table: Table, found: list[Statement], protons: int) -> list[Statement]
         *_electron_counts(comment.lower(), protons),
         *_moments(comment.lower()),
     ]
-    known = {statement.quantity == "charge" for statement in found}
-    return [hint for hint in candidates if (hint.quantity == "charge") not in known]
+    known = {statement.subject for statement in found}
+    return [hint for hint in candidates if hint.subject not in known]
 
 
 def _charge_hint(words: str, value: int | None = None) -> Statement:

@@ -18,7 +18,7 @@ _FIX = "Give `charge` and `spin` under `system` to choose the state."
 
 @dataclass(frozen=True)
 class StatedState:
-    """What `origin` gives and the input leaves open. `spin` is up minus down electrons."""
+    """The charge and spin (up minus down) that `origin` gives and the input does not set."""
 
     origin: str = ""
     charge: int | None = None
@@ -47,24 +47,27 @@ def stated_state(table: Table, origin: str, given: SystemInput) -> tuple[StatedS
     found = statements(table)
     found += hints(table, found, protons)
     certain = [statement for statement in found if statement.certain]
-    own_charge = given.charge if "charge" in given.model_fields_set else None
-    state = _interpret(certain, origin, protons, own_charge or 0)
+    input_charge = given.charge if "charge" in given.model_fields_set else None
+    state = _interpret(certain, origin, protons, input_charge or 0)
     if state is None:
         state = StatedState(origin)
-        warnings = _impossible(certain, origin, own_charge is not None and given.spin is not None)
+        warnings = _impossible_state_warnings(
+            certain, origin, input_charge is not None and given.spin is not None
+        )
     else:
-        state, warnings = _left_open(state, protons, own_charge, given.spin)
-    charge = state.charge or own_charge or 0
+        state, warnings = _apply_input_overrides(state, protons, input_charge, given.spin)
+    charge = state.charge or input_charge or 0
     if state.spin is not None:
         warnings += _ambiguous_spin(certain, state, protons - charge)
-    open_charge = own_charge is None and state.charge is None
-    open_spin = given.spin is None and state.spin is None
-    doubtful = [
+    charge_unset = input_charge is None and state.charge is None
+    spin_unset = given.spin is None and state.spin is None
+    uncertain = [
         statement
         for statement in found
-        if not statement.certain and (open_charge if statement.quantity == "charge" else open_spin)
+        if not statement.certain
+        and (charge_unset if statement.quantity == "charge" else spin_unset)
     ]
-    warnings += _not_used(doubtful, origin, protons - charge)
+    warnings += _unused_statement_warnings(uncertain, origin, protons - charge)
     return state, warnings + _atom_as_comment(table, origin)
 
 
@@ -79,10 +82,10 @@ def _interpret(
     electrons = protons - (default_charge if charge is None else charge)
     if charge is not None and electrons < 1:
         return None
-    readings = [_readings(s, electrons) for s in certain if s.quantity != "charge"]
+    readings = [_possible_spins(s, electrons) for s in certain if s.quantity != "charge"]
     if not readings:
         return StatedState(origin, charge)
-    common = [spin for spin in readings[0] if all(spin in own for own in readings)]
+    common = [spin for spin in readings[0] if all(spin in spins for spins in readings)]
     return StatedState(origin, charge, common[0]) if common else None
 
 
@@ -94,8 +97,8 @@ def _fits(spin: int, electrons: int) -> bool:
     return 0 <= spin <= electrons and (electrons - spin) % 2 == 0
 
 
-def _readings(statement: Statement, electrons: int) -> list[int]:
-    """The values of 2S that it can mean with so many electrons, the most usual first."""
+def _possible_spins(statement: Statement, electrons: int) -> list[int]:
+    """The values of 2S that `statement` can mean for `electrons`, the most usual first."""
     if statement.value is None:
         return []
     value = statement.value
@@ -113,34 +116,37 @@ def _quoted(found: list[Statement]) -> str:
     return " and ".join(dict.fromkeys(f"`{statement.words}`" for statement in found))
 
 
-def _impossible(certain: list[Statement], origin: str, settled: bool) -> list[str]:
+def _impossible_state_warnings(
+    certain: list[Statement], origin: str, input_gives_both: bool
+) -> list[str]:
     message = (
         f"{origin} says {_quoted(certain)}, which gives no possible charge and multiplicity for "
         "these atoms, and is not used."
     )
-    return [message if settled else f"{message} {_FIX}"]
+    return [message if input_gives_both else f"{message} {_FIX}"]
 
 
-def _left_open(
+def _apply_input_overrides(
     state: StatedState, protons: int, charge: int | None, spin: int | None
 ) -> tuple[StatedState, list[str]]:
     """`state` without what the input's own `charge` and `spin` replace, and warnings."""
     start = f"{state.origin} gives {state}, but the input has"
     nothing = StatedState(state.origin)
+    stated_charge = state.charge if charge is None else None
     if charge is not None and state.charge not in (None, charge):
         return nothing, [f"{start} `charge: {charge}`. The input's charge and spin are used."]
     if spin is None:
-        return StatedState(state.origin, state.charge if charge is None else None, state.spin), []
+        return StatedState(state.origin, stated_charge, state.spin), []
     conflict = f"{start} `spin: {spin}`, which is multiplicity {spin + 1}."
     if charge is None and state.charge and not _fits(spin, protons - state.charge):
         outcome = "That is impossible with this charge, so the charge is not used and stays 0."
         return nothing, [f"{conflict} {outcome} {_FIX}"]
     warnings = [] if state.spin in (None, spin) else [f"{conflict} The input's spin is used."]
-    return StatedState(state.origin, state.charge if charge is None else None), warnings
+    return StatedState(state.origin, stated_charge), warnings
 
 
 def _ambiguous_spin(certain: list[Statement], state: StatedState, electrons: int) -> list[str]:
-    """A bare `spin` above 0 is a reading of ours, unless another key confirms it."""
+    """A warning that says how a nonzero `spin` was read, unless another key confirms that."""
     spins = [statement for statement in certain if statement.quantity != "charge"]
     if any(s.quantity != "spin" or not _whole(s.value) for s in spins):
         return []
@@ -152,15 +158,17 @@ def _ambiguous_spin(certain: list[Statement], state: StatedState, electrons: int
     ]
 
 
-def _not_used(doubtful: list[Statement], origin: str, electrons: int) -> list[str]:
-    """A warning about those that differ from the defaults: neutral, and the lowest spin."""
+def _unused_statement_warnings(
+    uncertain: list[Statement], origin: str, electrons: int
+) -> list[str]:
+    """A warning for uncertain statements that differ from a neutral molecule of lowest spin."""
     differing = [
         statement
-        for statement in doubtful
+        for statement in uncertain
         if (
             statement.value != 0
             if statement.quantity == "charge"
-            else _readings(statement, electrons)[:1] != [electrons % 2]
+            else _possible_spins(statement, electrons)[:1] != [electrons % 2]
         )
     ]
     if not differing:
@@ -169,7 +177,10 @@ def _not_used(doubtful: list[Statement], origin: str, electrons: int) -> list[st
 
 
 def _atom_as_comment(table: Table, origin: str) -> list[str]:
-    """A count that is one too low turns the first atom of a file with no comment line into one."""
+    """A warning if the comment line looks like an atom.
+
+    That happens when a file has no comment line and its count of atoms is one too low.
+    """
     fields = split_fields(table.comment)
     if not is_atom(fields) or fields[0].capitalize() not in ELEMENTS:
         return []
