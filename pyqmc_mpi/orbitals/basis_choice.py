@@ -65,10 +65,10 @@ def _default(atom: Atom, potential: str | None) -> str:
     core = atom.core_electrons
     candidates = list(_ALL_ELECTRON)
     if atom.ecp:
-        own = _family(potential or "")
-        families = sorted(_FAMILIES, key=lambda family: family != own)
+        ecp_family = _family(potential or "")
+        families = sorted(_FAMILIES, key=lambda family: family != ecp_family)
         sets = [f"{_FAMILIES[family]}v{zeta}z" for family in families for zeta in "tqd"]
-        candidates = [potential, *sets] if potential and not own else sets
+        candidates = [potential, *sets] if potential and not ecp_family else sets
     for name in candidates:
         if library.basis(name, atom.symbol) and _core_of(name, atom.symbol) == core:
             return name

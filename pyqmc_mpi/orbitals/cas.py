@@ -46,7 +46,8 @@ def run_cas(reference: Solver, space: ActiveSpace, optimize: bool) -> tuple[Solv
     solver.natorb = True  # Natural orbitals need the fewest CSFs.
     orbitals = occupied_first(reference)[0]
     if reference.mol.symmetry:
-        unpaired = _irreps(reference)[slice(*reference.mol.nelec[::-1])]
+        up, down = reference.mol.nelec
+        unpaired = _irreps(reference)[down:up]
         solver.fcisolver.wfnsym = int(np.bitwise_xor.reduce(unpaired))
     if optimize:
         solver.conv_tol = 1e-8
@@ -131,8 +132,8 @@ def _correlating_virtuals(reference: Solver, orbitals: Floats, core: int) -> Flo
     weights = np.empty(len(irreps))
     natural = np.empty_like(virtual)
     for irrep in np.unique(irreps):
-        own = irreps == irrep
-        weights[own], vectors = np.linalg.eigh(density[np.ix_(own, own)])
-        natural[:, own] = virtual[:, own] @ vectors
+        in_irrep = irreps == irrep
+        weights[in_irrep], vectors = np.linalg.eigh(density[np.ix_(in_irrep, in_irrep)])
+        natural[:, in_irrep] = virtual[:, in_irrep] @ vectors
     order = np.argsort(-weights.round(12), kind="stable")
     return np.hstack([orbitals[:, :occupied], natural[:, order]])

@@ -36,7 +36,8 @@ def ground_configuration(atomic_number: int, charge: int) -> Configuration:
     if charge == 1 and atomic_number == 39:  # Y+ is 5s2: it loses its d electron first.
         return _neutral(38)
     for _ in range(min(charge, atomic_number)):
-        shells[max((shell for shell in shells if shells[shell]), key=_removal_order)] -= 1
+        occupied = [shell for shell in shells if shells[shell]]
+        shells[max(occupied, key=_removal_order)] -= 1
     if charge == 1 and (n := _D_ONLY_CATIONS.get(atomic_number)):
         shells[n - 1, 2] += shells.pop((n, 0))
     if (atomic_number, charge) in _ION_EXCEPTIONS:
@@ -80,10 +81,15 @@ def hund_spin(configuration: Configuration) -> int:
     return sum(up - down for up, down in counts)
 
 
-def _removal_order(shell: tuple[int, int]) -> tuple[float, int]:
-    """Highest n first, except that nf goes before (n+1)s and (n+1)p."""
+def _removal_order(shell: tuple[int, int]) -> tuple[int, float]:
+    """A sort key: a cation loses electrons from the subshell with the largest key first.
+
+    That is the highest n, and then the highest l, except that nf goes before (n+1)s and (n+1)p.
+    """
     n, momentum = shell
-    return (n + 1, 1) if momentum == 3 else (n, 2 * momentum if momentum == 2 else momentum - 1)
+    if momentum == 3:
+        return n + 1, 1.5
+    return n, momentum
 
 
 def _neutral(electrons: int) -> Configuration:

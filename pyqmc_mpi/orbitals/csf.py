@@ -56,7 +56,8 @@ def spin_functions(up: int, down: int) -> tuple[Flags, Floats]:
     total spin with each electron, and its coefficients are products of Clebsch-Gordan ones.
     """
     count = up + down
-    products = np.zeros((len(chosen := list(combinations(range(count), up))), count), dtype=bool)
+    chosen = list(combinations(range(count), up))
+    products = np.zeros((len(chosen), count), dtype=bool)
     np.put_along_axis(products, np.array(chosen, dtype=np.int64), True, axis=1)
     steps = np.where(products, 1, -1)
     totals = steps.cumsum(axis=1)
@@ -76,7 +77,8 @@ def _by_occupation(determinants: Determinants, threshold: float) -> list[_Csf]:
     coefficients = determinants.coefficients / np.linalg.norm(determinants.coefficients)
     labels = _row_labels(np.packbits(np.hstack([up & down, up ^ down]), axis=1))
     norms = np.sqrt(np.bincount(labels, coefficients**2))
-    members = np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum()[:-1])
+    group_ends = np.bincount(labels).cumsum()
+    members = np.split(np.argsort(labels, kind="stable"), group_ends[:-1])
     return [
         _Csf(float(norm), Determinants(up[rows], down[rows], coefficients[rows] / norm))
         for norm, rows in zip(norms, members, strict=True)
@@ -97,7 +99,8 @@ def _spin_adapted(group: _Csf) -> list[_Csf]:
     up[:, unpaired] = products
     down[:, unpaired] = ~products
     # Spin functions hold with electrons in orbital order; count swaps to bring up before down.
-    swaps = (up * (down.cumsum(axis=1) - down)).sum(axis=1)
+    earlier_downs = down.cumsum(axis=1) - down
+    swaps = np.where(up, earlier_downs, 0).sum(axis=1)
     couplings = functions * (-1.0) ** swaps
     bits = 1 << np.arange(sum(counts))
     vector = np.bincount(given.up[:, unpaired] @ bits, given.coefficients, 2 ** sum(counts))
@@ -115,8 +118,9 @@ def _assemble(shells: tuple[Shell, ...], orbitals: Floats, csfs: list[_Csf]) -> 
     owner = np.repeat(np.arange(len(csfs)), [len(csf.terms.up) for csf in csfs])
     weights = np.array([csf.weight for csf in csfs])
     same = _row_labels(np.packbits(np.hstack([up, down]), axis=1))
-    totals = np.bincount(same, weights[owner] * coupling)[same]
-    order = np.lexsort((-np.abs(weights[owner] * coupling), -np.abs(totals)))
+    contributions = weights[owner] * coupling
+    totals = np.bincount(same, contributions)[same]  # A determinant can occur in several CSFs.
+    order = np.lexsort((-np.abs(contributions), -np.abs(totals)))
     weights *= np.sign(totals[order[0]]) / np.linalg.norm(weights)
     up_lists, down_lists = (np.nonzero(f[order])[1].reshape(len(order), -1) for f in (up, down))
     return Expansion(

@@ -50,7 +50,7 @@ def ecp_fault(symbol: str, ecp: Pseudopotential) -> str | None:
 
 
 def ecp_warnings(system: System) -> list[str]:
-    """RadialPotentials not made for QMC diverge at the nucleus, where no cusp is imposed."""
+    """Warnings for potentials that diverge at the nucleus, where no cusp is imposed."""
     singular = dict.fromkeys(atom.symbol for atom in system.nuclei if _diverges(atom))
     return [
         f"the ECP of {symbol} diverges at the nucleus, which raises the variance and the "

@@ -29,12 +29,12 @@ def expansion_energy(mol: gto.Mole, orbitals: Floats, expansion: Expansion) -> f
 
 
 def determinant_energy(mol: gto.Mole, up: Floats, down: Floats) -> float:
-    """Of the determinant of the orbitals `up` and `down` (functions, electrons), in hartree."""
+    """The energy in hartree of the determinant of `up` and `down` (functions, electrons)."""
     return _mean_field(mol, up, down)[0]
 
 
 def solver_energy(solver: Solver, up: Floats, down: Floats) -> float:
-    """Of one determinant, from the integrals that a finished SCF has kept or screened."""
+    """As `determinant_energy`, but with the integrals that a finished SCF has kept."""
     return _mean_field(solver.mol, up, down, solver.get_jk)[0]
 
 
@@ -51,7 +51,7 @@ def _mean_field(
 
 
 def _ci_energy(mol: gto.Mole, orbitals: Floats, expansion: Expansion) -> float | None:
-    """Orbitals that are always doubly occupied act on the others through their mean field."""
+    """The energy of a CI expansion, with always doubly occupied orbitals as a frozen core."""
     from pyscf.fci import direct_spin1
 
     counts = np.bincount(np.hstack([expansion.up, expansion.down]).ravel())

@@ -50,10 +50,13 @@ def _build(imported: Imported, given: SystemInput, settings: OrbitalsInput) -> B
     if imported.lacks_high_momenta:
         sets, notes = restore_orthonormality(sets, overlap)
         warnings += notes
-    for own, occupied, numbers in zip(sets.orbitals, sets.occupied, sets.numbers, strict=True):
-        checks.check_orthonormal(own.T @ overlap @ own, occupied, numbers)
+    for coefficients, occupied, numbers in zip(
+        sets.orbitals, sets.occupied, sets.numbers, strict=True
+    ):
+        checks.check_orthonormal(coefficients.T @ overlap @ coefficients, occupied, numbers)
     checks.check_cores(system, mol, transform @ sets.orbitals[0][:, : sets.occupied[0]])
-    warnings += agreement.check_electrons(system, given, _doubtful(imported, system, sets))
+    charge_is_uncertain = _charge_is_uncertain(imported, system, sets)
+    warnings += agreement.check_electrons(system, given, charge_is_uncertain)
     orbitals = stack(sets, overlap)
     determinants = sets.determinants
     if isinstance(cas := imported.determinants, UnsolvedCas):
@@ -81,7 +84,7 @@ def _determinants(
     return occupied_determinant(imported, neutral, given)
 
 
-def _doubtful(imported: Imported, system: System, sets: OrbitalSets) -> bool:
+def _charge_is_uncertain(imported: Imported, system: System, sets: OrbitalSets) -> bool:
     """Whether a net charge might instead be a wrong ECP, or a file cut between two orbitals."""
     pairs = zip(system.atoms, imported.cores, strict=True)
     guessed = any(atom.ecp and atom.ecp.core_electrons != core for atom, core in pairs)

@@ -43,7 +43,7 @@ def build_from_pyscf(given: SystemInput, settings: OrbitalsInput) -> Built:
         basis = choose_basis(system, settings.basis, given.ecp)
         mol = make_mole(system, basis.shells, settings.cartesian)
         add_symmetry(mol, system)
-        _check_room(mol, system)
+        _check_basis_size(mol, system)
         fixed = checked_occupations(settings.occupations, mol, system, method)
         if space:
             solved = _solve_cas(mol, system, method, fixed, space)
@@ -56,12 +56,12 @@ def build_from_pyscf(given: SystemInput, settings: OrbitalsInput) -> Built:
             energy = expansion_energy(mol, solved.orbitals, expansion)
         psi = wavefunction_of(system, expansion)
         state = describe_state(psi, group_in_use(mol), solved.gap)
-        warnings = [*degeneracy_warnings(psi, state), *solved.warnings]
+        state_warnings = [*degeneracy_warnings(psi, state), *solved.warnings]
     title = f"{method}({space.electrons},{space.orbitals})" if space else method
     names = ", ".join(dict.fromkeys(basis.names.values()))
     description = f"{title}/{names} from PySCF in {mol.groupname}: {describe_size(expansion)}"
     resolved = settings.model_copy(update={"basis": basis.as_input, "method": method})
-    warnings = (*basis.warnings, *ecp_warnings(system), *warnings)
+    warnings = (*basis.warnings, *ecp_warnings(system), *state_warnings)
     return Built(system, expansion, energy, description, warnings, resolved, state)
 
 
@@ -74,7 +74,7 @@ def _restricted(system: System) -> str:
     return "rhf" if system.up == system.down else "rohf"
 
 
-def _check_room(mol: gto.Mole, system: System) -> None:
+def _check_basis_size(mol: gto.Mole, system: System) -> None:
     if system.up > mol.nao:
         raise InputError(
             f"{mol.nao} basis functions cannot hold {system.up} electrons of one spin: "

@@ -52,7 +52,8 @@ def _terms(momentum: int, m: int, power: int) -> list[tuple[Powers, float]]:
     legendre = np.polynomial.Legendre.basis(momentum).deriv(order)
     in_z = np.polynomial.legendre.leg2poly(legendre.coef)[::-2]
     terms = []
-    for j in range(m < 0, order + 1, 2):
+    first_power_of_y = 1 if m < 0 else 0  # Im has the odd powers of y, and Re the even ones.
+    for j in range(first_power_of_y, order + 1, 2):
         planar = norm * comb(order, j) * (-1) ** (j // 2)
         for k, p in enumerate(in_z):
             for a, b, c in monomials(k + power // 2):

@@ -65,8 +65,10 @@ class AbelianGroup:
         """(1/h) sum_g chi_irrep(g) chi(g) for each irrep, with chi listed as `operations`."""
         weights = {}
         for irrep, monomial in _IRREPS[self.name].items():
-            own = [prod(signs["xyz".index(c)] for c in monomial) for signs in _signs(self.name)]
-            weights[irrep] = float(np.dot(own, characters)) / len(own)
+            irrep_characters = [
+                prod(signs["xyz".index(c)] for c in monomial) for signs in _signs(self.name)
+            ]
+            weights[irrep] = float(np.dot(irrep_characters, characters)) / len(irrep_characters)
         return weights
 
 
@@ -75,7 +77,10 @@ def centre_of_charge(system: System) -> Floats:
 
 
 def abelian_group(system: System, tolerance: float) -> AbelianGroup:
-    """The largest that holds to `tolerance` bohr, about the input's own axes if they do as well."""
+    """The largest subgroup of D2h that is a symmetry to within `tolerance` bohr.
+
+    The input's axes are kept unless the principal axes give a larger group.
+    """
     frames = [np.eye(3)]
     if len(_sign_changes(system, frames[0], tolerance)) < 8:
         frames += _principal_frames(system)
@@ -84,7 +89,10 @@ def abelian_group(system: System, tolerance: float) -> AbelianGroup:
 
 
 def images(system: System, operation: Floats, tolerance: float = NEARLY_SYMMETRIC) -> Integers:
-    """(atoms,): the like atom onto which a (3, 3) matrix takes each, or -1 where there is none."""
+    """(atoms,): the index of the atom of the same kind onto which `operation` maps each atom.
+
+    `operation` is a (3, 3) matrix. The index is -1 where there is no such atom.
+    """
     positions = system.positions - centre_of_charge(system)
     kinds = np.array([f"{atom.symbol}{atom.charge}" for atom in system.atoms])
     near = np.abs((positions @ operation.T)[:, None] - positions).max(axis=2) < tolerance

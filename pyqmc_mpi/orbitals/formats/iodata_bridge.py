@@ -49,8 +49,8 @@ def convert(data: dict[str, Any]) -> Imported:
     scale = signs * np.concatenate([_angular_norms(c) for c in contractions])
     mo = data["mo"]
     sets = [slice(None)] if mo.kind == "restricted" else [slice(mo.norba), slice(mo.norba, None)]
-    orbitals = [scale[:, None] * mo.coeffs[order, own] for own in sets]
-    return Imported(atoms, cores, contractions, orbitals, [mo.occs[own] for own in sets])
+    orbitals = [scale[:, None] * mo.coeffs[order, columns] for columns in sets]
+    return Imported(atoms, cores, contractions, orbitals, [mo.occs[columns] for columns in sets])
 
 
 def _contraction(shell: Any, column: int) -> Contraction:

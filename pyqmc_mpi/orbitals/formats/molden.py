@@ -74,11 +74,12 @@ def _lacks_high_momenta(imported: Imported, sections: dict[str, Lines]) -> bool:
     So there are more orbitals than functions. Where it wrote only some orbitals, any basis that
     reaches g may have gone further.
     """
-    if any(own.any(axis=0).sum() > len(own) for own in imported.orbitals):
+    if any(orbitals.any(axis=0).sum() > len(orbitals) for orbitals in imported.orbitals):
         return True
     by_pyscf = any("pyscf" in words for words in sections.get("molden format", []))
     has_g = any(shell.momentum == HIGHEST_MOMENTUM for shell in imported.contractions)
-    return by_pyscf and has_g and any(own.shape[1] < len(own) for own in imported.orbitals)
+    only_some_orbitals = any(orbitals.shape[1] < len(orbitals) for orbitals in imported.orbitals)
+    return by_pyscf and has_g and only_some_orbitals
 
 
 def _sections(text: str) -> dict[str, Lines]:
@@ -88,7 +89,8 @@ def _sections(text: str) -> dict[str, Lines]:
     for line in re.sub(r"(?<=[\d.])d(?=[+-]\d|\d+\s)", "e", text.lower()).splitlines():
         if heading := re.match(r"\s*\[([^\]]*)\](.*)", line):
             lines = sections.setdefault(heading[1].strip(), [])
-            lines += [] if lines else [heading[2].split()]
+            if not lines:
+                lines.append(heading[2].split())
         elif (words := line.replace("=", " = ").split()) and not _is_remark(words):
             lines.append(words)
     return sections
@@ -138,7 +140,7 @@ def _spherical_letters(
     sections: dict[str, Lines], letters: list[str], orbitals: list[_Orbital]
 ) -> str:
     """The shells that the flags call spherical. Some programs mean g too by [5D] alone."""
-    flagged = "".join(own for flag, own in _SPHERICAL_FLAGS.items() if flag in sections)
+    flagged = "".join(shells for flag, shells in _SPHERICAL_FLAGS.items() if flag in sections)
     if "10f" in sections:
         flagged = flagged.replace("f", "")
     highest = max(max(orbital.coefficients, default=0) for orbital in orbitals)
@@ -186,8 +188,8 @@ def _occupation(labels: dict[str, str]) -> str:
 
 def _check_counts(listed: list[set[int]], functions: int) -> None:
     """Tell omitted zeros from a file that ends early or whose [5D] flags are wrong."""
-    counts = [len(own) for own in listed]
-    highest = max(max(own, default=0) for own in listed)
+    counts = [len(numbers) for numbers in listed]
+    highest = max(max(numbers, default=0) for numbers in listed)
     if highest > functions or (len(counts) > 1 and min(counts) == highest < functions):
         raise FileFault(
             f"its orbitals have {highest} coefficients but its basis has {functions} functions: "

@@ -29,13 +29,14 @@ def in_standard_dialect(imported: Imported) -> Imported:
     checks.check_numbers(imported)
     readings: list[tuple[float, list[Contraction], Floats]] = []
     for basis, overlap, scale in _dialects(imported):
-        readings.append((_misfit(imported, scale[:, None] * overlap * scale), basis, scale))
-        if readings[-1][0] < _EXACT:
+        error = _orthonormality_error(imported, scale[:, None] * overlap * scale)
+        readings.append((error, basis, scale))
+        if error < _EXACT:
             break
-    least = min(misfit for misfit, _, _ in readings)
+    least = min(error for error, _, _ in readings)
     limit = min(_CLOSE_FACTOR * least, 1.0) if least <= 1 else _CLOSE_FACTOR * least
     _, basis, scale = next((entry for entry in readings if entry[0] <= limit), readings[0])
-    orbitals = [scale[:, None] * own for own in imported.orbitals]
+    orbitals = [scale[:, None] * coefficients for coefficients in imported.orbitals]
     return replace(imported, contractions=basis, orbitals=orbitals)
 
 
@@ -71,20 +72,20 @@ def _spherical_conventions(bare: bool) -> list[tuple[_Scale, bool]]:
     return [*known, *product((_unit_norm, _orca_norm, _axial_norm), (False, True))]
 
 
-def _misfit(imported: Imported, overlap: Floats) -> float:
+def _orthonormality_error(imported: Imported, overlap: Floats) -> float:
     """The orbitals' departure from orthonormality, as a share of what the checks allow."""
     assert imported.occupations is not None
-    misfits = []
+    errors = []
     for orbitals, numbers in zip(imported.orbitals, imported.occupations, strict=True):
         occupied = np.abs(numbers - 1.5) < 1
         # Virtual orbitals that have lost functions say nothing about the dialect.
-        judged = occupied if imported.lacks_high_momenta else orbitals.any(axis=0)
-        columns = orbitals[:, judged]
-        error = np.abs(columns.T @ overlap @ columns - np.eye(judged.sum()))
-        among_occupied = error[np.ix_(occupied[judged], occupied[judged])]
-        misfits.append(among_occupied.max(initial=0) / checks.OCCUPIED_TOLERANCE)
-        misfits.append(error.max(initial=0) / checks.VIRTUAL_TOLERANCE)
-    return float(max(misfits))
+        tested = occupied if imported.lacks_high_momenta else orbitals.any(axis=0)
+        columns = orbitals[:, tested]
+        error = np.abs(columns.T @ overlap @ columns - np.eye(tested.sum()))
+        among_occupied = error[np.ix_(occupied[tested], occupied[tested])]
+        errors.append(among_occupied.max(initial=0) / checks.OCCUPIED_TOLERANCE)
+        errors.append(error.max(initial=0) / checks.VIRTUAL_TOLERANCE)
+    return float(max(errors))
 
 
 def _overlap(imported: Imported, basis: list[Contraction]) -> Floats:
@@ -113,14 +114,14 @@ def _signs(contraction: Contraction, orca: bool) -> Floats:
     return np.where(np.isin(orders, (3, 4)), -1.0, 1.0)
 
 
-def _odd_factorial(n: int) -> int:
+def _odd_double_factorial(n: int) -> int:
     """(2n - 1)!!"""
     return prod(range(1, 2 * n, 2))
 
 
 def _monomial_norms(degree: int) -> Floats:
     """(monomials,): sqrt((2a-1)!! (2b-1)!! (2c-1)!!), the relative norm of x^a y^b z^c."""
-    return np.sqrt([prod(map(_odd_factorial, powers)) for powers in monomials(degree)])
+    return np.sqrt([prod(map(_odd_double_factorial, powers)) for powers in monomials(degree)])
 
 
 def _unit_norm(degree: int) -> float:
@@ -135,12 +136,12 @@ def _orca_norm(degree: int) -> float:
 
 def _axial_norm(degree: int) -> float:
     """That of x^degree."""
-    return sqrt(_odd_factorial(degree))
+    return sqrt(_odd_double_factorial(degree))
 
 
 def _radial_only(degree: int) -> Floats | float:
     """Beyond p, PySCF's Cartesian functions have only their radial part normalised."""
-    angular = sqrt(4 * pi / _odd_factorial(degree + 1))
+    angular = sqrt(4 * pi / _odd_double_factorial(degree + 1))
     return angular * _monomial_norms(degree) if degree > 1 else 1.0
 
 

@@ -65,10 +65,10 @@ def _current_cas(group: Any, scf: Imported) -> Imported:
         )
     if hartree_fock and not newer:
         return cas
-    doubt = "a later SCF" if newer else "an SCF that is not plain Hartree-Fock, such as DFT"
+    other_scf = "a later SCF" if newer else "an SCF that is not plain Hartree-Fock, such as DFT"
     warning = (
-        f"the checkpoint holds {doubt} beside the CAS in {group_name(group)}. The CAS is used: if "
-        "it is left over from an earlier calculation, write the SCF to a new file"
+        f"the checkpoint holds {other_scf} beside the CAS in {group_name(group)}. The CAS is "
+        "used: if it is left over from an earlier calculation, write the SCF to a new file"
     )
     return replace(cas, warnings=(*cas.warnings, warning))
 
@@ -80,15 +80,17 @@ def _overlap_error(cas: Imported) -> float:
         return np.inf
     mol, transform = mole_of_contractions(System(cas.atoms, 1, 0), cas.contractions)
     # Virtual orbitals of a nearly dependent basis have large coefficients, and so larger errors.
-    own = transform @ orbitals[:, : max(cas.electrons or ()) + 1]
-    return float(np.abs(own.T @ mol.intor("int1e_ovlp") @ own - np.eye(own.shape[1])).max())
+    occupied = transform @ orbitals[:, : max(cas.electrons or ()) + 1]
+    overlap = occupied.T @ mol.intor("int1e_ovlp") @ occupied
+    return float(np.abs(overlap - np.eye(len(overlap))).max())
 
 
 def _is_hartree_fock(group: Any, scf: Imported) -> bool:
     """Whether the recorded energy is that of the determinant. The method's name is not stored."""
     assert scf.occupations is not None
     functions = sum(contraction.size for contraction in scf.contractions)
-    if not has_field(group, "e_tot") or any(len(own) != functions for own in scf.orbitals):
+    fits_basis = all(len(orbitals) == functions for orbitals in scf.orbitals)
+    if not has_field(group, "e_tot") or not fits_basis:
         return False
     mol, transform = mole_of_contractions(System(scf.atoms, 1, 0), scf.contractions)
     down_above = 1.5 if len(scf.orbitals) == 1 else 0.5

@@ -74,11 +74,11 @@ def read_cas(group: Any, molecule: Imported) -> Imported:
 
 def _orbitals(group: Any, molecule: Imported) -> tuple[Floats, tuple[str, ...]]:
     """(functions, orbitals), and warnings."""
-    own = has_field(group, "mo_coeff")
-    sets = read_arrays(group, "mo_coeff", 2) if own else molecule.orbitals
+    has_orbitals = has_field(group, "mo_coeff")
+    sets = read_arrays(group, "mo_coeff", 2) if has_orbitals else molecule.orbitals
     if len(sets) != 1:
         raise UnusableCi("it needs one set of restricted orbitals; start it from RHF or ROHF")
-    if own:
+    if has_orbitals:
         return sets[0], ()
     return sets[0], (
         f"{group_name(group)} in the checkpoint has no `mo_coeff`, so its CI vector is taken to "
@@ -104,7 +104,9 @@ def _active_electrons(group: Any, molecule: Imported) -> tuple[int, int, int]:
     if odd and (core is None or len(counts) == 1):
         raise UnusableCi("its electron count does not fit the file's molecule")
     up, down = counts if len(counts) == 2 else (all_up - pairs, all_down - pairs)
-    return pairs if core is None else core, up, down
+    if core is None:
+        core = pairs
+    return core, up, down
 
 
 def _first_root(group: Any, size: int) -> tuple[Floats, int]:

@@ -64,8 +64,8 @@ def _read(file: _Fields) -> Imported:
         atoms,
         cores,
         contractions,
-        [orbitals[own].T for own in sets],
-        None if occupations is None else [occupations[own] for own in sets],
+        [orbitals[in_set].T for in_set in sets],
+        None if occupations is None else [occupations[in_set] for in_set in sets],
         _electrons(file),
         _determinants(file, sets) if file.has("determinant_list") else None,
         warnings=_unused_parts(file),
@@ -127,10 +127,10 @@ def _atom(file: _Fields, index: int) -> tuple[Atom, int]:
 
 def _ecp(file: _Fields, index: int) -> Pseudopotential | None:
     """The local part is stored as the channel after the highest, and powers are true ones."""
-    own = file.read("ecp_nucleus_index") == index
-    channels = file.read("ecp_ang_mom")[own]
+    on_atom = file.read("ecp_nucleus_index") == index
+    channels = file.read("ecp_ang_mom")[on_atom]
     channels = np.where(channels == file.read("ecp_max_ang_mom_plus_1")[index], -1, channels)
-    columns = [file.read(f"ecp_{name}")[own] for name in ("power", "exponent", "coefficient")]
+    columns = [file.read(f"ecp_{name}")[on_atom] for name in ("power", "exponent", "coefficient")]
     terms = np.column_stack([channels, *columns])
     terms = terms[terms[:, 3] != 0]  # Writers pad absent channels and all-electron atoms.
     return Pseudopotential(int(file.read("ecp_z_core")[index]), terms) if len(terms) else None
@@ -147,10 +147,10 @@ def _contractions(file: _Fields) -> list[Contraction]:
     contractions = []
     for shell in dict.fromkeys(file.get("ao_shell", range(len(momenta)))):
         momentum = int(momenta[shell])
-        own = owners == shell
+        in_shell = owners == shell
         # Its spherical functions are the regular solid harmonics, sqrt(4 pi / (2l+1)) r^l Y_lm.
         factor = 1.0 if cartesian else sqrt(4 * pi / (2 * momentum + 1))
-        radial: tuple[Floats, Floats] = exponents[own], factor * weights[own]
+        radial: tuple[Floats, Floats] = exponents[in_shell], factor * weights[in_shell]
         contractions.append(Contraction(int(atoms[shell]), momentum, cartesian, *radial))
     return contractions
 
@@ -159,8 +159,13 @@ def _function_order(contractions: list[Contraction]) -> list[int]:
     """The file's place for each of our functions. Its spherical order is m = 0, +1, -1, +2, ..."""
     order: list[int] = []
     for shell in contractions:
-        spherical = [2 * abs(m) - (m > 0) for m in range(-shell.momentum, shell.momentum + 1)]
-        order += [len(order) + k for k in (range(shell.size) if shell.cartesian else spherical)]
+        first = len(order)
+        if shell.cartesian:
+            order += range(first, first + shell.size)
+        else:
+            for m in range(-shell.momentum, shell.momentum + 1):
+                offset = 2 * m - 1 if m > 0 else -2 * m
+                order.append(first + offset)
     return order
 
 

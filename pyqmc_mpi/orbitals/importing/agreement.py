@@ -25,14 +25,18 @@ def atoms_with_ecps(imported: Imported, given: SystemInput) -> tuple[Atom, ...]:
     )
 
 
-def check_electrons(system: System, given: SystemInput, doubtful: bool) -> list[str]:
-    """Compare charge and spin. A `doubtful` charge must be confirmed by the input."""
+def check_electrons(system: System, given: SystemInput, charge_is_uncertain: bool) -> list[str]:
+    """Compare the file's charge and spin with the input's.
+
+    If `charge_is_uncertain`, a file with a net charge is refused unless the input gives that
+    charge.
+    """
     neutral = round(system.charges.sum())
     charge = system.net_charge
     spin = system.up - system.down
     found = f"the orbital file has {system.up} up and {system.down} down electrons"
     stated = "charge" in given.model_fields_set
-    if (stated or doubtful) and charge != given.charge:
+    if (stated or charge_is_uncertain) and charge != given.charge:
         cores = {a.symbol: a.ecp.core_electrons for a in system.nuclei if a.ecp}
         removed = "".join(f", with {n} removed from each {s}" for s, n in cores.items() if n)
         raise InputError(
@@ -55,9 +59,12 @@ def _check_geometry(nuclei: list[Atom], given: SystemInput) -> None:
     key = ("system", "atoms")
     fix = "leave the atoms out of `system` to use the file's, or check the units"
     wanted = [atom for atom in given.atoms if not atom.ghost]
-    ours, theirs = (" ".join(sorted(atom.symbol for atom in own)) for own in (wanted, nuclei))
-    if ours != theirs:
-        raise InputError(f"the atoms are {ours}, but the orbital file has {theirs}: {fix}", key)
+    in_input = " ".join(sorted(atom.symbol for atom in wanted))
+    in_file = " ".join(sorted(atom.symbol for atom in nuclei))
+    if in_input != in_file:
+        raise InputError(
+            f"the atoms are {in_input}, but the orbital file has {in_file}: {fix}", key
+        )
     for atom in wanted:
         alike = np.array([other.position for other in nuclei if other.symbol == atom.symbol])
         distance = np.linalg.norm(alike - atom.position, axis=1).min()

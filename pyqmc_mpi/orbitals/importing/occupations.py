@@ -20,13 +20,13 @@ def occupied_determinant(
 ) -> tuple[Determinants, list[str]]:
     """The determinant, and warnings. `neutral` is the electron count of the neutral molecule."""
     numbers = imported.occupations
-    if numbers is None or not any(own.any() for own in numbers):
+    if numbers is None or not any(values.any() for values in numbers):
         if imported.electrons is None:
             raise FileFault("it has neither occupations nor electron counts: write it with them")
         return lowest_determinant(*imported.electrons), []
     expected = sum(imported.electrons) if imported.electrons else neutral - given.charge
-    numbers, warnings = _without_strays(numbers, expected)
-    if any(np.abs(own - np.rint(own)).max(initial=0) > _ROUNDING for own in numbers):
+    numbers, warnings = _without_spurious(numbers, expected)
+    if any(np.abs(values - np.rint(values)).max(initial=0) > _ROUNDING for values in numbers):
         warnings.append(
             "the orbital file has fractional occupations but no determinants, so only the "
             "determinant of its most occupied orbitals is used"
@@ -34,7 +34,7 @@ def occupied_determinant(
     if imported.electrons is not None:
         pairs = zip((numbers[0], numbers[-1]), imported.electrons, strict=True)
         return _checked(numbers, *(_most_occupied(*pair) for pair in pairs)), warnings
-    whole = [np.rint(own) for own in numbers]
+    whole = [np.rint(values) for values in numbers]
     if len(whole) == 2:
         return _checked(numbers, whole[0] > 0, whole[1] > 0), warnings
     if whole[0].max() == 1:
@@ -43,27 +43,30 @@ def occupied_determinant(
     return _checked(numbers, whole[0] > 0, whole[0] > 1), warnings
 
 
-def _without_strays(numbers: list[Floats], expected: int) -> tuple[list[Floats], list[str]]:
-    """The occupations with 0 for stray ones, such as Dalton gives to virtual ROHF orbitals.
+def _without_spurious(numbers: list[Floats], expected: int) -> tuple[list[Floats], list[str]]:
+    """The occupations with 0 for spurious ones, such as Dalton gives to virtual ROHF orbitals.
 
     They show as impossible values, or as a sum that is no whole number. They are set aside only
     if the others account for the `expected` electrons, or if they are plainly those of virtual
     orbitals, so that no electron is lost unnoticed.
     """
-    possible = [np.where(np.abs(own - 1) < 1.1, own, 0.0) for own in numbers]
+    possible = [np.where(np.abs(values - 1) < 1.1, values, 0.0) for values in numbers]
     all_possible = all(map(np.array_equal, possible, numbers))
-    total = sum(own.sum() for own in possible)
+    total = sum(values.sum() for values in possible)
     if all_possible and abs(total - round(total)) < 0.02:
         return numbers, []
-    whole = [np.where(np.abs(own - np.rint(own)) < _ROUNDING, own, 0.0) for own in possible]
-    leading = [own * np.logical_and.accumulate(own > 0.5) for own in whole]
-    for cleared in (leading, whole) if all_possible else (leading, whole, possible):
-        count = sum(own.sum() for own in cleared)
+    whole = [
+        np.where(np.abs(values - np.rint(values)) < _ROUNDING, values, 0.0) for values in possible
+    ]
+    leading = [values * np.logical_and.accumulate(values > 0.5) for values in whole]
+    candidates = [leading, whole] if all_possible else [leading, whole, possible]
+    for cleared in candidates:
+        count = sum(values.sum() for values in cleared)
         per_spin = len(cleared) == 1 and cleared[0].max() < 1 + _ROUNDING
         if abs(count - expected) < 0.02 or (per_spin and abs(2 * count - expected) < 0.02):
-            return cleared, _stray_warnings(numbers, cleared)
+            return cleared, _spurious_warnings(numbers, cleared)
     if all(map(_only_virtuals_are_negative, numbers, leading)) and _has_negative(numbers):
-        return leading, _stray_warnings(numbers, leading)
+        return leading, _spurious_warnings(numbers, leading)
     if all_possible:
         return numbers, []
     raise FileFault(
@@ -79,13 +82,13 @@ def _only_virtuals_are_negative(numbers: Floats, leading: Floats) -> bool:
 
 
 def _has_negative(numbers: list[Floats]) -> bool:
-    return any(np.any(own < -_ROUNDING) for own in numbers)
+    return any(np.any(values < -_ROUNDING) for values in numbers)
 
 
-def _stray_warnings(numbers: list[Floats], cleared: list[Floats]) -> list[str]:
+def _spurious_warnings(numbers: list[Floats], cleared: list[Floats]) -> list[str]:
     before = np.concatenate(numbers)
-    strays = before[before != np.concatenate(cleared)]
-    shown = ", ".join(f"{value:g}" for value in strays[:3])
+    spurious = before[before != np.concatenate(cleared)]
+    shown = ", ".join(f"{value:g}" for value in spurious[:3])
     return [
         f"the orbital file has stray occupations (such as {shown}), which are read as 0: "
         "the electrons are in its other orbitals"
@@ -97,7 +100,7 @@ def _most_occupied(numbers: Floats, count: int) -> Flags:
 
 
 def _checked(numbers: list[Floats], up: Flags, down: Flags) -> Determinants:
-    total = sum(own.sum() for own in numbers)
+    total = sum(values.sum() for values in numbers)
     chosen = up.sum() + down.sum()
     per_spin = len(numbers) == 1 and abs(total - up.sum()) < 1e-3 and numbers[0].max() < 1.001
     if abs(total - chosen) > 0.1 and not per_spin:

@@ -34,28 +34,28 @@ class OrbitalSets:
 def arrange(imported: Imported, determinants: Determinants) -> OrbitalSets:
     """Sets that are equal become one, and the spin with more electrons is called up."""
     sets = imported.orbitals
-    flags = [determinants.up, determinants.down]
-    flags = [_fitted(flags[0], sets[0]), _fitted(flags[1], sets[-1])]
+    flags = [_fitted(determinants.up, sets[0]), _fitted(determinants.down, sets[-1])]
     _check_counts(flags, imported.electrons)
     if flags[0][0].sum() < flags[1][0].sum():
         sets = sets[::-1]
         flags = flags[::-1]
     if np.array_equal(sets[0], sets[-1]):
         sets = sets[:1]
-    used = [np.asarray(own.any(axis=0)) for own in flags]
-    used = used if len(sets) == 2 else [used[0] | used[1]]
+    used = [np.asarray(spin_flags.any(axis=0)) for spin_flags in flags]
+    if len(sets) == 1:
+        used = [used[0] | used[1]]
     basis = imported.contractions
-    low = np.repeat([c.momentum <= HIGHEST_MOMENTUM for c in basis], [c.size for c in basis])
-    numbers = [_kept(own, occupied, low) for own, occupied in zip(sets, used, strict=True)]
-    columns = np.hstack([own[low][:, kept] for own, kept in zip(sets, numbers, strict=True)])
+    up_to_g = np.repeat([c.momentum <= HIGHEST_MOMENTUM for c in basis], [c.size for c in basis])
+    numbers = [_kept(c, occupied, up_to_g) for c, occupied in zip(sets, used, strict=True)]
+    columns = np.hstack([c[up_to_g][:, kept] for c, kept in zip(sets, numbers, strict=True)])
     shells, converted = to_shells(
         [c for c in basis if c.momentum <= HIGHEST_MOMENTUM], columns[None]
     )
-    occupied = [int(own.sum()) for own in used]
+    occupied = [int(mask.sum()) for mask in used]
     width = max(occupied)
     up = flags[0][:, used[0]]
     down = flags[1][:, used[-1]]
-    up, down = (np.pad(own, ((0, 0), (0, width - own.shape[1]))) for own in (up, down))
+    up, down = (np.pad(mask, ((0, 0), (0, width - mask.shape[1]))) for mask in (up, down))
     orbitals = np.split(converted[0], [len(numbers[0])], axis=1)[: len(sets)]
     arranged = Determinants(up, down, determinants.coefficients)
     return OrbitalSets(shells, orbitals, occupied, numbers, arranged)
@@ -63,8 +63,8 @@ def arrange(imported: Imported, determinants: Determinants) -> OrbitalSets:
 
 def stack(sets: OrbitalSets, overlap: Floats) -> Floats:
     """(sets, functions, orbitals). The shorter set borrows virtual orbitals from the longer."""
-    longest = max(sets.orbitals, key=lambda own: own.shape[1])
-    return np.array([_completed(own, longest, overlap) for own in sets.orbitals])
+    longest = max(sets.orbitals, key=lambda orbitals: orbitals.shape[1])
+    return np.array([_completed(orbitals, longest, overlap) for orbitals in sets.orbitals])
 
 
 def _completed(orbitals: Floats, longer: Floats, overlap: Floats) -> Floats:
@@ -84,7 +84,7 @@ def _fitted(flags: Flags, orbitals: Floats) -> Flags:
 
 
 def _check_counts(flags: list[Flags], stated: tuple[int, int] | None) -> None:
-    counts = np.column_stack([own.sum(axis=1) for own in flags])
+    counts = np.column_stack([spin_flags.sum(axis=1) for spin_flags in flags])
     expected = counts[0] if stated is None else np.array(stated)
     if not expected.any():
         raise FileFault("no orbital is occupied: write the file again")
@@ -95,9 +95,9 @@ def _check_counts(flags: list[Flags], stated: tuple[int, int] | None) -> None:
         )
 
 
-def _kept(orbitals: Floats, occupied: Flags, low: Flags) -> Integers:
+def _kept(orbitals: Floats, occupied: Flags, up_to_g: Flags) -> Integers:
     """Occupied orbitals, then the virtual ones that are not blank and need nothing beyond g."""
-    usable = np.abs(orbitals[~low]).max(axis=0, initial=0) < 1e-7
+    usable = np.abs(orbitals[~up_to_g]).max(axis=0, initial=0) < 1e-7
     if not usable[occupied].all():
         raise FileFault("its occupied orbitals use functions beyond g: use a smaller basis")
     virtual = usable & ~occupied & orbitals.any(axis=0)

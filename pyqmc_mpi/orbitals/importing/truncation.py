@@ -8,8 +8,9 @@ from pyqmc_mpi.orbitals.importing.imported import FileFault
 from pyqmc_mpi.orbitals.importing.orbital_sets import OrbitalSets
 from pyqmc_mpi.system import Floats
 
-# Errors in the overlaps of the occupied orbitals: rounding alone, and too much for h functions.
-_WHOLE = 1e-8
+# Errors in the overlaps of the occupied orbitals. Below the first, they are rounding errors. Above
+# the second, missing h functions cannot explain them.
+_ROUNDING_LOSS = 1e-8
 _LARGEST_LOSS = 5e-3
 _LEAST_SQUARED_NORM = 0.01  # A virtual orbital with less left is dropped.
 
@@ -27,7 +28,7 @@ def restore_orthonormality(sets: OrbitalSets, overlap: Floats) -> tuple[OrbitalS
     results = [_gram_schmidt(own, overlap) for own in sets.orbitals]
     numbers = [own[kept] for own, (_, kept) in zip(sets.numbers, results, strict=True)]
     restored = replace(sets, orbitals=[orbitals for orbitals, _ in results], numbers=numbers)
-    if loss < _WHOLE:
+    if loss < _ROUNDING_LOSS:
         return restored, []
     return restored, [
         "functions beyond g, such as h, appear to be left out of the orbitals, as the occupied "

@@ -63,8 +63,9 @@ def occupation_rule(solver: Any, filling: Filling) -> Callable[[Floats, Floats],
         unrestricted = np.ndim(orbitals) == 3
         result = np.zeros((2, np.shape(orbitals)[-1]))
         for spin, counts in enumerate(filling):
-            own, levels = (x[spin] if unrestricted else x for x in (orbitals, energies))
-            momenta, irreps = _kinds(mol, squared, own)
+            spin_orbitals = orbitals[spin] if unrestricted else orbitals
+            levels = energies[spin] if unrestricted else energies
+            momenta, irreps = _kinds(mol, squared, spin_orbitals)
             for (momentum, irrep), count in counts.items():
                 allowed = True if irrep is None else irreps == _irrep_id(irrep)
                 alike = np.flatnonzero((momenta == momentum) & allowed)

@@ -18,7 +18,12 @@ from pyqmc_mpi.orbitals.scf.search.inspection import Inspector
 from pyqmc_mpi.orbitals.scf.search.lowest import Search, anything
 from pyqmc_mpi.orbitals.scf.search.mean_field import MeanField, Point
 from pyqmc_mpi.orbitals.scf.search.solver_bridge import adopt, determinant_of
-from pyqmc_mpi.orbitals.scf.search.stability import SIGNIFICANT, Admissible, released, softest_mode
+from pyqmc_mpi.orbitals.scf.search.stability import (
+    SIGNIFICANT,
+    Admissible,
+    softest_mode,
+    without_constraints,
+)
 from pyqmc_mpi.orbitals.scf.solver import Solver, run_scf
 from pyqmc_mpi.system import System
 
@@ -31,11 +36,11 @@ _WIDE_KOHN_SHAM_GAP = 0.1
 
 @dataclass(eq=False)
 class Reference:
-    """A converged solver, with what the search met on the way.
+    """A converged solver, and the other minima that the search found.
 
-    search  Free of the conditions that this determinant had to meet.
-    minima  By rising energy in the search's field, from the solver's own. Empty if there was no
-            need to search.
+    search  The search, without the constraints that this determinant had to meet.
+    minima  Sorted by their energy in the search's mean field, with the solver's determinant first.
+            Empty if there was no need to search.
     """
 
     solver: Solver
@@ -58,7 +63,11 @@ class Reference:
             return self.exact_field.at(determinant).gap
         levels = np.array(self.solver.mo_energy, ndmin=2)
         pairs = zip(levels, determinant.occupied, strict=False)
-        gaps = [float(e[~own].min() - e[own].max()) for e, own in pairs if np.ptp(1 * own)]
+        gaps = [
+            float(energies[~occupied].min() - energies[occupied].max())
+            for energies, occupied in pairs
+            if occupied.any() and not occupied.all()
+        ]
         return min(gaps, default=None)
 
     @cached_property
@@ -75,7 +84,7 @@ class Reference:
 def find_reference(
     mol: gto.Mole, system: System, method: str, fixed: Occupations | None
 ) -> Reference:
-    """The plain SCF's orbitals are left untouched unless the search finds a lower energy."""
+    """Run the SCF. Its orbitals are replaced only if it fails to converge or is not the lowest."""
     solver = run_scf(mol, system, method, fixed)
     search = Search(MeanField(solver, rough=True), frontier_of(mol, system))
     reference = Reference(solver, system, method, fixed, search, [])
@@ -88,8 +97,9 @@ def find_reference(
     if not (solver.converged and search.field.exact):
         start = minimum(search.field, start)
     keep_symmetry = method != "uhf" or fixed is not None
-    own = replace(search, admissible=_conditions(reference, start), keep_symmetry=keep_symmetry)
-    reference.minima = own.minima(start)
+    admissible = _conditions(reference, start)
+    constrained = replace(search, admissible=admissible, keep_symmetry=keep_symmetry)
+    reference.minima = constrained.minima(start)
     if not solver.converged or reference.minima[0] is not start:
         _adopt_if_lower(reference, reference.minima[0])
     return reference
@@ -115,8 +125,8 @@ def _is_plain_closed_shell(reference: Reference, start: Point) -> bool:
         return False
     if reference.fixed or (start.gap or np.inf) < wide:
         return False
-    enough = _SLIGHTLY_UNSTABLE if start.determinant.restricted else 0.0
-    return softest_mode(search.field, released(start), enough).stiffness > enough
+    threshold = _SLIGHTLY_UNSTABLE if start.determinant.restricted else 0.0
+    return softest_mode(search.field, without_constraints(start), threshold).stiffness > threshold
 
 
 def _conditions(reference: Reference, start: Point) -> Admissible:
@@ -136,7 +146,11 @@ def _conditions(reference: Reference, start: Point) -> Admissible:
 
 
 def _same_state(reference: Reference, start: Point) -> Admissible:
-    """The fixed occupations, and what they leave open in an atom or a linear molecule."""
+    """A test for the irrep occupations of `start`, and for its configuration or term.
+
+    The configuration is compared for an atom, and the term for a linear molecule, because the
+    occupations alone do not fix them.
+    """
     system = reference.system
     inspector = reference.inspector
 
@@ -153,7 +167,10 @@ def _counts(point: Point) -> list[list[int]]:
     """For each spin, the irreps of its electrons."""
     determinant = point.determinant
     irreps = determinant.irreps[[0, -1]]
-    return [sorted(own[full]) for own, full in zip(irreps, determinant.occupied, strict=True)]
+    return [
+        sorted(labels[occupied])
+        for labels, occupied in zip(irreps, determinant.occupied, strict=True)
+    ]
 
 
 def _adopt_if_lower(reference: Reference, point: Point) -> None:

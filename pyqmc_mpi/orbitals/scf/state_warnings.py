@@ -9,39 +9,40 @@ from pyqmc_mpi.orbitals.scf.search.descent import minimum
 from pyqmc_mpi.orbitals.scf.search.lowest import NEARBY, anything
 from pyqmc_mpi.orbitals.scf.search.mean_field import Point
 from pyqmc_mpi.orbitals.scf.search.solver_bridge import determinant_of
-from pyqmc_mpi.orbitals.scf.search.stability import released, stable
+from pyqmc_mpi.orbitals.scf.search.stability import stable, without_constraints
 from pyqmc_mpi.orbitals.scf.solver import HARTREE_FOCK
 from pyqmc_mpi.orbitals.state.subshells import configuration_text
 
 _SPIN_NAMES = "singlet doublet triplet quartet quintet sextet septet octet nonet".split()
 # In hartree: how much lower another state must be, to be worth a warning.
-_LOWER = 1e-3
+_MIN_ENERGY_GAIN = 1e-3
 # UHF lowers most open shells and aromatic rings a little. It shows static correlation when it also
 # puts this many electrons into a natural orbital that the restricted determinant leaves empty.
 _UNPAIRED = 0.25
-_LOWER_WITH_UHF = 5e-3
+_MIN_UHF_GAIN = 5e-3
 
 
 def filling_warnings(reference: Reference) -> list[str]:
     """For another state of the same spin that is lower, or too close for the SCF to decide."""
     if not reference.minima or held_configuration(reference.system):
         return []
-    own, *others = reference.minima
+    current, *others = reference.minima
     if reference.fixed:
-        lowest = reference.search.minima(own)[0]
-        if lowest.energy > own.energy - _LOWER:
+        lowest = reference.search.minima(current)[0]
+        if lowest.energy > current.energy - _MIN_ENERGY_GAIN:
             return []
         return [
             f"`occupations` gives an excited determinant: {_name(reference, lowest)} is lower, "
             f"{_energies(reference, lowest)}"
         ]
-    term = reference.inspector.term(own)
+    term = reference.inspector.term(current)
     for point in others:
-        if point.energy < own.energy + NEARBY and reference.inspector.term(point) != term:
+        if point.energy < current.energy + NEARBY and reference.inspector.term(point) != term:
+            difference = point.energy - current.energy
             return [
-                f"{_name(reference, point)} is only {point.energy - own.energy:.4f} hartree above "
-                f"{_name(reference, own)}, and correlation may reverse their order: compare the "
-                f"two{_selection(reference, point)}"
+                f"{_name(reference, point)} is only {difference:.4f} hartree above "
+                f"{_name(reference, current)}, and correlation may reverse their order: compare "
+                f"the two{_occupations_hint(reference, point)}"
             ]
     return []
 
@@ -63,26 +64,28 @@ def cas_spin_warnings(energy: float, others: dict[int, float]) -> list[str]:
         f"a {_spin_name(spin)} is lower in the same active space, at {other:.6f} hartree against "
         f"{energy:.6f}. If that is the state you want, set `spin: {spin}` under `system`"
         for spin, other in others.items()
-        if other < energy - _LOWER
+        if other < energy - _MIN_ENERGY_GAIN
     ]
 
 
 def _lowest_of_other_spin(reference: Reference) -> Point | None:
     """Spins are tried in each direction for as long as the energy falls."""
-    own = lowest = reference.minima[0]
+    current = reference.minima[0]
+    lowest = current
     if ground := _ground_state_of_atom(reference):
         lowest = ground
     else:
         search = replace(reference.search, keep_symmetry=reference.method != "uhf")
         for change in (2, -2):
-            point = own
+            point = current
             while point.determinant.spin + change >= 0:
                 following = search.flipped(point, change)
-                if following is None or following.energy > point.energy - _LOWER:
+                if following is None or following.energy > point.energy - _MIN_ENERGY_GAIN:
                     break
                 point = following
-            lowest = point if point.energy < lowest.energy else lowest
-    return lowest if lowest.energy < own.energy - _LOWER else None
+            if point.energy < lowest.energy:
+                lowest = point
+    return lowest if lowest.energy < current.energy - _MIN_ENERGY_GAIN else None
 
 
 def _ground_state_of_atom(reference: Reference) -> Point | None:
@@ -104,11 +107,12 @@ def _ground_state_of_atom(reference: Reference) -> Point | None:
 
 def _other_spin_warning(reference: Reference, lower: Point) -> str:
     spin = lower.determinant.spin
-    own = reference.solver.mol.spin
-    biased = spin > own and reference.method in HARTREE_FOCK and len(reference.system.nuclei) > 1
+    current_spin = reference.solver.mol.spin
+    is_molecule = len(reference.system.nuclei) > 1
+    biased = spin > current_spin and reference.method in HARTREE_FOCK and is_molecule
     caveat = "Hartree-Fock favors high spin, but if" if biased else "If"
     return (
-        f"{_name(reference, lower)} is lower than this {_spin_name(own)}, "
+        f"{_name(reference, lower)} is lower than this {_spin_name(current_spin)}, "
         f"{_energies(reference, lower)}. {caveat} that is the state you want, set `spin: {spin}` "
         "under `system`"
     )
@@ -116,16 +120,16 @@ def _other_spin_warning(reference: Reference, lower: Point) -> str:
 
 def _instability_warnings(reference: Reference) -> list[str]:
     field = reference.search.field
-    own = reference.minima[0]
-    broken = stable(field, minimum(field, released(own)), anything)
+    current = reference.minima[0]
+    broken = stable(field, minimum(field, without_constraints(current)), anything)
     psi = reference.inspector.wavefunction(broken)
     unpaired = psi.natural_orbitals[0][reference.system.up :].max(initial=0)
-    if broken.energy > own.energy - _LOWER_WITH_UHF or unpaired < _UNPAIRED:
+    if broken.energy > current.energy - _MIN_UHF_GAIN or unpaired < _UNPAIRED:
         return []
     kind = "UHF" if reference.method in HARTREE_FOCK else f"unrestricted {reference.method}"
     return [
         f"the restricted determinant is unstable: {kind} is lower by at least "
-        f"{own.energy - broken.energy:.4f} hartree, with <S^2> = {psi.spin_squared:.2f}. One "
+        f"{current.energy - broken.energy:.4f} hartree, with <S^2> = {psi.spin_squared:.2f}. One "
         "restricted determinant describes this system badly: use `method: casscf` or `method: uhf`"
     ]
 
@@ -152,7 +156,7 @@ def _energies(reference: Reference, point: Point) -> str:
     return f"at {final.energy:.6f} hartree against {reference.solver.e_tot:.6f} with {method}"
 
 
-def _selection(reference: Reference, point: Point) -> str:
+def _occupations_hint(reference: Reference, point: Point) -> str:
     """The end of a sentence with the occupations of `point`, if they tell it from the solver's."""
     occupations = reference.inspector.occupations(point)
     if occupations is None or occupations == reference.inspector.occupations(reference.minima[0]):

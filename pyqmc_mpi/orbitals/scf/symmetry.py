@@ -11,7 +11,7 @@ _TOLERANCE = 1e-8
 
 
 def add_symmetry(mol: gto.Mole, system: System) -> None:
-    """Give `mol` its largest subgroup of D2h, about the input's own axes if they do as well."""
+    """Give `mol` its largest subgroup of D2h, in the input's axes where possible."""
     group = abelian_group(system, _TOLERANCE)
     centre = centre_of_charge(system)
     if group.name == "C1":

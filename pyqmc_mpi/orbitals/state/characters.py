@@ -31,8 +31,8 @@ class Wavefunction:
         self.strings: list[Integers] = []
         for spin, occupied in enumerate(np.hsplit(rows, [expansion.up.shape[1]])):
             used = np.unique(occupied)
-            own = expansion.orbitals[expansion.orbital_set(spin)][:, used]
-            self.orbitals.append(_orthonormal(own, basis.overlap))
+            orbitals = expansion.orbitals[expansion.orbital_set(spin)][:, used]
+            self.orbitals.append(_orthonormal(orbitals, basis.overlap))
             self.strings.append(np.searchsorted(used, occupied))
 
     @property

@@ -1,4 +1,4 @@
-"""The warnings that the orbitals alone give cause for, wherever they came from."""
+"""Warnings about the state that need only the orbitals, and so apply to every source of them."""
 
 from pyqmc_mpi.orbitals.configuration import held_configuration
 from pyqmc_mpi.orbitals.state.characters import Wavefunction

@@ -12,8 +12,8 @@ from pyqmc_mpi.orbitals.state.terms import irrep_counts, orbital_labels, term_sy
 State = dict[str, Any]
 """Plain JSON data. Its keys are public, and docs/state.md lists them."""
 
-# In bohr: what the printed geometry of another program's symmetric molecule meets.
-_PRINTED = 1e-4
+# In bohr. It allows for the rounding of coordinates that another program has printed.
+_SYMMETRY_TOLERANCE = 1e-4
 
 
 def describe_state(
@@ -24,7 +24,7 @@ def describe_state(
     `group` names the irreps, and is found from the geometry if left out. `gap` is in hartree.
     """
     system = psi.system
-    group = group or abelian_group(system, _PRINTED)
+    group = group or abelian_group(system, _SYMMETRY_TOLERANCE)
     is_atom = len(system.nuclei) == 1
     subshells = configuration_of(psi) if is_atom else None
     single = psi.is_one_determinant

@@ -69,7 +69,9 @@ def _atomic_weights(character: Character) -> dict[str, float]:
 
 def _linear_weights(psi: Wavefunction, axis: Floats) -> dict[str, float]:
     parity = psi.character(_INVERSION) if is_symmetry(psi.system, _INVERSION) else 0.0
-    suffix = "" if abs(parity) < 1 - 2 * _SMALLEST_WEIGHT else "_g" if parity > 0 else "_u"
+    suffix = "_g" if parity > 0 else "_u"
+    if abs(parity) < 1 - 2 * _SMALLEST_WEIGHT:  # The state has no definite parity.
+        suffix = ""
     normal = np.linalg.svd(axis[None])[2][1]
     sigma, *others = _projections(psi.character, axis).tolist()
     reflected = _projections(psi.character, axis, np.eye(3) - 2 * np.outer(normal, normal))[0]

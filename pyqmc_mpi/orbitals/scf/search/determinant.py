@@ -79,10 +79,11 @@ class Determinant:
         `operator` is (functions, functions). Also returns its diagonal (orbitals,) in that set.
         """
         orbitals = self.orbitals.copy()
-        own = orbitals[orbital_set]
+        coefficients = orbitals[orbital_set]
         irreps = self.irreps[orbital_set]
         for irrep in np.unique(irreps[among]):
             columns = among & (irreps == irrep)
-            block = own[:, columns]
-            own[:, columns] = block @ np.linalg.eigh(block.T @ operator @ block)[1]
-        return replace(self, orbitals=orbitals), np.sum(own * (operator @ own), axis=0)
+            block = coefficients[:, columns]
+            coefficients[:, columns] = block @ np.linalg.eigh(block.T @ operator @ block)[1]
+        diagonal = np.sum(coefficients * (operator @ coefficients), axis=0)
+        return replace(self, orbitals=orbitals), diagonal

@@ -44,22 +44,22 @@ def frontier_of(mol: gto.Mole, system: System) -> Frontier:
     chosen = np.repeat(wanted, np.diff(mol.ao_loc))
     columns = mol.intor("int1e_ovlp")[:, chosen]
     projector = columns @ np.linalg.pinv(columns[chosen], hermitian=True) @ columns.T
-    particles = 14 if any(3 in own for own in momenta) else 8
+    particles = 14 if any(3 in atom_momenta for atom_momenta in momenta) else 8
     return Frontier(holes=4, particles=particles, window=0.6, metal_shells=projector)
 
 
-def refillings(field: MeanField, point: Point, frontier: Frontier) -> Iterator[Determinant]:
-    """Those of the same spin."""
+def excitations(field: MeanField, point: Point, frontier: Frontier) -> Iterator[Determinant]:
+    """The single and pair excitations of `point` that keep its spin."""
     for spin in (0, 1):
-        yield from moves(field, point, frontier, spin, spin)
+        yield from single_excitations(field, point, frontier, spin, spin)
     if point.determinant.restricted:
-        yield from _pair_moves(field, point, frontier)
+        yield from _pair_excitations(field, point, frontier)
 
 
-def moves(
+def single_excitations(
     field: MeanField, point: Point, frontier: Frontier, old_spin: int, new_spin: int
 ) -> Iterator[Determinant]:
-    """Those in which one electron of `old_spin` has gone to another orbital, with `new_spin`."""
+    """The determinants in which one electron of `old_spin` is moved, and given `new_spin`."""
     targets = _vacancies(point.determinant, new_spin)
     if not targets.any():
         return
@@ -67,24 +67,27 @@ def moves(
         among = targets.copy()
         if ion.determinant.restricted:
             among[hole] = False
-        room = point.energy + frontier.window - ion.energy
-        determinant, particles = _particles(ion, new_spin, among, room)
+        max_level = point.energy + frontier.window - ion.energy
+        determinant, particles = _particles(ion, new_spin, among, max_level)
         for particle in particles[: frontier.particles]:
             yield determinant.with_occupation(new_spin, particle, True)
 
 
-def _pair_moves(field: MeanField, point: Point, frontier: Frontier) -> Iterator[Determinant]:
+def _pair_excitations(field: MeanField, point: Point, frontier: Frontier) -> Iterator[Determinant]:
     targets = _vacancies(point.determinant, 0)
     for hole, ion in _ions(field, point, frontier, 1):
-        room = point.energy + frontier.window / 2 - ion.energy
-        determinant, particles = _particles(ion, 1, targets, room)
+        max_level = point.energy + frontier.window / 2 - ion.energy
+        determinant, particles = _particles(ion, 1, targets, max_level)
         emptied = determinant.with_occupation(0, hole, False)
         for particle in particles[: frontier.particles]:
             yield emptied.with_occupation(0, particle, True).with_occupation(1, particle, True)
 
 
 def _vacancies(determinant: Determinant, spin: int) -> Flags:
-    """In a restricted determinant, a down electron can only join an up one."""
+    """(orbitals,): where an electron of `spin` can be added.
+
+    In a restricted determinant, a down electron can only join an up one.
+    """
     up, down = determinant.occupied
     if determinant.restricted and spin:
         return np.asarray(up & ~down)
@@ -115,14 +118,16 @@ def _ions(
             yield hole, field.at(determinant.with_occupation(spin, hole, False))
 
 
-def _particles(ion: Point, spin: int, among: Flags, room: float) -> tuple[Determinant, Integers]:
-    """The empty orbitals in the field of the ion whose energy is below `room`, lowest first.
+def _particles(
+    ion: Point, spin: int, among: Flags, max_level: float
+) -> tuple[Determinant, Integers]:
+    """The empty orbitals in the field of the ion whose energy is below `max_level`, lowest first.
 
     Those of the neutral molecule see one electron too many, and are too diffuse.
     """
     index = ion.determinant.orbital_set(spin)
     determinant, levels = ion.determinant.diagonalised(index, among, ion.fock[spin])
-    return determinant, _in_order(levels, among & (levels < room))
+    return determinant, _in_order(levels, among & (levels < max_level))
 
 
 def _in_order(values: Floats, among: Flags) -> Integers:

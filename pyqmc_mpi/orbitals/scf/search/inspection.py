@@ -25,7 +25,7 @@ class Inspector:
         self._group = group_in_use(mol)
 
     def wavefunction(self, point: Point) -> Wavefunction:
-        up, down = (np.flatnonzero(own) for own in point.determinant.occupied)
+        up, down = (np.flatnonzero(occupied) for occupied in point.determinant.occupied)
         orbitals = self._to_shells @ point.determinant.orbitals
         expansion = single_determinant(self._basis.shells, orbitals, up, down, slater_type=False)
         return Wavefunction(self._basis, expansion)

@@ -46,10 +46,11 @@ class Point:
     def gap(self) -> float | None:
         """The least difference between an empty and an occupied level of one spin."""
         gaps = []
-        for fock, own in zip(self._orbital_fock, self.determinant.occupied, strict=True):
-            if own.any() and not own.all():
-                full, empty = (np.linalg.eigvalsh(fock[np.ix_(k, k)]) for k in (own, ~own))
-                gaps.append(float(empty[0] - full[-1]))
+        for fock, occupied in zip(self._orbital_fock, self.determinant.occupied, strict=True):
+            if occupied.any() and not occupied.all():
+                homo = np.linalg.eigvalsh(fock[np.ix_(occupied, occupied)])[-1]
+                lumo = np.linalg.eigvalsh(fock[np.ix_(~occupied, ~occupied)])[0]
+                gaps.append(float(lumo - homo))
         return min(gaps, default=None)
 
     def canonical(self) -> "Point":
@@ -82,7 +83,7 @@ class Point:
 class MeanField:
     """The energy function of a PySCF solver that has run, with the integrals that it has kept.
 
-    A `rough` one serves to compare determinants. It fits the densities if the integrals did not
+    A `rough` one serves to compare determinants. It uses density fitting if the integrals did not
     fit in memory, and integrates a functional on a coarse grid.
     """
 
@@ -100,14 +101,14 @@ class MeanField:
             self._unpaired = self._unpaired.density_fit(with_df=fitting)
 
     def tabulate(self) -> None:
-        """Prepare for many calls of `at`, at the cost of about ten."""
+        """Tabulate the integrals to speed up `at`. This costs about as much as ten calls of it."""
         integrals = self._paired._eri
         if integrals is not None and (table := supermatrix_of(self.mol, integrals)):
             for solver in (self._paired, self._unpaired):
                 solver.get_jk = _tabulated(table, solver.get_jk)
 
     def at(self, determinant: Determinant) -> Point:
-        """It costs one Fock build, like one cycle of the SCF."""
+        """The energy and Fock matrices of `determinant`, at the cost of one Fock build."""
         if determinant.closed_shell:
             solver = self._paired
             orbitals = determinant.orbitals[0]
@@ -115,7 +116,7 @@ class MeanField:
         else:
             solver = self._unpaired
             orbitals = determinant.orbitals[[0, -1]]
-            occupations = 1.0 * determinant.occupied
+            occupations = determinant.occupied.astype(float)
         density = orbitals * occupations[..., None, :] @ np.swapaxes(orbitals, -1, -2)
         density = lib.tag_array(density, mo_coeff=orbitals, mo_occ=occupations)
         potential = solver.get_veff(self.mol, density)

@@ -13,7 +13,7 @@ def determinant_of(solver: Any) -> Determinant:
     orbitals = np.array(solver.mo_coeff, ndmin=3)
     counts = np.array(solver.mo_occ, ndmin=2)
     occupied = counts > 0 if len(counts) == 2 else np.vstack([counts > 0, counts > 1])
-    irreps = np.array([orbital_irreps(solver.mol, own) for own in orbitals])
+    irreps = np.array([orbital_irreps(solver.mol, orbital_set) for orbital_set in orbitals])
     return Determinant(orbitals, occupied, irreps)
 
 

@@ -35,7 +35,7 @@ class Mode(NamedTuple):
 
 
 def stable(field: MeanField, point: Point, admissible: Admissible) -> Point:
-    """The minimum that following one instability after another leads to, or `point` itself."""
+    """Follow instabilities downhill until a minimum is reached. Returns `point` if it is one."""
     for _ in range(_MOST_INSTABILITIES):
         canonical = point.canonical()
         mode = softest_mode(field, canonical)
@@ -48,16 +48,16 @@ def stable(field: MeanField, point: Point, admissible: Admissible) -> Point:
     return point
 
 
-def released(point: Point) -> Point:
+def without_constraints(point: Point) -> Point:
     """The same determinant, free to break spin and spatial symmetry."""
     return replace(point, determinant=point.determinant.unrestricted().without_symmetry())
 
 
-def softest_mode(field: MeanField, point: Point, enough: float = _UNSTABLE) -> Mode:
+def softest_mode(field: MeanField, point: Point, threshold: float = _UNSTABLE) -> Mode:
     """The lowest eigenvector of the orbital Hessian, scaled by its estimated diagonal.
 
     The scaling keeps the signs of the eigenvalues and narrows their range, so Lanczos's method
-    needs few Fock builds. It stops early once the eigenvalue is clearly above `enough`.
+    needs few Fock builds. It stops early once the eigenvalue is clearly above `threshold`.
     """
     scale = 1 / np.sqrt(point.curvature)
     if scale.size == 0:
@@ -70,13 +70,13 @@ def softest_mode(field: MeanField, point: Point, enough: float = _UNSTABLE) -> M
         products.append(scale * _hessian_product(field, point, scale * vectors[-1]))
         basis = np.array(vectors)
         projected = basis @ np.transpose(products)
-        values, mixtures = np.linalg.eigh((projected + projected.T) / 2)
-        lowest = mixtures[:, 0] @ basis
-        residual = mixtures[:, 0] @ np.array(products) - values[0] * lowest
+        values, eigenvectors = np.linalg.eigh((projected + projected.T) / 2)
+        lowest = eigenvectors[:, 0] @ basis
+        residual = eigenvectors[:, 0] @ np.array(products) - values[0] * lowest
         residual -= basis.T @ (basis @ residual)
         error = np.linalg.norm(residual)
-        settled = error < max(abs(values[0] - enough) / 4, 5e-3)
-        if error < 1e-6 or (settled and count >= _FEWEST_ITERATIONS):
+        converged = error < max(abs(values[0] - threshold) / 4, 5e-3)
+        if error < 1e-6 or (converged and count >= _FEWEST_ITERATIONS):
             break
     return Mode(float(values[0]), scale * lowest / np.linalg.norm(scale * lowest))
 

@@ -1,4 +1,4 @@
-"""Coulomb and exchange matrices as products with tabulated integrals, where mirrors make that fast.
+"""Coulomb and exchange matrices from tabulated integrals, for molecules with a mirror plane.
 
 A search takes hundreds of Fock builds. If all atoms lie in a coordinate plane, each basis function
 is even or odd in it, and a symmetric density couples only functions of equal parity. The integrals
@@ -29,11 +29,11 @@ class Supermatrix:
         pair = _packed(functions[:, None], functions)
         r = self._rows
         s = self._columns
-        own = pair[r, s]
-        self._coulomb = np.empty((len(own), len(own)))
+        coupled_pairs = pair[r, s]
+        self._coulomb = np.empty((len(coupled_pairs), len(coupled_pairs)))
         self._exchange = np.empty_like(self._coulomb)
         for row, (p, q) in enumerate(zip(r, s, strict=True)):
-            self._coulomb[row] = integrals[_packed(own[row], own)]
+            self._coulomb[row] = integrals[_packed(coupled_pairs[row], coupled_pairs)]
             direct = integrals[_packed(pair[p, r], pair[q, s])]
             crossed = integrals[_packed(pair[p, s], pair[q, r])]
             self._exchange[row] = (direct + crossed) / 2
