@@ -23,6 +23,7 @@ from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.trial import Trial
 
 _SAMPLE_GROWTH = 3
+_MOST_ELECTRONS_AT_FULL_SAMPLE = 50
 _MOST_ITERATIONS = {"linear": 40, "reconfiguration": 300}
 # Stochastic reconfiguration takes small steps, so only one iteration in so many can be a stall.
 _ITERATIONS_PER_CHECK = {"linear": 1, "reconfiguration": 6}
@@ -55,9 +56,14 @@ class _Outcome:
     rejected: int = 0  # steps that seemed good by reweighting, and failed on their own samples
 
 
-def final_samples(parameters: int, settings: OptimizationSettings) -> int:
-    """A noisy step loses energy in proportion to parameters / samples."""
+def final_samples(parameters: int, electrons: int, settings: OptimizationSettings) -> int:
+    """A noisy step loses about 0.3 variance parameters / samples in energy.
+
+    Half the usual sample then loses 0.1 mHa per heavy atom, which large systems accept.
+    """
     chosen = float(np.clip(2000 * parameters, 2e5, 1e6))
+    if electrons > _MOST_ELECTRONS_AT_FULL_SAMPLE:
+        chosen /= 2
     if settings.method == "reconfiguration":
         chosen = min(chosen / 4, _STORED_NUMBERS / max(parameters, 1))
     return settings.samples or int(chosen)
@@ -208,7 +214,8 @@ class Optimization:
     def _fit_samples(self) -> int:
         """How many samples of the whole population the derivatives are averaged over."""
         shrink: int = _SAMPLE_GROWTH ** max(SAMPLE_INCREASES - self.progress.stalls, 0)
-        configurations = final_samples(self.parameters.count, self.settings) / shrink
+        electrons = self.context.trial.system.electrons
+        configurations = final_samples(self.parameters.count, electrons, self.settings) / shrink
         return math.ceil(configurations / self.population.size)
 
     def _test_samples(self) -> int:

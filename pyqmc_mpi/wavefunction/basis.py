@@ -28,6 +28,7 @@ from pyqmc_mpi.simd import (
 from pyqmc_mpi.wavefunction.harmonics import Harmonics, fill_harmonics
 
 _SCREEN = -55.0  # 2^-55 = 3e-17: a primitive below that is exactly zero
+_QUADRATURE_SCREEN = -30.0  # 1e-9, in `combination`, whose quadratures neglect 1e-6 already
 _COMPACT = 4  # centres, up to which some lane is too often near for skipping to pay
 # Columns of the tables of centres and shells. Row k + 1 holds the ends of row k's ranges.
 _PRIMITIVES, _HIGHEST = range(2)
@@ -160,12 +161,12 @@ def _sum_over_primitives(basis: Basis, centre: int) -> Lanes:
     total = splat(0.0)
     for k in _primitives_of(basis, centre):
         x = basis.decays[k] * u
-        if not any_lane(x > _SCREEN):
+        if not any_lane(x > _QUADRATURE_SCREEN):
             break
         factor = splat(0.0)
         for use in range(basis.first_use[k], basis.first_use[k + 1]):
             factor += basis.use_coefficient[use] * basis.angular_sums[basis.use_shell[use]]
-        total += factor * where(x > _SCREEN, exp2_in_range(x), 0.0)
+        total += factor * where(x > _QUADRATURE_SCREEN, exp2_in_range(x), 0.0)
     return total
 
 

@@ -45,7 +45,11 @@ class Psi(Bundle):
         """Take electron e's position as new. A `refresh` must follow."""
         spin = spin_of(self, e)[1]
         spin.orbitals.evaluate(self.positions[e], spin.table[e - spin.first])
-        _place_in_jastrow(self, e)
+        fill_trial_distances(self, e, self.positions[e])
+        for k in range(len(self.distances)):
+            self.distances[k].accept(e, splat(0.0) == 0.0)
+        for k in range(len(self.terms)):
+            self.terms[k].place(e)
 
     @method
     def displace(self, e: int, point: Vector, moved: Mask) -> None:
@@ -54,10 +58,12 @@ class Psi(Bundle):
         Ratios then hold for electron e and all later ones. All else needs a `refresh`.
         """
         s, spin = spin_of(self, e)
-        self.positions[e] = where(moved, point, self.positions[e])
-        spin.orbitals.evaluate(self.positions[e], spin.trial)
+        spin.orbitals.evaluate(point, spin.trial)
         self.determinant.displace(s, e - spin.first, moved)
-        _place_in_jastrow(self, e)
+        _jastrow_partial(self, e, e, self.positions[e])
+        fill_trial_distances(self, e, point)
+        _jastrow_partial(self, e, self.to_nuclei.trial, point)
+        _accept_in_jastrow(self, e, point, moved)
 
     @method
     def refresh(self) -> None:
@@ -124,15 +130,6 @@ def fill_distances_of_walker(psi: Psi, walker: int, e: int, points: Vector) -> N
 
 
 @kernel
-def _place_in_jastrow(psi: Psi, e: int) -> None:
-    fill_trial_distances(psi, e, psi.positions[e])
-    for k in range(len(psi.distances)):
-        psi.distances[k].accept(e, splat(0.0) == 0.0)
-    for k in range(len(psi.terms)):
-        psi.terms[k].place(e)
-
-
-@kernel
 def _jastrow_partial(psi: Psi, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
     total = splat(0.0)
     slope = zero_of(psi.positions)
@@ -169,8 +166,13 @@ def end_move(psi: Psi, e: int, point: Vector, accepted: Mask) -> None:
     if any_lane(accepted):
         s, spin = spin_of(psi, e)
         psi.determinant.accept(s, e - spin.first, accepted)
-        psi.positions[e] = where(accepted, point, psi.positions[e])
-        for k in range(len(psi.distances)):
-            psi.distances[k].accept(e, accepted)
-        for k in range(len(psi.terms)):
-            psi.terms[k].accept(e, accepted)
+        _accept_in_jastrow(psi, e, point, accepted)
+
+
+@kernel
+def _accept_in_jastrow(psi: Psi, e: int, point: Vector, accepted: Mask) -> None:
+    psi.positions[e] = where(accepted, point, psi.positions[e])
+    for k in range(len(psi.distances)):
+        psi.distances[k].accept(e, accepted)
+    for k in range(len(psi.terms)):
+        psi.terms[k].accept(e, accepted)

@@ -119,9 +119,8 @@ def _optimisation_seconds(context: Context, stage: OptimizeStage, population: Po
     iterations = _TYPICAL_ITERATIONS * (1 if stage.method == "linear" else 6)
     if stage.iterations is not None:
         iterations = max(stage.iterations - 3.5, 0.1 * stage.iterations)
-    return (
-        _timed(trial.iterate) / samples * iterations * final_samples(progress.parameters, settings)
-    )
+    full_sample = final_samples(progress.parameters, context.trial.system.electrons, settings)
+    return _timed(trial.iterate) / samples * iterations * full_sample
 
 
 def _sampling_seconds(

@@ -30,6 +30,7 @@ def molecule(tree):
 
     def build(symbols, factor=1.0, charge=0, core=None, stage=1):
         state = copy.deepcopy(tree | {"stages": [tree["stages"][stage]]})
+        state["determinant_energy"] *= factor
         state["resolved"] |= {"seed": next(seeds), "stages": [state["resolved"]["stages"][stage]]}
         state["stages"][0]["series"][0]["series"][:, column.ENERGY] *= factor
         atoms = [

@@ -117,21 +117,29 @@ def jastrow(trial, positions):
 
 
 def factorized(term, system, positions, elements, nuclei):
-    a = [np.ones(positions.shape[:-1])]
-    for kind, symbol in enumerate(elements):
-        own = [r for element, r in nuclei if element == kind]
-        degree = 3 if symbol == "H" else 5
-        a += list(sum(np.array(bumps(r, term.scale, degree)) * cutoff(term, r) for r in own))
+    counts = [3 if symbol == "H" else 5 for symbol in elements]
+    sites = [
+        (element, np.array(bumps(r, term.scale, counts[element] + 1)) * cutoff(term, r))
+        for element, r in nuclei
+    ]
+    summed = [np.ones(positions.shape[:-1])]
+    for kind in range(len(elements)):
+        summed += list(sum(a for element, a in sites if element == kind))
+    c, d = np.split(term.parameters, [5 * len(summed)])
+    f = [weighted(column, summed) for column in c.reshape(-1, 5).T]
+    d = np.split(d.reshape(2, -1), np.cumsum([n * (n + 1) // 2 for n in counts]), axis=1)
     total = 0
     for i, j in itertools.combinations(range(system.electrons), 2):
         rij = distance(positions[..., i, :] - positions[..., j, :])
-        rows = term.parameters[2:] if (i < system.up) != (j < system.up) else term.parameters[:2]
-        pairs = [
-            first[..., i] * second[..., j] + second[..., i] * first[..., j]
-            for first, second in itertools.combinations_with_replacement(a, 2)
-        ]
-        b = [1, *bumps(rij, term.scale, len(rows))]
-        total += cutoff(term, rij) * weighted([weighted(row, pairs) for row in rows], b)
+        unlike = int((i < system.up) != (j < system.up))
+        both = [row[..., i] + row[..., j] for row in (f[2:] if unlike else f[:2])]
+        total += cutoff(term, rij) * weighted(both, [1, *bumps(rij, term.scale, len(both))])
+        for element, a in sites:
+            products = [
+                first[..., i] * second[..., j] + second[..., i] * first[..., j]
+                for first, second in itertools.combinations_with_replacement(a, 2)
+            ]
+            total += weighted(d[element][unlike], products)
     return total
 
 

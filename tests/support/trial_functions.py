@@ -52,8 +52,8 @@ CASES = {
 }
 
 
-def helium_cluster(jastrow="three_body"):
+def helium_cluster(jastrow="three_body", cusps=None):
     """28 atoms with no symmetry: enough for panels in the inversion, and for lost tails."""
     sites = 4.0 * np.array(list(itertools.product(range(7), range(2), range(2))))
     sites += 0.3 * np.random.default_rng(0).standard_normal(sites.shape)
-    return molecule([["He", *site] for site in sites.tolist()], "6-31g", jastrow)
+    return molecule([["He", *site] for site in sites.tolist()], "6-31g", jastrow, cusps)

@@ -47,7 +47,10 @@ class TermKernel(Bundle):
 
     @method
     def partial(self, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
-        """U_e and its gradient, were electron e at `point`, when its turn in a sweep comes."""
+        """U_e and its gradient, were electron e at `point`, when its turn in a sweep comes.
+
+        A move asks for the electron's own row first, and then for the trial row.
+        """
         raise NotImplementedError
 
     @method

@@ -1,1 +1,1 @@
-"""The three-body term for large systems, factorized over the nuclei. sums.py has its formula."""
+"""The three-body term for large systems, in factorized form. tables.py has its formula."""

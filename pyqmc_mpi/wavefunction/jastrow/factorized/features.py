@@ -1,103 +1,149 @@
-"""The factorized term's features, which are its derivatives with respect to the c_klm.
+"""The factorized term's features, which are its derivatives with respect to the c_kl and d_lm.
 
-They are not symmetric in l and m, and only the sums that the parameters make have a meaning.
+They are listed as `pair_coefficients` and then `site_coefficients` are. The latter are not
+symmetric in l and m, and only the sums that the parameters make have a meaning. Below,
+L = lap/2 + v.grad on one electron.
 """
 
-from pyqmc_mpi.simd import LaneList, Lanes, Vector, broadcast, components_of, dot, kernel, splat
-from pyqmc_mpi.wavefunction.jastrow.factorized.pair_tables import (
-    DRIVEN,
-    GRADIENT,
-    TABLES,
-    VALUES,
-    store_pair,
+from pyqmc_mpi.simd import (
+    LaneList,
+    Lanes,
+    LaneTable,
+    Vector,
+    VectorList,
+    any_lane,
+    broadcast,
+    dot,
+    jet,
+    jet_registers,
+    kernel,
+    lane_registers,
 )
-from pyqmc_mpi.wavefunction.jastrow.factorized.sums import (
+from pyqmc_mpi.wavefunction.jastrow.factorized.pairs import (
     SpinGroup,
-    Sums,
-    pair_function,
+    cutoff_at,
     spin_groups,
-    sum_over_electrons,
-    sum_over_nuclei,
+    uncut_function,
+)
+from pyqmc_mpi.wavefunction.jastrow.factorized.sites import (
+    LAPLACIAN,
+    SLOPE,
+    VALUE,
+    add_values_to_a,
+    clear_a,
+    fill_others,
+    functions_at,
+    is_near,
+    others_of_walker,
+)
+from pyqmc_mpi.wavefunction.jastrow.factorized.tables import (
+    COUNT,
+    FIRST_A,
+    HEAVY,
+    ROWS,
+    UNLIKE,
+    Tables,
 )
 from pyqmc_mpi.wavefunction.jastrow.radial import cutoff_function, times
 from pyqmc_mpi.wavefunction.jastrow.term import EACH_WALKER
 
 
 @kernel
-def add_own_features(
-    term: Sums, e: int, drift: Vector, values: LaneList, energies: LaneList
+def add_features_of_electron(
+    term: Tables, e: int, drift: VectorList, values: LaneList, energies: LaneList
 ) -> None:
-    """Half the features of U_e go to `values`, since each pair is met twice.
-
-    energies -= L(b A) = b L A + grad A . grad b + A L b, with L = lap/2 + v.grad on electron e.
-    """
+    """Electron e's share of the features, and of their energies."""
     like, unlike = spin_groups(term, e)
-    _add_own_group(term, e, drift, like, values, energies)
-    _add_own_group(term, e, drift, unlike, values, energies)
+    _add_pair_share(term, e, drift, like, values, energies)
+    _add_pair_share(term, e, drift, unlike, values, energies)
+    for n in range(len(term.nuclei)):
+        if is_near(term, n, term.positions[e]):
+            count = term.nuclei[n, COUNT]
+            d = term.positions[e] - term.to_nuclei.particles[n]
+            a = functions_at(term, e, n, d, count, lane_registers(3, HEAVY))
+            others = fill_others(term, e, n, a[VALUE], count, EACH_WALKER, lane_registers(2, HEAVY))
+            for place in range(count):
+                driven = 0.5 * a[LAPLACIAN, place] + a[SLOPE, place] * dot(drift[e], d)
+                _add_site_products(term, n, place, 0.5 * a[VALUE, place], others, values)
+                _add_site_products(term, n, place, -driven, others, energies)
 
 
 @kernel
-def _add_own_group(
-    term: Sums, e: int, drift: Vector, group: SpinGroup, values: LaneList, energies: LaneList
+def _add_pair_share(
+    term: Tables, e: int, drift: VectorList, group: SpinGroup, values: LaneList, energies: LaneList
 ) -> None:
-    _fill_all_tables(term, e, drift, group)
-    jets = term.jets[e]
-    for table in range(TABLES):
-        sum_over_electrons(term, table, group, EACH_WALKER)
-        for n in range(len(jets)):
-            if table == VALUES:
-                _add_products(term, group, n, 0.5 * jets[n].value, values)
-                partner = 0.5 * jets[n].laplacian + dot(drift, jets[n].gradient)
-            elif table == DRIVEN:
-                partner = jets[n].value
-            else:
-                partner = components_of(jets)[n, 1 + table - GRADIENT]
-            _add_products(term, group, n, -partner, energies)
-
-
-@kernel
-def _fill_all_tables(term: Sums, e: int, drift: Vector, group: SpinGroup) -> None:
+    """For the part of a feature that is A_l(r_e) sum_j b_k(r_ej), with L on e and on each j."""
+    sums = jet_registers(1, UNLIKE)[0]  # over j, of b, grad_e b and (L_e + L_j) b
     for j in group.electrons:
-        d = term.positions[e] - term.positions[j]
-        square = dot(d, d) if j != e else splat(2.0 / term.pair_cutoff)
-        cutoff = cutoff_function(square, term.pair_cutoff)
+        if j != e:
+            d = term.positions[e] - term.positions[j]
+            square = dot(d, d)
+            cutoff = cutoff_function(square, term.inverse_square_cutoff)
+            along = dot(drift[e] - drift[j], d)
+            for k in range(group.functions):
+                b = times(uncut_function(term, e, j, k), cutoff, square)
+                sums[k] += jet(b[0], b[1] * d, b[2] + b[1] * along)
+    for m in range(len(term.pair_coefficients)):
+        a = term.a_jets[e, m]
+        driven = 0.5 * a.laplacian + dot(drift[e], a.gradient)
         for k in range(group.functions):
-            b = times(pair_function(term, e, j, k), cutoff, square)
-            store_pair(term, j, k, b, d, True)
-            term.pair_tables[DRIVEN, j, k] = 0.5 * b[2] + b[1] * dot(drift, d)
+            feature = m * ROWS + group.first_row + k
+            values[feature] += a.value * sums[k].value
+            mixed = dot(a.gradient, sums[k].gradient)
+            energies[feature] -= driven * sums[k].value + mixed + a.value * sums[k].laplacian
 
 
 @kernel
-def add_features_at(
-    term: Sums, walker: int, e: int, points: Vector, weights: Lanes, out: LaneList
+def add_features_of_points(
+    term: Tables, walker: int, e: int, points: Vector, weights: Lanes, out: LaneList
 ) -> None:
     """out += `weights` times the features of U_e, for electron e of one walker at `points`."""
-    sum_over_nuclei(term, term.to_nuclei.trial, points, False)
+    row = term.to_nuclei.trial
+    clear_a(term, row)
+    for n in range(len(term.nuclei)):
+        if is_near(term, n, points):
+            count = term.nuclei[n, COUNT]
+            d = points - term.to_nuclei.particles[n]
+            a = functions_at(term, row, n, d, count, lane_registers(3, HEAVY))
+            add_values_to_a(term, row, n, a, count)
+            others = others_of_walker(term, walker, e, n, count, lane_registers(2, HEAVY))
+            for place in range(count):
+                _add_site_products(term, n, place, weights * a[VALUE, place], others, out)
     like, unlike = spin_groups(term, e)
-    _add_group_at(term, walker, e, points, weights, like, out)
-    _add_group_at(term, walker, e, points, weights, unlike, out)
+    _add_pairs_of_points(term, walker, e, points, weights, like, out)
+    _add_pairs_of_points(term, walker, e, points, weights, unlike, out)
 
 
 @kernel
-def _add_group_at(
-    term: Sums, walker: int, e: int, points: Vector, weights: Lanes, group: SpinGroup, out: LaneList
+def _add_pairs_of_points(
+    term: Tables,
+    walker: int,
+    e: int,
+    points: Vector,
+    weights: Lanes,
+    group: SpinGroup,
+    out: LaneList,
 ) -> None:
     row = term.to_nuclei.trial
+    b = lane_registers(1, UNLIKE)[0]
     for j in group.electrons:
-        d = points - broadcast(term.positions[j], walker)
-        cutoff = cutoff_function(dot(d, d), term.pair_cutoff)[0] if j != e else splat(0.0)
-        for k in range(group.functions):
-            term.pair_tables[VALUES, j, k] = cutoff * pair_function(term, row, j, k)[0]
-    sum_over_electrons(term, VALUES, group, walker)
-    for n in range(len(term.sums)):
-        _add_products(term, group, n, weights * term.jets[row, n].value, out)
+        cutoff = cutoff_at(term, walker, j, points)
+        if j != e and any_lane(cutoff > 0.0):
+            for k in range(group.functions):
+                b[k] = weights * cutoff * uncut_function(term, row, j, k)[0]
+            for m in range(len(term.pair_coefficients)):
+                both = term.a_jets[row, m].value + broadcast(term.a_jets[j, m].value, walker)
+                for k in range(group.functions):
+                    out[m * ROWS + group.first_row + k] += b[k] * both
 
 
 @kernel
-def _add_products(term: Sums, group: SpinGroup, n: int, factor: Lanes, out: LaneList) -> None:
-    """out[k, n, m] += factor sums[m, k]."""
-    size = len(term.sums)
-    for k in range(group.functions):
-        first = ((group.first_row + k) * size + n) * size
-        for m in range(size):
-            out[first + m] += factor * term.sums[m, k]
+def _add_site_products(
+    term: Tables, n: int, place: int, factor: Lanes, others: LaneTable, out: LaneList
+) -> None:
+    """The features of d_lm gain `factor` times others[like or unlike, m], for one l."""
+    size = len(term.pair_coefficients)
+    for kind in range(2):
+        first = size * ROWS + (kind * size + term.nuclei[n, FIRST_A] + place) * HEAVY
+        for m in range(term.nuclei[n, COUNT]):
+            out[first + m] += factor * others[kind, m]

@@ -1,4 +1,4 @@
-"""The factorized three-body term during a sweep. All that it keeps is the A at each electron."""
+"""The factorized three-body term during a sweep."""
 
 from pyqmc_mpi.simd import (
     Jet,
@@ -8,160 +8,204 @@ from pyqmc_mpi.simd import (
     Mask,
     Vector,
     VectorList,
-    any_lane,
-    broadcast,
-    components_of,
-    dot,
     jet,
     kernel,
+    lane_registers,
     method,
     splat,
     where,
 )
-from pyqmc_mpi.wavefunction.jastrow.factorized.features import add_features_at, add_own_features
-from pyqmc_mpi.wavefunction.jastrow.factorized.pair_tables import GRADIENT, VALUES, store_pair
-from pyqmc_mpi.wavefunction.jastrow.factorized.sums import (
-    SpinGroup,
-    Sums,
-    add_factors,
-    contract_with_own,
-    pair_function,
-    pair_weights,
-    spin_groups,
-    sum_over_electrons,
-    sum_over_nuclei,
+from pyqmc_mpi.wavefunction.jastrow.factorized.features import (
+    add_features_of_electron,
+    add_features_of_points,
 )
-from pyqmc_mpi.wavefunction.jastrow.radial import cutoff_function, times
+from pyqmc_mpi.wavefunction.jastrow.factorized.pairs import pair_part, pair_values, spin_groups
+from pyqmc_mpi.wavefunction.jastrow.factorized.sites import (
+    VALUE,
+    add_to_a,
+    add_values_to_a,
+    clear_a,
+    fill_f,
+    fill_others,
+    fill_site_factors,
+    functions_at,
+    is_heavy,
+    is_near,
+    others_of_walker,
+    site_term,
+)
+from pyqmc_mpi.wavefunction.jastrow.factorized.tables import (
+    COUNT,
+    HEAVY,
+    LIGHT,
+    NEW,
+    OLD,
+    ROWS,
+    Tables,
+)
 from pyqmc_mpi.wavefunction.jastrow.term import EACH_WALKER
 
 
-class FactorizedKernel(Sums):
-    factors: LaneList  # scratch: the factor of each A_l(r_e)
-
+class FactorizedKernel(Tables):
     @method
     def place(self, e: int) -> None:
-        self.fill_jets(e, self.positions[e])
-        for m in range(len(self.factors)):
-            self.values[e, m] = self.jets[e, m].value
+        self.sum_over_nuclei(e, e, self.positions[e])
+        _pack_f_values(self, e)
+
+    @method
+    def end_sweep(self) -> None:
+        """Sum the Q afresh, so that no rounding error outlives the sweep."""
+        for n in range(len(self.nuclei)):
+            if is_heavy(self, n):
+                _sum_over_electrons(self, n, HEAVY)
+            else:
+                _sum_over_electrons(self, n, LIGHT)
 
     @method
     def accept(self, e: int, accepted: Mask) -> None:
-        for m in range(len(self.factors)):
-            self.jets[e, m] = where(accepted, self.jets[self.to_nuclei.trial, m], self.jets[e, m])
-            self.values[e, m] = self.jets[e, m].value
-
-    @method
-    def fill_jets(self, row: int, point: Vector) -> None:
-        sum_over_nuclei(self, row, point, True)
+        trial = self.to_nuclei.trial
+        for m in range(len(self.pair_coefficients)):
+            self.a_jets[e, m] = where(accepted, self.a_jets[trial, m], self.a_jets[e, m])
+        for k in range(ROWS):
+            self.f_jets[e, k] = where(accepted, self.f_jets[trial, k], self.f_jets[e, k])
+        _pack_f_values(self, e)
+        for n in range(len(self.nuclei)):
+            for m in range(self.nuclei[n, COUNT]):
+                change = self.moving[NEW, n, m] - self.moving[OLD, n, m]
+                self.site_sums[n, int(e >= self.up), m] += where(accepted, change, 0.0)
 
     @method
     def partial(self, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
-        if row != e:
-            self.fill_jets(row, point)
+        total = self.site_part(e) if row == e else self.sum_over_nuclei(e, row, point)
         like, unlike = spin_groups(self, e)
-        total = _on_pairs(self, e, row, point, like, False)
-        total += _on_pairs(self, e, row, point, unlike, False)
-        total += self.on_nuclei(e, row)
+        total += pair_part(self, e, row, point, like, False)
+        total += pair_part(self, e, row, point, unlike, False)
         return total.value, total.gradient
 
     @method
     def add_derivatives(self, out: JetList) -> None:
         for e in range(len(out)):
             like, unlike = spin_groups(self, e)
-            total = _on_pairs(self, e, e, self.positions[e], like, True)
-            total += _on_pairs(self, e, e, self.positions[e], unlike, True)
-            total += self.on_nuclei(e, e)
-            out[e] += jet(0.5 * total.value, total.gradient, total.laplacian + _cross(self, e))
+            total = self.site_part(e)
+            total += pair_part(self, e, e, self.positions[e], like, True)
+            total += pair_part(self, e, e, self.positions[e], unlike, True)
+            out[e] += jet(0.5 * total.value, total.gradient, total.laplacian)
 
     @method
-    def on_nuclei(self, e: int, row: int) -> Jet:
-        """U_e, with the derivatives that act on A(r_e). Follows `_on_pairs`."""
-        self.fill_factors(e, VALUES)
+    def site_part(self, e: int) -> Jet:
+        """The on-site part of U_e where the electron is. Also fills `moving[OLD]`."""
         total = jet(0.0, 0.0, 0.0)
-        for m in range(len(self.factors)):
-            total += self.factors[m] * self.jets[row, m]
+        for n in range(len(self.nuclei)):
+            if not is_near(self, n, self.positions[e]):
+                _clear_moving(self, OLD, n)
+            elif is_heavy(self, n):
+                total += _site_at_electron(self, e, n, HEAVY)
+            else:
+                total += _site_at_electron(self, e, n, LIGHT)
         return total
 
     @method
-    def fill_factors(self, e: int, table: int) -> None:
-        """factors[n] = sum_j sum_km c_knm table[j, k] A_m(r_j)."""
-        for m in range(len(self.factors)):
-            self.factors[m] = 0.0
-        like, unlike = spin_groups(self, e)
-        sum_over_electrons(self, table, like, EACH_WALKER)
-        add_factors(self, like, self.factors)
-        sum_over_electrons(self, table, unlike, EACH_WALKER)
-        add_factors(self, unlike, self.factors)
+    def sum_over_nuclei(self, e: int, row: int, point: Vector) -> Jet:
+        """Fill the A and F of `row`, and `moving[NEW]`.
+
+        After `site_part`, gives the on-site part of U_e were electron e at `point`.
+        """
+        clear_a(self, row)
+        total = jet(0.0, 0.0, 0.0)
+        for n in range(len(self.nuclei)):
+            if not is_near(self, n, point):
+                _clear_moving(self, NEW, n)
+            elif is_heavy(self, n):
+                total += _site_at_point(self, e, row, n, point, HEAVY)
+            else:
+                total += _site_at_point(self, e, row, n, point, LIGHT)
+        fill_f(self, row, 5)
+        return total
 
     @method
     def values_at(self, walker: int, e: int, points: Vector) -> Lanes:
-        walker = max(walker, 0)  # tells the compiler that it is not EACH_WALKER
-        sum_over_nuclei(self, self.to_nuclei.trial, points, False)
+        clear_a(self, self.to_nuclei.trial)
+        total = splat(0.0)
+        for n in range(len(self.nuclei)):
+            if is_near(self, n, points):
+                if is_heavy(self, n):
+                    total += _site_values(self, walker, e, n, points, HEAVY)
+                else:
+                    total += _site_values(self, walker, e, n, points, LIGHT)
+        fill_f(self, self.to_nuclei.trial, 1)
         like, unlike = spin_groups(self, e)
-        return _value(self, walker, e, points, like) + _value(self, walker, e, points, unlike)
+        total += pair_values(self, walker, e, points, like)
+        return total + pair_values(self, walker, e, points, unlike)
 
     @method
     def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
         for e in range(len(drift)):
-            add_own_features(self, e, drift[e], values, energies)
+            add_features_of_electron(self, e, drift, values, energies)
 
     @method
     def add_features_at(
         self, walker: int, e: int, points: Vector, weights: Lanes, out: LaneList
     ) -> None:
-        add_features_at(self, max(walker, 0), e, points, weights, out)
+        add_features_of_points(self, walker, e, points, weights, out)
 
 
 @kernel
-def _on_pairs(
-    term: Sums, e: int, row: int, point: Vector, group: SpinGroup, with_gradients: bool
-) -> Jet:
-    """The derivatives of U_e that act on the b of one group. Also fills its `pair_tables`."""
-    contract_with_own(term, row, group)
-    gradient = jet(0.0, 0.0, 0.0).gradient
-    laplacian = splat(0.0)
-    for j in group.electrons:
-        d = point - term.positions[j]
-        square = dot(d, d) if j != e else splat(2.0 / term.pair_cutoff)  # e is out of its own range
-        cutoff = cutoff_function(square, term.pair_cutoff)
-        weights = pair_weights(term, j, group, EACH_WALKER)
-        slope = splat(0.0)
-        for k in range(group.functions):
-            b = times(pair_function(term, row, j, k), cutoff, square)
-            store_pair(term, j, k, b, d, with_gradients)
-            weight = weights[0, k] + weights[1, k]
-            slope += weight * b[1]
-            if with_gradients:
-                laplacian += weight * b[2]
-        gradient += slope * d
-    return jet(0.0, gradient, laplacian)
+def _pack_f_values(term: Tables, e: int) -> None:
+    for k in range(ROWS):
+        term.f_values[e, k] = term.f_jets[e, k].value
 
 
 @kernel
-def _cross(term: FactorizedKernel, e: int) -> Lanes:
-    """The part of lap U_e that is 2 grad A . grad b."""
-    components = components_of(term.jets[e])
-    total = splat(0.0)
-    for axis in range(3):
-        term.fill_factors(e, GRADIENT + axis)
-        for m in range(len(term.factors)):
-            total += term.factors[m] * components[m, 1 + axis]
-    return 2.0 * total
+def _clear_moving(term: Tables, which: int, n: int) -> None:
+    for m in range(term.nuclei[n, COUNT]):
+        term.moving[which, n, m] = 0.0
 
 
 @kernel
-def _value(term: Sums, walker: int, e: int, points: Vector, group: SpinGroup) -> Lanes:
-    """One group's part of U_e, for one walker. Its points lie close, so most j are skipped."""
+def _sum_over_electrons(term: Tables, n: int, count: int) -> None:
+    for s in range(2):
+        sums = lane_registers(1, HEAVY)[0]
+        for j in range(term.up, len(term.positions)) if s else range(term.up):
+            if is_near(term, n, term.positions[j]):
+                d = term.positions[j] - term.to_nuclei.particles[n]
+                a = functions_at(term, j, n, d, count, lane_registers(3, HEAVY))
+                for m in range(count):
+                    sums[m] += a[VALUE, m]
+        for m in range(count):
+            term.site_sums[n, s, m] = sums[m]
+
+
+@kernel
+def _site_at_electron(term: Tables, e: int, n: int, count: int) -> Jet:
+    d = term.positions[e] - term.to_nuclei.particles[n]
+    a = functions_at(term, e, n, d, count, lane_registers(3, HEAVY))
+    for m in range(count):
+        term.moving[OLD, n, m] = a[VALUE, m]
+    others = fill_others(term, e, n, a[VALUE], count, EACH_WALKER, lane_registers(2, HEAVY))
+    fill_site_factors(term, n, others, count)
+    return site_term(term, n, a, d, count)
+
+
+@kernel
+def _site_at_point(term: Tables, e: int, row: int, n: int, point: Vector, count: int) -> Jet:
+    if not is_near(term, n, term.positions[e]):  # `site_part` has skipped this nucleus
+        own = term.moving[OLD, n]
+        others = fill_others(term, e, n, own, count, EACH_WALKER, lane_registers(2, HEAVY))
+        fill_site_factors(term, n, others, count)
+    d = point - term.to_nuclei.particles[n]
+    a = functions_at(term, row, n, d, count, lane_registers(3, HEAVY))
+    for m in range(count):
+        term.moving[NEW, n, m] = a[VALUE, m]
+    add_to_a(term, row, n, a, d, count)
+    return site_term(term, n, a, d, count)
+
+
+@kernel
+def _site_values(term: Tables, walker: int, e: int, n: int, points: Vector, count: int) -> Lanes:
     row = term.to_nuclei.trial
-    contract_with_own(term, row, group)
-    total = splat(0.0)
-    for j in group.electrons:
-        d = points - broadcast(term.positions[j], walker)
-        cutoff = cutoff_function(dot(d, d), term.pair_cutoff)[0]
-        if j != e and any_lane(cutoff > 0.0):
-            weights = pair_weights(term, j, group, walker)
-            uncut = splat(0.0)
-            for k in range(group.functions):
-                uncut += (weights[0, k] + weights[1, k]) * pair_function(term, row, j, k)[0]
-            total += cutoff * uncut
-    return total
+    others = others_of_walker(term, walker, e, n, count, lane_registers(2, HEAVY))
+    fill_site_factors(term, n, others, count)
+    d = points - term.to_nuclei.particles[n]
+    a = functions_at(term, row, n, d, count, lane_registers(3, HEAVY))
+    add_values_to_a(term, row, n, a, count)
+    return site_term(term, n, a, d, count).value

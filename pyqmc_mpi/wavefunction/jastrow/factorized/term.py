@@ -1,14 +1,12 @@
 """The factorized three-body term and its parameters."""
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from pyqmc_mpi.simd import Jet, Lanes, zeros
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.distances import Geometry
 from pyqmc_mpi.wavefunction.jastrow.factorized.kernel import FactorizedKernel
-from pyqmc_mpi.wavefunction.jastrow.factorized.pair_tables import TABLES
-from pyqmc_mpi.wavefunction.jastrow.factorized.sums import HEAVY, LIGHT, LIKE, ROWS, UNLIKE
+from pyqmc_mpi.wavefunction.jastrow.factorized.tables import HEAVY, LIGHT, LIKE, ROWS, UNLIKE
 from pyqmc_mpi.wavefunction.jastrow.radial import bernstein_in_radial_functions
 from pyqmc_mpi.wavefunction.jastrow.term import Term, elements_of
 
@@ -17,53 +15,71 @@ def _function_counts(system: System) -> list[int]:
     return [LIGHT if symbol == "H" else HEAVY for symbol in elements_of(system)[0]]
 
 
-def _nuclear_basis(system: System) -> Floats:
-    """(the kernel's A, the parameters' A). The kernel has an even number."""
-    basis = block_diag(1.0, *map(bernstein_in_radial_functions, _function_counts(system)))
-    return np.pad(basis, [(0, len(basis) % 2), (0, 0)])
+def _block_diagonal(*blocks: Floats) -> Floats:
+    """As in SciPy, whose linear algebra is slow to import."""
+    return np.block(
+        [
+            [
+                row if j == k else np.zeros((len(row), block.shape[1]))
+                for k, block in enumerate(blocks)
+            ]
+            for j, row in enumerate(blocks)
+        ]
+    )
 
 
-def _pair_basis() -> Floats:
+def _pair_map(counts: list[int]) -> Floats:
+    """From the parameters (l, k) of the pair part to its coefficients (l, k)."""
+    constant = np.ones((1, 1))
+    a = _block_diagonal(constant, *map(bernstein_in_radial_functions, counts))
     like, unlike = (bernstein_in_radial_functions(count - 1) for count in (LIKE, UNLIKE))
-    return np.asarray(block_diag(1.0, like, 1.0, unlike))
+    return np.asarray(np.kron(a, _block_diagonal(constant, like, constant, unlike)), float)
+
+
+def _site_map(count: int) -> Floats:
+    """From one element's parameters (pairs l <= m) to its coefficients (l, m < HEAVY)."""
+    a = bernstein_in_radial_functions(count)
+    first, second = np.triu_indices(count)
+    products = a[:, None, first] * a[None, :, second]
+    symmetric = np.pad(products + products.transpose(1, 0, 2), [(0, 0), (0, HEAVY - count), (0, 0)])
+    return symmetric.reshape(count * HEAVY, -1)
 
 
 class FactorizedThreeBody(Term):
-    """`parameters` is (k, pairs l <= m), with the A in the order of the elements after A_0."""
+    """`parameters` lists the c as (l, k), and then the d as (like or unlike, element, l <= m)."""
 
     @classmethod
     def start(cls, scale: float, system: System, cutoff: float) -> "FactorizedThreeBody":
-        size = 1 + sum(_function_counts(system))
-        return cls(scale, np.zeros((ROWS, size * (size + 1) // 2)), cutoff)
+        count = cls(scale, np.zeros(0), cutoff).feature_map(system).shape[1]
+        return cls(scale, np.zeros(count), cutoff)
 
     def feature_map(self, system: System) -> Floats:
-        a = _nuclear_basis(system)
-        first, second = np.triu_indices(a.shape[1])
-        products = a[:, None, first] * a[None, :, second]
-        symmetric = (products + products.transpose(1, 0, 2)).reshape(len(a) ** 2, -1)
-        return np.asarray(np.kron(_pair_basis(), symmetric), float)
+        counts = _function_counts(system)
+        of_constant = np.zeros((HEAVY, 0))  # A_0 belongs to no nucleus
+        sites = _block_diagonal(of_constant, *map(_site_map, counts))
+        return _block_diagonal(_pair_map(counts), sites, sites)
 
     def kernel(self, geometry: Geometry) -> FactorizedKernel:
         system = geometry.system
         electrons = system.electrons
+        nuclei = len(system.nuclei)
         counts = _function_counts(system)
-        firsts = 1 + np.cumsum([0, *counts])
-        size = len(_nuclear_basis(system))
-        coefficients = self.feature_map(system) @ self.parameters.ravel()
+        *firsts, size = (1 + np.cumsum([0, *counts])).tolist()
+        pairs, sites = np.split(self.feature_map(system) @ self.parameters, [size * ROWS])
         return FactorizedKernel(
             positions=geometry.positions,
             up=system.up,
             scale=self.scale,
-            pair_cutoff=self.inverse_square_cutoff,
-            nuclear_cutoff=self.inverse_square_cutoff,
+            inverse_square_cutoff=self.inverse_square_cutoff,
             to_electrons=geometry.between_electrons(self.scale),
             to_nuclei=geometry.to_nuclei(self.scale),
             nuclei=np.array([(firsts[kind], counts[kind]) for kind in elements_of(system)[1]]),
-            coefficients=coefficients.reshape(ROWS, size, size),
-            jets=zeros(Jet, electrons + 1, size),
-            values=zeros(Lanes, electrons, size),
-            pair_tables=zeros(Lanes, TABLES, electrons, UNLIKE),
-            contracted=zeros(Lanes, size, UNLIKE),
-            sums=zeros(Lanes, size, UNLIKE),
-            factors=zeros(Lanes, size),
+            pair_coefficients=pairs.reshape(size, ROWS),
+            site_coefficients=sites.reshape(2, size, HEAVY),
+            a_jets=zeros(Jet, electrons + 1, size),
+            f_jets=zeros(Jet, electrons + 1, ROWS),
+            f_values=zeros(Lanes, electrons, ROWS),
+            site_sums=zeros(Lanes, nuclei, 2, HEAVY),
+            moving=zeros(Lanes, 2, nuclei, HEAVY),
+            site_factors=zeros(Lanes, nuclei, HEAVY),
         )
