@@ -18,7 +18,7 @@ _WORK = 4e6  # sweeps times electrons squared, in one of our tries; QMCPACK does
 # QMCPACK's driver, walkers, kind of T-moves, and rank of delayed updates. The fastest counts.
 _SETTINGS = [
     ("batch", 16, "v1", 1),
-    ("batch", 4, "v1", 1),
+    ("batch", 16, "v3", 1),
     ("batch", 4, "v3", 1),
     ("batch", 4, "v3", 16),
     ("legacy", 4, "v3", 1),

@@ -182,7 +182,7 @@ def _weak_potentials(system: System, how: Localization) -> Floats:
     charges = np.array([atom.charge for atom in system.nuclei if atom.ecp])
     if how.points:
         return np.full(len(charges), 1e-300)
-    return np.minimum(_WEAK_POTENTIAL * charges**2, _STRONGEST_WEAK_POTENTIAL)
+    return np.asarray(np.minimum(_WEAK_POTENTIAL * charges**2, _STRONGEST_WEAK_POTENTIAL))
 
 
 def build_pseudopotential(

@@ -81,7 +81,7 @@ def function_norms(basis: Basis) -> Floats:
     of_shell = np.where(np.arange(len(sizes)) < basis.paired_shells, np.sqrt(2), 1.0)
     of_shell[np.asarray(basis.shell_numbers)[:, CUSP_RADIUS_SQUARED] > 0] = np.inf
     factors = [normalisation(*quantum_numbers(k)) for k in np.asarray(basis.function_harmonic)]
-    return np.repeat(of_shell, sizes) / factors
+    return np.asarray(np.repeat(of_shell, sizes) / factors)
 
 
 def unpaired(basis: Basis, coefficients: Floats) -> Floats:
