@@ -6,14 +6,16 @@ INTRODUCTION = """\
 <!-- Do not edit: python -m pyqmc_mpi.input.reference > docs/input.md -->
 # Input reference
 
-A run is one YAML file. The shortest names a geometry and the error wanted, in hartree:
+One YAML file describes a run. The shortest useful input gives a geometry and the statistical error
+that you want in the energy, in hartree:
 
 ```yaml
 system: {xyz: water.xyz, ecp: ccecp}
 target_error: 1e-3
 ```
 
-To choose the steps yourself, list them under `stages`:
+The program then [plans the run itself](methods.md#runs-with-no-stages). To choose the calculations
+yourself, list them under `stages`:
 
 ```yaml
 seed: 1
@@ -30,32 +32,35 @@ stages:
   - dmc: {walkers: 2048, timestep: [0.02, 0.01, 0.005], target_error: 1e-3}
 ```
 
-A fault is reported with its file, line and key, with list entries counted from 0:
+If the input has a mistake, the error message gives the file, the line and the key. It counts the
+entries of a list from 0:
 
     lih.yaml:12: stages[2].dmc.timestpe: unknown key. Did you mean `timestep`? ...
 
-A key that would have no effect, such as `window` without `branching: none`, is refused too.
-After the keys come [syntax](#syntax), [atoms](#atoms), [encodings](#encodings) and
+The program also refuses a key that would have no effect, such as `window` without
+`branching: none`. This page lists all the keys, and then describes the [syntax](#syntax) of values,
+the ways to give the [atoms](#atoms), the text [encodings](#encodings) and the size
 [limits](#limits)."""
 
 SYNTAX = f"""\
 ## Syntax
 
-The key decides what a value means, so the element `No` and the title `NO` need no quotes.
+Each value is read as the type that its key expects. So the element `No` and the title `NO` need no
+quotes, although YAML would usually read them as false.
 
-| Value | Forms |
+| Kind of value | How to write it |
 |---|---|
-| Number | `0.001`, `1e-3`, `1.0D-3`. An integer may be `1e5` or `100_000`. No commas. |
-| True or false | Also `yes`, `no`, `on` and `off`, in any case |
-| Choice | Any case, with `-` or `_` |
+| Number | `0.001`, `1e-3` or `1.0D-3`, with no commas. An integer may be `1e5` or `100_000`. |
+| True or false | `true`, `false`, `yes`, `no`, `on` or `off`, in upper or lower case |
+| One of a key's choices | In upper or lower case, with either `-` or `_` between words |
 | Time | `MM:SS`, `HH:MM:SS`, `D-HH`, `D-HH:MM`, `D-HH:MM:SS`, `90s`, `30m`, `12h`, `2d`, `1h30m` |
-| Bare number as a time | Seconds, unlike SLURM, where it is minutes |
-| Path | Relative to the input file; `~` is the home folder |
-| Section with its defaults | `vmc: {{}}` or `vmc:`; for a stage also `- vmc` |
-| `null` | For a key with no fixed default, the same as leaving it out |
+| Time with no unit | A bare number means seconds, whereas in SLURM it means minutes. |
+| Path | A relative path starts from the input file's folder. `~` is your home folder. |
+| Section with all its defaults | `vmc: {{}}` or `vmc:`. A stage may also be just `- vmc`. |
+| `null` | If the key has no fixed default, this is the same as leaving the key out. |
 
-Anchors, aliases and `<<` work. Tags that name objects, repeated keys and a second document are
-refused.
+You can use YAML's anchors, aliases and merge key `<<`, as in the example below. The program refuses
+tags that name objects, repeated keys, and a second YAML document in the same file.
 
 ```yaml
 # fragment
@@ -66,8 +71,8 @@ stages:
 
 ## Atoms
 
-`atoms` takes rows of `[O, 0, 0, 0]` or `O 0 0 0`, a line such as `H 0 0 0; H 0 0 1.4`, or a
-block:
+The value of `atoms` may be a list of rows such as `[O, 0, 0, 0]` or `O 0 0 0`, a single line such
+as `H 0 0 0; H 0 0 1.4`, or a block of text:
 
 ```yaml
 system:
@@ -77,22 +82,24 @@ system:
     ghost-He  0.0  0.0  2.97
 ```
 
-An element is a symbol in any case, a label such as `H1`, or an atomic number. `D` and `T` are
-hydrogen. A ghost, which has basis functions but no nucleus, is `ghost-He`, `X-He`, `@He`,
-`Gh(He)` or `He-Bq`.
+Give an element as a symbol in upper or lower case, as a label such as `H1`, or as an atomic number.
+`D` and `T` are read as hydrogen. A ghost atom has basis functions but no nucleus. Write it as
+`ghost-He`, `X-He`, `@He`, `Gh(He)` or `He-Bq`.
 
-An XYZ file holds one geometry, in angstrom unless `units` says otherwise. In it, and in a block,
-the two header lines are optional, and blank lines, `#` comments and columns after z are ignored.
-Lines after the counted atoms, such as QM9's, are ignored unless they hold more atoms. A file that
-mentions bohr needs `units`.
+An XYZ file must hold a single geometry, which is in angstrom unless `units` says otherwise. If the
+file mentions bohr, you must give `units`. In both an XYZ file and a block of text, the two header
+lines (the atom count and the comment line) are optional. The reader ignores blank lines, `#`
+comments and any columns after z. It also ignores lines after the counted atoms, such as those in
+QM9 files, unless they contain more atoms.
 
-Extended XYZ may have its columns in any order that `Properties` declares. Periodic systems are not
-supported, so a cell, such as `Lattice`, is refused unless the line also has `pbc="F F F"`.
-A comment line that only seems to give a cell, such as `10.0 10.0 10.0`, gives a warning.
+An extended XYZ file may have its columns in any order that its `Properties` field declares.
+Periodic systems are not supported, so the program refuses a comment line that defines a cell, for
+example with `Lattice`, unless the line also has `pbc="F F F"`. If the comment line only looks like
+a cell, as `10.0 10.0 10.0` does, the program gives a warning.
 
 ### Z-matrices
 
-`atoms` and the file under `xyz` may also be a Z-matrix, with angles in degrees:
+Both `atoms` and the file named by `xyz` may hold a Z-matrix, with angles in degrees:
 
 ```yaml
 system:
@@ -106,54 +113,65 @@ system:
     d = 115
 ```
 
-A row names earlier atoms by row number or by label. `X` is a dummy atom, which is dropped. A value
-is a number, or a variable with an optional sign; expressions are not evaluated. The column layouts
-of ORCA and MOPAC are read too. The first atom is at the origin, the second on the z axis and the
-third in the xz plane.
+A row refers to earlier atoms by their row numbers or labels. `X` is a dummy atom, which is removed
+from the final geometry. Each value is a number, or a variable with an optional sign. Expressions
+are not evaluated. The reader also accepts the column layouts of ORCA and MOPAC. It places the first
+atom at the origin, the second on the z axis and the third in the xz plane.
 
 ### Charge and spin on the comment line
 
-The log names a charge or multiplicity that is taken from the text around the atoms. `charge` and
-`spin` in the input always win, with a warning if they differ, and so do stored orbitals. A
-multiplicity is not used with another charge than its own.
+The program can take the charge and multiplicity from the comment line of a geometry, and the log
+says when it has done so. The keys `charge` and `spin` in the input take precedence, as do the
+values stored with orbitals in a file, and a warning tells you if the comment line differs. If the
+line's charge is overridden by a different one, its multiplicity is not used either.
 
-| The line says | Outcome |
+| The line says | What the program does |
 |---|---|
-| `-1 1`, also before pasted atoms | Charge and multiplicity |
-| `charge=-1 multiplicity=1`, `chrg: -1, mult: 1`, `q=-1 S=0` | Used |
-| `2S=2`, `uhf=2`, `2 unpaired`, `spin=triplet`, `spin=3/2`, `spin=0` | Used |
-| `spin=2`, or any integer above 0 | 2S or the multiplicity, whichever can fit, with a warning |
-| Values that the atoms cannot have, or that contradict each other | Not used, with a warning |
-| `anion`, `triplet`, `name -1 1`, a column of charges | Not used, with a warning if it matters |
-| `-1` alone, `OH-`, `[OH-]`, `nelec=10`, `magmom=2` | Not used, with a warning if it matters |
+| `-1 1`, which may also precede pasted atoms | Reads the charge, then the multiplicity. |
+| `charge=-1 multiplicity=1`, `chrg: -1, mult: 1`, `q=-1 S=0` | Uses the charge and the spin. |
+| `2S=2`, `uhf=2`, `2 unpaired`, `spin=triplet`, `spin=3/2`, `spin=0` | Uses the spin. |
+| `spin=2`, or any other positive integer | Reads 2S or the multiplicity, and warns. |
+| Values that are impossible for these atoms, or contradict each other | Ignores them, and warns. |
+| `anion`, `triplet`, `name -1 1`, or a column of atomic charges | Ignores the hint. |
+| `-1` alone, `OH-`, `[OH-]`, `nelec=10`, `magmom=2` | Ignores the hint. |
 
-Distances are compared with a usual bond between the two elements:
+For `spin=2` and the like, only one of the two readings can fit the number of electrons, and the
+program takes that one. The hints in the last two rows are too ambiguous to use, but the program
+warns if they suggest a different charge or spin from the default.
+
+### Checks of the geometry
+
+To catch a repeated atom or the wrong unit, the program compares each distance with the usual bond
+length between the two elements:
 
 | Geometry | Outcome |
 |---|---|
-| Two atoms, ghosts included, within 0.01 bohr | Refused |
-| A pair under 25 % of a bond, with an atom heavier than He | Refused |
-| Three or more atoms, one heavier than He, each within 62 % of a bond of another | Refused |
-| Any other pair under 70 % of a bond | Warning |
-| In angstrom, every atom 1.55 to 2.3 bonds from its nearest neighbour | Warning |
+| Two atoms, which may be ghosts, are within 0.01 bohr of each other. | Refused |
+| Two atoms, at least one heavier than He, are closer than 25 % of a bond length. | Refused |
+| Every atom has a neighbour closer than 62 % of a bond length (see below). | Refused |
+| Any other two atoms are closer than 70 % of a bond length. | Warning |
+| In angstrom, every atom is 1.55 to 2.3 bond lengths from its nearest neighbour. | Warning |
+
+The third check applies only if there are three or more atoms, and at least one is heavier than He.
 
 ## Encodings
 
-Input and XYZ files may be UTF-8 or UTF-16, with or without a byte-order mark, and with any line
-ending. Other bytes are read as Windows-1252, with a warning if they are in a value of the input.
-Tabs may separate values, but cannot indent YAML.
+Input and XYZ files may be encoded in UTF-8 or UTF-16, with or without a byte-order mark, and may
+use any line ending. Bytes that are not valid in these encodings are read as Windows-1252, with a
+warning if they occur in a value of the input. Tabs may separate values, but YAML does not allow
+them for indentation.
 
 ## Limits
 
-| What | At most |
+| Quantity | Maximum |
 |---|---|
 | Size of an input or XYZ file | {limits.MAX_FILE_BYTES // 1024**2} MiB |
-| Levels of nesting | {limits.MAX_NESTING} |
-| Aliases | {limits.MAX_ALIASES:,} |
-| Values, with aliases written out | {limits.MAX_VALUES:,} |
+| Levels of nesting in the YAML | {limits.MAX_NESTING} |
+| YAML aliases | {limits.MAX_ALIASES:,} |
+| Values, after aliases are expanded | {limits.MAX_VALUES:,} |
 | Atoms | {limits.MAX_ATOMS:,} |
-| Electrons, with those in the cores of pseudopotentials | {limits.MAX_ELECTRONS:,} |
-| Size of a coordinate | {limits.MAX_COORDINATE:,.0f} bohr |
+| Electrons, including those that pseudopotentials replace | {limits.MAX_ELECTRONS:,} |
+| Absolute value of a coordinate | {limits.MAX_COORDINATE:,.0f} bohr |
 | Stages | {limits.MAX_STAGES:,} |
 | Walkers | {limits.MAX_WALKERS:,} |
 | Steps | {limits.MAX_STEPS:,} |"""

@@ -17,10 +17,10 @@ def _switch(value: object) -> object:
 
 
 class Histogram(Section):
-    """A histogram of distances. `true` gives the defaults."""
+    """A histogram of distances. Write `true` in place of these keys to use their defaults."""
 
     radius: Annotated[float, Field(ge=1e-3, le=1e4), REAL] = Field(
-        default=8.0, description="The largest distance, in bohr."
+        default=8.0, description="The largest distance in the histogram, in bohr."
     )
     bins: Annotated[int, Field(ge=1, le=10_000), WHOLE] = Field(
         default=80, description="The number of bins."
@@ -28,13 +28,13 @@ class Histogram(Section):
 
 
 class DensityGrid(Section):
-    """A grid of cubic cells around the molecule. `true` gives the defaults."""
+    """A grid of cubic cells. Write `true` in place of these keys to use their defaults."""
 
     spacing: Annotated[float, Field(ge=0.01, le=10), REAL] = Field(
         default=0.25, description="The side of a cell, in bohr."
     )
     margin: Annotated[float, Field(gt=0, le=100), REAL] = Field(
-        default=4.0, description="Room around the nuclei, in bohr."
+        default=4.0, description="How far the grid extends beyond the nuclei, in bohr."
     )
 
 
@@ -45,27 +45,34 @@ class ObservablesInput(Section):
 
     origin: Point | None = Field(
         default=None,
-        description="For multipoles, moments of r and the radial density. "
-        "Default: the centre of nuclear charge.",
+        description="The origin for the dipole and quadrupole moments, the moments of r and the "
+        "radial density. Default: the centre of nuclear charge.",
     )
     dipole: Flag = Field(default=False, description="The dipole moment.")
     quadrupole: Flag = Field(default=False, description="The quadrupole moment.")
     moments: Flag = Field(
-        default=False, description="Mean 1/r, r, r^2 per electron; 1/r12, r12, r12^2 per pair."
+        default=False,
+        description="The means of 1/r, r and r^2 per electron, and of 1/r12, r12 and r12^2 per "
+        "electron pair.",
     )
     radial_density: Annotated[Histogram | None, BeforeValidator(_switch)] = Field(
-        default=None, description="The density against the distance from `origin`."
+        default=None,
+        description="The electron density as a function of the distance from `origin`.",
     )
     pair_density: Annotated[Histogram | None, BeforeValidator(_switch)] = Field(
-        default=None, description="The density of distances between electrons."
+        default=None,
+        description="The pair density as a function of the distance between two electrons.",
     )
     density_grid: Annotated[DensityGrid | None, BeforeValidator(_switch)] = Field(
-        default=None, description="The density on a grid, written as a Gaussian cube file."
+        default=None, description="The electron density on a grid, written as a Gaussian cube file."
     )
     density_at: Annotated[list[Point], Field(min_length=1, max_length=10_000)] | None = Field(
-        default=None, description="Points for the zero-variance density estimator (VMC stages)."
+        default=None,
+        description="Points at which VMC stages measure the density, with a zero-variance "
+        "estimator.",
     )
     forward_time: Annotated[float, Field(ge=0, le=1000), REAL] = Field(
         default=6.0,
-        description="Forward-walking time of the pure estimators, in 1/hartree; 0 turns them off.",
+        description="The forward-walking time of the pure estimators in DMC, in 1/hartree. A "
+        "value of 0 turns these estimators off.",
     )

@@ -30,7 +30,7 @@ _Stages = Annotated[
 
 
 class Input(Section):
-    """One run."""
+    """These keys describe the run as a whole."""
 
     place = "at the top level"
 
@@ -39,35 +39,43 @@ class Input(Section):
     )
     seed: Annotated[int, Field(ge=0, le=MAX_SEED), WHOLE] | None = Field(
         default=None,
-        description="The seed of all random numbers. Default: drawn from the OS, and recorded.",
+        description="The seed of all random numbers. Default: drawn at random, and recorded.",
     )
     target_error: TargetError | None = Field(
-        default=None, description="With no `stages`: the error wanted, in hartree. Default: 1e-3."
+        default=None,
+        description="The statistical error wanted in the final energy, in hartree. Use it only in "
+        "an input with no `stages`. Default: 1e-3.",
     )
-    system: SystemInput | None = Field(default=None, description="The molecule.")
+    system: SystemInput | None = Field(default=None, description="The atom or molecule.")
     wavefunction: WavefunctionInput = Field(
         default=WavefunctionInput(), description="The trial wave function."
     )
     start_from: FilePath | None = Field(
         default=None,
-        description="Another run's folder: take its wave function and walkers. "
-        "It excludes the keys under `wavefunction`.",
+        description="The output folder of another run, whose wave function and walkers this run "
+        "starts from. It cannot be combined with the keys under `wavefunction`.",
     )
     quadrature_points: Annotated[Literal[6, 12, 26, 32, 50], WHOLE] | None = Field(
-        default=None, description="Points on the sphere for pseudopotentials. Default: chosen."
+        default=None,
+        description="The number of points in the angular quadrature of non-local "
+        "pseudopotentials. Giving this key also turns off the Russian roulette, which otherwise "
+        "skips quadratures at random, without bias, where the potential is weak. Default: [chosen "
+        "for the pseudopotential](methods.md#pseudopotentials).",
     )
     observables: ObservablesInput | None = Field(
         default=None, description="What to measure besides the energy."
     )
     stages: _Stages | None = Field(
         default=None,
-        description="The steps of the run, in order. Default: optimise, then VMC, then DMC "
-        "extrapolated to zero time step.",
+        description="The calculations to run, in order. Default: [optimisation, VMC, and DMC "
+        "extrapolated to zero time step](methods.md#runs-with-no-stages).",
     )
     checkpoint_interval: Annotated[float, _TIME] = Field(
-        default=600.0, description="Time between checkpoints: seconds, or as in `00:10:00`."
+        default=600.0,
+        description="The time between checkpoints, in seconds or in a form such as `00:10:00`.",
     )
     walltime: Annotated[float, Field(gt=0), _TIME] | None = Field(
         default=None,
-        description="Stop with a checkpoint within this time: seconds, or as in `1-12:00:00`.",
+        description="A time limit, in seconds or in a form such as `1-12:00:00`. The run writes a "
+        "checkpoint and stops within it.",
     )

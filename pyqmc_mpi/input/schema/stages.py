@@ -42,58 +42,69 @@ _Parameters = Annotated[
     BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
 ]
 
-_WALKERS = "The population, summed over all ranks."
-_TARGET = "Run until the energy has this error, in hartree."
-_MOVES = "Move the electrons one by one, or all at once."
+_WALKERS = "The number of walkers, summed over all ranks."
+_TARGET = "Run until the energy of this stage has this statistical error, in hartree."
+_MOVES = "Whether the electrons are moved one at a time or all at once."
 
 
 class OptimizeStage(Section):
-    """Optimise the wave function. Later stages use the result."""
+    """This stage optimises the trial wave function. Later stages use the optimised function."""
 
     place = "in an `optimize` stage"
 
     parameters: _Parameters = Field(
         default=["jastrow"],
-        description="What to vary. `csf` needs several determinants; `exponents`, Slater orbitals.",
+        description="The kinds of parameter to vary. `csf` needs two or more configuration state "
+        "functions, and `exponents` needs Slater-type orbitals.",
     )
     method: Annotated[Literal["linear", "reconfiguration"], WORD] = Field(
         default="linear", description="The linear method, or stochastic reconfiguration."
     )
     variance_share: Annotated[float, Field(ge=0, le=1), REAL] = Field(
-        default=0.0, description="Share of the variance in the cost (linear method only)."
+        default=0.0,
+        description="The weight q in the cost function (1 - q) energy + q variance. Only the "
+        "linear method uses it.",
     )
     walkers: _Walkers = Field(default=512, description=_WALKERS)
     samples: Annotated[int, Field(ge=1, le=10**12), WHOLE] | None = Field(
-        default=None, description="Configurations in the last iterations. Default: chosen."
+        default=None,
+        description="The number of configurations sampled in each of the last iterations. Earlier "
+        "iterations use fewer. Default: chosen from the number of parameters.",
     )
     iterations: Annotated[int, Field(ge=1, le=100_000), WHOLE] | None = Field(
-        default=None, description="Run exactly this many. Default: until converged."
+        default=None,
+        description="The exact number of iterations to run. Default: until the cost function "
+        "stops falling, up to 40 (300 with `reconfiguration`).",
     )
 
 
 class VmcStage(Section):
-    """Variational Monte Carlo."""
+    """This stage runs variational Monte Carlo. A step is one sweep over all the electrons."""
 
     place = "in a `vmc` stage"
 
     walkers: _Walkers = Field(default=512, description=_WALKERS)
     steps: _Steps | None = Field(
         default=None,
-        description="Measured sweeps; the upper limit, beside `target_error`. Default: 2000.",
+        description="The number of steps to measure after the warm-up. With `target_error`, it is "
+        "an upper limit. Default: 2000, or no limit with `target_error`.",
     )
     target_error: TargetError | None = Field(default=None, description=_TARGET)
     warmup: _Warmup | None = Field(
-        default=None, description="Sweeps before measuring. Default: detected."
+        default=None,
+        description="The number of equilibration steps before measuring starts. Default: until "
+        "the energy stops drifting.",
     )
     proposal: Annotated[Literal["spherical", "drift", "cube"], WORD] = Field(
         default="spherical",
-        description="The trial move. With `moves: all_electrons` the default is `drift`, "
-        "and `spherical` is not possible.",
+        description="The kind of trial move. With `moves: all_electrons`, the default is `drift`, "
+        "and `spherical` is not allowed.",
     )
     moves: _Moves = Field(default="one_electron", description=_MOVES)
     step_size: Annotated[float, Field(ge=1e-6, le=100), REAL] | None = Field(
         default=None,
-        description="Time step of `drift` in 1/hartree, or side of `cube` in bohr. Default: tuned.",
+        description="For `drift`, the time step in 1/hartree. For `cube`, the side of the cube in "
+        "bohr. Default: tuned during the warm-up.",
     )
 
     @model_validator(mode="after")
@@ -105,51 +116,72 @@ class VmcStage(Section):
 
 
 class DmcStage(Section):
-    """Diffusion Monte Carlo. A list of time steps or of populations, not both, extrapolates."""
+    """This stage runs diffusion Monte Carlo.
+
+    Either `timestep` or `walkers`, but not both, may be a list. The stage then runs one series of
+    steps for each value, and [extrapolates](methods.md#extrapolation) the energy.
+    """
 
     place = "in a `dmc` stage"
 
     walkers: _Populations = Field(
-        default=1024, description=f"{_WALKERS} A list extrapolates in 1/walkers."
+        default=1024,
+        description="The target number of walkers, summed over all ranks. With a list, the energy "
+        "is extrapolated in 1/walkers to an infinite population.",
     )
     timestep: _Timesteps | None = Field(
         default=None,
-        description="In 1/hartree. A list extrapolates to zero. Default: a chosen list.",
+        description="The time step, in 1/hartree. With a list, the energy is extrapolated to zero "
+        "time step. Default: three values chosen from the nuclear charges, or the middle one if "
+        "`walkers` is a list.",
     )
     steps: _Steps | None = Field(
         default=None,
-        description="Measured steps of each series; the upper limit, beside `target_error`. "
-        "Default: 100/timestep, and at least 2000.",
+        description="The number of steps to measure in each series after the warm-up. With "
+        "`target_error`, it is an upper limit. Default: the larger of 2000 and 100 / (smallest "
+        "time step), or no limit with `target_error`.",
     )
     target_error: TargetError | None = Field(default=None, description=_TARGET)
     warmup: _Warmup | None = Field(
-        default=None, description="Steps before measuring. Default: detected."
+        default=None,
+        description="The number of equilibration steps before measuring starts. Default: until "
+        "the energy stops drifting.",
     )
     green_function: Annotated[Literal["improved", "plain"], WORD] = Field(
         default="improved",
-        description="That of Umrigar, Nightingale and Runge, or the plain short-time form.",
+        description="`improved` is the Green function of Umrigar, Nightingale and Runge. `plain` "
+        "is the simple short-time approximation.",
     )
     moves: _Moves = Field(default="one_electron", description=_MOVES)
     node_crossing: Annotated[Literal["reject", "allow"], WORD] = Field(
-        default="reject", description="What becomes of a move across a node."
+        default="reject",
+        description="Whether a move across a node of the trial function is rejected or allowed.",
     )
     weight_factor: Annotated[Literal["erf", "cutoff", "unr", "plain"], WORD] | None = Field(
         default=None,
-        description="How the local energy is limited in the weight. "
-        "Default: chosen with the Green function and the cusps.",
+        description="How the reweighting factor limits extreme values of the local energy. "
+        "Default: `plain` with the plain Green function; otherwise `cutoff`, or `erf` if only the "
+        "electron-electron cusp is missing.",
     )
     branching: Annotated[Literal["split_join", "integer", "reconfiguration", "none"], WORD] = Field(
-        default="split_join", description="How weights become copies; `none` is pure DMC."
+        default="split_join",
+        description="The branching scheme. `none` gives pure DMC, in which walkers carry weights "
+        "but never branch.",
     )
     branch_interval: _Steps | None = Field(
-        default=None, description="Steps between branchings. Default: chosen."
+        default=None,
+        description="The number of steps between branchings. Default: chosen from the time step "
+        "and the number of electrons.",
     )
     window: Annotated[float, Field(gt=0, le=1000), REAL] = Field(
         default=20.0,
-        description="Time over which weights are kept with `branching: none`, in 1/hartree.",
+        description="With `branching: none`, a walker's weight is the product of its reweighting "
+        "factors over this much past time, in 1/hartree.",
     )
     localization: Annotated[Literal["tmoves", "locality", "determinant_locality"], WORD] = Field(
-        default="tmoves", description="The treatment of non-local pseudopotentials."
+        default="tmoves",
+        description="The treatment of [non-local pseudopotentials](methods.md#pseudopotentials): "
+        "T-moves, the locality approximation, or the determinant locality approximation.",
     )
 
 

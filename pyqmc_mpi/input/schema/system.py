@@ -36,9 +36,11 @@ class AtomInput(Section):
 
 
 class EcpFile(Section):
-    """A pseudopotential from a file."""
+    """This form of `ecp` reads a pseudopotential from a file."""
 
-    file: FilePath = Field(description="The file that holds the pseudopotential.")
+    file: FilePath = Field(
+        description="The file that holds the pseudopotential, in NWChem's format."
+    )
 
 
 def _atom(value: object) -> object:
@@ -102,33 +104,38 @@ _Atoms = Annotated[
 
 
 class SystemInput(Section):
-    """The molecule. The geometry may be left out where a file holds the orbitals."""
+    """The atom or molecule. You may leave out the geometry if the orbitals come from a file."""
 
     place = "under `system`"
 
     units: Annotated[Literal["bohr", "angstrom"], BeforeValidator(_units)] | None = Field(
         default=None,
-        description="The unit of length. Required with `atoms`; angstrom by default with `xyz`.",
+        description="The unit of the coordinates. It is required with `atoms`. With `xyz`, the "
+        "default is angstrom.",
     )
     atoms: _Atoms | None = Field(
-        default=None, description="Rows of `[element, x, y, z]`, a block of text, or a Z-matrix."
+        default=None,
+        description="The geometry, as rows of `[element, x, y, z]`, a block of text, or a "
+        "Z-matrix.",
     )
     xyz: FilePath | None = Field(
-        default=None, description="An XYZ or Z-matrix file, in place of `atoms`."
+        default=None,
+        description="An XYZ or Z-matrix file that holds the geometry, in place of `atoms`.",
     )
     charge: Annotated[int, Field(ge=-MAX_ELECTRONS, le=MAX_ELECTRONS), WHOLE] = Field(
         default=0,
-        description="The total charge. The default gives way to that of the orbital file, "
-        "else to one on the geometry's comment line.",
+        description="The total charge. If you leave it out, a charge in the orbital file, or "
+        "failing that on the geometry's comment line, replaces the default.",
     )
     spin: Annotated[int, Field(ge=0, le=MAX_ELECTRONS), WHOLE] | None = Field(
         default=None,
-        description="Up minus down electrons: 0 for a singlet, 2 for a triplet. "
-        "Default: that of the orbital file, else of the geometry's comment line, else Hund's for "
-        "one atom, else the lowest.",
+        description="The number of up electrons minus the number of down electrons: 0 for a "
+        "singlet, 2 for a triplet. If you leave it out, a spin in the orbital file, or failing "
+        "that on the geometry's comment line, replaces the default. Default: Hund's rule for an "
+        "atom, and the lowest spin for a molecule.",
     )
     ecp: Annotated[str | EcpFile | dict[str, str | EcpFile] | None, BeforeValidator(_ecp)] = Field(
         default=None,
-        description="Pseudopotentials: a name such as `ccecp`, `{file: PATH}`, or one of these "
-        "for each element, as in `{O: ccecp}`. Default: all electrons.",
+        description="The pseudopotentials. Give a name such as `ccecp`, a file as `{file: PATH}`, "
+        "or either of these for each element, as in `{O: ccecp}`. Default: none (all-electron).",
     )

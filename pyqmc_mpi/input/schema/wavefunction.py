@@ -22,7 +22,7 @@ from pyqmc_mpi.input.schema.values import (
 
 _Rows = Annotated[list[list[Real]], Field(min_length=1)]
 _Scale = Annotated[float, Field(ge=1e-3, le=100), REAL]
-_SCALE = "kappa in s = kappa r / (1 + kappa r), in 1/bohr."
+_SCALE = "The scale, in 1/bohr, in the variable t = 1/(1 + scale r) that replaces each distance r."
 _JastrowName = Annotated[Literal["none", "two_body", "three_body"], WORD]
 _Basis = Annotated[
     str | dict[str, str],
@@ -49,19 +49,25 @@ _Occupations = Annotated[
 class ActiveSpace(Section):
     """The active space of CASCI or CASSCF."""
 
-    electrons: Annotated[int, Field(ge=1, le=128), WHOLE] = Field(description="Active electrons.")
-    orbitals: Annotated[int, Field(ge=1, le=64), WHOLE] = Field(description="Active orbitals.")
+    electrons: Annotated[int, Field(ge=1, le=128), WHOLE] = Field(
+        description="The number of active electrons."
+    )
+    orbitals: Annotated[int, Field(ge=1, le=64), WHOLE] = Field(
+        description="The number of active orbitals."
+    )
 
 
 class SlaterFunction(Section):
     """One Slater-type function, r^(n-1) exp(-zeta r) times a real spherical harmonic."""
 
     atom: Annotated[int, Field(ge=1, le=MAX_ATOMS), WHOLE] = Field(
-        default=1, description="Position in the list of atoms, from 1."
+        default=1,
+        description="The atom on which the function is centred, counted from 1 in the list of "
+        "atoms.",
     )
     type: Annotated[str, BeforeValidator(slater_label)] = Field(
-        description="n and one of s, px, py, pz, dxy, dyz, dz2, dxz, dx2-y2, as in `2px`; "
-        "or n, l and m, as in `4f-3` to `5g+4`."
+        description="The principal quantum number n followed by s, px, py, pz, dxy, dyz, dz2, dxz "
+        "or dx2-y2, as in `2px`. You can also give n, l and m, as in `4f-3` or `5g+4`."
     )
     zeta: Annotated[float, Field(ge=1e-3, le=1e4), REAL] = Field(
         description="The exponent, in 1/bohr."
@@ -74,54 +80,66 @@ class SlaterOrbitals(Section):
     place = "under `wavefunction.orbitals.slater`"
 
     functions: Annotated[list[SlaterFunction], Field(min_length=1)] = Field(
-        description="The basis."
+        description="The basis functions."
     )
     up: _Rows = Field(
-        description="One row for each orbital, with one coefficient for each function. "
-        "Rows past the electrons are virtual."
+        description="The orbitals of the up electrons. Each row is an orbital, with one "
+        "coefficient for each basis function. The electrons occupy the first rows, and any "
+        "further rows are virtual orbitals."
     )
     down: list[list[Real]] | None = Field(
-        default=None, description="The same for down electrons. Default: the rows of `up`."
+        default=None,
+        description="The orbitals of the down electrons, in the same form. Default: the rows of "
+        "`up`.",
     )
 
 
 class OrbitalsInput(Section):
-    """The orbitals have one source: PySCF (the default), `file` or `slater`."""
+    """The orbitals come from one of three sources: PySCF (the default), `file` or `slater`."""
 
     place = "under `wavefunction.orbitals`"
 
     basis: _Basis | None = Field(
         default=None,
-        description="A Gaussian basis that PySCF knows, or one for each element, as in "
-        "`{O: cc-pvtz, H: cc-pvdz}`. Default: chosen.",
+        description="The name of a Gaussian basis set in PySCF's library, or one name for each "
+        "element, as in `{O: cc-pvtz, H: cc-pvdz}`. Default: [a triple-zeta set that suits the "
+        "atom](orbitals.md#from-pyscf).",
     )
     method: Annotated[Name, AfterValidator(lambda name: name.lower())] | None = Field(
         default=None,
-        description="`rhf`, `rohf`, `uhf`, `casci`, `casscf` or a functional. "
-        "Default: `rhf`, or `rohf` for an open shell.",
+        description="The method that PySCF runs: `rhf`, `rohf`, `uhf`, `casci`, `casscf`, or the "
+        "name of a density functional. Default: `rhf`, or `rohf` for an open shell.",
     )
     cartesian: Flag = Field(
-        default=False, description="Cartesian Gaussians (6 d, 10 f) in place of spherical ones."
+        default=False, description="Use Cartesian Gaussians (6 d, 10 f) in place of spherical ones."
     )
     active_space: ActiveSpace | None = Field(
-        default=None, description="Required with `casci` and `casscf`, and only with them."
+        default=None,
+        description="The active space. It is required with `casci` and `casscf`, and not allowed "
+        "otherwise.",
     )
     occupations: _Occupations | None = Field(
         default=None,
-        description="The up and down electrons of each irrep, as in "
-        "`{A1: [3, 3], B1: [1, 0], B2: 2}`; see [the electronic state](state.md). "
-        "Default: those of the lowest determinant.",
+        description="The numbers of up and down electrons in each irreducible representation, as "
+        "in `{A1: [3, 3], B1: [1, 0], B2: 2}`. See [The electronic state](state.md). Default: "
+        "those of the lowest determinant.",
     )
     threshold: Annotated[float, Field(ge=0, lt=1), REAL] = Field(
         default=1e-3,
-        description="CSFs with a smaller coefficient are dropped (`casci`, `casscf` or `file`).",
+        description="Configuration state functions with a smaller coefficient than this are "
+        "dropped. It applies to `casci`, `casscf` and `file`.",
     )
-    file: FilePath | None = Field(default=None, description="Orbitals from another program.")
-    slater: SlaterOrbitals | None = Field(default=None, description="Slater-type orbitals.")
+    file: FilePath | None = Field(
+        default=None,
+        description="A [file of orbitals](orbitals.md#from-a-file) from another program.",
+    )
+    slater: SlaterOrbitals | None = Field(
+        default=None, description="Slater-type orbitals, written out in the input."
+    )
 
 
 _Cutoff = Annotated[float, Field(ge=1, le=1000), REAL]
-_CUTOFF = "The distance in bohr at which the term ends smoothly."
+_CUTOFF = "The distance at which the term goes smoothly to zero, in bohr."
 
 
 class PairTerm(Section):
@@ -129,13 +147,15 @@ class PairTerm(Section):
 
     scale: _Scale = Field(default=0.8, description=_SCALE)
     order: Annotated[int, Field(ge=1, le=6), WHOLE] = Field(
-        default=6, description="The highest power of s; 1 is the Pade term alone."
+        default=6,
+        description="The highest power of t in the term. With 1, the term is the Pade function "
+        "alone.",
     )
     cutoff: _Cutoff | None = Field(default=None, description=f"{_CUTOFF} Default: none.")
 
 
 class ThreeBodyTerm(Section):
-    """The three-body term of the Jastrow factor, with a part for each nucleus."""
+    """The electron-electron-nucleus term of the Jastrow factor, with a part for each nucleus."""
 
     scale: _Scale = Field(default=0.8, description=_SCALE)
 
@@ -155,21 +175,26 @@ class FactorizedTerm(Section):
 
 
 class JastrowTerms(Section):
-    """The Jastrow factor, term by term. A term that is not named is left out."""
+    """These keys build the Jastrow factor term by term. A term that you do not name is left out."""
 
     place = "under `wavefunction.jastrow`"
 
     electron_electron: PairTerm | None = Field(
-        default=None, description="The term in the distance between two electrons."
+        default=None, description="The term that depends on the distance between two electrons."
     )
     electron_nucleus: ElectronNucleusTerm | None = Field(
-        default=None, description="The term in the distance from an electron to a nucleus."
+        default=None,
+        description="The term that depends on the distance from an electron to a nucleus.",
     )
     electron_electron_nucleus: ThreeBodyTerm | None = Field(
-        default=None, description="The term in the distances among two electrons and a nucleus."
+        default=None,
+        description="The three-body term, which depends on the distances among two electrons and "
+        "a nucleus.",
     )
     factorized_three_body: FactorizedTerm | None = Field(
-        default=None, description="A form of that term whose cost suits many atoms."
+        default=None,
+        description="A factorized form of the three-body term, which is faster for molecules with "
+        "many atoms.",
     )
 
 
@@ -183,16 +208,20 @@ class WavefunctionInput(Section):
 
     file: FilePath | None = Field(
         default=None,
-        description="A `wavefunction.h5` from an earlier run. It excludes the other keys here.",
+        description="The `wavefunction.h5` of an earlier run. It cannot be combined with the "
+        "other keys in this table.",
     )
     orbitals: OrbitalsInput = Field(
         default=OrbitalsInput(), description="Where the orbitals come from."
     )
     cusp_correction: Flag = Field(
-        default=True, description="Give Gaussian orbitals the cusp at each bare nucleus."
+        default=True,
+        description="Correct Gaussian orbitals so that they have the "
+        "[cusp](methods.md#cusp-correction) at each nucleus without a pseudopotential.",
     )
     jastrow: _Jastrow = Field(
         default="three_body",
-        description="The Jastrow factor, by name or term by term. "
-        "`three_body` takes the faster form of that term for the size of the system.",
+        description="The [Jastrow factor](methods.md#jastrow-factor), by name or term by term. "
+        "`two_body` has the electron-electron and electron-nucleus terms. `three_body` adds "
+        "whichever form of the three-body term is faster for a system of this size.",
     )
