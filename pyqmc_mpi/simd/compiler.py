@@ -1,22 +1,20 @@
 """Turns kernel functions into machine code, once per installation and kind of CPU."""
 
-import contextlib
-import fcntl
 import functools
 import hashlib
 import inspect
 import os
 import re
-import stat
-import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numba
 from numba.core import codegen
+
+from pyqmc_mpi.simd.cache import cached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -45,7 +43,8 @@ def kernel(function: Function) -> Function:
 def machine_code(function: Callable[..., Any], name: str, signature: Callable[[], Any]) -> int:
     """The address of `function` in Numba's calling convention, from the cache if it is there."""
     begun = time.perf_counter()
-    address = _load(_object_code(function, name, signature))
+    entry = f"{name}-{_fingerprint(Path(inspect.getfile(function)))}.o"
+    address = _load(cached(entry, lambda: _compile(function, signature())))
     _durations.append(time.perf_counter() - begun)
     return address
 
@@ -53,38 +52,6 @@ def machine_code(function: Callable[..., Any], name: str, signature: Callable[[]
 def clock() -> float:
     """Seconds, on a clock that stands still while kernels are compiled or loaded."""
     return time.perf_counter() - sum(_durations)
-
-
-def _object_code(function: Callable[..., Any], name: str, signature: Callable[[], Any]) -> bytes:
-    folder = cache_folder()
-    if folder is None:
-        return _compile(function, signature())
-    path = folder / f"{name}-{_fingerprint(Path(inspect.getfile(function)))}.o"
-    code = _read(path)
-    if code is None:
-        with _turn(path.with_suffix(".lock")):
-            code = _read(path) or _write(path, _compile(function, signature()))
-    return code
-
-
-@functools.cache
-def cache_folder() -> Path | None:
-    """The first of the cache's places that can be written; None if there is none."""
-    home = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    for place in filter(None, [os.environ.get("PYQMC_MPI_CACHE"), f"{home}/pyqmc_mpi"]):
-        with contextlib.suppress(OSError, RuntimeError):  # the latter, where there is no home
-            folder = Path(place).expanduser()
-            folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                return folder
-    with contextlib.suppress(OSError):
-        # The cache holds code, so in a place open to all it must be this user's alone.
-        folder = Path(tempfile.gettempdir(), f"pyqmc_mpi-{os.getuid()}")
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status = folder.lstat()
-        if status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
-            return folder
-    return None
 
 
 @functools.cache
@@ -117,15 +84,6 @@ def _imported_file(origin: str, name: str) -> Path:
     return module if module.is_file() else stem / "__init__.py"
 
 
-@contextlib.contextmanager
-def _turn(lock: Path) -> Iterator[None]:
-    """Let one process compile while the others wait. Without locks each compiles for itself."""
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError):
-            fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX)
-        yield
-
-
 def _compile(function: Callable[..., Any], signature: Any) -> bytes:
     """The function's symbol, a zero byte, and its object file."""
     # Most loops here make a few turns, and unrolling them would only add branches. This setting is
@@ -136,22 +94,6 @@ def _compile(function: Callable[..., Any], signature: Any) -> bytes:
     (result,) = dispatcher.overloads.values()
     symbol: str = result.fndesc.llvm_func_name
     return symbol.encode() + b"\0" + bytes(result.library._get_compiled_object())
-
-
-def _read(path: Path) -> bytes | None:
-    with contextlib.suppress(OSError):
-        stored = path.read_bytes()
-        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-            return stored[32:]
-    return None
-
-
-def _write(path: Path, code: bytes) -> bytes:
-    with contextlib.suppress(OSError):  # a full cache costs time, and nothing else
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            file.write(hashlib.sha256(code).digest() + code)
-        Path(file.name).replace(path)
-    return code
 
 
 def _load(code: bytes) -> int:
