@@ -17,6 +17,7 @@ _WALKERS = 64
 _WORK = 4e6  # sweeps times electrons squared, in one of our tries; QMCPACK does an eighth
 # QMCPACK's driver, walkers, kind of T-moves, and rank of delayed updates. The fastest counts.
 _SETTINGS = [
+    ("batch", 64, "v3", 1),
     ("batch", 16, "v1", 1),
     ("batch", 16, "v3", 1),
     ("batch", 4, "v3", 1),
@@ -24,6 +25,7 @@ _SETTINGS = [
     ("legacy", 4, "v3", 1),
     ("legacy", 4, "v3", 16),
 ]
+_MOST_ELECTRONS = 5000  # of all its walkers together: more only fall out of the cache
 
 
 def _start(name, folder):
@@ -45,10 +47,11 @@ def _ours(folder, electrons):
 def _theirs(binary, template, electrons, driver, walkers, t_moves, delay):
     orbitals = template.with_suffix(".wfj.xml")
     text = orbitals.read_text()
+    delay = min(delay, electrons // 2)
     orbitals.write_text(
         text.replace("<slaterdeterminant>", f'<slaterdeterminant delay_rank="{delay}">')
     )
-    steps = math.ceil(_WORK / 8 / electrons**2 / walkers / 4)
+    steps = max(math.ceil(_WORK / 8 / electrons**2 / walkers / 4), 2)
     sections = [
         qmcpack.vmc(driver, walkers, 1, 1, timestep=0.3, warmup=10),
         qmcpack.dmc(driver, walkers, 4, steps, _TIMESTEP, warmup=1, nonlocalmoves=t_moves),
@@ -79,7 +82,8 @@ def sweeps(options):
             ours = partial(_ours, folder / name, electrons)
             if with_peer:
                 theirs = partial(_theirs, options.qmcpack, folder / f"{name}.xml", electrons)
-                fastest = min(_SETTINGS, key=lambda settings: theirs(*settings))
+                tried = [s for s in _SETTINGS if s[1] * electrons <= _MOST_ELECTRONS]
+                fastest = min(tried, key=lambda settings: theirs(*settings))
                 times[name], peer = best(ours, partial(theirs, *fastest))
                 beside = peer, peer / times[name], " ".join(map(str, fastest))
             else:
