@@ -17,6 +17,7 @@ run: install
 	scripts/mpirun.sh -n $(RANKS) $(BIN)/python -m pyqmc_mpi $(INPUT) $(ARGS)
 
 test: system-packages install
+	@scripts/install_oldest.sh
 	$(BIN)/python -m pytest $(ARGS)
 
 lint: install
@@ -26,6 +27,7 @@ lint: install
 	$(BIN)/lint-imports
 
 validate: install
+	@scripts/install_oldest.sh
 	$(BIN)/python -m validation $(ARGS)
 
 # PyQMC has an environment of its own, so that its requirements cannot change ours.

@@ -10,11 +10,13 @@
 #SBATCH --ntasks=8
 #SBATCH --time=02:00:00
 #SBATCH --signal=USR1@120
+#SBATCH --open-mode=append
 set -euo pipefail
 
 # Load here the modules that were loaded for `make install`.
 python=${PYQMC_PYTHON:-.venv/bin/python}
-export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmix} # pmi2 for MPICH; see srun --mpi=list
+SLURM_MPI_TYPE=$("$python" -m pyqmc_mpi.parallel.slurm) # the site's default, if that works
+export SLURM_MPI_TYPE
 
 template=${1:?give an input file and the geometries}
 geometries=("${@:2}")

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # A run that outlives its time limit, by going back into the queue until it is done:
-#     sbatch jobscripts/requeue.sbatch input.yaml [--output DIR]
+#     sbatch jobscripts/requeue.sbatch input.yaml [options of pyqmc_mpi]
 # Every stop with exit code 75 requeues it, that by a STOP file too. To end it, use scancel.
 #
 #SBATCH --job-name=pyqmc-requeue
@@ -13,21 +13,17 @@ set -uo pipefail
 
 # Load here the modules that were loaded for `make install`.
 python=${PYQMC_PYTHON:-.venv/bin/python}
-export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmix} # pmi2 for MPICH; see srun --mpi=list
+SLURM_MPI_TYPE=$("$python" -m pyqmc_mpi.parallel.slurm) # the site's default, if that works
+export SLURM_MPI_TYPE
 restarts=${SLURM_RESTART_COUNT:-0}
 max_restarts=${PYQMC_MAX_RESTARTS:-100}
-
-arguments=()
-for word; do # --fresh holds for the first start only, or the run would never end
-    [[ $word == --fresh && $restarts -gt 0 ]] || arguments+=("$word")
-done
 
 # SIGTERM is scancel, which must be final, or pre-emption, after which SLURM itself requeues.
 terminated=0
 trap 'terminated=1' TERM
 trap : USR1 # `scancel --full --signal=USR1` reaches this shell as well as the ranks
 
-srun --wait=60 "$python" -m pyqmc_mpi "${arguments[@]}"
+srun --wait=60 "$python" -m pyqmc_mpi "$@"
 status=$?
 
 if ((status == 75 && !terminated)); then

@@ -9,11 +9,13 @@
 #SBATCH --ntasks=16
 #SBATCH --time=04:00:00
 #SBATCH --signal=USR1@120
+#SBATCH --open-mode=append
 set -euo pipefail
 
 # Load here the modules that were loaded for `make install`.
 python=${PYQMC_PYTHON:-.venv/bin/python}
-export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmix} # pmi2 for MPICH; see srun --mpi=list
+SLURM_MPI_TYPE=$("$python" -m pyqmc_mpi.parallel.slurm) # the site's default, if that works
+export SLURM_MPI_TYPE
 
 trap : TERM # after scancel, stay until the ranks have written their checkpoint
 srun --wait=60 "$python" -m pyqmc_mpi "$@"

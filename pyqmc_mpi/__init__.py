@@ -34,6 +34,9 @@ def run(
     Collective over `comm`, by default all ranks; each gets the content of results.json. `walltime`
     is in seconds from the start of the process, and `log` is where rank 0 writes the log.
     """
+    from pyqmc_mpi.parallel.launch import require_mpi
+
+    require_mpi()
     from pyqmc_mpi.input import read_input
     from pyqmc_mpi.parallel.world import World
     from pyqmc_mpi.workflow.job import run_job

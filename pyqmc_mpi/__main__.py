@@ -6,6 +6,7 @@ import argparse
 import contextlib
 import gc
 import io
+import os
 import sys
 import traceback
 from pathlib import Path
@@ -22,10 +23,28 @@ from pyqmc_mpi.errors import (
     RunError,
 )
 from pyqmc_mpi.parallel import launch
-from pyqmc_mpi.workflow.stopping import catch_signals
+from pyqmc_mpi.workflow.stopping import catch_signals, release_signals
 
 if TYPE_CHECKING:
     from pyqmc_mpi.parallel.world import World
+
+_MOST_RANKS = 10**8
+
+
+def _count(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and 1 <= int(text) <= _MOST_RANKS):
+        raise argparse.ArgumentTypeError(f"expected a whole number from 1 to {_MOST_RANKS}")
+    return int(text)
+
+
+def _arguments() -> argparse.Namespace:
+    parser = _parser()
+    arguments = parser.parse_args()
+    if arguments.ranks and not arguments.check:
+        parser.error("--ranks is for --check. The launcher sets the ranks of a run: mpirun -n N")
+    if arguments.ranks_per_node and not arguments.ranks:
+        parser.error("--ranks-per-node needs --check --ranks N")
+    return arguments
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -40,7 +59,11 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("input", type=Path, help="the YAML input file")
     add("--output", type=Path, metavar="DIR", help="default: NAME.out, beside NAME.yaml")
-    add("--check", action="store_true", help="validate, print the plan and its cost; write nothing")
+    mode = parser.add_mutually_exclusive_group().add_argument
+    mode("--check", action="store_true", help="validate, and forecast the cost; write nothing")
+    mode("--prepare", action="store_true", help="store the orbitals and compile, for a later job")
+    add("--ranks", type=_count, metavar="N", help="with --check: forecast for N ranks")
+    add("--ranks-per-node", type=_count, metavar="N", help="with --ranks; default: the cores here")
     add("--fresh", action="store_true", help="start again, and set the old results aside")
     add("--walltime", type=parse_duration, metavar="TIME", help="stop in time, as in 12:00:00")
     add("--version", action="version", version=f"pyqmc_mpi {pyqmc_mpi.__version__}")
@@ -51,13 +74,28 @@ def _execute(world: World, arguments: argparse.Namespace) -> int:
     launch.check_launcher(world.size)
     folder = arguments.output or arguments.input.parent / f"{arguments.input.stem}.out"
     if arguments.check:
-        from pyqmc_mpi.workflow.forecast import check
-
-        check(world, arguments.input, folder, arguments.fresh, sys.stdout)
+        _check(world, arguments, folder)
         return EXIT_FINISHED
-    options = {"fresh": arguments.fresh, "walltime": arguments.walltime}
-    results = pyqmc_mpi.run(arguments.input, folder, log=sys.stdout, **options)
-    return EXIT_FINISHED if results["status"] == "finished" else EXIT_STOPPED
+    from pyqmc_mpi.input import read_input
+    from pyqmc_mpi.workflow.job import run_job
+
+    source = world.on_root(lambda: read_input(arguments.input))
+    results = run_job(
+        world, source, folder, arguments.fresh, arguments.walltime, sys.stdout, arguments.prepare
+    )
+    return EXIT_FINISHED if arguments.prepare or results["status"] == "finished" else EXIT_STOPPED
+
+
+def _check(world: World, arguments: argparse.Namespace, folder: Path) -> None:
+    release_signals()
+    from pyqmc_mpi.workflow.forecast.check import check
+    from pyqmc_mpi.workflow.memory import Layout
+
+    layout = None
+    if arguments.ranks:
+        per_node = arguments.ranks_per_node or os.cpu_count() or 1
+        layout = Layout(arguments.ranks, min(per_node, arguments.ranks))
+    check(world, arguments.input, folder, arguments.fresh, sys.stdout, layout)
 
 
 def main() -> int:
@@ -76,7 +114,7 @@ def main() -> int:
         if not world.is_root:
             quiet.enter_context(contextlib.redirect_stdout(io.StringIO()))
             quiet.enter_context(contextlib.redirect_stderr(io.StringIO()))
-        arguments = _parser().parse_args()
+        arguments = _arguments()
     try:
         return _execute(world, arguments)
     except (InputError, RunError) as error:

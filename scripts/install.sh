@@ -83,4 +83,5 @@ if [[ ! -f $stamp || $(head -n 1 "$stamp") != "$toolchain" ]]; then
 fi
 set_up_h5py
 echo "$state" >"$stamp"
-"$python" -c 'from pyqmc_mpi.storage.checkpoint import writer_note; print(writer_note())'
+"$python" -c 'from pyqmc_mpi.storage.checkpoint import mpi_io
+print(mpi_io.writer_note(mpi_io.installation_obstacle()))'

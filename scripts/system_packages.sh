@@ -12,7 +12,7 @@ absent_or_debian() {
     [[ $path == "$PWD"/.venv/* ]] || dpkg-query -S "$(readlink -f "$path")" 2>/dev/null | grep -q "^$2"
 }
 
-wanted=(shellcheck)
+wanted=(shellcheck iproute2)
 if absent_or_debian mpirun openmpi; then
     wanted+=(openmpi-bin libopenmpi-dev libhdf5-openmpi-dev pkg-config gcc)
 fi

@@ -36,6 +36,7 @@ CHECKS = {
     "large": ["four_waters", "benzene", "eight_waters", "tails"],
     "states": ["atoms", "hydrides", "oxides"],
     "cluster": ["sigkills", "million_walkers", "ranks_256"],
+    "hosts": ["open_mpi", "mpich"],
 }
 
 

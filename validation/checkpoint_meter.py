@@ -17,12 +17,12 @@ from pyqmc_mpi.storage.checkpoint import save_checkpoint, transfer
 def main(path: str, folder: str) -> None:
     costs = []
 
-    def measured(world, folder, tree, walkers):
+    def measured(world, folder, tree, walkers, obstacle):
         with patch.object(transfer, "_collective", wraps=transfer._collective) as collective:
             world.comm.Barrier()
             tracemalloc.start()
             begun = time.perf_counter()
-            save_checkpoint(world, folder, tree, walkers)
+            obstacle = save_checkpoint(world, folder, tree, walkers, obstacle)
             seconds = time.perf_counter() - begun
             extra = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
@@ -35,6 +35,7 @@ def main(path: str, folder: str) -> None:
                 "seconds": seconds,
             }
         )
+        return obstacle
 
     with patch("pyqmc_mpi.workflow.job.save_checkpoint", measured):
         pyqmc_mpi.run(path, folder)

@@ -20,7 +20,7 @@ from pyqmc_mpi.input.schema import (
 )
 
 CAS_METHODS = ("casci", "casscf")
-_PYSCF_KEYS = ("basis", "method", "cartesian", "active_space", "occupations")
+_PYSCF_KEYS = ("basis", "method", "cartesian", "density_fitting", "active_space", "occupations")
 _NO_ECP = "without `system.ecp`"
 
 

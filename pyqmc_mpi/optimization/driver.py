@@ -1,18 +1,16 @@
 """Wave-function optimisation: sample, propose steps, and keep one that proves itself."""
 
-import math
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.optimization.comparison import Comparison
 from pyqmc_mpi.optimization.derivatives import Differentiator
 from pyqmc_mpi.optimization.linear import LinearMethod
 from pyqmc_mpi.optimization.parameters import Parameters, choose_parameters
-from pyqmc_mpi.optimization.progress import SAMPLE_INCREASES, Progress, Step
+from pyqmc_mpi.optimization.progress import Progress, Step
 from pyqmc_mpi.optimization.quality import Quality
 from pyqmc_mpi.optimization.sampler import Sampler
+from pyqmc_mpi.optimization.schedule import Schedule, default_configurations
 from pyqmc_mpi.optimization.stochastic_reconfiguration import StochasticReconfiguration
 from pyqmc_mpi.optimization.tangent import Candidates, Optimizer
 from pyqmc_mpi.sampling.population import Population
@@ -22,14 +20,9 @@ from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.trial import Trial
 
-_SAMPLE_GROWTH = 3
-_MOST_ELECTRONS_AT_FULL_SAMPLE = 50
 _MOST_ITERATIONS = {"linear": 40, "reconfiguration": 300}
 # Stochastic reconfiguration takes small steps, so only one iteration in so many can be a stall.
 _ITERATIONS_PER_CHECK = {"linear": 1, "reconfiguration": 6}
-_FEWEST_TESTS = 8192  # configurations, within the range of samples below
-_TEST_SAMPLES = 16, 512
-_STORED_NUMBERS = 1e8  # what reconfiguration keeps by default, over all ranks
 _SHORTFALL = 0.25  # a gain below this share of the predicted one suggests too long a step
 _BACKTRACKING = (0.4, 0.15)
 _REVERSAL = 2.0  # standard errors by which the old function must win on the new one's samples
@@ -44,6 +37,10 @@ class OptimizationSettings:
     samples: int | None = None
     iterations: int | None = None
 
+    def schedule(self, parameters: int, electrons: int, walkers: int) -> Schedule:
+        default = default_configurations(parameters, electrons, self.method)
+        return Schedule(self.samples or default, walkers)
+
 
 @dataclass(frozen=True, eq=False)
 class _Outcome:
@@ -54,19 +51,6 @@ class _Outcome:
     path: list[Step]
     gain: Estimate = _NO_GAIN
     rejected: int = 0  # steps that seemed good by reweighting, and failed on their own samples
-
-
-def final_samples(parameters: int, electrons: int, settings: OptimizationSettings) -> int:
-    """A noisy step loses about 0.3 variance parameters / samples in energy.
-
-    Half the usual sample then loses 0.1 mHa per heavy atom, which large systems accept.
-    """
-    chosen = float(np.clip(2000 * parameters, 2e5, 1e6))
-    if electrons > _MOST_ELECTRONS_AT_FULL_SAMPLE:
-        chosen /= 2
-    if settings.method == "reconfiguration":
-        chosen = min(chosen / 4, _STORED_NUMBERS / max(parameters, 1))
-    return settings.samples or int(chosen)
 
 
 class Optimization:
@@ -91,6 +75,8 @@ class Optimization:
             lambda: choose_parameters(context.trial, settings.kinds)
         )
         progress.parameters = self.parameters.count
+        electrons = context.trial.system.electrons
+        self.schedule = settings.schedule(self.parameters.count, electrons, population.size)
 
     @property
     def finished(self) -> bool:
@@ -113,7 +99,7 @@ class Optimization:
     def _propose(self, sampler: Sampler) -> Candidates:
         optimizer = self._optimizer()
         derivatives = Differentiator(sampler.trial, self.parameters, sampler.tile)
-        for step in sampler.samples(self._fit_samples()):
+        for step in sampler.samples(self.schedule.fit_samples(self.progress.stalls)):
             optimizer.add(derivatives(sampler.walkers, step))
         return optimizer.candidates()
 
@@ -185,8 +171,8 @@ class Optimization:
                 "energy_before": vars(before.energy),
                 "energy": vars(outcome.quality.energy),
                 "variance": vars(outcome.quality.variance),
-                "samples": self._fit_samples() * self.population.size,
-                "test_samples": self._test_samples() * self.population.size,
+                "samples": self.schedule.fit_samples(progress.stalls) * self.population.size,
+                "test_samples": self.schedule.test_samples(progress.stalls) * self.population.size,
                 "accepted": steps_taken > 0,
                 "gain": vars(outcome.gain),
                 "predicted_gain": predicted_gain,
@@ -209,18 +195,8 @@ class Optimization:
         return sampler
 
     def _compare(self, sampler: Sampler, others: list[Trial]) -> Comparison:
-        return sampler.compare(others, self._test_samples(), self.settings.variance_share)
-
-    def _fit_samples(self) -> int:
-        """How many samples of the whole population the derivatives are averaged over."""
-        shrink: int = _SAMPLE_GROWTH ** max(SAMPLE_INCREASES - self.progress.stalls, 0)
-        electrons = self.context.trial.system.electrons
-        configurations = final_samples(self.parameters.count, electrons, self.settings) / shrink
-        return math.ceil(configurations / self.population.size)
-
-    def _test_samples(self) -> int:
-        fewest = np.clip(math.ceil(_FEWEST_TESTS / self.population.size), *_TEST_SAMPLES)
-        return max(self._fit_samples() // 3, int(fewest))
+        samples = self.schedule.test_samples(self.progress.stalls)
+        return sampler.compare(others, samples, self.settings.variance_share)
 
     def _optimizer(self) -> Optimizer:
         if self.settings.method == "linear":

@@ -8,12 +8,16 @@ from pyqmc_mpi.drivers.context import Context, plain_propagator, sweep
 from pyqmc_mpi.optimization.comparison import Comparison, CorrelatedSampling
 from pyqmc_mpi.sampling.proposals.transfer import has_distant_fragments
 from pyqmc_mpi.simd.random import Stream
-from pyqmc_mpi.system import Floats
+from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.trial import Trial
 
-_SWEEPS_PER_SAMPLE = 2
+SWEEPS_PER_SAMPLE = 2
 _EQUILIBRATION_SAMPLES = 5
 _TRANSFER_SAMPLES = 40  # instead, where electrons must find their way between distant fragments
+
+
+def equilibration_samples(system: System) -> int:
+    return _TRANSFER_SAMPLES if has_distant_fragments(system) else _EQUILIBRATION_SAMPLES
 
 
 class Sampler:
@@ -28,8 +32,7 @@ class Sampler:
         self._next_step = 1
 
     def equilibrate(self) -> None:
-        distant = has_distant_fragments(self.trial.system)
-        for _ in self.samples(_TRANSFER_SAMPLES if distant else _EQUILIBRATION_SAMPLES):
+        for _ in self.samples(equilibration_samples(self.trial.system)):
             pass
 
     def samples(self, count: int) -> Iterator[int]:
@@ -37,8 +40,8 @@ class Sampler:
         monitor = self._context.monitor
         for _ in range(count):
             step = self._next_step
-            sweep(self._propagator, self.walkers, step, _SWEEPS_PER_SAMPLE)
-            self._next_step += _SWEEPS_PER_SAMPLE
+            sweep(self._propagator, self.walkers, step, SWEEPS_PER_SAMPLE)
+            self._next_step += SWEEPS_PER_SAMPLE
             monitor.handle_requests(self._context.world.sum(np.array(monitor.requests())))
             yield step
 

@@ -6,10 +6,11 @@ from pyqmc_mpi.orbitals.built import Built
 __all__ = ["Built", "build_expansion"]
 
 
-def build_expansion(system: SystemInput | None, orbitals: OrbitalsInput) -> Built:
-    """The molecule and its determinants. Serial, silent and repeatable; raises InputError.
+def build_expansion(system: SystemInput | None, orbitals: OrbitalsInput, threads: int = 1) -> Built:
+    """The molecule and its determinants. Silent and repeatable; raises InputError.
 
-    The sections are as `read_input` leaves them: in bohr, and with its rules met.
+    The sections are as `read_input` leaves them: in bohr, and with its rules met. The result
+    does not depend on the number of `threads`.
     """
     # Each route is imported on demand, because importing PySCF takes most of a short run.
     if orbitals.file is not None:
@@ -23,4 +24,4 @@ def build_expansion(system: SystemInput | None, orbitals: OrbitalsInput) -> Buil
         return build_from_slater(orbitals.slater, system, orbitals)
     from pyqmc_mpi.orbitals.from_pyscf import build_from_pyscf
 
-    return build_from_pyscf(system, orbitals)
+    return build_from_pyscf(system, orbitals, threads)

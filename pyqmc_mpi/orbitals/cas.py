@@ -10,7 +10,7 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import ActiveSpace
 from pyqmc_mpi.orbitals.built import ORBITALS_KEY
 from pyqmc_mpi.orbitals.determinants import LARGEST_CI, Determinants, from_ci_matrix
-from pyqmc_mpi.orbitals.scf.solver import Solver, occupied_first, orbital_order
+from pyqmc_mpi.orbitals.scf.solver import Solver, fitting_of, occupied_first, orbital_order
 from pyqmc_mpi.system import Floats, Integers, System
 
 _KEY = (*ORBITALS_KEY, "active_space")
@@ -124,8 +124,11 @@ def _correlating_virtuals(reference: Solver, orbitals: Floats, core: int) -> Flo
         return orbitals
     energies = np.asarray(reference.mo_energy)[orbital_order(reference)[0]]
     gaps = np.maximum(energies[occupied:] - energies[core:occupied, None], 0.05)
-    source = reference.mol if reference._eri is None else reference._eri
-    integrals = ao2mo.general(source, (active, virtual) * 2, compact=False)
+    if fitting := fitting_of(reference):
+        integrals = fitting.ao2mo((active, virtual) * 2, compact=False)
+    else:
+        source = reference.mol if reference._eri is None else reference._eri
+        integrals = ao2mo.general(source, (active, virtual) * 2, compact=False)
     amplitudes = integrals.reshape(gaps.shape * 2) / np.add.outer(gaps, gaps)
     density = np.tensordot(amplitudes, amplitudes, axes=((0, 2, 3), (0, 2, 3)))
     irreps = _irreps(reference)[occupied:]

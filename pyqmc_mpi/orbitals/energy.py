@@ -1,8 +1,6 @@
 """The exact energy of a determinant expansion with orthonormal orbitals, from PySCF's integrals."""
 
-from collections.abc import Callable
 from math import comb
-from typing import Any
 
 import numpy as np
 from pyscf import ao2mo, gto, scf
@@ -35,17 +33,20 @@ def determinant_energy(mol: gto.Mole, up: Floats, down: Floats) -> float:
 
 def solver_energy(solver: Solver, up: Floats, down: Floats) -> float:
     """As `determinant_energy`, but with the integrals that a finished SCF has kept."""
-    return _mean_field(solver.mol, up, down, solver.get_jk)[0]
+    return _mean_field(solver.mol, up, down, solver)[0]
 
 
 def _mean_field(
-    mol: gto.Mole, up: Floats, down: Floats, get_jk: Callable[..., Any] = scf.hf.get_jk
+    mol: gto.Mole, up: Floats, down: Floats, source: Solver = scf.hf
 ) -> tuple[float, Floats]:
-    """The energy of one determinant, and its Fock matrix for up electrons."""
+    """The energy of one determinant, and its Fock matrix for up electrons.
+
+    The integrals come from a solver as the `source`, or are computed afresh.
+    """
     overlap = mol.intor("int1e_ovlp")  # Printed orbitals are only nearly orthonormal.
     densities = np.array([c @ np.linalg.solve(c.T @ overlap @ c, c.T) for c in (up, down)])
-    one_body = scf.hf.get_hcore(mol)
-    coulomb, exchange = get_jk(mol, densities)
+    one_body = source.get_hcore(mol)
+    coulomb, exchange = source.get_jk(mol, densities)
     fock = one_body + coulomb.sum(axis=0) - exchange
     return float(mol.energy_nuc() + np.sum(densities * (one_body + fock)) / 2), fock[0]
 

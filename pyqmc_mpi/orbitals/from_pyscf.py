@@ -17,12 +17,16 @@ from pyqmc_mpi.orbitals.gaussians import libcint_contractions, to_shells
 from pyqmc_mpi.orbitals.mole import make_mole, quiet_pyscf
 from pyqmc_mpi.orbitals.molecule import make_system
 from pyqmc_mpi.orbitals.scf.irrep_occupations import Occupations, checked_occupations
-from pyqmc_mpi.orbitals.scf.reference import find_reference
+from pyqmc_mpi.orbitals.scf.reference import Reference, find_reference
 from pyqmc_mpi.orbitals.scf.solver import HARTREE_FOCK, occupied_first
 from pyqmc_mpi.orbitals.scf.state_warnings import cas_spin_warnings, filling_warnings, spin_warnings
 from pyqmc_mpi.orbitals.scf.symmetry import add_symmetry, group_in_use
+from pyqmc_mpi.orbitals.scf.threads import using_threads
 from pyqmc_mpi.orbitals.state import degeneracy_warnings, describe_state, wavefunction_of
 from pyqmc_mpi.system import Floats, System
+
+# Basis functions. Below this the exact integrals take seconds, and under 500 MB.
+_FITTED_FROM = 150
 
 
 class _Solved(NamedTuple):
@@ -35,32 +39,35 @@ class _Solved(NamedTuple):
     warnings: list[str]
 
 
-def build_from_pyscf(given: SystemInput, settings: OrbitalsInput) -> Built:
+def build_from_pyscf(given: SystemInput, settings: OrbitalsInput, threads: int) -> Built:
     system = make_system(given)
     method = _method(settings, system)
     space = settings.active_space
-    with quiet_pyscf():
+    with quiet_pyscf(), using_threads(threads):
         basis = choose_basis(system, settings.basis, given.ecp)
         mol = make_mole(system, basis.shells, settings.cartesian)
         add_symmetry(mol, system)
         _check_basis_size(mol, system)
         fixed = checked_occupations(settings.occupations, mol, system, method)
+        fitted = _is_fitted(settings, mol)
         if space:
-            solved = _solve_cas(mol, system, method, fixed, space)
+            solved = _solve_cas(mol, system, method, fixed, fitted, space)
         else:
-            solved = _solve_scf(mol, system, method, fixed)
+            solved = _solve_scf(find_reference(mol, system, method, fixed, fitted))
         converted = to_shells(libcint_contractions(mol._bas, mol._env, mol.cart), solved.orbitals)
         expansion = csf_expansion(*converted, solved.determinants, settings.threshold)
         energy = solved.energy
-        if energy is None:
+        if energy is None and not fitted:  # With exact integrals it would outlast the whole SCF.
             energy = expansion_energy(mol, solved.orbitals, expansion)
         psi = wavefunction_of(system, expansion)
         state = describe_state(psi, group_in_use(mol), solved.gap)
         state_warnings = [*degeneracy_warnings(psi, state), *solved.warnings]
     title = f"{method}({space.electrons},{space.orbitals})" if space else method
     names = ", ".join(dict.fromkeys(basis.names.values()))
-    description = f"{title}/{names} from PySCF in {mol.groupname}: {describe_size(expansion)}"
-    resolved = settings.model_copy(update={"basis": basis.as_input, "method": method})
+    origin = f"PySCF in {mol.groupname}" + (", with density fitting" if fitted else "")
+    description = f"{title}/{names} from {origin}: {describe_size(expansion)}"
+    choices = {"basis": basis.as_input, "method": method, "density_fitting": fitted}
+    resolved = settings.model_copy(update=choices)
     warnings = (*basis.warnings, *ecp_warnings(system), *state_warnings)
     return Built(system, expansion, energy, description, warnings, resolved, state)
 
@@ -68,6 +75,12 @@ def build_from_pyscf(given: SystemInput, settings: OrbitalsInput) -> Built:
 def _method(settings: OrbitalsInput, system: System) -> str:
     method = settings.method or "rhf"
     return _restricted(system) if method in ("hf", "rhf", "rohf") else method
+
+
+def _is_fitted(settings: OrbitalsInput, mol: gto.Mole) -> bool:
+    if settings.density_fitting is None:
+        return bool(mol.nao >= _FITTED_FROM)
+    return settings.density_fitting
 
 
 def _restricted(system: System) -> str:
@@ -83,12 +96,12 @@ def _check_basis_size(mol: gto.Mole, system: System) -> None:
         )
 
 
-def _solve_scf(mol: gto.Mole, system: System, method: str, fixed: Occupations | None) -> _Solved:
-    found = find_reference(mol, system, method, fixed)
+def _solve_scf(found: Reference) -> _Solved:
+    system = found.system
     solver = found.solver
     orbitals = occupied_first(solver)
     energy = float(solver.e_tot)
-    if method not in HARTREE_FOCK:
+    if found.method not in HARTREE_FOCK:
         energy = solver_energy(solver, orbitals[0, :, : system.up], orbitals[-1, :, : system.down])
     warnings = [*filling_warnings(found), *spin_warnings(found)]
     determinant = lowest_determinant(system.up, system.down)
@@ -96,12 +109,17 @@ def _solve_scf(mol: gto.Mole, system: System, method: str, fixed: Occupations | 
 
 
 def _solve_cas(
-    mol: gto.Mole, system: System, method: str, fixed: Occupations | None, space: ActiveSpace
+    mol: gto.Mole,
+    system: System,
+    method: str,
+    fixed: Occupations | None,
+    fitted: bool,
+    space: ActiveSpace,
 ) -> _Solved:
     from pyqmc_mpi.orbitals.cas import check_active_space, other_spins, run_cas
 
     check_active_space(space, system, mol.nao)
-    found = find_reference(mol, system, _restricted(system), fixed)
+    found = find_reference(mol, system, _restricted(system), fixed, fitted)
     # The SCF drops linearly dependent functions, so there may be fewer orbitals now.
     check_active_space(space, system, np.shape(found.solver.mo_coeff)[1])
     solver, determinants = run_cas(found.solver, space, optimize=method == "casscf")

@@ -42,6 +42,10 @@ def limit_threads() -> None:
 def require_mpi() -> None:
     """Load and start MPI, or raise RunError saying how to get one."""
     try:
+        import mpi4py
+
+        # Only one thread calls MPI. Asking for more can cost Open MPI its fastest transport.
+        mpi4py.rc(thread_level="funneled")
         from mpi4py import MPI  # noqa: F401
     except (ImportError, RuntimeError) as error:
         cause = str(error).partition("\n")[0]

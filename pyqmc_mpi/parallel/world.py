@@ -1,5 +1,7 @@
 """The one object that owns the communicator."""
 
+import os
+import time
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -8,10 +10,15 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from pyqmc_mpi.errors import InputError, RunError
+from pyqmc_mpi.parallel.node import Node
 from pyqmc_mpi.system import Floats, Integers
 
 T = TypeVar("T")
 Number = TypeVar("Number", np.float64, np.int64, np.uint64)
+
+_SPIN_SECONDS = 0.01
+_LONGEST_NAP = 0.02  # seconds
+_NAP_SHARE = 0.01  # of the time waited so far
 
 
 class World:
@@ -37,7 +44,8 @@ class World:
     def on_root(self, work: Callable[[], T]) -> T:
         """Do `work` on rank 0 and give every rank its result, or its InputError or RunError.
 
-        The result is pickled for the broadcast, so use this only for set-up and files.
+        The other ranks sleep meanwhile. The result is pickled for the broadcast, so use this only
+        for set-up and files.
         """
         outcome: tuple[T | None, Exception | None] = None, None
         if self.is_root:
@@ -45,10 +53,33 @@ class World:
                 outcome = work(), None
             except (InputError, RunError) as error:
                 outcome = None, error
-        result, failure = outcome if self.size == 1 else self.comm.bcast(outcome)
+        if self.size > 1:
+            self._sleep_until_all_arrive()
+            outcome = self.comm.bcast(outcome)
+        result, failure = outcome
         if failure is not None:
             raise failure
         return result  # type: ignore[return-value]
+
+    def _sleep_until_all_arrive(self) -> None:
+        """A barrier that leaves the core idle, where MPI's own would keep it spinning."""
+        request = self.comm.Ibarrier()
+        begun = time.monotonic()
+        while not request.Test():
+            if (waited := time.monotonic() - begun) > _SPIN_SECONDS:
+                time.sleep(min(_NAP_SHARE * waited, _LONGEST_NAP))
+
+    def node(self) -> Node:
+        """What the ranks have on this rank's node."""
+        neighbours = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
+        masks = neighbours.allgather(os.sched_getaffinity(0))
+        neighbours.Free()
+        return Node(len(masks), frozenset().union(*masks))
+
+    def first_message(self, message: str) -> str:
+        """The `message` of the lowest rank that has one; empty if none has."""
+        ranks = np.flatnonzero(self.counts(bool(message)))
+        return str(self.comm.bcast(message, root=int(ranks[0]))) if ranks.size else ""
 
     def sum(self, values: NDArray[Number]) -> NDArray[Number]:
         """Add `values` over the ranks, in place. Exact, in any order, for integers."""

@@ -56,7 +56,8 @@ def write_trial(path: Path, trial: Trial) -> None:
 def read_trial(path: Path) -> Trial:
     key = ("wavefunction", "file")
     try:
-        with h5py.File(path, "r") as file:
+        # Given a Python file, HDF5 takes no lock, which some file systems would refuse.
+        with path.open("rb") as raw, h5py.File(raw, "r") as file:
             if file.attrs.get("format") != _FORMAT.encode():
                 hint = "Orbitals from another program go under `orbitals: {file: ...}`."
                 raise InputError(

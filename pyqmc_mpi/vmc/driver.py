@@ -18,7 +18,7 @@ from pyqmc_mpi.vmc.propagator import VmcPropagator
 _TUNING_PERIOD = 5
 _TUNING_STEPS = 100
 _ACCEPTANCE = {"drift": 0.7, "cube": 0.5}
-_SHORTEST_WARMUP = {"spherical": 50, "drift": 300, "cube": 500}
+SHORTEST_WARMUP = {"spherical": 50, "drift": 300, "cube": 500}
 _OBSERVER_STRIDE = 4
 
 
@@ -40,7 +40,7 @@ class Vmc(Chain):
     def __init__(
         self, context: Context, record: Record, settings: VmcSettings, stream: Stream
     ) -> None:
-        super().__init__(context, record, settings.warmup, _SHORTEST_WARMUP[settings.proposal])
+        super().__init__(context, record, settings.warmup, SHORTEST_WARMUP[settings.proposal])
         system = context.trial.system
         self._name = settings.proposal
         self._largest = _largest_step(system, self._name)

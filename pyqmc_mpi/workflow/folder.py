@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.input import input_yaml
+from pyqmc_mpi.parallel import slurm
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.results import files
 from pyqmc_mpi.results.summary import Summary, summarise
@@ -17,6 +18,7 @@ from pyqmc_mpi.storage.trial_file import WAVEFUNCTION_NAME, write_trial
 from pyqmc_mpi.workflow.state import RunState
 
 _RESOLVED_NAME = "input.resolved.yaml"
+_STARTER_NAME = ".started_afresh_by"
 _OUTPUT_PATTERNS = (
     CURRENT_NAME,
     PREVIOUS_NAME,
@@ -56,8 +58,25 @@ def _output_files(folder: Path) -> list[Path]:
     return [path for pattern in _OUTPUT_PATTERNS for path in folder.glob(pattern)]
 
 
-def set_aside(folder: Path) -> Path | None:
+def was_started_afresh_by_this_job(folder: Path) -> bool:
+    """SLURM repeats the command of a job that it requeues, and `--fresh` must hold only once."""
+    with contextlib.suppress(OSError):
+        return slurm.was_requeued() and (folder / _STARTER_NAME).read_text() == slurm.job_id()
+    return False
+
+
+def start_afresh(folder: Path) -> Path | None:
     """Move an earlier run's files into a new subfolder. Returns it, or None if there are none."""
+    try:
+        previous = _set_aside(folder)
+        if job := slurm.job_id():
+            write_text(folder / _STARTER_NAME, job)
+    except OSError as error:
+        raise RunError(f"Cannot start afresh in {folder}: {error.strerror}.") from error
+    return previous
+
+
+def _set_aside(folder: Path) -> Path | None:
     if not (outputs := _output_files(folder)):
         return None
     candidates = (folder / f"previous-{k}" for k in itertools.count(1))

@@ -10,10 +10,19 @@ from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.results.results_json import load_results
 from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.results.table import summary_text
-from pyqmc_mpi.storage.checkpoint import Loaded, Tree, load_checkpoint, save_checkpoint
+from pyqmc_mpi.storage.checkpoint import (
+    Loaded,
+    Tree,
+    load_checkpoint,
+    save_checkpoint,
+    try_mpi_io,
+    writer_note,
+)
 from pyqmc_mpi.system import Integers
 from pyqmc_mpi.workflow import folder as output
+from pyqmc_mpi.workflow.forecast.rehearsal import compile_kernels
 from pyqmc_mpi.workflow.log import Log
+from pyqmc_mpi.workflow.memory import Layout, check_memory
 from pyqmc_mpi.workflow.preparation import new_state
 from pyqmc_mpi.workflow.resumption import resumed_state
 from pyqmc_mpi.workflow.stages import run_stages
@@ -39,6 +48,8 @@ class _Supervisor:
         self.chain: Chain | None = None
         self.summary: Summary | None = None  # the last one written; on rank 0 only
         self._unsaved = False
+        self._obstacle = try_mpi_io(world, folder)  # now, and not after the first long stage
+        log.say(f"Files:    {writer_note(self._obstacle)}")
 
     def requests(self) -> list[int]:
         return self.watch.requests()
@@ -67,7 +78,11 @@ class _Supervisor:
         if self.chain:
             self.chain.gather_observables()
         tree = self.state.to_tree()
-        save_checkpoint(self.world, self.folder, tree, self.state.walker_table())
+        walkers = self.state.walker_table()
+        obstacle = save_checkpoint(self.world, self.folder, tree, walkers, self._obstacle)
+        if obstacle != self._obstacle:
+            self.log.say(writer_note(obstacle))
+            self._obstacle = obstacle
         self.publish(tree)
         self.watch.checkpoint_written()
         self._unsaved = False
@@ -86,31 +101,49 @@ def run_job(
     fresh: bool,
     walltime: float | None,
     stream: TextIO | None,
+    prepare: bool = False,
 ) -> dict[str, Any]:
-    """Start or resume the run in `folder`, and return its results on all ranks. Collective."""
+    """Start or resume the run in `folder`, and return its results on all ranks. Collective.
+
+    To `prepare` is to store the wave function and compile the kernels, and to take no step.
+    """
     log = Log(stream if world.is_root else None, world.size)
     settings = source.settings
     with StopWatch(
         folder, walltime or settings.walltime, settings.checkpoint_interval, world.is_root
     ) as watch:
         try:
-            # A new run is prepared first, so that a bad input leaves no trace.
+            if fresh and world.on_root(lambda: output.was_started_afresh_by_this_job(folder)):
+                fresh = False
+            # The state of a new run is made first, so that a bad input leaves no trace.
             is_new = fresh or not world.on_root(lambda: output.has_checkpoint(folder))
             state = new_state(world, source, folder) if is_new else None
+            if state and not prepare:
+                _check_memory(world, state)
             with output.claimed(world, folder):
-                state = _open(world, source, folder, fresh, state, log)
-                _run_until_done_or_stopped(_Supervisor(world, folder, state, watch, log))
+                state, notes = _open(world, source, folder, fresh, state)
+                if not (is_new or prepare):
+                    _check_memory(world, state)
+                log.header(state)
+                supervisor = _Supervisor(world, folder, state, watch, log)
+                log.say("\n".join([f"Output:   {folder}", *notes, ""]))
+                (_prepare if prepare else _run_until_done_or_stopped)(supervisor)
                 return world.on_root(lambda: load_results(folder))
         except InputError as error:
             raise source.locate(error) from None
 
 
+def _check_memory(world: World, state: RunState) -> None:
+    layout = Layout(world.size, world.node().ranks)
+    world.on_root(lambda: check_memory(state, layout))
+
+
 def _open(
-    world: World, source: Source, folder: Path, fresh: bool, new: RunState | None, log: Log
-) -> RunState:
-    """The state of the resumed or new run. The folder must be locked."""
+    world: World, source: Source, folder: Path, fresh: bool, new: RunState | None
+) -> tuple[RunState, list[str]]:
+    """The state of the resumed or new run, and notes for the log. The folder must be locked."""
     notes = []
-    if fresh and (previous := world.on_root(lambda: output.set_aside(folder))):
+    if fresh and (previous := world.on_root(lambda: output.start_afresh(folder))):
         notes.append(f"The earlier run's files are now in {previous}.")
     if loaded := load_checkpoint(world, folder):
         state = _resume(world, source, folder, loaded)
@@ -120,15 +153,24 @@ def _open(
         state = new or new_state(world, source, folder)
         notes += source.notes
     state.unattended = source.settings.stages is None
-    log.header(state)
-    log.say("\n".join([f"Output:   {folder}", *notes, ""]))
-    return state
+    return state, notes
 
 
 def _resume(world: World, source: Source, folder: Path, loaded: Loaded) -> RunState:
-    state = world.on_root(lambda: resumed_state(source, loaded.tree, folder, world.size))
+    state = world.on_root(lambda: resumed_state(source, loaded.tree, folder))
     state.populations = populations_from(world, loaded.tree, loaded.walkers)
     return state
+
+
+def _prepare(supervisor: _Supervisor) -> None:
+    state = supervisor.state
+    world = supervisor.world
+    if not state.stages:
+        state.status = "stopped"
+        supervisor.checkpoint()
+    world.on_root(lambda: compile_kernels(world.alone(), state))
+    supervisor.log.say("The wave function is stored, and the kernels are compiled.")
+    supervisor.log.say("The same command without --prepare and --fresh goes on from here.")
 
 
 def _run_until_done_or_stopped(supervisor: _Supervisor) -> None:

@@ -8,13 +8,12 @@ from pyqmc_mpi import __version__
 from pyqmc_mpi.console import counted
 from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.record import Record
-from pyqmc_mpi.input.schema import STAGE_NAMES, OptimizeStage, Stage
+from pyqmc_mpi.input.schema import STAGE_NAMES, Stage
 from pyqmc_mpi.optimization.progress import Progress
 from pyqmc_mpi.simd import WIDTH
 from pyqmc_mpi.statistics import Estimate, reblock
-from pyqmc_mpi.storage.checkpoint import writer_note
 from pyqmc_mpi.wavefunction.trial import Trial
-from pyqmc_mpi.workflow.plan import series_of
+from pyqmc_mpi.workflow.populations import WALKERS_PER_RANK, main_population, populations_of
 from pyqmc_mpi.workflow.state import RunState
 
 _SHORTEST_PAUSE = 3.0
@@ -46,6 +45,14 @@ def _cusps(trial: Trial) -> str:
     if trial.orbitals_lack_cusps:
         return "not corrected" if trial.jastrow_cusp is None else "in the Jastrow factor"
     return "in the orbitals" if trial.cusp_radii.any() else ""
+
+
+def _usable_ranks(stages: list[Stage]) -> str:
+    walkers = main_population(stages)
+    well = max(walkers // WALKERS_PER_RANK, 1)
+    return (
+        f"this run can use up to {well} well, and is no faster beyond {math.ceil(walkers / WIDTH)}"
+    )
 
 
 def _outcome(iteration: dict[str, Any]) -> str:
@@ -83,11 +90,11 @@ class Log:
             "Cusps": _cusps(trial),
             "Jastrow": ", ".join(trial.jastrow) or "none",
             "Seed": str(settings.seed),
-            "Files": writer_note(),
         }
         lines |= {
             f"Stage {k + 1}": describe(stage) for k, stage in enumerate(settings.stages or ())
         }
+        lines["Ranks"] = _usable_ranks(settings.stages or [])
         self.say(f"pyqmc_mpi {__version__} on {counted(self._ranks, 'rank')}")
         for name, text in lines.items():
             if text:
@@ -99,12 +106,9 @@ class Log:
             self.say(note)
 
     def _idle_lane_notes(self, stages: list[Stage]) -> list[str]:
-        sizes = [
-            [s.walkers] if isinstance(s, OptimizeStage) else [n for n, _ in series_of(s)]
-            for s in stages
-        ]
+        sizes = [size for stage in stages for size in populations_of(stage)]
         lanes = WIDTH * self._ranks
-        use = {n: n / (lanes * math.ceil(n / lanes)) for row in sizes for n in row}
+        use = {n: n / (lanes * math.ceil(n / lanes)) for n in sizes}
         return [
             f"Note: {n} walkers fill only {share:.0%} of the vector lanes. A rank works on "
             f"{WIDTH} at a time, so up to {lanes * math.ceil(n / lanes)} would cost no more."

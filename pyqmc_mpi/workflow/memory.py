@@ -1,42 +1,104 @@
-"""How much memory the walkers take, and whether the machine has it."""
+"""How much memory the stages of a run take, and whether a node has it."""
 
 import math
-import os
+from dataclasses import dataclass
 
 from pyqmc_mpi.dmc.driver import default_interval
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.input.schema import STAGE_NAMES, DmcStage, Input, OptimizeStage, Stage
+from pyqmc_mpi.input.schema import STAGE_NAMES, DmcStage, OptimizeStage, Stage, VmcStage
+from pyqmc_mpi.optimization.parameters import choose_parameters
+from pyqmc_mpi.optimization.schedule import default_configurations
+from pyqmc_mpi.parallel.node import memory_limit
 from pyqmc_mpi.sampling.walkers import POSITIONS
-from pyqmc_mpi.system import System
 from pyqmc_mpi.workflow.plan import series_of
+from pyqmc_mpi.workflow.populations import populations_of
+from pyqmc_mpi.workflow.state import RunState
 
-BASE_BYTES = 250e6  # Python and its libraries
 _COPIES = 3  # while branching, and while writing a checkpoint
 _SHARED_BYTES = 100  # per walker of all ranks, while a stage draws its population
 _SNAPSHOTS = 18  # at least as many past positions as a walker carries for forward walking
+_NUMBERS_PER_PARAMETER = 8  # for each walker, while its derivatives are summed
+# The linear method's matrices: three sums and a product on every rank, and the solver's on rank 0.
+_SUMMED_MATRICES = 4
+_SOLVER_MATRICES = 11
 
 
-def stage_bytes(settings: Input, stage: Stage, system: System, ranks: int) -> float:
-    """The bytes that the walkers of a stage take on each rank."""
-    width = POSITIONS + 3 * system.electrons
+@dataclass(frozen=True)
+class Layout:
+    """The `ranks` of a job, and how many of them share a node."""
+
+    ranks: int
+    per_node: int
+
+
+@dataclass(frozen=True)
+class Need:
+    """The bytes that a stage takes on `each` rank, and beyond that on the `root`."""
+
+    each: float
+    root: float = 0.0
+
+    def on_node(self, layout: Layout) -> float:
+        return layout.per_node * self.each + self.root
+
+
+def stage_needs(state: RunState, ranks: int) -> list[Need]:
+    """For each stage, with the walkers of the earlier ones, which the run keeps."""
+    needs = []
+    walkers = 0.0
+    for stage in state.resolved.stages or ():
+        walkers += 8 * _COPIES * _walker_numbers(state, stage) / ranks
+        shared = _SHARED_BYTES * max(populations_of(stage))
+        own = _optimiser_need(state, stage, ranks) if isinstance(stage, OptimizeStage) else Need(0)
+        needs.append(Need(walkers + shared + own.each, own.root))
+    return needs
+
+
+def check_memory(state: RunState, layout: Layout) -> None:
+    """Refuse a run if a stage's arrays alone exceed the memory that the job has on this node."""
+    available = memory_limit()
+    stages = state.resolved.stages or ()
+    for index, (stage, need) in enumerate(
+        zip(stages, stage_needs(state, layout.ranks), strict=True)
+    ):
+        if (needed := need.on_node(layout)) <= available:
+            continue
+        amounts = f"{needed / 1e9:.3g} GB on this node, and the job has {available / 1e9:.3g} GB"
+        key = ("stages", index, STAGE_NAMES[type(stage)])
+        if need.root > need.each:
+            remedy = "Use `method: reconfiguration`, fewer parameters, or fewer ranks on a node."
+            raise InputError(f"the linear method needs {amounts}. {remedy}", (*key, "parameters"))
+        remedy = "Use fewer walkers, or more nodes."
+        raise InputError(f"these walkers need {amounts}. {remedy}", (*key, "walkers"))
+
+
+def _walker_numbers(state: RunState, stage: Stage) -> float:
+    """The numbers that the walkers of all the stage's series hold."""
+    width = POSITIONS + 3 * state.trial.system.electrons
     if isinstance(stage, OptimizeStage):
-        return stage.walkers * (8 * _COPIES * (width + 1000) / ranks + _SHARED_BYTES)
-    if isinstance(stage, DmcStage) and settings.observables and settings.observables.forward_time:
-        width += 3 * system.electrons * _SNAPSHOTS
-    if isinstance(stage, DmcStage) and stage.branching == "none":
+        return width * stage.walkers
+    return (width + _history(state, stage)) * sum(walkers for walkers, _ in series_of(stage))
+
+
+def _history(state: RunState, stage: VmcStage | DmcStage) -> int:
+    """The numbers that a walker carries after its positions."""
+    if isinstance(stage, VmcStage):
+        return 0
+    electrons = state.trial.system.electrons
+    observables = state.resolved.observables
+    numbers = 3 * electrons * _SNAPSHOTS if observables and observables.forward_time else 0
+    if stage.branching == "none":
         timestep = min(step for _, step in series_of(stage) if step)
-        width += math.ceil(stage.window / timestep / default_interval(system.electrons, timestep))
-    populations = [walkers for walkers, _ in series_of(stage)]
-    return 8 * _COPIES * width * sum(populations) / ranks + _SHARED_BYTES * max(populations)
+        numbers += math.ceil(stage.window / timestep / default_interval(electrons, timestep))
+    return numbers
 
 
-def check_memory(settings: Input, stages: list[Stage], system: System, ranks: int) -> None:
-    """Refuse a stage if one rank's walkers alone exceed the memory of the node."""
-    available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    for index, stage in enumerate(stages):
-        if (needed := stage_bytes(settings, stage, system, ranks)) > available:
-            raise InputError(
-                f"these walkers need {needed / 1e9:.0f} GB on each rank, and the machine has "
-                f"{available / 1e9:.0f} GB. Use fewer walkers, or more nodes.",
-                ("stages", index, STAGE_NAMES[type(stage)], "walkers"),
-            )
+def _optimiser_need(state: RunState, stage: OptimizeStage, ranks: int) -> Need:
+    count = choose_parameters(state.trial, stage.parameters).count
+    derivatives = 8 * _NUMBERS_PER_PARAMETER * count * stage.walkers / ranks
+    if stage.method == "linear":
+        matrix = 8 * count**2
+        return Need(derivatives + _SUMMED_MATRICES * matrix, _SOLVER_MATRICES * matrix)
+    electrons = state.trial.system.electrons
+    configurations = stage.samples or default_configurations(count, electrons, stage.method)
+    return Need(derivatives + 2 * 8 * count * configurations / ranks)  # stacking copies them

@@ -6,25 +6,19 @@ import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import DmcStage, Input, OptimizeStage, Stage, VmcStage
-from pyqmc_mpi.system import Atom, System
+from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.trial import Trial
+from pyqmc_mpi.workflow.populations import dmc_walkers, populations_of
 
 DEFAULT_TARGET = 1e-3
 _LARGEST_TIMESTEP = 0.04
 _VMC_STEPS = 2000
+_VMC_SWEEPS = 512 * _VMC_STEPS  # a population that has grown by default takes fewer steps
+_FEWEST_VMC_STEPS = 250
 _DMC_STEPS = 2000  # a default series reaches both: steps, and 1/hartree
 _DMC_TIME = 100.0
 _AUTOMATIC_VARIANCE_SHARE = 0.02
-_WALKER_TIME = 400.0  # variance / target^2 per walker: a series then lasts a few 100/hartree
-
-
-def typical_variance(system: System) -> float:
-    """Of the local energy with an optimised three-body Jastrow factor, to about a factor of two."""
-
-    def of_atom(atom: Atom) -> float:
-        return 0.006 * atom.charge**2 if atom.ecp else 6e-4 * atom.charge**3.5
-
-    return float(sum(map(of_atom, system.nuclei)))
+_FEWEST_AUTOMATIC_WALKERS = 256
 
 
 def correlation_time(system: System) -> float:
@@ -41,8 +35,7 @@ def default_timesteps(system: System) -> list[float]:
 
 def automatic_stages(settings: Input, system: System, optimise: bool) -> list[Stage]:
     target = settings.target_error or DEFAULT_TARGET
-    wanted = typical_variance(system) / target**2 / _WALKER_TIME
-    walkers = 2 ** int(np.clip(round(math.log2(wanted)), 8, 16))
+    walkers = max(dmc_walkers(system, target), _FEWEST_AUTOMATIC_WALKERS)
     first = [OptimizeStage(variance_share=_AUTOMATIC_VARIANCE_SHARE)] if optimise else []
     return [*first, VmcStage(), DmcStage(walkers=walkers, target_error=target)]
 
@@ -51,8 +44,9 @@ def resolve_stage(stage: Stage, index: int, trial: Trial) -> Stage:
     if isinstance(stage, OptimizeStage):
         return stage
     choices: dict[str, object] = {}
-    steps = _VMC_STEPS
-    if isinstance(stage, DmcStage):
+    if isinstance(stage, VmcStage):
+        steps = _vmc_steps(stage)
+    else:
         _check_localization(stage, index, trial.system)
         usual = default_timesteps(trial.system)
         timestep = stage.timestep or (usual[1] if isinstance(stage.walkers, list) else usual)
@@ -61,6 +55,12 @@ def resolve_stage(stage: Stage, index: int, trial: Trial) -> Stage:
     if stage.steps is None and stage.target_error is None:
         choices["steps"] = steps
     return stage.model_copy(update=choices)
+
+
+def _vmc_steps(stage: VmcStage) -> int:
+    if "walkers" in stage.model_fields_set:
+        return _VMC_STEPS
+    return max(_VMC_SWEEPS // stage.walkers, _FEWEST_VMC_STEPS)
 
 
 def _weight_factor(stage: DmcStage, trial: Trial) -> str:
@@ -84,6 +84,5 @@ def series_of(stage: VmcStage | DmcStage) -> list[tuple[int, float | None]]:
     """The population and time step of each series of a resolved stage."""
     if isinstance(stage, VmcStage):
         return [(stage.walkers, None)]
-    populations = stage.walkers if isinstance(stage.walkers, list) else [stage.walkers]
     timesteps = stage.timestep if isinstance(stage.timestep, list) else [stage.timestep]
-    return [(walkers, timestep) for walkers in populations for timestep in timesteps]
+    return [(walkers, timestep) for walkers in populations_of(stage) for timestep in timesteps]

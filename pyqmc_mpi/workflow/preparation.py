@@ -1,6 +1,8 @@
 """From an input to the state of a new run. Reads files, and writes none."""
 
+import gc
 import secrets
+from collections.abc import Sequence
 from pathlib import Path
 
 from pyqmc_mpi.errors import InputError, RunError
@@ -13,6 +15,7 @@ from pyqmc_mpi.input.schema import (
 )
 from pyqmc_mpi.optimization.parameters import choose_parameters
 from pyqmc_mpi.orbitals import build_expansion
+from pyqmc_mpi.parallel.node import Node, borrowed_cores
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.start import starting_pool
 from pyqmc_mpi.storage.checkpoint import Loaded, Tree, load_checkpoint
@@ -21,16 +24,17 @@ from pyqmc_mpi.wavefunction.trial import Trial, bare_trial
 from pyqmc_mpi.workflow import plan
 from pyqmc_mpi.workflow.agreement import check_same_system, unused_state_warnings
 from pyqmc_mpi.workflow.changes import comparable
-from pyqmc_mpi.workflow.memory import check_memory
+from pyqmc_mpi.workflow.populations import with_default_walkers, with_populations
 from pyqmc_mpi.workflow.starting_function import add_cusps_and_jastrow
 from pyqmc_mpi.workflow.state import INHERITED, RunState, populations_from
 
 
-def new_state(world: World, source: Source, folder: Path, ranks: int | None = None) -> RunState:
-    """Collective. Any SCF runs on rank 0 alone. The run is for `ranks`; by default, `world`."""
+def new_state(world: World, source: Source, folder: Path) -> RunState:
+    """Collective. Any SCF runs on rank 0, with the cores of the other ranks on its node."""
     parent = _parent_run(world, source.settings.start_from)
     tree = parent.tree if parent else None
-    state = world.on_root(lambda: _prepare(source, tree, folder, ranks or world.size))
+    node = world.node()
+    state = world.on_root(lambda: _prepare(source, tree, folder, node))
     if parent and (populations := populations_from(world, parent.tree, parent.walkers)):
         state.populations[INHERITED] = populations[max(populations)]
     return state
@@ -50,7 +54,7 @@ def _parent_run(world: World, folder: Path | None) -> Loaded | None:
     return loaded
 
 
-def _prepare(source: Source, parent: Tree | None, folder: Path, ranks: int) -> RunState:
+def _prepare(source: Source, parent: Tree | None, folder: Path, node: Node) -> RunState:
     settings = source.settings
     wavefunction = source.settings.wavefunction
     warnings = list(source.warnings)
@@ -60,7 +64,9 @@ def _prepare(source: Source, parent: Tree | None, folder: Path, ranks: int) -> R
         trial, description = _stored_trial(settings, parent)
         pool = starting_pool(trial)
     else:
-        built = build_expansion(settings.system, wavefunction.orbitals)
+        with borrowed_cores(node) as threads:
+            built = build_expansion(settings.system, wavefunction.orbitals, threads)
+        gc.collect()  # PySCF's objects refer to each other, and would keep their integrals
         trial, pool = add_cusps_and_jastrow(bare_trial(built.system, built.expansion), wavefunction)
         description = built.description
         energy = built.energy
@@ -70,7 +76,7 @@ def _prepare(source: Source, parent: Tree | None, folder: Path, ranks: int) -> R
     warnings += unused_state_warnings(source, trial.system)
     warnings += _cusp_warnings(trial)
     seed = secrets.randbits(53) if settings.seed is None else settings.seed  # exact in any JSON
-    stages = resolve_stages(settings, trial, ranks)
+    stages = resolve_stages(settings, trial)
     choices = {"seed": seed, "wavefunction": wavefunction, "stages": stages, "target_error": None}
     return RunState(
         text=source.text,
@@ -103,18 +109,24 @@ def _stored_trial(settings: Input, parent: Tree | None) -> tuple[Trial, str]:
     return trial, f"from {settings.start_from or settings.wavefunction.file}"
 
 
-def resolve_stages(settings: Input, trial: Trial, ranks: int) -> list[Stage]:
-    """The stages with every choice made, checked against the wave function and the machine."""
+def resolve_stages(settings: Input, trial: Trial, begun: Sequence[Stage] = ()) -> list[Stage]:
+    """The stages with every choice made, checked against the wave function.
+
+    Those that have `begun` keep their walkers, whatever the default is now.
+    """
     stored = bool(settings.start_from or settings.wavefunction.file)
     optimise = not stored and any(term.parameters.size for term in trial.jastrow.values())
     stages = settings.stages or plan.automatic_stages(settings, trial.system, optimise)
+    stages = with_populations(stages, trial.system)
+    for index, (stage, old) in enumerate(zip(stages, begun, strict=False)):
+        if type(stage) is type(old) and not isinstance(old.walkers, list):
+            stages[index] = with_default_walkers(stage, old.walkers)
     stages = [plan.resolve_stage(stage, k, trial) for k, stage in enumerate(stages)]
     for index, stage in enumerate(stages):
         if isinstance(stage, OptimizeStage):
             _check_parameters(stage, index, trial)
     if settings.observables:
         build_observables(trial.system, settings.observables.model_dump(), vmc=True)
-    check_memory(settings, stages, trial.system, ranks)
     return stages
 
 

@@ -12,7 +12,7 @@ from pyqmc_mpi.workflow.preparation import resolve_stages
 from pyqmc_mpi.workflow.state import RunState
 
 
-def resumed_state(source: Source, tree: Tree, folder: Path, ranks: int) -> RunState:
+def resumed_state(source: Source, tree: Tree, folder: Path) -> RunState:
     """The state without its walkers. Raises InputError if the input changes the physics."""
     settings = source.settings
     stored = read_input(tree["resolved"]).settings
@@ -20,7 +20,8 @@ def resumed_state(source: Source, tree: Tree, folder: Path, ranks: int) -> RunSt
     state = RunState.from_tree(tree, stored)
     unused = unused_state_warnings(source, state.trial.system)
     state.warnings = [*state.warnings, *(text for text in unused if text not in state.warnings)]
-    stages = resolve_stages(settings, state.trial, ranks)
+    begun = (stored.stages or [])[: len(state.stages)]
+    stages = resolve_stages(settings, state.trial, begun)
     last = (stored.stages or stages)[-1]
     if settings.stages is None and isinstance(last, DmcStage) and last.target_error:
         # Keep the stages that were planned for the first target, and change only the target.

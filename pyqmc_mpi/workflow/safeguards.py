@@ -24,15 +24,23 @@ def sample_determinant_energy(context: Context, state: RunState, walkers: int) -
 
     The run has no more than `walkers`, so that it stays cheap beside the stage that it checks.
     """
+    if lacks_determinant_energy(state):
+        state.sampled_determinant_energy = bare_energy(context, state, walkers)
+
+
+def lacks_determinant_energy(state: RunState) -> bool:
     known = state.determinant_energy is not None or state.sampled_determinant_energy
-    if known or not state.trial.jastrow:
-        return
+    return bool(state.trial.jastrow) and not known
+
+
+def bare_energy(context: Context, state: RunState, walkers: int) -> Estimate:
+    """The VMC energy of the first wave function without its Jastrow factor. Collective."""
     bare = replace(context, trial=replace(state.trial, jastrow={}), observables=None)
     record = Record(min(walkers, _DETERMINANT_WALKERS), goal=_DETERMINANT_SWEEPS)
     chain = Vmc(bare, record, VmcSettings(warmup=0), new_stream(context.seed, "determinant"))
     chain.start(bare.first_population(state.pool, record.walkers))
     chain.run()
-    state.sampled_determinant_energy = average(record).energy.estimate
+    return average(record).energy.estimate
 
 
 def stop_if_out_of_order(world: World, state: RunState) -> None:

@@ -20,8 +20,8 @@ from pyqmc_mpi.workflow.plan import series_of
 from pyqmc_mpi.workflow.state import Place, RunState
 
 # The shortest DMC warm-up, in 1/hartree: for walkers that sample Psi^2, and for those from DMC.
-PROJECTION_TIME = 20.0
-ADJUSTMENT_TIME = 4.0
+_PROJECTION_TIME = 20.0
+_ADJUSTMENT_TIME = 4.0
 
 
 class Supervisor(Monitor, Protocol):
@@ -171,9 +171,6 @@ def build_chain(
             VmcSettings(stage.proposal, all_electrons, stage.step_size, stage.warmup),
             stream,
         )
-    warmup_time = ADJUSTMENT_TIME if projected else PROJECTION_TIME
-    if stage.branching == "none":
-        warmup_time = max(warmup_time, 1.5 * stage.window)
     settings = DmcSettings(
         green_function=stage.green_function,
         weight_factor=stage.weight_factor or "plain",
@@ -183,9 +180,15 @@ def build_chain(
         interval=stage.branch_interval,
         window=stage.window,
         warmup=stage.warmup,
-        warmup_time=warmup_time,
+        warmup_time=shortest_warmup_time(stage, projected),
     )
     return Dmc(context, record, settings, stream)
+
+
+def shortest_warmup_time(stage: DmcStage, projected: bool) -> float:
+    """In 1/hartree, for walkers that DMC has `projected` already or not."""
+    time = _ADJUSTMENT_TIME if projected else _PROJECTION_TIME
+    return max(time, 1.5 * stage.window) if stage.branching == "none" else time
 
 
 def _run_chain(chain: Chain, supervisor: Supervisor, log: Log) -> None:

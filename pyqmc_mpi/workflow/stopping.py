@@ -32,6 +32,14 @@ def catch_signals() -> dict[int, Any]:
     }
 
 
+def release_signals() -> None:
+    """Let the signals end the process again, for work that leaves nothing to save."""
+    for number in _STOP_SIGNALS:
+        signal.signal(number, signal.SIG_DFL)
+        if number in _received:
+            signal.raise_signal(number)
+
+
 def _record_signal(number: int, _frame: FrameType | None) -> None:
     now = time.monotonic()
     first = _received.setdefault(number, now)

@@ -12,7 +12,7 @@ from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.sampling.walkers import POSITIONS, positions_of, walkers_at
 from pyqmc_mpi.simd import Bundle, LaneList, LaneTable, VectorList, method
 from pyqmc_mpi.wavefunction.psi import Psi
-from pyqmc_mpi.workflow.plan import typical_variance
+from pyqmc_mpi.workflow.populations import typical_variance
 from support import reference
 from support.cases import (
     assert_near,

@@ -58,6 +58,21 @@ def test_a_machine_without_mpi_is_told_how_to_get_one():
     assert "pip install mpich" in done.stderr
 
 
+def test_mpi_is_started_for_one_calling_thread():
+    code = (
+        "from pyqmc_mpi.parallel.launch import require_mpi; require_mpi();"
+        "from mpi4py import MPI; assert MPI.Query_thread() == MPI.THREAD_FUNNELED"
+    )
+    done = run_mpi(2, python("-c", code))
+    assert done.returncode == 0, done.stderr
+
+
+def test_rank_0_borrows_the_cores_of_ranks_that_sleep(scenario):
+    spinning = {"OMPI_MCA_mpi_yield_when_idle": "0"}
+    done = run_mpi(2, scenario("lend_cores"), timeout=60, env=spinning)
+    assert done.returncode == 0, done.stderr
+
+
 @pytest.mark.parametrize("failing", ["2", "0,1,2,3", "1,3", "3,0+"])
 def test_a_failure_on_any_ranks_ends_all_with_one_message(scenario, failing):
     done = run_mpi(4, scenario("fail_on", failing), timeout=60)

@@ -43,8 +43,8 @@ def test_a_file_size_limit_loses_nothing(scenario, writer, tmp_path):
 @pytest.mark.parametrize("writer", ["parallel"], indirect=True)
 @pytest.mark.parametrize("mpi_io", [{"OMPI_MCA_fcoll": "individual"}, {"OMPI_MCA_io": "^ompio"}])
 def test_a_write_that_fails_on_one_rank_never_hangs(scenario, writer, tmp_path, mpi_io):
-    # Open MPI's own MPI-IO leads to RunError. With ROMIO, HDF5 deadlocks and the job must end.
-    done = run_mpi(3, scenario("fail_to_write", tmp_path, 1), env=writer | mpi_io, timeout=60)
+    # After Open MPI's own MPI-IO, streaming takes over. With ROMIO, HDF5 deadlocks: the job ends.
+    done = run_mpi(3, scenario("fail_on_rank_1", tmp_path), env=writer | mpi_io, timeout=60)
     if done.returncode != 0:
         assert (done.returncode, done.stderr.count("MPI-IO failed")) == (1, 1), done.stderr
     assert load_step(World(), tmp_path) == (2 if done.returncode else 3)

@@ -1,10 +1,12 @@
 """Starts the real program, and compares what runs have left in their folders."""
 
 import json
+import subprocess
 import tempfile
 from pathlib import Path
 
 import numpy as np
+import pytest
 import yaml
 
 from pyqmc_mpi import load_results
@@ -30,6 +32,15 @@ def exits_with(code, ranks, command, timeout=TIMEOUT, **options):
     done = run_mpi(ranks, command, timeout=timeout, **options)
     assert done.returncode == code, f"exit code {done.returncode}\n{done.stdout}{done.stderr}"
     return done
+
+
+def with_own_mounts(script, *arguments):
+    """A command for `sh`, in a mount namespace that goes away with it."""
+    prefix = ["unshare", "--map-root-user", "--mount"]
+    probe = ["env", *prefix, "mount", "-t", "tmpfs", "none", arguments[0]]
+    if subprocess.run(probe, capture_output=True, check=False).returncode:
+        pytest.skip("needs the right to mount a tmpfs")
+    return [*prefix, "sh", "-c", script, *arguments]
 
 
 def drive(ranks, tasks):

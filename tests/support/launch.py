@@ -23,6 +23,7 @@ from pathlib import Path
 from typing import Self
 
 ROOT = Path(__file__).resolve().parents[2]
+OLDEST = ROOT / ".venv/oldest/bin"  # see scripts/install_oldest.sh
 Command = Sequence[str | Path]
 
 # Taken before any test starts MPI in this process, which would leave its own variables behind.

@@ -7,6 +7,8 @@ import re
 import shutil
 import socket
 import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from support.launch import environment, kill_marked, wait_until
@@ -91,6 +93,18 @@ class Slurm:
         for daemon in self._daemons:
             daemon.kill()
             daemon.wait()
+
+    @contextmanager
+    def configured(self, line: str) -> Iterator[None]:
+        """With one more line in slurm.conf."""
+        before = self._file.read_text()
+        try:
+            self._file.write_text(f"{before}{line}\n")
+            self.run("scontrol", "reconfigure")
+            yield
+        finally:
+            self._file.write_text(before)
+            self.run("scontrol", "reconfigure")
 
     def run(self, *command: str | Path, cwd: Path | None = None, **variables: str) -> str:
         done = subprocess.run(

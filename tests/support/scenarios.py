@@ -1,5 +1,6 @@
 """What the ranks do in the tests: `python scenarios.py FUNCTION ARGUMENTS...`."""
 
+import os
 import resource
 import sys
 import time
@@ -12,6 +13,7 @@ import pytest
 
 from pyqmc_mpi.errors import RunError
 from pyqmc_mpi.parallel.launch import abort
+from pyqmc_mpi.parallel.node import borrowed_cores
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.storage.checkpoint import load_checkpoint, save_checkpoint, transfer
 
@@ -90,7 +92,7 @@ def damaged_walker(world: World, folder: str) -> None:
 
 
 def fail_to_write(world: World, folder: str, limited_rank: str = "none") -> None:
-    """Write more than the disk takes, or than one rank is allowed; then go on."""
+    """Write more than the disk takes, or than rank 0 is allowed; then go on."""
     path = Path(folder)
     transfer.STUCK_SECONDS = 2.0
     for step in 1, 2:
@@ -100,7 +102,7 @@ def fail_to_write(world: World, folder: str, limited_rank: str = "none") -> None
     if limited_rank == str(world.rank):
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))
     cases = [({}, 30_000), ({"series": np.ones(300_000)}, 10)]
-    for tree, total in cases[:1] if limited_rank == "1" else cases:  # rank 0 writes the tree
+    for tree, total in cases:
         with pytest.raises(RunError, match="Cannot write the checkpoint"):
             save_checkpoint(world, path, tree, rows(world.share(total)))
     resource.setrlimit(resource.RLIMIT_FSIZE, limits)
@@ -110,12 +112,42 @@ def fail_to_write(world: World, folder: str, limited_rank: str = "none") -> None
     assert load_step(world, path) == 3
 
 
+def fail_on_rank_1(world: World, folder: str) -> None:
+    """Rank 1 may write no large file, so rank 0 must do it."""
+    transfer.STUCK_SECONDS = 2.0
+    for step in 1, 2:
+        save_step(world, Path(folder), step, 10)
+    if world.rank == 1:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+    walkers = rows(world.share(30_000), 3)
+    obstacle = save_checkpoint(world, Path(folder), {"step": 3, "total": 30_000}, walkers)
+    assert "MPI-IO failed" in obstacle
+
+
 def save_for_ever(world: World, folder: str) -> None:
     first = load_step(world, Path(folder)) + 1 if any(Path(folder).glob("checkpoint*")) else 0
     for step in count(first):
         save_step(world, Path(folder), step, 20_000)
         if world.is_root:
             print(f"saved {step}", flush=True)
+
+
+def lend_cores(world: World) -> None:
+    """Each rank is bound to one core, as `srun --cpu-bind=cores` would have it."""
+    cores = sorted(os.sched_getaffinity(0))[: world.size]
+    own = {cores[world.rank % len(cores)]}
+    os.sched_setaffinity(0, own)
+    node = world.node()
+
+    def work() -> tuple[int, set[int]]:
+        with borrowed_cores(node) as threads:
+            time.sleep(2)
+            return threads, os.sched_getaffinity(0)
+
+    begun = time.process_time()
+    assert world.on_root(work) == (len(cores), set(cores))
+    assert time.process_time() - begun < 0.5
+    assert os.sched_getaffinity(0) == own
 
 
 def fail_on(world: World, ranks: str) -> None:

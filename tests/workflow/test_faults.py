@@ -3,7 +3,6 @@
 import contextlib
 import io
 import shutil
-import subprocess
 
 import pytest
 
@@ -19,6 +18,7 @@ from support.harness import (
     program,
     records,
     series_bits,
+    with_own_mounts,
     write_input,
 )
 from support.inputs import HE, dmc, long_run, run_of, vmc
@@ -163,15 +163,6 @@ def test_a_truncated_checkpoint_gives_way_to_the_previous(tmp_path):
     with pytest.raises(RunError, match="No checkpoint"):
         run(SHORT, folder)
     assert contents(folder) == before
-
-
-def with_own_mounts(script, *arguments):
-    """A command for `sh`, in a mount namespace that goes away with it."""
-    prefix = ["unshare", "--map-root-user", "--mount"]
-    probe = ["env", *prefix, "mount", "-t", "tmpfs", "none", arguments[0]]
-    if subprocess.run(probe, capture_output=True, check=False).returncode:
-        pytest.skip("needs the right to mount a tmpfs")
-    return [*prefix, "sh", "-c", script, *arguments]
 
 
 def test_a_full_disk_ends_the_run_and_loses_nothing(tmp_path):

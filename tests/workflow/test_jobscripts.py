@@ -26,8 +26,6 @@ def endless(tmp_path):
 def submit(slurm, tmp_path):
     """`submit(script, *arguments, options=...)` in the test's folder."""
     variables = {"PYQMC_PYTHON": sys.executable}
-    if "HYDRA" in run_mpi(None, [mpirun(), "--version"]).stdout:
-        variables["SLURM_MPI_TYPE"] = "pmi2"
 
     def start(script, *arguments, options=("--ntasks=2",), **extra):
         words = *options, SCRIPTS / script, *arguments
@@ -43,7 +41,7 @@ def assert_same_as_one_go(path):
 
 def test_shell_scripts_pass_shellcheck(require):
     require(shutil.which("shellcheck"), "shellcheck")
-    scripts = [*SCRIPTS.glob("*.sbatch"), *ROOT.glob("scripts/*.sh"), ROOT / ".ci/run"]
+    scripts = [*SCRIPTS.iterdir(), *ROOT.glob("scripts/*.sh"), ROOT / ".ci/run"]
     done = subprocess.run(
         ["shellcheck", "-x", *scripts], cwd=ROOT, capture_output=True, text=True, check=False
     )
@@ -95,6 +93,47 @@ def test_a_run_stopped_on_one_node_ends_under_the_multinode_script(slurm, submit
     assert slurm.wait(job)["JobState"] == "COMPLETED", slurm.log(job)
     assert "on 3 ranks" in slurm.log(job) and "Resuming" in slurm.log(job)
     assert_same_as_one_go(endless)
+
+
+@pytest.mark.parametrize("script", ["single.sbatch", "multinode.sbatch"])
+def test_a_job_that_slurm_requeues_resumes_and_keeps_its_log(slurm, submit, endless, script):
+    """As after the failure of a node."""
+    job = submit(script, endless, "--fresh", options=["--nodes=1", "--ntasks-per-node=2", "-n2"])
+    slurm.wait_for_log(job, STEPPING, TIMEOUT)
+    slurm.run("scontrol", "requeue", job)
+    wait_until(lambda: slurm.show(job)["JobState"] == "PENDING", TIMEOUT, "the requeue")
+    finish_soon(endless)
+    assert slurm.wait(job)["JobState"] == "COMPLETED", slurm.log(job)
+    assert slurm.log(job).count("on 2 ranks") == 2 and "Resuming" in slurm.log(job)
+    assert not list(endless.with_suffix(".out").glob("previous*"))
+    assert_same_as_one_go(endless)
+
+
+def test_a_small_job_prepares_for_a_large_one(slurm, tmp_path):
+    path = write_input(tmp_path / "run.yaml", long_run(60))
+    sizes = {"PYQMC_SMALL_JOB": "--ntasks=1", "PYQMC_LARGE_JOB": "--nodes=1 --ntasks-per-node=3"}
+    chain = SCRIPTS / "chain.sh", path, "--fresh"
+    small, large = slurm.run(*chain, cwd=tmp_path, PYQMC_PYTHON=sys.executable, **sizes).split()
+    assert slurm.wait(large, TIMEOUT)["JobState"] == "COMPLETED", slurm.log(large)
+    assert "kernels are compiled" in slurm.log(small) and STEPPING not in slurm.log(small)
+    assert "on 3 ranks" in slurm.log(large) and "Resuming" in slurm.log(large)
+    assert_same_as_one_go(path)
+
+
+@pytest.mark.parametrize("default", ["none", "pmix_v4"])
+def test_the_sites_way_to_start_mpi_is_kept_if_it_works(slurm, require, tmp_path, default):
+    require("pmix_v4" in slurm.run("srun", "--mpi=list"), "SLURM's plugin for PMIx 4")
+    require("Open MPI" in run_mpi(None, [mpirun(), "--version"]).stdout, "Open MPI")
+    path = write_input(tmp_path / "run.yaml", run_of(LI2, vmc()))
+    with slurm.configured(f"MpiDefault={default}"):
+        words = "--ntasks=2", SCRIPTS / "single.sbatch", path
+        job = slurm.submit(*words, cwd=tmp_path, PYQMC_PYTHON=sys.executable)
+        assert slurm.wait(job, TIMEOUT)["JobState"] == "COMPLETED", slurm.log(job)
+        chooser = sys.executable, "-m", "pyqmc_mpi.parallel.slurm"
+        chosen = slurm.run("salloc", "--quiet", "--ntasks=2", *chooser)
+    assert "on 2 ranks" in slurm.log(job)
+    assert ("so pmix is used" in slurm.log(job)) == (default == "none")
+    assert chosen == ("pmix" if default == "none" else default)
 
 
 def test_an_array_runs_each_geometry_in_its_own_folder(slurm, submit, tmp_path):

@@ -42,7 +42,10 @@ _Parameters = Annotated[
     BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
 ]
 
-_WALKERS = "The number of walkers, summed over all ranks."
+_WALKERS = (
+    "The number of walkers, summed over all ranks. The default "
+    "[grows for a long run](cluster.md#how-many-ranks)."
+)
 _TARGET = "Run until the energy of this stage has this statistical error, in hartree."
 _MOVES = "Whether the electrons are moved one at a time or all at once."
 
@@ -87,7 +90,8 @@ class VmcStage(Section):
     steps: _Steps | None = Field(
         default=None,
         description="The number of steps to measure after the warm-up. With `target_error`, it is "
-        "an upper limit. Default: 2000, or no limit with `target_error`.",
+        "an upper limit. Default: 2000, or fewer if the default `walkers` has grown, or no limit "
+        "with `target_error`.",
     )
     target_error: TargetError | None = Field(default=None, description=_TARGET)
     warmup: _Warmup | None = Field(
@@ -127,7 +131,8 @@ class DmcStage(Section):
     walkers: _Populations = Field(
         default=1024,
         description="The target number of walkers, summed over all ranks. With a list, the energy "
-        "is extrapolated in 1/walkers to an infinite population.",
+        "is extrapolated in 1/walkers to an infinite population. The default "
+        "[grows with a tight `target_error`](cluster.md#how-many-ranks).",
     )
     timestep: _Timesteps | None = Field(
         default=None,

@@ -113,6 +113,11 @@ class OrbitalsInput(Section):
     cartesian: Flag = Field(
         default=False, description="Use Cartesian Gaussians (6 d, 10 f) in place of spherical ones."
     )
+    density_fitting: Flag | None = Field(
+        default=None,
+        description="Whether PySCF uses [density fitting](orbitals.md#large-molecules). Default: "
+        "it does from 150 basis functions on.",
+    )
     active_space: ActiveSpace | None = Field(
         default=None,
         description="The active space. It is required with `casci` and `casscf`, and not allowed "

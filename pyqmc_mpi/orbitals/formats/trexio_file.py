@@ -1,5 +1,8 @@
 """TREXIO files, in HDF5 or as a folder of text, with their ECPs and determinants."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from math import pi, sqrt
 from pathlib import Path
@@ -14,6 +17,7 @@ from pyqmc_mpi.orbitals.importing.imported import FileFault, Imported, file_atom
 from pyqmc_mpi.system import ELEMENTS, Atom, Floats, Pseudopotential
 
 NAME = "TREXIO"
+_LOCKING_VARIABLE = "HDF5_USE_FILE_LOCKING"
 
 
 def recognises(sample: Sample) -> bool:
@@ -21,14 +25,29 @@ def recognises(sample: Sample) -> bool:
 
 
 def read(path: Path) -> Imported:
-    import trexio
+    with _without_file_locks():
+        import trexio
 
-    back_end = trexio.TREXIO_TEXT if path.is_dir() else trexio.TREXIO_HDF5
+        back_end = trexio.TREXIO_TEXT if path.is_dir() else trexio.TREXIO_HDF5
+        try:
+            with trexio.File(str(path), "r", back_end) as handle:
+                return _read(_Fields(trexio, handle))
+        except trexio.Error as error:
+            raise ValueError(str(error)) from error
+
+
+@contextmanager
+def _without_file_locks() -> Iterator[None]:
+    """Some file systems refuse locks. TREXIO's own HDF5 can be told so only by the environment."""
+    previous = os.environ.get(_LOCKING_VARIABLE)
+    os.environ[_LOCKING_VARIABLE] = "FALSE"
     try:
-        with trexio.File(str(path), "r", back_end) as handle:
-            return _read(_Fields(trexio, handle))
-    except trexio.Error as error:
-        raise ValueError(str(error)) from error
+        yield
+    finally:
+        if previous is None:
+            del os.environ[_LOCKING_VARIABLE]
+        else:
+            os.environ[_LOCKING_VARIABLE] = previous
 
 
 class _Fields:

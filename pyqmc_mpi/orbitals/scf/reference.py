@@ -82,10 +82,10 @@ class Reference:
 
 
 def find_reference(
-    mol: gto.Mole, system: System, method: str, fixed: Occupations | None
+    mol: gto.Mole, system: System, method: str, fixed: Occupations | None, fitted: bool
 ) -> Reference:
     """Run the SCF. Its orbitals are replaced only if it fails to converge or is not the lowest."""
-    solver = run_scf(mol, system, method, fixed)
+    solver = run_scf(mol, system, method, fixed, fitted)
     search = Search(MeanField(solver, rough=True), frontier_of(mol, system))
     reference = Reference(solver, system, method, fixed, search, [])
     if solver.converged and _is_settled_atom(reference):

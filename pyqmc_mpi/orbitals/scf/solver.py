@@ -1,6 +1,7 @@
 """Hartree-Fock and Kohn-Sham orbitals from PySCF's SCF."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ from pyscf import gto, scf
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.orbitals.built import ORBITALS_KEY
 from pyqmc_mpi.orbitals.scf.atomic_state import fixes_the_term, ground_filling, occupation_rule
+from pyqmc_mpi.orbitals.scf.density_fitting import Fitting, integrate_in_pieces
 from pyqmc_mpi.orbitals.scf.irrep_occupations import Occupations, hold_occupations
+from pyqmc_mpi.orbitals.scf.threads import with_openmp
 from pyqmc_mpi.system import Floats, Integers, System
 
 HARTREE_FOCK = ("rhf", "rohf", "uhf")
@@ -19,13 +22,17 @@ Solver = Any
 _FUNCTIONAL = re.compile(r"[a-z0-9_,.+*() -]{1,100}")
 
 
-def run_scf(mol: gto.Mole, system: System, method: str, fixed: Occupations | None) -> Solver:
+def run_scf(
+    mol: gto.Mole, system: System, method: str, fixed: Occupations | None, fitted: bool
+) -> Solver:
     """A solver for `method`, in HARTREE_FOCK or a functional. It may not have converged.
 
     It fills by orbital energy, but keeps the `fixed` occupations or an atom's ground configuration.
     """
     solver = _solver(mol, method)
-    one_body = solver.get_hcore()
+    if fitted:
+        solver = with_fitting(solver, Fitting(mol))
+    one_body = with_openmp(solver.get_hcore)
     solver.get_hcore = lambda *_: one_body  # The integrals of a pseudopotential are slow.
     filling = None if fixed else ground_filling(system)
     if fixed:
@@ -36,6 +43,17 @@ def run_scf(mol: gto.Mole, system: System, method: str, fixed: Occupations | Non
     if solver.converged or (filling and not fixes_the_term(filling)):
         return solver  # Newton's method could leave the configuration of an open f shell.
     return _second_order(solver)
+
+
+def with_fitting(solver: Solver, fitting: Fitting) -> Solver:
+    """`solver` with density fitting, and with all its costly parts shared among the threads."""
+    if hasattr(solver, "xc"):
+        integrate_in_pieces(solver)
+    return solver.density_fit(with_df=fitting)
+
+
+def fitting_of(solver: Solver) -> Fitting | None:
+    return getattr(solver, "with_df", None)
 
 
 def occupied_first(solver: Solver) -> Floats:
@@ -65,12 +83,12 @@ def _solver(mol: gto.Mole, method: str) -> Solver:
 
 def _check_functional(method: str) -> None:
     from pyscf import dft
-    from pyscf.scf.dispersion import parse_dft
+    from pyscf.dft.dft_parser import parse_dft
 
     try:
         if _FUNCTIONAL.fullmatch(method) and not parse_dft(method)[2]:
             exact_exchange, parts = dft.libxc.parse_xc(method)
-            if (any(exact_exchange) or parts) and not dft.libxc.needs_laplacian(method):
+            if (any(exact_exchange) or parts) and not _needs_laplacian(parts):
                 return
     except (KeyError, ValueError, IndexError, NotImplementedError, RuntimeError, AssertionError):
         pass
@@ -79,6 +97,13 @@ def _check_functional(method: str) -> None:
         "such as lda, pbe or b3lyp (with no dispersion correction, which leaves orbitals alone)",
         (*ORBITALS_KEY, "method"),
     )
+
+
+def _needs_laplacian(parts: Sequence[tuple[int, float]]) -> bool:
+    """By libxc's numbers, since PySCF before 2.10 cannot tell from a name."""
+    from pyscf import dft
+
+    return any(dft.libxc.needs_laplacian(int(number)) for number, _ in parts)
 
 
 def _second_order(stalled: Solver) -> Solver:

@@ -10,7 +10,7 @@ from pyqmc_mpi.orbitals.scf.search.lowest import NEARBY, anything
 from pyqmc_mpi.orbitals.scf.search.mean_field import Point
 from pyqmc_mpi.orbitals.scf.search.solver_bridge import determinant_of
 from pyqmc_mpi.orbitals.scf.search.stability import stable, without_constraints
-from pyqmc_mpi.orbitals.scf.solver import HARTREE_FOCK
+from pyqmc_mpi.orbitals.scf.solver import HARTREE_FOCK, fitting_of
 from pyqmc_mpi.orbitals.state.subshells import configuration_text
 
 _SPIN_NAMES = "singlet doublet triplet quartet quintet sextet septet octet nonet".split()
@@ -98,8 +98,9 @@ def _ground_state_of_atom(reference: Reference) -> Point | None:
         return None
     mol = reference.solver.mol.copy()
     mol.spin = ground.up - ground.down
+    fitted = fitting_of(reference.solver) is not None
     try:
-        solver = find_reference(mol, ground, reference.method, None).solver
+        solver = find_reference(mol, ground, reference.method, None, fitted).solver
     except InputError:  # It did not converge, which is no reason to refuse the state asked for.
         return None
     return reference.search.field.at(determinant_of(solver))

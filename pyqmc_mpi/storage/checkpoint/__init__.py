@@ -4,6 +4,7 @@ Importing this package does not start MPI.
 """
 
 from pyqmc_mpi.storage.checkpoint.layout import FORMAT_VERSION, new_hdf5
+from pyqmc_mpi.storage.checkpoint.mpi_io import writer_note
 from pyqmc_mpi.storage.checkpoint.store import (
     CURRENT_NAME,
     PREVIOUS_NAME,
@@ -11,8 +12,8 @@ from pyqmc_mpi.storage.checkpoint.store import (
     load_checkpoint,
     peek_checkpoint,
     save_checkpoint,
+    try_mpi_io,
 )
-from pyqmc_mpi.storage.checkpoint.transfer import writer_note
 from pyqmc_mpi.storage.checkpoint.tree import Tree, read_tree, write_tree
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "peek_checkpoint",
     "read_tree",
     "save_checkpoint",
+    "try_mpi_io",
     "write_tree",
     "writer_note",
 ]

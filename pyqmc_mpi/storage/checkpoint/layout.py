@@ -42,6 +42,10 @@ class Table:
     offset: int
     checksum: int
 
+    @property
+    def is_empty(self) -> bool:
+        return self.rows * self.width == 0
+
     def position(self, row: int) -> int:
         return self.offset + 8 * self.width * row
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -13,7 +13,7 @@ import numpy as np
 
 from pyqmc_mpi.errors import RunError
 from pyqmc_mpi.storage.atomic import sync
-from pyqmc_mpi.storage.checkpoint import layout, transfer
+from pyqmc_mpi.storage.checkpoint import layout, mpi_io, transfer
 from pyqmc_mpi.storage.checkpoint.transfer import FileError
 from pyqmc_mpi.storage.checkpoint.tree import DamagedError, Tree
 from pyqmc_mpi.system import Floats
@@ -37,28 +37,47 @@ class Loaded:
     notes: tuple[str, ...]
 
 
-def save_checkpoint(world: World, folder: Path, tree: Tree, walkers: Floats) -> None:
+def save_checkpoint(
+    world: World, folder: Path, tree: Tree, walkers: Floats, obstacle: str = ""
+) -> str:
     """Store rank 0's `tree` and every rank's `walkers` (count, width), in rank order. Collective.
 
-    On RunError, raised by all ranks, the earlier checkpoints are still there.
+    The walkers are streamed if there is an `obstacle` to MPI-IO, or if one turns up. That is
+    returned. On RunError, raised by all ranks, the earlier checkpoints are still there.
     """
     current = folder / CURRENT_NAME
+    with _partial_file(world, folder) as partial:
+        obstacle = _write(world, partial, tree, np.ascontiguousarray(walkers, float), obstacle)
+        keep = _is_intact(world, current)
+        _on_root(world, lambda: _rotate(partial, current, keep))
+    return obstacle
+
+
+def try_mpi_io(world: World, folder: Path) -> str:
+    """Write and remove a small checkpoint. Gives the obstacle to MPI-IO, if any. Collective."""
+    with _partial_file(world, folder) as partial:
+        return _write(world, partial, {}, np.full((1, 1), float(world.rank)), "")
+
+
+@contextmanager
+def _partial_file(world: World, folder: Path) -> Iterator[Path]:
+    """A path for a checkpoint in the making, at which nothing is left afterwards."""
     # A new name each time: Open MPI keeps a node-wide semaphore under the name of an open file,
     # and a job killed while writing leaves it behind.
     partial = folder / world.on_root(lambda: _PARTIAL_NAME.format(secrets.token_hex(4)))
     try:
         _on_root(world, lambda: _remove_partials(folder))
-        _write(world, partial, tree, np.ascontiguousarray(walkers, dtype=np.float64))
-        keep = _is_intact(world, current)
-        _on_root(world, lambda: _rotate(partial, current, keep))
+        yield partial
     except FileError as error:
+        raise RunError(
+            f"Cannot write the checkpoint {folder / CURRENT_NAME}: {error}. Earlier checkpoints "
+            "are untouched; once the folder can be written, the same command resumes from the "
+            "last one."
+        ) from error
+    finally:
         if world.is_root:
             with suppress(OSError):
                 partial.unlink()
-        raise RunError(
-            f"Cannot write the checkpoint {current}: {error}. Earlier checkpoints are untouched; "
-            "once the folder can be written, the same command resumes from the last one."
-        ) from error
 
 
 def load_checkpoint(world: World, folder: Path) -> Loaded | None:
@@ -98,24 +117,39 @@ def _remove_partials(folder: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-def _write(world: World, path: Path, tree: Tree, walkers: Floats) -> None:
+def _write(world: World, path: Path, tree: Tree, walkers: Floats, obstacle: str) -> str:
     ranges = transfer.row_ranges(world, len(walkers))
     part = layout.partial_checksum(walkers, ranges[world.rank].start)
     checksum = transfer.total_checksum(world, part)
     shape = ranges[-1].stop, walkers.shape[1]
-    table = _on_root(world, lambda: layout.create(path, tree, shape, checksum))
-    transfer.write_walkers(world, table, walkers, ranges)
-    transfer.verify_walkers(world, table)  # MPI-IO can report success for a write that failed
+
+    def create() -> layout.Table:
+        return _on_root(world, lambda: layout.create(path, tree, shape, checksum))
+
+    table = create()
+    obstacle = obstacle or mpi_io.obstacle(world, path, writing=True)
+    if not obstacle:
+        try:
+            transfer.write_walkers(world, table, walkers, ranges, parallel=True)
+            return ""
+        except FileError as error:
+            obstacle = f"MPI-IO failed ({error})"
+            table = create()  # HDF5 may have left it half closed
+    transfer.write_walkers(world, table, walkers, ranges, parallel=False)
+    return obstacle
 
 
 def _read(world: World, path: Path) -> tuple[Tree, Floats]:
     tree, table = _on_root(world, lambda: layout.read_header(path))
-    return tree, transfer.read_walkers(world, table)
+    parallel = not mpi_io.obstacle(world, path, writing=False)
+    return tree, transfer.read_walkers(world, table, parallel)
 
 
 def _is_intact(world: World, path: Path) -> bool:
     try:
-        transfer.verify_walkers(world, _on_root(world, lambda: layout.read_header(path)[1]))
+        table = _on_root(world, lambda: layout.read_header(path)[1])
+        parallel = not mpi_io.obstacle(world, path, writing=False)
+        transfer.verify_walkers(world, table, parallel)
     except FileError:
         return False
     return True

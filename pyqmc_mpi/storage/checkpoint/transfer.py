@@ -5,7 +5,6 @@ All of this is collective, and a failure on any rank becomes a FileError on ever
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -25,25 +24,12 @@ from pyqmc_mpi.system import Floats
 if TYPE_CHECKING:
     from pyqmc_mpi.parallel.world import World
 
-WRITER_VARIABLE = "PYQMC_MPI_WRITER"
 STUCK_SECONDS = 60.0
 _BLOCK_TAG = 32766
 
 
 class FileError(RunError):
     """A file could not be written or read. The message is the bare cause."""
-
-
-def writer_note() -> str:
-    """The line of the log that says how checkpoints are written."""
-    if not h5py.get_config().mpi:
-        return (
-            "Checkpoints are streamed through rank 0, because this h5py was built without MPI. For "
-            "parallel writes, install or load parallel HDF5 and run `make install` again."
-        )
-    if _streaming_requested():
-        return f"Checkpoints are streamed through rank 0, as {WRITER_VARIABLE} asks."
-    return f"Checkpoints are written in parallel (HDF5 {h5py.version.hdf5_version}, mpio driver)."
 
 
 def row_ranges(world: World, count: int) -> list[range]:
@@ -56,9 +42,11 @@ def total_checksum(world: World, part: int) -> int:
     return int(world.sum(np.array([part % 2**64], dtype=np.uint64))[0])
 
 
-def write_walkers(world: World, table: Table, walkers: Floats, ranges: list[range]) -> None:
-    """Fill the table and sync it. `ranges` is from `row_ranges`."""
-    parallel = _is_parallel(table)
+def write_walkers(
+    world: World, table: Table, walkers: Floats, ranges: list[range], parallel: bool
+) -> None:
+    """Fill the table, sync it and verify it. `ranges` is from `row_ranges`."""
+    parallel = parallel and not table.is_empty
     with _collective_errors(world) as attempt:
         if parallel:
             attempt(_collective, world, table, walkers, ranges[world.rank].start, "r+")
@@ -66,21 +54,22 @@ def write_walkers(world: World, table: Table, walkers: Floats, ranges: list[rang
             _stream_to_file(world, table, walkers, ranges, attempt)
         if parallel or world.is_root:
             attempt(sync, table.path)  # on every rank, because each node has its own cache
+    verify_walkers(world, table, parallel)  # MPI-IO can report success for a write that failed
 
 
-def read_walkers(world: World, table: Table) -> Floats:
+def read_walkers(world: World, table: Table, parallel: bool) -> Floats:
     """This rank's share of the walkers, verified."""
-    if _is_parallel(table):
+    if parallel and not table.is_empty:
         # If MPI-IO fails, read again without it, so that an intact checkpoint is not rejected.
         with suppress(FileError):
             return _read_share(world, table, parallel=True)
     return _read_share(world, table, parallel=False)
 
 
-def verify_walkers(world: World, table: Table) -> None:
+def verify_walkers(world: World, table: Table, parallel: bool) -> None:
     """Check the walkers in the file against their checksum, a block at a time."""
     everything = range(table.rows if world.is_root else 0)
-    mine = world.share(table.rows) if _is_parallel(table) else everything
+    mine = world.share(table.rows) if parallel else everything
     part = 0
     with _collective_errors(world) as attempt:
         for rows in blocks(mine, table.width):
@@ -90,17 +79,9 @@ def verify_walkers(world: World, table: Table) -> None:
 
 
 def describe(error: Exception) -> str:
-    return error.strerror if isinstance(error, OSError) and error.strerror else str(error)
-
-
-def _streaming_requested() -> bool:
-    return os.environ.get(WRITER_VARIABLE) == "streamed"
-
-
-def _is_parallel(table: Table) -> bool:
-    # MPI-IO takes whatever precedes a colon for the name of a file system.
-    usable = table.rows * table.width > 0 and ":" not in str(table.path)
-    return usable and h5py.get_config().mpi and not _streaming_requested()
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror
+    return str(error) or type(error).__name__
 
 
 def _read_share(world: World, table: Table, parallel: bool) -> Floats:
@@ -136,9 +117,8 @@ def _collective_errors(world: World) -> Iterator[Callable[..., Any]]:
             return None
 
     yield attempt
-    failed = np.flatnonzero(world.counts(len(causes)))
-    if failed.size:
-        raise FileError(world.comm.bcast(causes, root=int(failed[0]))[0])
+    if cause := world.first_message(causes[0] if causes else ""):
+        raise FileError(cause)
 
 
 def _collective(world: World, table: Table, walkers: Floats, first: int, mode: str) -> None:

@@ -6,10 +6,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pyscf import df, gto, lib, scf
+from pyscf import gto, lib, scf
 
 from pyqmc_mpi.orbitals.scf.search.determinant import Determinant
 from pyqmc_mpi.orbitals.scf.search.supermatrix import Supermatrix, supermatrix_of
+from pyqmc_mpi.orbitals.scf.solver import fitting_of, with_fitting
 from pyqmc_mpi.system import Floats
 
 # In hartree. Orbital energy differences can vanish or be negative where the curvature is not.
@@ -83,22 +84,19 @@ class Point:
 class MeanField:
     """The energy function of a PySCF solver that has run, with the integrals that it has kept.
 
-    A `rough` one serves to compare determinants. It uses density fitting if the integrals did not
-    fit in memory, and integrates a functional on a coarse grid.
+    A `rough` one serves to compare determinants, and integrates a functional on a coarse grid.
     """
 
     def __init__(self, solver: Any, rough: bool) -> None:
         self.mol = solver.mol
         self.kohn_sham = hasattr(solver, "xc")
-        fitted = rough and solver._eri is None
-        self.exact = not (fitted or (rough and self.kohn_sham))
+        self.exact = not (rough and self.kohn_sham)
         self._one_body = solver.get_hcore()
         self._nuclear = solver.energy_nuc()
         self._paired, self._unpaired = self._solvers(solver, rough)
-        if fitted:
-            fitting = df.DF(self.mol, df.aug_etb(self.mol))
-            self._paired = self._paired.density_fit(with_df=fitting)
-            self._unpaired = self._unpaired.density_fit(with_df=fitting)
+        if fitting := fitting_of(solver):
+            self._paired = with_fitting(self._paired, fitting)
+            self._unpaired = with_fitting(self._unpaired, fitting)
 
     def tabulate(self) -> None:
         """Tabulate the integrals to speed up `at`. This costs about as much as ten calls of it."""

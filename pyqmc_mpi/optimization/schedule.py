@@ -1,0 +1,45 @@
+"""How many configurations an iteration of the optimiser samples."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyqmc_mpi.optimization.progress import SAMPLE_INCREASES
+
+_SAMPLE_GROWTH = 3
+_MOST_ELECTRONS_AT_FULL_SAMPLE = 50
+_FEWEST_TESTS = 8192  # configurations, within the range of samples below
+_TEST_SAMPLES = 16, 512
+_STORED_NUMBERS = 1e8  # what reconfiguration keeps by default, over all ranks
+
+
+def default_configurations(parameters: int, electrons: int, method: str) -> int:
+    """For the last iterations. A noisy step loses about 0.3 variance parameters / configurations.
+
+    Half the usual sample then loses 0.1 mHa per heavy atom, which large systems accept.
+    """
+    chosen = float(np.clip(2000 * parameters, 2e5, 1e6))
+    if electrons > _MOST_ELECTRONS_AT_FULL_SAMPLE:
+        chosen /= 2
+    if method == "reconfiguration":
+        chosen = min(chosen / 4, _STORED_NUMBERS / max(parameters, 1))
+    return int(chosen)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A sample holds all the `walkers`. The last iterations fit their steps to `configurations`."""
+
+    configurations: int
+    walkers: int
+
+    def fit_samples(self, stalls: int) -> int:
+        """Those that the derivatives are averaged over, after `stalls` iterations with no gain."""
+        shrink: int = _SAMPLE_GROWTH ** max(SAMPLE_INCREASES - stalls, 0)
+        return math.ceil(self.configurations / shrink / self.walkers)
+
+    def test_samples(self, stalls: int) -> int:
+        """Those on which two or more functions are compared."""
+        fewest = np.clip(math.ceil(_FEWEST_TESTS / self.walkers), *_TEST_SAMPLES)
+        return max(self.fit_samples(stalls) // 3, int(fewest))

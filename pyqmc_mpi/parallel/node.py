@@ -1,0 +1,59 @@
+"""The cores and the memory that a job has on one node."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+_CGROUPS = Path("/sys/fs/cgroup")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
+
+
+@dataclass(frozen=True)
+class Node:
+    """The number of a job's `ranks` on one node, and the `cores` that any of them may run on."""
+
+    ranks: int
+    cores: frozenset[int]
+
+
+@contextmanager
+def borrowed_cores(node: Node) -> Iterator[int]:
+    """Let this process run on all the cores of `node`, whose other ranks must be asleep.
+
+    Yields the number of threads to start. That is one for each rank, since a launcher that binds
+    no ranks offers every core of a machine that may be shared.
+    """
+    own = os.sched_getaffinity(0)
+    try:
+        with suppress(OSError):
+            os.sched_setaffinity(0, node.cores)
+        # A cgroup around each rank may have granted fewer cores than were asked for.
+        yield min(node.ranks, len(os.sched_getaffinity(0)))
+    finally:
+        with suppress(OSError):
+            os.sched_setaffinity(0, own)
+
+
+def memory_limit() -> float:
+    """The bytes that this job may use on this node: all that it has, or the limit of a cgroup."""
+    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    limits = [float(physical)]
+    for file in _limit_files():
+        with suppress(OSError, ValueError):  # the latter for "max", which is no limit
+            limits.append(int(file.read_text()))
+    return min(limits)
+
+
+def _limit_files() -> Iterator[Path]:
+    """Those of this process's cgroup and of its ancestors, in version 1 or 2 of the interface."""
+    with suppress(OSError):
+        for line in _OWN_CGROUPS.read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            group = Path(name.lstrip("/"))
+            for folder in (group, *group.parents):
+                if not controllers:
+                    yield _CGROUPS / folder / "memory.max"
+                elif "memory" in controllers.split(","):
+                    yield _CGROUPS / "memory" / folder / "memory.limit_in_bytes"

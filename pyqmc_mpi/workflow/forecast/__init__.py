@@ -1,0 +1,1 @@
+"""What a run will cost: short timings of its kernels, and a model of the job that they make up."""

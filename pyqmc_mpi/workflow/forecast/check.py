@@ -1,0 +1,124 @@
+"""`--check`: the plan of a run, and its time and memory on a given number of ranks."""
+
+import resource
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO
+
+from pyqmc_mpi.console import counted
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input import Source, read_input
+from pyqmc_mpi.input.schema import OptimizeStage
+from pyqmc_mpi.parallel.node import memory_limit
+from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.simd import compiler
+from pyqmc_mpi.storage.checkpoint import peek_checkpoint
+from pyqmc_mpi.workflow.folder import has_checkpoint
+from pyqmc_mpi.workflow.forecast.model import wall_times
+from pyqmc_mpi.workflow.forecast.rehearsal import Rehearsal, quiet_context, rehearse
+from pyqmc_mpi.workflow.log import Log, duration
+from pyqmc_mpi.workflow.memory import Layout, Need, check_memory, stage_needs
+from pyqmc_mpi.workflow.preparation import new_state
+from pyqmc_mpi.workflow.resumption import resumed_state
+from pyqmc_mpi.workflow.state import RunState
+
+_BASE_BYTES = 250e6  # Python and its libraries
+_START_SECONDS = 2.0  # to load them
+_KERNELS_OF_AN_OPTIMISATION = 7  # two samplers, four candidates, and the derivatives
+_WORTH_PREPARING = 0.02  # of the wall time, for the set-up
+
+
+@dataclass(frozen=True)
+class _SetUp:
+    """What it took to make the wave function, SCF included: `seconds`, and `peak_bytes`."""
+
+    seconds: float
+    peak_bytes: float
+
+
+def check(
+    world: World,
+    path: Path,
+    folder: Path,
+    fresh: bool,
+    stream: TextIO,
+    layout: Layout | None = None,
+) -> None:
+    """Forecast a run on `layout`, or else on the ranks of `world`. Collective. Writes no file."""
+    own = Layout(world.size, world.node().ranks)
+    log = Log(stream, (layout or own).ranks)
+
+    def on_root() -> None:
+        source = read_input(path)
+        try:
+            state, set_up = _state(world.alone(), source, folder, fresh, log)
+            if layout is None:
+                check_memory(state, own)
+        except InputError as error:
+            raise source.locate(error) from None
+        rehearsal = rehearse(quiet_context(world.alone(), state), state)
+        _report_times(state, rehearsal, set_up, (layout or own).ranks, log)
+        _report_memory(state, rehearsal, set_up, layout or own, log)
+
+    world.on_root(on_root)
+
+
+def _state(
+    alone: World, source: Source, folder: Path, fresh: bool, log: Log
+) -> tuple[RunState, _SetUp]:
+    begun = compiler.clock()
+    tree = peek_checkpoint(folder) if has_checkpoint(folder) and not fresh else None
+    state = resumed_state(source, tree, folder) if tree else new_state(alone, source, folder)
+    peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    set_up = _SetUp(compiler.clock() - begun, peak)
+    log.header(state)
+    for note in source.notes:
+        log.say(note)
+    resumes = f", and goes on with the run in {folder}" if tree else ""
+    log.say(f"\nThe input is valid{resumes}.")
+    return state, set_up
+
+
+def _report_times(
+    state: RunState, rehearsal: Rehearsal, set_up: _SetUp, ranks: int, log: Log
+) -> None:
+    alone = wall_times(state, rehearsal, 1)
+    shared = wall_times(state, rehearsal, ranks)
+    serial = _START_SECONDS + set_up.seconds
+    core_seconds = serial + alone.total
+    wall = serial + shared.total
+    log.say(f"Set-up:   {duration(set_up.seconds)} on one core")
+    for number, (one, many) in enumerate(zip(alone.stages, shared.stages, strict=True), start=1):
+        on_ranks = f", and {duration(many)} on {ranks} ranks" if ranks > 1 else ""
+        log.say(f"Stage {number}:  about {duration(one)} on one core{on_ranks}")
+    log.say(
+        f"Cost:     about {core_seconds / 3600:.2g} core-hours from the start, to a factor of 2"
+    )
+    log.say(f"Warm-up:  {shared.warmup / wall:.1%} of the time")
+    efficiency = f", at an efficiency of {core_seconds / ranks / wall:.1%} (a model)"
+    log.say(
+        f"Time:     about {duration(wall)} on {counted(ranks, 'rank')}, compilation aside"
+        + (efficiency if ranks > 1 else "")
+    )
+    if ranks > 1 and set_up.seconds > max(_WORTH_PREPARING * wall, 10 * _START_SECONDS):
+        log.say("Note: most ranks wait during the set-up. A small job can do it, with --prepare.")
+
+
+def _report_memory(
+    state: RunState, rehearsal: Rehearsal, set_up: _SetUp, layout: Layout, log: Log
+) -> None:
+    needs = [Need(_BASE_BYTES, max(set_up.peak_bytes - _BASE_BYTES, 0.0))]
+    for stage, need in zip(
+        state.resolved.stages or (), stage_needs(state, layout.ranks), strict=True
+    ):
+        kernels = _KERNELS_OF_AN_OPTIMISATION if isinstance(stage, OptimizeStage) else 3
+        needs.append(Need(_BASE_BYTES + kernels * rehearsal.kernel_bytes + need.each, need.root))
+    each = max(need.each for need in needs)
+    root = max(need.each + need.root for need in needs)
+    node = max(need.on_node(layout) for need in needs)
+    log.say(
+        f"Memory:   about {node / 1e9:.3g} GB on a node with {counted(layout.per_node, 'rank')}: "
+        f"{each / 1e9:.2g} GB on each rank, and up to {root / 1e9:.2g} GB on rank 0"
+    )
+    if node > (available := memory_limit()):
+        log.say(f"Note: that is more than the {available / 1e9:.3g} GB that a job here may use.")
