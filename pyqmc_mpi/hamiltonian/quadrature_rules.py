@@ -42,4 +42,4 @@ def sphere_rule(points: int) -> Floats:
 
 def default_points(highest_channel: int) -> int:
     """A rule exact for the projector times orbitals up to three or four units of l above it."""
-    return 12 if highest_channel <= 1 else 26 if highest_channel == 2 else 50
+    return {0: 6, 1: 12, 2: 26}.get(highest_channel, 50)

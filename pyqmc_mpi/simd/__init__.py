@@ -34,6 +34,7 @@ from pyqmc_mpi.simd.functions import (
     log,
     norm,
     perpendicular,
+    rough_exp2,
     sincos_turns,
 )
 from pyqmc_mpi.simd.primitives import (
@@ -113,6 +114,7 @@ __all__ = [
     "nearest_integer",
     "norm",
     "perpendicular",
+    "rough_exp2",
     "sincos_turns",
     "splat",
     "sqrt",

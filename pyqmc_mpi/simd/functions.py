@@ -47,7 +47,10 @@ def _scaled_erfc(node: float) -> float:
 
 
 _ERFC = _interpolant(_scaled_erfc, 17)
-_EXP2 = tuple(c * 2**k for k, c in enumerate(_interpolant(lambda x: 2 ** (x / 2), 10)))
+_EXP2, _ROUGH_EXP2 = (
+    tuple(c * 2**k for k, c in enumerate(_interpolant(lambda x: 2 ** (x / 2), degree)))
+    for degree in (10, 6)
+)
 
 
 @kernel
@@ -55,6 +58,13 @@ def exp2_in_range(x: Lanes) -> Lanes:
     """2^x for |x| <= 1000; meaningless beyond. Cheaper than e^x where x can be scaled for free."""
     shifted = x + INTEGER_SHIFT
     return times_power_of_two(polynomial(x - (shifted - INTEGER_SHIFT), _EXP2), shifted)
+
+
+@kernel
+def rough_exp2(x: Lanes) -> Lanes:
+    """The same to 4e-9, for a result that will be rounded to single precision."""
+    shifted = x + INTEGER_SHIFT
+    return times_power_of_two(polynomial(x - (shifted - INTEGER_SHIFT), _ROUGH_EXP2), shifted)
 
 
 @kernel

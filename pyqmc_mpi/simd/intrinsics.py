@@ -59,6 +59,15 @@ def _typed(result: PackType, kinds: tuple[Any, ...], emit: Callable[..., Parts])
     return result(*kinds), lower
 
 
+def componentwise(result: PackType, kinds: tuple[Any, ...], emit: Callable[..., ir.Value]) -> Any:
+    """The same, where `emit` makes one component from the like component of each argument."""
+
+    def emit_all(builder: ir.IRBuilder, *parts: Parts) -> Parts:
+        return [emit(builder, *components) for components in zip(*parts, strict=True)]
+
+    return _typed(result, kinds, emit_all)
+
+
 def _join(builder: ir.IRBuilder, *parts: Parts) -> Parts:
     return [component for part in parts for component in part]
 

@@ -26,57 +26,57 @@ from pyqmc_mpi.simd.views import registers
 Declaration = TypeVar("Declaration", bound=Callable[..., Any])
 
 
-def _declares(intrinsic: Any) -> Callable[[Declaration], Declaration]:
+def declares(intrinsic: Any) -> Callable[[Declaration], Declaration]:
     """Put `intrinsic` in the place of a declaration, which lends it its types."""
     return lambda declaration: intrinsic
 
 
-@_declares(intrinsics.splat)
+@declares(intrinsics.splat)
 def splat(x: float) -> Lanes:
     """The number x in every lane."""
 
 
-@_declares(intrinsics.vector)
+@declares(intrinsics.vector)
 def vector(x: Lanes | float, y: Lanes | float, z: Lanes | float) -> Vector:
     """A vector from its components."""
 
 
-@_declares(intrinsics.dual)
+@declares(intrinsics.dual)
 def dual(value: Lanes | float, change: Lanes | float) -> Dual:
     """A dual number from its parts."""
 
 
-@_declares(intrinsics.jet)
+@declares(intrinsics.jet)
 def jet(value: Lanes | float, gradient: Vector | float, laplacian: Lanes | float) -> Jet:
     """A jet; a number in the place of the gradient stands for all three components."""
 
 
-@_declares(intrinsics.zero_of)
+@declares(intrinsics.zero_of)
 def zero_of(view: ListOf[Pack] | TableOf[Pack]) -> Pack:
     """Zero, of the type that `view` holds."""
 
 
-@_declares(intrinsics.dot)
+@declares(intrinsics.dot)
 def dot(a: Vector, b: Vector) -> Lanes:
     """a . b."""
 
 
-@_declares(intrinsics.sqrt)
+@declares(intrinsics.sqrt)
 def sqrt(x: Lanes) -> Lanes:
     """The square root."""
 
 
-@_declares(intrinsics.nearest_integer)
+@declares(intrinsics.nearest_integer)
 def nearest_integer(x: Lanes) -> Lanes:
     """x rounded to a whole number, and a half to an even one."""
 
 
-@_declares(intrinsics.minimum)
+@declares(intrinsics.minimum)
 def minimum(x: Lanes | float, y: Lanes | float) -> Lanes:
     """The smaller of the two; y where either is not a number."""
 
 
-@_declares(intrinsics.maximum)
+@declares(intrinsics.maximum)
 def maximum(x: Lanes | float, y: Lanes | float) -> Lanes:
     """The larger of the two; y where either is not a number."""
 
@@ -85,71 +85,71 @@ def maximum(x: Lanes | float, y: Lanes | float) -> Lanes:
 def where(mask: Mask, x: Lanes | float, y: Lanes | float) -> Lanes: ...
 @overload
 def where(mask: Mask, x: Pack, y: Pack | float) -> Pack: ...
-@_declares(intrinsics.where)
+@declares(intrinsics.where)
 def where(mask: Mask, x: Any, y: Any) -> Any:
     """x in the lanes of `mask`, y in the others: the kernels' branch."""
 
 
-@_declares(intrinsics.any_lane)
+@declares(intrinsics.any_lane)
 def any_lane(mask: Mask) -> bool:
     """Whether any lane is set. Use it only to skip work that would change nothing."""
 
 
-@_declares(intrinsics.in_lane)
+@declares(intrinsics.in_lane)
 def in_lane(mask: Mask, lane: int) -> bool:
     """Whether one lane is set."""
 
 
-@_declares(intrinsics.first_lane)
+@declares(intrinsics.first_lane)
 def first_lane(mask: Mask) -> int:
     """The first lane that is set. There must be one."""
 
 
-@_declares(intrinsics.lane_numbers)
+@declares(intrinsics.lane_numbers)
 def lane_numbers() -> Lanes:
     """0, 1, 2, ... in the lanes."""
 
 
-@_declares(intrinsics.lane_of)
+@declares(intrinsics.lane_of)
 def lane_of(x: Lanes, lane: int) -> float:
     """The number in one lane."""
 
 
-@_declares(intrinsics.broadcast)
+@declares(intrinsics.broadcast)
 def broadcast(x: Pack, lane: int) -> Pack:
     """What one lane holds, in every lane. It hands a walker's data to lanes that are points."""
 
 
-@_declares(intrinsics.sum_lanes)
+@declares(intrinsics.sum_lanes)
 def sum_lanes(x: Lanes) -> float:
     """The sum over the lanes, in a fixed order. Never use it where the lanes are walkers."""
 
 
-@_declares(intrinsics.components_of)
+@declares(intrinsics.components_of)
 def components_of(jets: JetList) -> LaneTable:
     """The same memory as (jets, 5): value, gradient and Laplacian."""
 
 
-@_declares(intrinsics.polynomial)
+@declares(intrinsics.polynomial)
 def polynomial(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
     """sum_k c_k x^k, as two Horner chains in x^2 that run side by side."""
 
 
-@_declares(intrinsics.times_power_of_two)
+@declares(intrinsics.times_power_of_two)
 def times_power_of_two(x: Lanes | float, shifted: Lanes) -> Lanes:
     """x 2^k, given k + INTEGER_SHIFT. Neither x nor the result may be zero or out of range."""
 
 
-@_declares(intrinsics.biased_exponent)
+@declares(intrinsics.biased_exponent)
 def biased_exponent(x: Lanes) -> Lanes:
     """floor(log2 x) + 1023, for x > 0."""
 
 
-@_declares(registers(LANES))
+@declares(registers(LANES))
 def lane_registers(rows: int, columns: int) -> LaneTable:
     """A zeroed table of constant shape. Once its loops are unrolled, LLVM keeps it in registers."""
 
 
-@_declares(registers(JET))
+@declares(registers(JET))
 def jet_registers(rows: int, columns: int) -> JetTable:
     """The same, of jets."""

@@ -31,9 +31,9 @@ _SCREEN = -55.0  # 2^-55 = 3e-17: a primitive below that is exactly zero
 _QUADRATURE_SCREEN = -30.0  # 1e-9, in `combination`, whose quadratures neglect 1e-6 already
 _COMPACT = 4  # centres, up to which some lane is too often near for skipping to pay
 # Columns of the tables of centres and shells. Row k + 1 holds the ends of row k's ranges.
-_PRIMITIVES, _HIGHEST = range(2)
-_FIRST_TERM, FIRST_FUNCTION, _CENTRE, _MOMENTUM, _POWER = range(5)
-CUSP_RADIUS_SQUARED, _DIMENSION = range(2)  # columns of `shell_numbers`
+_PRIMITIVES, HIGHEST = range(2)
+FIRST_TERM, FIRST_FUNCTION, CENTRE, MOMENTUM, _POWER = range(5)
+CUSP_RADIUS_SQUARED, DIMENSION = range(2)  # columns of `shell_numbers`
 _SQUARE, _ARGUMENT, _INVERSE = range(3)  # columns of `radii`
 
 
@@ -79,20 +79,20 @@ class Basis(Bundle):
         for shell in range(0, self.paired_shells, 2):
             first = _radial_jet(self, shell)
             second = _radial_jet(self, shell + 1)
-            size = len(_functions_of(self, shell))
-            for k in _functions_of(self, shell):
+            size = len(functions_of(self, shell))
+            for k in functions_of(self, shell):
                 f = first
                 g = second
-                if self.shells[shell, _MOMENTUM]:
-                    f = _times_harmonic(self, k, f)
-                    g = _times_harmonic(self, k + size, g)
+                if self.shells[shell, MOMENTUM]:
+                    f = times_harmonic(self, k, f)
+                    g = times_harmonic(self, k + size, g)
                 self.functions[k] = f + g
                 self.functions[k + size] = f - g
         for shell in range(self.paired_shells, len(self.shells) - 1):
             radial = _radial_jet(self, shell)
-            for k in _functions_of(self, shell):
-                spherical = self.shells[shell, _MOMENTUM] == 0
-                self.functions[k] = radial if spherical else _times_harmonic(self, k, radial)
+            for k in functions_of(self, shell):
+                spherical = self.shells[shell, MOMENTUM] == 0
+                self.functions[k] = radial if spherical else times_harmonic(self, k, radial)
 
     @method
     def combination(self, point: Vector, weights: FloatList) -> Lanes:
@@ -107,7 +107,7 @@ class Basis(Bundle):
 
 
 @kernel
-def _functions_of(basis: Basis, shell: int) -> range:
+def functions_of(basis: Basis, shell: int) -> range:
     return range(basis.shells[shell, FIRST_FUNCTION], basis.shells[shell + 1, FIRST_FUNCTION])
 
 
@@ -121,7 +121,7 @@ def _fill_geometry(basis: Basis, point: Vector, gradients: bool) -> None:
         if basis.slater_type:
             radii[_ARGUMENT] = sqrt(square)
             radii[_INVERSE] = 1.0 / radii[_ARGUMENT]
-        fill_harmonics(basis.harmonics, centre, d, basis.centres[centre, _HIGHEST], gradients)
+        fill_harmonics(basis.harmonics, centre, d, basis.centres[centre, HIGHEST], gradients)
 
 
 @kernel
@@ -146,9 +146,9 @@ def _fill_primitives(basis: Basis) -> None:
 def _angular_sum(basis: Basis, shell: int, weights: FloatList) -> Lanes:
     """r^p sum_m weights[m] Y_m over a shell; 0 where a cusp correction replaces it."""
     total = splat(0.0)
-    for k in _functions_of(basis, shell):
+    for k in functions_of(basis, shell):
         total += weights[k] * basis.harmonics.value[basis.function_harmonic[k]]
-    square = basis.radii[basis.shells[shell, _CENTRE], _SQUARE]
+    square = basis.radii[basis.shells[shell, CENTRE], _SQUARE]
     for _ in range(basis.shells[shell, _POWER]):
         total *= sqrt(square)
     return where(square >= basis.shell_numbers[shell, CUSP_RADIUS_SQUARED], total, 0.0)
@@ -171,7 +171,7 @@ def _sum_over_primitives(basis: Basis, centre: int) -> Lanes:
 
 
 @kernel
-def _times_harmonic(basis: Basis, k: int, radial: Jet) -> Jet:
+def times_harmonic(basis: Basis, k: int, radial: Jet) -> Jet:
     which = basis.function_harmonic[k]
     y = basis.harmonics.value[which]
     gradient = basis.harmonics.gradient[which]
@@ -186,12 +186,12 @@ def _radial_jet(basis: Basis, shell: int) -> Jet:
     value = splat(0.0)
     first = splat(0.0)
     second = splat(0.0)
-    for term in range(basis.shells[shell, _FIRST_TERM], basis.shells[shell + 1, _FIRST_TERM]):
+    for term in range(basis.shells[shell, FIRST_TERM], basis.shells[shell + 1, FIRST_TERM]):
         primitive = basis.primitives[basis.term_primitive[term]]
         value += basis.term_weights[term, 0] * primitive
         first += basis.term_weights[term, 1] * primitive
         second += basis.term_weights[term, 2] * primitive
-    centre = basis.shells[shell, _CENTRE]
+    centre = basis.shells[shell, CENTRE]
     numbers = basis.shell_numbers[shell]
     square = basis.radii[centre, _SQUARE]
     if basis.slater_type:
@@ -199,7 +199,7 @@ def _radial_jet(basis: Basis, shell: int) -> Jet:
     else:
         slope = first
         second = square * second
-    laplacian = second + numbers[_DIMENSION] * slope
+    laplacian = second + numbers[DIMENSION] * slope
     if basis.shells[shell, _POWER] > 0:
         value, slope, laplacian = _times_power(basis, shell, value, slope, laplacian)
     radial = jet(value, slope * basis.offsets[centre], laplacian)
@@ -214,10 +214,10 @@ def _times_power(
 ) -> tuple[Lanes, Lanes, Lanes]:
     """R, R'/r and R'' + 2 (l + 1) R'/r for r^p f, from those for f."""
     power = basis.shells[shell, _POWER]
-    radii = basis.radii[basis.shells[shell, _CENTRE]]
+    radii = basis.radii[basis.shells[shell, CENTRE]]
     factor = r = radii[_ARGUMENT] if basis.slater_type else sqrt(radii[_SQUARE])
     for _ in range(power - 1):
         factor *= r
     steep = power * value / radii[_SQUARE]
-    laplacian += 2 * power * slope + (power + 2 * basis.shells[shell, _MOMENTUM] + 1) * steep
+    laplacian += 2 * power * slope + (power + 2 * basis.shells[shell, MOMENTUM] + 1) * steep
     return factor * value, factor * (slope + steep), factor * laplacian

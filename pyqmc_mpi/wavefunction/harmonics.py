@@ -8,6 +8,7 @@ then gives its value.
 import math
 
 from pyqmc_mpi.simd import Bundle, LaneList, Lanes, Vector, VectorList, dot, kernel, vector, zeros
+from pyqmc_mpi.system import Integers
 
 HIGHEST_MOMENTUM = 6
 _LEVEL = 2 * (HIGHEST_MOMENTUM + 2)  # room for zeros at m > l, which the recurrence reads
@@ -23,6 +24,11 @@ class Harmonics(Bundle):
 
 def place(centre: int, momentum: int, m: int) -> int:
     return centre * _CENTRE + momentum * _LEVEL + 2 * abs(m) + (m < 0)
+
+
+def within_centre(places: Integers) -> Integers:
+    """The places of the same harmonics at centre 0."""
+    return places % _CENTRE
 
 
 def quantum_numbers(index: int) -> tuple[int, int]:

@@ -1,6 +1,5 @@
 """Molecular orbitals on lanes: basis functions times coefficients, plus the nuclear cusps."""
 
-import math
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -14,7 +13,6 @@ from pyqmc_mpi.simd import (
     Jet,
     JetList,
     JetTable,
-    LaneCube,
     LaneList,
     Lanes,
     LaneTable,
@@ -27,7 +25,6 @@ from pyqmc_mpi.simd import (
     jet,
     kernel,
     lane_of,
-    lane_registers,
     method,
     norm,
     splat,
@@ -39,12 +36,14 @@ from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.basis import Basis
 from pyqmc_mpi.wavefunction.basis_layout import build_basis, function_norms, unpaired
 from pyqmc_mpi.wavefunction.expansion import Shell
-from pyqmc_mpi.wavefunction.products import Products, build_products
+from pyqmc_mpi.wavefunction.products import CHUNKS, Products, build_products
+from pyqmc_mpi.wavefunction.single_precision.basis import in_single_precision
+from pyqmc_mpi.wavefunction.single_precision.products import build_single_precision_products
 from pyqmc_mpi.wavefunction.sparsity import eliminate, without_tails
 
 CUSP_TERMS = 7
 _FEWEST_WITH_TAILS = 24  # orbitals; fewer have too little to gain from losing them
-_CHUNKS = 4  # of eight functions each, whose weights `combine` sums side by side
+_TIGHTEST_SMOOTH = 500.0  # exponent. The ccECP bases end below it, and those with cores above.
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +71,10 @@ class Orbitals(Bundle):
     cusp_squares: FloatList
     cusp_polynomials: Annotated[FloatCube, CUSP_TERMS]  # (centre, orbital, power)
     scratch: JetList
-    # For `combination`. Here the lanes are basis functions.
-    coefficients: Annotated[LaneCube, _CHUNKS]  # (group of chunks, orbital, chunk)
+    # For `combination`:
     weights: FloatList  # per orbital
     function_weights: FloatList
-    function_weights_in_chunks: Annotated[LaneTable, _CHUNKS]
+    function_weights_in_chunks: Annotated[LaneTable, CHUNKS]  # the same, a function in each lane
 
     @method
     def evaluate(self, point: Vector, out: JetList) -> None:
@@ -90,13 +88,7 @@ class Orbitals(Bundle):
         """Fold one walker's `weights` of the orbitals into the coefficients, for `combination`."""
         for j in range(len(weights)):
             self.weights[j] = lane_of(weights[j], walker)
-        for group in range(len(self.coefficients)):
-            sums = lane_registers(1, _CHUNKS)[0]
-            for j in range(len(weights)):
-                for chunk in range(_CHUNKS):
-                    sums[chunk] += self.weights[j] * self.coefficients[group, j, chunk]
-            for chunk in range(_CHUNKS):
-                self.function_weights_in_chunks[group, chunk] = sums[chunk]
+        self.products.fold(self.weights, self.function_weights_in_chunks)
 
     @method
     def combination(self, point: Vector) -> Lanes:
@@ -156,7 +148,8 @@ def horner(coefficients: FloatList, terms: int, x: Lanes) -> tuple[Lanes, Lanes,
 def build_orbitals(orbitals: OrbitalSet, for_one_determinant: bool = False) -> Orbitals:
     """The kernel for `orbitals` or, `for_one_determinant`, cheaper ones of the same determinant.
 
-    Many orbitals are localised for that, and lose their faintest tails.
+    Many orbitals are localised for that, and lose their faintest tails. If they have no cores,
+    whose large kinetic energy would magnify the rounding, they are summed in single precision too.
     """
     basis, coefficients = build_basis(
         orbitals.shells,
@@ -171,28 +164,31 @@ def build_orbitals(orbitals: OrbitalSet, for_one_determinant: bool = False) -> O
     if for_one_determinant:
         coefficients, mixing = eliminate(coefficients)
         cusps = cusps @ mixing
-        if count >= _FEWEST_WITH_TAILS and not orbitals.slater_type:
-            norms = np.linalg.norm(mixing, axis=0)
-            coefficients = without_tails(coefficients, function_norms(basis), norms)
-    in_chunks = _in_chunks(unpaired(basis, coefficients))
-    function_weights = zeros(Lanes, len(in_chunks), _CHUNKS)
+    is_large = for_one_determinant and count >= _FEWEST_WITH_TAILS and not orbitals.slater_type
+    if is_large:
+        norms = np.linalg.norm(mixing, axis=0)
+        coefficients = without_tails(coefficients, function_norms(basis), norms)
+    if is_large and _is_smooth(orbitals):
+        products = build_single_precision_products(coefficients, unpaired(basis, coefficients))
+        basis = in_single_precision(basis)
+    else:
+        products = build_products(coefficients, unpaired(basis, coefficients))
+    function_weights = zeros(Lanes, 2 * len(products.in_chunks), CHUNKS)
     return Orbitals(
         basis=basis,
-        products=build_products(coefficients),
+        products=products,
         cusp_centres=in_every_lane(Vector, orbitals.centres[corrected]),
         cusp_squares=orbitals.cusp_radii[corrected] ** 2,
         cusp_polynomials=np.ascontiguousarray(cusps.transpose(0, 2, 1)),
         scratch=zeros(Jet, count),
-        coefficients=aligned(Lanes, in_chunks),
         weights=np.zeros(count),
         function_weights=function_weights.reshape(-1),
         function_weights_in_chunks=function_weights,
     )
 
 
-def _in_chunks(coefficients: Floats) -> Floats:
-    """(functions, orbitals) as (groups, orbitals, _CHUNKS, WIDTH), filled up with zeros."""
-    functions, orbitals = coefficients.shape
-    groups = math.ceil(functions / (_CHUNKS * WIDTH))
-    padded = np.pad(coefficients, [(0, groups * _CHUNKS * WIDTH - functions), (0, 0)])
-    return padded.reshape(groups, _CHUNKS, WIDTH, orbitals).transpose(0, 3, 1, 2)
+def _is_smooth(orbitals: OrbitalSet) -> bool:
+    """Whether they are plain Gaussians with no core electrons, as with pseudopotentials."""
+    tightest = max(shell.exponents.max() for shell in orbitals.shells)
+    has_powers = any(shell.power for shell in orbitals.shells)
+    return tightest < _TIGHTEST_SMOOTH and not has_powers and not orbitals.cusp_radii.any()

@@ -1,21 +1,28 @@
 """The products of basis functions and coefficients that make orbitals, in register blocks."""
 
+import math
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
 from pyqmc_mpi.simd import (
+    WIDTH,
     Bundle,
+    FloatList,
     FloatTable,
     IntList,
     IntTable,
     JetList,
+    LaneCube,
+    Lanes,
     LaneTable,
+    aligned,
     components_of,
     kernel,
     lane_registers,
     method,
+    splat,
 )
 from pyqmc_mpi.simd.compiler import HAS_AVX512
 from pyqmc_mpi.system import Floats, Integers
@@ -27,10 +34,15 @@ _SUMS, _BLOCK = (20, 4) if HAS_AVX512 else (6, 6)
 _CACHED_FUNCTIONS = 100  # whose jets fit in the fastest cache
 _FIRST, _LAST, _SIZE, _ORBITALS = range(4)  # the columns of `blocks`
 
+CHUNKS = 4  # of eight functions each, whose weights `fold` sums side by side
+
 Pass = Callable[["Products", int, int, LaneTable, LaneTable], None]
+BlockProduct = Callable[["Products", int, LaneTable, LaneTable], None]
+Product = Callable[["Products", JetList, JetList], None]
+MultiplyAdd = Callable[[float, Lanes, Lanes], Lanes]
 
 
-def _pass(size: int, count: int) -> Pass:
+def _pass(size: int, count: int, multiply_add: MultiplyAdd) -> Pass:
     """The kernel for `count` components of the jets of a block of `size` orbitals."""
 
     @kernel
@@ -41,13 +53,15 @@ def _pass(size: int, count: int) -> Pass:
         first = products.blocks[block, _FIRST]
         for k in range(size):
             function = functions[products.entry_function[first + k]]
+            coefficient = products.entry_coefficients[first + k, k]
             for c in range(count):
-                sums[k, c] = products.entry_coefficients[first + k, k] * function[component + c]
+                sums[k, c] = multiply_add(coefficient, function[component + c], splat(-0.0))
         for entry in range(first + size, products.blocks[block, _LAST]):
             function = functions[products.entry_function[entry]]
             for k in range(size):
+                coefficient = products.entry_coefficients[entry, k]
                 for c in range(count):
-                    sums[k, c] += products.entry_coefficients[entry, k] * function[component + c]
+                    sums[k, c] = multiply_add(coefficient, function[component + c], sums[k, c])
         for k in range(size):
             for c in range(count):
                 out[products.blocks[block, _ORBITALS + k], component + c] = sums[k, c]
@@ -55,13 +69,13 @@ def _pass(size: int, count: int) -> Pass:
     return run
 
 
-def _block_product(size: int) -> Callable[["Products", int, LaneTable, LaneTable], None]:
+def _block_product(size: int, multiply_add: MultiplyAdd) -> BlockProduct:
     """The kernel for a block of `size` orbitals, in as few passes as the registers allow."""
     size = min(size, _BLOCK)
     count = min(_SUMS // size, _COMPONENTS)
     left_over = _COMPONENTS % count
-    full_pass = _pass(size, count)
-    last_pass = _pass(size, left_over) if left_over else full_pass
+    full_pass = _pass(size, count, multiply_add)
+    last_pass = _pass(size, left_over, multiply_add) if left_over else full_pass
 
     @kernel
     def run(products: "Products", block: int, functions: LaneTable, out: LaneTable) -> None:
@@ -73,7 +87,38 @@ def _block_product(size: int) -> Callable[["Products", int, LaneTable, LaneTable
     return run
 
 
-_one, _two, _three, _four, _five, _six = (_block_product(size) for size in range(1, 7))
+def product_kernel(multiply_add: MultiplyAdd) -> Product:
+    """The kernel for all blocks, in the arithmetic of `multiply_add`."""
+    one, two, three, four, five, six = (_block_product(size, multiply_add) for size in range(1, 7))
+
+    @kernel
+    def run(products: "Products", functions: JetList, orbitals: JetList) -> None:
+        source = components_of(functions)
+        out = components_of(orbitals)
+        for block in range(len(products.blocks)):
+            size = products.blocks[block, _SIZE]
+            if size == 1:
+                one(products, block, source, out)
+            elif size == 2:
+                two(products, block, source, out)
+            elif size == 3:
+                three(products, block, source, out)
+            elif size == 4 or _BLOCK == 4:
+                four(products, block, source, out)
+            elif size == 5:
+                five(products, block, source, out)
+            else:
+                six(products, block, source, out)
+
+    return run
+
+
+@kernel
+def _multiply_add(a: float, b: Lanes, c: Lanes) -> Lanes:
+    return c + a * b
+
+
+_multiply = product_kernel(_multiply_add)
 
 
 class Products(Bundle):
@@ -85,29 +130,32 @@ class Products(Bundle):
     blocks: Annotated[IntTable, _ORBITALS + _BLOCK]
     entry_function: IntList
     entry_coefficients: Annotated[FloatTable, _BLOCK]
+    # For `fold`, with a basis function in each lane: (group of chunks, orbital, chunk)
+    in_chunks: Annotated[LaneCube, CHUNKS]
 
     @method
     def multiply(self, functions: JetList, orbitals: JetList) -> None:
         """orbitals[j] = sum_k C_kj functions[k]."""
-        source = components_of(functions)
-        out = components_of(orbitals)
-        for block in range(len(self.blocks)):
-            size = self.blocks[block, _SIZE]
-            if size == 1:
-                _one(self, block, source, out)
-            elif size == 2:
-                _two(self, block, source, out)
-            elif size == 3:
-                _three(self, block, source, out)
-            elif size == 4 or _BLOCK == 4:
-                _four(self, block, source, out)
-            elif size == 5:
-                _five(self, block, source, out)
-            else:
-                _six(self, block, source, out)
+        _multiply(self, functions, orbitals)
+
+    @method
+    def fold(self, weights: FloatList, out: LaneTable) -> None:
+        """sum_j C_kj weights[j], with the functions k along the rows and lanes of `out`."""
+        for group in range(len(self.in_chunks)):
+            sums = lane_registers(1, CHUNKS)[0]
+            for j in range(len(weights)):
+                for chunk in range(CHUNKS):
+                    sums[chunk] += weights[j] * self.in_chunks[group, j, chunk]
+            for chunk in range(CHUNKS):
+                out[group, chunk] = sums[chunk]
 
 
-def build_products(coefficients: Floats) -> Products:
+def build_products(coefficients: Floats, unpaired: Floats) -> Products:
+    """`coefficients` (functions, orbitals) are for `multiply`, and `unpaired` ones for `fold`."""
+    return Products(**block_tables(coefficients), in_chunks=aligned(Lanes, in_chunks(unpaired)))
+
+
+def block_tables(coefficients: Floats) -> dict[str, Any]:
     """For `coefficients` (functions, orbitals), whose zeros are skipped where blocks share them."""
     blocks = []
     functions = [np.zeros(0, np.int64)]
@@ -121,11 +169,19 @@ def build_products(coefficients: Floats) -> Products:
         functions.append(rows)
         entries.append(np.pad(shares, [(0, 0), (0, spare)]))
         first += len(rows)
-    return Products(
-        blocks=np.array(blocks, dtype=np.int64).reshape(-1, _ORBITALS + _BLOCK),
-        entry_function=np.concatenate(functions),
-        entry_coefficients=np.concatenate(entries),
-    )
+    return {
+        "blocks": np.array(blocks, dtype=np.int64).reshape(-1, _ORBITALS + _BLOCK),
+        "entry_function": np.concatenate(functions),
+        "entry_coefficients": np.concatenate(entries),
+    }
+
+
+def in_chunks(coefficients: Floats, chunks: int = CHUNKS) -> Floats:
+    """(functions, orbitals) as (groups, orbitals, chunks, WIDTH), filled up with zeros."""
+    functions, orbitals = coefficients.shape
+    groups = math.ceil(functions / (chunks * WIDTH))
+    padded = np.pad(coefficients, [(0, groups * chunks * WIDTH - functions), (0, 0)])
+    return padded.reshape(groups, chunks, WIDTH, orbitals).transpose(0, 3, 1, 2)
 
 
 def _entries(coefficients: Floats) -> tuple[Integers, Floats]:

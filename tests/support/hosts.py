@@ -30,9 +30,7 @@ def _run(*command):
 
 def are_possible():
     """Whether this process has the tools and the rights."""
-    script = (
-        "ip link add one type bridge && ip link add two type veth peer name three && hostname a"
-    )
+    script = "ip link add one type bridge && ip link add two type veth && hostname a"
     try:
         _run("unshare", "--net", "--uts", "--mount", "sh", "-c", script)
     except (OSError, subprocess.CalledProcessError):

@@ -86,10 +86,11 @@ def _fitted_integrals(mol: gto.Mole, auxiliary: gto.Mole) -> Floats:
     first_function = mol.ao_loc_nr().astype(np.int64)
     first_pair = first_function * (first_function + 1) // 2
     table = _new_table(len(inverse_root), int(first_pair[-1]))
+    both = gto.conc_mol(mol, auxiliary)
 
     def fill(shells: slice) -> None:
-        ranges = shells.start, shells.stop, 0, shells.stop, 0, auxiliary.nbas
-        integrals = df.incore.aux_e2(mol, auxiliary, aosym="s2ij", shls_slice=ranges)
+        ranges = shells.start, shells.stop, 0, shells.stop, mol.nbas, both.nbas
+        integrals = both.intor("int3c2e", aosym="s2ij", shls_slice=ranges)
         table[:, first_pair[shells.start] : first_pair[shells.stop]] = inverse_root @ integrals.T
 
     list(in_pieces(fill, mol.nbas, 4))

@@ -1,0 +1,1 @@
+"""The orbitals of a large determinant, which are summed in single precision."""
