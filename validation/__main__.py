@@ -33,7 +33,7 @@ CHECKS = {
     "automatic": ["light_systems"],
     "stretched": ["h2", "lih", "li2", "n2", "hf", "unattended_h2"],
     "small_gap": ["na2"],
-    "large": ["four_waters", "benzene", "eight_waters", "tails"],
+    "large": ["four_waters", "benzene", "eight_waters", "tails", "single_precision"],
     "states": ["atoms", "hydrides", "oxides"],
     "cluster": ["sigkills", "million_walkers", "ranks_256"],
     "hosts": ["open_mpi", "mpich"],

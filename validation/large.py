@@ -1,4 +1,4 @@
-"""What large molecules do differently: the factorized three-body term, and orbitals without tails.
+"""What large molecules do differently: the factorized term, lost tails, and single precision.
 
 All have ccECPs and Hartree-Fock orbitals in ccecp-cc-pvdz.
 """
@@ -14,9 +14,10 @@ from benchmarks.systems import checkpoint
 from pyqmc_mpi.drivers.context import plain_propagator, sweep
 from pyqmc_mpi.optimization.comparison import CorrelatedSampling
 from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.storage.trial_file import read_trial
 from pyqmc_mpi.wavefunction.orbitals import build_orbitals
-from support.cases import example, run, sample_of, tile_of, trial_of
+from support.cases import double_precision_tile, example, run, sample_of, tile_of, trial_of
 from validation.rows import Row, shown
 
 _FORMS = ("electron_electron_nucleus", "factorized_three_body")
@@ -26,6 +27,7 @@ _LOSS_PER_HEAVY_ATOM = 3e-4
 _LARGEST_ERROR = 8e-4
 _MOST_VARIANCE = 1.05
 _LONGEST_OPTIMISATION = 1800.0  # core-seconds
+_MOST_BIAS = 1e-6  # hartree per electron
 
 
 def _optimised(setup, form):
@@ -97,3 +99,23 @@ def tails():
     rise = (energies[1] - energies[0]) / trial.system.electrons
     check = "Eight waters, rise in energy per electron from dropping the tails"
     yield Row(check, "above 0, and below 2e-06", f"{rise:.1e}", 0 < rise < 2e-6)
+
+
+def single_precision():
+    """The change in the energy of the same independent walkers, their weights included."""
+    for name, count in [("w8", 8192), ("caffeine", 8192), ("w16", 2048), ("w32", 512)]:
+        trial = trial_of(from_checkpoint(checkpoint(name), "three_body"))
+        walkers = sample_of(trial, count, sweeps=8)
+        single = evaluate(tile_of(trial), walkers)
+        double = evaluate(double_precision_tile(trial), walkers)
+        change = single.energy - double.energy
+        change += 2 * (single.logarithm - double.logarithm) * (double.energy - double.energy.mean())
+        change /= trial.system.electrons
+        bias = change.mean()
+        error = change.std() / np.sqrt(count)
+        yield Row(
+            f"`{name}`, single minus double precision, per electron",
+            f"within {_MOST_BIAS:g} of 0, three errors included",
+            f"{bias:.1e} ± {error:.1e}",
+            error > 0 and abs(bias) + 3 * error < _MOST_BIAS,
+        )

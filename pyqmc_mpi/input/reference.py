@@ -40,7 +40,7 @@ _TYPE_NAMES = {
     str: "text",
     Path: "path",
     tuple: "[x, y, z]",
-    dict: "mapping by element",
+    dict: "mapping",
     schema.AtomInput: "[atom](#atoms)",
 }
 _BOUNDS = {"ge": ">=", "gt": ">", "le": "<=", "lt": "<"}

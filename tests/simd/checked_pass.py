@@ -7,7 +7,7 @@ from contextlib import suppress
 import pyqmc_mpi
 from pyqmc_mpi.simd.bundle import Bundle, _Method
 from support.cases import WATER, diatomic, molecule, one_slater_function, run
-from support.trial_functions import CUT_OFF, helium_cluster
+from support.trial_functions import CUT_OFF, helium_cluster, neon_cluster
 
 
 def optimize(*parameters):
@@ -43,6 +43,7 @@ def run_all():
         dmc(timestep=0.5),
     )
     run(helium_cluster(), vmc())
+    run(neon_cluster(mirrored=True, jastrow="none"), vmc())
     stretched = molecule(diatomic("Li", "H", 9), "cc-pvdz", cusps=False)
     run(stretched, vmc(), vmc(proposal="cube"), vmc(moves="all_electrons"), dmc())
     hydrogen = one_slater_function("H", 0.9, "three_body")
