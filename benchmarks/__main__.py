@@ -18,7 +18,6 @@ SECTIONS = [
     "large.sweeps",
     "peers.time_to_error",
     "peers.pyqmc",
-    "agreement.water",
     "limit.benzene",
     "growth.clusters",
     "growth.determinants",

@@ -14,7 +14,7 @@ from validation.automatic import LIGHT_SYSTEMS, two_lines
 
 def inputs(options):
     water = {"system": {"xyz": str(ROOT / "inputs" / "water.xyz"), "ecp": "ccecp"}}
-    cases = {name: two_lines(atoms) for name, (atoms, _) in LIGHT_SYSTEMS.items()}
+    cases = {name: two_lines(atoms) for name, (atoms, *_) in LIGHT_SYSTEMS.items()}
     cases["Water, ccECP"] = water | {"target_error": 1e-3, "seed": 1}
     heading("Input", "Energy", "Wall time, s", "Core-seconds", "Forecast", "Ratio")
     for name, data in cases.items():

@@ -5,7 +5,6 @@ import re
 import h5py
 import numpy as np
 from pyscf import gto, scf
-from scipy.interpolate import BSpline
 
 from benchmarks.common import from_checkpoint
 from benchmarks.qmcpack import copy_inputs
@@ -13,8 +12,6 @@ from support import reference
 from support.cases import trial_of
 
 _ATOMS = [("O", (0, 0, 0)), ("H", (0, 1.4308249, 1.1078708)), ("H", (0, -1.4308249, 1.1078708))]
-_CUTOFF = 10.0
-_KNOTS = 30
 
 
 def solve(folder):
@@ -96,23 +93,3 @@ def _potential(atom):
     header = f'<header {names} zval="{atom.charge}"/>'
     keys = f'units="hartree" format="r*V" npots-down="{local + 1}" npots-up="0" l-local="{local}"'
     return f'<pseudo version="0.5">{header}{grid}<semilocal {keys}>{channels}</semilocal></pseudo>'
-
-
-def copy_jastrow(folder, trial):
-    """Give QMCPACK's input spline fits of our two-body factor, and no three-body term."""
-    r = np.linspace(0, _CUTOFF, 2000)
-    pairs = trial.jastrow["electron_electron"]
-    nuclear = trial.jastrow["electron_nucleus"]
-    functions = {}
-    for name, cusp, parameters in zip(("uu", "ud"), (0.25, 0.5), pairs.parameters, strict=True):
-        shapes = reference.weighted(parameters, reference.bumps(r, pairs.scale, 6))
-        functions[name] = shapes - cusp / (pairs.scale * (1 + pairs.scale * r))
-    for name, parameters in zip(("eO", "eH"), nuclear.parameters, strict=True):
-        functions[name] = reference.weighted(parameters, reference.bumps(r, nuclear.scale, 8))
-    knots = np.arange(-3, _KNOTS + 5) * _CUTOFF / (_KNOTS + 1)
-    design = BSpline.design_matrix(r, knots, 3, extrapolate=True).toarray()[:, : _KNOTS + 1]
-    changes = {'<jastrow name="J3".*?</jastrow>': "", 'size="10"': f'size="{_KNOTS}"'}
-    for name, u in functions.items():
-        fitted = np.linalg.lstsq(design, u[-1] - u, rcond=None)[0][1:]  # its sign is the opposite
-        changes[f'(id="{name}" type="Array">)[^<]*'] = r"\1 " + " ".join(map(str, fitted))
-    _edit(folder / "h2o.wfj.xml", changes)

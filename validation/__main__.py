@@ -1,10 +1,10 @@
-"""Runs the checks, a few at a time, and prints their table in Markdown."""
+"""Runs the checks, a few at a time, stores their results, and writes docs/validation.md."""
 
 import argparse
 import multiprocessing
 import os
 import sys
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 
 from pyqmc_mpi.parallel.launch import limit_threads
@@ -13,58 +13,55 @@ limit_threads()
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
 from support.launch import OPEN_MPI_SETTINGS  # noqa: E402
+from validation import page, store  # noqa: E402
+from validation.rows import CannotRunError  # noqa: E402
 from validation.worker import perform  # noqa: E402
 
-CHECKS = {
-    "vmc": ["slater_atoms", "bare_molecules", "li2", "imported_files"],
-    "dmc": [
-        "exact_systems",
-        "lih",
-        "li2",
-        "branching",
-        "growth",
-        "control_bias",
-        "separation",
-        "pure",
-    ],
-    "calibration": ["vmc", "dmc", "extrapolation", "target_error", "automatic"],
-    "optimisation": ["helium", "beryllium", "beryllium_cas", "neon", "water", "c2", "c2_cas"],
-    "ecp": ["bare_atoms", "nonlocal_part", "lih", "separation"],
-    "automatic": ["light_systems"],
-    "stretched": ["h2", "lih", "li2", "n2", "hf", "unattended_h2"],
-    "small_gap": ["na2"],
-    "large": ["four_waters", "benzene", "eight_waters", "tails", "single_precision"],
-    "states": ["atoms", "hydrides", "oxides"],
-    "cluster": ["sigkills", "million_walkers", "ranks_256"],
-    "hosts": ["open_mpi", "mpich"],
-}
 
-
-def main():
-    names = [f"{module}.{check}" for module, checks in CHECKS.items() for check in checks]
+def _arguments():
+    names = page.check_names()
     parser = argparse.ArgumentParser(prog="python -m validation", epilog=" ".join(names))
     parser.add_argument("only", nargs="*", help="checks, or groups such as dmc; default: all")
     parser.add_argument("--jobs", type=int, default=2, help="checks to run side by side")
+    parser.add_argument("--older", action="store_true", help="skip results of the present kernels")
+    parser.add_argument("--page", action="store_true", help="only write the page")
     arguments = parser.parse_args()
     wanted = [[n for n in names if only in (n, n.split(".")[0])] for only in arguments.only]
     if not all(wanted):
         parser.error(f"the checks are {' '.join(names)}")
     chosen = [name for group in wanted for name in group] or names
-    failures = 0
+    if arguments.older:
+        chosen = [name for name in chosen if not _is_current(name)]
+    return [] if arguments.page else chosen, arguments.jobs
+
+
+def _is_current(name):
+    result = store.load(name)
+    return result is not None and result.kernels == store.kernel_digest()
+
+
+def _report(name, future):
+    """Print and store the result. Gives whether the check ran and passed."""
+    try:
+        result = future.result()
+    except CannotRunError as error:
+        print(f"| | | {error} | **NOT RUN** | `{name}` |", flush=True)
+        return False
+    print(*page.table_lines(name, result), sep="\n", flush=True)
+    store.save(name, result)
+    return all(row.passed for row in result.rows)
+
+
+def main():
+    chosen, jobs = _arguments()
     os.environ.update(OPEN_MPI_SETTINGS)
-    print("| Check | Expected | Measured | | Name, seconds |\n|---|---|---|---|---|", flush=True)
+    print(page.HEADING, flush=True)
     spawn = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(arguments.jobs, spawn, max_tasks_per_child=1) as pool:
-        for name, (rows, seconds) in zip(chosen, pool.map(perform, chosen), strict=True):
-            for k, row in enumerate(rows):
-                verdict = "ok" if row.passed else "**FAILED**"
-                cost = f"`{name}`, {seconds:.0f}" if k == 0 else ""
-                print(
-                    f"| {row.check} | {row.expected} | {row.measured} | {verdict} | {cost} |",
-                    flush=True,
-                )
-                failures += not row.passed
-    return int(failures > 0)
+    with ProcessPoolExecutor(jobs, spawn, max_tasks_per_child=1) as pool:
+        names = {pool.submit(perform, name): name for name in chosen}
+        passed = [_report(names[future], future) for future in as_completed(names)]
+    page.write_page()
+    return 0 if all(passed) else 1
 
 
 if __name__ == "__main__":

@@ -5,15 +5,21 @@ import tempfile
 import numpy as np
 
 from support.cases import HELIUM_ENERGY, molecule, one_slater_function, pade, run
-from validation.rows import Row
+from validation.automatic import unattended
+from validation.rows import Row, shown
 
 _SEEDS = range(1000, 1200)
+# No rule was designed or adjusted on these. Whoever does that must take new ones.
+_UNSEEN_SEEDS = range(71000, 71200)
 _FEW = {"walkers": 64, "branch_interval": 16}  # short runs, whose errors rest on 7 to 30 blocks
 _HELIUM = one_slater_function("He", 2.0, pade(0.15))
 
 
 def _coverage(name, setup, stage, exact):
-    energies = [run(setup, stage, seed=seed)["energy"] for seed in _SEEDS]
+    return _shares(name, [run(setup, stage, seed=seed)["energy"] for seed in _SEEDS], exact)
+
+
+def _shares(name, energies, exact):
     sigmas = np.array([abs(energy["value"] - exact) / energy["error"] for energy in energies])
     one = np.mean(sigmas <= 1)
     two = np.mean(sigmas <= 2)
@@ -54,3 +60,18 @@ def automatic():
         setup = {"wavefunction": {"file": f"{folder}/wavefunction.h5"}}
         stage = {"dmc": _FEW | {"target_error": 1e-3}}
         yield _coverage("Zero-step DMC of H in cc-pVTZ, shortest run", setup, stage, -0.5)
+
+
+def lithium():
+    """Its Hartree-Fock node costs about 0.01 mHa, so the exact energy serves."""
+    energies = [unattended([["Li", 0, 0, 0]], seed=seed) for seed in _UNSEEN_SEEDS]
+    yield _shares("Li, all left to the program", energies, -7.47806)
+
+
+def boron():
+    """Each seed has its own Jastrow factor, and so its own localisation error."""
+    atom = [["B", 0, 0, 0]]
+    long_run = unattended(atom, 8e-5, ecp="ccecp")
+    energies = [unattended(atom, seed=seed, ecp="ccecp") for seed in _UNSEEN_SEEDS]
+    name = f"B, ccECP, all left to the program, against a long run's {shown(long_run)}"
+    yield _shares(name, energies, long_run["value"])

@@ -1,8 +1,6 @@
 """DMC against exact and published energies, and its variants against each other."""
 
-import math
-
-from pyqmc_mpi.statistics import extrapolate
+from pyqmc_mpi.statistics import Estimate, extrapolate
 from support.cases import (
     HELIUM_ENERGY,
     difference,
@@ -12,9 +10,13 @@ from support.cases import (
     pade,
     run,
 )
-from validation.rows import Row, between, near, shown
+from validation.rows import Row, near, nonzero, smaller_than
 
 _STEPS = [0.04, 0.02, 0.01]
+_EXACT_LIH = -8.070548
+_LIH_NODE = 5e-4  # the most that its Hartree-Fock node is reported to cost
+_LI2_UNR = Estimate(-14.98947, 3.5e-4)  # at step 0.01
+_LI2_QMCPACK = Estimate(-14.98997, 7e-5)  # at zero step
 
 
 def exact_systems():
@@ -30,15 +32,15 @@ def lih():
     results = run(
         example("lih"), {"optimize": {}}, {"dmc": {"timestep": 0.01, "target_error": 1.5e-4}}
     )
-    yield between("LiH, step 0.01", results["energy"], -8.0712, -8.0692, 2e-4)
+    yield near("LiH, step 0.01", results["energy"], _EXACT_LIH, 2e-4, _LIH_NODE)
 
 
 def li2():
     results = run(example("li2_unr"), {"dmc": {"timestep": _STEPS, "target_error": 2.5e-4}})
-    yield between("Li2, step 0.01", results["stages"][-1]["energy"], -14.9905, -14.9885, 3e-4)
-    yield between("Li2, zero step", results["energy"], -14.9905, -14.9888, 2.5e-4)
+    yield near("Li2, step 0.01", results["stages"][-1]["energy"], _LI2_UNR, 3e-4)
+    yield near("Li2, zero step", results["energy"], _LI2_QMCPACK, 2.5e-4)
     large = run(example("li2_unr"), {"dmc": {"timestep": 0.2, "target_error": 1.5e-4}})["energy"]
-    yield between("Li2, error at step 0.2", difference(large, results["energy"]), -4e-3, 4e-3, 3e-4)
+    yield smaller_than("Li2, error at step 0.2", difference(large, results["energy"]), 4e-3, 3e-4)
 
 
 def branching():
@@ -89,13 +91,8 @@ def control_bias():
             corrected
             | {"value": corrected["value"] - stage["population_control"]["correction"]["value"]}
         )
-        visible = biases[-1]["value"] > 3 * biases[-1]["error"] or walkers > 12
-        yield Row(
-            f"He, {walkers} walkers, bias left in",
-            "visible at 6 and 12",
-            shown(biases[-1]),
-            visible,
-        )
+        if walkers != populations[-1]:  # its bias is too small to resolve, and serves the fit
+            yield nonzero(f"He, {walkers} walkers, bias left in", biases[-1])
         yield near(f"He, {walkers} walkers, bias undone", corrected, 0, 2e-3)
     fit = extrapolate(
         [1 / n for n in populations], *([b[k] for b in biases] for k in ("value", "error"))
@@ -125,6 +122,6 @@ def pure():
         mixed, found = (
             {key: moments[kind][key][k] for key in ("value", "error")} for kind in ("mixed", "pure")
         )
-        wrong = not math.isclose(mixed["value"], exact, abs_tol=10 * mixed["error"])
-        yield Row(f"He, mixed mean {name}", "10 sigma off", shown(mixed), wrong)
+        mixed["value"] -= exact
+        yield nonzero(f"He, mixed mean {name} minus the exact one", mixed, sigmas=10)
         yield near(f"He, pure mean {name}", found, exact, 2e-3)

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 from pyscf import cc, gto, scf
 
+from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.trial_file import read_trial, write_trial
 from support.cases import WATER, bare_file, diatomic, difference, molecule, run, trial_of
-from validation.rows import between, near
+from validation.rows import near
 
 
 def bare_atoms():
@@ -47,11 +48,15 @@ def _full_ci(atoms, basis):
 
 
 def lih():
-    """The correlation energy is extrapolated as 1/X^3 from the quadruple and quintuple bases."""
+    """The correlation energy is extrapolated as 1/X^3 from the quadruple and quintuple bases.
+
+    Half of that extrapolation is taken as its error.
+    """
     atoms = diatomic("Li", "H", 3.015)
     (_, four) = _full_ci(atoms, "bfd-vqz")
     (mean_field, five) = _full_ci(atoms, "bfd-v5z")
-    limit = mean_field + (125 * five - 64 * four) / 61
+    correlation = (125 * five - 64 * four) / 61
+    limit = Estimate(mean_field + correlation, abs(correlation - five) / 2)
     # With one determinant the localisation error is 0.6 mHa; it is of second order in that of Psi.
     active = {
         "basis": "bfd-vtz",
@@ -63,7 +68,7 @@ def lih():
         {"dmc": {"target_error": 1e-4}},
     )
     energy = run(molecule(atoms, active, ecp="bfd"), *stages)["energy"]
-    yield between("LiH, BFD, zero step, against full CI", energy, limit - 5e-4, limit + 5e-4, 1e-4)
+    yield near("LiH, BFD, zero step, against full CI", energy, limit, 1e-4)
 
 
 def separation():

@@ -16,7 +16,7 @@ from support.harness import (
 )
 from support.inputs import long_run
 from support.launch import OLDEST, mpirun, python
-from validation.rows import Row
+from validation.rows import CannotRunError, Row
 
 _OFTEN = {"checkpoint_interval": 0.2}
 _MPIS = {"Open MPI": (mpirun, python()[0]), "MPICH": (lambda: OLDEST / "mpirun", OLDEST / "python")}
@@ -33,7 +33,7 @@ def mpich():
 def three_hosts(mpi, lost, cache=None):
     """The host `lost` is killed in mid-run. The first one has the launcher and rank 0."""
     if not hosts.are_possible():
-        raise PermissionError("this needs iproute2, and the right to make network namespaces")
+        raise CannotRunError("it needs iproute2, and the right to make network namespaces")
     launcher, interpreter = _MPIS[mpi]
     with tempfile.TemporaryDirectory() as scratch, hosts.Hosts(Path(scratch, "hosts")) as cluster:
         path = write_input(Path(scratch, "run.yaml"), long_run(**_OFTEN))

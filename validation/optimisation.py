@@ -1,11 +1,21 @@
 """The optimiser with its default settings, and DMC with the functions that it gives."""
 
+from pyqmc_mpi.statistics import Estimate
 from support.cases import HELIUM_ENERGY, difference, example, molecule, run, stages_of
-from validation.rows import at_most, between, near
+from validation.rows import at_most, near, smaller_than
 
 _EV = 27.211386
 _EXACT_C2 = -75.9265
 _EXACT_C = -37.8450
+_CASINO = {
+    "Be": Estimate(-14.65726, 6e-5),
+    "Be CAS": Estimate(-14.66738, 2e-5),
+    "Ne": Estimate(-128.9232, 6e-4),
+}
+_CASINO_TIMESTEP_ERROR = 1e-4  # they are not extrapolated, and their He is 6e-5 below exact
+_WATER = Estimate(-76.421, 1e-3)
+_C2_ERROR = Estimate(1.6, 0.05)  # in eV, from the review, which gives one decimal
+_C2_DISSOCIATION_ERROR = Estimate(0.8, 0.05)
 
 
 def _five_seeds(name, setup, optimize, steps, limit, target):
@@ -32,23 +42,25 @@ def helium():
 def beryllium():
     row, results = _five_seeds("Be", molecule("Be", "cc-pvqz"), {}, 2000, -14.648, 2e-4)
     yield from [row, _correlation("Be", results)]
-    yield near("Be, zero-step DMC", results["energy"], -14.6572, 2e-4, 3e-4)
+    yield near("Be, zero-step DMC", results["energy"], _CASINO["Be"], 2e-4, _CASINO_TIMESTEP_ERROR)
 
 
 def beryllium_cas():
     optimize = stages_of("be_cas")[0]["optimize"]
     row, results = _five_seeds("Be CAS(2,4)", example("be_cas"), optimize, 2000, -14.665, 1.5e-4)
-    yield from [row, near("Be CAS(2,4), zero-step DMC", results["energy"], -14.6673, 1.5e-4, 3e-4)]
+    yield row
+    check = "Be CAS(2,4), zero-step DMC"
+    yield near(check, results["energy"], _CASINO["Be CAS"], 1.5e-4, _CASINO_TIMESTEP_ERROR)
 
 
 def neon():
     row, results = _five_seeds("Ne", example("ne"), {}, 4000, -128.895, 1.5e-3)
-    yield from [row, near("Ne, zero-step DMC", results["energy"], -128.923, 1.5e-3, 2e-3)]
+    yield from [row, near("Ne, zero-step DMC", results["energy"], _CASINO["Ne"], 1.5e-3)]
 
 
 def water():
     row, results = _five_seeds("Water", example("h2o"), {}, 1000, -76.385, 6e-4)
-    yield from [row, between("Water, zero-step DMC", results["energy"], -76.425, -76.421, 6e-4)]
+    yield from [row, near("Water, zero-step DMC", results["energy"], _WATER, 6e-4)]
 
 
 def _error_in_ev(energy, exact):
@@ -62,12 +74,12 @@ def c2():
     ]
     yield _correlation("C2", results)
     total = _error_in_ev(results["energy"], _EXACT_C2)
-    yield between("C2, fixed-node error in eV", total, 1.45, 1.75, 0.05)
+    yield near("C2, fixed-node error in eV", total, _C2_ERROR, 0.05)
     binding = _error_in_ev(difference(results["energy"], atom, 2), _EXACT_C2 - 2 * _EXACT_C)
-    yield between("C2, that of the dissociation energy", binding, 0.65, 0.95, 0.06)
+    yield near("C2, that of the dissociation energy", binding, _C2_DISSOCIATION_ERROR, 0.06)
 
 
 def c2_cas():
     results = run(example("c2_cas"), *stages_of("c2_cas"))
     total = _error_in_ev(results["energy"], _EXACT_C2)
-    yield between("C2 CAS(8,8), fixed-node error in eV", total, 0, 0.6, 0.06)
+    yield smaller_than("C2 CAS(8,8), fixed-node error in eV", total, 0.6, 0.06)

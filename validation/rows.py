@@ -1,5 +1,6 @@
 """The lines of the validation table, and the comparisons that make them."""
 
+import math
 from typing import NamedTuple
 
 from pyqmc_mpi.statistics import Estimate
@@ -12,21 +13,38 @@ class Row(NamedTuple):
     passed: bool
 
 
+class CannotRunError(Exception):
+    """A check needs something that this machine lacks. The message names it."""
+
+
 def shown(estimate):
     return str(Estimate(estimate["value"], estimate["error"]))
 
 
 def near(check, estimate, expected, largest_error, allowance=0.0):
-    """Within three standard errors plus `allowance`, with an error that is small enough."""
-    close = abs(estimate["value"] - expected) <= 3 * estimate["error"] + allowance
-    wanted = f"{expected:.7g}" + (f" ± {allowance:g}" if allowance else "")
+    """Within three standard errors of the difference plus `allowance`, and precise enough.
+
+    `expected` is an Estimate, or a number if it is exact.
+    """
+    is_exact = not isinstance(expected, Estimate)
+    reference = Estimate(expected, 0.0) if is_exact else expected
+    error = math.hypot(estimate["error"], reference.error)
+    close = abs(estimate["value"] - reference.value) <= 3 * error + allowance
+    wanted = f"{expected:.7g}" if is_exact else str(expected)
+    wanted += f" ± {allowance:g}" if allowance else ""
     return Row(check, wanted, shown(estimate), close and estimate["error"] <= largest_error)
 
 
-def between(check, estimate, low, high, largest_error):
-    """The value itself lies in the interval, with an error that is small enough."""
-    inside = low <= estimate["value"] <= high and estimate["error"] <= largest_error
-    return Row(check, f"{low:.7g} to {high:.7g}", shown(estimate), inside)
+def nonzero(check, estimate, sigmas=3):
+    """A bias that the check must be able to see, or its absence elsewhere would prove nothing."""
+    visible = abs(estimate["value"]) > sigmas * estimate["error"]
+    return Row(check, f"{sigmas} sigma or more from 0", shown(estimate), visible)
+
+
+def smaller_than(check, estimate, limit, largest_error):
+    """For a systematic error that has a limit, and no reference value."""
+    holds = abs(estimate["value"]) <= limit and estimate["error"] <= largest_error
+    return Row(check, f"smaller than {limit:g}", shown(estimate), holds)
 
 
 def at_most(check, values, limit, digits):

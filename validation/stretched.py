@@ -1,10 +1,9 @@
 """Stretched bonds, where a restricted determinant is poor and the optimiser is easily misled."""
 
 import math
-import tempfile
 
-import pyqmc_mpi
 from support.cases import diatomic, molecule, run
+from validation.automatic import unattended
 from validation.rows import Row, near
 
 _STRETCHES = (0.7, 1, 2, 4, 8)
@@ -63,7 +62,5 @@ def hf():
 
 def unattended_h2():
     for bond, exact in _EXACT_H2.items():
-        system = {"units": "bohr", "atoms": diatomic("H", "H", bond)}
-        with tempfile.TemporaryDirectory() as folder:
-            energy = pyqmc_mpi.run({"system": system, "seed": 1}, folder)["energy"]
+        energy = unattended(diatomic("H", "H", bond))
         yield near(f"H2 at {bond} bohr, all left to the program", energy, exact, 1e-3)

@@ -1,19 +1,20 @@
 """VMC against energies that are known exactly for the wave function."""
 
 import json
-import sys
 
+from pyqmc_mpi.statistics import Estimate
 from support.cases import WATER, bare_file, diatomic, example, molecule, run, tabulated_atom
 from support.launch import ROOT
-from validation.rows import at_most, near
+from validation.rows import CannotRunError, at_most, near
 
 DATA = ROOT.parent / "shared" / "data"
+_LI2_ENERGY = Estimate(-14.947214, 5e-5)
+_LI2_VARIANCE = Estimate(0.170618, 1e-4)
 
 
 def manifest(folder):
     if not DATA.is_dir():
-        print(f"Skipped: the checks on {folder} need the data in ../shared", file=sys.stderr)
-        return []
+        raise CannotRunError(f"it needs the files in ../shared/data/{folder}")
     return json.loads((DATA / folder / "manifest.json").read_text())
 
 
@@ -35,8 +36,8 @@ def bare_molecules():
 
 def li2():
     (stage,) = run(example("li2_unr"), {"vmc": {"steps": 40000}})["stages"]
-    yield near("Li2, spherical moves", stage["energy"], -14.94721, 2e-4, 5e-5)
-    yield near("Li2, variance", stage["variance"], 0.1706, 1e-3)
+    yield near("Li2, spherical moves", stage["energy"], _LI2_ENERGY, 2e-4)
+    yield near("Li2, variance", stage["variance"], _LI2_VARIANCE, 1e-3)
     yield at_most("Li2, T_c with spherical moves", [stage["autocorrelation_time"]], 4, 1)
     for proposal in ("drift", "cube"):
         for moves in ("one_electron", "all_electrons"):
@@ -45,7 +46,7 @@ def li2():
             slower = stage["efficiency"] / other["efficiency"]
             cost = f"T_c {other['autocorrelation_time']:.0f}, {slower:.1f} times the cost"
             name = f"Li2, {proposal}, {moves} ({cost})"
-            yield near(name, other["energy"], -14.94721, 1e-3)
+            yield near(name, other["energy"], _LI2_ENERGY, 1e-3)
 
 
 def imported_files():

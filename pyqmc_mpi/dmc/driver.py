@@ -16,7 +16,7 @@ from pyqmc_mpi.estimators import relaxation
 from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.observables import build_observables
 from pyqmc_mpi.estimators.record import Record
-from pyqmc_mpi.hamiltonian.pseudopotential import Localization
+from pyqmc_mpi.hamiltonian.localization import for_dmc
 from pyqmc_mpi.sampling.comb import CombBranching
 from pyqmc_mpi.sampling.moves import build_moves
 from pyqmc_mpi.sampling.population import Branching, Offspring
@@ -131,11 +131,7 @@ class Dmc(Chain):
         return self.interval * math.ceil(time / (self.interval * self.timestep))
 
     def _build_propagator(self, settings: DmcSettings, stream: Stream) -> DmcPropagator:
-        localization = Localization(
-            points=self.context.quadrature_points,
-            with_jastrow=settings.localization != "determinant_locality",
-            timestep=self.timestep if settings.localization == "tmoves" else 0.0,
-        )
+        localization = for_dmc(settings.localization, self.timestep, self.context.quadrature_points)
         moves = build_moves(
             build_tile(self.context.trial, stream, localization),
             PROPOSALS[settings.green_function](self.context.trial.system, self.timestep),

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from pyqmc_mpi.drivers.propagator import Propagator
-from pyqmc_mpi.hamiltonian.pseudopotential import Localization
+from pyqmc_mpi.hamiltonian.localization import Localization
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.moves import build_moves
 from pyqmc_mpi.sampling.population import Population

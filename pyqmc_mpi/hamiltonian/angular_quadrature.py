@@ -8,7 +8,8 @@ spare hold the electron's own position.
 
 import numpy as np
 
-from pyqmc_mpi.hamiltonian.quadrature_rules import sphere_rule
+from pyqmc_mpi.hamiltonian.localization import Localization
+from pyqmc_mpi.hamiltonian.quadrature_rules import default_points, sphere_rule
 from pyqmc_mpi.hamiltonian.radial import RadialPotentials
 from pyqmc_mpi.simd import (
     WIDTH,
@@ -50,6 +51,7 @@ class AngularQuadrature(Bundle):
     potentials: RadialPotentials
     stream: Stream
     with_jastrow: bool  # False in the determinant locality approximation
+    jastrow_where_positive: bool  # False in determinant T-moves
     timestep: float  # of the T-moves; 0 without them
     weak_potentials: FloatList  # per core: that below which a quadrature is done only at times
     # A walker in each lane:
@@ -127,7 +129,8 @@ class AngularQuadrature(Bundle):
         """sum_k V_k and 1 + sum_k t_k, for an electron along `outward` where Psi is 1 / `scale`.
 
         V_k = w_k [Psi(y_k) / Psi] sum_l (2l + 1) v_l P_l(cos theta_k). t_k has exp(-tau v_l) - 1 in
-        place of v_l, and is cut off below at zero.
+        place of v_l, and is cut off below at zero. Determinant T-moves take the ratio in a positive
+        V_k from the determinants alone.
         """
         energy = splat(0.0)
         total = splat(0.0)
@@ -136,6 +139,9 @@ class AngularQuadrature(Bundle):
             strength, rate = _sum_channels(self, walker, dot(self.directions[chunk], outward))
             determinant = self.determinant_ratios[chunk]
             self.factors[chunk] = weight * strength
+            if not self.jastrow_where_positive:
+                bare = self.rule_weights[chunk] * strength
+                self.factors[chunk] = where(bare * determinant > 0.0, bare, self.factors[chunk])
             self.t_weights[chunk] = maximum(weight * rate * determinant, 0.0)
             energy += self.factors[chunk] * determinant
             total += self.t_weights[chunk]
@@ -205,11 +211,10 @@ def build_quadrature(
     psi: Psi,
     potentials: RadialPotentials,
     stream: Stream,
-    points: int,
-    with_jastrow: bool,
-    timestep: float,
+    how: Localization,
     weak_potentials: FloatList,
 ) -> AngularQuadrature:
+    points = how.points or default_points(potentials.channels - 1)
     chunks = points // WIDTH + 1  # so that one slot at least is spare
     rule = np.zeros((chunks * WIDTH, 4))
     rule[:points] = sphere_rule(points)
@@ -219,8 +224,9 @@ def build_quadrature(
         psi=psi,
         potentials=potentials,
         stream=stream,
-        with_jastrow=with_jastrow,
-        timestep=timestep,
+        with_jastrow=how.with_jastrow,
+        jastrow_where_positive=how.jastrow_where_positive,
+        timestep=how.timestep,
         weak_potentials=weak_potentials,
         radius=zeros(Lanes, 1),
         vectors=zeros(Vector, _Z + 1),

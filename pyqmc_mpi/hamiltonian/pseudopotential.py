@@ -1,7 +1,5 @@
 """Semilocal pseudopotentials: their energy, and T-moves."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pyqmc_mpi.hamiltonian.angular_quadrature import (
@@ -10,7 +8,7 @@ from pyqmc_mpi.hamiltonian.angular_quadrature import (
     AngularQuadrature,
     build_quadrature,
 )
-from pyqmc_mpi.hamiltonian.quadrature_rules import default_points
+from pyqmc_mpi.hamiltonian.localization import Localization
 from pyqmc_mpi.hamiltonian.radial import build_potentials
 from pyqmc_mpi.simd import (
     WIDTH,
@@ -39,18 +37,6 @@ from pyqmc_mpi.wavefunction.psi import Psi
 # goes as its square, and so stays a few thousandths of the atom's own.
 _WEAK_POTENTIAL = 0.0025
 _STRONGEST_WEAK_POTENTIAL = 0.1
-
-
-@dataclass(frozen=True)
-class Localization:
-    """How the non-local operator is treated. `timestep` > 0 asks for T-moves.
-
-    A stated number of `points` asks for that quadrature every time, with no Russian roulette.
-    """
-
-    points: int | None = None
-    with_jastrow: bool = True
-    timestep: float = 0.0
 
 
 class PseudopotentialKernel(Bundle):
@@ -191,10 +177,6 @@ def build_pseudopotential(
     if not any(atom.ecp for atom in system.nuclei):
         return PseudopotentialKernel()
     potentials = build_potentials(system.nuclei)
-    points = how.points or default_points(potentials.channels - 1)
-    weak = _weak_potentials(system, how)
-    quadrature = build_quadrature(
-        psi, potentials, stream, points, how.with_jastrow, how.timestep, weak
-    )
+    quadrature = build_quadrature(psi, potentials, stream, how, _weak_potentials(system, how))
     totals = zeros(Lanes, system.electrons, len(potentials.centres))
     return Semilocal(quadrature=quadrature, totals=totals)

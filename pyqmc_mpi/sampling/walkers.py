@@ -3,7 +3,8 @@
 import numpy as np
 
 from pyqmc_mpi.hamiltonian.energy import TERMS, Hamiltonian, build_hamiltonian
-from pyqmc_mpi.hamiltonian.pseudopotential import Localization, build_pseudopotential
+from pyqmc_mpi.hamiltonian.localization import Localization
+from pyqmc_mpi.hamiltonian.pseudopotential import build_pseudopotential
 from pyqmc_mpi.simd import WIDTH, Bundle, FloatTable, LaneList, Lanes, kernel, method, zeros
 from pyqmc_mpi.simd.random import Stream
 from pyqmc_mpi.system import Floats

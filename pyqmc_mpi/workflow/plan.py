@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.hamiltonian.localization import has_t_moves
 from pyqmc_mpi.input.schema import DmcStage, Input, OptimizeStage, Stage, VmcStage
 from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.trial import Trial
@@ -75,7 +76,7 @@ def _weight_factor(stage: DmcStage, trial: Trial) -> str:
 
 def _check_localization(stage: DmcStage, index: int, system: System) -> None:
     together = stage.moves == "all_electrons"
-    if system.has_nonlocal_ecp and together and stage.localization == "tmoves":
+    if system.has_nonlocal_ecp and together and has_t_moves(stage.localization):
         message = "T-moves need one-electron moves. Remove this, or set `localization: locality`."
         raise InputError(message, ("stages", index, "dmc", "moves"))
 

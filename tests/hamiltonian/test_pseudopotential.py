@@ -40,6 +40,20 @@ def test_the_nonlocal_energy_matches_the_reference(name, with_jastrow):
         assert energies.mean() == pytest.approx(expected, abs=2e-4)
 
 
+@pytest.mark.parametrize("name", ["ecp", "mixed_ecp"])
+def test_determinant_t_moves_leave_the_jastrow_factor_out_of_the_positive_terms_only(name):
+    trial = shaken(trial_of(CASES[name]), 0.03)
+    tile = tile_of(trial, points=50, jastrow_where_positive=False)
+    walkers = sample_of(trial, 16)
+    strongest = np.argmax(abs(evaluate(tile, walkers).terms[:, 3]))
+    positions = positions_of(walkers, trial.system.electrons)[strongest]
+    energies = evaluate(tile, walkers_at(np.tile(positions, (4000, 1, 1)))).terms[:, 3]
+    whole, bare = (reference.nonlocal_terms(trial, positions, j, 59) for j in (True, False))
+    expected = np.where(whole > 0, bare, whole).sum()
+    assert min(abs(expected - whole.sum()), abs(expected - bare.sum())) > 3e-3
+    assert energies.mean() == pytest.approx(expected, abs=3e-4)
+
+
 class TMoves(Propagator):
     pseudopotential: Semilocal
 

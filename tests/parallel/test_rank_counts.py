@@ -53,6 +53,7 @@ CASES = {
         dmc(),
         dmc(branching="integer", localization="locality", steps=20),
         dmc(localization="determinant_locality", steps=20),
+        dmc(localization="determinant_tmoves", steps=20),
     ),
     "cutoffs": run_of(molecule_in_bohr(BENT, "ccecp-cc-pvdz", CUT_OFF, ecp="ccecp"), RESTLESS),
     "56 electrons": run_of(helium_cluster(), dmc(walkers=11, warmup=2, steps=6, timestep=0.1)),

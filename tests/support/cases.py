@@ -10,7 +10,7 @@ import yaml
 
 import pyqmc_mpi
 from pyqmc_mpi.drivers.context import plain_propagator, sweep
-from pyqmc_mpi.hamiltonian.pseudopotential import Localization
+from pyqmc_mpi.hamiltonian.localization import Localization
 from pyqmc_mpi.input import read_input
 from pyqmc_mpi.optimization.parameters import choose_parameters
 from pyqmc_mpi.parallel.world import World

@@ -178,10 +178,10 @@ def local_potential(system, positions):
     return total
 
 
-def nonlocal_potential(trial, positions, with_jastrow=True):
-    """On a Lebedev grid of 302 points."""
-    directions, weights = lebedev_rule(29)
-    total = 0.0
+def nonlocal_terms(trial, positions, with_jastrow=True, degree=29):
+    """The terms V_k of all the quadratures, on Lebedev grids. Degree 29 has 302 points."""
+    directions, weights = lebedev_rule(degree)
+    terms = []
     here = value(trial, positions, with_jastrow)
     for atom, e in itertools.product(trial.system.nuclei, range(len(positions))):
         r = distance(positions[e] - atom.position)
@@ -190,7 +190,13 @@ def nonlocal_potential(trial, positions, with_jastrow=True):
             moved[:, e] = atom.position + r * directions.T
             ratios = (value(trial, moved, with_jastrow) / here).real
             cosines = (positions[e] - atom.position) @ directions / r
-            for n in range(atom.ecp.highest_channel + 1):
-                projection = weights @ (Legendre.basis(n)(cosines) * ratios) / (4 * np.pi)
-                total += (2 * n + 1) * channel(atom.ecp, n, r) * projection
-    return total
+            kernel = sum(
+                (2 * n + 1) * channel(atom.ecp, n, r) * Legendre.basis(n)(cosines)
+                for n in range(atom.ecp.highest_channel + 1)
+            )
+            terms.append(weights * kernel * ratios / (4 * np.pi))
+    return np.ravel(terms)
+
+
+def nonlocal_potential(trial, positions, with_jastrow=True):
+    return nonlocal_terms(trial, positions, with_jastrow).sum()

@@ -183,10 +183,13 @@ class DmcStage(Section):
         description="With `branching: none`, a walker's weight is the product of its reweighting "
         "factors over this much past time, in 1/hartree.",
     )
-    localization: Annotated[Literal["tmoves", "locality", "determinant_locality"], WORD] = Field(
+    localization: Annotated[
+        Literal["tmoves", "determinant_tmoves", "locality", "determinant_locality"], WORD
+    ] = Field(
         default="tmoves",
         description="The treatment of [non-local pseudopotentials](methods.md#pseudopotentials): "
-        "T-moves, the locality approximation, or the determinant locality approximation.",
+        "T-moves or the locality approximation. The `determinant_` forms give an energy that does "
+        "not depend on the Jastrow factor.",
     )
 
 

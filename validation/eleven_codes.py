@@ -1,0 +1,48 @@
+"""The benchmark of Della Pia et al. (2025), from the inputs in inputs/water_methane/."""
+
+import tempfile
+
+import yaml
+
+import pyqmc_mpi
+from pyqmc_mpi.statistics import Estimate
+from support.launch import ROOT
+from validation.rows import near
+
+# The means over the codes at zero time step, with the scatter between the codes.
+_PUBLISHED = {
+    "water": {
+        "tmoves": Estimate(-17.23955, 12e-5),
+        "determinant_tmoves": Estimate(-17.23473, 9e-5),
+    },
+    "methane": {
+        "tmoves": Estimate(-8.08100, 8e-5),
+        "determinant_tmoves": Estimate(-8.07855, 5e-5),
+        "determinant_locality": Estimate(-8.08445, 7e-5),
+    },
+    "dimer": {"determinant_tmoves": Estimate(-25.31433, 14e-5)},
+}
+
+
+def _schemes(name):
+    """The input as it stands, with its DMC stage once for each scheme."""
+    data = yaml.safe_load((ROOT / "inputs" / "water_methane" / f"{name}.yaml").read_text())
+    keys = data["stages"].pop()["dmc"]
+    data["stages"] += [{"dmc": keys | {"localization": scheme}} for scheme in _PUBLISHED[name]]
+    with tempfile.TemporaryDirectory() as folder:
+        fits = pyqmc_mpi.run(data, folder)["extrapolations"]
+    for fit, (scheme, published) in zip(fits, _PUBLISHED[name].items(), strict=True):
+        check = f"{data['title']}, `{scheme}`"
+        yield near(check, fit["energy"], published, float(keys["target_error"]))
+
+
+def water():
+    return _schemes("water")
+
+
+def methane():
+    return _schemes("methane")
+
+
+def dimer():
+    return _schemes("dimer")

@@ -1,0 +1,52 @@
+"""Writes docs/validation.md from page.md, in which {{ names of checks }} stands for their table."""
+
+import re
+import textwrap
+from pathlib import Path
+
+from support.launch import ROOT
+from validation import store
+
+PAGE = ROOT / "docs" / "validation.md"
+HEADING = "| Check | Expected | Measured | | Name, commit, seconds |\n|---|---|---|---|---|"
+_TEMPLATE = Path(__file__).with_name("page.md").read_text(encoding="utf-8")
+_TABLE = re.compile(r"\{\{(.*?)\}\}", re.DOTALL)
+_OLDER = "<!-- older than the kernels -->"
+
+
+def check_names():
+    """Every check is on the page, so this is the list of them."""
+    return [name for names in _TABLE.findall(_TEMPLATE) for name in names.split()]
+
+
+def table_lines(name, result):
+    if result is None:
+        return [f"| | | | **NOT RUN** | `{name}` |"]
+    lines = []
+    for row in result.rows:
+        verdict = "ok" if row.passed else "**FAILED**"
+        origin = "" if lines else f"`{name}`, {result.commit}, {result.seconds:.0f}"
+        lines.append(f"| {row.check} | {row.expected} | {row.measured} | {verdict} | {origin} |")
+    return lines
+
+
+def page(kernels, folder=store.FOLDER):
+    """`kernels` is the present `store.kernel_digest`."""
+    results = {name: store.load(name, folder) for name in check_names()}
+
+    def table(match):
+        lines = [line for name in match[1].split() for line in table_lines(name, results[name])]
+        return "\n".join([HEADING, *lines])
+
+    older = [name for name, result in results.items() if result and result.kernels != kernels]
+    return _TABLE.sub(table, _TEMPLATE).replace(_OLDER, _list_of(older))
+
+
+def _list_of(older):
+    if not older:
+        return "None: every result on this page is from the present kernels."
+    return textwrap.fill(", ".join(f"`{name}`" for name in older) + ".", 100)
+
+
+def write_page():
+    PAGE.write_text(page(store.kernel_digest()), encoding="utf-8")
