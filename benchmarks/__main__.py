@@ -16,6 +16,7 @@ from support.launch import OPEN_MPI_SETTINGS, own_session_folder  # noqa: E402
 SECTIONS = [
     "peers.sweeps",
     "large.sweeps",
+    "large.avx2",
     "peers.time_to_error",
     "peers.pyqmc",
     "limit.benzene",
@@ -23,6 +24,7 @@ SECTIONS = [
     "growth.determinants",
     "overhead.water",
     "scale.ranks",
+    "forecast.large_jobs",
     "startup.examples",
     "automatic.inputs",
 ]

@@ -1,17 +1,24 @@
 """What the benchmarks share: their systems, our own timing, and tables."""
 
+import json
+import subprocess
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
 from pyqmc_mpi.storage.trial_file import write_trial
 from support.cases import run
-from support.launch import ROOT
+from support.launch import ROOT, environment, python
 
 SHARED = ROOT.parent / "shared" / "benchmarks"
 REPEATS = 3
 VMC = {"proposal": "drift", "step_size": 0.05}
 DMC = {"timestep": 0.01}
+_AVX2 = {
+    "NUMBA_CPU_NAME": "haswell",
+    "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2",
+    "OPENBLAS_CORETYPE": "Haswell",
+}
 
 
 class MissingError(Exception):
@@ -47,6 +54,12 @@ def best(*timers):
     """The least of several tries of each, taken in turn, so that all meet the same machine."""
     tries = [[timer() for timer in timers] for _ in range(REPEATS)]
     return [min(times) for times in zip(*tries, strict=True)]
+
+
+def with_avx2(module):
+    """The JSON that `module` prints when it is run with its kernels compiled for AVX2."""
+    paths = {"PYTHONPATH": f"{ROOT}:{ROOT / 'tests'}"}
+    return json.loads(subprocess.check_output(python("-m", module), env=environment(_AVX2 | paths)))
 
 
 def heading(*names):

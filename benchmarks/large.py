@@ -1,5 +1,9 @@
-"""DMC of 16 to 256 electrons beside QMCPACK: ccECP, T-moves, and each code's three-body term."""
+"""DMC of 16 to 256 electrons beside QMCPACK: ccECP, T-moves, and each code's three-body term.
 
+Run as a module, it prints our times for the instruction set that the environment selects.
+"""
+
+import json
 import math
 import time
 from functools import partial
@@ -7,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks import qmcpack
-from benchmarks.common import best, from_checkpoint, heading, row, scratch
+from benchmarks.common import best, from_checkpoint, heading, row, scratch, with_avx2
 from benchmarks.systems import LARGE, checkpoint
 from pyqmc_mpi.dmc.driver import default_interval
 from support.cases import run
@@ -92,3 +96,21 @@ def sweeps(options):
             row(name, electrons, seconds, times[name], *beside)
     exponent = math.log(times["w32"] / times["w8"]) / math.log(4)
     print(f"\nFrom 64 to 256 electrons, our time grows as N^{exponent:.2f}.")
+
+
+def _own_times():
+    with scratch() as folder:
+        electrons = {name: _start(name, folder / name)[1] for name in LARGE}
+        times = best(*(partial(_ours, folder / name, electrons[name]) for name in LARGE))
+    return dict(zip(LARGE, times, strict=True))
+
+
+def avx2(options):
+    native = _own_times()
+    heading("Microseconds per sweep", "Native", "AVX2", "Ratio")
+    for name, narrow in with_avx2("benchmarks.large").items():
+        row(name, native[name], narrow, narrow / native[name])
+
+
+if __name__ == "__main__":
+    print(json.dumps(_own_times()))

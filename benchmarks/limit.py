@@ -4,7 +4,6 @@ Run as a module, it prints the figures for the instruction set that the environm
 """
 
 import json
-import subprocess
 import time
 from dataclasses import replace
 from functools import partial
@@ -18,13 +17,7 @@ from pyqmc_mpi.sampling.walkers import Tile
 from pyqmc_mpi.simd import WIDTH, Bundle, method, splat
 from pyqmc_mpi.wavefunction.psi import fill_trial_distances
 from support.cases import sample_of, tile_of, trial_of
-from support.launch import ROOT, environment, python
 
-_AVX2 = {
-    "NUMBA_CPU_NAME": "haswell",
-    "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2",
-    "OPENBLAS_CORETYPE": "Haswell",
-}
 _REPEATS = 300
 
 
@@ -135,12 +128,8 @@ def figures():
 
 def benzene(options):
     native = figures()
-    paths = {"PYTHONPATH": f"{ROOT}:{ROOT / 'tests'}"}
-    output = subprocess.check_output(
-        python("-m", "benchmarks.limit"), env=environment(_AVX2 | paths)
-    )
     heading("Benzene, microseconds per VMC sweep", "Native", "AVX2")
-    for name, value in json.loads(output).items():
+    for name, value in common.with_avx2("benchmarks.limit").items():
         row(name, native[name], value)
 
 

@@ -19,14 +19,14 @@ _TIMED = """
 import pathlib, pickle, runpy, sys, time
 from pyqmc_mpi.parallel.launch import limit_threads
 limit_threads()
-from pyqmc_mpi.orbitals import from_pyscf
-def solve(*arguments, original=from_pyscf._solve):
+from pyqmc_mpi.workflow import preparation
+def solve(*arguments, original=preparation.build_expansion):
     begun, kept = time.perf_counter(), pathlib.Path(sys.argv[1]).with_name("solution")
     if not kept.exists():
         kept.write_bytes(pickle.dumps(original(*arguments)))
         kept.with_name("seconds").write_text(str(time.perf_counter() - begun))
     return pickle.loads(kept.read_bytes())
-from_pyscf._solve = solve
+preparation.build_expansion = solve
 runpy.run_module("pyqmc_mpi", run_name="__main__")
 """
 
@@ -50,7 +50,7 @@ def _with_few_steps(path):
 
 
 def examples(options):
-    heading("Example", "First run, s", "Later runs, s", "SCF and CAS, left out of both, s")
+    heading("Example", "First run, s", "Later runs, s", "Orbitals, left out of both, s")
     for path in sorted((ROOT / "inputs").glob("*.yaml")):
         with scratch() as folder:
             (folder / "tiny.yaml").write_text(yaml.safe_dump(_with_few_steps(path)))

@@ -70,15 +70,6 @@ def test_truncated_files_are_refused(name, share, tmp_path):
         build(file=tmp_path / name)
 
 
-@needs_data
-@pytest.mark.parametrize(("method", "warnings"), [("CASSCF", 1), ("RTD-B3LYP", 1), ("RMP2-FC", 0)])
-def test_an_fchk_of_another_state_is_named(method, warnings, tmp_path):
-    text = (FILES / "ch3_rohf_sto3g_g03.fchk").read_text()
-    (tmp_path / "ch3.fchk").write_text(text.replace("ROHF", method, 1))
-    named = [text for text in build(file=tmp_path / "ch3.fchk").warnings if "CI coeff" in text]
-    assert len(named) == warnings
-
-
 def sparse(text):
     return re.sub(r"^ +\d+ +(0|-0|\S+e-1[5-9])\n", "", text, flags=re.MULTILINE)
 

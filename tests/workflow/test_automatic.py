@@ -11,7 +11,15 @@ from pyqmc_mpi.input.schema import DmcStage
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.workflow.forecast.check import check
 from pyqmc_mpi.workflow.plan import resolve_stage
-from support.cases import HELIUM_ENERGY, assert_near, molecule, run, trial_of
+from support.cases import (
+    HELIUM_ENERGY,
+    assert_near,
+    molecule,
+    one_slater_function,
+    pade,
+    run,
+    trial_of,
+)
 
 HELIUM = {"system": {"units": "bohr", "atoms": [["He", 0, 0, 0]]}, "target_error": 2e-4, "seed": 1}
 
@@ -70,9 +78,9 @@ def test_the_cutoff_is_not_chosen_where_only_the_electrons_lack_cusps(jastrow, c
     assert resolve_stage(DmcStage(), 0, trial).weight_factor == expected
 
 
-@pytest.mark.parametrize(
-    ("symbol", "largest"), [("Be", 0.04), ("N", 0.02), ("O", 0.01), ("Ne", 0.01)]
-)
-def test_the_default_time_steps_stay_where_the_error_is_linear(symbol, largest):
-    trial = trial_of(molecule(symbol, "cc-pvdz", "none"))
-    assert resolve_stage(DmcStage(), 0, trial).timestep == [largest, largest / 2, largest / 4]
+def test_the_default_time_steps_of_a_tight_core_extrapolate_to_its_exact_energy():
+    """Ne8+ has no node. From the steps of a light atom, 0.04 to 0.01, it ends 4 mHa too high."""
+    ion = one_slater_function("Ne", 10.0, pade(1.0))
+    ion["system"]["charge"] = 8
+    results = run(ion, {"dmc": {"steps": 36000, "warmup": 300}})
+    assert_near(results["energy"], -93.906807, 1.2e-3)
