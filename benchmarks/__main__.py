@@ -27,6 +27,7 @@ SECTIONS = [
     "forecast.large_jobs",
     "startup.examples",
     "automatic.inputs",
+    "automatic.water",
 ]
 
 

@@ -11,11 +11,12 @@ from pyqmc_mpi.statistics import Estimate
 from support.launch import ROOT, python, run_mpi
 from validation.automatic import LIGHT_SYSTEMS, two_lines
 
+_WATER = {"system": {"xyz": str(ROOT / "inputs" / "water.xyz"), "ecp": "ccecp"}}
+
 
 def inputs(options):
-    water = {"system": {"xyz": str(ROOT / "inputs" / "water.xyz"), "ecp": "ccecp"}}
     cases = {name: two_lines(atoms) for name, (atoms, *_) in LIGHT_SYSTEMS.items()}
-    cases["Water, ccECP"] = water | {"target_error": 1e-3, "seed": 1}
+    cases["Water, ccECP"] = _WATER | {"target_error": 1e-3, "seed": 1}
     heading("Input", "Energy", "Wall time, s", "Core-seconds", "Forecast", "Ratio")
     for name, data in cases.items():
         with scratch() as folder:
@@ -32,3 +33,17 @@ def inputs(options):
             for s in results["stages"]
         )
         row(name, Estimate(**results["energy"]), wall, spent, forecast, forecast / spent)
+
+
+def water(options):
+    """Whole runs on one rank, from the SCF on."""
+    heading("Water, ccECP, to 0.5 mHa: seed", "Energy", "Core-seconds")
+    for seed in (1, 2, 3):
+        with scratch() as folder:
+            data = _WATER | {"target_error": 5e-4, "seed": seed}
+            (folder / "in.yaml").write_text(yaml.safe_dump(data))
+            begun = time.perf_counter()
+            done = run_mpi(None, python("-m", "pyqmc_mpi", folder / "in.yaml"), timeout=3600)
+            seconds = time.perf_counter() - begun
+            assert done.returncode == 0, done.stderr
+            row(seed, Estimate(**load_results(folder / "in.out")["energy"]), seconds)

@@ -10,9 +10,9 @@ from pyqmc_mpi.input.schema import DmcStage, Input, OptimizeStage, Stage, VmcSta
 from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.trial import Trial
 from pyqmc_mpi.workflow.populations import dmc_walkers, populations_of
+from pyqmc_mpi.workflow.timesteps import default_timesteps
 
 DEFAULT_TARGET = 1e-3
-_LARGEST_TIMESTEP = 0.04
 _VMC_STEPS = 2000
 _VMC_SWEEPS = 512 * _VMC_STEPS  # a population that has grown by default takes fewer steps
 _FEWEST_VMC_STEPS = 250
@@ -25,13 +25,6 @@ _FEWEST_AUTOMATIC_WALKERS = 256
 def correlation_time(system: System) -> float:
     """A rough T_c tau of the DMC energy, in 1/hartree. Tighter shells forget sooner."""
     return 0.1 if system.charges.max() > 4 else 0.25
-
-
-def default_timesteps(system: System) -> list[float]:
-    """Small enough for the tightest shell, whose size goes as 1/Z, to make the error linear."""
-    limit = min((3.0 if atom.ecp else 1.1) / atom.charge**2 for atom in system.nuclei)
-    largest = _LARGEST_TIMESTEP / 2 ** max(math.ceil(math.log2(_LARGEST_TIMESTEP / limit)), 0)
-    return [largest, largest / 2, largest / 4]
 
 
 def automatic_stages(settings: Input, system: System, optimise: bool) -> list[Stage]:
@@ -49,8 +42,7 @@ def resolve_stage(stage: Stage, index: int, trial: Trial) -> Stage:
         steps = _vmc_steps(stage)
     else:
         _check_localization(stage, index, trial.system)
-        usual = default_timesteps(trial.system)
-        timestep = stage.timestep or (usual[1] if isinstance(stage.walkers, list) else usual)
+        timestep = stage.timestep or default_timesteps(stage, trial.system)
         choices = {"timestep": timestep, "weight_factor": _weight_factor(stage, trial)}
         steps = max(_DMC_STEPS, math.ceil(_DMC_TIME / np.min(timestep)))
     if stage.steps is None and stage.target_error is None:

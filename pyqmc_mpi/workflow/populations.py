@@ -13,8 +13,10 @@ from pyqmc_mpi.system import Atom, System
 WALKERS_PER_RANK = 32
 _MOST_WALKERS = 2**22
 # Of variance / target^2, which is the number of independent samples that a target error needs.
-_SAMPLES_PER_DMC_WALKER = 400  # a series then lasts a few 100/hartree, well beyond its warm-up
+_SAMPLES_PER_DMC_WALKER = 400  # the longest series then lasts about as long as its pilot
 _SAMPLES_PER_VMC_WALKER = 2000
+_LARGE_MOLECULE = 64  # electrons
+_MOST_LENGTHENING = 4
 _SHARE_OF_LARGEST = 1 / 8  # for optimisation and VMC, which then leave few ranks idle
 _OPTIMISATION_WALKERS_PER_ELECTRON = 32
 
@@ -29,7 +31,13 @@ def typical_variance(system: System) -> float:
 
 
 def dmc_walkers(system: System, target: float) -> int:
-    return _power_of_two(typical_variance(system) / target**2 / _SAMPLES_PER_DMC_WALKER)
+    """A small molecule has fewer, so that its pilot series do not overshoot the target.
+
+    A large one accepts that waste, because its run must be spread over many ranks.
+    """
+    longer = min(max(_LARGE_MOLECULE / system.electrons, 1), _MOST_LENGTHENING)
+    samples = typical_variance(system) / target**2
+    return _power_of_two(samples / (longer * _SAMPLES_PER_DMC_WALKER))
 
 
 def with_populations(stages: list[Stage], system: System) -> list[Stage]:

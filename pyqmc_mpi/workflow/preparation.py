@@ -27,6 +27,7 @@ from pyqmc_mpi.workflow.changes import comparable
 from pyqmc_mpi.workflow.populations import with_default_walkers, with_populations
 from pyqmc_mpi.workflow.starting_function import add_cusps_and_jastrow
 from pyqmc_mpi.workflow.state import INHERITED, RunState, populations_from
+from pyqmc_mpi.workflow.timesteps import with_begun_timesteps
 
 
 def new_state(world: World, source: Source, folder: Path) -> RunState:
@@ -112,7 +113,7 @@ def _stored_trial(settings: Input, parent: Tree | None) -> tuple[Trial, str]:
 def resolve_stages(settings: Input, trial: Trial, begun: Sequence[Stage] = ()) -> list[Stage]:
     """The stages with every choice made, checked against the wave function.
 
-    Those that have `begun` keep their walkers, whatever the default is now.
+    Those that have `begun` keep their walkers and time steps, whatever the defaults are now.
     """
     stored = bool(settings.start_from or settings.wavefunction.file)
     optimise = not stored and any(term.parameters.size for term in trial.jastrow.values())
@@ -120,7 +121,8 @@ def resolve_stages(settings: Input, trial: Trial, begun: Sequence[Stage] = ()) -
     stages = with_populations(stages, trial.system)
     for index, (stage, old) in enumerate(zip(stages, begun, strict=False)):
         if type(stage) is type(old) and not isinstance(old.walkers, list):
-            stages[index] = with_default_walkers(stage, old.walkers)
+            kept = with_default_walkers(stage, old.walkers)
+            stages[index] = with_begun_timesteps(kept, old, trial.system)
     stages = [plan.resolve_stage(stage, k, trial) for k, stage in enumerate(stages)]
     for index, stage in enumerate(stages):
         if isinstance(stage, OptimizeStage):

@@ -10,6 +10,7 @@ from pyqmc_mpi.workflow.changes import check_setup, check_stages
 from pyqmc_mpi.workflow.plan import DEFAULT_TARGET
 from pyqmc_mpi.workflow.preparation import resolve_stages
 from pyqmc_mpi.workflow.state import RunState
+from pyqmc_mpi.workflow.timesteps import long_step_warnings
 
 
 def resumed_state(source: Source, tree: Tree, folder: Path) -> RunState:
@@ -18,8 +19,7 @@ def resumed_state(source: Source, tree: Tree, folder: Path) -> RunState:
     stored = read_input(tree["resolved"]).settings
     check_setup(source, tree, folder)
     state = RunState.from_tree(tree, stored)
-    unused = unused_state_warnings(source, state.trial.system)
-    state.warnings = [*state.warnings, *(text for text in unused if text not in state.warnings)]
+    _warn_once(state, unused_state_warnings(source, state.trial.system))
     begun = (stored.stages or [])[: len(state.stages)]
     stages = resolve_stages(settings, state.trial, begun)
     last = (stored.stages or stages)[-1]
@@ -27,6 +27,9 @@ def resumed_state(source: Source, tree: Tree, folder: Path) -> RunState:
         # Keep the stages that were planned for the first target, and change only the target.
         tighter = last.model_copy(update={"target_error": settings.target_error or DEFAULT_TARGET})
         stages = [*(stored.stages or [])[:-1], tighter]
+    for index, stage in enumerate(stages):
+        if not settings.stages or not getattr(settings.stages[index], "timestep", None):
+            _warn_once(state, long_step_warnings(stage, state.trial.system))
     changeable = {
         name: getattr(settings, name) for name in ("title", "checkpoint_interval", "walltime")
     }
@@ -34,3 +37,7 @@ def resumed_state(source: Source, tree: Tree, folder: Path) -> RunState:
     state.resolved = stored.model_copy(update=changeable | {"stages": stages})
     check_stages(state.resolved, tree, folder)
     return state
+
+
+def _warn_once(state: RunState, warnings: list[str]) -> None:
+    state.warnings = [*state.warnings, *(text for text in warnings if text not in state.warnings)]

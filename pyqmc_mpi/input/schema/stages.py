@@ -137,8 +137,8 @@ class DmcStage(Section):
     timestep: _Timesteps | None = Field(
         default=None,
         description="The time step, in 1/hartree. With a list, the energy is extrapolated to zero "
-        "time step. Default: three values chosen from the nuclear charges, or the middle one if "
-        "`walkers` is a list.",
+        "time step. Default: [three values](methods.md#extrapolation) that follow from the "
+        "nuclear charges and the target error, or one value if `walkers` is a list.",
     )
     steps: _Steps | None = Field(
         default=None,

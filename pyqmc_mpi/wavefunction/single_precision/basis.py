@@ -138,7 +138,7 @@ def in_single_precision(basis: Basis) -> SinglePrecisionBasis:
     decays = np.asarray(basis.decays)[np.asarray(basis.term_primitive)]
     shell_of_term = np.repeat(np.arange(len(centres)), np.diff(shells[:, FIRST_TERM]))
     terms = np.column_stack([decays, np.asarray(basis.term_weights)])
-    tables = {field.name: getattr(basis, field.name) for field in fields(basis)}  # type: ignore[arg-type]
+    tables = {field.name: getattr(basis, field.name) for field in fields(basis)}
     tables["harmonics"] = new_harmonics(1)
     tables["function_harmonic"] = within_centre(np.asarray(basis.function_harmonic))
     return SinglePrecisionBasis(

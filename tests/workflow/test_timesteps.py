@@ -1,0 +1,40 @@
+"""The default time steps, and what becomes of them when a run's target changes."""
+
+import pytest
+
+from pyqmc_mpi import run
+from support.cases import WATER, molecule, state_of
+from support.harness import series_bits
+
+ECP_WATER = molecule(WATER, "ccecp-cc-pvdz", ecp="ccecp")
+BORON = molecule("B", "ccecp-cc-pvdz", ecp="ccecp")
+
+
+def longest(setup, **keys):
+    return max(state_of(setup | {"stages": [{"dmc": keys}]}).resolved.stages[0].timestep)
+
+
+@pytest.mark.parametrize(
+    ("setup", "keys"),
+    [
+        (ECP_WATER, {"target_error": 1e-4}),
+        (ECP_WATER, {"steps": 100}),
+        (ECP_WATER, {"target_error": 1e-3, "localization": "locality"}),
+        (molecule("He", "cc-pvdz"), {"target_error": 1e-3}),
+    ],
+)
+def test_long_steps_need_a_loose_target_and_t_moves_on_every_atom(setup, keys):
+    assert 2 * longest(setup, **keys) == longest(ECP_WATER, target_error=1e-3)
+
+
+def test_a_tighter_target_keeps_long_steps_and_warns_of_them(tmp_path):
+    def outgrown(steps, target):
+        stage = {"walkers": 8, "warmup": 8, "steps": steps, "target_error": target}
+        results = run(BORON | {"seed": 1, "stages": [{"dmc": stage}]}, tmp_path)
+        return any("larger target error" in text for text in results["warnings"])
+
+    assert not outgrown(20, 1e-2)
+    before = series_bits(tmp_path)
+    assert not outgrown(30, 5e-3)
+    assert outgrown(40, 1e-5)
+    assert all(new.startswith(old) for new, old in zip(series_bits(tmp_path), before, strict=True))
