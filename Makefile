@@ -18,7 +18,7 @@ run: install
 
 test: system-packages install
 	@scripts/install_oldest.sh
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -3,6 +3,7 @@
 import os
 import signal
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -11,13 +12,19 @@ from pyqmc_mpi.parallel.launch import limit_threads
 
 limit_threads()  # before anything imports NumPy, and before `launch` copies the environment
 
-from support.launch import OPEN_MPI_SETTINGS, ROOT  # noqa: E402
+from support.launch import OPEN_MPI_SETTINGS, ROOT, own_session_folder  # noqa: E402
 
 pytest_plugins = ["support.cluster_fixtures", "support.run_fixtures", "support.series_fixtures"]
 
 os.environ.update(OPEN_MPI_SETTINGS)  # for the tests that start MPI in this process
 # A shell's background job ignores SIGINT, and would hand that on to the launchers under test.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    cleanups = ExitStack()
+    cleanups.enter_context(own_session_folder())
+    config.add_cleanup(cleanups.close)
 
 
 @pytest.fixture(scope="session")

@@ -46,6 +46,12 @@ def memory_limit() -> float:
     return min(limits)
 
 
+def peak_memory() -> float:
+    """The most bytes that this process has held. `getrusage` would count its launcher's too."""
+    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+    return 1024.0 * int(status.get("VmHWM", "0").split()[0])
+
+
 def _limit_files() -> Iterator[Path]:
     """Those of this process's cgroup and of its ancestors, in version 1 or 2 of the interface."""
     with suppress(OSError):

@@ -9,7 +9,7 @@ from pyqmc_mpi.hamiltonian.localization import has_t_moves
 from pyqmc_mpi.input.schema import DmcStage, Input, OptimizeStage, Stage, VmcStage
 from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.trial import Trial
-from pyqmc_mpi.workflow.populations import dmc_walkers, populations_of
+from pyqmc_mpi.workflow.populations import populations_of
 from pyqmc_mpi.workflow.timesteps import default_timesteps
 
 DEFAULT_TARGET = 1e-3
@@ -19,7 +19,6 @@ _FEWEST_VMC_STEPS = 250
 _DMC_STEPS = 2000  # a default series reaches both: steps, and 1/hartree
 _DMC_TIME = 100.0
 _AUTOMATIC_VARIANCE_SHARE = 0.02
-_FEWEST_AUTOMATIC_WALKERS = 256
 
 
 def correlation_time(system: System) -> float:
@@ -27,11 +26,10 @@ def correlation_time(system: System) -> float:
     return 0.1 if system.charges.max() > 4 else 0.25
 
 
-def automatic_stages(settings: Input, system: System, optimise: bool) -> list[Stage]:
+def automatic_stages(settings: Input, optimise: bool) -> list[Stage]:
     target = settings.target_error or DEFAULT_TARGET
-    walkers = max(dmc_walkers(system, target), _FEWEST_AUTOMATIC_WALKERS)
     first = [OptimizeStage(variance_share=_AUTOMATIC_VARIANCE_SHARE)] if optimise else []
-    return [*first, VmcStage(), DmcStage(walkers=walkers, target_error=target)]
+    return [*first, VmcStage(), DmcStage(target_error=target)]
 
 
 def resolve_stage(stage: Stage, index: int, trial: Trial) -> Stage:

@@ -12,6 +12,7 @@ from pyqmc_mpi.system import Atom, System
 # With so many walkers on a rank, a fluctuating population fills 89 % of its vector lanes.
 WALKERS_PER_RANK = 32
 _MOST_WALKERS = 2**22
+_FEWEST_DMC_WALKERS = 256
 # Of variance / target^2, which is the number of independent samples that a target error needs.
 _SAMPLES_PER_DMC_WALKER = 400  # the longest series then lasts about as long as its pilot
 _SAMPLES_PER_VMC_WALKER = 2000
@@ -30,19 +31,19 @@ def typical_variance(system: System) -> float:
     return float(sum(map(of_atom, system.nuclei)))
 
 
-def dmc_walkers(system: System, target: float) -> int:
+def _dmc_walkers(system: System, target: float) -> int:
     """A small molecule has fewer, so that its pilot series do not overshoot the target.
 
     A large one accepts that waste, because its run must be spread over many ranks.
     """
     longer = min(max(_LARGE_MOLECULE / system.electrons, 1), _MOST_LENGTHENING)
     samples = typical_variance(system) / target**2
-    return _power_of_two(samples / (longer * _SAMPLES_PER_DMC_WALKER))
+    return max(_power_of_two(samples / (longer * _SAMPLES_PER_DMC_WALKER)), _FEWEST_DMC_WALKERS)
 
 
 def with_populations(stages: list[Stage], system: System) -> list[Stage]:
-    """The stages, each with at least its default number of walkers unless it gives its own."""
-    stages = [_at_least(stage, _own_need(stage, system)) for stage in stages]
+    """The stages, each with its default number of walkers unless it gives its own."""
+    stages = [_with_own_need(stage, system) for stage in stages]
     largest = max(size for stage in stages for size in populations_of(stage))
     share = _power_of_two(_SHARE_OF_LARGEST * largest)
     return [stage if isinstance(stage, DmcStage) else _at_least(stage, share) for stage in stages]
@@ -58,17 +59,17 @@ def main_population(stages: list[Stage]) -> int:
     return max(size for stage in costly for size in populations_of(stage))
 
 
-def _own_need(stage: Stage, system: System) -> int:
+def _with_own_need(stage: Stage, system: System) -> Stage:
     if isinstance(stage, OptimizeStage):
         # The samples are shared among the walkers, and a user who limits them wants a short run.
         per_electron = 0 if stage.samples else _OPTIMISATION_WALKERS_PER_ELECTRON
-        return _power_of_two(per_electron * system.electrons)
+        return _at_least(stage, _power_of_two(per_electron * system.electrons))
     if not stage.target_error:
-        return 0
+        return stage
     if isinstance(stage, VmcStage):
         samples = typical_variance(system) / stage.target_error**2
-        return _power_of_two(samples / _SAMPLES_PER_VMC_WALKER)
-    return dmc_walkers(system, stage.target_error)
+        return _at_least(stage, _power_of_two(samples / _SAMPLES_PER_VMC_WALKER))
+    return with_default_walkers(stage, _dmc_walkers(system, stage.target_error))
 
 
 def with_default_walkers(stage: Stage, walkers: int | list[int]) -> Stage:

@@ -117,7 +117,7 @@ def resolve_stages(settings: Input, trial: Trial, begun: Sequence[Stage] = ()) -
     """
     stored = bool(settings.start_from or settings.wavefunction.file)
     optimise = not stored and any(term.parameters.size for term in trial.jastrow.values())
-    stages = settings.stages or plan.automatic_stages(settings, trial.system, optimise)
+    stages = settings.stages or plan.automatic_stages(settings, optimise)
     stages = with_populations(stages, trial.system)
     for index, (stage, old) in enumerate(zip(stages, begun, strict=False)):
         if type(stage) is type(old) and not isinstance(old.walkers, list):

@@ -41,7 +41,9 @@ def test_unattended_hydrogen_dissociates(tmp_path):
     results = pyqmc_mpi.run({"system": H2["system"], "seed": 1}, tmp_path)
     assert_near(results["stages"][1]["energy"], -1.0, 3e-4, 2e-3)  # VMC, above by its basis
     assert_near(results["energy"], -1.000003, 1e-3)
-    assert results["stages"][0]["converged"] and not results["warnings"]
+    assert results["stages"][0]["converged"]
+    (warning,) = results["warnings"]
+    assert "One restricted determinant describes this system badly" in warning
 
 
 @pytest.fixture

@@ -56,7 +56,9 @@ CASES = {
         dmc(localization="determinant_tmoves", steps=20),
     ),
     "cutoffs": run_of(molecule_in_bohr(BENT, "ccecp-cc-pvdz", CUT_OFF, ecp="ccecp"), RESTLESS),
-    "56 electrons": run_of(helium_cluster(), dmc(walkers=11, warmup=2, steps=6, timestep=0.1)),
+    "56 electrons": run_of(
+        helium_cluster(), dmc(walkers=11, warmup=2, steps=36, timestep=0.1, branching="integer")
+    ),
     "two cores": run_of(
         gaussian(molecule(("C", 0, 0, 0), ("O", 0, 0, 2.13), ecp="ccecp"), basis="ccecp-cc-pvdz"),
         vmc(),

@@ -29,7 +29,8 @@ def no_flock(*_arguments):
 
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
-    for name, seconds in {"HEARTBEAT": 0.05, "SILENCE": 1.0, "DYING": 0.2, "SETTLE": 0.01}.items():
+    waits = {"HEARTBEAT": 0.05, "SILENCE": 1.0, "FLOCK_WAIT": 0.2, "SETTLE": 0.01}
+    for name, seconds in waits.items():
         monkeypatch.setattr(lock, f"{name}_SECONDS", seconds)
 
 

@@ -51,4 +51,4 @@ def test_a_trexio_file_goes_through_all_stages_to_a_report(oldest, tmp_path):
     oldest("pyqmc_mpi.analyze", tmp_path / "run.out")
     found = load_results(tmp_path / "run.out")["determinant_energy"]
     assert found == pytest.approx(solver.e_tot, abs=1e-8)
-    assert "<svg" in (tmp_path / "run.out/report.html").read_text()
+    assert "image/svg+xml" in (tmp_path / "run.out/report.html").read_text()

@@ -131,8 +131,8 @@ class DmcStage(Section):
     walkers: _Populations = Field(
         default=1024,
         description="The target number of walkers, summed over all ranks. With a list, the energy "
-        "is extrapolated in 1/walkers to an infinite population. The default "
-        "[grows with a tight `target_error`](cluster.md#how-many-ranks).",
+        "is extrapolated in 1/walkers to an infinite population. With a `target_error`, the "
+        "default [follows from that](cluster.md#how-many-ranks).",
     )
     timestep: _Timesteps | None = Field(
         default=None,

@@ -1,6 +1,5 @@
 """`--check`: the plan of a run, and its time and memory on a given number of ranks."""
 
-import resource
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
@@ -9,7 +8,7 @@ from pyqmc_mpi.console import counted
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import Source, read_input
 from pyqmc_mpi.input.schema import OptimizeStage
-from pyqmc_mpi.parallel.node import memory_limit
+from pyqmc_mpi.parallel.node import memory_limit, peak_memory
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.simd import compiler
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
@@ -69,8 +68,7 @@ def _state(
     begun = compiler.clock()
     tree = peek_checkpoint(folder) if has_checkpoint(folder) and not fresh else None
     state = resumed_state(source, tree, folder) if tree else new_state(alone, source, folder)
-    peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    set_up = _SetUp(compiler.clock() - begun, peak)
+    set_up = _SetUp(compiler.clock() - begun, peak_memory())
     log.header(state)
     for note in source.notes:
         log.say(note)
