@@ -85,11 +85,23 @@ def _allocate(x: Floats, order: int, unit_variances: Floats, costs: Floats, erro
     For an intercept sum a_i y_i, that is n_i ~ |a_i| sqrt(unit_i / cost_i); the a_i depend on n.
     """
     design = np.vander(x / (x.max() or 1.0), order + 1, increasing=True)
+    smooth = _power_law(x, unit_variances)
     steps = 1 / costs
     for _ in range(20):
-        roots = np.sqrt(steps / unit_variances)
+        roots = np.sqrt(steps / smooth)
         influence = np.linalg.pinv(design * roots[:, None])[0] * roots
-        effort = abs(influence) * np.sqrt(unit_variances * costs)
+        effort = abs(influence) * np.sqrt(smooth * costs)
         steps = np.maximum(effort, _MIN_EFFORT_FRACTION * effort.max()) / costs
     variance = np.sum(np.linalg.pinv(design * np.sqrt(steps / unit_variances)[:, None])[0] ** 2)
     return np.asarray(steps * variance / error**2)
+
+
+def _power_law(x: Floats, values: Floats) -> Floats:
+    """The best power of x through the values.
+
+    Without this smoothing, a middle point whose pilot error came out low would draw all the effort.
+    """
+    if len(x) < 3:
+        return values
+    logarithms = np.log(x)
+    return np.asarray(np.exp(np.polyval(np.polyfit(logarithms, np.log(values), 1), logarithms)))

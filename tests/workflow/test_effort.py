@@ -68,6 +68,13 @@ def test_the_middle_time_step_gets_least_but_is_not_starved(follow):
     assert steps[2] > steps[0] > steps[1] > 0.1 * steps[2]
 
 
+def test_a_middle_time_step_with_a_low_error_does_not_draw_the_effort(ar1, record_of):
+    spreads = {0.08: 1.0, 0.04: 0.9, 0.02: 2.6}
+    records = [record_of(spread * ar1(0.5, 8000), timestep=t) for t, spread in spreads.items()]
+    _, middle, small = next_goals(records, 0.035)
+    assert small > 2 * middle
+
+
 def test_a_rough_error_bar_is_no_reason_to_stop(record_of):
     drifting = record_of(1e-6 * np.sin(np.arange(512) / 40))
     assert next_goals([drifting], 1.0)[0] > 512
