@@ -11,9 +11,18 @@ from functools import partial
 import numpy as np
 
 from benchmarks import qmcpack
-from benchmarks.common import best, from_checkpoint, heading, row, scratch, with_avx2
+from benchmarks.common import (
+    MissingError,
+    best,
+    from_checkpoint,
+    heading,
+    row,
+    scratch,
+    with_avx2,
+)
 from benchmarks.systems import LARGE, checkpoint
 from pyqmc_mpi.dmc.driver import default_interval
+from pyqmc_mpi.simd.compiler import HAS_AVX512
 from support.cases import run
 
 _TIMESTEP = 0.02
@@ -106,6 +115,8 @@ def _own_times():
 
 
 def avx2(options):
+    if not HAS_AVX512:  # the native build is then the AVX2 one
+        raise MissingError("a CPU with AVX-512")
     native = _own_times()
     heading("Microseconds per sweep", "Native", "AVX2", "Ratio")
     for name, narrow in with_avx2("benchmarks.large").items():

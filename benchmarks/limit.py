@@ -15,6 +15,7 @@ from benchmarks.common import best, from_checkpoint, heading, row, scratch, stor
 from benchmarks.systems import checkpoint
 from pyqmc_mpi.sampling.walkers import Tile
 from pyqmc_mpi.simd import WIDTH, Bundle, method, splat
+from pyqmc_mpi.simd.compiler import HAS_AVX512
 from pyqmc_mpi.wavefunction.psi import fill_trial_distances
 from support.cases import sample_of, tile_of, trial_of
 
@@ -127,10 +128,12 @@ def figures():
 
 
 def benzene(options):
-    native = figures()
-    heading("Benzene, microseconds per VMC sweep", "Native", "AVX2")
-    for name, value in common.with_avx2("benchmarks.limit").items():
-        row(name, native[name], value)
+    builds = {"Native": figures()}
+    if HAS_AVX512:
+        builds["AVX2"] = common.with_avx2("benchmarks.limit")
+    heading("Benzene, microseconds per VMC sweep", *builds)
+    for name in builds["Native"]:
+        row(name, *(build[name] for build in builds.values()))
 
 
 if __name__ == "__main__":
