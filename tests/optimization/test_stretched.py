@@ -42,8 +42,9 @@ def test_unattended_hydrogen_dissociates(tmp_path):
     assert_near(results["stages"][1]["energy"], -1.0, 3e-4, 2e-3)  # VMC, above by its basis
     assert_near(results["energy"], -1.000003, 1e-3)
     assert results["stages"][0]["converged"]
-    (warning,) = results["warnings"]
-    assert "One restricted determinant describes this system badly" in warning
+    other_spin, instability = results["warnings"]  # both on the determinant, and none on the run
+    assert "the triplet 3Sigma_u+ is lower than this singlet" in other_spin
+    assert "One restricted determinant describes this system badly" in instability
 
 
 @pytest.fixture
