@@ -20,6 +20,9 @@ Solver = Any
 """One of PySCF's mean-field objects, which have no type annotations."""
 
 _FUNCTIONAL = re.compile(r"[a-z0-9_,.+*() -]{1,100}")
+# In hartree. The second is still far below the errors of the fitted integrals and of the grid.
+_COARSE_TOLERANCE = 1e-5
+_FITTED_TOLERANCE = 1e-8
 
 
 def run_scf(
@@ -39,7 +42,10 @@ def run_scf(
         hold_occupations(solver, fixed)
     elif filling:
         solver.get_occ = occupation_rule(solver, filling)
-    solver.kernel()
+    if fitted and method not in HARTREE_FOCK:
+        _converge_from_a_coarse_grid(solver)
+    else:
+        solver.kernel()
     if solver.converged or (filling and not fixes_the_term(filling)):
         return solver  # Newton's method could leave the configuration of an open f shell.
     return _second_order(solver)
@@ -104,6 +110,18 @@ def _needs_laplacian(parts: Sequence[tuple[int, float]]) -> bool:
     from pyscf import dft
 
     return any(dft.libxc.needs_laplacian(int(number)) for number, _ in parts)
+
+
+def _converge_from_a_coarse_grid(solver: Solver) -> None:
+    """The grid is most of a fitted Kohn-Sham cycle, and the first cycles need no fine one."""
+    level = solver.grids.level
+    solver.grids.level = 0
+    solver.set(conv_tol=_COARSE_TOLERANCE, conv_check=False)
+    solver.kernel()
+    solver.grids.level = level
+    solver.grids.reset()
+    solver.conv_tol = _FITTED_TOLERANCE
+    solver.kernel(dm0=solver.make_rdm1())
 
 
 def _second_order(stalled: Solver) -> Solver:
