@@ -1,5 +1,5 @@
 # Copper hydride, a closed 3d shell, with pseudopotentials: 20 electrons.
-# Cost: 18 core-minutes and 0.35 GB on an AMD Zen 4, for -196.918(3) hartree.
+# Cost: 32 core-minutes and 0.35 GB on an AMD Zen 3, for -196.914(2) hartree.
 title: CuH
 seed: 1
 system:
