@@ -22,6 +22,7 @@ SECTIONS = [
     "limit.benzene",
     "growth.clusters",
     "growth.determinants",
+    "selected_ci.nitrogen",
     "overhead.water",
     "scale.ranks",
     "forecast.large_jobs",

@@ -58,6 +58,8 @@ def _overview(run: Run) -> list[str]:
     ]
     if tree["state"]:
         facts.insert(1, f"Electronic state: {tree['state']['description']}")
+    if selected := table.selected_ci_text(tree["state"]):
+        facts.insert(1, selected)
     parts = [_text("h1", run.title), *(_text("p", fact, "facts") for fact in facts)]
     parts += [_text("p", table.conclusion(summary), "answer"), _warnings(summary.all_warnings)]
     if summary.entries:

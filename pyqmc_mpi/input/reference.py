@@ -19,6 +19,7 @@ HEADINGS: dict[type[schema.Section], str] = {
     schema.WavefunctionInput: "wavefunction",
     schema.OrbitalsInput: "orbitals",
     schema.ActiveSpace: "active_space",
+    schema.Selection: "selection",
     schema.SlaterOrbitals: "slater",
     schema.SlaterFunction: "Slater function",
     schema.JastrowTerms: "Jastrow terms",

@@ -112,9 +112,10 @@ def _check_dmc(stage: DmcStage, key: Key) -> None:
 
 def _check_parameters(stage: OptimizeStage, wavefunction: WavefunctionInput, key: Key) -> None:
     orbitals = wavefunction.orbitals
+    has_csfs = orbitals.active_space or orbitals.method == "sci" or orbitals.file
     needs = {
         "jastrow": (wavefunction.jastrow != "none", "a Jastrow factor"),
-        "csf": (orbitals.active_space or orbitals.file, "casci, casscf or an orbital file"),
+        "csf": (has_csfs, "casci, casscf, sci or an orbital file"),
         "exponents": (orbitals.slater or orbitals.file, "Slater orbitals"),
     }
     for name, (available, what) in needs.items():

@@ -20,7 +20,15 @@ from pyqmc_mpi.input.schema import (
 )
 
 CAS_METHODS = ("casci", "casscf")
-_PYSCF_KEYS = ("basis", "method", "cartesian", "density_fitting", "active_space", "occupations")
+_PYSCF_KEYS = (
+    "basis",
+    "method",
+    "cartesian",
+    "density_fitting",
+    "active_space",
+    "selection",
+    "occupations",
+)
 _NO_ECP = "without `system.ecp`"
 
 
@@ -81,9 +89,11 @@ def _in_orbitals(orbitals: OrbitalsInput, key: Key) -> Iterator[Unused]:
         yield Unused(orbitals, key, (*_PYSCF_KEYS, "slater"), f"beside `file`, {one_source}")
     elif orbitals.slater:
         yield Unused(orbitals, key, (*_PYSCF_KEYS, "threshold"), f"beside `slater`, {one_source}")
-    elif orbitals.method not in CAS_METHODS:
-        when = "without `method: casci` or `method: casscf`"
-        yield Unused(orbitals, key, ("active_space", "threshold"), when)
+    elif orbitals.method != "sci":
+        yield Unused(orbitals, key, ("selection",), "without `method: sci`")
+        if orbitals.method not in CAS_METHODS:
+            when = "without `method: casci`, `method: casscf` or `method: sci`"
+            yield Unused(orbitals, key, ("active_space", "threshold"), when)
 
 
 def _in_observables(settings: Input) -> Iterator[Unused]:

@@ -16,7 +16,9 @@ from pyqmc_mpi.system import Floats, Integers, System
 _KEY = (*ORBITALS_KEY, "active_space")
 
 
-def check_active_space(space: ActiveSpace, system: System, orbitals: int) -> None:
+def check_active_space(
+    space: ActiveSpace, system: System, orbitals: int, is_complete: bool
+) -> None:
     """Refuse a space that the system, or its number of `orbitals`, does not allow."""
     core, odd = divmod(system.electrons - space.electrons, 2)
     up = system.up - core
@@ -31,10 +33,11 @@ def check_active_space(space: ActiveSpace, system: System, orbitals: int) -> Non
         raise InputError(
             f"{space.orbitals} active orbitals: use from {up} to {orbitals - core} here", _KEY
         )
-    if space.orbitals > 63 or comb(space.orbitals, up) * comb(space.orbitals, down) > LARGEST_CI:
+    size = comb(space.orbitals, up) * comb(space.orbitals, down)
+    if is_complete and (space.orbitals > 63 or size > LARGEST_CI):
         raise InputError(
             f"the active space is over the limit of 63 orbitals or {LARGEST_CI:,} determinants: "
-            "shrink it, or import a selected CI from a TREXIO file",
+            "shrink it, or use `method: sci`",
             _KEY,
         )
 
@@ -52,7 +55,7 @@ def run_cas(reference: Solver, space: ActiveSpace, optimize: bool) -> tuple[Solv
     if optimize:
         solver.conv_tol = 1e-8
         solver.max_cycle_macro = 100
-        orbitals = _correlating_virtuals(reference, orbitals, solver.ncore)
+        orbitals = correlating_virtuals(reference, orbitals, solver.ncore)
     return solver, _solve(solver, orbitals)
 
 
@@ -110,7 +113,7 @@ def _irreps(reference: Solver) -> Integers:
     return np.asarray(reference.get_orbsym(reference.mo_coeff), dtype=np.int64)[order]
 
 
-def _correlating_virtuals(reference: Solver, orbitals: Floats, core: int) -> Floats:
+def correlating_virtuals(reference: Solver, orbitals: Floats, core: int) -> Floats:
     """`orbitals` with the virtual ones replaced by those that best correlate the active electrons.
 
     The lowest virtual orbitals of a large basis are diffuse, and lead CASSCF away from the valence

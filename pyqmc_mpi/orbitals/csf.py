@@ -70,6 +70,15 @@ def spin_functions(up: int, down: int) -> tuple[Flags, Floats]:
     return products, (factors * np.where(rising, 1, -steps)).prod(axis=2)
 
 
+def reordering_signs(up: Flags, down: Flags) -> Floats:
+    """(determinants,): the sign from putting all up electrons before all down ones.
+
+    Spin functions hold with the electrons in the order of their orbitals.
+    """
+    earlier_downs = down.cumsum(axis=1) - down
+    return np.asarray((-1.0) ** np.where(up, earlier_downs, 0).sum(axis=1))
+
+
 def _by_occupation(determinants: Determinants, threshold: float) -> list[_Csf]:
     """One CSF for each spatial occupation whose share of the function reaches the threshold."""
     up = determinants.up
@@ -98,10 +107,7 @@ def _spin_adapted(group: _Csf) -> list[_Csf]:
     up, down = np.tile(paired, (2, len(products), 1))
     up[:, unpaired] = products
     down[:, unpaired] = ~products
-    # Spin functions hold with electrons in orbital order; count swaps to bring up before down.
-    earlier_downs = down.cumsum(axis=1) - down
-    swaps = np.where(up, earlier_downs, 0).sum(axis=1)
-    couplings = functions * (-1.0) ** swaps
+    couplings = functions * reordering_signs(up, down)
     bits = 1 << np.arange(sum(counts))
     vector = np.bincount(given.up[:, unpaired] @ bits, given.coefficients, 2 ** sum(counts))
     weights = group.weight * couplings @ vector[products @ bits]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pyqmc_mpi.console import counted
 from pyqmc_mpi.results.summary import Summary, label
 from pyqmc_mpi.statistics import Estimate
 
@@ -60,6 +61,21 @@ def notes(summary: Summary) -> list[str]:
 
 def _relaxation(time: float | None) -> str:
     return "" if time is None else f", relaxation time {time:.1f}"
+
+
+def selected_ci_text(state: dict[str, Any] | None) -> str:
+    """The size and the energies of a selected CI before its truncation; empty if there was none."""
+    if not (record := (state or {}).get("selected_ci")):
+        return ""
+    roots = [
+        f"{energy:.6f} hartree, second order {_second_order(Estimate(**correction))}"
+        for energy, correction in zip(record["energies"], record["second_order"], strict=True)
+    ]
+    return f"{counted(record['determinants'], 'determinant')} selected: {'; '.join(roots)}"
+
+
+def _second_order(correction: Estimate) -> str:
+    return str(correction) if correction.error >= 1e-6 else f"{correction.value:.6f}"
 
 
 def observable_rows(summary: Summary) -> list[list[Row]]:

@@ -10,6 +10,7 @@ from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.input.schema import STAGE_NAMES, Stage
 from pyqmc_mpi.optimization.progress import Progress
+from pyqmc_mpi.results.table import selected_ci_text
 from pyqmc_mpi.simd import WIDTH
 from pyqmc_mpi.statistics import Estimate, reblock
 from pyqmc_mpi.wavefunction.trial import Trial
@@ -86,6 +87,7 @@ class Log:
             "System": f"{system.formula}, {system.up} up and {system.down} down electrons"
             + (f", pseudopotentials on {' '.join(ecp_elements)}" if ecp_elements else ""),
             "Orbitals": state.description,
+            "CI": selected_ci_text(state.electronic_state),
             "State": state.electronic_state and state.electronic_state["description"],
             "Cusps": _cusps(trial),
             "Jastrow": ", ".join(trial.jastrow) or "none",

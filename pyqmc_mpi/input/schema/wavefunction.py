@@ -47,13 +47,33 @@ _Occupations = Annotated[
 
 
 class ActiveSpace(Section):
-    """The active space of CASCI or CASSCF."""
+    """The active space of CASCI, CASSCF or selected CI."""
 
     electrons: Annotated[int, Field(ge=1, le=128), WHOLE] = Field(
         description="The number of active electrons."
     )
-    orbitals: Annotated[int, Field(ge=1, le=64), WHOLE] = Field(
+    orbitals: Annotated[int, Field(ge=1, le=128), WHOLE] = Field(
         description="The number of active orbitals."
+    )
+
+
+class Selection(Section):
+    """These keys set the size of a [selected CI](orbitals.md#selected-ci)."""
+
+    place = "under `wavefunction.orbitals.selection`"
+
+    cutoff: Annotated[float, Field(ge=1e-10, le=1), REAL] = Field(
+        default=5e-4,
+        description="A determinant is added if its matrix element with one that is present, times "
+        "the coefficient of that one, exceeds this energy in hartree.",
+    )
+    determinants: Annotated[int, Field(ge=1, le=1_000_000), WHOLE] = Field(
+        default=100_000, description="The selection ends before it passes so many determinants."
+    )
+    roots: Annotated[int, Field(ge=1, le=20), WHOLE] = Field(
+        default=1,
+        description="The number of states to select for and to report. The trial function is the "
+        "lowest.",
     )
 
 
@@ -107,8 +127,9 @@ class OrbitalsInput(Section):
     )
     method: Annotated[Name, AfterValidator(lambda name: name.lower())] | None = Field(
         default=None,
-        description="The method that PySCF runs: `rhf`, `rohf`, `uhf`, `casci`, `casscf`, or the "
-        "name of a density functional. Default: `rhf`, or `rohf` for an open shell.",
+        description="The method that PySCF runs: `rhf`, `rohf`, `uhf`, `casci`, `casscf`, `sci` "
+        "(selected CI), or the name of a density functional. Default: `rhf`, or `rohf` for an "
+        "open shell.",
     )
     cartesian: Flag = Field(
         default=False, description="Use Cartesian Gaussians (6 d, 10 f) in place of spherical ones."
@@ -120,8 +141,11 @@ class OrbitalsInput(Section):
     )
     active_space: ActiveSpace | None = Field(
         default=None,
-        description="The active space. It is required with `casci` and `casscf`, and not allowed "
-        "otherwise.",
+        description="The active space. It is required with `casci` and `casscf`, optional with "
+        "`sci`, and not allowed otherwise.",
+    )
+    selection: Selection = Field(
+        default=Selection(), description="The size of the expansion, with `method: sci`."
     )
     occupations: _Occupations | None = Field(
         default=None,
@@ -132,7 +156,7 @@ class OrbitalsInput(Section):
     threshold: Annotated[float, Field(ge=0, lt=1), REAL] = Field(
         default=1e-3,
         description="Configuration state functions with a smaller coefficient than this are "
-        "dropped. It applies to `casci`, `casscf` and `file`.",
+        "dropped. It applies to `casci`, `casscf`, `sci` and `file`.",
     )
     file: FilePath | None = Field(
         default=None,

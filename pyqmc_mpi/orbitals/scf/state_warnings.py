@@ -51,11 +51,17 @@ def spin_warnings(reference: Reference) -> list[str]:
     """For a lower determinant of another spin, and for one that is far lower with UHF."""
     if not reference.minima or held_configuration(reference.system):
         return []
-    lower = _lowest_of_other_spin(reference)
-    warnings = [_other_spin_warning(reference, lower)] if lower else []
+    warnings = other_spin_warnings(reference)
     if reference.method != "uhf":
         warnings += _instability_warnings(reference)
     return warnings
+
+
+def other_spin_warnings(reference: Reference) -> list[str]:
+    if not reference.minima or held_configuration(reference.system):
+        return []
+    lower = _lowest_of_other_spin(reference)
+    return [_other_spin_warning(reference, lower)] if lower else []
 
 
 def cas_spin_warnings(energy: float, others: dict[int, float]) -> list[str]:

@@ -1,0 +1,92 @@
+"""The selected CI of a molecule, from its SCF."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyscf import mcscf
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input.schema import ActiveSpace, Selection
+from pyqmc_mpi.orbitals.built import ORBITALS_KEY
+from pyqmc_mpi.orbitals.cas import correlating_virtuals
+from pyqmc_mpi.orbitals.determinants import Determinants, Flags
+from pyqmc_mpi.orbitals.scf.solver import Solver, occupied_first
+from pyqmc_mpi.orbitals.scf.symmetry import orbital_irreps
+from pyqmc_mpi.orbitals.selected_ci.bits import MOST_ORBITALS, to_flags, to_words
+from pyqmc_mpi.orbitals.selected_ci.hamiltonian import Hamiltonian
+from pyqmc_mpi.orbitals.selected_ci.integrals import make_integrals
+from pyqmc_mpi.orbitals.selected_ci.selection import SelectedCi, selected_ci
+from pyqmc_mpi.system import Floats, Integers
+from pyqmc_mpi.wavefunction.expansion import Expansion
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`orbitals` (functions, orbitals) are the `core` ones, the active ones, and then the rest."""
+
+    orbitals: Floats
+    core: int
+    found: SelectedCi
+
+    @property
+    def determinants(self) -> Determinants:
+        """Of the lowest state."""
+        states = self.found.states
+        active = to_flags(states.space.determinants, len(self.found.rotation))
+        flags = np.pad(active, ((0, 0), (0, 0), (self.core, 0)), constant_values=True)
+        return Determinants(flags[:, 0], flags[:, 1], states.coefficients[:, 0])
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """Plain JSON data. Its keys are public, and docs/state.md lists them."""
+        states = self.found.states
+        return {
+            "determinants": len(states.space.determinants),
+            "energies": states.energies.tolist(),
+            "second_order": [vars(estimate) for estimate in self.found.second_order],
+        }
+
+    def energy_of(self, expansion: Expansion) -> float:
+        """<D|H|D> / <D|D> in hartree, for an expansion in these orbitals, such as a truncation."""
+        listed = to_words(self._active_flags(expansion.up), self._active_flags(expansion.down))
+        determinants, which = np.unique(listed, axis=0, return_inverse=True)
+        state = np.bincount(which.ravel(), expansion.coefficients).astype(float)
+        product = Hamiltonian(self.found.integrals, determinants) @ state[:, None]
+        return float(state @ product[:, 0] / (state @ state))
+
+    def _active_flags(self, occupied: Integers) -> Flags:
+        flags = np.zeros((len(occupied), len(self.found.rotation)), dtype=bool)
+        np.put_along_axis(flags, occupied[:, self.core :] - self.core, True, axis=1)
+        return flags
+
+
+def check_size(space: ActiveSpace | None, orbitals: int) -> None:
+    if space is None and orbitals > MOST_ORBITALS:
+        raise InputError(
+            f"selected CI takes up to {MOST_ORBITALS} orbitals, and the basis gives {orbitals}: "
+            "add an `active_space`, or use a smaller basis",
+            (*ORBITALS_KEY, "method"),
+        )
+
+
+def run_selected_ci(reference: Solver, space: ActiveSpace | None, wanted: Selection) -> Solution:
+    """With no `space`, all electrons and orbitals are active."""
+    orbitals = occupied_first(reference)[0]
+    electrons = space.electrons if space else reference.mol.nelectron
+    frozen = mcscf.CASCI(reference, space.orbitals if space else orbitals.shape[1], electrons)
+    orbitals = correlating_virtuals(reference, orbitals, frozen.ncore)
+    active = slice(frozen.ncore, frozen.ncore + frozen.ncas)
+    one_body, constant = frozen.get_h1eff(orbitals)
+    irreps = orbital_irreps(reference.mol, orbitals[:, active])
+    integrals = make_integrals(constant, one_body, frozen.get_h2eff(orbitals), irreps)
+    up, down = frozen.nelecas
+    found = selected_ci(integrals, up, down, wanted)
+    if (count := len(found.states.energies)) < wanted.roots:
+        raise InputError(
+            f"the selection has only {count} of the {wanted.roots} states: ask for fewer `roots`, "
+            "or allow more orbitals or determinants",
+            (*ORBITALS_KEY, "selection", "roots"),
+        )
+    orbitals[:, active] = orbitals[:, active] @ found.rotation
+    return Solution(orbitals, frozen.ncore, found)

@@ -1,0 +1,58 @@
+"""A variational space of whole configurations, so that its states can have a pure spin."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.special import comb
+
+from pyqmc_mpi.orbitals.csf import reordering_signs, spin_functions
+from pyqmc_mpi.orbitals.selected_ci.bits import Words, to_words
+from pyqmc_mpi.system import Integers
+
+Configurations = NDArray[np.int8]
+"""(configurations, orbitals): the electrons in each spatial orbital."""
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """Determinants, and the orthonormal CSFs `couplings` (determinants, CSFs) of spin S = M."""
+
+    determinants: Words
+    couplings: sparse.csr_array
+
+    def __add__(self, other: "Space") -> "Space":
+        """The determinants and CSFs of `other` come last."""
+        couplings = sparse.block_diag([self.couplings, other.couplings], format="csr")
+        return Space(np.concatenate([self.determinants, other.determinants]), couplings)
+
+
+def determinant_counts(configurations: Configurations, spin: int) -> Integers:
+    """(configurations,): the ways to give the open shells `spin` more up than down electrons."""
+    open_shells = (configurations == 1).sum(axis=1)
+    ways = comb(open_shells, (open_shells - spin) // 2)
+    return np.asarray(np.minimum(ways, 2**31).round(), dtype=np.int64)
+
+
+def space_of(configurations: Configurations, spin: int) -> Space:
+    open_shells = (configurations == 1).sum(axis=1)
+    first, *others = (
+        _coupled(configurations[open_shells == count], int(count), spin)
+        for count in np.unique(open_shells)
+    )
+    return sum(others, first)
+
+
+def _coupled(configurations: Configurations, open_shells: int, spin: int) -> Space:
+    """The space of configurations that all have the same number of open shells."""
+    products, functions = spin_functions((open_shells + spin) // 2, (open_shells - spin) // 2)
+    repeated = np.repeat(configurations, len(products), axis=0)
+    is_up = np.tile(products.ravel(), len(configurations))
+    up = repeated == 2
+    down = up.copy()
+    up[repeated == 1] = is_up
+    down[repeated == 1] = ~is_up
+    blocks = sparse.kron(sparse.identity(len(configurations)), functions.T, format="csr")
+    couplings = sparse.csr_array(blocks.multiply(reordering_signs(up, down)[:, None]))
+    return Space(to_words(up, down), couplings)
