@@ -39,7 +39,7 @@ def run(
     require_mpi()
     from pyqmc_mpi.input import read_input
     from pyqmc_mpi.parallel.world import World
-    from pyqmc_mpi.workflow.job import run_job
+    from pyqmc_mpi.workflow.entry import run_job
 
     world = World(comm)
     read = world.on_root(

@@ -77,7 +77,7 @@ def _execute(world: World, arguments: argparse.Namespace) -> int:
         _check(world, arguments, folder)
         return EXIT_FINISHED
     from pyqmc_mpi.input import read_input
-    from pyqmc_mpi.workflow.job import run_job
+    from pyqmc_mpi.workflow.entry import run_job
 
     source = world.on_root(lambda: read_input(arguments.input))
     results = run_job(

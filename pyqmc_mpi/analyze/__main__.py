@@ -7,10 +7,12 @@ import sys
 from pathlib import Path
 
 from pyqmc_mpi.analyze.difference import Difference, difference, difference_text
-from pyqmc_mpi.analyze.runs import Run, load_run
+from pyqmc_mpi.analyze.runs import Run, load_run, reaction_in
 from pyqmc_mpi.console import tolerate_any_text
 from pyqmc_mpi.errors import EXIT_BAD_INPUT, EXIT_FAILED, EXIT_FINISHED, InputError, RunError
 from pyqmc_mpi.results.files import REPORT_NAME
+from pyqmc_mpi.results.reaction_summary import ReactionSummary, summarise_reaction
+from pyqmc_mpi.results.reaction_table import reaction_text
 from pyqmc_mpi.results.table import summary_text
 from pyqmc_mpi.storage.atomic import write_text
 
@@ -67,7 +69,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _write_report(path: Path, runs: list[Run], change: Difference | None) -> None:
+def _write_report(path: Path, runs: list[Run], change: Difference | ReactionSummary | None) -> None:
     from pyqmc_mpi.analyze.report import report_page  # matplotlib is slow to import
 
     try:
@@ -81,21 +83,34 @@ def _write_report(path: Path, runs: list[Run], change: Difference | None) -> Non
 
 
 def _execute(arguments: argparse.Namespace) -> None:
-    runs = [load_run(folder, arguments.discard) for folder in arguments.folders]
-    change = None
-    if len(runs) > 1 or arguments.coefficients:
+    if len(arguments.folders) > 1 or arguments.coefficients:
+        runs = [load_run(folder, arguments.discard) for folder in arguments.folders]
         change = difference(runs, arguments.coefficients)
         print(difference_text(change), flush=True)
-    else:
-        print(runs[0].heading, runs[0].remark, "", sep="\n")
-        print(summary_text(runs[0].summary), flush=True)
+        if arguments.report:
+            _write_report(arguments.report, runs, change)
+        return
+    (folder,) = arguments.folders
+    runs, reaction = _print_summary(folder, arguments.discard)
     if arguments.report:
-        _write_report(arguments.report, runs, change)
-    elif not change and not arguments.no_report:
+        _write_report(arguments.report, runs, reaction)
+    elif not arguments.no_report:
         try:
-            _write_report(runs[0].folder / REPORT_NAME, runs, None)
+            _write_report(folder / REPORT_NAME, runs, reaction)
         except InputError as error:  # someone else's folder, say: the table is still of use
             print(f"Warning: {error}", file=sys.stderr)
+
+
+def _print_summary(folder: Path, discard: float | None) -> tuple[list[Run], ReactionSummary | None]:
+    """Of a single run, or of a reaction. Gives the runs, and the reaction if there is one."""
+    if (reaction := reaction_in(folder)) is None:
+        run = load_run(folder, discard)
+        print(run.heading, run.remark, "", summary_text(run.summary), sep="\n", flush=True)
+        return [run], None
+    summary = summarise_reaction(reaction, folder, discard)
+    print(reaction_text(summary), flush=True)
+    begun = [one for one in reversed(reaction.runs) if one.name in summary.summaries]
+    return [Run(one.folder(folder), summary.summaries[one.name], discard) for one in begun], summary
 
 
 def main(words: list[str] | None = None) -> int:

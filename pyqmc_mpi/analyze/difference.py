@@ -7,11 +7,9 @@ from pyqmc_mpi.analyze.comparability import comparability_warnings, method, requ
 from pyqmc_mpi.analyze.reaction import balance, equation, imbalance
 from pyqmc_mpi.analyze.runs import Run
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.results.table import aligned
+from pyqmc_mpi.results.table import aligned, in_all_units
 from pyqmc_mpi.statistics import Estimate
 
-# CODATA 2018, with the thermochemical calorie.
-_PER_HARTREE = {"hartree": 1.0, "eV": 27.211386245988, "kcal/mol": 627.5094740631}
 HEADINGS = ("Run", "Formula", "Coefficient", "Energy", "Method")
 
 
@@ -26,9 +24,7 @@ class Difference:
 
     @property
     def in_all_units(self) -> str:
-        value = self.energy.value
-        error = self.energy.error
-        return " = ".join(f"{Estimate(value * k, error * k)} {u}" for u, k in _PER_HARTREE.items())
+        return in_all_units(self.energy)
 
 
 def difference(runs: list[Run], coefficients: list[float] | None = None) -> Difference:

@@ -1,14 +1,17 @@
 """The HTML report: one file that loads nothing and runs nothing."""
 
 import html
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 
 from pyqmc_mpi.analyze import difference
-from pyqmc_mpi.analyze.canvas import picture
+from pyqmc_mpi.analyze.canvas import Panel, picture
 from pyqmc_mpi.analyze.runs import Run
 from pyqmc_mpi.analyze.sections import sections
+from pyqmc_mpi.analyze.stage_plots import extrapolation
 from pyqmc_mpi.input.dump import to_yaml
-from pyqmc_mpi.results import table
+from pyqmc_mpi.results import reaction_table, table
+from pyqmc_mpi.results.reaction_summary import ReactionSummary
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
@@ -38,14 +41,35 @@ img { width: 100% }
 </style>"""
 
 
-def report_page(runs: list[Run], change: difference.Difference | None = None) -> str:
-    parts = [_HEAD, _text("title", change.equation if change else runs[0].title)]
-    if change:
-        parts += [_text("h1", change.equation), _text("p", change.in_all_units, "answer")]
-        parts += [_warnings(change.warnings), _table(difference.HEADINGS, change.rows)]
+def report_page(
+    runs: list[Run], change: difference.Difference | ReactionSummary | None = None
+) -> str:
+    parts = [_HEAD]
+    if isinstance(change, ReactionSummary):
+        parts += _reaction(change)
+    elif change:
+        parts += [_text("title", change.equation), _text("h1", change.equation)]
+        parts += [_text("p", change.in_all_units, "answer"), _warnings(change.warnings)]
+        parts += [_table(difference.HEADINGS, change.rows)]
+    else:
+        parts += [_text("title", runs[0].title)]
     for run in runs:
         parts += [*_overview(run), *_plots(run), *_input(run)]
     return "\n".join([*parts, "</html>\n"])
+
+
+def _reaction(summary: ReactionSummary) -> list[str]:
+    reaction = summary.reaction
+    title = reaction.title or reaction.equation
+    parts = [_text("title", title), _text("h1", title)]
+    parts += [_text("p", f"{reaction.equation}, seed {reaction.seed}", "facts")]
+    parts += [_text("p", reaction_table.conclusion(summary), "answer"), _warnings(summary.warnings)]
+    parts += [_table(rows[0], rows[1:]) for rows in reaction_table.tables(summary)]
+    parts += [_list(reaction_table.notes(summary))]
+    if summary.is_finished and (fit := summary.fit):
+        points = [{"energy": energy} for energy in fit["differences"]]
+        parts += _panels("The difference", {"Extrapolation": partial(extrapolation, fit, points)})
+    return [*parts, _text("h2", "Input"), _text("pre", reaction.text)]
 
 
 def _overview(run: Run) -> list[str]:
@@ -72,14 +96,15 @@ def _overview(run: Run) -> list[str]:
 
 
 def _plots(run: Run) -> list[str]:
-    parts = []
-    for heading, panels in sections(run.summary):
-        images = (
-            f'<img alt="{_escape(f"{heading}: {name}")}" src="{picture(panel)}">'
-            for name, panel in panels.items()
-        )
-        parts += [_text("h2", heading), '<div class="plots">', *images, "</div>"]
-    return parts
+    return [part for section in sections(run.summary) for part in _panels(*section)]
+
+
+def _panels(heading: str, panels: Mapping[str, Panel]) -> list[str]:
+    images = (
+        f'<img alt="{_escape(f"{heading}: {name}")}" src="{picture(panel)}">'
+        for name, panel in panels.items()
+    )
+    return [_text("h2", heading), '<div class="plots">', *images, "</div>"]
 
 
 def _input(run: Run) -> list[str]:

@@ -8,6 +8,7 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.results.results_json import load_results
 from pyqmc_mpi.results.summary import Summary, summarise
 from pyqmc_mpi.storage.checkpoint import CURRENT_NAME, Tree, peek_checkpoint
+from pyqmc_mpi.storage.reaction_file import Reaction, load_reaction
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +46,21 @@ class Run:
         return text
 
 
-def load_run(folder: Path, discard: float | None = None) -> Run:
+def reaction_in(folder: Path) -> Reaction | None:
+    """None for the folder of a single run."""
     try:
         is_folder = folder.is_dir()
     except OSError as error:
         raise InputError(f"Cannot read {folder}: {error.strerror}.") from error
     if not is_folder:
         raise InputError(f"{folder} is not a folder. Name the output folder of a run.")
+    return load_reaction(folder)
+
+
+def load_run(folder: Path, discard: float | None = None) -> Run:
+    """The folder of a reaction stands for the run of the system that its input gave."""
+    if reaction := reaction_in(folder):
+        folder = reaction.as_given.folder(folder)
     if (tree := peek_checkpoint(folder)) is None:
         raise InputError(
             f"{folder} holds no {CURRENT_NAME}: it is not the output folder of a run, or the run "

@@ -19,9 +19,9 @@ def dump_input(settings: Input) -> dict[str, Any]:
     return _section(settings, (), omitted)
 
 
-def input_yaml(settings: Input) -> str:
-    """`dump_input` as YAML, without the keys that hold nothing."""
-    data = _without_nulls(dump_input(settings))
+def input_yaml(settings: Input, **replaced: object) -> str:
+    """`dump_input` as YAML, without the keys that hold nothing, and with some keys `replaced`."""
+    data = _without_nulls(dump_input(settings) | replaced)
     return to_yaml({k: v for k, v in data.items() if v or k not in ("title", "wavefunction")})
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input.difference_rules import check_difference
 from pyqmc_mpi.input.electrons import check_electrons
 from pyqmc_mpi.input.location import Key
 from pyqmc_mpi.input.schema import (
@@ -29,6 +30,8 @@ def check_rules(settings: Input) -> None:
                 raise InputError(message, (*key, name))
     _check_wavefunction(settings.wavefunction)
     _check_system(settings)
+    if settings.compute != "energy":
+        check_difference(settings)
     for key, stage in keyed_stages(settings):
         if isinstance(stage, VmcStage):
             _check_vmc(stage, key)

@@ -61,12 +61,26 @@ def unused_keys(settings: Input) -> Iterator[Unused]:
         yield Unused(settings, (), ("quadrature_points",), _NO_ECP)
     if system and not (system.atoms or system.xyz):
         yield Unused(system, ("system",), ("units",), "without `atoms` or `xyz`")
+    yield from _for_differences(settings)
     yield from _in_wavefunction(settings)
     yield from _in_observables(settings)
     for key, stage in keyed_stages(settings):
         yield from _in_stage(stage, key)
         if all_electron and isinstance(stage, DmcStage):
             yield Unused(stage, key, ("localization",), _NO_ECP)
+
+
+def _for_differences(settings: Input) -> Iterator[Unused]:
+    uses = {
+        "ion_spin": ("ionization",),
+        "fragments": ("interaction",),
+        "fragment_charges": ("atomization", "interaction"),
+        "fragment_spins": ("atomization", "interaction"),
+    }
+    for name, quantities in uses.items():
+        if settings.system and settings.compute not in quantities:
+            when = "without " + " or ".join(f"`compute: {quantity}`" for quantity in quantities)
+            yield Unused(settings.system, ("system",), (name,), when)
 
 
 def _in_wavefunction(settings: Input) -> Iterator[Unused]:

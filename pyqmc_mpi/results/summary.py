@@ -45,6 +45,11 @@ class Summary:
         return next((fit for fit in self.extrapolations if fit["stage"] == last["stage"]), last)
 
     @property
+    def last_entries(self) -> list[dict[str, Any]]:
+        """Those of the last stage that has any."""
+        return [entry for entry in self.entries if entry["stage"] == self.entries[-1]["stage"]]
+
+    @property
     def warnings(self) -> list[str]:
         """The warnings of the run as a whole, of its last stage, and of its wave function."""
         stage = self.entries[-1]["stage"] if self.entries else None
@@ -77,7 +82,7 @@ class Summary:
             "version": tree["version"],
             "format_version": RESULTS_VERSION,
         }
-        return dict(_plain(results))
+        return dict(json_data(results))
 
 
 def label(part: dict[str, Any]) -> str:
@@ -147,7 +152,8 @@ def _add_series(summary: Summary, index: int, discard: float | None, vmc: Entrie
         summary.entries.append(entry)
     parts = summary.entries[first:]
     if len(records) > 1:
-        parts = [{"stage": index} | _extrapolation(records, parts)]
+        energies = [part["energy"] for part in parts]
+        parts = [{"stage": index} | extrapolation_entry(*abscissae(records), energies)]
         summary.extrapolations += parts
     (settings,) = resolved["stages"][index].values()
     if parts and summary.tree["status"] == "finished":
@@ -158,10 +164,11 @@ def _add_series(summary: Summary, index: int, discard: float | None, vmc: Entrie
     return vmc
 
 
-def _extrapolation(records: list[Record], entries: list[dict[str, Any]]) -> dict[str, Any]:
-    variable, points = abscissae(records)
-    values = [entry["energy"]["value"] for entry in entries]
-    errors = [entry["energy"]["error"] for entry in entries]
+def extrapolation_entry(
+    variable: str, points: list[float], energies: list[dict[str, float]]
+) -> dict[str, Any]:
+    values = [energy["value"] for energy in energies]
+    errors = [energy["error"] for energy in energies]
     fit = extrapolate(points, values, np.minimum(errors, 1e3))
     untested = fit.degrees_of_freedom == 0
     warnings = [
@@ -218,14 +225,14 @@ def _optimisation_warnings(stage: Tree) -> list[str]:
     return [] if stage["converged"] else ["it ended before it converged"]
 
 
-def _plain(value: Any) -> Any:
+def json_data(value: Any) -> Any:
     """`value` for JSON: arrays become lists, and NaN and infinity become None."""
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: json_data(item) for key, item in value.items()}
     if isinstance(value, np.ndarray) and np.isfinite(value).all():
         return value.tolist()
     if isinstance(value, list | np.ndarray):
-        return [_plain(item) for item in value]
+        return [json_data(item) for item in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     return value

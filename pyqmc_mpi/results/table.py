@@ -9,11 +9,21 @@ from pyqmc_mpi.statistics import Estimate
 Row = tuple[str, ...]
 HEADINGS = ("", "Energy", "Variance", "T_c", "Acceptance", "Sweeps", "Core-s", "Efficiency")
 _ESTIMATORS = ("vmc", "mixed", "extrapolated", "pure")
-_UNFINISHED = {
+# CODATA 2018, with the thermochemical calorie.
+_PER_HARTREE = {"hartree": 1.0, "eV": 27.211386245988, "kcal/mol": 627.5094740631}
+UNFINISHED = {
     "running": "it is running, or was killed",
     "stopped": "it was stopped, and can be resumed",
     "failed": "it failed",
 }
+
+
+def in_all_units(energy: Estimate) -> str:
+    scaled = (
+        f"{Estimate(energy.value * factor, energy.error * factor)} {unit}"
+        for unit, factor in _PER_HARTREE.items()
+    )
+    return " = ".join(scaled)
 
 
 def table_rows(summary: Summary) -> list[Row]:
@@ -52,11 +62,14 @@ def notes(summary: Summary) -> list[str]:
         for entry in summary.entries
         if entry["kind"] == "dmc"
     ]
-    return lines + [
+    return lines + [fit_note(fit) for fit in summary.extrapolations]
+
+
+def fit_note(fit: dict[str, Any]) -> str:
+    return (
         f"{label(fit)}: fit of order {fit['order']}, chi-squared {fit['chi_squared']:.1f}, "
         f"degrees of freedom {fit['degrees_of_freedom']}"
-        for fit in summary.extrapolations
-    ]
+    )
 
 
 def _relaxation(time: float | None) -> str:
@@ -105,7 +118,7 @@ def summary_text(summary: Summary) -> str:
 
 def conclusion(summary: Summary) -> str:
     if summary.answer is None:
-        return f"The run has not finished: {_UNFINISHED[summary.tree['status']]}."
+        return f"The run has not finished: {UNFINISHED[summary.tree['status']]}."
     caveat = "; see the warnings" if summary.warnings else ""
     return (
         f"Energy: {Estimate(**summary.answer['energy'])} hartree ({label(summary.answer)}){caveat}"

@@ -25,6 +25,8 @@ def comparable(settings: Input, folder: Path) -> Tree:
     data = {
         key: value for key, value in dump_input(settings).items() if key not in _CHANGEABLE_KEYS
     }
+    if settings.compute == "energy":
+        del data["compute"]  # as in the runs that began before there was such a key
     if settings.start_from:
         data["start_from"] = os.path.relpath(settings.start_from, folder)
     return dict(_with_digests(data)) | {_READS_COMMENT_LINE: True}
@@ -55,9 +57,14 @@ def check_setup(source: Source, tree: Tree, folder: Path) -> None:
     if _READS_COMMENT_LINE not in tree["given"]:
         settings = _without_comment_line(source)
     stored = tree["given"] | {_READS_COMMENT_LINE: True}
-    _compare(stored, comparable(settings, folder), (), folder)
+    check_unchanged(settings, stored, tree["resolved"]["seed"], folder)
+
+
+def check_unchanged(settings: Input, given: Tree, seed: int, folder: Path) -> None:
+    """`given` is what `comparable` gave when the run began, and `seed` is the one that it uses."""
+    _compare(given, comparable(settings, folder), (), folder)
     if settings.seed is not None:
-        _compare(tree["resolved"]["seed"], settings.seed, ("seed",), folder)
+        _compare(seed, settings.seed, ("seed",), folder)
 
 
 def _without_comment_line(source: Source) -> Input:

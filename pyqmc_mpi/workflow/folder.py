@@ -10,10 +10,13 @@ from pyqmc_mpi.input import input_yaml
 from pyqmc_mpi.parallel import slurm
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.results import files
+from pyqmc_mpi.results.reaction_summary import ReactionSummary
+from pyqmc_mpi.results.results_json import save_results
 from pyqmc_mpi.results.summary import Summary, summarise
 from pyqmc_mpi.storage.atomic import write_text
 from pyqmc_mpi.storage.checkpoint import CURRENT_NAME, PREVIOUS_NAME, Tree
 from pyqmc_mpi.storage.lock import FolderLock
+from pyqmc_mpi.storage.reaction_file import REACTION_NAME, SPECIES_FOLDER, save_reaction
 from pyqmc_mpi.storage.trial_file import WAVEFUNCTION_NAME, write_trial
 from pyqmc_mpi.workflow.state import RunState
 
@@ -55,7 +58,10 @@ def claimed(world: World, folder: Path) -> Iterator[None]:
 
 
 def _output_files(folder: Path) -> list[Path]:
-    return [path for pattern in _OUTPUT_PATTERNS for path in folder.glob(pattern)]
+    patterns = list(_OUTPUT_PATTERNS)
+    if (folder / REACTION_NAME).exists():  # or else a folder of that name is the user's own
+        patterns += [SPECIES_FOLDER, REACTION_NAME]
+    return [path for pattern in patterns for path in folder.glob(pattern)]
 
 
 def was_started_afresh_by_this_job(folder: Path) -> bool:
@@ -87,12 +93,34 @@ def _set_aside(folder: Path) -> Path | None:
     return previous
 
 
-def refuse_outputs_without_checkpoint(folder: Path) -> None:
-    if outputs := _output_files(folder):
+def refuse_other_outputs(folder: Path) -> None:
+    """For a job that has found no checkpoint of its own kind."""
+    if not (outputs := _output_files(folder)):
+        return
+    held = f"{outputs[0].name} but no checkpoint to go on from"
+    if has_checkpoint(folder) or (folder / REACTION_NAME).exists():
+        held = "a run with another value of `compute`"
+    raise InputError(
+        f"{folder} holds {held}. Use --fresh, which sets the old files aside, or another --output."
+    )
+
+
+def refuse_species_folder(folder: Path) -> None:
+    """A new reaction must not take the runs in a folder of the user's for its own."""
+    if (folder / SPECIES_FOLDER).exists():
         raise InputError(
-            f"{folder} holds {outputs[0].name} but no checkpoint to go on from. Use --fresh, "
-            "which sets the old files aside, or another --output."
+            f"{folder / SPECIES_FOLDER} is in the way. Move it, or use another --output."
         )
+
+
+def write_reaction(folder: Path, summary: ReactionSummary, resolved: str) -> None:
+    """The files of the job as a whole, with its `resolved` input."""
+    try:
+        save_reaction(folder, summary.reaction)
+        write_text(folder / _RESOLVED_NAME, resolved)
+        save_results(folder, summary.results())
+    except OSError as error:
+        raise RunError(f"Cannot write the results in {folder}: {error}") from error
 
 
 def write_outputs(folder: Path, state: RunState, tree: Tree) -> Summary:

@@ -1,13 +1,12 @@
-"""One job on one output folder: start or resume the run, checkpoint it, and stop it."""
+"""One run in one output folder: start or resume it, checkpoint it, and stop it."""
 
 from pathlib import Path
-from typing import Any, TextIO
+from typing import NamedTuple
 
 from pyqmc_mpi.drivers.chain import Chain
-from pyqmc_mpi.errors import InputError, RunError
+from pyqmc_mpi.errors import RunError
 from pyqmc_mpi.input import Source
 from pyqmc_mpi.parallel.world import World
-from pyqmc_mpi.results.results_json import load_results
 from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.results.table import summary_text
 from pyqmc_mpi.storage.checkpoint import (
@@ -94,48 +93,50 @@ class _Supervisor:
         self.world.on_root(write)
 
 
-def run_job(
-    world: World,
-    source: Source,
-    folder: Path,
-    fresh: bool,
-    walltime: float | None,
-    stream: TextIO | None,
-    prepare: bool = False,
-) -> dict[str, Any]:
-    """Start or resume the run in `folder`, and return its results on all ranks. Collective.
+class Job(NamedTuple):
+    """What all the runs of one launch share. To `prepare` is to compile, and to take no step."""
 
-    To `prepare` is to store the wave function and compile the kernels, and to take no step.
-    """
-    log = Log(stream if world.is_root else None, world.size)
-    settings = source.settings
-    with StopWatch(
-        folder, walltime or settings.walltime, settings.checkpoint_interval, world.is_root
-    ) as watch:
-        try:
-            if fresh and world.on_root(lambda: output.was_started_afresh_by_this_job(folder)):
-                fresh = False
-            # The state of a new run is made first, so that a bad input leaves no trace.
-            is_new = fresh or not world.on_root(lambda: output.has_checkpoint(folder))
-            state = new_state(world, source, folder) if is_new else None
-            if state and not prepare:
-                _check_memory(world, state)
-            with output.claimed(world, folder):
-                state, notes = _open(world, source, folder, fresh, state)
-                if not (is_new or prepare):
-                    _check_memory(world, state)
-                log.header(state)
-                supervisor = _Supervisor(world, folder, state, watch, log)
-                log.say("\n".join([f"Output:   {folder}", *notes, ""]))
-                (_prepare if prepare else _run_until_done_or_stopped)(supervisor)
-                return world.on_root(lambda: load_results(folder))
-        except InputError as error:
-            raise source.locate(error) from None
+    world: World
+    watch: StopWatch
+    log: Log
+    prepare: bool
 
 
-def _check_memory(world: World, state: RunState) -> None:
-    layout = Layout(world.size, world.node().ranks)
-    world.on_root(lambda: check_memory(state, layout))
+def run_energy(job: Job, source: Source, folder: Path, fresh: bool, unattended: bool) -> str:
+    """Start or resume the run in `folder`, and give its status. Collective."""
+    world = job.world
+    # The state of a new run is made first, so that a bad input leaves no trace.
+    is_new = fresh or not world.on_root(lambda: output.has_checkpoint(folder))
+    state = checked_new_state(job, source, folder) if is_new else None
+    with output.claimed(world, folder):
+        state, notes = _open(world, source, folder, fresh, state)
+        state.unattended = unattended
+        if not is_new:
+            _check_memory(job, state)
+        job.log.header(state)
+        supervisor = _Supervisor(world, folder, state, job.watch, job.log)
+        job.log.say("\n".join([f"Output:   {folder}", *notes, ""]))
+        (_prepare if job.prepare else _run_until_done_or_stopped)(supervisor)
+    return state.status
+
+
+def checked_new_state(job: Job, source: Source, folder: Path) -> RunState:
+    state = new_state(job.world, source, folder)
+    _check_memory(job, state)
+    return state
+
+
+def store_new_state(job: Job, state: RunState, folder: Path) -> None:
+    """Write the first checkpoint of a run that is to begin later. Collective."""
+    state.status = "stopped"
+    with output.claimed(job.world, folder):
+        _Supervisor(job.world, folder, state, job.watch, Log(None, 1)).checkpoint()
+
+
+def _check_memory(job: Job, state: RunState) -> None:
+    if not job.prepare:
+        layout = Layout(job.world.size, job.world.node().ranks)
+        job.world.on_root(lambda: check_memory(state, layout))
 
 
 def _open(
@@ -149,10 +150,9 @@ def _open(
         state = _resume(world, source, folder, loaded)
         notes += [*loaded.notes, f"Resuming the run in {folder}."]
     else:
-        world.on_root(lambda: output.refuse_outputs_without_checkpoint(folder))
+        world.on_root(lambda: output.refuse_other_outputs(folder))
         state = new or new_state(world, source, folder)
         notes += source.notes
-    state.unattended = source.settings.stages is None
     return state, notes
 
 

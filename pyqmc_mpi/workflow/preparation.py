@@ -29,6 +29,8 @@ from pyqmc_mpi.workflow.starting_function import add_cusps_and_jastrow
 from pyqmc_mpi.workflow.state import INHERITED, RunState, populations_from
 from pyqmc_mpi.workflow.timesteps import with_begun_timesteps
 
+SEED_BITS = 53  # exact in any JSON
+
 
 def new_state(world: World, source: Source, folder: Path) -> RunState:
     """Collective. Any SCF runs on rank 0, with the cores of the other ranks on its node."""
@@ -76,7 +78,7 @@ def _prepare(source: Source, parent: Tree | None, folder: Path, node: Node) -> R
         wavefunction = wavefunction.model_copy(update={"orbitals": built.resolved})
     warnings += unused_state_warnings(source, trial.system)
     warnings += _cusp_warnings(trial)
-    seed = secrets.randbits(53) if settings.seed is None else settings.seed  # exact in any JSON
+    seed = choose_seed(settings)
     stages = resolve_stages(settings, trial)
     choices = {"seed": seed, "wavefunction": wavefunction, "stages": stages, "target_error": None}
     return RunState(
@@ -90,6 +92,10 @@ def _prepare(source: Source, parent: Tree | None, folder: Path, node: Node) -> R
         warnings=warnings,
         electronic_state=electronic_state,
     )
+
+
+def choose_seed(settings: Input) -> int:
+    return secrets.randbits(SEED_BITS) if settings.seed is None else settings.seed
 
 
 def _cusp_warnings(trial: Trial) -> list[str]:

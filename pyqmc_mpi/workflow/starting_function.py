@@ -34,13 +34,13 @@ def add_cusps_and_jastrow(bare: Trial, wanted: WavefunctionInput) -> tuple[Trial
     pool = starting_pool(trial)
     terms = wanted.jastrow
     if isinstance(terms, str):
-        terms = _named_terms(terms, bare.system)
+        terms = named_terms(terms, bare.system)
     if terms.electron_nucleus and trial.orbitals_lack_cusps:
         trial = replace(trial, jastrow_cusp=cusp_scales(bare.system, bare.expansion.shells))
     return replace(trial, jastrow=_starting_terms(terms, bare.system, pool)), pool
 
 
-def _named_terms(name: str, system: System) -> JastrowTerms:
+def named_terms(name: str, system: System) -> JastrowTerms:
     if name == "none":
         return JastrowTerms()
     two_body = JastrowTerms(electron_electron=PairTerm(), electron_nucleus=ElectronNucleusTerm())
@@ -50,6 +50,15 @@ def _named_terms(name: str, system: System) -> JastrowTerms:
     if size < _FACTORIZED_FROM:
         return two_body.model_copy(update={"electron_electron_nucleus": ThreeBodyTerm()})
     return two_body.model_copy(update={"factorized_three_body": FactorizedTerm()})
+
+
+def has_free_parameters(jastrow: str | JastrowTerms, system: System) -> bool:
+    terms = named_terms(jastrow, system) if isinstance(jastrow, str) else jastrow
+    pairs = terms.electron_electron
+    others = terms.electron_nucleus, terms.electron_electron_nucleus, terms.factorized_three_body
+    return any(others) or bool(
+        pairs and ElectronElectron.start(pairs.scale, pairs.order, pairs.cutoff).parameters.size
+    )
 
 
 def _starting_terms(terms: JastrowTerms, system: System, pool: Floats) -> dict[str, Term]:

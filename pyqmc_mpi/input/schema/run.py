@@ -11,7 +11,7 @@ from pyqmc_mpi.input.schema.observables import ObservablesInput
 from pyqmc_mpi.input.schema.section import Section
 from pyqmc_mpi.input.schema.stages import Stage, TargetError, to_stage
 from pyqmc_mpi.input.schema.system import SystemInput
-from pyqmc_mpi.input.schema.values import WHOLE, BadValueError, FilePath, show
+from pyqmc_mpi.input.schema.values import WHOLE, BadValueError, FilePath, show, to_word
 from pyqmc_mpi.input.schema.wavefunction import WavefunctionInput
 
 
@@ -23,6 +23,14 @@ def _title(value: object) -> str:
     return " ".join(re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", text).split())
 
 
+def _american(value: object) -> object:
+    word = to_word(value)
+    return word.replace("isation", "ization") if isinstance(word, str) else word
+
+
+_Quantity = Annotated[
+    Literal["energy", "atomization", "ionization", "interaction"], BeforeValidator(_american)
+]
 _TIME = BeforeValidator(parse_duration)
 _Stages = Annotated[
     list[Annotated[Stage, BeforeValidator(to_stage)]], Field(min_length=1, max_length=MAX_STAGES)
@@ -41,10 +49,15 @@ class Input(Section):
         default=None,
         description="The seed of all random numbers. Default: drawn at random, and recorded.",
     )
+    compute: _Quantity = Field(
+        default="energy",
+        description="The quantity to compute: the total energy, or an [energy "
+        "difference](differences.md).",
+    )
     target_error: TargetError | None = Field(
         default=None,
-        description="The statistical error wanted in the final energy, in hartree. Use it only in "
-        "an input with no `stages`. Default: 1e-3.",
+        description="The statistical error wanted in that quantity, in hartree. Use it only in an "
+        "input with no `stages`. Default: 1e-3.",
     )
     system: SystemInput | None = Field(default=None, description="The atom or molecule.")
     wavefunction: WavefunctionInput = Field(

@@ -103,6 +103,11 @@ _Atoms = Annotated[
 ]
 
 
+_Charge = Annotated[int, Field(ge=-MAX_ELECTRONS, le=MAX_ELECTRONS), WHOLE]
+_Spin = Annotated[int, Field(ge=0, le=MAX_ELECTRONS), WHOLE]
+_Fragment = Annotated[list[Annotated[int, Field(ge=1, le=MAX_ATOMS), WHOLE]], Field(min_length=1)]
+
+
 class SystemInput(Section):
     """The atom or molecule. You may leave out the geometry if the orbitals come from a file."""
 
@@ -122,12 +127,12 @@ class SystemInput(Section):
         default=None,
         description="An XYZ or Z-matrix file that holds the geometry, in place of `atoms`.",
     )
-    charge: Annotated[int, Field(ge=-MAX_ELECTRONS, le=MAX_ELECTRONS), WHOLE] = Field(
+    charge: _Charge = Field(
         default=0,
         description="The total charge. If you leave it out, a charge in the orbital file, or "
         "failing that on the geometry's comment line, replaces the default.",
     )
-    spin: Annotated[int, Field(ge=0, le=MAX_ELECTRONS), WHOLE] | None = Field(
+    spin: _Spin | None = Field(
         default=None,
         description="The number of up electrons minus the number of down electrons: 0 for a "
         "singlet, 2 for a triplet. If you leave it out, a spin in the orbital file, or failing "
@@ -138,4 +143,25 @@ class SystemInput(Section):
         default=None,
         description="The pseudopotentials. Give a name such as `ccecp`, a file as `{file: PATH}`, "
         "or either of these for each element, as in `{O: ccecp}`. Default: none (all-electron).",
+    )
+    ion_spin: _Spin | None = Field(
+        default=None,
+        description="With `compute: ionization`, the spin of the ion. An open-shell molecule needs "
+        "it. Default: Hund's rule for an atom, and 1 for a closed-shell molecule.",
+    )
+    fragments: list[_Fragment] | None = Field(
+        default=None,
+        description="With `compute: interaction`, the atoms of each fragment, counted from 1, as "
+        "in `[[1, 2, 3], [4, 5, 6]]`. Default: the bonded groups, in the order of their first "
+        "atoms.",
+    )
+    fragment_charges: list[_Charge] | None = Field(
+        default=None,
+        description="The charge of each fragment, or with `compute: atomization` of each atom. A "
+        "charged system needs it. Default: all 0.",
+    )
+    fragment_spins: list[_Spin] | None = Field(
+        default=None,
+        description="The spin of each fragment, or with `compute: atomization` of each atom. "
+        "Default: as for `spin`.",
     )

@@ -1,5 +1,6 @@
 """`--check`: the plan of a run, and its time and memory on a given number of ranks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
@@ -18,6 +19,8 @@ from pyqmc_mpi.workflow.forecast.rehearsal import Rehearsal, quiet_context, rehe
 from pyqmc_mpi.workflow.log import Log, duration
 from pyqmc_mpi.workflow.memory import Layout, Need, check_memory, stage_needs
 from pyqmc_mpi.workflow.preparation import new_state
+from pyqmc_mpi.workflow.reaction.planning import new_reaction
+from pyqmc_mpi.workflow.reaction.rounds import first_sources, naming, open_reaction, species_heading
 from pyqmc_mpi.workflow.resumption import resumed_state
 from pyqmc_mpi.workflow.state import RunState
 
@@ -35,6 +38,12 @@ class _SetUp:
     peak_bytes: float
 
 
+@dataclass(frozen=True)
+class _Cost:
+    core_seconds: float
+    wall_seconds: float
+
+
 def check(
     world: World,
     path: Path,
@@ -47,19 +56,47 @@ def check(
     own = Layout(world.size, world.node().ranks)
     log = Log(stream, (layout or own).ranks)
 
+    def forecast(source: Source, folder: Path) -> _Cost:
+        state, set_up = _state(world.alone(), source, folder, fresh, log)
+        if layout is None:
+            check_memory(state, own)
+        rehearsal = rehearse(quiet_context(world.alone(), state), state)
+        cost = _report_times(state, rehearsal, set_up, (layout or own).ranks, log)
+        _report_memory(state, rehearsal, set_up, layout or own, log)
+        return cost
+
     def on_root() -> None:
         source = read_input(path)
         try:
-            state, set_up = _state(world.alone(), source, folder, fresh, log)
-            if layout is None:
-                check_memory(state, own)
+            if source.settings.compute == "energy":
+                forecast(source, folder)
+            else:
+                costs = _forecast_species(source, folder, fresh, forecast, log)
+                _report_total(costs, (layout or own).ranks, log)
         except InputError as error:
             raise source.locate(error) from None
-        rehearsal = rehearse(quiet_context(world.alone(), state), state)
-        _report_times(state, rehearsal, set_up, (layout or own).ranks, log)
-        _report_memory(state, rehearsal, set_up, layout or own, log)
 
     world.on_root(on_root)
+
+
+def _forecast_species(
+    source: Source, folder: Path, fresh: bool, forecast: Callable[[Source, Path], _Cost], log: Log
+) -> list[_Cost]:
+    reaction = open_reaction(source, folder, fresh) or new_reaction(source, folder)
+    costs = []
+    for species, own in first_sources(source, reaction):
+        log.say(species_heading(reaction, species))
+        with naming(species, source):
+            costs.append(forecast(own, species.folder(folder)))
+    return costs
+
+
+def _report_total(costs: list[_Cost], ranks: int, log: Log) -> None:
+    core_hours = sum(cost.core_seconds for cost in costs) / 3600
+    wall = duration(sum(cost.wall_seconds for cost in costs))
+    log.say(
+        f"\nIn all:   about {core_hours:.2g} core-hours, and {wall} on {counted(ranks, 'rank')}"
+    )
 
 
 def _state(
@@ -79,7 +116,7 @@ def _state(
 
 def _report_times(
     state: RunState, rehearsal: Rehearsal, set_up: _SetUp, ranks: int, log: Log
-) -> None:
+) -> _Cost:
     alone = wall_times(state, rehearsal, 1)
     shared = wall_times(state, rehearsal, ranks)
     serial = _START_SECONDS + set_up.seconds
@@ -100,6 +137,7 @@ def _report_times(
     )
     if ranks > 1 and set_up.seconds > max(_WORTH_PREPARING * wall, 10 * _START_SECONDS):
         log.say("Note: most ranks wait during the set-up. A small job can do it, with --prepare.")
+    return _Cost(core_seconds, wall)
 
 
 def _report_memory(

@@ -1,0 +1,169 @@
+"""From the input of a reaction to the inputs of its species, on matching settings."""
+
+import hashlib
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pyqmc_mpi import __version__
+from pyqmc_mpi.input import Source, input_yaml
+from pyqmc_mpi.input.schema import STAGE_NAMES, DmcStage, Input, JastrowTerms, Stage, SystemInput
+from pyqmc_mpi.input.schema.stages import to_stage
+from pyqmc_mpi.input.stated_state import StatedState
+from pyqmc_mpi.storage.checkpoint import peek_checkpoint
+from pyqmc_mpi.storage.reaction_file import Reaction, Species
+from pyqmc_mpi.system import System
+from pyqmc_mpi.workflow.changes import check_unchanged, comparable
+from pyqmc_mpi.workflow.plan import DEFAULT_TARGET, automatic_stages
+from pyqmc_mpi.workflow.preparation import SEED_BITS, choose_seed
+from pyqmc_mpi.workflow.reaction.sharing import weight
+from pyqmc_mpi.workflow.reaction.species import find_species, system_input, system_of
+from pyqmc_mpi.workflow.starting_function import has_free_parameters, named_terms
+from pyqmc_mpi.workflow.timesteps import default_timesteps, long_step_warnings
+
+_UNBALANCED = (
+    "a truncated CI recovers less of the correlation of a molecule than of its parts, so the "
+    "difference is biased until it no longer changes with `threshold`"
+)
+
+
+def new_reaction(source: Source, folder: Path) -> Reaction:
+    settings = source.settings
+    whole = system_of(_system(settings))
+    jastrow = settings.wavefunction.jastrow
+    stages = settings.stages or automatic_stages(settings, has_free_parameters(jastrow, whole))
+    # The localisation error depends on the Jastrow factor, and cancels best if all have one form.
+    terms = named_terms(jastrow, whole).model_dump() if jastrow == "three_body" else None
+    reaction = Reaction(
+        version=__version__,
+        compute=settings.compute,
+        title=settings.title,
+        seed=choose_seed(settings),
+        text=source.text,
+        given=comparable(settings, folder),
+        species=sorted(find_species(settings.compute, _system(settings), whole), key=weight),
+        jastrow=terms,
+        stages=[_given_keys(stage) for stage in stages],
+    )
+    if settings.wavefunction.orbitals.method == "sci" and settings.compute != "ionization":
+        reaction.warnings.append(_UNBALANCED)
+    _choose_timesteps(reaction, whole)
+    return reaction
+
+
+def resumed_reaction(source: Source, stored: Reaction, folder: Path) -> Reaction:
+    """Other stages, or another target, begin a new round."""
+    settings = source.settings
+    check_unchanged(settings, stored.given, stored.seed, folder)
+    stages = [_given_keys(stage) for stage in settings.stages or ()]
+    if not stages:
+        ((kind, keys),) = stored.stages[-1].items()
+        target = settings.target_error or DEFAULT_TARGET
+        stages = [*stored.stages[:-1], {kind: keys | {"target_error": target}}]
+    reaction = replace(
+        stored, version=__version__, title=settings.title, text=source.text, stages=stages
+    )
+    if stages != stored.stages:
+        reaction.turn = 0
+        reaction.sweeps = 0
+        whole = system_of(_system(settings))
+        _choose_timesteps(reaction, whole)
+        _warn_of_long_steps(reaction, whole)
+    return reaction
+
+
+def _system(settings: Input) -> SystemInput:
+    assert settings.system is not None
+    return settings.system
+
+
+def _given_keys(stage: Stage) -> dict[str, Any]:
+    """The others stay open, so that each species gets the population that suits it."""
+    return {STAGE_NAMES[type(stage)]: stage.model_dump(exclude_unset=True)}
+
+
+def _stages(reaction: Reaction) -> list[Stage]:
+    """With the time steps that the reaction has chosen."""
+    stages = []
+    for index, entry in enumerate(reaction.stages):
+        stage = to_stage(entry)
+        assert isinstance(stage, Stage)
+        if isinstance(stage, DmcStage) and stage.timestep is None:
+            stage = stage.model_copy(update={"timestep": reaction.timesteps.get(str(index))})
+        stages.append(stage)
+    return stages
+
+
+def _choose_timesteps(reaction: Reaction, whole: System) -> None:
+    """Those of the whole system, which has the tightest shells and the most electrons."""
+    for index, stage in enumerate(_stages(reaction)):
+        if isinstance(stage, DmcStage) and stage.timestep is None:
+            reaction.timesteps[str(index)] = default_timesteps(stage, whole)
+
+
+def _warn_of_long_steps(reaction: Reaction, whole: System) -> None:
+    stages = _stages(reaction)
+    if str(len(stages) - 1) in reaction.timesteps:
+        found = long_step_warnings(stages[-1], whole)
+        reaction.warnings = list(dict.fromkeys([*reaction.warnings, *found]))
+
+
+def adopt_added_timesteps(reaction: Reaction, species: Species, folder: Path) -> None:
+    """An unattended species adds a time step if its own fit is poor. The others need it too."""
+    last = len(reaction.stages) - 1
+    steps = reaction.timesteps.get(str(last))
+    if isinstance(steps, list) and (tree := peek_checkpoint(species.folder(folder))):
+        for stage in tree["resolved"]["stages"][last:][:1]:
+            own = stage.get("dmc", {}).get("timestep")
+            if isinstance(own, list) and own[: len(steps)] == steps:
+                reaction.timesteps[str(last)] = own
+
+
+def _shared_input(settings: Input, reaction: Reaction) -> Input:
+    """The input of the whole job, with the choices that all species share."""
+    wavefunction = settings.wavefunction
+    if reaction.jastrow:
+        terms = JastrowTerms.model_validate(reaction.jastrow)
+        wavefunction = wavefunction.model_copy(update={"jastrow": terms})
+    choices = {"seed": reaction.seed, "wavefunction": wavefunction, "stages": _stages(reaction)}
+    return settings.model_copy(update=choices | {"target_error": None})
+
+
+def resolved_yaml(settings: Input, reaction: Reaction) -> str:
+    """An input that repeats the job. What each species chooses for itself is left open."""
+    shared = _shared_input(settings, reaction)
+    return input_yaml(shared, stages=[_given_keys(stage) for stage in shared.stages or ()])
+
+
+def species_source(
+    source: Source, reaction: Reaction, species: Species, target: float | None
+) -> Source:
+    """The input of an ordinary run. Errors in it point to the lines of the reaction's input."""
+    shared = _shared_input(source.settings, reaction)
+    stages = list(shared.stages or ())
+    if target:
+        stages[-1] = stages[-1].model_copy(update={"target_error": target})
+    own = {
+        "compute": "energy",
+        "title": species.name,
+        "seed": _seed(reaction, species),
+        "system": system_input(_system(shared), species),
+        "stages": stages,
+    }
+    settings = shared.model_copy(update=own)
+    if species.is_given:
+        return replace(source, settings=settings, text=input_yaml(settings), stated=StatedState())
+    settings = _without_keys_of_the_whole(settings)
+    return Source(settings, input_yaml(settings), (), source.locations)
+
+
+def _without_keys_of_the_whole(settings: Input) -> Input:
+    orbitals = settings.wavefunction.orbitals.model_copy(update={"occupations": None})
+    wavefunction = settings.wavefunction.model_copy(update={"orbitals": orbitals})
+    return settings.model_copy(update={"wavefunction": wavefunction, "observables": None})
+
+
+def _seed(reaction: Reaction, species: Species) -> int:
+    """The errors are added as independent, so no two species or jobs may share random numbers."""
+    digest = hashlib.sha256(f"{reaction.seed} {species.name}".encode()).digest()
+    return int.from_bytes(digest) % (1 << SEED_BITS)

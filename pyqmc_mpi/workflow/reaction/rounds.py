@@ -1,0 +1,181 @@
+"""Runs the species of a reaction in turn, until their difference has its target error."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from pyqmc_mpi.errors import InputError, RunError
+from pyqmc_mpi.input import Source
+from pyqmc_mpi.results.reaction_summary import summarise_reaction
+from pyqmc_mpi.results.reaction_table import reaction_text
+from pyqmc_mpi.storage.checkpoint import peek_checkpoint
+from pyqmc_mpi.storage.reaction_file import Reaction, Species, load_reaction
+from pyqmc_mpi.workflow import folder as output
+from pyqmc_mpi.workflow.job import Job, checked_new_state, run_energy, store_new_state
+from pyqmc_mpi.workflow.reaction import planning
+from pyqmc_mpi.workflow.reaction.review import begin_next_round
+from pyqmc_mpi.workflow.reaction.sharing import species_target
+from pyqmc_mpi.workflow.resumption import resumed_state
+from pyqmc_mpi.workflow.state import RunState
+
+
+@contextlib.contextmanager
+def naming(species: Species, source: Source) -> Iterator[None]:
+    """Adds to an error the species that it is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(
+            f"{source.locate(error)} (This is in the run of {species.name}.)"
+        ) from None
+    except RunError as error:
+        raise RunError(f"{error} (This is in the run of {species.name}.)") from None
+
+
+def species_heading(reaction: Reaction, species: Species) -> str:
+    place = f"run {reaction.runs.index(species) + 1} of {len(reaction.runs)}"
+    return f"\n=== {species.name}: {place} for {reaction.equation}\n"
+
+
+def first_sources(source: Source, reaction: Reaction) -> Iterator[tuple[Species, Source]]:
+    """The input of each species, with the target that it has before any has run."""
+    for turn, species in enumerate(reaction.runs):
+        target = species_target(reaction, turn, [])
+        yield species, planning.species_source(source, reaction, species, target)
+
+
+def open_reaction(source: Source, folder: Path, fresh: bool) -> Reaction | None:
+    """The stored reaction, if the input can resume it and all its runs. None if there is none."""
+    if fresh or (stored := load_reaction(folder)) is None:
+        return None
+    reaction = planning.resumed_reaction(source, stored, folder)
+    if reaction.turn < len(reaction.runs):
+        planning.adopt_added_timesteps(reaction, reaction.runs[reaction.turn], folder)
+    if reaction.stages != stored.stages:
+        _check_runs_can_resume(source, reaction, folder)
+    return reaction
+
+
+def _check_runs_can_resume(source: Source, reaction: Reaction, folder: Path) -> None:
+    for species in reaction.runs:
+        planning.adopt_added_timesteps(reaction, species, folder)
+    for species, own in first_sources(source, reaction):
+        with naming(species, source):
+            if tree := peek_checkpoint(species.folder(folder)):
+                resumed_state(own, tree, species.folder(folder))
+
+
+def run_reaction(job: Job, source: Source, folder: Path, fresh: bool) -> None:
+    """Start or resume the reaction in `folder`. Collective."""
+    world = job.world
+    reaction = world.on_root(lambda: open_reaction(source, folder, fresh))
+    states: list[RunState] = []
+    if reaction is None:
+        if not fresh:
+            world.on_root(lambda: output.refuse_other_outputs(folder))
+        reaction = world.on_root(lambda: planning.new_reaction(source, folder))
+        states = _new_states(job, source, reaction, folder)
+    with output.claimed(world, folder):
+        if fresh and (previous := world.on_root(lambda: output.start_afresh(folder))):
+            job.log.say(f"The earlier run's files are now in {previous}.")
+        # Another job may have gone on with the folder before this one had the lock.
+        if stored := world.on_root(lambda: open_reaction(source, folder, fresh=False)):
+            reaction = stored
+            states = []
+        else:
+            world.on_root(lambda: output.refuse_species_folder(folder))
+        _Rounds(job, source, folder, reaction).run(states)
+
+
+def _new_states(job: Job, source: Source, reaction: Reaction, folder: Path) -> list[RunState]:
+    """All SCFs come first, so that a species that cannot run costs no QMC and leaves no trace."""
+    states = []
+    for species, own in first_sources(source, reaction):
+        with naming(species, source):
+            states.append(checked_new_state(job, own, species.folder(folder)))
+    return states
+
+
+@dataclass
+class _Rounds:
+    """`reaction` is the same on all ranks, and is stored after each species."""
+
+    job: Job
+    source: Source
+    folder: Path
+    reaction: Reaction
+
+    def run(self, new_states: list[RunState]) -> None:
+        """`new_states` are those of all runs, or none."""
+        finished_before = self.reaction.status == "finished"
+        self._publish("running")
+        for species, state in zip(self.reaction.runs, new_states, strict=False):
+            store_new_state(self.job, state, species.folder(self.folder))
+        try:
+            status = self._prepare(finished_before) if self.job.prepare else self._run_rounds()
+        except (InputError, RunError):
+            with contextlib.suppress(RunError):  # the first failure is the one to report
+                self._publish("failed")
+            raise
+        text = self._publish(status)
+        if not self.job.prepare:
+            self.job.log.say(f"\n{text}")
+
+    def _prepare(self, finished_before: bool) -> str:
+        for species, own in first_sources(self.source, self.reaction):
+            self._run_species(species, own)
+        is_done = finished_before and self.reaction.turn == len(self.reaction.runs)
+        return "finished" if is_done else "stopped"
+
+    def _run_rounds(self) -> str:
+        world = self.job.world
+        while True:
+            while self.reaction.turn < len(self.reaction.runs):
+                species = self.reaction.runs[self.reaction.turn]
+                if self._run_species(species, world.on_root(self._next_source)) != "finished":
+                    return "stopped"
+                self.reaction = world.on_root(self._after_turn)
+                self._publish("running")
+            self.reaction, reason = world.on_root(self._after_round)
+            if not reason:
+                return "finished"
+            self.job.log.say(f"\n{reason}")
+            self._publish("running")
+
+    def _run_species(self, species: Species, own: Source) -> str:
+        self.job.log.say(species_heading(self.reaction, species))
+        unattended = self.source.settings.stages is None
+        with naming(species, self.source):
+            return run_energy(self.job, own, species.folder(self.folder), False, unattended)
+
+    def _next_source(self) -> Source:
+        reaction = self.reaction
+        summary = summarise_reaction(reaction, self.folder)
+        energies = map(summary.energy_of, reaction.runs[: reaction.turn])
+        errors = [energy.error if energy else 0.0 for energy in energies]
+        target = species_target(reaction, reaction.turn, errors)
+        return planning.species_source(self.source, reaction, reaction.runs[reaction.turn], target)
+
+    def _after_turn(self) -> Reaction:
+        reaction = self.reaction
+        planning.adopt_added_timesteps(reaction, reaction.runs[reaction.turn], self.folder)
+        reaction.turn += 1
+        return reaction
+
+    def _after_round(self) -> tuple[Reaction, str]:
+        summary = summarise_reaction(self.reaction, self.folder)
+        reason = begin_next_round(summary, unattended=self.source.settings.stages is None)
+        return summary.reaction, reason
+
+    def _publish(self, status: str) -> str:
+        """Write the job's own files. Gives its summary as text."""
+        self.reaction.status = status
+
+        def write() -> str:
+            summary = summarise_reaction(self.reaction, self.folder)
+            resolved = planning.resolved_yaml(self.source.settings, self.reaction)
+            output.write_reaction(self.folder, summary, resolved)
+            return reaction_text(summary)
+
+        return self.job.world.on_root(write)

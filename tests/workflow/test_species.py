@@ -1,0 +1,159 @@
+"""The species of a reaction, their inputs, and the sharing of its error."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize_scalar
+from scipy.spatial.transform import Rotation
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input import read_input
+from pyqmc_mpi.workflow.reaction.planning import new_reaction
+from pyqmc_mpi.workflow.reaction.rounds import first_sources
+from pyqmc_mpi.workflow.reaction.sharing import species_target
+from support.cases import WATER, diatomic
+
+OXYGEN = diatomic("O", "O", 2.28)
+HYDROXYL = diatomic("O", "H", 1.83)
+
+
+def moved(atoms, shift, stretch=1.0):
+    turn = Rotation.from_rotvec([0.3, 0.5, 0.1])
+    return [[symbol, *(stretch * turn.apply(r) + [shift, 0, 0]).tolist()] for symbol, *r in atoms]
+
+
+def planned(compute, atoms, keys=None, **system):
+    data = {"compute": compute, "system": {"units": "bohr", "atoms": atoms, **system}}
+    source = read_input(data | {"seed": 1} | (keys or {}))
+    return source, new_reaction(source, Path())
+
+
+@pytest.mark.parametrize(
+    ("compute", "atoms", "system", "expected"),
+    [
+        ("atomisation", WATER, {}, {"H2O": (-1, 0), "O": (1, 2), "H": (2, 1)}),
+        ("atomization", OXYGEN, {"spin": 2, "ecp": "ccecp"}, {"O2": (-1, 2), "O": (2, 2)}),
+        (
+            "atomization",
+            diatomic("Cr", "H", 3.1),
+            {"spin": 5},
+            {"CrH": (-1, 5), "Cr": (1, 6), "H": (1, 1)},
+        ),
+        (
+            "atomization",
+            HYDROXYL,
+            {"charge": -1, "fragment_charges": [-1, 0]},
+            {"HO-": (-1, 0), "O-": (1, 1), "H": (1, 1)},
+        ),
+        (
+            "atomization",
+            OXYGEN,
+            {"fragment_spins": [2, 0]},
+            {"O2": (-1, 0), "O.1": (1, 2), "O.2": (1, 0)},
+        ),
+        ("Ionisation", WATER, {}, {"H2O": (-1, 0), "H2O+": (1, 1)}),
+        ("ionization", [["O", 0, 0, 0]], {}, {"O": (-1, 2), "O+": (1, 3)}),
+        ("ionization", HYDROXYL, {"ion_spin": 2}, {"HO": (-1, 1), "HO+": (1, 2)}),
+        ("interaction", WATER + moved(WATER, 6), {}, {"H4O2": (1, 0), "H2O": (-2, 0)}),
+        (
+            "interaction",
+            WATER + moved(WATER, 6, 1.001),
+            {},
+            {"H4O2": (1, 0), "H2O.1": (-1, 0), "H2O.2": (-1, 0)},
+        ),
+        (
+            "interaction",
+            WATER,
+            {"fragments": [[1, 3], [2]]},
+            {"H2O": (1, 0), "HO": (-1, 1), "H": (-1, 1)},
+        ),
+    ],
+)
+def test_the_coefficients_and_spins_of_the_species(compute, atoms, system, expected):
+    _, reaction = planned(compute, atoms, **system)
+    assert {one.name: (one.coefficient, one.spin) for one in reaction.species} == expected
+
+
+def test_bare_nuclei_have_their_repulsion_and_no_run():
+    _, reaction = planned("ionization", diatomic("H", "H", 2.0), charge=1)
+    assert [one.name for one in reaction.runs] == ["H2+"]
+    assert [one.exact_energy for one in reaction.species] == [0.5, None]
+
+
+@pytest.mark.parametrize(
+    ("compute", "atoms", "system", "message"),
+    [
+        ("atomization", [["O", 0, 0, 0]], {}, "two or more atoms"),
+        ("atomization", [*WATER, ["ghost-H", 0, 0, 4]], {}, "ghost belongs to no fragment"),
+        ("atomization", HYDROXYL, {"charge": -1}, "Say which fragments or atoms take it"),
+        ("atomization", HYDROXYL, {"fragment_charges": [1, 0]}, "add up to 1, but `charge` is 0"),
+        ("atomization", WATER, {"fragment_spins": [2, 1]}, "expected 3 numbers"),
+        (
+            "atomization",
+            WATER,
+            {"fragment_spins": [2, 1, 0]},
+            "in fragment 3, spin 0 is impossible",
+        ),
+        ("atomization", WATER, {"fragment_charges": [-2, 2, 0]}, "in fragment 2, a charge of 2"),
+        ("atomization", WATER, {"ion_spin": 1}, "no effect without `compute: ionization`"),
+        ("energy", WATER, {"fragments": [[1], [2, 3]]}, "no effect without `compute: interaction`"),
+        ("ionization", HYDROXYL, {}, "may have spin 0 or 2"),
+        ("ionization", WATER, {"ion_spin": 0}, "in the ion, spin 0 is impossible"),
+        ("interaction", WATER, {}, "one bonded group"),
+        ("interaction", WATER, {"fragments": [[1, 2, 3]]}, "two or more fragments"),
+        ("interaction", WATER, {"fragments": [[1, 2], [4]]}, "there is no atom 4"),
+        ("interaction", WATER, {"fragments": [[1], [2]]}, "atom 3 is in no fragment"),
+        ("interaction", WATER, {"fragments": [[1, 2], [2, 3]]}, "atom 2 is listed more than once"),
+        ("interaction", WATER + moved(OXYGEN, 7), {"spin": 2}, "cannot make a complex of spin 2"),
+    ],
+)
+def test_what_is_ambiguous_or_impossible_is_refused(compute, atoms, system, message):
+    with pytest.raises(InputError, match=message):
+        planned(compute, atoms, **system)
+
+
+def test_an_active_space_cannot_serve_several_species():
+    orbitals = {"method": "casscf", "active_space": {"electrons": 2, "orbitals": 2}}
+    with pytest.raises(InputError, match="active_space: this describes one species"):
+        planned("atomization", WATER, {"wavefunction": {"orbitals": orbitals}})
+
+
+def test_the_species_match_in_all_but_their_seeds():
+    """Alone, a water molecule would have another Jastrow factor, and longer time steps."""
+    cluster = [atom for k in range(4) for atom in moved(WATER, 6 * k)]
+    source, reaction = planned(
+        "interaction", cluster, {"observables": {"dipole": True}}, ecp="ccecp"
+    )
+    water, whole = (own.settings for _, own in first_sources(source, reaction))
+    assert water.wavefunction == whole.wavefunction
+    assert water.wavefunction.jastrow.factorized_three_body
+    assert water.stages[-1].timestep == whole.stages[-1].timestep == [0.04, 0.02, 0.01]
+    assert water.seed != whole.seed
+    assert whole.observables and not water.observables
+
+
+def test_an_atom_that_the_file_of_pseudopotentials_lacks_has_none(tmp_path):
+    path = tmp_path / "li.ecp"
+    path.write_text("ECP\nLi nelec 2\nLi ul\n1 5.0 1.0\n3 4.0 5.0\nLi s\n2 1.5 7.0\nEND\n")
+    source, reaction = planned("atomization", diatomic("Li", "H", 3), ecp={"file": str(path)})
+    ecps = {one.name: own.settings.system.ecp for one, own in first_sources(source, reaction)}
+    assert ecps["H"] is None and ecps["Li"].file == ecps["LiH"].file == path
+
+
+def test_the_targets_reach_the_error_at_the_least_cost():
+    _, reaction = planned("atomization", diatomic("N", "N", 2.07), {"target_error": 2e-3})
+    atom, molecule = reaction.runs
+    targets = [species_target(reaction, turn, []) for turn in (0, 1)]
+    assert math.hypot(2 * targets[0], targets[1]) == pytest.approx(2e-3, rel=1e-5)
+
+    def cost(error):
+        return atom.unit_cost / error**2 + molecule.unit_cost / (2e-3**2 - (2 * error) ** 2)
+
+    best = minimize_scalar(cost, bounds=(1e-5, 0.999e-3), options={"xatol": 1e-9})
+    assert targets[0] == pytest.approx(best.x, rel=1e-4)
+    assert species_target(reaction, 1, [1e-4]) == pytest.approx(
+        np.sqrt(2e-3**2 - 2e-4**2), rel=1e-5
+    )
+    assert species_target(reaction, 1, [1.0]) == targets[1]
