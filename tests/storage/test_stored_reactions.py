@@ -1,0 +1,60 @@
+"""An energy difference of any format version must always load and resume.
+
+reaction_N/run is a record of what users have on their disks. The folder of a new version is made
+by running this file:
+
+    PYTHONPATH=tests python tests/storage/test_stored_reactions.py reaction_N
+"""
+
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from unittest.mock import patch
+
+import pytest
+
+from pyqmc_mpi import load_results, run
+from pyqmc_mpi.workflow.job import _Supervisor
+from support.cases import assert_near
+from support.harness import series_bits
+
+KEPT = "results.json", "checkpoint.reaction.json", "species/*/checkpoint.h5"
+
+
+@pytest.mark.parametrize("version", ["reaction_1"])
+def test_it_resumes_to_its_end(tmp_path, version):
+    stored = Path(__file__).with_name(version)
+    folder = shutil.copytree(stored / "run", tmp_path / "run")
+    old = load_results(folder)
+    (begun,) = series_bits(folder / "species" / "H2")
+    assert (old["status"], old["difference"]) == ("stopped", None)
+    new = run(stored / "input.yaml", folder)
+    assert new["species"][0] == old["species"][0] | {
+        "energy": pytest.approx(old["species"][0]["energy"])
+    }
+    assert series_bits(folder / "species" / "H2")[0].startswith(begun)
+    assert_near(new["difference"], 0.174476, 0.03)
+
+
+def _run_until_the_molecule_has_begun(source, folder):
+    handle_requests = _Supervisor.handle_requests
+    calls = []
+
+    def stop_in_the_second_run(self, requests):
+        calls.append(self)
+        stop = self is not calls[0] and calls.count(self) > 8
+        handle_requests(self, [stop, requests[1]])
+
+    with patch.object(_Supervisor, "handle_requests", stop_in_the_second_run):
+        run(source, folder)
+
+
+if __name__ == "__main__":
+    version = Path(__file__).with_name(sys.argv[1])
+    with tempfile.TemporaryDirectory() as scratch:
+        _run_until_the_molecule_has_begun(version / "input.yaml", scratch)
+        for path in (path for pattern in KEPT for path in Path(scratch).glob(pattern)):
+            copy = version / "run" / path.relative_to(scratch)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, copy)
