@@ -23,6 +23,8 @@ SECTIONS = [
     "growth.clusters",
     "growth.determinants",
     "selected_ci.nitrogen",
+    "expansions.sweeps",
+    "expansions.optimiser",
     "overhead.water",
     "scale.ranks",
     "forecast.large_jobs",

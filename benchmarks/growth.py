@@ -11,6 +11,7 @@ from benchmarks import common
 from benchmarks.common import best, heading, row, scratch, stored
 from pyqmc_mpi.sampling.walkers import POSITIONS
 from pyqmc_mpi.system import System
+from pyqmc_mpi.wavefunction.csf_space import listed_space
 from pyqmc_mpi.wavefunction.expansion import single_determinant
 from pyqmc_mpi.wavefunction.trial import bare_trial, with_cusps
 from support.cases import WATER, diatomic, molecule, run, trial_of
@@ -58,21 +59,12 @@ def clusters(options):
             )
 
 
-def _largest(expansion, count):
-    """The `count` largest distinct determinants, each as a CSF of its own."""
-    pairs, which = np.unique(np.hstack([expansion.up, expansion.down]), axis=0, return_inverse=True)
-    totals = np.bincount(which.ravel(), expansion.coefficients)
-    kept = np.argsort(-abs(totals))[:count]
+def largest_determinants(expansion, count):
+    """The `count` largest determinants, each as a CSF of its own."""
+    kept = np.argsort(-abs(expansion.coefficients))[:count]
     assert len(kept) == count
-    up, down = np.split(pairs[kept], [expansion.up.shape[1]], axis=1)
-    return replace(
-        expansion,
-        up=up,
-        down=down,
-        csf=np.arange(count),
-        coupling=np.ones(count),
-        weights=totals[kept],
-    )
+    space = listed_space(expansion.up[kept], expansion.down[kept], np.arange(count), np.ones(count))
+    return replace(expansion, space=space, weights=expansion.coefficients[kept])
 
 
 def determinants(options):
@@ -86,6 +78,8 @@ def determinants(options):
     heading("C2, cc-pVTZ, CAS(8,12): determinants", "Microseconds per VMC sweep", "Times one")
     with scratch() as folder:
         for count in (1, 10, 100, 1000):
-            setup = stored(replace(trial, expansion=_largest(trial.expansion, count)), folder)
+            setup = stored(
+                replace(trial, expansion=largest_determinants(trial.expansion, count)), folder
+            )
             costs += best(partial(common.microseconds, setup, "vmc", 4e4))
             row(count, costs[-1], costs[-1] / costs[0])

@@ -1,7 +1,11 @@
 """The optimiser with its default settings, and DMC with the functions that it gives."""
 
+import math
+from unittest.mock import patch
+
+from pyqmc_mpi.optimization import subspace
 from pyqmc_mpi.statistics import Estimate
-from support.cases import HELIUM_ENERGY, difference, example, molecule, run, stages_of
+from support.cases import HELIUM_ENERGY, WATER, difference, example, molecule, run, stages_of
 from validation.rows import at_most, near, smaller_than
 
 _EV = 27.211386
@@ -65,6 +69,19 @@ def water():
 
 def _error_in_ev(energy, exact):
     return {"value": (energy["value"] - exact) * _EV, "error": energy["error"] * _EV}
+
+
+def many_parameters():
+    """The subspace against the dense matrices, from the same start and with the same samples."""
+    orbitals = {"method": "sci", "threshold": 9e-4, "selection": {"determinants": 30_000}}
+    setup = molecule(WATER, orbitals, ecp="ccecp")
+    keys = {"parameters": ["jastrow", "csf", "orbitals"], "variance_share": 0.02}
+    stages = {"optimize": keys | {"samples": 200_000}}, {"vmc": {"walkers": 512, "steps": 2000}}
+    results = run(setup, *stages)
+    with patch.object(subspace, "_MOST_DENSE", math.inf):
+        dense = run(setup, *stages)
+    check = f"Water, {results['stages'][0]['parameters']} parameters: VMC beside the dense method's"
+    yield near(check, results["energy"], Estimate(**dense["energy"]), 5e-4)
 
 
 def c2():

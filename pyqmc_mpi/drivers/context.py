@@ -48,7 +48,7 @@ class Context:
     def steps_at_a_time(self, walkers: int) -> int:
         """How long a kernel may run between looks at the signals. No result depends on it."""
         n = self.trial.system.electrons
-        determinants = len(self.trial.expansion.csf)
+        determinants = len(self.trial.expansion.space)
         microseconds = n * (0.2 + 0.02 * n + 2.5e-4 * n * n + 0.001 * determinants)
         microseconds *= 3 if self.trial.system.has_nonlocal_ecp else 1
         seconds = 1e-6 * microseconds * walkers / self.world.size

@@ -34,7 +34,6 @@ from pyqmc_mpi.simd import (
     zero_of,
     zeros,
 )
-from pyqmc_mpi.wavefunction.excitations import MinorPlan, plan_minors
 from pyqmc_mpi.wavefunction.inversion import invert
 from pyqmc_mpi.wavefunction.multideterminant import (
     Strings,
@@ -70,9 +69,9 @@ class DualSpin(Bundle):
 class DeterminantDerivatives(Bundle):
     psi: Psi
     spins: list[DualSpin]
-    coefficients: FloatList
-    couplings: FloatList  # per determinant, with its parity
-    parameter: IntList  # per determinant: that of its CSF's weight, or -1
+    first_terms: IntList  # (weights that vary + 1,): where the terms of each one's CSF begin
+    terms: IntTable  # (terms, 2): the up and the down minor
+    couplings: FloatList  # (terms,), with their parities
     results: DualList  # per parameter: O, and d E_L
 
     @method
@@ -111,14 +110,16 @@ class DeterminantDerivatives(Bundle):
         down = self.spins[1].strings
         chi = zero_of(self.results)
         for s in range(2):
-            sum_other_spin(self.spins[s].strings, self.spins[1 - s].strings, self.coefficients)
+            sum_other_spin(self.spins[s].strings, self.spins[1 - s].strings)
             chi = differentiate(self.spins[s].strings)
             _add_changes(self.spins[s], self.results)
         scale = 1.0 / chi
-        for k in range(len(self.couplings)):
-            if self.parameter[k] >= 0:
-                term = up.minors[up.minor[k]] * down.minors[down.minor[k]] * scale
-                self.results[self.parameter[k]] += self.couplings[k] * term
+        for p in range(len(self.first_terms) - 1):
+            csf = zero_of(self.results)
+            for k in range(self.first_terms[p], self.first_terms[p + 1]):
+                determinant = up.minors[self.terms[k, 0]] * down.minors[self.terms[k, 1]]
+                csf += self.couplings[k] * determinant
+            self.results[p] = csf * scale
 
 
 @kernel
@@ -135,7 +136,7 @@ def _solve(spin: DualSpin) -> None:
             t[i, a] = zero_of(t)
             for e in range(n):
                 t[i, a] += spin.inverse[e, i] * spin.table[e, n + a]
-    expand_minors(spin.strings)
+    expand_minors(spin.strings, 0, len(spin.strings.minors))
 
 
 @kernel
@@ -152,24 +153,25 @@ def _add_changes(spin: DualSpin, results: DualList) -> None:
 def determinant_derivatives(
     trial: Trial, parameters: Parameters, psi: Psi
 ) -> DeterminantDerivatives:
-    expansion = trial.expansion
-    plans = [plan_minors(expansion.occupations(s)) for s in range(2)]
-    parity = plans[0].parity * plans[1].parity
-    place = np.full(len(expansion.weights), -1)
-    place[parameters.csfs] = np.arange(len(parameters.csfs))
+    space = trial.expansion.space
+    up, down = space.plans
+    terms = np.flatnonzero(np.isin(space.csf, parameters.csfs))
+    terms = terms[np.argsort(space.csf[terms], kind="stable")]
+    determinants = space.determinant[terms]
     return DeterminantDerivatives(
         psi=psi,
-        spins=[_dual_spin(trial, parameters, s, plan) for s, plan in enumerate(plans)],
-        coefficients=expansion.coefficients * parity,
-        couplings=expansion.coupling * parity,
-        parameter=place[expansion.csf],
+        spins=[_dual_spin(trial, parameters, s) for s in range(2)],
+        first_terms=np.append(np.searchsorted(space.csf[terms], parameters.csfs), len(terms)),
+        terms=np.column_stack([up.minor[determinants], down.minor[determinants]]),
+        couplings=space.coupling[terms] * (up.parity * down.parity)[determinants],
         results=zeros(Dual, parameters.count - parameters.jastrow),
     )
 
 
-def _dual_spin(trial: Trial, parameters: Parameters, s: int, plan: MinorPlan) -> DualSpin:
+def _dual_spin(trial: Trial, parameters: Parameters, s: int) -> DualSpin:
     which = trial.expansion.orbital_set(s)
-    n = trial.expansion.occupations(s).shape[1]
+    n = trial.expansion.space.strings(s).shape[1]
+    plan = trial.expansion.space.plans[s].minors
     columns, changes = _rotation_changes(parameters, which, plan.orbitals.tolist())
     functions = trial.orbital_set(which, np.array(columns, dtype=np.int64))
     if parameters.exponents:
@@ -183,7 +185,7 @@ def _dual_spin(trial: Trial, parameters: Parameters, s: int, plan: MinorPlan) ->
         gamma=zeros(Dual, n, len(plan.orbitals)),
         pivots=zeros(Dual, n),
         swaps=zeros(Lanes, n),
-        strings=DualStrings(**string_fields(Dual, plan, n)),
+        strings=DualStrings(**string_fields(Dual, trial.expansion, s)),
         changes=table[:, :3].astype(np.int64),
         change_weights=table[:, 3].copy(),
     )

@@ -4,15 +4,13 @@ from dataclasses import dataclass, replace
 
 from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.optimization.comparison import Comparison
-from pyqmc_mpi.optimization.derivatives import Differentiator
-from pyqmc_mpi.optimization.linear import LinearMethod
+from pyqmc_mpi.optimization.fit import StepFit
 from pyqmc_mpi.optimization.parameters import Parameters, choose_parameters
 from pyqmc_mpi.optimization.progress import Progress, Step
 from pyqmc_mpi.optimization.quality import Quality
 from pyqmc_mpi.optimization.sampler import Sampler
 from pyqmc_mpi.optimization.schedule import Schedule, default_configurations
-from pyqmc_mpi.optimization.stochastic_reconfiguration import StochasticReconfiguration
-from pyqmc_mpi.optimization.tangent import Candidates, Optimizer
+from pyqmc_mpi.optimization.tangent import Candidates
 from pyqmc_mpi.sampling.population import Population
 from pyqmc_mpi.simd import compiler
 from pyqmc_mpi.simd.random import new_stream
@@ -97,11 +95,11 @@ class Optimization:
         self.progress.core_seconds += (compiler.clock() - begun) * self.context.world.size
 
     def _propose(self, sampler: Sampler) -> Candidates:
-        optimizer = self._optimizer()
-        derivatives = Differentiator(sampler.trial, self.parameters, sampler.tile)
-        for step in sampler.samples(self.schedule.fit_samples(self.progress.stalls)):
-            optimizer.add(derivatives(sampler.walkers, step))
-        return optimizer.candidates()
+        fit = StepFit(self.context.world, sampler, self.parameters, self.settings.variance_share)
+        count = self.schedule.fit_samples(self.progress.stalls)
+        if self.settings.method == "linear":
+            return fit.linear_method(count, [step.change for step in self.progress.path])
+        return fit.reconfiguration(count)
 
     def _line_search(
         self, sampler: Sampler, candidates: Candidates
@@ -197,11 +195,6 @@ class Optimization:
     def _compare(self, sampler: Sampler, others: list[Trial]) -> Comparison:
         samples = self.schedule.test_samples(self.progress.stalls)
         return sampler.compare(others, samples, self.settings.variance_share)
-
-    def _optimizer(self) -> Optimizer:
-        if self.settings.method == "linear":
-            return LinearMethod(self.context.world, self.parameters, self.settings.variance_share)
-        return StochasticReconfiguration(self.context.world, self.parameters)
 
 
 def _holds(own: Comparison, path: list[Step]) -> bool:

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from pyqmc_mpi.optimization.derivatives import Derivatives
-from pyqmc_mpi.optimization.parameters import Parameters
-from pyqmc_mpi.optimization.tangent import Candidates, Optimizer, renormalise
+from pyqmc_mpi.optimization.tangent import Candidates, Coordinates, Optimizer, renormalise
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.system import Floats
 
@@ -23,7 +22,7 @@ class LinearMethod(Optimizer):
     H is left unsymmetric: only so is the step free of noise where that space holds an eigenstate.
     """
 
-    def __init__(self, world: World, parameters: Parameters, variance_share: float) -> None:
+    def __init__(self, world: World, parameters: Coordinates, variance_share: float) -> None:
         super().__init__(world, parameters)
         self._share = variance_share
         size = 1 + parameters.count

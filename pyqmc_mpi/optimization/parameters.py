@@ -1,14 +1,13 @@
 """The parameters that an optimisation varies, and what a step in them does to the wave function."""
 
-import itertools
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyqmc_mpi.optimization.rotations import orbital_pairs
 from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.expansion import Expansion
-from pyqmc_mpi.wavefunction.orbitals import build_orbitals
 from pyqmc_mpi.wavefunction.trial import Trial
 
 
@@ -85,7 +84,9 @@ def choose_parameters(trial: Trial, kinds: Collection[str]) -> Parameters:
     weights = trial.expansion.weights
     csfs = np.delete(np.arange(len(weights)), np.argmax(abs(weights)))
     sets = range(len(trial.expansion.orbitals)) if "orbitals" in kinds else ()
-    rotations = [(which, *pair) for which in sets for pair in _rotations(trial, which)]
+    rotations = [
+        (which, *pair) for which in sets for pair in orbital_pairs(trial, which, "csf" in kinds)
+    ]
     return Parameters(
         terms=terms,
         jastrow=sum(trial.jastrow[name].parameters.size for name in terms),
@@ -93,39 +94,6 @@ def choose_parameters(trial: Trial, kinds: Collection[str]) -> Parameters:
         rotations=np.array(rotations, dtype=np.int64).reshape(-1, 3),
         exponents=_exponent_groups(trial) if "exponents" in kinds else [],
     )
-
-
-def _rotations(trial: Trial, which: int) -> list[tuple[int, int]]:
-    """Pairs of one symmetry that are occupied differently: closed, open or active, virtual."""
-    expansion = trial.expansion
-    size = trial.expansion.orbitals.shape[2]
-    roles = []
-    for s in (s for s in range(2) if expansion.orbital_set(s) == which):
-        times = np.bincount(expansion.occupations(s).ravel(), minlength=size)
-        roles += [times > 0, times == len(expansion.csf)]
-    role = np.transpose(roles)
-    parity = _parities(trial, which)
-    differ = (role[:, None] != role[None, :]).any(axis=2)
-    alike = (parity[:, None] == parity[None, :]).all(axis=2)
-    return [(int(i), int(a)) for i, a in np.argwhere(np.triu(differ & alike))]
-
-
-def _parities(trial: Trial, which: int) -> Floats:
-    """(orbitals, operations): their signs under those sign changes of x, y, z that all respect."""
-    system = trial.system
-    random = np.random.default_rng(0)
-    centre = np.average(system.positions, axis=0, weights=system.charges)
-    offsets = np.repeat(system.positions - centre, 16, axis=0)
-    offsets += 0.7 * random.standard_normal(offsets.shape)
-    orbitals = build_orbitals(trial.orbital_set(which))
-    values = orbitals.at(centre + offsets)[:, :, 0]
-    signs = []
-    for flip in itertools.product([1, -1], repeat=3):
-        mirrored = orbitals.at(centre + offsets * flip)[:, :, 0]
-        overlap = (values * mirrored).sum(axis=0) / (values * values).sum(axis=0)
-        if np.allclose(abs(overlap), 1, atol=1e-4):
-            signs.append(np.sign(overlap))
-    return np.transpose(signs)
 
 
 def _exponent_groups(trial: Trial) -> list[list[int]]:

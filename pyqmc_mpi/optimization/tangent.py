@@ -1,12 +1,12 @@
-"""The basis Psi, d Psi / d p at each sample, which both optimisers work in."""
+"""The basis Psi, d Psi / d p at each sample, which all optimisers work in."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from pyqmc_mpi.optimization.derivatives import Derivatives
-from pyqmc_mpi.optimization.parameters import Parameters
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.system import Floats
 
@@ -23,10 +23,21 @@ class Candidates:
     predicted_gain: float
 
 
-class Optimizer(ABC):
-    """Takes in the samples of one iteration, which stay on their ranks, and proposes steps."""
+class Coordinates(Protocol):
+    """Parameters, or combinations of them. The first `jastrow` leave the nodes as they are."""
 
-    def __init__(self, world: World, parameters: Parameters) -> None:
+    @property
+    def count(self) -> int: ...
+    @property
+    def jastrow(self) -> int: ...
+    @property
+    def linear(self) -> slice: ...
+
+
+class TangentSpace(ABC):
+    """Takes in samples of the derivatives, which stay on their ranks."""
+
+    def __init__(self, world: World, parameters: Coordinates) -> None:
         self.world = world
         self.parameters = parameters
         self._centre: Floats | None = None
@@ -34,10 +45,6 @@ class Optimizer(ABC):
     @abstractmethod
     def add(self, sample: Derivatives) -> None:
         """Collective, the first time."""
-
-    @abstractmethod
-    def candidates(self) -> Candidates:
-        """Collective."""
 
     def basis(self, sample: Derivatives) -> tuple[Floats, Floats]:
         """Psi_p / Psi and (H - E_0) Psi_p / Psi, each (walkers, 1 + parameters), with Psi first.
@@ -65,6 +72,14 @@ class Optimizer(ABC):
         """<O_p>, from the mean of `basis`'s first table."""
         assert self._centre is not None
         return np.asarray(mean_basis[1:] + self._centre[2:])
+
+
+class Optimizer(TangentSpace):
+    """Proposes steps from the samples of one iteration."""
+
+    @abstractmethod
+    def candidates(self) -> Candidates:
+        """Collective."""
 
 
 def renormalise(step: Floats, spread: float, means: Floats, linear: slice) -> Floats:

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from pyqmc_mpi.input.schema import OrbitalsInput
 from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.expansion import Expansion
@@ -34,7 +32,7 @@ class Built:
 def describe_size(expansion: Expansion) -> str:
     """As in "30 basis functions, 4 determinants in 2 CSFs"."""
     basis = _counted(expansion.orbitals.shape[1], "basis function")
-    distinct = len(np.unique(np.hstack([expansion.up, expansion.down]), axis=0))
+    distinct = len(expansion.space)
     if distinct == 1:
         return f"{basis}, 1 determinant"
     return f"{basis}, {distinct} determinants in {_counted(len(expansion.weights), 'CSF')}"

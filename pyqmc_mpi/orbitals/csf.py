@@ -10,6 +10,7 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.orbitals.built import ORBITALS_KEY
 from pyqmc_mpi.orbitals.determinants import Determinants, Flags
 from pyqmc_mpi.system import Floats, Integers
+from pyqmc_mpi.wavefunction.csf_space import listed_space
 from pyqmc_mpi.wavefunction.expansion import Expansion, Shell
 
 _MOST_OPEN_SHELLS = 12
@@ -129,9 +130,8 @@ def _assemble(shells: tuple[Shell, ...], orbitals: Floats, csfs: list[_Csf]) -> 
     order = np.lexsort((-np.abs(contributions), -np.abs(totals)))
     weights *= np.sign(totals[order[0]]) / np.linalg.norm(weights)
     up_lists, down_lists = (np.nonzero(f[order])[1].reshape(len(order), -1) for f in (up, down))
-    return Expansion(
-        shells, False, orbitals, up_lists, down_lists, owner[order], coupling[order], weights
-    )
+    space = listed_space(up_lists, down_lists, owner[order], coupling[order])
+    return Expansion(shells, False, orbitals, space, weights)
 
 
 def _row_labels(rows: np.typing.NDArray[np.uint8]) -> Integers:

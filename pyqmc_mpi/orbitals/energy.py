@@ -18,9 +18,9 @@ def expansion_energy(mol: gto.Mole, orbitals: Floats, expansion: Expansion) -> f
 
     `orbitals` (sets, functions, orbitals) are those of the expansion in the basis of `mol`.
     """
-    if len(expansion.up) == 1:
+    if len(expansion.space) == 1:
         occupied = [
-            orbitals[expansion.orbital_set(s)][:, expansion.occupations(s)[0]] for s in (0, 1)
+            orbitals[expansion.orbital_set(s)][:, expansion.space.leading(s)] for s in (0, 1)
         ]
         return determinant_energy(mol, *occupied)
     return _ci_energy(mol, orbitals[0], expansion) if len(orbitals) == 1 else None
@@ -56,16 +56,18 @@ def _ci_energy(mol: gto.Mole, orbitals: Floats, expansion: Expansion) -> float |
     from pyscf.fci import direct_spin1
 
     counts = np.bincount(np.hstack([expansion.up, expansion.down]).ravel())
-    frozen = counts == 2 * len(expansion.up)
+    frozen = counts == 2 * len(expansion.space)
     core = np.flatnonzero(frozen)
     active = np.flatnonzero((counts > 0) & ~frozen)
-    electrons = [expansion.occupations(spin).shape[1] - len(core) for spin in (0, 1)]
+    electrons = [expansion.space.strings(spin).shape[1] - len(core) for spin in (0, 1)]
     shape = [comb(len(active), count) for count in electrons]
     if not 0 < len(active) <= _MOST_ACTIVE_ORBITALS or shape[0] * shape[1] > LARGEST_CI:
         return None
     ci = np.zeros(shape)
-    addresses = tuple(_addresses(expansion.occupations(spin), core, active) for spin in (0, 1))
-    np.add.at(ci, addresses, expansion.coefficients * _core_signs(expansion, core))
+    addresses = tuple(
+        _addresses(expansion.space.occupations(spin), core, active) for spin in (0, 1)
+    )
+    ci[addresses] = expansion.coefficients * _core_signs(expansion, core)
     core_energy, fock = _mean_field(mol, orbitals[:, core], orbitals[:, core])
     varying = orbitals[:, active]
     # Small bases are transformed in memory, which needs no scratch file.

@@ -30,7 +30,7 @@ def starting_pool(trial: Trial) -> Floats:
     size = int(np.clip(_WORK / (count * system.electrons**2), 16, 256))
     parts = []
     for s in range(2):
-        occupied = expansion.occupations(s)[0]
+        occupied = expansion.space.leading(s)
         if len(occupied):
             orbitals = build_orbitals(trial.orbital_set(expansion.orbital_set(s), occupied))
             values = orbitals.at(points)[:, :, 0] * np.sqrt(volumes)[:, None]

@@ -9,6 +9,7 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.storage.atomic import replacing
 from pyqmc_mpi.storage.checkpoint import Tree, new_hdf5, read_tree, write_tree
 from pyqmc_mpi.storage.system_tree import fields_of, listed_fields, system_from_tree, system_to_tree
+from pyqmc_mpi.wavefunction.csf_space import CsfSpace, listed_space
 from pyqmc_mpi.wavefunction.expansion import Expansion, Shell
 from pyqmc_mpi.wavefunction.jastrow import TERMS, Term
 from pyqmc_mpi.wavefunction.trial import Trial
@@ -20,25 +21,34 @@ _VERSION = 2
 
 def trial_to_tree(trial: Trial) -> Tree:
     shells = [listed_fields(shell) for shell in trial.expansion.shells]
+    space = fields_of(trial.expansion.space)
     return fields_of(trial) | {
         "system": system_to_tree(trial.system),
-        "expansion": fields_of(trial.expansion) | {"shells": shells},
+        "expansion": fields_of(trial.expansion) | {"shells": shells, "space": space},
         # A list, since the order of the terms is part of how their sum rounds.
         "jastrow": [{"name": name, **fields_of(term)} for name, term in trial.jastrow.items()],
     }
 
 
 def trial_from_tree(tree: Tree) -> Trial:
-    shells = tuple(
-        Shell(**shell | {name: np.array(shell[name]) for name in ("exponents", "coefficients")})
-        for shell in tree["expansion"]["shells"]
-    )
     parts: Tree = {
         "system": system_from_tree(tree["system"]),
-        "expansion": Expansion(**tree["expansion"] | {"shells": shells}),
+        "expansion": _expansion_from_tree(tree["expansion"]),
         "jastrow": {entry["name"]: _term_from_tree(entry) for entry in tree["jastrow"]},
     }
     return Trial(**tree | parts)
+
+
+def _expansion_from_tree(tree: Tree) -> Expansion:
+    shells = tuple(
+        Shell(**shell | {name: np.array(shell[name]) for name in ("exponents", "coefficients")})
+        for shell in tree["shells"]
+    )
+    if "space" in tree:
+        space = CsfSpace(**tree["space"])
+    else:  # format 1 lists the orbitals of every term
+        space = listed_space(tree["up"], tree["down"], tree["csf"], tree["coupling"])
+    return Expansion(shells, tree["slater_type"], tree["orbitals"], space, tree["weights"])
 
 
 def _term_from_tree(tree: Tree) -> Term:

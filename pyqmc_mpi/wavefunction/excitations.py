@@ -7,59 +7,124 @@ import numpy as np
 from pyqmc_mpi.system import Floats, Integers
 
 Minor = tuple[tuple[int, ...], tuple[int, ...]]  # its rows (holes) and columns (particles) of T
+_EMPTY: Minor = ((), ())
 
 
 @dataclass(frozen=True, eq=False)
 class MinorPlan:
-    """How to get one spin's determinants, over the first, as minors of T = A^-1 Phi.
+    """How to get one spin's strings, over the first, as minors of T = A^-1 Phi.
 
-    orbitals  (m,): the orbitals in use, those of the first determinant leading.
-    steps     (steps, 4): (target, source, hole, particle), each meaning
-              minor[target] += sign T[hole, particle] minor[source], by Laplace's expansion.
-              Minor 0 is the empty one, 1, and a source is complete before it is read.
-    minor, parity  (determinants,): each determinant is parity * minor.
+    By Laplace's expansion along its first row, minor k is the alternating sum of
+    T[holes[k], particle] minor[source] over its steps. Minor 0 is the empty one, 1.
+
+    orbitals       (m,): the orbitals in use, those of the first determinant leading
+    holes          (minors,)
+    first_steps    (minors + 1,): where the steps of each minor begin
+    steps          (steps, 2): (source, particle). A source comes before any minor that reads it.
+    sources        the number of minors that others read. They come first.
+    minor, parity  (strings,): each string's determinant is parity * minor
     """
 
     orbitals: Integers
+    holes: Integers
+    first_steps: Integers
     steps: Integers
-    signs: Floats
-    count: int
+    sources: int
     minor: Integers
     parity: Floats
 
+    @property
+    def count(self) -> int:
+        return len(self.holes)
 
-def orbitals_in_use(occupations: Integers) -> Integers:
-    """All orbitals of `occupations` (determinants, n), those of the first determinant leading."""
-    return np.concatenate([occupations[0], np.setdiff1d(occupations, occupations[0])])
+
+@dataclass(frozen=True, eq=False)
+class SpinPlan:
+    """The determinants in the order of one spin's minors.
+
+    minor, parity  (determinants,), in their own order: this spin's factor of each
+    order          (determinants,): them, sorted by `minor`
+    first_pairs    (minors + 1,): where those of each minor begin in `order`
+    partners       (determinants,), in `order`: the minor of the other spin
+    """
+
+    minors: MinorPlan
+    minor: Integers
+    parity: Floats
+    order: Integers
+    first_pairs: Integers
+    partners: Integers
 
 
-def plan_minors(occupations: Integers) -> MinorPlan:
-    orbitals = orbitals_in_use(occupations)
-    n = occupations.shape[1]
-    reference = orbitals[:n].tolist()
-    virtual = orbitals[n:].tolist()
-    known: dict[Minor, int] = {((), ()): 0}
-    steps: list[tuple[int, int, int, int, int]] = []
+def plan_spins(
+    strings: list[Integers], orbitals: list[Integers], pairs: Integers
+) -> list[SpinPlan]:
+    """The lists are by spin. See CsfSpace."""
+    plans = [_plan_minors(*own) for own in zip(strings, orbitals, strict=True)]
+    minors = [plan.minor[pairs[:, s]] for s, plan in enumerate(plans)]
+    found = []
+    for s, plan in enumerate(plans):
+        order = np.lexsort((minors[1 - s], minors[s]))
+        first_pairs = np.searchsorted(minors[s][order], np.arange(plan.count + 1))
+        parity = plan.parity[pairs[:, s]]
+        found.append(SpinPlan(plan, minors[s], parity, order, first_pairs, minors[1 - s][order]))
+    return found
 
-    def require(holes: tuple[int, ...], particles: tuple[int, ...]) -> int:
-        if (holes, particles) not in known:
-            rest = [particles[:k] + particles[k + 1 :] for k in range(len(particles))]
-            sources = [require(holes[1:], others) for others in rest]
-            target = known[holes, particles] = len(known)
-            for k, source in enumerate(sources):
-                steps.append((target, source, holes[0], particles[k], (-1) ** k))
-        return known[holes, particles]
 
-    strings, which = np.unique(occupations, axis=0, return_inverse=True)
-    minors = []
-    parities = []
-    for string in strings.tolist():
-        holes = tuple(k for k, orbital in enumerate(reference) if orbital not in string)
-        particles = tuple(k for k, orbital in enumerate(virtual) if orbital in string)
-        order = np.array(reference)
-        order[list(holes)] = [virtual[k] for k in particles]
-        minors.append(require(holes, particles))
-        parities.append((-1.0) ** np.triu(order[:, None] > order[None, :]).sum())
-    table = np.array(steps, dtype=np.int64).reshape(-1, 5)
-    chosen = np.array(minors)[which.ravel()], np.array(parities)[which.ravel()]
-    return MinorPlan(orbitals, table[:, :4].copy(), table[:, 4].astype(float), len(known), *chosen)
+def _plan_minors(strings: Integers, orbitals: Integers) -> MinorPlan:
+    wanted, parity = _excitations(strings, orbitals)
+    sources = _sources(wanted)
+    ordered = _by_size(sources) + _by_size(set(wanted) - sources)
+    place = {minor: k for k, minor in enumerate(ordered)}
+    steps = [
+        (place[source], particle)
+        for minor in ordered
+        for source, particle in zip(_cofactors(minor), minor[1], strict=True)
+    ]
+    return MinorPlan(
+        orbitals=orbitals,
+        holes=np.array([holes[0] if holes else 0 for holes, _ in ordered]),
+        first_steps=np.cumsum([0, *(len(holes) for holes, _ in ordered)]),
+        steps=np.array(steps, dtype=np.int64).reshape(-1, 2),
+        sources=len(sources),
+        minor=np.array([place[minor] for minor in wanted]),
+        parity=parity,
+    )
+
+
+def _excitations(strings: Integers, orbitals: Integers) -> tuple[list[Minor], Floats]:
+    """Each string's minor, and the sign from sorting it after particles take the holes' places."""
+    count, n = strings.shape
+    occupied = np.zeros((count, orbitals.max(initial=0) + 1), dtype=bool)
+    np.put_along_axis(occupied, strings, True, axis=1)
+    is_hole = ~occupied[:, orbitals[:n]]
+    holes = np.nonzero(is_hole)[1]
+    particles = np.nonzero(occupied[:, orbitals[n:]])[1]
+    replaced = np.tile(orbitals[:n], (count, 1))
+    replaced[is_hole] = orbitals[n + particles]
+    inversions = np.zeros(count, dtype=np.int64)
+    for k in range(n):
+        inversions += (replaced[:, k, None] > replaced[:, k + 1 :]).sum(axis=1)
+    ends = is_hole.sum(axis=1).cumsum()[:-1]
+    both = zip(np.split(holes, ends), np.split(particles, ends), strict=True)
+    minors = [(tuple(h.tolist()), tuple(p.tolist())) for h, p in both]
+    return minors, np.where(inversions % 2, -1.0, 1.0)
+
+
+def _cofactors(minor: Minor) -> list[Minor]:
+    """What is left of it without its first row and each column in turn."""
+    holes, particles = minor
+    return [(holes[1:], particles[:k] + particles[k + 1 :]) for k in range(len(particles))]
+
+
+def _sources(wanted: list[Minor]) -> set[Minor]:
+    found = {_EMPTY}
+    latest = set(wanted)
+    while latest:
+        latest = {source for minor in latest for source in _cofactors(minor)} - found
+        found |= latest
+    return found
+
+
+def _by_size(minors: set[Minor]) -> list[Minor]:
+    return sorted(minors, key=lambda minor: (len(minor[0]), minor))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyqmc_mpi.system import Floats, Integers
+from pyqmc_mpi.wavefunction.csf_space import CsfSpace, listed_space
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,29 +36,32 @@ class Expansion:
 
     orbitals     (sets, functions, orbitals), virtual ones included. One set serves both spins;
                  of two, the first is for up and the second for down electrons.
-    up, down     (determinants, electrons of that spin): each determinant's orbitals, ascending.
-                 Determinant 0 has the largest coefficient.
-    csf          (determinants,): the configuration state function that each belongs to, from 0.
-    coupling     (determinants,): its fixed coefficient within that CSF. One determinant may be
-                 listed under several CSFs.
-    weights      (CSFs,): c_k = weights[csf[k]] * coupling[k].
+    space        The distinct determinants, and the configuration state functions (CSFs) of them.
+    weights      (CSFs,): D is the sum of the CSFs with these weights.
     """
 
     shells: tuple[Shell, ...]
     slater_type: bool
     orbitals: Floats
-    up: Integers
-    down: Integers
-    csf: Integers
-    coupling: Floats
+    space: CsfSpace
     weights: Floats
 
     @property
     def coefficients(self) -> Floats:
-        return self.weights[self.csf] * self.coupling
+        """(determinants,): the c_k."""
+        space = self.space
+        return np.bincount(space.determinant, self.weights[space.csf] * space.coupling).astype(
+            float
+        )
 
-    def occupations(self, spin: int) -> Integers:
-        return self.down if spin else self.up
+    @property
+    def up(self) -> Integers:
+        """(determinants, up electrons): the orbitals of each."""
+        return self.space.occupations(0)
+
+    @property
+    def down(self) -> Integers:
+        return self.space.occupations(1)
 
     def orbital_set(self, spin: int) -> int:
         return min(spin, len(self.orbitals) - 1)
@@ -68,5 +72,5 @@ def single_determinant(
 ) -> Expansion:
     """The expansion of one determinant, with `up` and `down` its lists of occupied orbitals."""
     rows = [np.asarray(occupied, dtype=np.int64).reshape(1, -1) for occupied in (up, down)]
-    first = np.zeros(1, dtype=np.int64)
-    return Expansion(shells, slater_type, orbitals, rows[0], rows[1], first, np.ones(1), np.ones(1))
+    space = listed_space(rows[0], rows[1], csf=np.zeros(1, dtype=np.int64), coupling=np.ones(1))
+    return Expansion(shells, slater_type, orbitals, space, np.ones(1))

@@ -8,8 +8,6 @@ and dual numbers alike.
 
 from typing import Any, Generic
 
-import numpy as np
-
 from pyqmc_mpi.simd import (
     Bundle,
     FloatList,
@@ -27,76 +25,111 @@ from pyqmc_mpi.simd import (
     zeros,
 )
 from pyqmc_mpi.wavefunction.determinant import Determinant, Spin, logarithm_of, replace_row
-from pyqmc_mpi.wavefunction.excitations import MinorPlan, plan_minors
 from pyqmc_mpi.wavefunction.expansion import Expansion
 
 
 class Strings(Bundle, Generic[Scalar]):
-    """The minors of one spin. See MinorPlan."""
+    """The minors of one spin. See MinorPlan and SpinPlan."""
 
+    holes: IntList
+    first_steps: IntList
     steps: IntTable
-    signs: FloatList
-    minor: IntList
+    first_pairs: IntList
+    partners: IntList
+    coefficients: FloatList  # of the determinants, in the order of `partners`, with their parities
     t: TableOf[Scalar]  # (n, m - n)
     y: TableOf[Scalar]
     minors: ListOf[Scalar]
     other_spin: ListOf[Scalar]  # d chi / d minor, at fixed other minors: the other spin's part
-    adjoints: ListOf[Scalar]
+    adjoints: ListOf[Scalar]  # of the sources alone
 
 
 class LaneStrings(Strings[Lanes]):
     pass
 
 
-def string_fields(element: Any, plan: MinorPlan, electrons: int) -> dict[str, Any]:
-    shape = electrons, len(plan.orbitals) - electrons
-    tables = {name: zeros(element, *shape) for name in ("t", "y")}
-    lists = {name: zeros(element, plan.count) for name in ("minors", "other_spin", "adjoints")}
-    return {"steps": plan.steps, "signs": plan.signs, "minor": plan.minor, **tables, **lists}
+def string_fields(element: Any, expansion: Expansion, spin: int) -> dict[str, Any]:
+    up, down = plans = expansion.space.plans
+    plan = plans[spin]
+    minors = plan.minors
+    electrons = expansion.space.strings(spin).shape[1]
+    shape = electrons, len(minors.orbitals) - electrons
+    return {
+        "holes": minors.holes,
+        "first_steps": minors.first_steps,
+        "steps": minors.steps,
+        "first_pairs": plan.first_pairs,
+        "partners": plan.partners,
+        "coefficients": (expansion.coefficients * up.parity * down.parity)[plan.order],
+        "t": zeros(element, *shape),
+        "y": zeros(element, *shape),
+        "minors": zeros(element, minors.count),
+        "other_spin": zeros(element, minors.count),
+        "adjoints": zeros(element, minors.sources),
+    }
 
 
 @kernel
-def expand_minors(strings: Strings[Scalar]) -> None:
+def expand_minors(strings: Strings[Scalar], first: int, end: int) -> None:
+    """Fill the minors from `first` to before `end`. All earlier ones must be right."""
     minors = strings.minors
     steps = strings.steps
-    for k in range(len(minors)):
-        minors[k] = zero_of(minors)
     minors[0] = 1.0
-    for k in range(len(steps)):
-        element = strings.signs[k] * strings.t[steps[k, 2], steps[k, 3]]
-        minors[steps[k, 0]] += element * minors[steps[k, 1]]
+    for k in range(max(first, 1), end):
+        row = strings.t[strings.holes[k]]
+        total = zero_of(minors)
+        for step in range(strings.first_steps[k + 1] - 1, strings.first_steps[k] - 1, -1):
+            total = row[steps[step, 1]] * minors[steps[step, 0]] - total
+        minors[k] = total
 
 
 @kernel
-def sum_other_spin(
-    strings: Strings[Scalar], other: Strings[Scalar], coefficients: FloatList
-) -> None:
+def sum_other_spin(strings: Strings[Scalar], other: Strings[Scalar]) -> None:
+    minors = other.minors
+    partners = strings.partners
+    coefficients = strings.coefficients
     for k in range(len(strings.other_spin)):
-        strings.other_spin[k] = zero_of(strings.other_spin)
-    for k in range(len(coefficients)):
-        strings.other_spin[strings.minor[k]] += coefficients[k] * other.minors[other.minor[k]]
+        total = zero_of(minors)
+        for pair in range(strings.first_pairs[k], strings.first_pairs[k + 1]):
+            total += coefficients[pair] * minors[partners[pair]]
+        strings.other_spin[k] = total
 
 
 @kernel
 def differentiate(strings: Strings[Scalar]) -> Scalar:
-    """Fill Y, and give chi."""
+    """Fill Y, and give chi. Of the minors, this reads only the sources.
+
+    chi is proportional to the empty minor, which is 1, so it is that minor's adjoint.
+    """
     adjoints = strings.adjoints
-    steps = strings.steps
     y = strings.y
-    chi = zero_of(adjoints)
     for k in range(len(adjoints)):
-        chi += strings.other_spin[k] * strings.minors[k]
-    scale = 1.0 / chi
-    for k in range(len(adjoints)):
-        adjoints[k] = strings.other_spin[k] * scale
+        adjoints[k] = strings.other_spin[k]
     for i in range(len(y)):
         for a in range(len(y[i])):
             y[i, a] = zero_of(y)
-    for k in range(len(steps) - 1, -1, -1):
-        share = strings.signs[k] * adjoints[steps[k, 0]]
-        adjoints[steps[k, 1]] += share * strings.t[steps[k, 2], steps[k, 3]]
-        y[steps[k, 2], steps[k, 3]] += share * strings.minors[steps[k, 1]]
-    return chi
+    for k in range(len(adjoints), len(strings.minors)):
+        _pass_back(strings, k, strings.other_spin[k])
+    for k in range(len(adjoints) - 1, 0, -1):
+        _pass_back(strings, k, adjoints[k])
+    scale = 1.0 / adjoints[0]
+    for i in range(len(y)):
+        for a in range(len(y[i])):
+            y[i, a] *= scale
+    return adjoints[0]
+
+
+@kernel
+def _pass_back(strings: Strings[Scalar], k: int, adjoint: Scalar) -> None:
+    """Hand minor k's `adjoint`, d chi / d minor, on to its sources and its elements of T."""
+    t = strings.t[strings.holes[k]]
+    y = strings.y[strings.holes[k]]
+    for step in range(strings.first_steps[k], strings.first_steps[k + 1]):
+        source = strings.steps[step, 0]
+        particle = strings.steps[step, 1]
+        strings.adjoints[source] += adjoint * t[particle]
+        y[particle] += adjoint * strings.minors[source]
+        adjoint = -adjoint
 
 
 @kernel
@@ -115,8 +148,9 @@ def fill_gamma(gamma: ListOf[Scalar], column: ListOf[Scalar], strings: Strings[S
 
 
 class ManyDeterminants(Determinant):
+    """While a spin's electrons move, only its sources are kept up to date."""
+
     strings: list[LaneStrings]
-    coefficients: FloatList  # with the parities in them
     chi: LaneList
 
     @method
@@ -131,10 +165,10 @@ class ManyDeterminants(Determinant):
                     for e in range(len(t)):
                         total += spin.inverse[e, i] * spin.table[e, len(t) + a].value
                     t[i, a] = total
-            expand_minors(self.strings[s])
+            expand_minors(self.strings[s], 0, len(self.strings[s].minors))
         for s in range(2):
             spin = self.spins[s]
-            sum_other_spin(self.strings[s], self.strings[1 - s], self.coefficients)
+            sum_other_spin(self.strings[s], self.strings[1 - s])
             self.chi[0] = differentiate(self.strings[s])
             for e in range(len(spin.gamma)):
                 fill_gamma(spin.gamma[e], spin.inverse[e], self.strings[s])
@@ -142,7 +176,9 @@ class ManyDeterminants(Determinant):
     @method
     def prepare(self, s: int, e: int) -> None:
         if s == 1 and e == 0:
-            sum_other_spin(self.strings[1], self.strings[0], self.coefficients)
+            up = self.strings[0]
+            expand_minors(up, len(up.adjoints), len(up.minors))
+            sum_other_spin(self.strings[1], up)
         differentiate(self.strings[s])
         fill_gamma(self.spins[s].gamma[e], self.spins[s].inverse[e], self.strings[s])
 
@@ -160,7 +196,7 @@ class ManyDeterminants(Determinant):
             change *= scale
             for i in range(n):
                 t[i, a] += spin.inverse[e, i] * change
-        expand_minors(self.strings[s])
+        expand_minors(self.strings[s], 0, len(self.strings[s].adjoints))
 
     @method
     def displace(self, s: int, e: int, moved: Mask) -> None:
@@ -173,13 +209,5 @@ class ManyDeterminants(Determinant):
 
 
 def many_determinants(expansion: Expansion, spins: list[Spin]) -> ManyDeterminants:
-    up, down = plans = [plan_minors(expansion.occupations(s)) for s in range(2)]
-    counts = [len(spin.inverse) for spin in spins]
-    return ManyDeterminants(
-        spins=spins,
-        strings=[
-            LaneStrings(**string_fields(Lanes, *pair)) for pair in zip(plans, counts, strict=True)
-        ],
-        coefficients=np.asarray(expansion.coefficients * up.parity * down.parity),
-        chi=zeros(Lanes, 1),
-    )
+    strings = [LaneStrings(**string_fields(Lanes, expansion, s)) for s in range(2)]
+    return ManyDeterminants(spins=spins, strings=strings, chi=zeros(Lanes, 1))

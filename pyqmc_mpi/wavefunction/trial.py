@@ -9,7 +9,6 @@ from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.wavefunction.cusps import cusp_radii, fit_cusps
 from pyqmc_mpi.wavefunction.determinant import Determinant, new_spin
 from pyqmc_mpi.wavefunction.distances import Geometry
-from pyqmc_mpi.wavefunction.excitations import orbitals_in_use
 from pyqmc_mpi.wavefunction.expansion import Expansion
 from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import cusp_kernel
 from pyqmc_mpi.wavefunction.jastrow.term import Term
@@ -76,7 +75,7 @@ def with_cusps(bare: Trial) -> Trial:
 def _orbitals_of_spins(trial: Trial, single: bool) -> tuple[Orbitals, Orbitals]:
     """Spins with the same orbitals share one kernel, which halves what the cache must hold."""
     expansion = trial.expansion
-    up_columns, down_columns = (orbitals_in_use(expansion.occupations(s)) for s in range(2))
+    up_columns, down_columns = (expansion.space.orbitals_in_use(s) for s in range(2))
     up = build_orbitals(trial.orbital_set(0, up_columns), single)
     if expansion.orbital_set(1) == 0 and np.array_equal(up_columns, down_columns):
         return up, up
@@ -86,7 +85,7 @@ def _orbitals_of_spins(trial: Trial, single: bool) -> tuple[Orbitals, Orbitals]:
 def build_psi(trial: Trial) -> Psi:
     system = trial.system
     expansion = trial.expansion
-    single = len(expansion.csf) == 1
+    single = len(expansion.space) == 1
     up, down = _orbitals_of_spins(trial, single)
     spins = [new_spin(0, system.up, up, single), new_spin(system.up, system.down, down, single)]
     geometry = Geometry(system)

@@ -148,7 +148,9 @@ def _open(
         notes.append(f"The earlier run's files are now in {previous}.")
     if loaded := load_checkpoint(world, folder):
         state = _resume(world, source, folder, loaded)
-        notes += [*loaded.notes, f"Resuming the run in {folder}."]
+        notes += loaded.notes
+        prepared = [*source.notes, f"Starting the run that was prepared in {folder}."]
+        notes += [f"Resuming the run in {folder}."] if state.stages else prepared
     else:
         world.on_root(lambda: output.refuse_other_outputs(folder))
         state = new or new_state(world, source, folder)

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from pyqmc_mpi.dmc.driver import default_interval
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import STAGE_NAMES, DmcStage, OptimizeStage, Stage, VmcStage
+from pyqmc_mpi.optimization.fit import SEARCH_SHARE, matrix_size, walkers_at_a_time
+from pyqmc_mpi.optimization.krylov import stored_samples
 from pyqmc_mpi.optimization.parameters import choose_parameters
 from pyqmc_mpi.optimization.schedule import default_configurations
+from pyqmc_mpi.optimization.subspace import is_large
 from pyqmc_mpi.parallel.node import memory_limit
 from pyqmc_mpi.sampling.walkers import POSITIONS
 from pyqmc_mpi.workflow.plan import series_of
@@ -65,11 +68,17 @@ def check_memory(state: RunState, layout: Layout) -> None:
             continue
         amounts = f"{needed / 1e9:.3g} GB on this node, and the job has {available / 1e9:.3g} GB"
         key = ("stages", index, STAGE_NAMES[type(stage)])
-        if need.root > need.each:
-            remedy = "Use `method: reconfiguration`, fewer parameters, or fewer ranks on a node."
-            raise InputError(f"the linear method needs {amounts}. {remedy}", (*key, "parameters"))
+        if isinstance(stage, OptimizeStage) and _is_mostly_derivatives(state, stage, layout, need):
+            remedy = "Use fewer parameters or `samples`, or fewer ranks on a node."
+            raise InputError(f"the optimiser needs {amounts}. {remedy}", (*key, "parameters"))
         remedy = "Use fewer walkers, or more nodes."
         raise InputError(f"these walkers need {amounts}. {remedy}", (*key, "walkers"))
+
+
+def _is_mostly_derivatives(
+    state: RunState, stage: OptimizeStage, layout: Layout, need: Need
+) -> bool:
+    return 2 * _optimiser_need(state, stage, layout.ranks).on_node(layout) > need.on_node(layout)
 
 
 def _walker_numbers(state: RunState, stage: Stage) -> float:
@@ -94,11 +103,15 @@ def _history(state: RunState, stage: VmcStage | DmcStage) -> int:
 
 
 def _optimiser_need(state: RunState, stage: OptimizeStage, ranks: int) -> Need:
-    count = choose_parameters(state.trial, stage.parameters).count
-    derivatives = 8 * _NUMBERS_PER_PARAMETER * count * stage.walkers / ranks
-    if stage.method == "linear":
-        matrix = 8 * count**2
-        return Need(derivatives + _SUMMED_MATRICES * matrix, _SOLVER_MATRICES * matrix)
+    parameters = choose_parameters(state.trial, stage.parameters)
+    count = parameters.count
+    walkers = min(stage.walkers / ranks, walkers_at_a_time(count))
+    derivatives = 8 * _NUMBERS_PER_PARAMETER * count * walkers
     electrons = state.trial.system.electrons
     configurations = stage.samples or default_configurations(count, electrons, stage.method)
-    return Need(derivatives + 2 * 8 * count * configurations / ranks)  # stacking copies them
+    if stage.method != "linear":
+        return Need(derivatives + 2 * 8 * count * configurations / ranks)  # stacking copies them
+    searched = math.ceil(SEARCH_SHARE * configurations / ranks) if is_large(parameters) else 0
+    stored = 8 * count * stored_samples(count, searched)
+    matrix = 8 * matrix_size(parameters) ** 2
+    return Need(derivatives + stored + _SUMMED_MATRICES * matrix, _SOLVER_MATRICES * matrix)

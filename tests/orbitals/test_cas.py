@@ -91,7 +91,7 @@ def test_c2_has_its_valence_space_and_respects_the_threshold():
     expansion = built.expansion
     assert -75.625 < built.energy < -75.615
     assert np.abs(expansion.weights).min() >= 0.01
-    assert np.bincount(expansion.csf, expansion.coupling**2) == pytest.approx(1)
+    assert np.bincount(expansion.space.csf, expansion.space.coupling**2) == pytest.approx(1)
     assert expansion.coefficients[0] == np.abs(expansion.coefficients).max()
     assert (np.diff(expansion.up) > 0).all() and (np.diff(expansion.down) > 0).all()
 

@@ -9,11 +9,20 @@ of the old format, not for new files. The folder of a new version is made by run
 import shutil
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
+import h5py
+import numpy as np
 import pytest
 
 from pyqmc_mpi import load_results, run
+from pyqmc_mpi.sampling.evaluator import evaluate
+from pyqmc_mpi.sampling.walkers import POSITIONS
+from pyqmc_mpi.storage.trial_file import read_trial
+from support import reference
+from support.cases import sample_of, tile_of
 from support.harness import drive, series_bits
 from support.inputs import run_of, vmc
 
@@ -45,6 +54,26 @@ def test_its_wave_function_is_still_the_optimised_one(tmp_path, stored, source):
     (now,) = run(run_of(setup, vmc(walkers=64, steps=500)), tmp_path)["stages"]
     assert now["energy"]["value"] == pytest.approx(then["energy"]["value"], abs=0.03)
     assert now["variance"]["value"] < 3 * then["variance"]["value"]
+
+
+def test_a_format_1_expansion_keeps_every_term():
+    """It lists a determinant once for each CSF that has it."""
+    path = Path(__file__).with_name("format_1") / "beryllium_cas.h5"
+    trial = read_trial(path)
+    with h5py.File(path) as file:
+        old = {name: dataset[...] for name, dataset in file["expansion"].items()}
+    listed = SimpleNamespace(
+        **vars(trial.expansion),
+        up=old["up"],
+        down=old["down"],
+        coefficients=old["weights"][old["csf"]] * old["coupling"],
+    )
+    walkers = sample_of(trial, 8)
+    positions = walkers[:, POSITIONS:].reshape(8, 4, 3)
+    found = evaluate(tile_of(trial), walkers)
+    expected = reference.determinants(replace(trial, expansion=listed), positions)
+    assert (len(old["up"]), len(trial.expansion.space)) == (124, 112)
+    assert found.sign * np.exp(found.logarithm) == pytest.approx(expected, rel=1e-9)
 
 
 if __name__ == "__main__":

@@ -172,7 +172,7 @@ def test_the_kernels_orbitals_are_orthonormal_for_every_imported_file(shared):
         grid.radi_method = dft.radi.mura_knowles
         grid.build()
         for s in range(2):
-            occupied = trial.expansion.occupations(s)[0]
+            occupied = trial.expansion.space.leading(s)
             which = trial.expansion.orbital_set(s)
             if len(occupied):
                 values = build_orbitals(trial.orbital_set(which, occupied)).at(grid.coords)[:, :, 0]

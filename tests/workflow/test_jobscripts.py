@@ -116,7 +116,7 @@ def test_a_small_job_prepares_for_a_large_one(slurm, tmp_path):
     small, large = slurm.run(*chain, cwd=tmp_path, PYQMC_PYTHON=sys.executable, **sizes).split()
     assert slurm.wait(large, TIMEOUT)["JobState"] == "COMPLETED", slurm.log(large)
     assert "kernels are compiled" in slurm.log(small) and STEPPING not in slurm.log(small)
-    assert "on 3 ranks" in slurm.log(large) and "Resuming" in slurm.log(large)
+    assert "on 3 ranks" in slurm.log(large) and "that was prepared" in slurm.log(large)
     assert_same_as_one_go(path)
 
 

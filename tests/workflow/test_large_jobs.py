@@ -45,7 +45,7 @@ def test_after_prepare_a_run_compiles_nothing_and_gives_the_same_bits(tmp_path):
     assert (prepared["status"], prepared["stages"]) == ("stopped", [])
     kernels = set(cache.iterdir())
     log = exits_with(0, None, program(path), env=own_cache).stdout
-    assert "Resuming" in log and "can use up to" in log
+    assert "that was prepared" in log and "can use up to" in log
     assert set(cache.iterdir()) == kernels != set()
     run(path, tmp_path / "whole")
     assert differences(tmp_path / "whole", tmp_path / "run.out") == []

@@ -50,8 +50,8 @@ class Solution:
     def energy_of(self, expansion: Expansion) -> float:
         """<D|H|D> / <D|D> in hartree, for an expansion in these orbitals, such as a truncation."""
         listed = to_words(self._active_flags(expansion.up), self._active_flags(expansion.down))
-        determinants, which = np.unique(listed, axis=0, return_inverse=True)
-        state = np.bincount(which.ravel(), expansion.coefficients).astype(float)
+        determinants, first = np.unique(listed, axis=0, return_index=True)
+        state = expansion.coefficients[first]
         product = Hamiltonian(self.found.integrals, determinants) @ state[:, None]
         return float(state @ product[:, 0] / (state @ state))
 

@@ -26,7 +26,7 @@ class Wavefunction:
         self.basis = basis
         self.system = basis.system
         self.unrestricted = len(expansion.orbitals) > 1
-        rows, self.coefficients = _distinct_determinants(expansion)
+        rows, self.coefficients = _largest_first(expansion)
         self.orbitals: list[Floats] = []
         self.strings: list[Integers] = []
         for spin, occupied in enumerate(np.hsplit(rows, [expansion.up.shape[1]])):
@@ -109,9 +109,9 @@ def wavefunction_of(
     return Wavefunction(Basis(system, expansion.shells, overlap), expansion)
 
 
-def _distinct_determinants(expansion: Expansion) -> tuple[Integers, Floats]:
-    rows, index = np.unique(np.hstack([expansion.up, expansion.down]), axis=0, return_inverse=True)
-    totals = np.bincount(index.ravel(), expansion.coefficients)
+def _largest_first(expansion: Expansion) -> tuple[Integers, Floats]:
+    rows = np.hstack([expansion.up, expansion.down])
+    totals = expansion.coefficients
     order = np.argsort(-np.abs(totals), kind="stable")
     return rows[order], totals[order] / np.linalg.norm(totals)
 

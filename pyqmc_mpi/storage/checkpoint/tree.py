@@ -3,7 +3,8 @@
 An array is a dataset at the path of its keys, such as `stages/0/energy`. Everything else is one
 JSON text, the dataset `$outline`: an HDF5 object for each number would cost a hundred times more.
 In the outline {"$array": path} stands for an array, and {"$float": hex} for the bits of a NaN or
-an infinity. Keys are percent-encoded, so none can hold a `/` or a `$`.
+an infinity. Keys are percent-encoded, so none can hold a `/` or a `$`. An array that is in the
+tree several times, as an expansion's determinants are, is stored once and comes back as one.
 """
 
 import hashlib
@@ -49,7 +50,9 @@ def read_tree(group: h5py.Group) -> Tree:
 
     def restore(node: dict[str, Any]) -> Any:
         if "$array" in node:
-            return arrays.setdefault(node["$array"], group[node["$array"]][...])
+            if (path := node["$array"]) not in arrays:
+                arrays[path] = group[path][...]
+            return arrays[path]
         if "$float" in node:
             return struct.unpack(">d", bytes.fromhex(node["$float"]))[0]
         return {"" if name == _EMPTY_KEY else unquote(name): item for name, item in node.items()}
@@ -73,8 +76,9 @@ def _flatten(value: Any, path: str, arrays: Arrays) -> Any:
     if isinstance(value, list | tuple):
         return [_flatten(item, f"{path}{index}/", arrays) for index, item in enumerate(value)]
     if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
-        arrays[path[:-1]] = value
-        return {"$array": path[:-1]}
+        first = next((name for name, array in arrays.items() if array is value), path[:-1])
+        arrays[first] = value
+        return {"$array": first}
     if isinstance(value, float) and not math.isfinite(value):
         return {"$float": struct.pack(">d", value).hex()}
     if value is None or isinstance(value, int | float | str):

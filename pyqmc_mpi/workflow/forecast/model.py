@@ -107,7 +107,7 @@ def _optimisation(
         return count * (lanes * (times.sample + measurement) + _CALL_SECONDS + _collective(ranks))
 
     new_function = times.set_up + samples(equilibration_samples(system), 0.0)
-    solution = _EIGENPROBLEMS * times.eigenproblem + _collective(ranks, 48 * times.parameters**2)
+    solution = _EIGENPROBLEMS * times.eigenproblem + _collective(ranks, 48 * times.matrix_size**2)
     total = 0.0
     for stalls, (iterations, tries) in _iteration_counts(stage).items():
         fit = samples(schedule.fit_samples(stalls), times.derivatives + products * times.product)

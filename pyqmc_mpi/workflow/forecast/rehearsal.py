@@ -12,6 +12,7 @@ from pyqmc_mpi.estimators.energy import average
 from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.input.schema import DmcStage, OptimizeStage, VmcStage
 from pyqmc_mpi.optimization.derivatives import Differentiator
+from pyqmc_mpi.optimization.fit import matrix_size
 from pyqmc_mpi.optimization.parameters import choose_parameters
 from pyqmc_mpi.optimization.sampler import SWEEPS_PER_SAMPLE
 from pyqmc_mpi.parallel.world import World
@@ -40,9 +41,12 @@ class OptimisationTimes:
     product      adding the derivatives to one of the linear method's matrices
     eigenproblem one of the linear method's
     set_up       building the kernel of one function
+
+    The linear method's matrices have `matrix_size` rows.
     """
 
     parameters: int
+    matrix_size: int
     sample: float
     derivatives: float
     energy: float
@@ -122,13 +126,14 @@ def _optimisation(
     tile = build()
     propagator = plain_propagator(tile, context.trial)
     differentiator = Differentiator(context.trial, parameters, tile)
-    product, eigenproblem = _matrix_seconds(parameters.count)
+    product, eigenproblem = _matrix_seconds(parameters.count, matrix_size(parameters))
 
     def per_walker(work: Callable[[], object]) -> float:
         return _least_seconds(work) / len(walkers)
 
     return OptimisationTimes(
         parameters=parameters.count,
+        matrix_size=matrix_size(parameters),
         sample=per_walker(lambda: sweep(propagator, walkers, 1, SWEEPS_PER_SAMPLE)),
         derivatives=per_walker(lambda: differentiator(walkers, 1)),
         energy=per_walker(lambda: evaluate(tile, walkers, 1)),
@@ -138,13 +143,16 @@ def _optimisation(
     )
 
 
-def _matrix_seconds(parameters: int) -> tuple[float, float]:
-    """For one row of a product, and for an eigenproblem. Large ones are scaled from small ones."""
-    size = min(parameters, _MATRIX_SIZE)
+def _matrix_seconds(parameters: int, rows: int) -> tuple[float, float]:
+    """For one sample's part of a matrix, and for an eigenproblem. Both are scaled from small ones.
+
+    The matrices have fewer `rows` than there are `parameters` if they are those of a subspace.
+    """
+    size = min(rows, _MATRIX_SIZE)
     first, second = np.random.default_rng(0).normal(size=(2, size, size))
     product = _least_seconds(lambda: first.T @ second) / size
     eigenproblem = _least_seconds(lambda: np.linalg.eig(first))
-    return product * (parameters / size) ** 2, eigenproblem * (parameters / size) ** 2.5
+    return product * parameters * rows / size**2, eigenproblem * (rows / size) ** 2.5
 
 
 def _series(context: Context, stage: VmcStage | DmcStage, population: Population) -> SeriesTimes:
