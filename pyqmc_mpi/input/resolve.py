@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input.accuracy import with_implied_keys
 from pyqmc_mpi.input.geometry_hints import geometry_warnings
 from pyqmc_mpi.input.schema import AtomInput, Input, Section, SystemInput
 from pyqmc_mpi.input.schema.atom_table import Table, parse_table
@@ -26,7 +27,7 @@ class Resolved(NamedTuple):
 
 def resolve(settings: Input, folder: Path, pasted: str | None) -> Resolved:
     """Relative paths start from `folder`. `pasted` is the text that `atoms` was read from."""
-    settings = _replace(settings, **_absolute(dict(settings), folder))
+    settings = with_implied_keys(_replace(settings, **_absolute(dict(settings), folder)))
     system = settings.system
     if system is None:
         return Resolved(settings)

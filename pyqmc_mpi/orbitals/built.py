@@ -1,11 +1,14 @@
 """What every source of orbitals hands back."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pyqmc_mpi.input.schema import OrbitalsInput
 from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.expansion import Expansion
+
+if TYPE_CHECKING:
+    from pyqmc_mpi.orbitals.selected_ci.molecule import Solution
 
 ORBITALS_KEY = ("wavefunction", "orbitals")
 
@@ -18,6 +21,7 @@ class Built:
     description  One line for the log.
     resolved     The input with the chosen defaults filled in.
     state        The electronic state, as `describe_state` gives it.
+    selected     With selected CI, all that it found before the cut at `threshold`.
     """
 
     system: System
@@ -27,6 +31,7 @@ class Built:
     warnings: tuple[str, ...]
     resolved: OrbitalsInput
     state: dict[str, Any] | None = None
+    selected: "Solution | None" = None
 
 
 def describe_size(expansion: Expansion) -> str:

@@ -84,7 +84,7 @@ def build_from_pyscf(given: SystemInput, settings: OrbitalsInput, threads: int) 
     choices = {"basis": basis.as_input, "method": method, "density_fitting": fitted}
     resolved = settings.model_copy(update=choices)
     warnings = (*basis.warnings, *ecp_warnings(system), *state_warnings)
-    return Built(system, expansion, energy, description, warnings, resolved, state)
+    return Built(system, expansion, energy, description, warnings, resolved, state, solved.selected)
 
 
 def _method(settings: OrbitalsInput, system: System) -> str:

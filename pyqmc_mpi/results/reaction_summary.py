@@ -127,6 +127,7 @@ class ReactionSummary:
             "spin": species.spin,
             "folder": str(species.folder(Path())) if species.exact_energy is None else None,
             "energy": energy and vars(energy),
+            "missing_energy": species.missing_energy,
         }
 
 

@@ -41,7 +41,14 @@ def conclusion(summary: ReactionSummary) -> str:
 
 
 def notes(summary: ReactionSummary) -> list[str]:
-    return [fit_note(summary.fit)] if summary.is_finished and summary.fit else []
+    fits = [fit_note(summary.fit)] if summary.is_finished and summary.fit else []
+    missing = [
+        f"{one.name} {one.missing_energy:.4f}"
+        for one in reversed(summary.reaction.species)
+        if one.missing_energy is not None
+    ]
+    balance = [f"Hartree that the cut expansions miss: {', '.join(missing)}"] if missing else []
+    return [*balance, *fits]
 
 
 def reaction_text(summary: ReactionSummary) -> str:

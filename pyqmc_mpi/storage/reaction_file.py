@@ -23,6 +23,9 @@ class Species:
     is_given      whether it is the system of the input
     unit_cost     (error)^2 (work), in any unit that all species share
     exact_energy  in hartree, if it has no electrons and so needs no run
+
+    With `accuracy: high`, its selected CI is cut at `threshold`, and then lies `missing_energy`
+    hartree above the estimate of full CI.
     """
 
     name: str
@@ -34,6 +37,8 @@ class Species:
     is_given: bool = False
     unit_cost: float = 0.0
     exact_energy: float | None = None
+    threshold: float | None = None
+    missing_energy: float | None = None
 
     def folder(self, job_folder: Path) -> Path:
         return job_folder / SPECIES_FOLDER / self.name

@@ -15,6 +15,8 @@ from pyqmc_mpi.storage.checkpoint import Tree
 # `seed` and `stages` have checks of their own, against the values that the run chose.
 _CHANGEABLE_KEYS = ("title", "seed", "target_error", "stages", "checkpoint_interval", "walltime")
 _RUN_LENGTH_KEYS = ("steps", "target_error")
+# Left out at their defaults, as in the runs that began before there were such keys.
+_LATER_KEYS = ("compute", "accuracy")
 # Marks the runs whose input was read with the charge and spin on its geometry's comment line.
 _READS_COMMENT_LINE = "reads_comment_line"
 _FIX = "Undo the change, or start again with --fresh or another --output."
@@ -25,8 +27,9 @@ def comparable(settings: Input, folder: Path) -> Tree:
     data = {
         key: value for key, value in dump_input(settings).items() if key not in _CHANGEABLE_KEYS
     }
-    if settings.compute == "energy":
-        del data["compute"]  # as in the runs that began before there was such a key
+    for key in _LATER_KEYS:
+        if data[key] == Input.model_fields[key].default:
+            del data[key]
     if settings.start_from:
         data["start_from"] = os.path.relpath(settings.start_from, folder)
     return dict(_with_digests(data)) | {_READS_COMMENT_LINE: True}

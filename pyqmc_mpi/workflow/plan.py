@@ -6,6 +6,7 @@ import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.hamiltonian.localization import has_t_moves
+from pyqmc_mpi.input.accuracy import all_parameters
 from pyqmc_mpi.input.schema import DmcStage, Input, OptimizeStage, Stage, VmcStage
 from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.trial import Trial
@@ -19,6 +20,8 @@ _FEWEST_VMC_STEPS = 250
 _DMC_STEPS = 2000  # a default series reaches both: steps, and 1/hartree
 _DMC_TIME = 100.0
 _AUTOMATIC_VARIANCE_SHARE = 0.02
+_SAMPLES_TIMES_TARGET_SQUARED = 0.1  # hartree^2
+_FULL_OPTIMISATION_SAMPLES = 2e5, 1e6
 
 
 def correlation_time(system: System) -> float:
@@ -29,7 +32,16 @@ def correlation_time(system: System) -> float:
 def automatic_stages(settings: Input, optimise: bool) -> list[Stage]:
     target = settings.target_error or DEFAULT_TARGET
     first = [OptimizeStage(variance_share=_AUTOMATIC_VARIANCE_SHARE)] if optimise else []
+    if settings.accuracy == "high":
+        first = [_full_optimisation(all_parameters(settings), target)]
     return [*first, VmcStage(), DmcStage(target_error=target)]
+
+
+def _full_optimisation(kinds: list[str], target: float) -> OptimizeStage:
+    """Its samples grow as DMC's do, since the noise they leave in the nodes is an error too."""
+    samples = int(np.clip(_SAMPLES_TIMES_TARGET_SQUARED / target**2, *_FULL_OPTIMISATION_SAMPLES))
+    keys = {"parameters": kinds, "variance_share": _AUTOMATIC_VARIANCE_SHARE}
+    return OptimizeStage.model_validate(keys | {"samples": samples})
 
 
 def resolve_stage(stage: Stage, index: int, trial: Trial) -> Stage:

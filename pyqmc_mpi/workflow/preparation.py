@@ -130,12 +130,22 @@ def resolve_stages(settings: Input, trial: Trial, begun: Sequence[Stage] = ()) -
             kept = with_default_walkers(stage, old.walkers)
             stages[index] = with_begun_timesteps(kept, old, trial.system)
     stages = [plan.resolve_stage(stage, k, trial) for k, stage in enumerate(stages)]
+    if settings.accuracy == "high":
+        stages = [_without_absent_parameters(stage, trial) for stage in stages]
     for index, stage in enumerate(stages):
         if isinstance(stage, OptimizeStage):
             _check_parameters(stage, index, trial)
     if settings.observables:
         build_observables(trial.system, settings.observables.model_dump(), vmc=True)
     return stages
+
+
+def _without_absent_parameters(stage: Stage, trial: Trial) -> Stage:
+    """A species may have a single CSF, as a hydrogen atom has."""
+    if not isinstance(stage, OptimizeStage):
+        return stage
+    present = [kind for kind in stage.parameters if choose_parameters(trial, [kind]).count]
+    return stage.model_copy(update={"parameters": present or stage.parameters})
 
 
 def _check_parameters(stage: OptimizeStage, index: int, trial: Trial) -> None:

@@ -11,7 +11,7 @@ from pyqmc_mpi.input.schema.observables import ObservablesInput
 from pyqmc_mpi.input.schema.section import Section
 from pyqmc_mpi.input.schema.stages import Stage, TargetError, to_stage
 from pyqmc_mpi.input.schema.system import SystemInput
-from pyqmc_mpi.input.schema.values import WHOLE, BadValueError, FilePath, show, to_word
+from pyqmc_mpi.input.schema.values import WHOLE, WORD, BadValueError, FilePath, show, to_word
 from pyqmc_mpi.input.schema.wavefunction import WavefunctionInput
 
 
@@ -53,6 +53,11 @@ class Input(Section):
         default="energy",
         description="The quantity to compute: the total energy, or an [energy "
         "difference](differences.md).",
+    )
+    accuracy: Annotated[Literal["standard", "high"], WORD] = Field(
+        default="standard",
+        description="With `high`, the trial function is a selected CI whose Jastrow factor, "
+        "weights and orbitals are [optimised together](differences.md#high-accuracy).",
     )
     target_error: TargetError | None = Field(
         default=None,

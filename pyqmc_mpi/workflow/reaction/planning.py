@@ -16,6 +16,7 @@ from pyqmc_mpi.system import System
 from pyqmc_mpi.workflow.changes import check_unchanged, comparable
 from pyqmc_mpi.workflow.plan import DEFAULT_TARGET, automatic_stages
 from pyqmc_mpi.workflow.preparation import SEED_BITS, choose_seed
+from pyqmc_mpi.workflow.reaction.balance import balance_expansions
 from pyqmc_mpi.workflow.reaction.sharing import weight
 from pyqmc_mpi.workflow.reaction.species import find_species, system_input, system_of
 from pyqmc_mpi.workflow.starting_function import has_free_parameters, named_terms
@@ -23,7 +24,7 @@ from pyqmc_mpi.workflow.timesteps import default_timesteps, long_step_warnings
 
 _UNBALANCED = (
     "a truncated CI recovers less of the correlation of a molecule than of its parts, so the "
-    "difference is biased until it no longer changes with `threshold`"
+    "difference is biased. `accuracy: high` balances the expansions"
 )
 
 
@@ -45,9 +46,12 @@ def new_reaction(source: Source, folder: Path) -> Reaction:
         jastrow=terms,
         stages=[_given_keys(stage) for stage in stages],
     )
-    if settings.wavefunction.orbitals.method == "sci" and settings.compute != "ionization":
-        reaction.warnings.append(_UNBALANCED)
     _choose_timesteps(reaction, whole)
+    if settings.accuracy == "high":
+        inputs = [species_source(source, reaction, one, None).settings for one in reaction.runs]
+        balance_expansions(list(zip(reaction.runs, inputs, strict=True)))
+    elif settings.wavefunction.orbitals.method == "sci" and settings.compute != "ionization":
+        reaction.warnings.append(_UNBALANCED)
     return reaction
 
 
@@ -151,6 +155,8 @@ def species_source(
         "stages": stages,
     }
     settings = shared.model_copy(update=own)
+    if species.threshold is not None:
+        settings = _with_orbital_keys(settings, threshold=species.threshold)
     if species.is_given:
         return replace(source, settings=settings, text=input_yaml(settings), stated=StatedState())
     settings = _without_keys_of_the_whole(settings)
@@ -158,9 +164,13 @@ def species_source(
 
 
 def _without_keys_of_the_whole(settings: Input) -> Input:
-    orbitals = settings.wavefunction.orbitals.model_copy(update={"occupations": None})
+    return _with_orbital_keys(settings, occupations=None).model_copy(update={"observables": None})
+
+
+def _with_orbital_keys(settings: Input, **keys: object) -> Input:
+    orbitals = settings.wavefunction.orbitals.model_copy(update=keys)
     wavefunction = settings.wavefunction.model_copy(update={"orbitals": orbitals})
-    return settings.model_copy(update={"wavefunction": wavefunction, "observables": None})
+    return settings.model_copy(update={"wavefunction": wavefunction})
 
 
 def _seed(reaction: Reaction, species: Species) -> int:

@@ -1,0 +1,61 @@
+"""Energy differences from one line, with ccECP, against the best values known."""
+
+import tempfile
+from functools import partial
+
+import pyqmc_mpi
+from pyqmc_mpi.statistics import Estimate
+from support.launch import ROOT
+from validation.rows import CannotRunError, Row, near, shown
+
+_GEOMETRIES = ROOT.parent / "shared" / "data" / "geometries"
+_KCAL = 627.5095
+_EV = 27.21139
+_ATOMIZATION_ERROR = 0.5  # kcal/mol
+_LARGEST_DEVIATION = 2.5
+
+
+def _difference(geometry, compute, error, unit, spin=0, **keys):
+    """In a `unit` per hartree, as is its target `error`."""
+    if not (_GEOMETRIES / geometry).exists():
+        raise CannotRunError("it needs the files in ../shared/data/geometries")
+    system = {"xyz": str(_GEOMETRIES / geometry), "ecp": "ccecp", "spin": spin}
+    data = {"system": system, "compute": compute, "target_error": error / unit, "seed": 1, **keys}
+    with tempfile.TemporaryDirectory() as folder:
+        difference = pyqmc_mpi.run(data, folder)["difference"]
+    return {key: unit * value for key, value in difference.items()}
+
+
+def _within(check, found, expected, allowed, largest_error):
+    holds = abs(found["value"] - expected) <= allowed and found["error"] <= largest_error
+    return Row(check, f"{expected:g}, within {allowed:g}", shown(found), holds)
+
+
+def _atomization(name, spin, expected):
+    geometry = f"w4_11/{name.lower()}.xyz"
+    found = _difference(geometry, "atomization", _ATOMIZATION_ERROR, _KCAL, spin, accuracy="high")
+    check = f"{name}, atomisation with `accuracy: high`, kcal/mol"
+    yield _within(check, found, expected, _LARGEST_DEVIATION, _ATOMIZATION_ERROR)
+
+
+# W4-11: Karton, Daon and Martin, Chem. Phys. Lett. 510, 165 (2011).
+h2o = partial(_atomization, "H2O", 0, 232.974)
+hf = partial(_atomization, "HF", 0, 141.640)
+oh = partial(_atomization, "OH", 1, 107.208)
+ch4 = partial(_atomization, "CH4", 0, 420.420)
+c2 = partial(_atomization, "C2", 0, 147.023)
+cn = partial(_atomization, "CN", 1, 181.350)
+n2 = partial(_atomization, "N2", 0, 228.485)
+co = partial(_atomization, "CO", 0, 259.727)
+o2 = partial(_atomization, "O2", 2, 120.824)
+f2 = partial(_atomization, "F2", 0, 39.042)
+
+
+def water_ion():
+    found = _difference("quest/water.xyz", "ionization", 0.025, _EV)
+    yield _within("Water, ionisation, eV", found, 12.77, 0.08, 0.025)
+
+
+def water_dimer():
+    found = _difference("s66/01_water_water.xyz", "interaction", 0.3, _KCAL)
+    yield near("Water dimer, interaction, kcal/mol", found, Estimate(-5.06, 0.03), 0.3)
