@@ -10,6 +10,7 @@ from pyqmc_mpi.optimization.progress import Progress, Step
 from pyqmc_mpi.optimization.quality import Quality
 from pyqmc_mpi.optimization.sampler import Sampler
 from pyqmc_mpi.optimization.schedule import Schedule, default_configurations
+from pyqmc_mpi.optimization.subspace import is_large
 from pyqmc_mpi.optimization.tangent import Candidates
 from pyqmc_mpi.sampling.population import Population
 from pyqmc_mpi.simd import compiler
@@ -18,9 +19,9 @@ from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.trial import Trial
 
-_MOST_ITERATIONS = {"linear": 40, "reconfiguration": 300}
-# Stochastic reconfiguration takes small steps, so only one iteration in so many can be a stall.
-_ITERATIONS_PER_CHECK = {"linear": 1, "reconfiguration": 6}
+_MOST_ITERATIONS = {"linear": 40, "subspace": 120, "reconfiguration": 300}
+# Where the steps are small, only one iteration in so many can be a stall.
+ITERATIONS_PER_CHECK = {"linear": 1, "subspace": 3, "reconfiguration": 6}
 _SHORTFALL = 0.25  # a gain below this share of the predicted one suggests too long a step
 _BACKTRACKING = (0.4, 0.15)
 _REVERSAL = 2.0  # standard errors by which the old function must win on the new one's samples
@@ -34,6 +35,10 @@ class OptimizationSettings:
     variance_share: float = 0.0
     samples: int | None = None
     iterations: int | None = None
+
+    def variant(self, parameters: Parameters) -> str:
+        """The `method`, or "subspace" where the linear method needs one."""
+        return "subspace" if self.method == "linear" and is_large(parameters) else self.method
 
     def schedule(self, parameters: int, electrons: int, walkers: int) -> Schedule:
         default = default_configurations(parameters, electrons, self.method)
@@ -73,6 +78,7 @@ class Optimization:
             lambda: choose_parameters(context.trial, settings.kinds)
         )
         progress.parameters = self.parameters.count
+        self._variant = settings.variant(self.parameters)
         electrons = context.trial.system.electrons
         self.schedule = settings.schedule(self.parameters.count, electrons, population.size)
 
@@ -81,7 +87,7 @@ class Optimization:
         done = len(self.progress.iterations)
         if self.settings.iterations is not None:
             return done >= self.settings.iterations
-        return self.progress.gains_ended or done >= _MOST_ITERATIONS[self.settings.method]
+        return self.progress.gains_ended or done >= _MOST_ITERATIONS[self._variant]
 
     def iterate(self) -> None:
         begun = compiler.clock()
@@ -181,8 +187,10 @@ class Optimization:
         progress.trial = outcome.sampler.trial
         progress.path = outcome.path
         self.population.walkers = outcome.sampler.walkers
-        if len(progress.iterations) % _ITERATIONS_PER_CHECK[self.settings.method] == 0:
-            progress.count_gain(outcome.gain)
+        period = ITERATIONS_PER_CHECK[self._variant]
+        if len(progress.iterations) % period == 0:
+            # Each step in a subspace may gain too little to show, while together they gain much.
+            progress.count_gain(progress.gain_of_last(period if self._variant == "subspace" else 1))
 
     def _equilibrated(self, trial: Trial, walkers: Floats, *labels: str | int) -> Sampler:
         """`labels` give each sampler of an iteration its own random numbers."""

@@ -10,9 +10,9 @@ from pyqmc_mpi.optimization.tangent import TangentSpace
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.system import Floats
 
-KRYLOV_VECTORS = 24
+KRYLOV_VECTORS = 32
 _STORED_BYTES = 3e8  # on each rank
-_SHIFT = 1e-2  # hartree, added to the diagonal
+_SHIFT = 1e-4  # hartree, added to the diagonal; about that of a weakly occupied orbital's rotation
 _LEAST_EXCITATION = 0.3  # hartree
 _REDUNDANT = 1e-10
 

@@ -1,5 +1,6 @@
 """What an optimisation remembers between iterations, and when it has come to its end."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -68,6 +69,11 @@ class Progress:
     def gain_at_a_minimum(self) -> float:
         """The largest predicted gain that counts as none, in hartree."""
         return _GAIN_AT_A_MINIMUM * self.trial.system.electrons
+
+    def gain_of_last(self, count: int) -> Estimate:
+        """That of so many iterations together."""
+        gains = [Estimate(**iteration["gain"]) for iteration in self.iterations[-count:]]
+        return Estimate(sum(g.value for g in gains), math.hypot(*(g.error for g in gains)))
 
     def count_gain(self, gain: Estimate) -> None:
         negligible = _NEGLIGIBLE_GAIN * self.trial.system.electrons

@@ -77,7 +77,8 @@ class OptimizeStage(Section):
     iterations: Annotated[int, Field(ge=1, le=100_000), WHOLE] | None = Field(
         default=None,
         description="The exact number of iterations to run. Default: until the cost function "
-        "stops falling, up to 40 (300 with `reconfiguration`).",
+        "stops falling, up to 40 (120 with over 1000 parameters, and 300 with "
+        "`reconfiguration`).",
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from pyqmc_mpi.dmc.driver import default_interval
 from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.input.schema import DmcStage, OptimizeStage, VmcStage
+from pyqmc_mpi.optimization.driver import ITERATIONS_PER_CHECK
 from pyqmc_mpi.optimization.sampler import equilibration_samples
 from pyqmc_mpi.sampling.walkers import POSITIONS
 from pyqmc_mpi.simd import WIDTH
@@ -37,7 +38,6 @@ _POPULATION_SPREAD = np.linspace(-0.035, 0.035, 8)  # relative, about the target
 
 # A typical optimisation, by the stalls so far: its iterations, and the steps that they try.
 _ITERATIONS = {0: (5.0, 4.0), 1: (1.5, 1.0), 2: (1.5, 1.0), 3: (2.7, 1.5)}
-_RECONFIGURATION_ITERATIONS = 6  # for each of the linear method's
 _CANDIDATES = 4
 _EIGENPROBLEMS = 5
 _VMC_CORRELATION = {"spherical": 1.5, "drift": 15.0, "cube": 25.0}  # sweeps
@@ -109,7 +109,7 @@ def _optimisation(
     new_function = times.set_up + samples(equilibration_samples(system), 0.0)
     solution = _EIGENPROBLEMS * times.eigenproblem + _collective(ranks, 48 * times.matrix_size**2)
     total = 0.0
-    for stalls, (iterations, tries) in _iteration_counts(stage).items():
+    for stalls, (iterations, tries) in _iteration_counts(stage, times.variant).items():
         fit = samples(schedule.fit_samples(stalls), times.derivatives + products * times.product)
         tests = schedule.test_samples(stalls)
         line_search = _CANDIDATES * times.set_up + samples(tests, (1 + _CANDIDATES) * times.energy)
@@ -118,9 +118,9 @@ def _optimisation(
     return total
 
 
-def _iteration_counts(stage: OptimizeStage) -> dict[int, tuple[float, float]]:
+def _iteration_counts(stage: OptimizeStage, variant: str) -> dict[int, tuple[float, float]]:
     """As _ITERATIONS, for this stage's method and any fixed number of iterations."""
-    factor = 1 if stage.method == "linear" else _RECONFIGURATION_ITERATIONS
+    factor = ITERATIONS_PER_CHECK[variant]
     left = stage.iterations or math.inf
     counts = {}
     for stalls, (usual, tries) in _ITERATIONS.items():

@@ -22,7 +22,7 @@ from pyqmc_mpi.simd import WIDTH, compiler
 from pyqmc_mpi.simd.random import new_stream
 from pyqmc_mpi.system import Integers
 from pyqmc_mpi.workflow import plan, safeguards
-from pyqmc_mpi.workflow.stages import build_chain, context_for
+from pyqmc_mpi.workflow.stages import build_chain, context_for, optimization_settings
 from pyqmc_mpi.workflow.state import RunState
 
 _STEPS = 32
@@ -42,10 +42,11 @@ class OptimisationTimes:
     eigenproblem one of the linear method's
     set_up       building the kernel of one function
 
-    The linear method's matrices have `matrix_size` rows.
+    `variant` is as OptimizationSettings gives it. The linear method's matrices have `matrix_size` rows.
     """
 
     parameters: int
+    variant: str
     matrix_size: int
     sample: float
     derivatives: float
@@ -133,6 +134,7 @@ def _optimisation(
 
     return OptimisationTimes(
         parameters=parameters.count,
+        variant=optimization_settings(stage).variant(parameters),
         matrix_size=matrix_size(parameters),
         sample=per_walker(lambda: sweep(propagator, walkers, 1, SWEEPS_PER_SAMPLE)),
         derivatives=per_walker(lambda: differentiator(walkers, 1)),
