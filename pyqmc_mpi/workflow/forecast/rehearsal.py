@@ -42,7 +42,8 @@ class OptimisationTimes:
     eigenproblem one of the linear method's
     set_up       building the kernel of one function
 
-    `variant` is as OptimizationSettings gives it. The linear method's matrices have `matrix_size` rows.
+    `variant` is as OptimizationSettings gives it. The linear method's matrices have `matrix_size`
+    rows.
     """
 
     parameters: int
