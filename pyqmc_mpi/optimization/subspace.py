@@ -7,7 +7,7 @@ import numpy as np
 from pyqmc_mpi.optimization.derivatives import Derivatives
 from pyqmc_mpi.optimization.linear import LinearMethod
 from pyqmc_mpi.optimization.parameters import Parameters
-from pyqmc_mpi.optimization.tangent import Candidates, Optimizer
+from pyqmc_mpi.optimization.tangent import Candidates
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.system import Floats
 
@@ -77,23 +77,22 @@ def _orthonormal(directions: Floats) -> Floats:
     return np.asarray(columns[:, sizes > _NEGLIGIBLE])
 
 
-class SubspaceLinearMethod(Optimizer):
+class SubspaceLinearMethod(LinearMethod):
     """Its samples must be other than those that chose the `subspace`.
 
     A direction that was only noise there has no slope here, so the step leaves it out.
     """
 
     def __init__(self, world: World, subspace: Subspace, variance_share: float) -> None:
-        super().__init__(world, subspace)
+        super().__init__(world, subspace, variance_share)
         self._subspace = subspace
-        self._method = LinearMethod(world, subspace, variance_share)
 
     def add(self, sample: Derivatives) -> None:
         logarithmic = self._subspace.project(sample.logarithmic)
         of_energy = self._subspace.project(sample.of_energy)
-        self._method.add(replace(sample, logarithmic=logarithmic, of_energy=of_energy))
+        super().add(replace(sample, logarithmic=logarithmic, of_energy=of_energy))
 
     def candidates(self) -> Candidates:
-        found = self._method.candidates()
+        found = super().candidates()
         changes = self.world.on_root(lambda: [self._subspace.expand(x) for x in found.changes])
         return replace(found, changes=changes)
