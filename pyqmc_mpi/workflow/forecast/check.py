@@ -20,7 +20,8 @@ from pyqmc_mpi.workflow.log import Log, duration
 from pyqmc_mpi.workflow.memory import Layout, Need, check_memory, stage_needs
 from pyqmc_mpi.workflow.preparation import new_state
 from pyqmc_mpi.workflow.reaction.planning import new_reaction
-from pyqmc_mpi.workflow.reaction.rounds import first_sources, naming, open_reaction, species_heading
+from pyqmc_mpi.workflow.reaction.rounds import first_sources, open_reaction, species_heading
+from pyqmc_mpi.workflow.reaction.species import naming
 from pyqmc_mpi.workflow.resumption import resumed_state
 from pyqmc_mpi.workflow.state import RunState
 

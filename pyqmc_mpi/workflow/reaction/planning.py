@@ -48,8 +48,8 @@ def new_reaction(source: Source, folder: Path) -> Reaction:
     )
     _choose_timesteps(reaction, whole)
     if settings.accuracy == "high":
-        inputs = [species_source(source, reaction, one, None).settings for one in reaction.runs]
-        balance_expansions(list(zip(reaction.runs, inputs, strict=True)))
+        runs = [(one, species_source(source, reaction, one, None)) for one in reaction.runs]
+        balance_expansions(runs)
     elif settings.wavefunction.orbitals.method == "sci" and settings.compute != "ionization":
         reaction.warnings.append(_UNBALANCED)
     return reaction

@@ -16,21 +16,9 @@ from pyqmc_mpi.workflow.job import Job, checked_new_state, run_energy, store_new
 from pyqmc_mpi.workflow.reaction import planning
 from pyqmc_mpi.workflow.reaction.review import begin_next_round
 from pyqmc_mpi.workflow.reaction.sharing import species_target
+from pyqmc_mpi.workflow.reaction.species import naming
 from pyqmc_mpi.workflow.resumption import resumed_state
 from pyqmc_mpi.workflow.state import RunState
-
-
-@contextlib.contextmanager
-def naming(species: Species, source: Source) -> Iterator[None]:
-    """Adds to an error the species that it is about."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(
-            f"{source.locate(error)} (This is in the run of {species.name}.)"
-        ) from None
-    except RunError as error:
-        raise RunError(f"{error} (This is in the run of {species.name}.)") from None
 
 
 def species_heading(reaction: Reaction, species: Species) -> str:

@@ -1,11 +1,14 @@
 """The distinct species of a reaction, with their charges, spins and coefficients."""
 
+import contextlib
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.errors import InputError, RunError
+from pyqmc_mpi.input import Source
 from pyqmc_mpi.input.schema import SystemInput
 from pyqmc_mpi.storage.reaction_file import Species
 from pyqmc_mpi.system import Floats, System
@@ -31,6 +34,19 @@ def find_species(compute: str, given: SystemInput, whole: System) -> list[Specie
         if compute == "interaction" and given.fragment_spins is None:
             _check_spins_couple(first.spin, [one.spin for one in others])
     return _with_distinct_names([replace(first, is_given=True), *_merged(others, whole)])
+
+
+@contextlib.contextmanager
+def naming(species: Species, source: Source) -> Iterator[None]:
+    """Adds to an error the species that it is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(
+            f"{source.locate(error)} (This is in the run of {species.name}.)"
+        ) from None
+    except RunError as error:
+        raise RunError(f"{error} (This is in the run of {species.name}.)") from None
 
 
 def system_of(given: SystemInput) -> System:
