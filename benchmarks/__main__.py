@@ -25,6 +25,7 @@ SECTIONS = [
     "selected_ci.nitrogen",
     "expansions.sweeps",
     "expansions.optimiser",
+    "forces.sweeps",
     "overhead.water",
     "scale.ranks",
     "forecast.large_jobs",
@@ -39,6 +40,7 @@ def main():
     parser.add_argument("only", nargs="*", help="sections, or groups such as peers; default: all")
     parser.add_argument("--qmcpack", type=Path, help="QMCPACK's binary: real, double precision")
     parser.add_argument("--pyqmc", type=Path, help="a Python that has PyQMC")
+    parser.add_argument("--against", type=Path, help="a checkout of another commit, by full path")
     options = parser.parse_args()
     chosen = [s for s in SECTIONS if not options.only or {s, s.split(".")[0]} & set(options.only)]
     if not chosen:

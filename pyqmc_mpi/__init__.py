@@ -1,6 +1,6 @@
 """Variational and diffusion quantum Monte Carlo for molecules, over MPI.
 
-The public interface is what `__all__` names here and in `pyqmc_mpi.statistics`; see docs/api.md.
+The public interface is what `__all__` names here, in `statistics` and in `ase`; see docs/api.md.
 Importing the package starts nothing: MPI and the kernels are loaded by `run`.
 """
 

@@ -1,6 +1,6 @@
 """Nuclei, their pseudopotentials and the electron counts. Hartree atomic units throughout."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
+# CODATA 2018
 BOHR_PER_ANGSTROM = 1 / 0.529177210903
+EV_PER_HARTREE = 27.211386245988
 ELEMENTS = tuple(
     "H He Li Be B C N O F Ne Na Mg Al Si P S Cl Ar K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge As Se "
     "Br Kr Rb Sr Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb "
@@ -71,6 +73,11 @@ class System:
     atoms: tuple[Atom, ...]
     up: int
     down: int
+
+    def moved(self, positions: Floats) -> "System":
+        """With the atoms at `positions` (atoms, 3)."""
+        pairs = zip(self.atoms, positions, strict=True)
+        return replace(self, atoms=tuple(replace(atom, position=at) for atom, at in pairs))
 
     @property
     def electrons(self) -> int:

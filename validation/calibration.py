@@ -16,11 +16,11 @@ _HELIUM = one_slater_function("He", 2.0, pade(0.15))
 
 
 def _coverage(name, setup, stage, exact):
-    return _shares(name, [run(setup, stage, seed=seed)["energy"] for seed in _SEEDS], exact)
+    return shares(name, [run(setup, stage, seed=seed)["energy"] for seed in _SEEDS], exact)
 
 
-def _shares(name, energies, exact):
-    sigmas = np.array([abs(energy["value"] - exact) / energy["error"] for energy in energies])
+def shares(name, estimates, exact):
+    sigmas = np.array([abs(one["value"] - exact) / one["error"] for one in estimates])
     one = np.mean(sigmas <= 1)
     two = np.mean(sigmas <= 2)
     name = f"{name}: share of {len(sigmas)} runs within 1 and 2 sigma"
@@ -65,7 +65,7 @@ def automatic():
 def lithium():
     """Its Hartree-Fock node costs about 0.01 mHa, so the exact energy serves."""
     energies = [unattended([["Li", 0, 0, 0]], seed=seed) for seed in _UNSEEN_SEEDS]
-    yield _shares("Li, all left to the program", energies, -7.47806)
+    yield shares("Li, all left to the program", energies, -7.47806)
 
 
 def boron():
@@ -74,4 +74,4 @@ def boron():
     long_run = unattended(atom, 8e-5, ecp="ccecp")
     energies = [unattended(atom, seed=seed, ecp="ccecp") for seed in _UNSEEN_SEEDS]
     name = f"B, ccECP, all left to the program, against a long run's {shown(long_run)}"
-    yield _shares(name, energies, long_run["value"])
+    yield shares(name, energies, long_run["value"])

@@ -6,7 +6,7 @@ from functools import partial
 import pyqmc_mpi
 from pyqmc_mpi.statistics import Estimate
 from support.launch import ROOT
-from validation.rows import CannotRunError, Row, near, shown
+from validation.rows import CannotRunError, near, within
 
 _GEOMETRIES = ROOT.parent / "shared" / "data" / "geometries"
 _KCAL = 627.5095
@@ -26,16 +26,11 @@ def _difference(geometry, compute, error, unit, spin=0, **keys):
     return {key: unit * value for key, value in difference.items()}
 
 
-def _within(check, found, expected, allowed, largest_error):
-    holds = abs(found["value"] - expected) <= allowed and found["error"] <= largest_error
-    return Row(check, f"{expected:g}, within {allowed:g}", shown(found), holds)
-
-
 def _atomization(name, spin, expected):
     geometry = f"w4_11/{name.lower()}.xyz"
     found = _difference(geometry, "atomization", _ATOMIZATION_ERROR, _KCAL, spin, accuracy="high")
     check = f"{name}, atomisation with `accuracy: high`, kcal/mol"
-    yield _within(check, found, expected, _LARGEST_DEVIATION, _ATOMIZATION_ERROR)
+    yield within(check, found, expected, _LARGEST_DEVIATION, _ATOMIZATION_ERROR)
 
 
 # W4-11: Karton, Daon and Martin, Chem. Phys. Lett. 510, 165 (2011).
@@ -53,7 +48,7 @@ f2 = partial(_atomization, "F2", 0, 39.042)
 
 def water_ion():
     found = _difference("quest/water.xyz", "ionization", 0.025, _EV)
-    yield _within("Water, ionisation, eV", found, 12.77, 0.08, 0.025)
+    yield within("Water, ionisation, eV", found, 12.77, 0.08, 0.025)
 
 
 def water_dimer():

@@ -35,6 +35,12 @@ def near(check, estimate, expected, largest_error, allowance=0.0):
     return Row(check, wanted, shown(estimate), close and estimate["error"] <= largest_error)
 
 
+def within(check, found, expected, allowed, largest_error):
+    """For a comparison with experiment, from which a method may truly differ."""
+    holds = abs(found["value"] - expected) <= allowed and found["error"] <= largest_error
+    return Row(check, f"{expected:g}, within {allowed:g}", shown(found), holds)
+
+
 def nonzero(check, estimate, sigmas=3):
     """A bias that the check must be able to see, or its absence elsewhere would prove nothing."""
     visible = abs(estimate["value"]) > sigmas * estimate["error"]

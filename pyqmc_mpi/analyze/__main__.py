@@ -7,14 +7,17 @@ import sys
 from pathlib import Path
 
 from pyqmc_mpi.analyze.difference import Difference, difference, difference_text
-from pyqmc_mpi.analyze.runs import Run, load_run, reaction_in
+from pyqmc_mpi.analyze.runs import JobSummary, Run, load_run, reaction_in
 from pyqmc_mpi.console import tolerate_any_text
 from pyqmc_mpi.errors import EXIT_BAD_INPUT, EXIT_FAILED, EXIT_FINISHED, InputError, RunError
 from pyqmc_mpi.results.files import REPORT_NAME
-from pyqmc_mpi.results.reaction_summary import ReactionSummary, summarise_reaction
+from pyqmc_mpi.results.geometry.summary import summarise_search
+from pyqmc_mpi.results.geometry.table import search_text
+from pyqmc_mpi.results.reaction_summary import summarise_reaction
 from pyqmc_mpi.results.reaction_table import reaction_text
 from pyqmc_mpi.results.table import summary_text
 from pyqmc_mpi.storage.atomic import write_text
+from pyqmc_mpi.storage.geometry_file import load_search
 
 
 def _number(text: str) -> float:
@@ -69,11 +72,11 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _write_report(path: Path, runs: list[Run], change: Difference | ReactionSummary | None) -> None:
+def _write_report(path: Path, runs: list[Run], whole: Difference | JobSummary | None) -> None:
     from pyqmc_mpi.analyze.report import report_page  # matplotlib is slow to import
 
     try:
-        write_text(path, report_page(runs, change))
+        write_text(path, report_page(runs, whole))
     except OSError as error:
         kind = RunError if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO) else InputError
         raise kind(
@@ -91,26 +94,33 @@ def _execute(arguments: argparse.Namespace) -> None:
             _write_report(arguments.report, runs, change)
         return
     (folder,) = arguments.folders
-    runs, reaction = _print_summary(folder, arguments.discard)
+    runs, job = _print_summary(folder, arguments.discard)
     if arguments.report:
-        _write_report(arguments.report, runs, reaction)
+        _write_report(arguments.report, runs, job)
     elif not arguments.no_report:
         try:
-            _write_report(folder / REPORT_NAME, runs, reaction)
+            _write_report(folder / REPORT_NAME, runs, job)
         except InputError as error:  # someone else's folder, say: the table is still of use
             print(f"Warning: {error}", file=sys.stderr)
 
 
-def _print_summary(folder: Path, discard: float | None) -> tuple[list[Run], ReactionSummary | None]:
-    """Of a single run, or of a reaction. Gives the runs, and the reaction if there is one."""
-    if (reaction := reaction_in(folder)) is None:
-        run = load_run(folder, discard)
-        print(run.heading, run.remark, "", summary_text(run.summary), sep="\n", flush=True)
-        return [run], None
-    summary = summarise_reaction(reaction, folder, discard)
-    print(reaction_text(summary), flush=True)
-    begun = [one for one in reversed(reaction.runs) if one.name in summary.summaries]
-    return [Run(one.folder(folder), summary.summaries[one.name], discard) for one in begun], summary
+def _print_summary(folder: Path, discard: float | None) -> tuple[list[Run], JobSummary | None]:
+    """Gives the runs to report on, and the summary of their job if there is one."""
+    if reaction := reaction_in(folder):
+        summary = summarise_reaction(reaction, folder, discard)
+        print(reaction_text(summary), flush=True)
+        begun = [one for one in reversed(reaction.runs) if one.name in summary.summaries]
+        runs = [Run(one.folder(folder), summary.summaries[one.name], discard) for one in begun]
+        return runs, summary
+    if search := load_search(folder):
+        found = summarise_search(search, folder, discard)
+        print(search_text(found), flush=True)
+        numbers = found.counted or list(found.runs)[-1:]
+        runs = [Run(search.steps[k - 1].folder(folder), found.runs[k], discard) for k in numbers]
+        return runs, found
+    run = load_run(folder, discard)
+    print(run.heading, run.remark, "", summary_text(run.summary), sep="\n", flush=True)
+    return [run], None
 
 
 def main(words: list[str] | None = None) -> int:

@@ -6,11 +6,13 @@ from functools import partial
 
 from pyqmc_mpi.analyze import difference
 from pyqmc_mpi.analyze.canvas import Panel, picture
-from pyqmc_mpi.analyze.runs import Run
+from pyqmc_mpi.analyze.runs import JobSummary, Run
 from pyqmc_mpi.analyze.sections import sections
-from pyqmc_mpi.analyze.stage_plots import extrapolation
+from pyqmc_mpi.analyze.stage_plots import extrapolation, search_forces
 from pyqmc_mpi.input.dump import to_yaml
 from pyqmc_mpi.results import reaction_table, table
+from pyqmc_mpi.results.geometry import table as geometry_table
+from pyqmc_mpi.results.geometry.summary import GeometrySummary
 from pyqmc_mpi.results.reaction_summary import ReactionSummary
 
 _HEAD = """<!DOCTYPE html>
@@ -41,16 +43,17 @@ img { width: 100% }
 </style>"""
 
 
-def report_page(
-    runs: list[Run], change: difference.Difference | ReactionSummary | None = None
-) -> str:
+def report_page(runs: list[Run], whole: difference.Difference | JobSummary | None = None) -> str:
+    """`whole` is what the `runs` give together."""
     parts = [_HEAD]
-    if isinstance(change, ReactionSummary):
-        parts += _reaction(change)
-    elif change:
-        parts += [_text("title", change.equation), _text("h1", change.equation)]
-        parts += [_text("p", change.in_all_units, "answer"), _warnings(change.warnings)]
-        parts += [_table(difference.HEADINGS, change.rows)]
+    if isinstance(whole, ReactionSummary):
+        parts += _reaction(whole)
+    elif isinstance(whole, GeometrySummary):
+        parts += _search(whole)
+    elif whole:
+        parts += [_text("title", whole.equation), _text("h1", whole.equation)]
+        parts += [_text("p", whole.in_all_units, "answer"), _warnings(whole.warnings)]
+        parts += [_table(difference.HEADINGS, whole.rows)]
     else:
         parts += [_text("title", runs[0].title)]
     for run in runs:
@@ -70,6 +73,17 @@ def _reaction(summary: ReactionSummary) -> list[str]:
         points = [{"energy": energy} for energy in fit["differences"]]
         parts += _panels("The difference", {"Extrapolation": partial(extrapolation, fit, points)})
     return [*parts, _text("h2", "Input"), _text("pre", reaction.text)]
+
+
+def _search(summary: GeometrySummary) -> list[str]:
+    search = summary.search
+    title = search.title or "Equilibrium geometry"
+    parts = [_text("title", title), _text("h1", title), _text("p", f"Seed {search.seed}", "facts")]
+    parts += [_text("p", geometry_table.conclusion(summary), "answer"), _warnings(summary.warnings)]
+    parts += [_table(rows[0], rows[1:]) for rows in geometry_table.tables(summary)]
+    if summary.newton_steps:
+        parts += _panels("The search", {"forces by step": partial(search_forces, summary)})
+    return [*parts, _text("h2", "Input"), _text("pre", search.text)]
 
 
 def _overview(run: Run) -> list[str]:

@@ -5,10 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.results.geometry.summary import GeometrySummary
+from pyqmc_mpi.results.reaction_summary import ReactionSummary
 from pyqmc_mpi.results.results_json import load_results
 from pyqmc_mpi.results.summary import Summary, summarise
 from pyqmc_mpi.storage.checkpoint import CURRENT_NAME, Tree, peek_checkpoint
+from pyqmc_mpi.storage.geometry_file import load_search
 from pyqmc_mpi.storage.reaction_file import Reaction, load_reaction
+
+JobSummary = ReactionSummary | GeometrySummary  # of a job that is made of several runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +63,11 @@ def reaction_in(folder: Path) -> Reaction | None:
 
 
 def load_run(folder: Path, discard: float | None = None) -> Run:
-    """The folder of a reaction stands for the run of the system that its input gave."""
+    """A reaction stands for the run of the system that its input gave, a search for its last."""
     if reaction := reaction_in(folder):
         folder = reaction.as_given.folder(folder)
+    elif search := load_search(folder):
+        folder = search.steps[-1].folder(folder)
     if (tree := peek_checkpoint(folder)) is None:
         raise InputError(
             f"{folder} holds no {CURRENT_NAME}: it is not the output folder of a run, or the run "

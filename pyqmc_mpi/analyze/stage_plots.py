@@ -1,4 +1,4 @@
-"""Plots of a whole stage: the course of an optimisation, and an extrapolation."""
+"""Plots of whole stages: the course of an optimisation or a search, and an extrapolation."""
 
 from typing import Any
 
@@ -7,6 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pyqmc_mpi.analyze.canvas import BLUE, GREY, RED, finite_errors
+from pyqmc_mpi.results.geometry.summary import GeometrySummary
+from pyqmc_mpi.results.table import largest_force
 from pyqmc_mpi.statistics import Estimate
 
 Part = dict[str, Any]
@@ -48,4 +50,14 @@ def extrapolation(fit: Part, entries: list[Part], axes: Axes) -> None:
     variable = "time step, 1/hartree" if fit["variable"] == "timestep" else "1 / walkers"
     axes.set(title="Extrapolation", xlabel=variable, ylabel="energy, hartree")
     axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.legend()
+
+
+def search_forces(summary: GeometrySummary, axes: Axes) -> None:
+    numbers = list(summary.newton_steps)
+    forces = [newton.forces for newton in summary.newton_steps.values()]
+    axes.plot(numbers, [largest_force(f).value for f in forces], "o-", color=BLUE, label="force")
+    axes.plot(numbers, [f.largest_error for f in forces], "s--", color=GREY, label="error")
+    axes.set(title="Largest component", xlabel="step", ylabel="hartree/bohr", yscale="log")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend()

@@ -67,8 +67,11 @@ class Dmc(Chain):
         electrons = context.trial.system.electrons
         self.interval = settings.interval or default_interval(electrons, self.timestep)
         self.control = np.zeros(2)  # shared with the propagator
-        self.propagator = self._build_propagator(settings, stream)
-        self._add_observer(self.propagator.moves.tile)
+        localization = for_dmc(settings.localization, self.timestep, context.quadrature_points)
+        tile = build_tile(context.trial, stream, localization)
+        # These three add their columns to the walkers, in this order.
+        self._add_observer(tile)
+        self.propagator = self._build_propagator(settings, tile)
         self.scheme = self._build_scheme(stream, settings.window)
 
     @property
@@ -130,10 +133,9 @@ class Dmc(Chain):
         """The fewest steps that make whole branching intervals, and span `time` in 1/hartree."""
         return self.interval * math.ceil(time / (self.interval * self.timestep))
 
-    def _build_propagator(self, settings: DmcSettings, stream: Stream) -> DmcPropagator:
-        localization = for_dmc(settings.localization, self.timestep, self.context.quadrature_points)
+    def _build_propagator(self, settings: DmcSettings, tile: Tile) -> DmcPropagator:
         moves = build_moves(
-            build_tile(self.context.trial, stream, localization),
+            tile,
             PROPOSALS[settings.green_function](self.context.trial.system, self.timestep),
             settings.all_at_once,
             settings.reject_crossings,
@@ -141,6 +143,7 @@ class Dmc(Chain):
         )
         return DmcPropagator(
             moves=moves,
+            probes=self.add_probes(tile),
             weight_factor=WEIGHT_FACTORS[settings.weight_factor](timestep=self.timestep),
             timestep=self.timestep,
             max_weight=_MAX_WEIGHT_UNBRANCHED if self.record.branching == "none" else _MAX_WEIGHT,
@@ -164,6 +167,7 @@ class Dmc(Chain):
             case "reconfiguration":
                 return CombBranching(stream, self.record.walkers)
             case "none":
-                self.history = self._stride_for(window) // self.interval
-                return FiniteWindow(stream, self.history)
+                factors = self._stride_for(window) // self.interval
+                self.history += factors
+                return FiniteWindow(stream, factors)
         return SplitJoin(stream)

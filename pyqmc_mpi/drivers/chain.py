@@ -2,22 +2,26 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.drivers.observer import Observer
-from pyqmc_mpi.drivers.propagator import Propagator
+from pyqmc_mpi.drivers.propagator import Probe, Propagator
 from pyqmc_mpi.errors import RunError
 from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.parallel.exact import LIMBS, join_limbs, lane_total
 from pyqmc_mpi.sampling.comb import resample
 from pyqmc_mpi.sampling.population import Offspring, Population
+from pyqmc_mpi.sampling.walkers import Tile
 from pyqmc_mpi.simd import Lanes, compiler, zeros
 from pyqmc_mpi.statistics.equilibration import best_cut
 from pyqmc_mpi.system import Floats, Integers
+
+if TYPE_CHECKING:
+    from pyqmc_mpi.drivers.force_meter import ForceMeter
 
 _LONGEST_WARMUP = 8  # times the shortest
 _NO_CENSUS = np.zeros(0, dtype=np.int64)
@@ -42,6 +46,7 @@ class Chain(ABC):
     propagator: Propagator
     population: Population
     observer: Observer | None = None
+    force_meter: "ForceMeter | None" = None
     history = 0  # columns that walkers carry after their positions
 
     def __init__(self, context: Context, record: Record, warmup: int | None, shortest: int) -> None:
@@ -56,6 +61,16 @@ class Chain(ABC):
         if not len(record.series):
             record.warmup = shortest if warmup is None else warmup
 
+    def add_probes(self, tile: Tile) -> list[Probe]:
+        """Those that the context asks for. Their columns follow the `history` so far."""
+        if not self.context.wants_forces:
+            return []
+        from pyqmc_mpi.drivers.force_meter import ForceMeter  # other runs need not load it
+
+        self.force_meter = ForceMeter(self.context.trial, tile, self.record, self.history)
+        self.history += self.force_meter.columns
+        return [self.force_meter.probe]
+
     def start(self, parent: Population) -> None:
         stream = self.propagator.moves.tile.stream
         electrons = self.context.trial.system.electrons
@@ -65,10 +80,14 @@ class Chain(ABC):
         self.population = population
         if self.observer and self.record.observables:
             self.observer.restore(self.context.world, self.record.observables)
+        if self.force_meter and self.record.forces:
+            self.force_meter.restore(self.context.world, self.record.forces)
 
     def gather_observables(self) -> None:
         if self.observer:
             self.record.observables = self.observer.to_tree(self.context.world)
+        if self.force_meter:
+            self.record.forces = self.force_meter.to_tree(self.context.world)
 
     def run(self) -> None:
         """Warm up, then measure until the record's goal is reached."""
@@ -123,12 +142,17 @@ class Chain(ABC):
     def propagate(self, steps: int) -> Floats:
         """Move this rank's walkers. Gives their exact sums, for `reduce`."""
         sums = zeros(Lanes, steps, column.SUMMED, LIMBS)
+        if self.force_meter:
+            self.force_meter.expect(steps)
         self.propagator.advance(self.population.walkers, self.record.step + 1, sums)
+        if self.force_meter:
+            self.force_meter.collect()
         return sums
 
     def reduce(self, sums: Floats, offspring: Offspring | None = None) -> Totals:
         """Add up over the ranks, in one Allreduce, all that the steps of `sums` need."""
         limbs, overflowed = lane_total(sums)
+        overflowed |= bool(self.force_meter and self.force_meter.overflowed)
         census = self.population.census(offspring) if offspring else _NO_CENSUS
         requests = np.array(self.context.monitor.requests())
         limbs, census, requests, overflows = self.context.world.sum_together(

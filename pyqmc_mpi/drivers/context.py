@@ -20,7 +20,7 @@ from pyqmc_mpi.wavefunction.trial import Trial
 
 _SECONDS_AT_A_TIME = 0.5  # a job that is told to end may have no more than two
 _SMALL_SYSTEM = 25  # electrons
-_MOST_STEPS_AT_A_TIME = 64
+MOST_STEPS_AT_A_TIME = 64
 _FIRST_SWEEPS = 30
 
 
@@ -41,6 +41,10 @@ class Context:
     quadrature_points: int | None = None
     observables: dict[str, Any] | None = None
 
+    @property
+    def wants_forces(self) -> bool:
+        return bool(self.observables and self.observables.get("forces"))
+
     def tile(self, stream: Stream, trial: Trial | None = None) -> Tile:
         """For sampling Psi^2."""
         return build_tile(trial or self.trial, stream, Localization(self.quadrature_points))
@@ -51,10 +55,11 @@ class Context:
         determinants = len(self.trial.expansion.space)
         microseconds = n * (0.2 + 0.02 * n + 2.5e-4 * n * n + 0.001 * determinants)
         microseconds *= 3 if self.trial.system.has_nonlocal_ecp else 1
+        microseconds *= 4 if self.wants_forces else 1
         seconds = 1e-6 * microseconds * walkers / self.world.size
         # Each call rebuilds every walker's tables, so a large system must not pause at every step.
         allowed = _SECONDS_AT_A_TIME * max(n / _SMALL_SYSTEM, 1.0)
-        return int(np.clip(allowed / seconds, 1, _MOST_STEPS_AT_A_TIME))
+        return int(np.clip(allowed / seconds, 1, MOST_STEPS_AT_A_TIME))
 
     def first_population(self, pool: Floats, size: int) -> Population:
         """Walkers drawn from the starting pool, and swept until they no longer show it."""
@@ -68,7 +73,8 @@ class Context:
 
 
 def plain_propagator(tile: Tile, trial: Trial) -> Propagator:
-    return Propagator(moves=build_moves(tile, PROPOSALS["spherical"](trial.system, 0.0), False))
+    moves = build_moves(tile, PROPOSALS["spherical"](trial.system, 0.0), False)
+    return Propagator(moves=moves, probes=[])
 
 
 def sweep(propagator: Propagator, walkers: Floats, first_step: int, steps: int) -> None:

@@ -29,10 +29,28 @@ from pyqmc_mpi.simd import (
 _TOTAL_WEIGHT = series.WEIGHT
 
 
+class Probe(Bundle):
+    """Measures more than the energy at every step, while the tile is at hand."""
+
+    @method
+    def load(self, walkers: FloatTable, first: int) -> None:
+        """Take up any history of the walkers that the tile has just loaded."""
+
+    @method
+    def measure(self, diffusion: Lanes) -> None:
+        """Follows the step's local energy and weight. `diffusion` is tau_eff / tau."""
+        raise NotImplementedError
+
+    @method
+    def store(self, walkers: FloatTable, first: int) -> None:
+        """Write that history back."""
+
+
 class Propagator(Bundle):
     """Unweighted sweeps that measure nothing. VMC and DMC override `step`."""
 
     moves: Moves
+    probes: list[Probe]
 
     @method
     def advance(self, walkers: FloatTable, first_step: int, sums: LaneCube) -> None:
@@ -41,6 +59,8 @@ class Propagator(Bundle):
         for first in range(0, len(walkers), WIDTH):
             tile.load(walkers, first)
             self.moves.begin()
+            for k in range(len(self.probes)):
+                self.probes[k].load(walkers, first)
             for k in range(len(sums)):
                 tile.stream.step[0] = first_step + k
                 if first_step + k == 0:
@@ -49,6 +69,8 @@ class Propagator(Bundle):
                     self.step(sums[k])
             write_rows(tile.state_by_lane, walkers, first, 0)
             write_rows(tile.positions_by_lane, walkers, first, POSITIONS)
+            for k in range(len(self.probes)):
+                self.probes[k].store(walkers, first)
 
     @method
     def initialize(self, sums: LaneTable) -> None:
@@ -70,14 +92,16 @@ class Propagator(Bundle):
     ) -> None:
         weight = self.moves.tile.state[WEIGHT]
         add_exactly(sums[_TOTAL_WEIGHT], weight)
-        _add_weighted(sums[ENERGY], weight, total_energy(self.moves.tile.hamiltonian, terms))
-        _add_weighted(sums[SQUARE], weight, square)
+        add_weighted(sums[ENERGY], weight, total_energy(self.moves.tile.hamiltonian, terms))
+        add_weighted(sums[SQUARE], weight, square)
         for k in range(TERMS):
-            _add_weighted(sums[TERMS_FROM + k], weight, terms[k])
-        _add_weighted(sums[ACCEPTANCE], weight, acceptance)
-        _add_weighted(sums[DIFFUSION], weight, diffusion)
+            add_weighted(sums[TERMS_FROM + k], weight, terms[k])
+        add_weighted(sums[ACCEPTANCE], weight, acceptance)
+        add_weighted(sums[DIFFUSION], weight, diffusion)
+        for k in range(len(self.probes)):
+            self.probes[k].measure(diffusion)
 
 
 @kernel
-def _add_weighted(limbs: LaneList, weight: Lanes, value: Lanes) -> None:
+def add_weighted(limbs: LaneList, weight: Lanes, value: Lanes) -> None:
     add_exactly(limbs, where(weight > 0.0, weight * value, 0.0))

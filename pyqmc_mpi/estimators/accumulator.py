@@ -42,13 +42,18 @@ class Accumulator:
         for name, observable in self.observables.items():
             sums = self.sums[name]
             if observable.blocked and length_has_doubled:
-                sums[: MOST_BLOCKS // 2] = sums[0::2] + sums[1::2]
-                sums[MOST_BLOCKS // 2 :] = 0
+                merge_neighbours(sums)
             block = sums[self.count // length if observable.blocked else 0]
             for row, sample in zip(block, samples, strict=False):
                 row[0] += split_exactly(sample.weights).sum(axis=0)
                 row[1:] += observable.sums(sample)
         self.count += 1
+
+
+def merge_neighbours(sums: Integers) -> None:
+    """Double the length of the blocks along axis 0, which frees half of them."""
+    sums[: MOST_BLOCKS // 2] = sums[0::2] + sums[1::2]
+    sums[MOST_BLOCKS // 2 :] = 0
 
 
 def estimates(

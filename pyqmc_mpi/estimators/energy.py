@@ -14,7 +14,7 @@ from pyqmc_mpi.system import Floats
 
 _TRANSIENT_SIGMAS = 5.0  # initial steps whose mean is this far from the rest are discarded
 _DRIFT_SIGMAS = 4.0  # standard errors by which the halves of a series may differ
-_LONG_BLOCK_TIME = 8.0  # 1/hartree
+LONG_BLOCK_TIME = 8.0  # 1/hartree
 _FEWEST_LONG_BLOCKS = 8
 _FEEDBACK_TIME = 4.0  # 1/hartree: four times the time over which population control acts
 _RELAXATION_TIMES = 3.0
@@ -52,7 +52,7 @@ class Averages:
         if self.record.timestep is None or not automatic.reliable:
             return automatic
         long_level = math.ceil(
-            math.log2(_LONG_BLOCK_TIME * self.record.relaxation_factor / self.record.timestep)
+            math.log2(LONG_BLOCK_TIME * self.record.relaxation_factor / self.record.timestep)
         )
         highest_level = int(math.log2(automatic.steps / _FEWEST_LONG_BLOCKS))
         level = max(min(long_level, highest_level), automatic.level)

@@ -26,6 +26,7 @@ class Record:
     goal: int = 0  # measured steps wanted
     core_seconds: float = 0.0  # spent on the measured steps
     observables: dict[str, Any] | None = None
+    forces: dict[str, Any] | None = None
     relaxation_sums: Floats = field(default_factory=relaxation.no_sums)
 
     @property

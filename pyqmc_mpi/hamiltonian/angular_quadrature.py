@@ -56,6 +56,7 @@ class AngularQuadrature(Bundle):
     weak_potentials: FloatList  # per core: that below which a quadrature is done only at times
     # A walker in each lane:
     radius: LaneList
+    survivor_weight: LaneList  # 1 / p of the roulette
     vectors: VectorList
     strengths: LaneList  # per channel: (2l + 1) v_l(r)
     rates: LaneList  # per channel: (2l + 1) (exp(-tau v_l(r)) - 1)
@@ -91,7 +92,8 @@ class AngularQuadrature(Bundle):
             self.radius[0] = r
             self.vectors[CENTRE] = potentials.centres[core]
             self.vectors[OUTWARD] = offset / r
-            _scale_channels(self, where(selected, 1.0 / probability, 0.0))
+            self.survivor_weight[0] = where(selected, 1.0 / probability, 0.0)
+            _scale_channels(self, self.survivor_weight[0])
             _rotate_axes(self, u1, u2, u3)
         return selected
 
@@ -229,6 +231,7 @@ def build_quadrature(
         timestep=how.timestep,
         weak_potentials=weak_potentials,
         radius=zeros(Lanes, 1),
+        survivor_weight=zeros(Lanes, 1),
         vectors=zeros(Vector, _Z + 1),
         strengths=zeros(Lanes, potentials.channels),
         rates=zeros(Lanes, potentials.channels),

@@ -13,6 +13,7 @@ from pyqmc_mpi.simd import (
     any_lane,
     exp,
     in_every_lane,
+    kernel,
     method,
     splat,
     where,
@@ -34,16 +35,30 @@ class RadialPotentials(Bundle):
     @method
     def channel(self, core: int, momentum: int, r: Lanes) -> Lanes:
         """v_l(r) = sum c r^n exp(-alpha r^2)."""
-        total = splat(0.0)
-        for k in range(self.spans[core, momentum + 1], self.spans[core, momentum + 2]):
-            x = self.terms[k, 1] * (r * r)
-            if any_lane(x < _SCREEN):
-                term = self.terms[k, 2] * exp(-x)
-                power = int(self.terms[k, 0])
-                for _ in range(abs(power)):
-                    term = term * r if power > 0 else term / r
-                total += where(x < _SCREEN, term, 0.0)
-        return total
+        return _sum_terms(self, core, momentum, r, False)
+
+    @method
+    def slope(self, core: int, momentum: int, r: Lanes) -> Lanes:
+        """d v_l / d r."""
+        return _sum_terms(self, core, momentum, r, True)
+
+
+@kernel
+def _sum_terms(
+    potentials: RadialPotentials, core: int, momentum: int, r: Lanes, differentiate: bool
+) -> Lanes:
+    total = splat(0.0)
+    for k in range(potentials.spans[core, momentum + 1], potentials.spans[core, momentum + 2]):
+        x = potentials.terms[k, 1] * (r * r)
+        if any_lane(x < _SCREEN):
+            term = potentials.terms[k, 2] * exp(-x)
+            power = int(potentials.terms[k, 0])
+            for _ in range(abs(power)):
+                term = term * r if power > 0 else term / r
+            if differentiate:
+                term *= (power - 2.0 * x) / r
+            total += where(x < _SCREEN, term, 0.0)
+    return total
 
 
 def _local_radius(terms: Floats) -> float:

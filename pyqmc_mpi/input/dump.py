@@ -6,7 +6,7 @@ from typing import Any
 import yaml
 
 from pyqmc_mpi.input.location import Key
-from pyqmc_mpi.input.schema import STAGE_NAMES, AtomInput, Input, Section
+from pyqmc_mpi.input.schema import STAGE_NAMES, AtomInput, Input, Section, Stage
 from pyqmc_mpi.input.unused import from_file, unused_keys
 
 
@@ -23,6 +23,11 @@ def input_yaml(settings: Input, **replaced: object) -> str:
     """`dump_input` as YAML, without the keys that hold nothing, and with some keys `replaced`."""
     data = _without_nulls(dump_input(settings) | replaced)
     return to_yaml({k: v for k, v in data.items() if v or k not in ("title", "wavefunction")})
+
+
+def given_keys(stage: Stage) -> dict[str, Any]:
+    """The stage as its input gave it. The other keys stay open, for each run of a job to choose."""
+    return {STAGE_NAMES[type(stage)]: stage.model_dump(exclude_unset=True)}
 
 
 def to_yaml(data: object) -> str:

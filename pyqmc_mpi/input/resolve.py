@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.input.accuracy import with_implied_keys
 from pyqmc_mpi.input.geometry_hints import geometry_warnings
+from pyqmc_mpi.input.implied import with_implied_keys
 from pyqmc_mpi.input.schema import AtomInput, Input, Section, SystemInput
 from pyqmc_mpi.input.schema.atom_table import Table, parse_table
 from pyqmc_mpi.input.stated_state import StatedState, stated_state

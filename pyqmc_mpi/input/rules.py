@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.difference_rules import check_difference
 from pyqmc_mpi.input.electrons import check_electrons
+from pyqmc_mpi.input.force_rules import check_forces
+from pyqmc_mpi.input.implied import may_have_csfs
 from pyqmc_mpi.input.location import Key
 from pyqmc_mpi.input.schema import (
     DmcStage,
@@ -30,8 +32,10 @@ def check_rules(settings: Input) -> None:
                 raise InputError(message, (*key, name))
     _check_wavefunction(settings.wavefunction)
     _check_system(settings)
-    if settings.compute != "energy":
+    if settings.is_difference:
         check_difference(settings)
+    if settings.wants_forces:
+        check_forces(settings)
     for key, stage in keyed_stages(settings):
         if isinstance(stage, VmcStage):
             _check_vmc(stage, key)
@@ -115,10 +119,9 @@ def _check_dmc(stage: DmcStage, key: Key) -> None:
 
 def _check_parameters(stage: OptimizeStage, wavefunction: WavefunctionInput, key: Key) -> None:
     orbitals = wavefunction.orbitals
-    has_csfs = orbitals.active_space or orbitals.method == "sci" or orbitals.file
     needs = {
         "jastrow": (wavefunction.jastrow != "none", "a Jastrow factor"),
-        "csf": (has_csfs, "casci, casscf, sci or an orbital file"),
+        "csf": (may_have_csfs(wavefunction), "casci, casscf, sci or an orbital file"),
         "exponents": (orbitals.slater or orbitals.file, "Slater orbitals"),
     }
     for name, (available, what) in needs.items():

@@ -36,7 +36,7 @@ from pyqmc_mpi.simd import (
 )
 from pyqmc_mpi.wavefunction.inversion import invert
 from pyqmc_mpi.wavefunction.multideterminant import (
-    Strings,
+    DualStrings,
     differentiate,
     expand_minors,
     fill_gamma,
@@ -48,10 +48,6 @@ from pyqmc_mpi.wavefunction.psi import Psi
 from pyqmc_mpi.wavefunction.trial import Trial
 
 Change = tuple[int, int, int, float]  # parameter p adds weight times function f to orbital q
-
-
-class DualStrings(Strings[Dual]):
-    pass
 
 
 class DualSpin(Bundle):

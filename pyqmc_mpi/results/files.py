@@ -12,6 +12,8 @@ from pyqmc_mpi.results.cube import cube_text
 from pyqmc_mpi.results.results_json import RESULTS_NAME, save_results
 from pyqmc_mpi.results.scalar_dat import scalar_text
 from pyqmc_mpi.results.summary import Summary, label
+from pyqmc_mpi.results.xyz import FORCES_NAME, forces_text
+from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.atomic import replacing, write_text
 from pyqmc_mpi.storage.checkpoint import new_hdf5
 from pyqmc_mpi.system import System
@@ -28,6 +30,9 @@ def write_results(folder: Path, summary: Summary) -> None:
         write_text(folder / f"qmc.s{place:03d}.scalar.dat", blocks)
         if "density_grid" in entries[place].get("observables", {}):
             entries[place] = _write_cubes(folder, place, entries[place], summary.system)
+    if summary.answer and (forces := summary.final_forces):
+        energy = Estimate(**summary.answer["energy"])
+        write_text(folder / FORCES_NAME, forces_text(summary.system, energy, forces))
     _write_series(folder / SERIES_NAME, summary)
     save_results(folder, replace(summary, entries=entries).results())
 

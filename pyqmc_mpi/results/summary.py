@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from pyqmc_mpi.estimators.energy import Averages, average
+from pyqmc_mpi.estimators.forces import Forces, series_forces
 from pyqmc_mpi.estimators.observables import build_observables
 from pyqmc_mpi.estimators.record import Record, abscissae
+from pyqmc_mpi.results.force_entries import force_fields, stage_forces, stage_warnings, wants_forces
 from pyqmc_mpi.results.observable_entries import Entries, observable_entries
 from pyqmc_mpi.results.series_entry import series_entry
 from pyqmc_mpi.results.variational import UpperBounds
@@ -26,6 +28,7 @@ class Summary:
 
     entries     the `stages` of results.json
     series      the averages of each VMC or DMC entry, by its index in `entries`
+    forces      those that each VMC or DMC stage reports, by its index
     violations  warnings of energies out of variational order, since the last optimisation
     """
 
@@ -34,6 +37,7 @@ class Summary:
     entries: list[dict[str, Any]] = field(default_factory=list)
     series: dict[int, Averages] = field(default_factory=dict)
     extrapolations: list[dict[str, Any]] = field(default_factory=list)
+    forces: dict[int, Forces] = field(default_factory=dict)
     violations: list[str] = field(default_factory=list)
 
     @property
@@ -43,6 +47,11 @@ class Summary:
             return None
         last = self.entries[-1]
         return next((fit for fit in self.extrapolations if fit["stage"] == last["stage"]), last)
+
+    @property
+    def final_forces(self) -> Forces | None:
+        """Those that go with the `answer`."""
+        return self.forces.get(self.answer["stage"]) if self.answer else None
 
     @property
     def last_entries(self) -> list[dict[str, Any]]:
@@ -82,6 +91,9 @@ class Summary:
             "version": tree["version"],
             "format_version": RESULTS_VERSION,
         }
+        if wants_forces(tree):
+            forces = self.final_forces
+            results["forces"] = forces and forces.entry() | {"covariance": forces.covariance}
         return dict(json_data(results))
 
 
@@ -155,13 +167,46 @@ def _add_series(summary: Summary, index: int, discard: float | None, vmc: Entrie
         energies = [part["energy"] for part in parts]
         parts = [{"stage": index} | extrapolation_entry(*abscissae(records), energies)]
         summary.extrapolations += parts
-    (settings,) = resolved["stages"][index].values()
-    if parts and summary.tree["status"] == "finished":
-        target = settings["target_error"]
-        error = parts[0]["energy"]["error"]
-        if target is not None and error > target and discard is None:
-            parts[0]["warnings"].append(f"`steps` ran out before the error reached {target:g}")
+    if parts and wants_forces(summary.tree):
+        _add_forces(summary, parts[0], range(first, len(summary.entries)))
+    if parts and summary.tree["status"] == "finished" and discard is None:
+        _check_target(summary, parts[0])
     return vmc
+
+
+def _add_forces(summary: Summary, answer: dict[str, Any], places: range) -> None:
+    """To the entries of a stage at `places`, and to its `answer`, which may be their fit."""
+    index = answer["stage"]
+    series = [series_forces(summary.series[place]) for place in places]
+    if not all(series):
+        return  # a failure came before they were gathered
+    vmc = _vmc_forces_before(summary, index)
+    for place, found in zip(places, series, strict=True):
+        summary.entries[place] |= force_fields(found, vmc)
+    points = answer.get("points", [0.0])
+    found = stage_forces(points, series)
+    answer |= force_fields(found, vmc)
+    answer["warnings"] += stage_warnings(summary.tree, index, points, series)
+    summary.forces[index] = found[-1]
+
+
+def _vmc_forces_before(summary: Summary, index: int) -> Forces | None:
+    """The latest of the wave function that stage `index` has."""
+    for earlier in reversed(range(index)):
+        if summary.tree["stages"][earlier]["kind"] != "dmc":
+            return summary.forces.get(earlier)
+    return None
+
+
+def _check_target(summary: Summary, answer: dict[str, Any]) -> None:
+    resolved = summary.tree["resolved"]
+    index = answer["stage"]
+    (settings,) = resolved["stages"][index].values()
+    target = settings["target_error"]
+    of_forces = resolved.get("compute") == "forces" and index == len(resolved["stages"]) - 1
+    error = summary.forces[index].largest_error if of_forces else answer["energy"]["error"]
+    if target is not None and error > target:
+        answer["warnings"].append(f"`steps` ran out before the error reached {target:g}")
 
 
 def extrapolation_entry(

@@ -3,14 +3,16 @@
 from typing import Any
 
 from pyqmc_mpi.console import counted
+from pyqmc_mpi.estimators.forces import Forces
 from pyqmc_mpi.results.summary import Summary, label
 from pyqmc_mpi.statistics import Estimate
+from pyqmc_mpi.system import EV_PER_HARTREE, System
 
 Row = tuple[str, ...]
 HEADINGS = ("", "Energy", "Variance", "T_c", "Acceptance", "Sweeps", "Core-s", "Efficiency")
 _ESTIMATORS = ("vmc", "mixed", "extrapolated", "pure")
 # CODATA 2018, with the thermochemical calorie.
-_PER_HARTREE = {"hartree": 1.0, "eV": 27.211386245988, "kcal/mol": 627.5094740631}
+_PER_HARTREE = {"hartree": 1.0, "eV": EV_PER_HARTREE, "kcal/mol": 627.5094740631}
 UNFINISHED = {
     "running": "it is running, or was killed",
     "stopped": "it was stopped, and can be resumed",
@@ -101,7 +103,40 @@ def observable_rows(summary: Summary) -> list[list[Row]]:
                 cells = map(Estimate, found[estimator]["value"], found[estimator]["error"])
                 source = label(entry) + ("" if estimator == "vmc" else f", {estimator}")
                 tables.setdefault(name, [(name, *columns)]).append((source, *map(str, cells)))
-    return list(tables.values())
+    return [*tables.values(), *_force_tables(summary)]
+
+
+def _force_tables(summary: Summary) -> list[list[Row]]:
+    """One for each stage."""
+    parts = {part["stage"]: part for part in summary.entries + summary.extrapolations}
+    return [
+        vector_rows(_force_title(part), summary.system, part["forces"])
+        for _, part in sorted(parts.items())
+        if "forces" in part
+    ]
+
+
+def _force_title(part: dict[str, Any]) -> str:
+    estimator = part["forces"]["estimator"]
+    return f"Forces: {label(part)}" + ("" if estimator == "vmc" else f", {estimator}")
+
+
+def largest_force(forces: Forces) -> Estimate:
+    """The size of the largest component."""
+    place = abs(forces.value).argmax()
+    return Estimate(abs(forces.value.flat[place]), forces.error.flat[place])
+
+
+def atom_names(system: System) -> list[str]:
+    """As in O1, H2, H3."""
+    return [f"{'X' if a.ghost else a.symbol}{k}" for k, a in enumerate(system.atoms, 1)]
+
+
+def vector_rows(title: str, system: System, vectors: dict[str, Any]) -> list[Row]:
+    """A row for each atom, from the `value` and `error` of `vectors`."""
+    rows = zip(atom_names(system), vectors["value"], vectors["error"], strict=True)
+    body = [(name, *map(str, map(Estimate, value, error))) for name, value, error in rows]
+    return [(title, "x", "y", "z"), *body]
 
 
 def aligned(rows: list[Row]) -> list[str]:
@@ -120,6 +155,7 @@ def conclusion(summary: Summary) -> str:
     if summary.answer is None:
         return f"The run has not finished: {UNFINISHED[summary.tree['status']]}."
     caveat = "; see the warnings" if summary.warnings else ""
-    return (
-        f"Energy: {Estimate(**summary.answer['energy'])} hartree ({label(summary.answer)}){caveat}"
-    )
+    text = f"Energy: {Estimate(**summary.answer['energy'])} hartree ({label(summary.answer)})"
+    if forces := summary.final_forces:
+        text += f". Largest component of the forces: {largest_force(forces)} hartree/bohr"
+    return text + caveat

@@ -100,6 +100,11 @@ def reblock(series: ArrayLike, weights: ArrayLike | None = None) -> Blocking:
     curve = np.array(errors)
     if curve[0] * math.sqrt(steps) <= _ROUNDING * abs(mean):
         return Blocking(mean, steps, 0 * curve, 0, plateau=True)
+    return at_automatic_level(mean, steps, curve)
+
+
+def at_automatic_level(mean: float, steps: int, curve: NDArray[np.float64]) -> Blocking:
+    """`curve` holds the errors from blocks of 1, 2, 4, ... steps."""
     long_enough = 8.0 ** np.arange(len(curve)) > 2 * steps * (curve / curve[0]) ** 4
     usable = max(len(curve) - 1, 1)  # the last level has two or three blocks
     if long_enough[:usable].any():

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pyqmc_mpi.statistics.estimate import Estimate
 
-_SIGNIFICANCE_LEVEL = 0.01  # a fit with a smaller p-value is rejected
+SIGNIFICANCE_LEVEL = 0.01  # a fit with a smaller p-value is rejected
 _SMALLEST_ERROR = 1e-12
 
 
@@ -31,7 +31,7 @@ class Extrapolation:
         """Whether chi-squared rejects the fit, or the fit is a parabola through only 3 points."""
         if self.degrees_of_freedom == 0:
             return self.order > 1
-        return _p_value(self.chi_squared, self.degrees_of_freedom) < _SIGNIFICANCE_LEVEL
+        return p_value(self.chi_squared, self.degrees_of_freedom) < SIGNIFICANCE_LEVEL
 
 
 def extrapolate(x: ArrayLike, values: ArrayLike, errors: ArrayLike) -> Extrapolation:
@@ -45,7 +45,7 @@ def extrapolate(x: ArrayLike, values: ArrayLike, errors: ArrayLike) -> Extrapola
     if len(np.unique(points)) == 2:
         return line
     parabola = _fit(points, y, sigma, 2)
-    curved = _p_value(line.chi_squared - parabola.chi_squared, 1) < _SIGNIFICANCE_LEVEL
+    curved = p_value(line.chi_squared - parabola.chi_squared, 1) < SIGNIFICANCE_LEVEL
     return parabola if curved or line.poor else line
 
 
@@ -66,7 +66,7 @@ def _fit(
     )
 
 
-def _p_value(chi_squared: float, freedom: int) -> float:
+def p_value(chi_squared: float, freedom: int) -> float:
     """The chance of a larger chi-squared: Q(freedom / 2, chi^2 / 2), by its recurrence."""
     if freedom == 0 or chi_squared <= 0:
         return 1.0

@@ -1,12 +1,10 @@
 """The checkpoint of an energy difference: its species, and how far their runs have come."""
 
-import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pyqmc_mpi.errors import RunError
-from pyqmc_mpi.storage.atomic import write_text
+from pyqmc_mpi.storage.job_file import load_job, save_job
 
 REACTION_NAME = "checkpoint.reaction.json"
 SPECIES_FOLDER = "species"
@@ -102,24 +100,20 @@ class Reaction:
 
 
 def save_reaction(folder: Path, reaction: Reaction) -> None:
-    data = {"format_version": _FORMAT_VERSION, **asdict(reaction)}
-    write_text(folder / REACTION_NAME, json.dumps(data, indent=1) + "\n")
+    save_job(folder / REACTION_NAME, _FORMAT_VERSION, reaction)
+
+
+def _from_data(data: dict[str, Any]) -> Reaction:
+    species = [Species(**one) for one in data.pop("species")]
+    return Reaction(species=species, **data)
 
 
 def load_reaction(folder: Path) -> Reaction | None:
     """None if the folder holds no energy difference."""
-    path = folder / REACTION_NAME
-    try:
-        data = json.loads(path.read_text(encoding="utf-8"))
-        if data.pop("format_version") > _FORMAT_VERSION:
-            raise RunError(f"{path} was written by a later version. Upgrade pyqmc_mpi.")
-        return Reaction(**data | {"species": [Species(**one) for one in data["species"]]})
-    except (FileNotFoundError, NotADirectoryError):
-        return None
-    except OSError as error:
-        raise RunError(f"Cannot read {path}: {error.strerror}.") from error
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise RunError(
-            f"{path} is damaged. The runs in {folder / SPECIES_FOLDER} are unaffected, and "
-            "`python -m pyqmc_mpi.analyze` can take their difference."
-        ) from error
+    return load_job(
+        folder / REACTION_NAME,
+        _FORMAT_VERSION,
+        _from_data,
+        f"The runs in {folder / SPECIES_FOLDER} are unaffected, and `python -m pyqmc_mpi.analyze` "
+        "can take their difference.",
+    )

@@ -49,7 +49,8 @@ class Vmc(Chain):
         tile = context.tile(stream)
         self._proposal = PROPOSALS[self._name](system, record.step_size)
         self.propagator = VmcPropagator(
-            moves=build_moves(tile, self._proposal, settings.all_at_once)
+            moves=build_moves(tile, self._proposal, settings.all_at_once),
+            probes=self.add_probes(tile),
         )
         if observables := build_observables(system, context.observables, vmc=True):
             self.observer = Observer(observables, tile, _OBSERVER_STRIDE)

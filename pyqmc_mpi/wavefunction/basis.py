@@ -32,9 +32,9 @@ _QUADRATURE_SCREEN = -30.0  # 1e-9, in `combination`, whose quadratures neglect 
 _COMPACT = 4  # centres, up to which some lane is too often near for skipping to pay
 # Columns of the tables of centres and shells. Row k + 1 holds the ends of row k's ranges.
 _PRIMITIVES, HIGHEST = range(2)
-FIRST_TERM, FIRST_FUNCTION, CENTRE, MOMENTUM, _POWER = range(5)
+FIRST_TERM, FIRST_FUNCTION, CENTRE, MOMENTUM, POWER = range(5)
 CUSP_RADIUS_SQUARED, DIMENSION = range(2)  # columns of `shell_numbers`
-_SQUARE, _ARGUMENT, _INVERSE = range(3)  # columns of `radii`
+SQUARE, _ARGUMENT, _INVERSE = range(3)  # columns of `radii`
 
 
 class Basis(Bundle):
@@ -74,8 +74,8 @@ class Basis(Bundle):
     @method
     def evaluate(self, point: Vector) -> None:
         """Fill `functions` with every function's value, gradient and Laplacian at `point`."""
-        _fill_geometry(self, point, True)
-        _fill_primitives(self)
+        fill_geometry(self, point, True)
+        fill_primitives(self)
         for shell in range(0, self.paired_shells, 2):
             first = _radial_jet(self, shell)
             second = _radial_jet(self, shell + 1)
@@ -97,7 +97,7 @@ class Basis(Bundle):
     @method
     def combination(self, point: Vector, weights: FloatList) -> Lanes:
         """sum_k weights[k] chi_k(point), over the functions themselves, with no derivatives."""
-        _fill_geometry(self, point, False)
+        fill_geometry(self, point, False)
         for shell in range(len(self.angular_sums)):
             self.angular_sums[shell] = _angular_sum(self, shell, weights)
         total = splat(0.0)
@@ -112,12 +112,12 @@ def functions_of(basis: Basis, shell: int) -> range:
 
 
 @kernel
-def _fill_geometry(basis: Basis, point: Vector, gradients: bool) -> None:
+def fill_geometry(basis: Basis, point: Vector, gradients: bool) -> None:
     """Fill every centre's distance and harmonics."""
     for centre in range(len(basis.positions)):
         basis.offsets[centre] = d = point - basis.positions[centre]
         radii = basis.radii[centre]
-        radii[_SQUARE] = radii[_ARGUMENT] = square = dot(d, d) + 1e-60
+        radii[SQUARE] = radii[_ARGUMENT] = square = dot(d, d) + 1e-60
         if basis.slater_type:
             radii[_ARGUMENT] = sqrt(square)
             radii[_INVERSE] = 1.0 / radii[_ARGUMENT]
@@ -131,7 +131,7 @@ def _primitives_of(basis: Basis, centre: int) -> range:
 
 
 @kernel
-def _fill_primitives(basis: Basis) -> None:
+def fill_primitives(basis: Basis) -> None:
     for centre in range(len(basis.positions)):
         u = basis.radii[centre, _ARGUMENT]
         for k in _primitives_of(basis, centre):
@@ -148,8 +148,8 @@ def _angular_sum(basis: Basis, shell: int, weights: FloatList) -> Lanes:
     total = splat(0.0)
     for k in functions_of(basis, shell):
         total += weights[k] * basis.harmonics.value[basis.function_harmonic[k]]
-    square = basis.radii[basis.shells[shell, CENTRE], _SQUARE]
-    for _ in range(basis.shells[shell, _POWER]):
+    square = basis.radii[basis.shells[shell, CENTRE], SQUARE]
+    for _ in range(basis.shells[shell, POWER]):
         total *= sqrt(square)
     return where(square >= basis.shell_numbers[shell, CUSP_RADIUS_SQUARED], total, 0.0)
 
@@ -193,14 +193,14 @@ def _radial_jet(basis: Basis, shell: int) -> Jet:
         second += basis.term_weights[term, 2] * primitive
     centre = basis.shells[shell, CENTRE]
     numbers = basis.shell_numbers[shell]
-    square = basis.radii[centre, _SQUARE]
+    square = basis.radii[centre, SQUARE]
     if basis.slater_type:
         slope = first * basis.radii[centre, _INVERSE]
     else:
         slope = first
         second = square * second
     laplacian = second + numbers[DIMENSION] * slope
-    if basis.shells[shell, _POWER] > 0:
+    if basis.shells[shell, POWER] > 0:
         value, slope, laplacian = _times_power(basis, shell, value, slope, laplacian)
     radial = jet(value, slope * basis.offsets[centre], laplacian)
     if numbers[CUSP_RADIUS_SQUARED] > 0.0:
@@ -213,11 +213,11 @@ def _times_power(
     basis: Basis, shell: int, value: Lanes, slope: Lanes, laplacian: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """R, R'/r and R'' + 2 (l + 1) R'/r for r^p f, from those for f."""
-    power = basis.shells[shell, _POWER]
+    power = basis.shells[shell, POWER]
     radii = basis.radii[basis.shells[shell, CENTRE]]
-    factor = r = radii[_ARGUMENT] if basis.slater_type else sqrt(radii[_SQUARE])
+    factor = r = radii[_ARGUMENT] if basis.slater_type else sqrt(radii[SQUARE])
     for _ in range(power - 1):
         factor *= r
-    steep = power * value / radii[_SQUARE]
+    steep = power * value / radii[SQUARE]
     laplacian += 2 * power * slope + (power + 2 * basis.shells[shell, MOMENTUM] + 1) * steep
     return factor * value, factor * (slope + steep), factor * laplacian

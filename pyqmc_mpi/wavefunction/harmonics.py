@@ -43,7 +43,14 @@ def normalisation(momentum: int, m: int) -> float:
     return math.sqrt((2 * momentum + 1) / (4 * math.pi) * factorials * (2 if m else 1))
 
 
+def zero_harmonics(centres: int) -> Harmonics:
+    """For `fill_harmonics_along`."""
+    size = centres * _CENTRE
+    return Harmonics(value=zeros(Lanes, size), gradient=zeros(Vector, size))
+
+
 def new_harmonics(centres: int) -> Harmonics:
+    """For `fill_harmonics`."""
     value = zeros(Lanes, centres * _CENTRE)
     gradient = zeros(Vector, centres * _CENTRE)
     value[place(0, 0, 0) :: _CENTRE] = gradient[place(0, 1, 0) :: _CENTRE, 2] = 1.0
@@ -68,6 +75,15 @@ def fill_harmonics(
         _fill_level(harmonics, first, 3, r, gradients)
     for level in range(4, highest + 1):
         _fill_level(harmonics, first, level, r, gradients)
+
+
+@kernel
+def fill_harmonics_along(along: Harmonics, centre: int, r: Vector, p: Vector, highest: int) -> None:
+    """The same for their derivatives p . grad, which obey the same recurrence at degree l - 1."""
+    first = centre * _CENTRE
+    fill_harmonics(along, centre, p, 1, False)
+    for level in range(2, highest + 1):
+        _fill_level(along, first, level, (level / (level - 1)) * r, True)
 
 
 @kernel

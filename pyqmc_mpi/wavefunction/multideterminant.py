@@ -10,6 +10,7 @@ from typing import Any, Generic
 
 from pyqmc_mpi.simd import (
     Bundle,
+    Dual,
     FloatList,
     IntList,
     IntTable,
@@ -45,6 +46,10 @@ class Strings(Bundle, Generic[Scalar]):
 
 
 class LaneStrings(Strings[Lanes]):
+    pass
+
+
+class DualStrings(Strings[Dual]):
     pass
 
 

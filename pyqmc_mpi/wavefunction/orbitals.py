@@ -1,7 +1,7 @@
 """Molecular orbitals on lanes: basis functions times coefficients, plus the nuclear cusps."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -145,11 +145,19 @@ def horner(coefficients: FloatList, terms: int, x: Lanes) -> tuple[Lanes, Lanes,
     return value, first, half_second
 
 
-def build_orbitals(orbitals: OrbitalSet, for_one_determinant: bool = False) -> Orbitals:
-    """The kernel for `orbitals` or, `for_one_determinant`, cheaper ones of the same determinant.
+class Compressed(NamedTuple):
+    """The `basis` in use, the `coefficients` in its terms, and the corrected atoms' `cusps`."""
 
-    Many orbitals are localised for that, and lose their faintest tails. If they have no cores,
-    whose large kinetic energy would magnify the rounding, they are summed in single precision too.
+    basis: Basis
+    coefficients: Floats
+    cusps: Floats
+    is_large: bool
+
+
+def compress(orbitals: OrbitalSet, for_one_determinant: bool) -> Compressed:
+    """`orbitals` as they are or, `for_one_determinant`, cheaper ones of the same determinant.
+
+    Many orbitals are localised for that, and lose their faintest tails.
     """
     basis, coefficients = build_basis(
         orbitals.shells,
@@ -158,16 +166,26 @@ def build_orbitals(orbitals: OrbitalSet, for_one_determinant: bool = False) -> O
         orbitals.cusp_radii,
         orbitals.coefficients,
     )
-    corrected = orbitals.cusp_radii > 0
-    count = coefficients.shape[1]
-    cusps = orbitals.cusps[corrected]
-    if for_one_determinant:
-        coefficients, mixing = eliminate(coefficients)
-        cusps = cusps @ mixing
-    is_large = for_one_determinant and count >= _FEWEST_WITH_TAILS and not orbitals.slater_type
+    cusps = orbitals.cusps[orbitals.cusp_radii > 0]
+    if not for_one_determinant:
+        return Compressed(basis, coefficients, cusps, False)
+    coefficients, mixing = eliminate(coefficients)
+    is_large = coefficients.shape[1] >= _FEWEST_WITH_TAILS and not orbitals.slater_type
     if is_large:
         norms = np.linalg.norm(mixing, axis=0)
         coefficients = without_tails(coefficients, function_norms(basis), norms)
+    return Compressed(basis, coefficients, cusps @ mixing, is_large)
+
+
+def build_orbitals(orbitals: OrbitalSet, for_one_determinant: bool = False) -> Orbitals:
+    """The kernel for what `compress` makes of `orbitals`.
+
+    Many orbitals of one determinant are summed in single precision, unless they have cores, whose
+    large kinetic energy would magnify the rounding.
+    """
+    basis, coefficients, cusps, is_large = compress(orbitals, for_one_determinant)
+    corrected = orbitals.cusp_radii > 0
+    count = coefficients.shape[1]
     if is_large and _is_smooth(orbitals):
         products = build_single_precision_products(coefficients, unpaired(basis, coefficients))
         basis = in_single_precision(basis)

@@ -54,6 +54,11 @@ class Trial:
             cusps=self.cusps[which][:, :, columns],
         )
 
+    def orbitals_in_use(self, spin: int) -> OrbitalSet:
+        """Those that the electrons of one spin occupy in any determinant."""
+        expansion = self.expansion
+        return self.orbital_set(expansion.orbital_set(spin), expansion.space.orbitals_in_use(spin))
+
 
 def bare_trial(system: System, expansion: Expansion) -> Trial:
     """The determinants as they are: no cusps, no Jastrow factor."""
@@ -72,14 +77,21 @@ def with_cusps(bare: Trial) -> Trial:
     return replace(bare, cusp_radii=radii, cusps=cusps)
 
 
+def carried_to(trial: Trial, positions: Floats) -> Trial:
+    """The same parameters with the atoms at `positions` (atoms, 3). The cusps are fitted anew."""
+    bare = bare_trial(trial.system.moved(positions), trial.expansion)
+    moved = with_cusps(bare) if trial.cusp_radii.any() else bare
+    return replace(moved, jastrow=trial.jastrow, jastrow_cusp=trial.jastrow_cusp)
+
+
 def _orbitals_of_spins(trial: Trial, single: bool) -> tuple[Orbitals, Orbitals]:
     """Spins with the same orbitals share one kernel, which halves what the cache must hold."""
     expansion = trial.expansion
     up_columns, down_columns = (expansion.space.orbitals_in_use(s) for s in range(2))
-    up = build_orbitals(trial.orbital_set(0, up_columns), single)
+    up = build_orbitals(trial.orbitals_in_use(0), single)
     if expansion.orbital_set(1) == 0 and np.array_equal(up_columns, down_columns):
         return up, up
-    return up, build_orbitals(trial.orbital_set(expansion.orbital_set(1), down_columns), single)
+    return up, build_orbitals(trial.orbitals_in_use(1), single)
 
 
 def build_psi(trial: Trial) -> Psi:

@@ -19,7 +19,7 @@ _RUN_LENGTH_KEYS = ("steps", "target_error")
 _LATER_KEYS = ("compute", "accuracy")
 # Marks the runs whose input was read with the charge and spin on its geometry's comment line.
 _READS_COMMENT_LINE = "reads_comment_line"
-_FIX = "Undo the change, or start again with --fresh or another --output."
+FIX = "Undo the change, or start again with --fresh or another --output."
 
 
 def comparable(settings: Input, folder: Path) -> Tree:
@@ -30,6 +30,8 @@ def comparable(settings: Input, folder: Path) -> Tree:
     for key in _LATER_KEYS:
         if data[key] == Input.model_fields[key].default:
             del data[key]
+    if settings.observables and not settings.wants_forces:
+        del data["observables"]["forces"]  # likewise
     if settings.start_from:
         data["start_from"] = os.path.relpath(settings.start_from, folder)
     return dict(_with_digests(data)) | {_READS_COMMENT_LINE: True}
@@ -85,7 +87,7 @@ def check_stages(resolved: Input, tree: Tree, folder: Path) -> None:
     begun = len(tree["stages"])
     if len(stages) < begun:
         raise InputError(
-            f"the run in {folder} has already begun {begun} stages. {_FIX}", ("stages",)
+            f"the run in {folder} has already begun {begun} stages. {FIX}", ("stages",)
         )
     for index in range(begun):
         ((kind, old),) = tree["resolved"]["stages"][index].items()
@@ -111,4 +113,4 @@ def _compare(old: Any, new: Any, key: Key, folder: Path) -> None:
             _compare(old.get(name), new.get(name), (*key, name), folder)
     elif old != new and not (key[-1] == "file" and old and new is None):
         was = "other content" if key[-1] == "file" else f"{old!s:.80} here"
-        raise InputError(f"the run in {folder} has {was}, and the two cannot be mixed. {_FIX}", key)
+        raise InputError(f"the run in {folder} has {was}, and the two cannot be mixed. {FIX}", key)

@@ -1,10 +1,12 @@
 """How long each series of a stage must run for its answer to reach a target error."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from pyqmc_mpi.estimators.energy import average
+from pyqmc_mpi.estimators.energy import Averages, average
+from pyqmc_mpi.estimators.forces import extrapolated, series_forces
 from pyqmc_mpi.estimators.record import Record, abscissae
 from pyqmc_mpi.estimators.series import ENERGY
 from pyqmc_mpi.statistics import extrapolate, reblock
@@ -31,35 +33,55 @@ def pilot_steps(record: Record, relaxation_factor: float = 1.0) -> int:
     )
 
 
-def next_goals(records: list[Record], target: float) -> list[int]:
-    """The measured steps that each series should reach next; the present ones, if it is done."""
+class _Precision(NamedTuple):
+    """The `errors` of a stage's series, and the `error` that a fit of that `order` gives."""
+
+    errors: Floats
+    error: float
+    order: int
+
+
+def next_goals(records: list[Record], target: float, of_forces: bool = False) -> list[int]:
+    """The measured steps that each series should reach next; the present ones, if it is done.
+
+    The `target` is for the energy, or else for each component of the forces.
+    """
     averages = [average(record) for record in records]
-    energies = [one.energy for one in averages]
+    x = abscissae(records)[1]
+    errors, error, order = (_force_precision if of_forces else _energy_precision)(x, averages)
     steps = np.array([len(record.measured) for record in records], dtype=float)
-    errors = np.array([min(energy.estimate.error, 1e3) for energy in energies])
     blockings = [reblock(one.per_step(ENERGY), one.weights) for one in averages]
     well_known = [e.reliable and e.blocks >= _FEWEST_BLOCKS for e in blockings]
     # An error far below the target need not be known well.
-    negligible = np.array([e.reliable for e in energies]) & (errors < target / 10)
+    negligible = np.array([one.energy.reliable for one in averages]) & (errors < target / 10)
     wanted = np.where(well_known | negligible, steps, 1.5 * steps)
     relaxation_steps = [
         pilot_steps(r, r.relaxation_factor) if r.relaxation_factor > 1 else 0 for r in records
     ]
     wanted = np.maximum(wanted, relaxation_steps)
-    x = np.array(abscissae(records)[1])
-    order = 0
-    error = float(errors[0])
-    if len(records) > 1:
-        fit = extrapolate(x, [energy.mean for energy in energies], errors)
-        order = fit.order
-        error = fit.estimate.error
     if error > target:
         costs = np.array([record.walkers for record in records])
-        optimal = _allocate(
-            x, order, np.maximum(errors, 1e-12) ** 2 * steps, costs, _TARGET_FRACTION * target
-        )
+        unit_variances = np.maximum(errors, 1e-12) ** 2 * steps
+        optimal = _allocate(np.array(x), order, unit_variances, costs, _TARGET_FRACTION * target)
         wanted = np.maximum(wanted, np.minimum(optimal, _MAX_GROWTH * steps))
     return [math.ceil(goal) for goal in wanted]
+
+
+def _energy_precision(x: list[float], averages: list[Averages]) -> _Precision:
+    errors = np.array([min(one.energy.estimate.error, 1e3) for one in averages])
+    if len(x) == 1:
+        return _Precision(errors, float(errors[0]), 0)
+    fit = extrapolate(x, [one.energy.mean for one in averages], errors)
+    return _Precision(errors, fit.estimate.error, fit.order)
+
+
+def _force_precision(x: list[float], averages: list[Averages]) -> _Precision:
+    """That of the component whose error is largest in the end."""
+    parts = [series_forces(one)[-1] for one in averages]
+    answer = extrapolated(x, parts)
+    worst = answer.error.argmax()
+    errors = np.nan_to_num([part.error.flat[worst] for part in parts], nan=1e3)
+    return _Precision(errors, answer.largest_error, min(len(x) - 1, 1))
 
 
 def expected_steps(

@@ -1,4 +1,4 @@
-"""One launch of the program on an input: a single run, or the runs of an energy difference."""
+"""One launch of the program on an input: a single run, or a job of several."""
 
 from pathlib import Path
 from typing import Any, TextIO
@@ -8,6 +8,7 @@ from pyqmc_mpi.input import Source
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.results.results_json import load_results
 from pyqmc_mpi.workflow.folder import was_started_afresh_by_this_job
+from pyqmc_mpi.workflow.geometry.search import run_search
 from pyqmc_mpi.workflow.job import Job, run_energy
 from pyqmc_mpi.workflow.log import Log
 from pyqmc_mpi.workflow.reaction.rounds import run_reaction
@@ -34,10 +35,12 @@ def run_job(
         job = Job(world, watch, log, prepare)
         fresh = fresh and not world.on_root(lambda: was_started_afresh_by_this_job(folder))
         try:
-            if settings.compute == "energy":
-                run_energy(job, source, folder, fresh, unattended=settings.stages is None)
-            else:
+            if settings.is_difference:
                 run_reaction(job, source, folder, fresh)
+            elif settings.compute == "geometry":
+                run_search(job, source, folder, fresh)
+            else:
+                run_energy(job, source, folder, fresh, unattended=settings.stages is None)
         except InputError as error:
             raise source.locate(error) from None
         return world.on_root(lambda: load_results(folder))

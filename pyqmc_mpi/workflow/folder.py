@@ -10,11 +10,14 @@ from pyqmc_mpi.input import input_yaml
 from pyqmc_mpi.parallel import slurm
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.results import files
+from pyqmc_mpi.results.geometry.summary import GeometrySummary
 from pyqmc_mpi.results.reaction_summary import ReactionSummary
 from pyqmc_mpi.results.results_json import save_results
 from pyqmc_mpi.results.summary import Summary, summarise
+from pyqmc_mpi.results.xyz import FORCES_NAME, GEOMETRY_NAME, geometry_text, is_foreign
 from pyqmc_mpi.storage.atomic import write_text
 from pyqmc_mpi.storage.checkpoint import CURRENT_NAME, PREVIOUS_NAME, Tree
+from pyqmc_mpi.storage.geometry_file import SEARCH_NAME, STEPS_FOLDER, save_search
 from pyqmc_mpi.storage.lock import FolderLock
 from pyqmc_mpi.storage.reaction_file import REACTION_NAME, SPECIES_FOLDER, save_reaction
 from pyqmc_mpi.storage.trial_file import WAVEFUNCTION_NAME, write_trial
@@ -22,6 +25,7 @@ from pyqmc_mpi.workflow.state import RunState
 
 _RESOLVED_NAME = "input.resolved.yaml"
 _STARTER_NAME = ".started_afresh_by"
+_JOBS = {REACTION_NAME: SPECIES_FOLDER, SEARCH_NAME: STEPS_FOLDER}  # those of several runs
 _OUTPUT_PATTERNS = (
     CURRENT_NAME,
     PREVIOUS_NAME,
@@ -59,8 +63,10 @@ def claimed(world: World, folder: Path) -> Iterator[None]:
 
 def _output_files(folder: Path) -> list[Path]:
     patterns = list(_OUTPUT_PATTERNS)
-    if (folder / REACTION_NAME).exists():  # or else a folder of that name is the user's own
-        patterns += [SPECIES_FOLDER, REACTION_NAME]
+    for checkpoint, subfolder in _JOBS.items():
+        if (folder / checkpoint).exists():  # or else a folder of that name is the user's own
+            patterns += [subfolder, checkpoint]
+    patterns += [name for name in (FORCES_NAME, GEOMETRY_NAME) if not is_foreign(folder / name)]
     return [path for pattern in patterns for path in folder.glob(pattern)]
 
 
@@ -98,38 +104,52 @@ def refuse_other_outputs(folder: Path) -> None:
     if not (outputs := _output_files(folder)):
         return
     held = f"{outputs[0].name} but no checkpoint to go on from"
-    if has_checkpoint(folder) or (folder / REACTION_NAME).exists():
+    if has_checkpoint(folder) or any((folder / checkpoint).exists() for checkpoint in _JOBS):
         held = "a run with another value of `compute`"
     raise InputError(
         f"{folder} holds {held}. Use --fresh, which sets the old files aside, or another --output."
     )
 
 
-def refuse_species_folder(folder: Path) -> None:
-    """A new reaction must not take the runs in a folder of the user's for its own."""
-    if (folder / SPECIES_FOLDER).exists():
-        raise InputError(
-            f"{folder / SPECIES_FOLDER} is in the way. Move it, or use another --output."
-        )
+def refuse_obstacles(folder: Path, *names: str) -> None:
+    """A job must neither overwrite the user's files of these names, nor take them for its own."""
+    for path in (folder / name for name in names):
+        if is_foreign(path):
+            raise InputError(f"{path} is in the way. Move it, or use another --output.")
+
+
+@contextlib.contextmanager
+def writing_results(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError) as error:  # HDF5 reports a full disk as either
+        raise RunError(f"Cannot write the results in {folder}: {error}") from error
 
 
 def write_reaction(folder: Path, summary: ReactionSummary, resolved: str) -> None:
     """The files of the job as a whole, with its `resolved` input."""
-    try:
+    with writing_results(folder):
         save_reaction(folder, summary.reaction)
         write_text(folder / _RESOLVED_NAME, resolved)
         save_results(folder, summary.results())
-    except OSError as error:
-        raise RunError(f"Cannot write the results in {folder}: {error}") from error
+
+
+def write_search(folder: Path, summary: GeometrySummary, resolved: str) -> None:
+    """Likewise."""
+    with writing_results(folder):
+        save_search(folder, summary.search)
+        write_text(folder / _RESOLVED_NAME, resolved)
+        if summary.is_finished:
+            text = geometry_text(summary.system, summary.estimate.entry()["error"])
+            write_text(folder / GEOMETRY_NAME, text)
+        save_results(folder, summary.results())
 
 
 def write_outputs(folder: Path, state: RunState, tree: Tree) -> Summary:
     """All files but the checkpoint. Each can be made again from it. Gives the results written."""
-    try:
+    with writing_results(folder):
         write_text(folder / _RESOLVED_NAME, input_yaml(state.resolved))
         write_trial(folder / WAVEFUNCTION_NAME, state.trial_at(len(state.stages)))
         summary = summarise(tree)
         files.write_results(folder, summary)
-    except (OSError, RuntimeError) as error:  # HDF5 reports a full disk as either
-        raise RunError(f"Cannot write the results in {folder}: {error}") from error
     return summary

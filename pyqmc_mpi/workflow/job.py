@@ -9,6 +9,7 @@ from pyqmc_mpi.input import Source
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.results.table import summary_text
+from pyqmc_mpi.results.xyz import FORCES_NAME
 from pyqmc_mpi.storage.checkpoint import (
     Loaded,
     Tree,
@@ -108,6 +109,8 @@ def run_energy(job: Job, source: Source, folder: Path, fresh: bool, unattended: 
     # The state of a new run is made first, so that a bad input leaves no trace.
     is_new = fresh or not world.on_root(lambda: output.has_checkpoint(folder))
     state = checked_new_state(job, source, folder) if is_new else None
+    if source.settings.wants_forces:
+        world.on_root(lambda: output.refuse_obstacles(folder, FORCES_NAME))
     with output.claimed(world, folder):
         state, notes = _open(world, source, folder, fresh, state)
         state.unattended = unattended

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from pyqmc_mpi.dmc.driver import default_interval
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.estimators.observables import build_observables
 from pyqmc_mpi.input.schema import STAGE_NAMES, DmcStage, OptimizeStage, Stage, VmcStage
 from pyqmc_mpi.optimization.fit import SEARCH_SHARE, matrix_size, walkers_at_a_time
 from pyqmc_mpi.optimization.krylov import stored_samples
@@ -93,9 +94,13 @@ def _history(state: RunState, stage: VmcStage | DmcStage) -> int:
     """The numbers that a walker carries after its positions."""
     if isinstance(stage, VmcStage):
         return 0
-    electrons = state.trial.system.electrons
+    system = state.trial.system
+    electrons = system.electrons
     observables = state.resolved.observables
-    numbers = 3 * electrons * _SNAPSHOTS if observables and observables.forward_time else 0
+    wanted = observables.model_dump() if observables else {}
+    walks_forward = wanted.get("forward_time") and build_observables(system, wanted, vmc=False)
+    numbers = 3 * electrons * _SNAPSHOTS if walks_forward else 0
+    numbers += 6 * len(system.atoms) if state.resolved.wants_forces else 0
     if stage.branching == "none":
         timestep = min(step for _, step in series_of(stage) if step)
         numbers += math.ceil(stage.window / timestep / default_interval(electrons, timestep))

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.hamiltonian.localization import has_t_moves
-from pyqmc_mpi.input.accuracy import all_parameters
+from pyqmc_mpi.input.implied import all_parameters, optimises_everything
 from pyqmc_mpi.input.schema import DmcStage, Input, OptimizeStage, Stage, VmcStage
 from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.trial import Trial
@@ -32,15 +32,17 @@ def correlation_time(system: System) -> float:
 def automatic_stages(settings: Input, optimise: bool) -> list[Stage]:
     target = settings.target_error or DEFAULT_TARGET
     first = [OptimizeStage(variance_share=_AUTOMATIC_VARIANCE_SHARE)] if optimise else []
-    if settings.accuracy == "high":
-        first = [_full_optimisation(all_parameters(settings), target)]
+    if optimise and optimises_everything(settings):
+        first = [full_optimisation(settings, target)]
     return [*first, VmcStage(), DmcStage(target_error=target)]
 
 
-def _full_optimisation(kinds: list[str], target: float) -> OptimizeStage:
+def full_optimisation(settings: Input, target: float) -> OptimizeStage:
     """Its samples grow as DMC's do, since the noise they leave in the nodes is an error too."""
     samples = int(np.clip(_SAMPLES_TIMES_TARGET_SQUARED / target**2, *_FULL_OPTIMISATION_SAMPLES))
-    keys = {"parameters": kinds, "variance_share": _AUTOMATIC_VARIANCE_SHARE}
+    # A force is the slope of the energy only where the parameters minimise the energy alone.
+    share = 0.0 if settings.rests_on_forces else _AUTOMATIC_VARIANCE_SHARE
+    keys = {"parameters": all_parameters(settings), "variance_share": share}
     return OptimizeStage.model_validate(keys | {"samples": samples})
 
 

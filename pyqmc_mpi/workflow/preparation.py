@@ -1,6 +1,7 @@
 """From an input to the state of a new run. Reads files, and writes none."""
 
 import gc
+import hashlib
 import secrets
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.estimators.observables import build_observables
 from pyqmc_mpi.input import Source
+from pyqmc_mpi.input.implied import all_parameters, optimises_everything
 from pyqmc_mpi.input.schema import (
     Input,
     OptimizeStage,
@@ -29,7 +31,7 @@ from pyqmc_mpi.workflow.starting_function import add_cusps_and_jastrow
 from pyqmc_mpi.workflow.state import INHERITED, RunState, populations_from
 from pyqmc_mpi.workflow.timesteps import with_begun_timesteps
 
-SEED_BITS = 53  # exact in any JSON
+_SEED_BITS = 53  # exact in any JSON
 
 
 def new_state(world: World, source: Source, folder: Path) -> RunState:
@@ -95,7 +97,13 @@ def _prepare(source: Source, parent: Tree | None, folder: Path, node: Node) -> R
 
 
 def choose_seed(settings: Input) -> int:
-    return secrets.randbits(SEED_BITS) if settings.seed is None else settings.seed
+    return secrets.randbits(_SEED_BITS) if settings.seed is None else settings.seed
+
+
+def seed_of_part(seed: int, name: str) -> int:
+    """The errors of a job's runs are taken as independent, so no two may share random numbers."""
+    digest = hashlib.sha256(f"{seed} {name}".encode()).digest()
+    return int.from_bytes(digest) % (1 << _SEED_BITS)
 
 
 def _cusp_warnings(trial: Trial) -> list[str]:
@@ -121,16 +129,14 @@ def resolve_stages(settings: Input, trial: Trial, begun: Sequence[Stage] = ()) -
 
     Those that have `begun` keep their walkers and time steps, whatever the defaults are now.
     """
-    stored = bool(settings.start_from or settings.wavefunction.file)
-    optimise = not stored and any(term.parameters.size for term in trial.jastrow.values())
-    stages = settings.stages or plan.automatic_stages(settings, optimise)
+    stages = settings.stages or plan.automatic_stages(settings, _needs_optimising(settings, trial))
     stages = with_populations(stages, trial.system)
     for index, (stage, old) in enumerate(zip(stages, begun, strict=False)):
         if type(stage) is type(old) and not isinstance(old.walkers, list):
             kept = with_default_walkers(stage, old.walkers)
             stages[index] = with_begun_timesteps(kept, old, trial.system)
     stages = [plan.resolve_stage(stage, k, trial) for k, stage in enumerate(stages)]
-    if settings.accuracy == "high":
+    if optimises_everything(settings):
         stages = [_without_absent_parameters(stage, trial) for stage in stages]
     for index, stage in enumerate(stages):
         if isinstance(stage, OptimizeStage):
@@ -138,6 +144,13 @@ def resolve_stages(settings: Input, trial: Trial, begun: Sequence[Stage] = ()) -
     if settings.observables:
         build_observables(trial.system, settings.observables.model_dump(), vmc=True)
     return stages
+
+
+def _needs_optimising(settings: Input, trial: Trial) -> bool:
+    if optimises_everything(settings):
+        return choose_parameters(trial, all_parameters(settings)).count > 0
+    stored = bool(settings.start_from or settings.wavefunction.file)
+    return not stored and any(term.parameters.size for term in trial.jastrow.values())
 
 
 def _without_absent_parameters(stage: Stage, trial: Trial) -> Stage:

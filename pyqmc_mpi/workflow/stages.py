@@ -91,6 +91,7 @@ def _sample(
 ) -> None:
     """Each series runs to its goal; with a target error, new goals are then set until it is met."""
     chains: list[Chain] = []
+    of_forces = state.resolved.rests_on_forces and index == len(state.resolved.stages or ()) - 1
     while True:
         stage = (state.resolved.stages or [])[index]  # an unattended run may add a time step to it
         assert not isinstance(stage, OptimizeStage)
@@ -107,7 +108,7 @@ def _sample(
         records = [chain.record for chain in chains]
         if safeguards.add_timestep_if_poor(context.world, state, index, records):
             log.say("The extrapolation is in doubt, so a smaller time step is added.")
-        elif not _set_next_goals(context.world, records, stage):
+        elif not _set_next_goals(context.world, records, stage, of_forces):
             return
 
 
@@ -119,12 +120,14 @@ def _set_first_goal(record: Record, stage: VmcStage | DmcStage) -> None:
         record.goal = stage.steps or 0
 
 
-def _set_next_goals(world: World, records: list[Record], stage: VmcStage | DmcStage) -> bool:
+def _set_next_goals(
+    world: World, records: list[Record], stage: VmcStage | DmcStage, of_forces: bool
+) -> bool:
     """Set each series' goal from the target error. Returns whether any needs more steps."""
     target = stage.target_error
     if not target:
         return False
-    goals = world.on_root(lambda: effort.next_goals(records, target))
+    goals = world.on_root(lambda: effort.next_goals(records, target, of_forces))
     for record, goal in zip(records, goals, strict=True):
         record.goal = min(goal, stage.steps or goal)
     return not all(record.has_reached_goal for record in records)

@@ -7,6 +7,7 @@ import re
 import pytest
 
 import pyqmc_mpi
+import pyqmc_mpi.ase
 import pyqmc_mpi.statistics
 from support.launch import ROOT, python, run_mpi
 
@@ -23,7 +24,7 @@ def documented(module):
     return dict(re.findall(r"^\| `(\w+)(\(.*?\))?`", table, re.MULTILINE))
 
 
-@pytest.mark.parametrize("module", [pyqmc_mpi, pyqmc_mpi.statistics])
+@pytest.mark.parametrize("module", [pyqmc_mpi, pyqmc_mpi.ase, pyqmc_mpi.statistics])
 def test_the_public_names_and_their_parameters_are_the_documented_ones(module):
     assert sorted(documented(module)) == sorted(module.__all__)
     for name, call in documented(module).items():

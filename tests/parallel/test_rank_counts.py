@@ -56,6 +56,16 @@ CASES = {
         dmc(localization="determinant_tmoves", steps=20),
     ),
     "cutoffs": run_of(molecule_in_bohr(BENT, "ccecp-cc-pvdz", CUT_OFF, ecp="ccecp"), RESTLESS),
+    "forces": run_of(
+        gaussian(molecule(*WATER, ecp="ccecp"), basis="ccecp-cc-pvdz"),
+        vmc(steps=300),
+        dmc(branching="integer", timestep=0.2),
+        dmc(branching="none", window=1.0),
+        observables={"forces": True, "dipole": True, "forward_time": 2},
+    ),
+    "forces with cusps and cutoffs": run_of(
+        molecule_in_bohr(BENT, CAS, CUT_OFF), vmc(), RESTLESS, observables={"forces": True}
+    ),
     "56 electrons": run_of(
         helium_cluster(), dmc(walkers=11, warmup=2, steps=36, timestep=0.1, branching="integer")
     ),

@@ -38,7 +38,9 @@ def test_every_proposal_samples_a_known_density(name, size, together):
     sweep(plain_propagator(tile, trial), walkers, 1, 30)
     before = positions_of(walkers, 2)
     sweep(
-        Propagator(moves=build_moves(tile, PROPOSALS[name](trial.system, size), together)),
+        Propagator(
+            moves=build_moves(tile, PROPOSALS[name](trial.system, size), together), probes=[]
+        ),
         walkers,
         31,
         100,
@@ -64,7 +66,7 @@ def test_an_electron_on_a_nucleus_gives_no_nan_and_leaves(name, offset):
     walkers = walkers_at(positions)
     assert np.isfinite(evaluate(tile, walkers).energy).all()
     sweep(
-        Propagator(moves=build_moves(tile, PROPOSALS[name](trial.system, 0.05), False)),
+        Propagator(moves=build_moves(tile, PROPOSALS[name](trial.system, 0.05), False), probes=[]),
         walkers,
         1,
         100,

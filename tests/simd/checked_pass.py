@@ -9,6 +9,8 @@ from pyqmc_mpi.simd.bundle import Bundle, _Method
 from support.cases import WATER, diatomic, molecule, one_slater_function, run
 from support.trial_functions import CUT_OFF, helium_cluster, neon_cluster
 
+FORCES = {"observables": {"forces": True}}
+
 
 def optimize(*parameters):
     return {
@@ -33,14 +35,21 @@ def run_all():
     """Odd counts of electrons, hydrogens and walkers, since those are where indices overrun."""
     active = {"method": "casci", "active_space": {"electrons": 3, "orbitals": 4}}
     hydroxyl = molecule(WATER[:2], {"basis": "ccecp-cc-pvdz"} | active, ecp="ccecp")
-    run(hydroxyl, optimize("jastrow", "csf", "orbitals"), dmc(timestep=0.2))
+    run(hydroxyl, optimize("jastrow", "csf", "orbitals"), dmc(timestep=0.2), **FORCES)
     mixed = molecule(WATER, "cc-pvdz", ecp={"O": "ccecp"})
     mixed["wavefunction"]["orbitals"] = {"basis": {"O": "ccecp-cc-pvtz", "H": "cc-pvdz"}}
-    run(mixed, dmc(timestep=0.2, weight_factor="unr"), dmc(localization="determinant_locality"))
+    run(
+        mixed,
+        dmc(timestep=0.2, weight_factor="unr"),
+        dmc(localization="determinant_locality"),
+        **FORCES,
+    )
     run(
         molecule(WATER[:2], "ccecp-cc-pvdz", CUT_OFF, ecp="ccecp"),
         optimize("jastrow"),
         dmc(timestep=0.5),
+        vmc(),
+        **FORCES,
     )
     run(helium_cluster(), vmc())
     run(neon_cluster(mirrored=True, jastrow="none"), vmc())

@@ -4,14 +4,16 @@ import json
 import subprocess
 import tempfile
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 import yaml
 
-from pyqmc_mpi import load_results
+from pyqmc_mpi import load_results, run
 from pyqmc_mpi.estimators.series import BALANCE
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
+from pyqmc_mpi.workflow.job import _Supervisor
 from support.inputs import long_run
 from support.launch import python, run_mpi
 
@@ -50,6 +52,25 @@ def drive(ranks, tasks):
         plan.flush()
         command = python("-m", "mpi4py", Path(__file__).with_name("driver.py"), plan.name)
         return [json.loads(line) for line in exits_with(0, ranks, command).stdout.splitlines()]
+
+
+def run_in_pieces(data, folder, calls, answer):
+    """Stop after every so many `calls` of the supervisor. Gives the results, and the launches."""
+    handle_requests = _Supervisor.handle_requests
+    count = 0
+
+    def handle_or_stop(self, requests):
+        nonlocal count
+        count += 1
+        handle_requests(self, [count % calls == 0, requests[1]])
+
+    with patch.object(_Supervisor, "handle_requests", handle_or_stop):
+        for launches in range(1, 100):
+            if (results := run(data, folder))["status"] == "finished":
+                return results, launches
+            assert results["status"] == "stopped"
+            assert results[answer] is results["energy"] is None
+    raise AssertionError("it never finished")
 
 
 def records(folder):

@@ -14,8 +14,8 @@ from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.estimators.series import ENERGY, WEIGHT
 from pyqmc_mpi.statistics import extrapolate
 from pyqmc_mpi.workflow import safeguards
-from pyqmc_mpi.workflow.job import _Supervisor
 from support.cases import assert_near, diatomic, molecule
+from support.harness import run_in_pieces
 from support.launch import python, run_mpi
 
 HYDROGEN = molecule(diatomic("H", "H", 1.4011), "cc-pvdz", "two_body") | {"seed": 1}
@@ -31,25 +31,6 @@ def with_dmc(**keys):
 def species_results(folder):
     entries = pyqmc_mpi.load_results(folder)["species"]
     return {one["name"]: pyqmc_mpi.load_results(folder / one["folder"]) for one in entries}
-
-
-def run_in_pieces(data, folder, calls):
-    """Stop after every so many `calls` of the supervisor. Gives the results, and the launches."""
-    handle_requests = _Supervisor.handle_requests
-    count = 0
-
-    def handle_or_stop(self, requests):
-        nonlocal count
-        count += 1
-        handle_requests(self, [count % calls == 0, requests[1]])
-
-    with patch.object(_Supervisor, "handle_requests", handle_or_stop):
-        for launches in range(1, 100):
-            if (results := pyqmc_mpi.run(data, folder))["status"] == "finished":
-                return results, launches
-            assert results["status"] == "stopped"
-            assert results["difference"] is results["energy"] is None
-    raise AssertionError("it never finished")
 
 
 @pytest.fixture(scope="module")
@@ -107,7 +88,7 @@ def test_it_is_the_difference_that_is_extrapolated(finished):
 
 
 def test_stops_change_no_bit(finished, tmp_path):
-    results, launches = run_in_pieces(SHORT, tmp_path, calls=150)
+    results, launches = run_in_pieces(SHORT, tmp_path, calls=150, answer="difference")
     assert launches > 4
     assert results == finished[1]
 

@@ -101,7 +101,7 @@ def test_one_stuck_electron_is_freed_while_the_others_move(stuck):
         walkers = walkers_at(positions)
         proposal = PROPOSALS["plain"](trial.system, 0.03)
         sweep(
-            Propagator(moves=build_moves(tile_of(trial), proposal, False, True, ageing)),
+            Propagator(moves=build_moves(tile_of(trial), proposal, False, True, ageing), probes=[]),
             walkers,
             1,
             1000,

@@ -48,6 +48,10 @@ class ObservablesInput(Section):
         description="The origin for the dipole and quadrupole moments, the moments of r and the "
         "radial density. Default: the centre of nuclear charge.",
     )
+    forces: Flag = Field(
+        default=False,
+        description="The [forces](forces.md) on the nuclei, in every VMC and DMC stage.",
+    )
     dipole: Flag = Field(default=False, description="The dipole moment.")
     quadrupole: Flag = Field(default=False, description="The quadrupole moment.")
     moments: Flag = Field(

@@ -29,7 +29,8 @@ def _american(value: object) -> object:
 
 
 _Quantity = Annotated[
-    Literal["energy", "atomization", "ionization", "interaction"], BeforeValidator(_american)
+    Literal["energy", "atomization", "ionization", "interaction", "forces", "geometry"],
+    BeforeValidator(_american),
 ]
 _TIME = BeforeValidator(parse_duration)
 _Stages = Annotated[
@@ -51,8 +52,9 @@ class Input(Section):
     )
     compute: _Quantity = Field(
         default="energy",
-        description="The quantity to compute: the total energy, or an [energy "
-        "difference](differences.md).",
+        description="The quantity to compute: the total energy, an [energy "
+        "difference](differences.md), the [forces](forces.md), or the [equilibrium "
+        "geometry](forces.md#equilibrium-geometries).",
     )
     accuracy: Annotated[Literal["standard", "high"], WORD] = Field(
         default="standard",
@@ -61,8 +63,8 @@ class Input(Section):
     )
     target_error: TargetError | None = Field(
         default=None,
-        description="The statistical error wanted in that quantity, in hartree. Use it only in an "
-        "input with no `stages`. Default: 1e-3.",
+        description="The statistical error wanted in that quantity, in hartree, hartree/bohr or "
+        "bohr. Use it only in an input with no `stages`. Default: 1e-3, or 4e-3 for a geometry.",
     )
     system: SystemInput | None = Field(default=None, description="The atom or molecule.")
     wavefunction: WavefunctionInput = Field(
@@ -97,3 +99,16 @@ class Input(Section):
         description="A time limit, in seconds or in a form such as `1-12:00:00`. The run writes a "
         "checkpoint and stops within it.",
     )
+
+    @property
+    def is_difference(self) -> bool:
+        return self.compute in ("atomization", "ionization", "interaction")
+
+    @property
+    def rests_on_forces(self) -> bool:
+        """Whether the quantity to compute is the forces, or is found from them."""
+        return self.compute in ("forces", "geometry")
+
+    @property
+    def wants_forces(self) -> bool:
+        return bool(self.observables and self.observables.forces)

@@ -46,7 +46,10 @@ _WALKERS = (
     "The number of walkers, summed over all ranks. The default "
     "[grows for a long run](cluster.md#how-many-ranks)."
 )
-_TARGET = "Run until the energy of this stage has this statistical error, in hartree."
+_TARGET = (
+    "Run until the energy of this stage has this statistical error, in hartree. With `compute`, "
+    "the last stage's is the error of that quantity."
+)
 _MOVES = "Whether the electrons are moved one at a time or all at once."
 
 

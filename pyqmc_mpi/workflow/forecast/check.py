@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
+import numpy as np
+
 from pyqmc_mpi.console import counted
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import Source, read_input
@@ -16,6 +18,9 @@ from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from pyqmc_mpi.workflow.folder import has_checkpoint
 from pyqmc_mpi.workflow.forecast.model import wall_times
 from pyqmc_mpi.workflow.forecast.rehearsal import Rehearsal, quiet_context, rehearse
+from pyqmc_mpi.workflow.geometry import planning
+from pyqmc_mpi.workflow.geometry.effort import FINAL_SHARE
+from pyqmc_mpi.workflow.geometry.search import open_search
 from pyqmc_mpi.workflow.log import Log, duration
 from pyqmc_mpi.workflow.memory import Layout, Need, check_memory, stage_needs
 from pyqmc_mpi.workflow.preparation import new_state
@@ -28,6 +33,8 @@ from pyqmc_mpi.workflow.state import RunState
 _BASE_BYTES = 250e6  # Python and its libraries
 _START_SECONDS = 2.0  # to load them
 _KERNELS_OF_AN_OPTIMISATION = 7  # two samplers, four candidates, and the derivatives
+_STEPS_OF_A_SEARCH = 3
+_USUAL_STIFFNESS = 0.2  # hartree/bohr^2: the error of a force over that of the geometry
 _WORTH_PREPARING = 0.02  # of the wall time, for the set-up
 
 
@@ -57,8 +64,10 @@ def check(
     own = Layout(world.size, world.node().ranks)
     log = Log(stream, (layout or own).ranks)
 
-    def forecast(source: Source, folder: Path) -> _Cost:
-        state, set_up = _state(world.alone(), source, folder, fresh, log)
+    def forecast(source: Source, folder: Path, searching: bool = False) -> _Cost:
+        state, set_up = _state(world.alone(), source, folder, fresh or searching, log)
+        if searching:
+            planning.check_searchable(state.trial)
         if layout is None:
             check_memory(state, own)
         rehearsal = rehearse(quiet_context(world.alone(), state), state)
@@ -69,11 +78,15 @@ def check(
     def on_root() -> None:
         source = read_input(path)
         try:
-            if source.settings.compute == "energy":
-                forecast(source, folder)
-            else:
+            if source.settings.is_difference:
                 costs = _forecast_species(source, folder, fresh, forecast, log)
                 _report_total(costs, (layout or own).ranks, log)
+            elif source.settings.compute == "geometry":
+                log.say(f"A search costs about {_STEPS_OF_A_SEARCH} of its last steps. One is:\n")
+                cost = forecast(_last_step(source, folder, fresh), folder, searching=True)
+                _report_total([cost] * _STEPS_OF_A_SEARCH, (layout or own).ranks, log)
+            else:
+                forecast(source, folder)
         except InputError as error:
             raise source.locate(error) from None
 
@@ -90,6 +103,15 @@ def _forecast_species(
         with naming(species, source):
             costs.append(forecast(own, species.folder(folder)))
     return costs
+
+
+def _last_step(source: Source, folder: Path, fresh: bool) -> Source:
+    """As it would be at the first geometry, if the bonds had the usual stiffness."""
+    search = open_search(source, folder, fresh) or planning.new_search(source, folder)
+    force_error = _USUAL_STIFFNESS * FINAL_SHARE * (search.target_error or 0.0)
+    search.steps = []
+    step = planning.add_step(source.settings, search, np.zeros((0, 3)), force_error, False)
+    return planning.step_source(source, search, step, folder)
 
 
 def _report_total(costs: list[_Cost], ranks: int, log: Log) -> None:

@@ -1,13 +1,12 @@
 """From the input of a reaction to the inputs of its species, on matching settings."""
 
-import hashlib
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from pyqmc_mpi import __version__
 from pyqmc_mpi.input import Source, input_yaml
-from pyqmc_mpi.input.schema import STAGE_NAMES, DmcStage, Input, JastrowTerms, Stage, SystemInput
+from pyqmc_mpi.input.dump import given_keys
+from pyqmc_mpi.input.schema import DmcStage, Input, JastrowTerms, Stage, SystemInput
 from pyqmc_mpi.input.schema.stages import to_stage
 from pyqmc_mpi.input.stated_state import StatedState
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
@@ -15,7 +14,7 @@ from pyqmc_mpi.storage.reaction_file import Reaction, Species
 from pyqmc_mpi.system import System
 from pyqmc_mpi.workflow.changes import check_unchanged, comparable
 from pyqmc_mpi.workflow.plan import DEFAULT_TARGET, automatic_stages
-from pyqmc_mpi.workflow.preparation import SEED_BITS, choose_seed
+from pyqmc_mpi.workflow.preparation import choose_seed, seed_of_part
 from pyqmc_mpi.workflow.reaction.balance import balance_expansions
 from pyqmc_mpi.workflow.reaction.sharing import weight
 from pyqmc_mpi.workflow.reaction.species import find_species, system_input, system_of
@@ -32,7 +31,8 @@ def new_reaction(source: Source, folder: Path) -> Reaction:
     settings = source.settings
     whole = system_of(_system(settings))
     jastrow = settings.wavefunction.jastrow
-    stages = settings.stages or automatic_stages(settings, has_free_parameters(jastrow, whole))
+    optimise = settings.accuracy == "high" or has_free_parameters(jastrow, whole)
+    stages = settings.stages or automatic_stages(settings, optimise)
     # The localisation error depends on the Jastrow factor, and cancels best if all have one form.
     terms = named_terms(jastrow, whole).model_dump() if jastrow == "three_body" else None
     reaction = Reaction(
@@ -44,7 +44,7 @@ def new_reaction(source: Source, folder: Path) -> Reaction:
         given=comparable(settings, folder),
         species=sorted(find_species(settings.compute, _system(settings), whole), key=weight),
         jastrow=terms,
-        stages=[_given_keys(stage) for stage in stages],
+        stages=[given_keys(stage) for stage in stages],
     )
     _choose_timesteps(reaction, whole)
     if settings.accuracy == "high":
@@ -59,7 +59,7 @@ def resumed_reaction(source: Source, stored: Reaction, folder: Path) -> Reaction
     """Other stages, or another target, begin a new round."""
     settings = source.settings
     check_unchanged(settings, stored.given, stored.seed, folder)
-    stages = [_given_keys(stage) for stage in settings.stages or ()]
+    stages = [given_keys(stage) for stage in settings.stages or ()]
     if not stages:
         ((kind, keys),) = stored.stages[-1].items()
         target = settings.target_error or DEFAULT_TARGET
@@ -79,11 +79,6 @@ def resumed_reaction(source: Source, stored: Reaction, folder: Path) -> Reaction
 def _system(settings: Input) -> SystemInput:
     assert settings.system is not None
     return settings.system
-
-
-def _given_keys(stage: Stage) -> dict[str, Any]:
-    """The others stay open, so that each species gets the population that suits it."""
-    return {STAGE_NAMES[type(stage)]: stage.model_dump(exclude_unset=True)}
 
 
 def _stages(reaction: Reaction) -> list[Stage]:
@@ -136,7 +131,7 @@ def _shared_input(settings: Input, reaction: Reaction) -> Input:
 def resolved_yaml(settings: Input, reaction: Reaction) -> str:
     """An input that repeats the job. What each species chooses for itself is left open."""
     shared = _shared_input(settings, reaction)
-    return input_yaml(shared, stages=[_given_keys(stage) for stage in shared.stages or ()])
+    return input_yaml(shared, stages=[given_keys(stage) for stage in shared.stages or ()])
 
 
 def species_source(
@@ -150,7 +145,7 @@ def species_source(
     own = {
         "compute": "energy",
         "title": species.name,
-        "seed": _seed(reaction, species),
+        "seed": seed_of_part(reaction.seed, species.name),
         "system": system_input(_system(shared), species),
         "stages": stages,
     }
@@ -171,9 +166,3 @@ def _with_orbital_keys(settings: Input, **keys: object) -> Input:
     orbitals = settings.wavefunction.orbitals.model_copy(update=keys)
     wavefunction = settings.wavefunction.model_copy(update={"orbitals": orbitals})
     return settings.model_copy(update={"wavefunction": wavefunction})
-
-
-def _seed(reaction: Reaction, species: Species) -> int:
-    """The errors are added as independent, so no two species or jobs may share random numbers."""
-    digest = hashlib.sha256(f"{reaction.seed} {species.name}".encode()).digest()
-    return int.from_bytes(digest) % (1 << SEED_BITS)

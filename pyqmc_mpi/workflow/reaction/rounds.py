@@ -10,7 +10,7 @@ from pyqmc_mpi.input import Source
 from pyqmc_mpi.results.reaction_summary import summarise_reaction
 from pyqmc_mpi.results.reaction_table import reaction_text
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
-from pyqmc_mpi.storage.reaction_file import Reaction, Species, load_reaction
+from pyqmc_mpi.storage.reaction_file import SPECIES_FOLDER, Reaction, Species, load_reaction
 from pyqmc_mpi.workflow import folder as output
 from pyqmc_mpi.workflow.job import Job, checked_new_state, run_energy, store_new_state
 from pyqmc_mpi.workflow.reaction import planning
@@ -72,7 +72,7 @@ def run_reaction(job: Job, source: Source, folder: Path, fresh: bool) -> None:
             reaction = stored
             states = []
         else:
-            world.on_root(lambda: output.refuse_species_folder(folder))
+            world.on_root(lambda: output.refuse_obstacles(folder, SPECIES_FOLDER))
         _Rounds(job, source, folder, reaction).run(states)
 
 

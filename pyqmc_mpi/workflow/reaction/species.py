@@ -10,12 +10,12 @@ import numpy as np
 from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.input import Source
 from pyqmc_mpi.input.schema import SystemInput
+from pyqmc_mpi.orbitals import bonds
 from pyqmc_mpi.storage.reaction_file import Species
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.workflow.populations import typical_variance
 from pyqmc_mpi.workflow.reaction.sharing import sweep_cost
 
-_BOND = 1.25  # times the sum of the covalent radii
 _SAME_DISTANCE = 1e-4  # bohr
 
 
@@ -96,12 +96,9 @@ def _ion(given: SystemInput, whole: System, neutral: Species) -> Species:
 def _fragment_atoms(given: SystemInput, whole: System) -> list[list[int]]:
     if given.fragments:
         return [[number - 1 for number in fragment] for fragment in given.fragments]
-    from pyscf.data.radii import COVALENT
     from scipy.sparse.csgraph import connected_components
 
-    numbers = [min(atom.atomic_number, len(COVALENT) - 1) for atom in whole.atoms]
-    radii = COVALENT[numbers]
-    count, group = connected_components(_distances(whole) < _BOND * (radii[:, None] + radii))
+    count, group = connected_components(bonds.are_bonded(whole))
     if count == 1:
         message = "all atoms are in one bonded group. List the atoms of each fragment."
         raise InputError(message, ("system", "fragments"))
@@ -139,7 +136,7 @@ def _check_spins_couple(total: int, spins: list[int]) -> None:
 
 def _merged(fragments: list[Species], whole: System) -> list[Species]:
     """Those that a rigid motion or a reflection makes equal are one species."""
-    distances = _distances(whole)
+    distances = bonds.distances(whole.positions)
     distinct: list[tuple[Species, Floats]] = []
     for fragment in fragments:
         shape = _shape(fragment, whole, distances)
@@ -151,10 +148,6 @@ def _merged(fragments: list[Species], whole: System) -> list[Species]:
         else:
             distinct.append((fragment, shape))
     return [species for species, _ in distinct]
-
-
-def _distances(system: System) -> Floats:
-    return np.asarray(np.linalg.norm(system.positions[:, None] - system.positions, axis=2))
 
 
 def _shape(species: Species, whole: System, distances: Floats) -> Floats:

@@ -1,9 +1,9 @@
-"""An energy difference of any format version must always load and resume.
+"""An energy difference or a search for a geometry, of any format version, must always resume.
 
-reaction_N/run is a record of what users have on their disks. The folder of a new version is made
-by running this file:
+reaction_N/run and geometry_N/run are records of what users have on their disks. The folder of a new
+version is made by running this file:
 
-    PYTHONPATH=tests python tests/storage/test_stored_reactions.py reaction_N
+    PYTHONPATH=tests python tests/storage/test_stored_jobs.py reaction_N
 """
 
 import shutil
@@ -12,6 +12,7 @@ import tempfile
 from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
 import pytest
 
 from pyqmc_mpi import load_results, run
@@ -19,11 +20,11 @@ from pyqmc_mpi.workflow.job import _Supervisor
 from support.cases import assert_near
 from support.harness import series_bits
 
-KEPT = "results.json", "checkpoint.reaction.json", "species/*/checkpoint.h5"
+KEPT = "results.json", "checkpoint.*.json", "*/*/checkpoint.h5", "steps/*/wavefunction.start.h5"
 
 
 @pytest.mark.parametrize("version", ["reaction_1"])
-def test_it_resumes_to_its_end(tmp_path, version):
+def test_a_reaction_resumes_to_its_end(tmp_path, version):
     stored = Path(__file__).with_name(version)
     folder = shutil.copytree(stored / "run", tmp_path / "run")
     old = load_results(folder)
@@ -37,13 +38,27 @@ def test_it_resumes_to_its_end(tmp_path, version):
     assert_near(new["difference"], 0.174476, 0.03)
 
 
-def _run_until_the_molecule_has_begun(source, folder):
+@pytest.mark.parametrize("version", ["geometry_1"])
+def test_a_search_resumes_to_its_end(tmp_path, version):
+    stored = Path(__file__).with_name(version)
+    folder = shutil.copytree(stored / "run", tmp_path / "run")
+    old = load_results(folder)
+    (begun,) = series_bits(folder / "steps" / "02")
+    assert (old["status"], old["geometry"]) == ("stopped", None)
+    new = run(stored / "input.yaml", folder)
+    for key in ("value", "error"):
+        assert np.allclose(new["steps"][0]["forces"][key], old["steps"][0]["forces"][key])
+    assert series_bits(folder / "steps" / "02")[0].startswith(begun)
+    assert_near(new["bonds"][0], 1.4011, 0.03)
+
+
+def _run_until_the_second_run_measures(source, folder):
     handle_requests = _Supervisor.handle_requests
     calls = []
 
     def stop_in_the_second_run(self, requests):
         calls.append(self)
-        stop = self is not calls[0] and calls.count(self) > 8
+        stop = self is not calls[0] and bool(self.chain) and len(self.chain.record.measured) > 50
         handle_requests(self, [stop, requests[1]])
 
     with patch.object(_Supervisor, "handle_requests", stop_in_the_second_run):
@@ -53,7 +68,7 @@ def _run_until_the_molecule_has_begun(source, folder):
 if __name__ == "__main__":
     version = Path(__file__).with_name(sys.argv[1])
     with tempfile.TemporaryDirectory() as scratch:
-        _run_until_the_molecule_has_begun(version / "input.yaml", scratch)
+        _run_until_the_second_run_measures(version / "input.yaml", scratch)
         for path in (path for pattern in KEPT for path in Path(scratch).glob(pattern)):
             copy = version / "run" / path.relative_to(scratch)
             copy.parent.mkdir(parents=True, exist_ok=True)

@@ -1,0 +1,62 @@
+"""What `accuracy` and `compute` imply for the other keys."""
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input.schema import Input, ObservablesInput, OptimizeStage, Stage, WavefunctionInput
+from pyqmc_mpi.input.unused import from_file
+
+
+def optimises_everything(settings: Input) -> bool:
+    """Whether an optimisation that names no `parameters` varies all of them."""
+    return settings.accuracy == "high" or settings.rests_on_forces
+
+
+def may_have_csfs(wavefunction: WavefunctionInput) -> bool:
+    orbitals = wavefunction.orbitals
+    return bool(orbitals.active_space or orbitals.method == "sci" or orbitals.file)
+
+
+def all_parameters(settings: Input) -> list[str]:
+    """The kinds that the wave function may have, apart from Slater exponents."""
+    wavefunction = settings.wavefunction
+    jastrow = [] if wavefunction.jastrow == "none" else ["jastrow"]
+    csf = ["csf"] if from_file(settings) or may_have_csfs(wavefunction) else []
+    return [*jastrow, *csf, "orbitals"]
+
+
+def with_implied_keys(settings: Input) -> Input:
+    if settings.accuracy == "high":
+        settings = _with_selected_ci(settings)
+    if settings.rests_on_forces:
+        settings = _with_forces(settings)
+    if settings.stages is None or not optimises_everything(settings):
+        return settings
+    stages = [_with_parameters(stage, all_parameters(settings)) for stage in settings.stages]
+    return settings.model_copy(update={"stages": stages})
+
+
+def _with_selected_ci(settings: Input) -> Input:
+    orbitals = settings.wavefunction.orbitals
+    if from_file(settings) or orbitals.slater or orbitals.method not in (None, "sci"):
+        raise InputError(
+            "`high` makes its own selected CI. Remove it, or the other source of the orbitals. To "
+            "optimise all of those, add `optimize: {parameters: [jastrow, csf, orbitals]}`.",
+            ("accuracy",),
+        )
+    orbitals = orbitals.model_copy(update={"method": "sci"})
+    wavefunction = settings.wavefunction.model_copy(update={"orbitals": orbitals})
+    return settings.model_copy(update={"wavefunction": wavefunction})
+
+
+def _with_forces(settings: Input) -> Input:
+    observables = settings.observables or ObservablesInput()
+    if "forces" in observables.model_fields_set and not observables.forces:
+        message = f"`compute: {settings.compute}` needs the forces. Remove this."
+        raise InputError(message, ("observables", "forces"))
+    observables = observables.model_copy(update={"forces": True})
+    return settings.model_copy(update={"observables": observables})
+
+
+def _with_parameters(stage: Stage, kinds: list[str]) -> Stage:
+    if not isinstance(stage, OptimizeStage) or "parameters" in stage.model_fields_set:
+        return stage
+    return stage.model_copy(update={"parameters": kinds})

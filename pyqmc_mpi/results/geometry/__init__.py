@@ -1,0 +1,1 @@
+"""An equilibrium geometry and its errors, from the forces of a search's steps."""

@@ -1,0 +1,186 @@
+"""What the steps of a search say: the geometry so far, and whether it has converged."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyqmc_mpi.results.geometry.internal_coordinates import internal_entries, propagated_errors
+from pyqmc_mpi.results.geometry.newton import (
+    SOFTEST,
+    NewtonStep,
+    Positions,
+    symmetriser,
+    weighted_mean,
+)
+from pyqmc_mpi.results.summary import RESULTS_VERSION, Summary, json_data, label, summarise
+from pyqmc_mpi.statistics.extrapolation import SIGNIFICANCE_LEVEL, p_value
+from pyqmc_mpi.storage.checkpoint import peek_checkpoint
+from pyqmc_mpi.storage.geometry_file import Search, Step
+from pyqmc_mpi.system import System
+
+# A mean-field Hessian is off by a tenth or so, and a Newton step by that share of its length. So an
+# estimate counts only if its step is no longer than so many times the error.
+_LONGEST_COUNTED_STEP = 4.0
+_SADDLE = -0.01  # hartree/bohr^2
+_BROKEN_SYMMETRY = 6.0  # standard errors
+
+
+@dataclass(eq=False)
+class GeometrySummary:
+    """`runs` has the steps that have a checkpoint, by their numbers."""
+
+    search: Search
+    runs: dict[int, Summary]
+
+    @cached_property
+    def newton_steps(self) -> dict[int, NewtonStep]:
+        """Of the steps that are done, by their numbers."""
+        found: dict[int, NewtonStep] = {}
+        hessian = symmetric = np.zeros(0)
+        for step in self.search.steps:
+            hessian = np.array(step.hessian) if step.hessian else hessian
+            run = self.runs.get(step.number)
+            if step.is_done and run and (forces := run.final_forces):
+                symmetric = symmetric if found else symmetriser(run.system)
+                found[step.number] = NewtonStep(run.system, forces, hessian, symmetric)
+        return found
+
+    @property
+    def last_number(self) -> int:
+        return max(self.newton_steps)
+
+    @property
+    def last(self) -> NewtonStep:
+        return self.newton_steps[self.last_number]
+
+    @cached_property
+    def counted(self) -> list[int]:
+        """The numbers of the last steps, whose estimates are good enough to be averaged."""
+        numbers: list[int] = []
+        for number, newton in self.newton_steps.items():
+            scale = max(self.search.target_error or 0.0, newton.error_of(newton.estimate))
+            is_near = newton.length <= _LONGEST_COUNTED_STEP * scale
+            is_rough = self.search.steps[number - 1].is_rough
+            numbers = [*numbers, number] if is_near and not is_rough else []
+        return numbers
+
+    @cached_property
+    def estimate(self) -> Positions:
+        """The best so far. Some step must be done."""
+        numbers = self.counted or [self.last_number]
+        return weighted_mean([self.newton_steps[number].estimate for number in numbers])
+
+    @property
+    def is_converged(self) -> bool:
+        if not self.counted or not self._last_forces_vanish:
+            return False
+        return self.last.error_of(self.estimate) <= (self.search.target_error or np.inf)
+
+    @property
+    def is_finished(self) -> bool:
+        return self.search.status == "finished" and len(self.search.steps) in self.newton_steps
+
+    @property
+    def system(self) -> System:
+        """At the `estimate`."""
+        return self.last.system.moved(self.estimate.value.reshape(-1, 3))
+
+    @cached_property
+    def internal_coordinates(self) -> dict[str, list[dict[str, Any]]]:
+        return internal_entries(self.system, self.estimate.covariance)
+
+    @property
+    def method(self) -> str:
+        return label(self.runs[self.last_number].answer or {})
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the search, of its first wave function, and of the steps that count."""
+        found = [*self.search.warnings, *(self.runs[1].tree["warnings"] if 1 in self.runs else ())]
+        for number in self.counted or list(self.runs)[-1:]:
+            own = self.runs[number].warnings
+            found += [f"step {number}: {warning}" for warning in own if warning not in found]
+        return found + (self._final_warnings() if self.is_finished else [])
+
+    def results(self) -> dict[str, Any]:
+        search = self.search
+        first = self.runs.get(1)
+        answer = dict.fromkeys(("geometry", "bonds", "angles", "energy", "forces"))
+        results = {
+            "status": search.status,
+            "compute": "geometry",
+            "converged": self.is_finished and self.is_converged,
+            **(self._answer() if self.is_finished else answer),
+            "warnings": self.warnings,
+            "steps": [self._step_entry(step) for step in search.steps],
+            "state": first and first.tree["state"],
+            "title": search.title,
+            "seed": search.seed,
+            "version": search.version,
+            "format_version": RESULTS_VERSION,
+        }
+        return dict(json_data(results))
+
+    @property
+    def _last_forces_vanish(self) -> bool:
+        """A chi-squared test. The last geometry has the noise of the estimates that led to it."""
+        last = self.last
+        covariance = last.estimate.covariance
+        if earlier := [self.newton_steps[number].estimate for number in self.counted[:-1]]:
+            covariance = covariance + weighted_mean(earlier).covariance
+        errors = np.maximum(propagated_errors(last.modes.T, covariance), 1e-9)
+        chi_squared = float(np.sum((last.displacement @ last.modes / errors) ** 2))
+        return p_value(chi_squared, len(errors)) > SIGNIFICANCE_LEVEL
+
+    def _answer(self) -> dict[str, Any]:
+        return {
+            "geometry": self.estimate.entry() | {"covariance": self.estimate.covariance},
+            **self.internal_coordinates,
+            "energy": (self.runs[self.last_number].answer or {})["energy"],
+            "forces": self.last.forces.entry(),
+        }
+
+    def _step_entry(self, step: Step) -> dict[str, Any]:
+        run = self.runs.get(step.number)
+        answer = (run and run.answer) or {}
+        return {
+            "folder": str(step.folder(Path())),
+            "positions": step.positions,
+            "energy": answer.get("energy"),
+            "forces": answer.get("forces"),
+            "averaged": step.number in self.counted,
+        }
+
+    def _final_warnings(self) -> list[str]:
+        last = self.last
+        warnings = [
+            (
+                not self.is_converged,
+                f"the search has not converged in {len(self.search.steps)} steps, so this is no "
+                "equilibrium geometry. A new search can take the last step as its `start_from`",
+            ),
+            (
+                last.lowest_curvature < _SADDLE,
+                "the Hartree-Fock Hessian has a negative eigenvalue, so this may be a saddle "
+                "point. The search keeps the symmetry that it starts with: try a lower one",
+            ),
+            (
+                abs(last.curvatures).min() < SOFTEST,
+                "a motion of the atoms costs almost no energy, so the error along it is larger "
+                "than stated",
+            ),
+            (
+                last.asymmetry > _BROKEN_SYMMETRY,
+                "the forces lack the symmetry of the nuclei, which the search keeps. Start from a "
+                "geometry of lower symmetry",
+            ),
+        ]
+        return [message for applies, message in warnings if applies]
+
+
+def summarise_search(search: Search, folder: Path, discard: float | None = None) -> GeometrySummary:
+    trees = {step.number: peek_checkpoint(step.folder(folder)) for step in search.steps}
+    return GeometrySummary(search, {k: summarise(t, discard) for k, t in trees.items() if t})

@@ -1,0 +1,37 @@
+"""Where the next step of a search goes, and how precise its forces must be."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pyqmc_mpi.results.geometry.summary import GeometrySummary
+from pyqmc_mpi.system import Floats
+
+_LONGEST_MOVE = 0.3  # bohr, of any atom in one step
+_LEFT_OVER = 0.15  # the share of a Newton step that is still missing after it, roughly
+_NOISE_SHARE = 0.05  # of a Newton step, as the error of the next one
+# Two steps at this multiple of the target error reach it together, and the second checks the first.
+FINAL_SHARE = 0.95 * math.sqrt(2)
+
+
+class NextStep(NamedTuple):
+    """Its `positions` (atoms, 3), its `force_error` in hartree/bohr, and whether it `is_rough`."""
+
+    positions: Floats
+    force_error: float
+    is_rough: bool
+
+
+def plan_next_step(summary: GeometrySummary) -> NextStep:
+    """The errors shrink with the steps. VMC serves until it has found its own minimum."""
+    last = summary.last
+    target = summary.search.target_error or 0.0
+    error = max(last.error_of(last.estimate), 1e-12)
+    was_rough = summary.search.steps[summary.last_number - 1].is_rough
+    is_rough = was_rough and (_LEFT_OVER * last.length > target or error > 2 * target)
+    wanted = max(_NOISE_SHARE * last.length, target if is_rough else FINAL_SHARE * target)
+    move = summary.estimate.value.reshape(-1, 3) - last.system.positions
+    move /= max(np.linalg.norm(move, axis=1).max() / _LONGEST_MOVE, 1.0)
+    force_error = last.forces.largest_error * wanted / error
+    return NextStep(last.system.positions + move, force_error, is_rough)
