@@ -93,6 +93,17 @@ def microseconds(binary, template, method, sweeps, driver, walkers, **more):
     return 1e6 * float(np.median(blocks["BlockCPU"] / blocks["BlockWeight"]))
 
 
+def with_forces(template, warp):
+    """A copy of an input that measures all forces, by the fast algorithm."""
+    estimator = (
+        '<estimator type="Force" name="ac" mode="acforce" source="ion0" target="e" '
+        f'fast_derivatives="yes" spacewarp="{warp}" epsilon="0.02"/></hamiltonian>'
+    )
+    path = template.with_stem(f"{template.stem}_forces_{warp}")
+    path.write_text(template.read_text().replace("</hamiltonian>", estimator))
+    return path
+
+
 def with_analytic_radials(template):
     """A copy of an input that evaluates its radial functions instead of splining them."""
     path = template.with_stem(f"{template.stem}_analytic")

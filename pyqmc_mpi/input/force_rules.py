@@ -13,7 +13,15 @@ def check_forces(settings: Input) -> None:
     if settings.rests_on_forces and stages and isinstance(stages[-1], OptimizeStage):
         message = f"`compute: {settings.compute}` needs a `vmc` or `dmc` stage at the end."
         raise InputError(message, ("stages",))
-    if settings.compute == "geometry" and from_file(settings) and not optimises_orbitals(settings):
+    if settings.compute == "geometry":
+        _check_geometry(settings)
+
+
+def _check_geometry(settings: Input) -> None:
+    if settings.wavefunction.orbitals.slater:
+        message = "a search for a geometry needs Gaussian orbitals, for its Hessian."
+        raise InputError(message, ("compute",))
+    if from_file(settings) and not optimises_orbitals(settings):
         raise InputError(
             "stored orbitals suit one geometry only, so each step must optimise them. Add a stage "
             "`optimize` that leaves out `parameters`, or lists `orbitals`.",

@@ -1,6 +1,7 @@
 """Compares wave functions by correlated sampling, on walkers drawn from the first of them."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,11 +26,13 @@ class Reweighted:
     gain            by how much its cost is lower, in hartree
     variance_ratio  its variance over that of the sampled function
     overlap         the effective share of the samples, (sum w)^2 / (n sum w^2)
+    credit          what other samples say in its favour, in hartree
     """
 
     gain: Estimate
     variance_ratio: float
     overlap: float
+    credit: float = 0.0
 
     @property
     def trustworthy(self) -> bool:
@@ -37,7 +40,7 @@ class Reweighted:
 
     @property
     def gain_lower_bound(self) -> float:
-        return self.gain.value - _GAIN_MARGIN * self.gain.error
+        return self.gain.value + self.credit - _GAIN_MARGIN * self.gain.error
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,11 @@ class Comparison:
 
     sampled: Quality
     others: list[Reweighted]
+
+    def credited(self, credits: Sequence[float]) -> "Comparison":
+        """With one of `credits` for each of the `others`, or with none."""
+        pairs = zip(self.others, credits or [0.0] * len(self.others), strict=True)
+        return replace(self, others=[replace(other, credit=credit) for other, credit in pairs])
 
     def promising(self) -> list[int]:
         """The places in `others` of those that seem better, with the surest gain first.

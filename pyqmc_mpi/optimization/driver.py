@@ -119,7 +119,7 @@ class Optimization:
             trials = [self.parameters.apply(sampler.trial, change) for change in changes]
             return self._compare(sampler, trials)
 
-        first = reweighted(candidates.changes)
+        first = reweighted(candidates.changes).credited(candidates.credits)
         gain = max((first.others[k].gain.value for k in first.promising()), default=0.0)
         worthwhile = candidates.predicted_gain > self.progress.gain_at_a_minimum
         if not worthwhile or gain > _SHORTFALL * candidates.predicted_gain:

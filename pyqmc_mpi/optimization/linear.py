@@ -22,6 +22,8 @@ class LinearMethod(Optimizer):
     H is left unsymmetric: only so is the step free of noise where that space holds an eigenstate.
     """
 
+    credited_share = 0.0  # of a predicted gain, which here is largely a fit to the noise
+
     def __init__(self, world: World, parameters: Coordinates, variance_share: float) -> None:
         super().__init__(world, parameters)
         self._share = variance_share
@@ -52,8 +54,9 @@ class LinearMethod(Optimizer):
         states = _stabilised_states(cost, frame[1:].T @ frame[1:])
         changes = [self._change((frame @ state)[1:], overlap, means) for state in states]
         # The gradient is 2 cost[1:, 0], and a step to a parabola's minimum gains half its slope.
-        predicted = abs(float(cost[1:, 0] @ states[0][1:])) if states else math.inf
-        return Candidates(changes, predicted)
+        predicted = [abs(float(cost[1:, 0] @ state[1:])) for state in states]
+        credits = [self.credited_share * gain for gain in predicted]
+        return Candidates(changes, predicted[0] if states else math.inf, credits)
 
     def _change(self, step: Floats, overlap: Floats, means: Floats) -> Floats:
         """The change of the parameters for a `step` in the centred derivatives."""

@@ -80,8 +80,11 @@ def _orthonormal(directions: Floats) -> Floats:
 class SubspaceLinearMethod(LinearMethod):
     """Its samples must be other than those that chose the `subspace`.
 
-    A direction that was only noise there has no slope here, so the step leaves it out.
+    A direction that was only noise there has no slope here, so the step leaves it out. With so few
+    directions, the derivatives also judge a small gain better than correlated sampling does.
     """
+
+    credited_share = 0.5
 
     def __init__(self, world: World, subspace: Subspace, variance_share: float) -> None:
         super().__init__(world, subspace, variance_share)

@@ -1,6 +1,7 @@
 """The basis Psi, d Psi / d p at each sample, which all optimisers work in."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -17,10 +18,13 @@ _NODE_DISTANCE = 1e-3  # bohr
 class Candidates:
     """Changes of the parameters, from bold to cautious, and the fall in cost that the derivatives
     predict for the boldest, in hartree. That is infinite if they give no usable step.
+
+    `credits` count towards the gain that each change must show by correlated sampling.
     """
 
     changes: list[Floats]
     predicted_gain: float
+    credits: Sequence[float] = ()
 
 
 class Coordinates(Protocol):

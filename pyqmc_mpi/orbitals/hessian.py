@@ -7,6 +7,8 @@ from pyqmc_mpi.orbitals.mole import mole_of_shells, quiet_pyscf
 from pyqmc_mpi.system import Atom, Floats, System
 from pyqmc_mpi.wavefunction.expansion import Expansion
 
+_SHIFT = 0.01  # bohr
+
 
 def mean_field_hessian(system: System, expansion: Expansion) -> tuple[Floats, bool]:
     """(3 atoms, 3 atoms), in hartree/bohr^2, and whether its SCF converged.
@@ -32,9 +34,28 @@ def mean_field_hessian(system: System, expansion: Expansion) -> tuple[Floats, bo
         solver.kernel(dm0=sum(densities) if is_closed else np.array(densities))
         if not solver.converged:
             solver = solver.newton().run().undo_soscf()
-        blocks = solver.Hessian().kernel()
-    hessian = blocks.transpose(0, 2, 1, 3).reshape(3 * len(blocks), -1)
+        # PySCF's analytic Hessian fails if one spin has no electrons.
+        hessian = _analytic(solver) if system.down else _from_gradients(solver)
     return np.asarray(hessian + hessian.T) / 2, bool(solver.converged)
+
+
+def _analytic(solver: scf.hf.SCF) -> Floats:
+    blocks = solver.Hessian().kernel()
+    return np.asarray(blocks.transpose(0, 2, 1, 3).reshape(3 * len(blocks), -1))
+
+
+def _from_gradients(solver: scf.hf.SCF) -> Floats:
+    """By central differences."""
+    mol = solver.mol
+    positions = mol.atom_coords()
+    density = solver.make_rdm1()
+
+    def gradient(shift: Floats) -> Floats:
+        moved = mol.set_geom_(positions + shift.reshape(-1, 3), unit="bohr", inplace=False)
+        return np.ravel(scf.uhf.UHF(moved).run(density).nuc_grad_method().kernel())
+
+    shifts = _SHIFT * np.eye(positions.size)
+    return np.array([gradient(shift) - gradient(-shift) for shift in shifts]) / (2 * _SHIFT)
 
 
 def _highest_momentum(atom: Atom) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.storage.atomic import replacing
-from pyqmc_mpi.storage.checkpoint import Tree, new_hdf5, read_tree, write_tree
+from pyqmc_mpi.storage.checkpoint import Tree, checksum, new_hdf5, read_tree, write_tree
 from pyqmc_mpi.storage.system_tree import fields_of, listed_fields, system_from_tree, system_to_tree
 from pyqmc_mpi.wavefunction.csf_space import CsfSpace, listed_space
 from pyqmc_mpi.wavefunction.expansion import Expansion, Shell
@@ -61,6 +61,14 @@ def write_trial(path: Path, trial: Trial) -> None:
         file.attrs["format"] = np.bytes_(_FORMAT)
         file.attrs["format_version"] = _VERSION
         write_tree(file, trial_to_tree(trial))
+
+
+def holds_trial(path: Path, trial: Trial) -> bool:
+    """Whether there is a file at `path`, with just this function."""
+    try:
+        return checksum(trial_to_tree(read_trial(path))) == checksum(trial_to_tree(trial))
+    except InputError:
+        return False
 
 
 def read_trial(path: Path) -> Trial:

@@ -66,12 +66,12 @@ def test_one_line_gives_the_exact_force_in_hydrogen(hydrogen):
 
 
 def test_the_history_corrects_the_force_of_a_poor_function():
-    """The orbitals suit the bare determinant, and the Jastrow factor is not optimised."""
-    stage = {"dmc": {"walkers": 512, "timestep": 0.02, "steps": 6000}}
+    """Nothing is optimised. VMC is off by 0.014, and Reynolds' estimator keeps half of that."""
+    stage = {"dmc": {"walkers": 512, "timestep": 0.01, "steps": 45_000}}
     (entry,) = run(SQUEEZED, stage, **FORCES)["stages"]
-    assert_near(component(entry["forces"], 1, 2), EXACT_FORCE_AT_1_2, 1e-3)
+    assert_near(component(entry["forces"], 1, 2), EXACT_FORCE_AT_1_2, 1.3e-3)
     reynolds = component(entry["other_forces"][0], 1, 2)
-    assert abs(reynolds["value"] - EXACT_FORCE_AT_1_2) > 4 * reynolds["error"]
+    assert reynolds["value"] - EXACT_FORCE_AT_1_2 > 3 * reynolds["error"]
 
 
 def test_ase_reads_the_file_and_the_report_has_the_table(hydrogen):

@@ -14,7 +14,7 @@ from pyqmc_mpi.storage.checkpoint.store import (
     save_checkpoint,
     try_mpi_io,
 )
-from pyqmc_mpi.storage.checkpoint.tree import Tree, read_tree, write_tree
+from pyqmc_mpi.storage.checkpoint.tree import Tree, checksum, read_tree, write_tree
 
 __all__ = [
     "CURRENT_NAME",
@@ -22,6 +22,7 @@ __all__ = [
     "PREVIOUS_NAME",
     "Loaded",
     "Tree",
+    "checksum",
     "load_checkpoint",
     "new_hdf5",
     "peek_checkpoint",

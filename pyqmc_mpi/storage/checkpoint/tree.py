@@ -66,6 +66,13 @@ def read_tree(group: h5py.Group) -> Tree:
     return tree
 
 
+def checksum(tree: Tree) -> bytes:
+    """Trees that are stored alike have the same one. Their files differ by a time stamp."""
+    arrays: Arrays = {}
+    outline = json.dumps(_flatten(tree, "", arrays)).encode()
+    return _digest(outline, arrays)
+
+
 def _flatten(value: Any, path: str, arrays: Arrays) -> Any:
     """`value` as plain JSON data; its arrays are added to `arrays`."""
     if isinstance(value, np.generic):

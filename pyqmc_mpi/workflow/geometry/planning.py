@@ -14,7 +14,7 @@ from pyqmc_mpi.input.force_rules import optimises_orbitals
 from pyqmc_mpi.input.schema import DmcStage, Input, Stage, VmcStage, WavefunctionInput
 from pyqmc_mpi.input.schema.stages import to_stage
 from pyqmc_mpi.storage.geometry_file import Search, Step
-from pyqmc_mpi.storage.trial_file import WAVEFUNCTION_NAME, read_trial, write_trial
+from pyqmc_mpi.storage.trial_file import WAVEFUNCTION_NAME, holds_trial, read_trial, write_trial
 from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.trial import Trial, carried_to
 from pyqmc_mpi.workflow.changes import FIX, check_unchanged, comparable
@@ -88,6 +88,8 @@ def add_step(
 def carry_wave_function(origin: Path, positions: Floats, destination: Path) -> None:
     """Write that of the run in the folder `origin`, moved to `positions`, for another run."""
     trial = carried_to(read_trial(origin / WAVEFUNCTION_NAME), positions)
+    if holds_trial(destination / CARRIED_NAME, trial):
+        return  # a run that began with this file knows it by its hash
     destination.mkdir(parents=True, exist_ok=True)
     write_trial(destination / CARRIED_NAME, trial)
 
