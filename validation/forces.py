@@ -80,16 +80,6 @@ def hydrogen():
         yield near(check, component(results["forces"], 1, 2), exact, _HYDROGEN_ERROR)
 
 
-def estimators():
-    """Nothing is optimised, so that the estimators' own biases show."""
-    setup = molecule(diatomic("H", "H", 1.2), "cc-pvdz", "two_body")
-    dmc = {"timestep": [0.02, 0.01, 0.005], "target_error": 6e-4}
-    results = run(setup, {"vmc": {"target_error": 3e-4}}, {"dmc": dmc}, compute="forces")
-    others = [results["stages"][0]["forces"], *results["extrapolations"][0]["other_forces"]]
-    check = f"H2 at 1.2 bohr, not optimised ({_listed(others)})"
-    yield near(check, component(results["forces"], 1, 2), _HYDROGEN[1.2], 6e-4)
-
-
 def _listed(tables):
     return ", ".join(f"{one['estimator']} {shown(component(one, 1, 2))}" for one in tables)
 

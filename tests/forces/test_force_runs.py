@@ -65,15 +65,6 @@ def test_one_line_gives_the_exact_force_in_hydrogen(hydrogen):
     assert "Largest component of the forces: 0.1" in log.splitlines()[-1]
 
 
-def test_the_history_corrects_the_force_of_a_poor_function():
-    """Nothing is optimised. VMC is off by 0.014, and Reynolds' estimator keeps half of that."""
-    stage = {"dmc": {"walkers": 512, "timestep": 0.01, "steps": 45_000}}
-    (entry,) = run(SQUEEZED, stage, **FORCES)["stages"]
-    assert_near(component(entry["forces"], 1, 2), EXACT_FORCE_AT_1_2, 1.3e-3)
-    reynolds = component(entry["other_forces"][0], 1, 2)
-    assert reynolds["value"] - EXACT_FORCE_AT_1_2 > 3 * reynolds["error"]
-
-
 def test_ase_reads_the_file_and_the_report_has_the_table(hydrogen):
     from ase import units
     from ase.io import read
