@@ -133,7 +133,7 @@ def test_a_time_step_that_one_species_adds_is_added_to_all(tmp_path):
     data["wavefunction"] = {"orbitals": {"basis": "cc-pvdz"}, "jastrow": "none"}
     with patch.object(safeguards, "_fit_is_poor", poor_for_the_molecule):
         whole = pyqmc_mpi.run(data, tmp_path / "whole")
-        pieces, launches = run_in_pieces(data, tmp_path / "pieces", calls=700)
+        pieces, launches = run_in_pieces(data, tmp_path / "pieces", 700, "difference")
     assert whole["extrapolations"][0]["points"] == [0.04, 0.02, 0.01, 0.005]
     assert launches > 2 and pieces == whole
 
