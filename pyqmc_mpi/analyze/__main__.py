@@ -10,11 +10,10 @@ from pyqmc_mpi.analyze.difference import Difference, difference, difference_text
 from pyqmc_mpi.analyze.runs import JobSummary, Run, load_run, reaction_in
 from pyqmc_mpi.console import tolerate_any_text
 from pyqmc_mpi.errors import EXIT_BAD_INPUT, EXIT_FAILED, EXIT_FINISHED, InputError, RunError
+from pyqmc_mpi.results.difference_job import reaction_text, summarise_reaction
 from pyqmc_mpi.results.files import REPORT_NAME
 from pyqmc_mpi.results.geometry.summary import summarise_search
 from pyqmc_mpi.results.geometry.table import search_text
-from pyqmc_mpi.results.reaction_summary import summarise_reaction
-from pyqmc_mpi.results.reaction_table import reaction_text
 from pyqmc_mpi.results.table import summary_text
 from pyqmc_mpi.storage.atomic import write_text
 from pyqmc_mpi.storage.geometry_file import load_search

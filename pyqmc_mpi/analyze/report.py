@@ -10,7 +10,8 @@ from pyqmc_mpi.analyze.runs import JobSummary, Run
 from pyqmc_mpi.analyze.sections import sections
 from pyqmc_mpi.analyze.stage_plots import extrapolation, search_forces
 from pyqmc_mpi.input.dump import to_yaml
-from pyqmc_mpi.results import reaction_table, table
+from pyqmc_mpi.results import table
+from pyqmc_mpi.results.difference_job import parts_of_text
 from pyqmc_mpi.results.geometry import table as geometry_table
 from pyqmc_mpi.results.geometry.summary import GeometrySummary
 from pyqmc_mpi.results.reaction_summary import ReactionSummary
@@ -66,12 +67,13 @@ def _reaction(summary: ReactionSummary) -> list[str]:
     title = reaction.title or reaction.equation
     parts = [_text("title", title), _text("h1", title)]
     parts += [_text("p", f"{reaction.equation}, seed {reaction.seed}", "facts")]
-    parts += [_text("p", reaction_table.conclusion(summary), "answer"), _warnings(summary.warnings)]
-    parts += [_table(rows[0], rows[1:]) for rows in reaction_table.tables(summary)]
-    parts += [_list(reaction_table.notes(summary))]
-    if summary.is_finished and (fit := summary.fit):
+    tables, notes, conclusion = parts_of_text(summary)
+    parts += [_text("p", conclusion, "answer"), _warnings(summary.warnings)]
+    parts += [*(_table(rows[0], rows[1:]) for rows in tables), _list(notes)]
+    for fit in summary.fits() if summary.is_finished else ():
         points = [{"energy": energy} for energy in fit["differences"]]
-        parts += _panels("The difference", {"Extrapolation": partial(extrapolation, fit, points)})
+        heading = f"The gap to {fit['state']}" if "state" in fit else "The difference"
+        parts += _panels(heading, {"Extrapolation": partial(extrapolation, fit, points)})
     return [*parts, _text("h2", "Input"), _text("pre", reaction.text)]
 
 

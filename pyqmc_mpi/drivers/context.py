@@ -1,6 +1,6 @@
 """What the drivers are given: the ranks, the wave function, and a say on when to pause."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,7 +11,7 @@ from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.moves import build_moves
 from pyqmc_mpi.sampling.population import Population
 from pyqmc_mpi.sampling.proposals import PROPOSALS
-from pyqmc_mpi.sampling.start import first_walkers
+from pyqmc_mpi.sampling.start import first_walkers, starting_pool
 from pyqmc_mpi.sampling.walkers import Tile, build_tile
 from pyqmc_mpi.simd import Lanes, zeros
 from pyqmc_mpi.simd.random import Stream, new_stream
@@ -70,6 +70,11 @@ class Context:
             sweep(propagator, walkers, first, min(stride, _FIRST_SWEEPS + 1 - first))
             self.monitor.handle_requests(self.world.sum(np.array(self.monitor.requests())))
         return Population.spread(self.world, walkers)
+
+    def walkers_for(self, trial: Trial, size: int) -> Floats:
+        """This rank's part of a first population of another function. Collective."""
+        pool = self.world.on_root(lambda: starting_pool(trial))
+        return replace(self, trial=trial).first_population(pool, size).walkers
 
 
 def plain_propagator(tile: Tile, trial: Trial) -> Propagator:

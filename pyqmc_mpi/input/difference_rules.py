@@ -9,8 +9,10 @@ _ORBITALS = ("wavefunction", "orbitals")
 
 
 def check_difference(settings: Input) -> None:
-    _refuse_keys_of_one_species(settings)
     system = settings.system
+    if settings.compute == "excitation":
+        return  # its states have the same atoms, and may share an active space
+    _refuse_keys_of_one_species(settings)
     if settings.compute == "ionization" or system is None or system.atoms is None:
         return
     if len(system.atoms) == 1:
@@ -26,6 +28,8 @@ def check_difference(settings: Input) -> None:
 def _refuse_keys_of_one_species(settings: Input) -> None:
     orbitals = settings.wavefunction.orbitals
     given = {
+        ("system", "irrep"): settings.system and settings.system.irrep,
+        ("system", "root"): settings.system and settings.system.root,
         ("start_from",): settings.start_from,
         ("wavefunction", "file"): settings.wavefunction.file,
         (*_ORBITALS, "file"): orbitals.file,

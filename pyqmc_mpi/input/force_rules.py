@@ -18,6 +18,11 @@ def check_forces(settings: Input) -> None:
 
 
 def _check_geometry(settings: Input) -> None:
+    if settings.system and (settings.system.root or 1) > 1:
+        raise InputError(
+            "a search follows only the lowest state of a spin and irrep. Name it by its `irrep`.",
+            ("system", "root"),
+        )
     if settings.wavefunction.orbitals.slater:
         message = "a search for a geometry needs Gaussian orbitals, for its Hessian."
         raise InputError(message, ("compute",))

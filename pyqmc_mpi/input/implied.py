@@ -1,13 +1,23 @@
-"""What `accuracy` and `compute` imply for the other keys."""
+"""What `accuracy`, `compute` and a named state imply for the other keys."""
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.input.schema import Input, ObservablesInput, OptimizeStage, Stage, WavefunctionInput
-from pyqmc_mpi.input.unused import from_file
+from pyqmc_mpi.input.schema import (
+    Input,
+    ObservablesInput,
+    OptimizeStage,
+    Selection,
+    Stage,
+    WavefunctionInput,
+)
+from pyqmc_mpi.input.unused import CAS_METHODS, from_file
+
+_FEWEST_CSFS_THRESHOLD = 0.1
+_SMALL_SELECTION = Selection(determinants=20_000)
 
 
 def optimises_everything(settings: Input) -> bool:
     """Whether an optimisation that names no `parameters` varies all of them."""
-    return settings.accuracy == "high" or settings.rests_on_forces
+    return settings.accuracy == "high" or settings.rests_on_forces or settings.has_named_states
 
 
 def may_have_csfs(wavefunction: WavefunctionInput) -> bool:
@@ -26,6 +36,8 @@ def all_parameters(settings: Input) -> list[str]:
 def with_implied_keys(settings: Input) -> Input:
     if settings.accuracy == "high":
         settings = _with_selected_ci(settings)
+    if settings.has_named_states:
+        settings = _for_named_states(settings)
     if settings.rests_on_forces:
         settings = _with_forces(settings)
     if settings.stages is None or not optimises_everything(settings):
@@ -42,7 +54,33 @@ def _with_selected_ci(settings: Input) -> Input:
             "optimise all of those, add `optimize: {parameters: [jastrow, csf, orbitals]}`.",
             ("accuracy",),
         )
-    orbitals = orbitals.model_copy(update={"method": "sci"})
+    return with_orbital_keys(settings, method="sci")
+
+
+def _for_named_states(settings: Input) -> Input:
+    """With no `method`, a small selected CI finds the few CSFs that a state cannot do without."""
+    orbitals = settings.wavefunction.orbitals
+    if from_file(settings) or orbitals.slater:
+        raise InputError(
+            "a state can be named only where the program makes the orbitals. Orbitals from a file, "
+            "a stored wave function and Slater orbitals keep the state that they have.",
+            ("compute",) if settings.compute == "excitation" else ("system",),
+        )
+    if orbitals.method not in (None, "sci", *CAS_METHODS):
+        message = "a named state needs `casci`, `casscf` or `sci`. Use one, or remove this."
+        raise InputError(message, ("wavefunction", "orbitals", "method"))
+    implied: dict[str, object] = {}
+    if orbitals.method is None:
+        defaults = {"threshold": _FEWEST_CSFS_THRESHOLD, "selection": _SMALL_SELECTION}
+        implied = {k: v for k, v in defaults.items() if k not in orbitals.model_fields_set}
+        implied["method"] = "sci"
+    if orbitals.basis is None and orbitals.diffuse is None:
+        implied["diffuse"] = True
+    return with_orbital_keys(settings, **implied)
+
+
+def with_orbital_keys(settings: Input, **keys: object) -> Input:
+    orbitals = settings.wavefunction.orbitals.model_copy(update=keys)
     wavefunction = settings.wavefunction.model_copy(update={"orbitals": orbitals})
     return settings.model_copy(update={"wavefunction": wavefunction})
 

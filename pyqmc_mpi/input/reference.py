@@ -16,6 +16,7 @@ HEADINGS: dict[type[schema.Section], str] = {
     schema.Input: "Top level",
     schema.SystemInput: "system",
     schema.EcpFile: "ECP file",
+    schema.StateInput: "State",
     schema.WavefunctionInput: "wavefunction",
     schema.OrbitalsInput: "orbitals",
     schema.ActiveSpace: "active_space",

@@ -23,6 +23,7 @@ CAS_METHODS = ("casci", "casscf")
 _PYSCF_KEYS = (
     "basis",
     "method",
+    "diffuse",
     "cartesian",
     "density_fitting",
     "active_space",
@@ -77,6 +78,8 @@ def _for_differences(settings: Input) -> Iterator[Unused]:
         "fragment_charges": ("atomization", "interaction"),
         "fragment_spins": ("atomization", "interaction"),
     }
+    if settings.compute != "excitation":
+        yield Unused(settings, (), ("states",), "without `compute: excitation`")
     for name, quantities in uses.items():
         if settings.system and settings.compute not in quantities:
             when = "without " + " or ".join(f"`compute: {quantity}`" for quantity in quantities)

@@ -40,6 +40,7 @@ from pyqmc_mpi.wavefunction.psi import fill_distances_of_walker
 from pyqmc_mpi.wavefunction.trial import Trial
 
 _ENERGY, _SPEED_SQUARED, _FEATURES = range(3)
+_NUMBERS_AT_A_TIME = 6e5  # derivatives; more would only fill the memory
 
 
 class TermDerivatives(Bundle):
@@ -144,8 +145,13 @@ class Derivatives:
     of_energy: Floats
 
 
+def walkers_at_a_time(parameters: int) -> int:
+    return WIDTH * max(int(_NUMBERS_AT_A_TIME / max(parameters, 1) / WIDTH), 1)
+
+
 class Differentiator:
     def __init__(self, trial: Trial, parameters: Parameters, tile: Tile) -> None:
+        self.count = parameters.count
         self._maps = [trial.jastrow[name].feature_map(trial.system) for name in parameters.terms]
         self._starts = _FEATURES + 2 * np.cumsum([0, *map(len, self._maps)])
         others = parameters.count - parameters.jastrow

@@ -193,7 +193,8 @@ def _rotation_changes(
     """The orbitals to evaluate, those in use first, and what each angle does to the latter."""
     place = {orbital: k for k, orbital in enumerate(used)}
     changes = []
-    for p, (orbital_set, i, a) in enumerate(parameters.rotations.tolist(), len(parameters.csfs)):
+    places = (len(parameters.csfs) + parameters.angles).tolist()
+    for p, (orbital_set, i, a) in zip(places, parameters.rotations.tolist(), strict=True):
         for changed, added, sign in [(i, a, 1.0), (a, i, -1.0)]:
             if orbital_set == which and changed in used:
                 changes.append((p, place.setdefault(added, len(place)), place[changed], sign))

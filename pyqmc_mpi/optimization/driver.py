@@ -1,11 +1,13 @@
 """Wave-function optimisation: sample, propose steps, and keep one that proves itself."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.optimization.comparison import Comparison
 from pyqmc_mpi.optimization.fit import StepFit
 from pyqmc_mpi.optimization.parameters import Parameters, choose_parameters
+from pyqmc_mpi.optimization.penalty import Penalty
 from pyqmc_mpi.optimization.progress import Progress, Step
 from pyqmc_mpi.optimization.quality import Quality
 from pyqmc_mpi.optimization.sampler import Sampler
@@ -17,7 +19,7 @@ from pyqmc_mpi.simd import compiler
 from pyqmc_mpi.simd.random import new_stream
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.system import Floats
-from pyqmc_mpi.wavefunction.trial import Trial
+from pyqmc_mpi.wavefunction.trial import LowerState, Trial
 
 _MOST_ITERATIONS = {"linear": 40, "subspace": 120, "reconfiguration": 300}
 # Where the steps are small, only one iteration in so many can be a stall.
@@ -78,6 +80,7 @@ class Optimization:
             lambda: choose_parameters(context.trial, settings.kinds)
         )
         progress.parameters = self.parameters.count
+        self._penalty: Penalty | None = None
         self._variant = settings.variant(self.parameters)
         electrons = context.trial.system.electrons
         self.schedule = settings.schedule(self.parameters.count, electrons, population.size)
@@ -92,6 +95,7 @@ class Optimization:
     def iterate(self) -> None:
         begun = compiler.clock()
         sampler = self._equilibrated(self.progress.trial, self.population.walkers)
+        self._penalty = self._new_penalty()
         candidates = self._propose(sampler)
         changes, comparison = self._line_search(sampler, candidates)
         outcome = self._go_back_if_worse(_Outcome(sampler, comparison.sampled, self.progress.path))
@@ -100,8 +104,23 @@ class Optimization:
         self._record(outcome, comparison.sampled, candidates.predicted_gain)
         self.progress.core_seconds += (compiler.clock() - begun) * self.context.world.size
 
+    def _new_penalty(self) -> Penalty | None:
+        lower = [
+            self._equilibrated(state.trial, walkers, "lower", k)
+            for k, (state, walkers) in enumerate(self._lower_states)
+        ]
+        return Penalty(self.context, lower) if lower else None
+
+    @cached_property
+    def _lower_states(self) -> list[tuple[LowerState, Floats]]:
+        """Each with the walkers that every iteration begins from, so that none need be stored."""
+        size = self.population.size
+        lower = self.progress.trial.lower
+        return [(state, self.context.walkers_for(state.trial, size)) for state in lower]
+
     def _propose(self, sampler: Sampler) -> Candidates:
-        fit = StepFit(self.context.world, sampler, self.parameters, self.settings.variance_share)
+        share = self.settings.variance_share
+        fit = StepFit(self.context.world, sampler, self.parameters, share, self._penalty)
         count = self.schedule.fit_samples(self.progress.stalls)
         if self.settings.method == "linear":
             return fit.linear_method(count, [step.change for step in self.progress.path])
@@ -202,7 +221,10 @@ class Optimization:
 
     def _compare(self, sampler: Sampler, others: list[Trial]) -> Comparison:
         samples = self.schedule.test_samples(self.progress.stalls)
-        return sampler.compare(others, samples, self.settings.variance_share)
+        comparison = sampler.compare(others, samples, self.settings.variance_share)
+        if self._penalty:
+            return self._penalty.added_to(comparison, sampler, others, samples)
+        return comparison
 
 
 def _holds(own: Comparison, path: list[Step]) -> bool:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from pyqmc_mpi.optimization.derivatives import Differentiator
+from pyqmc_mpi.optimization.derivatives import Differentiator, walkers_at_a_time
 from pyqmc_mpi.optimization.krylov import KRYLOV_VECTORS, KrylovSearch
 from pyqmc_mpi.optimization.linear import LinearMethod
 from pyqmc_mpi.optimization.parameters import Parameters
+from pyqmc_mpi.optimization.penalty import Penalty
 from pyqmc_mpi.optimization.sampler import Sampler
 from pyqmc_mpi.optimization.stochastic_reconfiguration import StochasticReconfiguration
 from pyqmc_mpi.optimization.subspace import (
@@ -17,12 +18,10 @@ from pyqmc_mpi.optimization.subspace import (
 )
 from pyqmc_mpi.optimization.tangent import Candidates, Optimizer, TangentSpace
 from pyqmc_mpi.parallel.world import World
-from pyqmc_mpi.simd import WIDTH
 from pyqmc_mpi.system import Floats
 
 SEARCH_SHARE = 2 / 3  # of the samples, for finding a subspace
 EARLIER_STEPS = 3
-_NUMBERS_AT_A_TIME = 6e5  # derivatives; more would only fill the memory
 
 
 def matrix_size(parameters: Parameters) -> int:
@@ -33,16 +32,18 @@ def matrix_size(parameters: Parameters) -> int:
     return jastrow + sum(n if is_kept_whole(n) else KRYLOV_VECTORS + EARLIER_STEPS for n in others)
 
 
-def walkers_at_a_time(parameters: int) -> int:
-    return WIDTH * max(int(_NUMBERS_AT_A_TIME / max(parameters, 1) / WIDTH), 1)
-
-
 class StepFit:
     """Each method takes `count` new samples of all walkers, and is collective."""
 
     def __init__(
-        self, world: World, sampler: Sampler, parameters: Parameters, variance_share: float
+        self,
+        world: World,
+        sampler: Sampler,
+        parameters: Parameters,
+        variance_share: float,
+        penalty: Penalty | None = None,
     ) -> None:
+        self._penalty = penalty
         self._world = world
         self._sampler = sampler
         self._parameters = parameters
@@ -50,20 +51,28 @@ class StepFit:
         self._derivatives = Differentiator(sampler.trial, parameters, sampler.tile)
 
     def reconfiguration(self, count: int) -> Candidates:
-        return self._candidates(StochasticReconfiguration(self._world, self._parameters), count)
+        method = StochasticReconfiguration(self._world, self._parameters, self._projectors(count))
+        return self._candidates(method, count)
 
     def linear_method(self, count: int, earlier: list[Floats]) -> Candidates:
         """`earlier` are the steps so far. Going on along them speeds up a slow descent."""
+        projectors = self._projectors(count)
         if not is_large(self._parameters):
-            return self._candidates(LinearMethod(self._world, self._parameters, self._share), count)
+            dense = LinearMethod(self._world, self._parameters, self._share, projectors)
+            return self._candidates(dense, count)
         searched = max(int(SEARCH_SHARE * count), 1)
-        subspace = self._subspace(searched, earlier[-EARLIER_STEPS:])
-        method = SubspaceLinearMethod(self._world, subspace, self._share)
+        subspace = self._subspace(searched, earlier[-EARLIER_STEPS:], projectors)
+        method = SubspaceLinearMethod(self._world, subspace, self._share, projectors)
         return self._candidates(method, max(count - searched, 1))
 
-    def _subspace(self, count: int, earlier: list[Floats]) -> Subspace:
+    def _projectors(self, count: int) -> Floats | None:
+        if self._penalty is None:
+            return None
+        return self._penalty.projectors(self._sampler, self._derivatives, count)
+
+    def _subspace(self, count: int, earlier: list[Floats], projectors: Floats | None) -> Subspace:
         offered = count * len(self._sampler.walkers)
-        search = KrylovSearch(self._world, self._parameters, self._share, offered)
+        search = KrylovSearch(self._world, self._parameters, self._share, offered, projectors)
         self._feed(search, count)
         directions = np.column_stack([search.directions(), *earlier])
         return self._world.on_root(lambda: spanned_by(directions, self._parameters))

@@ -32,10 +32,15 @@ class KrylovSearch(TangentSpace):
     """
 
     def __init__(
-        self, world: World, parameters: Parameters, variance_share: float, offered: int
+        self,
+        world: World,
+        parameters: Parameters,
+        variance_share: float,
+        offered: int,
+        projectors: Floats | None = None,
     ) -> None:
         """This rank will be `offered` so many configurations."""
-        super().__init__(world, parameters)
+        super().__init__(world, parameters, projectors)
         self._share = variance_share
         self._leading = 1 + parameters.jastrow
         size = 1 + parameters.count
@@ -73,7 +78,8 @@ class KrylovSearch(TangentSpace):
 
         def product(vector: Floats) -> Floats:
             step = scale * vector
-            return scaled(self._product(np.concatenate([-overlaps @ step, step])) / stored)
+            step = np.concatenate([-overlaps @ step, step])
+            return scaled(self._product(step) / stored + self._of_penalty(step[1:], 0.0))
 
         basis = _arnoldi(product, scaled(self._gradient(means)))
         return np.vstack([np.zeros((self._leading - 1, KRYLOV_VECTORS)), (scale * basis).T])
@@ -84,7 +90,13 @@ class KrylovSearch(TangentSpace):
         energy = with_energy[0]
         of_energy = with_energy - energy * values
         of_variance = action_with_energy - action_with_energy[0] * values - 2 * energy * of_energy
-        return np.asarray((1 - self._share) * of_energy + self._share * of_variance)
+        of_penalty = self._of_penalty(np.zeros(self.parameters.count), 1.0)
+        return np.asarray((1 - self._share) * of_energy + self._share * of_variance + of_penalty)
+
+    def _of_penalty(self, step: Floats, of_psi: float) -> Floats:
+        """Its operator times a function in the tangent space, with 0 for Psi itself."""
+        overlaps = self.projectors @ np.append(of_psi, step)
+        return np.append(0.0, overlaps @ self.projectors[:, 1:])
 
     def _overlaps_with_leading(self) -> Floats:
         """(leading, others): the least-squares fit of each later derivative by the leading ones."""

@@ -24,8 +24,14 @@ class LinearMethod(Optimizer):
 
     credited_share = 0.0  # of a predicted gain, which here is largely a fit to the noise
 
-    def __init__(self, world: World, parameters: Coordinates, variance_share: float) -> None:
-        super().__init__(world, parameters)
+    def __init__(
+        self,
+        world: World,
+        parameters: Coordinates,
+        variance_share: float,
+        projectors: Floats | None = None,
+    ) -> None:
+        super().__init__(world, parameters, projectors)
         self._share = variance_share
         size = 1 + parameters.count
         self._sums = np.zeros((3, size, size))
@@ -48,6 +54,7 @@ class LinearMethod(Optimizer):
         centring = np.eye(len(overlap))
         centring[0, 1:] = -overlap[0, 1:]
         cost = centring.T @ ((1 - self._share) * hamiltonian + self._share * square) @ centring
+        cost += self.projectors.T @ self.projectors
         overlap = centring.T @ overlap @ centring
         frame = _orthonormal_frame(overlap)
         cost = frame.T @ cost @ frame

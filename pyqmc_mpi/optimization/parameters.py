@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyqmc_mpi.optimization.rotations import orbital_pairs
+from pyqmc_mpi.optimization.rotations import orbital_pairs, with_partners
 from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.expansion import Expansion
 from pyqmc_mpi.wavefunction.trial import Trial
@@ -18,6 +18,7 @@ class Parameters:
     terms      the Jastrow terms whose `parameters` vary, `jastrow` numbers in all
     csfs       the CSFs whose weights vary: all but the largest
     rotations  (pairs, 3): (set, i, a), for the angle that adds orbital a to i and takes i from a
+    angles     (pairs,): the number of each pair's angle; the partners of a shell share one
     exponents  groups of shells that share a Slater exponent, whose logarithm varies
     """
 
@@ -25,11 +26,13 @@ class Parameters:
     jastrow: int
     csfs: Integers
     rotations: Integers
+    angles: Integers
     exponents: list[list[int]]
 
     @property
     def sizes(self) -> list[int]:
-        return [self.jastrow, len(self.csfs), len(self.rotations), len(self.exponents)]
+        angles = int(self.angles.max(initial=-1)) + 1
+        return [self.jastrow, len(self.csfs), angles, len(self.exponents)]
 
     @property
     def count(self) -> int:
@@ -72,8 +75,8 @@ class Parameters:
         sets, _, size = trial.expansion.orbitals.shape
         generators = np.zeros((sets, size, size))
         which, i, a = self.rotations.T
-        generators[which, a, i] = angles
-        generators[which, i, a] = -angles
+        generators[which, a, i] = angles[self.angles]
+        generators[which, i, a] = -angles[self.angles]
         turns = expm(generators)
         expansion = replace(trial.expansion, orbitals=trial.expansion.orbitals @ turns)
         return replace(trial, expansion=expansion, cusps=trial.cusps @ turns[:, None])
@@ -87,11 +90,14 @@ def choose_parameters(trial: Trial, kinds: Collection[str]) -> Parameters:
     rotations = [
         (which, *pair) for which in sets for pair in orbital_pairs(trial, which, "csf" in kinds)
     ]
+    pairs = np.array(rotations, dtype=np.int64).reshape(-1, 3)
+    pairs, angles = with_partners(pairs, trial.expansion.symmetry)
     return Parameters(
         terms=terms,
         jastrow=sum(trial.jastrow[name].parameters.size for name in terms),
         csfs=csfs if "csf" in kinds else csfs[:0],
-        rotations=np.array(rotations, dtype=np.int64).reshape(-1, 3),
+        rotations=pairs,
+        angles=angles,
         exponents=_exponent_groups(trial) if "exponents" in kinds else [],
     )
 

@@ -40,6 +40,8 @@ class Progress:
     iterations  as results.json lists them
     path        the steps that led to `trial`; undoing them gives back any earlier function
     stalls      iterations without a significant gain
+    lower_done  how many of the trial function's lower states have had their turn, which comes first
+    below       the progress of the one whose turn it is
     """
 
     trial: Trial
@@ -48,6 +50,8 @@ class Progress:
     stalls: int = 0
     parameters: int = 0
     core_seconds: float = 0.0
+    lower_done: int = 0
+    below: "Progress | None" = None
 
     @property
     def gains_ended(self) -> bool:

@@ -20,8 +20,9 @@ def orbital_pairs(trial: Trial, which: int, weights_vary: bool) -> list[tuple[in
     spins = [s for s in range(2) if trial.expansion.orbital_set(s) == which]
     together = sum(_times_together(space.strings(s), size) for s in spins)
     alone = np.diag(together)[:, None] > together
-    parity = _parities(trial, which)
-    alike = (parity[:, None] == parity[None, :]).all(axis=2)
+    labels = trial.expansion.symmetry
+    symmetry = _parities(trial, which) if labels is None else labels
+    alike = (symmetry[:, None] == symmetry[None, :]).all(axis=2)
     pairs = [(i, a) for i, a in np.argwhere(np.triu((alone | alone.T) & alike)).tolist()]
     if not weights_vary:
         return pairs
@@ -31,6 +32,25 @@ def orbital_pairs(trial: Trial, which: int, weights_vary: bool) -> list[tuple[in
         for i, a in pairs
         if not (used[i] and used[a] and all(_is_closed(space, s, i, a) for s in spins))
     ]
+
+
+def with_partners(rotations: Integers, labels: Integers | None) -> tuple[Integers, Integers]:
+    """The `rotations` (pairs, 3) with those of their partners, and the number of each one's angle.
+
+    Two degenerate shells turn into each other as wholes, or the state would lose its term.
+    """
+    if labels is None or len(rotations) == 0:
+        return rotations, np.arange(len(rotations))
+    kinds, places = labels.T
+    firsts = rotations.copy()
+    firsts[:, 1:] -= places[rotations[:, 1:]]
+    tied = [
+        (which, i + place, a + place, angle)
+        for angle, (which, i, a) in enumerate(distinct_rows(firsts)[0].tolist())
+        for place in range(places[kinds == kinds[i]].max() + 1)
+    ]
+    table = np.array(tied, dtype=np.int64)
+    return table[:, :3], table[:, 3]
 
 
 def _times_together(strings: Integers, size: int) -> Floats:

@@ -31,8 +31,8 @@ class Sampler:
         self._propagator = plain_propagator(self.tile, trial)
         self._next_step = 1
 
-    def equilibrate(self) -> None:
-        for _ in self.samples(equilibration_samples(self.trial.system)):
+    def equilibrate(self, fewest_samples: int = 0) -> None:
+        for _ in self.samples(max(equilibration_samples(self.trial.system), fewest_samples)):
             pass
 
     def samples(self, count: int) -> Iterator[int]:

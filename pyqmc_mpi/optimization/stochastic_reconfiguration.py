@@ -23,8 +23,10 @@ class StochasticReconfiguration(Optimizer):
     the time step for all.
     """
 
-    def __init__(self, world: World, parameters: Parameters) -> None:
-        super().__init__(world, parameters)
+    def __init__(
+        self, world: World, parameters: Parameters, projectors: Floats | None = None
+    ) -> None:
+        super().__init__(world, parameters, projectors)
         self._values: list[Floats] = []
         self._energies: list[Floats] = []
         self._stiffness = np.zeros(parameters.count)
@@ -44,6 +46,7 @@ class StochasticReconfiguration(Optimizer):
         values /= np.sqrt(sums[0])
         centred = values[:, 1:]
         force = -self.world.sum(energies @ centred) / np.sqrt(sums[0])
+        force -= self.projectors[:, 0] @ self.projectors[:, 1:]
         stiffness = np.maximum(self.world.sum(self._stiffness) / sums[0], 0.0)
         direction = self._conjugate_gradients(centred, force, stiffness)
         means = self.mean_derivatives(sums / sums[0])

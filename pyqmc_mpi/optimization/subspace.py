@@ -86,8 +86,16 @@ class SubspaceLinearMethod(LinearMethod):
 
     credited_share = 0.5
 
-    def __init__(self, world: World, subspace: Subspace, variance_share: float) -> None:
-        super().__init__(world, subspace, variance_share)
+    def __init__(
+        self,
+        world: World,
+        subspace: Subspace,
+        variance_share: float,
+        projectors: Floats | None = None,
+    ) -> None:
+        if projectors is not None:
+            projectors = np.hstack([projectors[:, :1], subspace.project(projectors[:, 1:])])
+        super().__init__(world, subspace, variance_share, projectors)
         self._subspace = subspace
 
     def add(self, sample: Derivatives) -> None:

@@ -39,9 +39,13 @@ class Coordinates(Protocol):
 
 
 class TangentSpace(ABC):
-    """Takes in samples of the derivatives, which stay on their ranks."""
+    """Takes in samples of the derivatives, which stay on their ranks.
 
-    def __init__(self, world: World, parameters: Coordinates) -> None:
+    `projectors` are those of an overlap penalty, as `Penalty.projectors` gives them.
+    """
+
+    def __init__(self, world: World, parameters: Coordinates, projectors: Floats | None) -> None:
+        self.projectors = np.zeros((0, 1 + parameters.count)) if projectors is None else projectors
         self.world = world
         self.parameters = parameters
         self._centre: Floats | None = None

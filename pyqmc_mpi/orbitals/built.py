@@ -8,7 +8,7 @@ from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.expansion import Expansion
 
 if TYPE_CHECKING:
-    from pyqmc_mpi.orbitals.selected_ci.molecule import Solution
+    from pyqmc_mpi.orbitals.uncut import Uncut
 
 ORBITALS_KEY = ("wavefunction", "orbitals")
 
@@ -21,7 +21,8 @@ class Built:
     description  One line for the log.
     resolved     The input with the chosen defaults filled in.
     state        The electronic state, as `describe_state` gives it.
-    selected     With selected CI, all that it found before the cut at `threshold`.
+    uncut        With our own CI, all that it found before the cut at `threshold`.
+    lower        The roots below a named state in its symmetry, each with its gap in hartree.
     """
 
     system: System
@@ -31,7 +32,8 @@ class Built:
     warnings: tuple[str, ...]
     resolved: OrbitalsInput
     state: dict[str, Any] | None = None
-    selected: "Solution | None" = None
+    uncut: "Uncut | None" = None
+    lower: tuple[tuple[Expansion, float], ...] = ()
 
 
 def describe_size(expansion: Expansion) -> str:

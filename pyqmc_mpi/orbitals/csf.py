@@ -27,15 +27,23 @@ class _Csf:
 
 
 def csf_expansion(
-    shells: tuple[Shell, ...], orbitals: Floats, determinants: Determinants, threshold: float
+    shells: tuple[Shell, ...],
+    orbitals: Floats,
+    determinants: Determinants,
+    threshold: float,
+    shell_of: Integers | None = None,
 ) -> Expansion:
     """The normalised expansion in the CSFs whose coefficient is at least `threshold`.
 
     A state of spin S = M gets genealogical CSFs. In any other, such as a selected CI that lacks
     some spin partners, the determinants of one spatial occupation form one CSF as they stand.
+    Given the shell of each orbital, so do those of one occupation of the shells. No change of the
+    weights can then spoil the term of an atom or a linear molecule.
     """
-    groups = _by_occupation(determinants, threshold)
-    csfs = [csf for group in groups for csf in _spin_adapted(group)] if len(orbitals) == 1 else []
+    groups = _by_occupation(determinants, threshold, shell_of)
+    csfs = groups
+    if len(orbitals) == 1 and shell_of is None:
+        csfs = [csf for group in groups for csf in _spin_adapted(group)]
     lost = sum(group.weight**2 for group in groups) - sum(csf.weight**2 for csf in csfs)
     if lost > _CONTAMINATION:
         csfs = groups
@@ -80,12 +88,18 @@ def reordering_signs(up: Flags, down: Flags) -> Floats:
     return np.asarray((-1.0) ** np.where(up, earlier_downs, 0).sum(axis=1))
 
 
-def _by_occupation(determinants: Determinants, threshold: float) -> list[_Csf]:
+def _by_occupation(
+    determinants: Determinants, threshold: float, shell_of: Integers | None
+) -> list[_Csf]:
     """One CSF for each spatial occupation whose share of the function reaches the threshold."""
     up = determinants.up
     down = determinants.down
     coefficients = determinants.coefficients / np.linalg.norm(determinants.coefficients)
-    labels = _row_labels(np.packbits(np.hstack([up & down, up ^ down]), axis=1))
+    if shell_of is None:
+        labels = _row_labels(np.packbits(np.hstack([up & down, up ^ down]), axis=1))
+    else:
+        starts = np.unique(shell_of[: up.shape[1]], return_index=True)[1]
+        labels = _row_labels(np.add.reduceat(up.astype(np.uint8) + down, starts, 1, np.uint8))
     norms = np.sqrt(np.bincount(labels, coefficients**2))
     group_ends = np.bincount(labels).cumsum()
     members = np.split(np.argsort(labels, kind="stable"), group_ends[:-1])

@@ -11,10 +11,8 @@ from pyqmc_mpi.results.summary import (
     Summary,
     extrapolation_entry,
     json_data,
-    summarise,
 )
 from pyqmc_mpi.statistics import Estimate
-from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from pyqmc_mpi.storage.reaction_file import Reaction, Species
 
 
@@ -76,28 +74,33 @@ class ReactionSummary:
             for warning in summary.warnings
         ]
         if self.is_finished:
-            found += [f"the difference: {warning}" for warning in self._difference_warnings()]
+            found += self._final_warnings()
         return [*self.reaction.warnings, *found]
 
     def results(self) -> dict[str, Any]:
         reaction = self.reaction
-        difference = self.difference
-        energy = self.energy_of(reaction.as_given) if difference else None
+        energy = self.energy_of(reaction.as_given) if self.is_finished else None
         results = {
             "status": reaction.status,
             "compute": reaction.compute,
             "reaction": reaction.equation,
-            "difference": difference and vars(difference),
+            **self._answer(),
             "energy": energy and vars(energy),
             "warnings": self.warnings,
             "species": [self._species_entry(one) for one in reaction.species],
-            "extrapolations": [self.fit] if difference and self.fit else [],
+            "extrapolations": self.fits() if self.is_finished else [],
             "title": reaction.title,
             "seed": reaction.seed,
             "version": reaction.version,
             "format_version": RESULTS_VERSION,
         }
         return dict(json_data(results))
+
+    def _answer(self) -> dict[str, Any]:
+        return {"difference": self.difference and vars(self.difference)}
+
+    def fits(self) -> list[dict[str, Any]]:
+        return [self.fit] if self.fit else []
 
     @property
     def _summaries_of_runs(self) -> list[Summary]:
@@ -111,7 +114,10 @@ class ReactionSummary:
         error = math.hypot(*(one.coefficient * energy["error"] for one, energy in terms))
         return Estimate(exact + value, error)
 
-    def _difference_warnings(self) -> list[str]:
+    def _final_warnings(self) -> list[str]:
+        return [f"the difference: {warning}" for warning in self.difference_warnings()]
+
+    def difference_warnings(self) -> list[str]:
         found = list(self.fit["warnings"]) if self.fit else []
         target = self.reaction.target_error
         if target and self.estimate.error > target:
@@ -129,11 +135,3 @@ class ReactionSummary:
             "energy": energy and vars(energy),
             "missing_energy": species.missing_energy,
         }
-
-
-def summarise_reaction(
-    reaction: Reaction, folder: Path, discard: float | None = None
-) -> ReactionSummary:
-    trees = {one.name: peek_checkpoint(one.folder(folder)) for one in reaction.runs}
-    summaries = {name: summarise(tree, discard) for name, tree in trees.items() if tree}
-    return ReactionSummary(reaction, summaries)

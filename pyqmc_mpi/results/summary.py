@@ -10,6 +10,7 @@ from pyqmc_mpi.estimators.energy import Averages, average
 from pyqmc_mpi.estimators.forces import Forces, series_forces
 from pyqmc_mpi.estimators.observables import build_observables
 from pyqmc_mpi.estimators.record import Record, abscissae
+from pyqmc_mpi.results import lower_states
 from pyqmc_mpi.results.force_entries import force_fields, stage_forces, stage_warnings, wants_forces
 from pyqmc_mpi.results.observable_entries import Entries, observable_entries
 from pyqmc_mpi.results.series_entry import series_entry
@@ -72,7 +73,8 @@ class Summary:
 
     def _warnings(self, parts: list[dict[str, Any]]) -> list[str]:
         labelled = [f"{label(part)}: {warning}" for part in parts for warning in part["warnings"]]
-        return [*self.tree["warnings"], *labelled]
+        of_state = lower_states.collapses(self.tree) + lower_states.changes_of_order(self.tree)
+        return [*self.tree["warnings"], *of_state, *labelled]
 
     def results(self) -> dict[str, Any]:
         tree = self.tree
@@ -91,6 +93,8 @@ class Summary:
             "version": tree["version"],
             "format_version": RESULTS_VERSION,
         }
+        if "lower" in tree["trial"]:
+            results["overlaps"] = lower_states.overlap_entries(tree)
         if wants_forces(tree):
             forces = self.final_forces
             results["forces"] = forces and forces.entry() | {"covariance": forces.covariance}
@@ -119,7 +123,19 @@ def summarise(tree: Tree, discard: float | None = None) -> Summary:
             summary.entries.append({"stage": index} | _optimisation_entry(stage))
             vmc = {}
     _check_order(summary)
+    if "lower" in tree["trial"]:
+        summary.violations += lower_states.collapses(tree)
+        _check_pockets(summary)
     return summary
+
+
+def _check_pockets(summary: Summary) -> None:
+    variational = None
+    for entry in summary.entries:
+        if entry["kind"] != "dmc":
+            variational = entry
+        elif variational and (warning := lower_states.pocket_warning(variational, entry)):
+            entry["warnings"].append(warning)
 
 
 def _check_order(summary: Summary) -> None:

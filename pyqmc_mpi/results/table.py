@@ -4,6 +4,7 @@ from typing import Any
 
 from pyqmc_mpi.console import counted
 from pyqmc_mpi.estimators.forces import Forces
+from pyqmc_mpi.results.lower_states import overlap_notes
 from pyqmc_mpi.results.summary import Summary, label
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.system import EV_PER_HARTREE, System
@@ -64,7 +65,7 @@ def notes(summary: Summary) -> list[str]:
         for entry in summary.entries
         if entry["kind"] == "dmc"
     ]
-    return lines + [fit_note(fit) for fit in summary.extrapolations]
+    return lines + [fit_note(fit) for fit in summary.extrapolations] + overlap_notes(summary.tree)
 
 
 def fit_note(fit: dict[str, Any]) -> str:

@@ -72,3 +72,27 @@ def evaluate(tile: Tile, walkers: Floats, step: int = 0) -> Values:
     sign, logarithm, energy = table[:, :_TERMS].T
     terms = table[:, _TERMS:_ELECTRONS]
     return Values(sign, logarithm, energy, terms, derivatives[:, :, :3], derivatives[:, :, 3])
+
+
+class _Logarithms(Bundle):
+    """The wave function alone, which costs far less than its local energy."""
+
+    tile: Tile
+    row: LaneList
+    row_by_lane: FloatTable
+
+    @method
+    def tabulate(self, walkers: FloatTable, table: FloatTable) -> None:
+        for first in range(0, len(walkers), WIDTH):
+            self.tile.load(walkers, first)
+            self.tile.psi.differentiate()
+            self.row[_SIGN], self.row[_LOGARITHM] = self.tile.psi.logarithm()
+            write_rows(self.row_by_lane, table, first, 0)
+
+
+def signs_and_logarithms(tile: Tile, walkers: Floats) -> Floats:
+    """(2, walkers): the sign of Psi, and ln |Psi|."""
+    row = zeros(Lanes, 2)
+    table = np.empty((len(walkers), 2))
+    _Logarithms(tile=tile, row=row, row_by_lane=row).tabulate(walkers, table)
+    return table.T

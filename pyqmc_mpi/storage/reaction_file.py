@@ -24,6 +24,9 @@ class Species:
 
     With `accuracy: high`, its selected CI is cut at `threshold`, and then lies `missing_energy`
     hartree above the estimate of full CI.
+
+    The species of an excitation are states, each with its `irrep` and `root`. An excited one gets
+    the `transition` to it from the ground state, once that is measured.
     """
 
     name: str
@@ -37,6 +40,9 @@ class Species:
     exact_energy: float | None = None
     threshold: float | None = None
     missing_energy: float | None = None
+    irrep: str | None = None
+    root: int | None = None
+    transition: dict[str, Any] | None = None
 
     def folder(self, job_folder: Path) -> Path:
         return job_folder / SPECIES_FOLDER / self.name
@@ -53,6 +59,8 @@ class Reaction:
     turn         the index in `runs` of the species that is next in this round
     margin       the error of the difference over the species' errors added in quadrature
     sweeps       of all species, when this round began
+    states       for an excitation, the name of the species of each of the input's `states`
+    order        the pairs of those names whose `root` says that the first is the lower
     """
 
     version: str
@@ -70,6 +78,8 @@ class Reaction:
     sweeps: int = 0
     status: str = "running"
     warnings: list[str] = field(default_factory=list)
+    states: list[str] = field(default_factory=list)
+    order: list[list[str]] = field(default_factory=list)
 
     @property
     def runs(self) -> list[Species]:
@@ -88,6 +98,8 @@ class Reaction:
             terms = [(sign * one.coefficient, one.name) for one in reversed(self.species)]
             return " + ".join(f"{n} {name}" if n > 1 else name for n, name in terms if n > 0)
 
+        if self.states:
+            return f"{self.as_given.name} -> {', '.join(dict.fromkeys(self.states))}"
         electron = " + e-" if self.compute == "ionization" else ""
         return f"{side(-1)} -> {side(1)}{electron}"
 

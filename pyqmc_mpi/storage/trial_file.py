@@ -12,7 +12,7 @@ from pyqmc_mpi.storage.system_tree import fields_of, listed_fields, system_from_
 from pyqmc_mpi.wavefunction.csf_space import CsfSpace, listed_space
 from pyqmc_mpi.wavefunction.expansion import Expansion, Shell
 from pyqmc_mpi.wavefunction.jastrow import TERMS, Term
-from pyqmc_mpi.wavefunction.trial import Trial
+from pyqmc_mpi.wavefunction.trial import LowerState, Trial
 
 WAVEFUNCTION_NAME = "wavefunction.h5"
 _FORMAT = "pyqmc_mpi wave function"
@@ -22,12 +22,19 @@ _VERSION = 2
 def trial_to_tree(trial: Trial) -> Tree:
     shells = [listed_fields(shell) for shell in trial.expansion.shells]
     space = fields_of(trial.expansion.space)
-    return fields_of(trial) | {
+    expansion = fields_of(trial.expansion) | {"shells": shells, "space": space}
+    if trial.expansion.symmetry is None:
+        del expansion["symmetry"]
+    tree = fields_of(trial) | {
         "system": system_to_tree(trial.system),
-        "expansion": fields_of(trial.expansion) | {"shells": shells, "space": space},
+        "expansion": expansion,
         # A list, since the order of the terms is part of how their sum rounds.
         "jastrow": [{"name": name, **fields_of(term)} for name, term in trial.jastrow.items()],
+        "lower": [fields_of(one) | {"trial": trial_to_tree(one.trial)} for one in trial.lower],
     }
+    if not trial.lower:
+        del tree["lower"]
+    return tree
 
 
 def trial_from_tree(tree: Tree) -> Trial:
@@ -35,8 +42,13 @@ def trial_from_tree(tree: Tree) -> Trial:
         "system": system_from_tree(tree["system"]),
         "expansion": _expansion_from_tree(tree["expansion"]),
         "jastrow": {entry["name"]: _term_from_tree(entry) for entry in tree["jastrow"]},
+        "lower": tuple(map(_lower_from_tree, tree.get("lower", ()))),
     }
     return Trial(**tree | parts)
+
+
+def _lower_from_tree(tree: Tree) -> LowerState:
+    return LowerState(trial_from_tree(tree["trial"]), tree["gap"], tree["is_final"])
 
 
 def _expansion_from_tree(tree: Tree) -> Expansion:
@@ -48,7 +60,10 @@ def _expansion_from_tree(tree: Tree) -> Expansion:
         space = CsfSpace(**tree["space"])
     else:  # format 1 lists the orbitals of every term
         space = listed_space(tree["up"], tree["down"], tree["csf"], tree["coupling"])
-    return Expansion(shells, tree["slater_type"], tree["orbitals"], space, tree["weights"])
+    symmetry = tree.get("symmetry")
+    return Expansion(
+        shells, tree["slater_type"], tree["orbitals"], space, tree["weights"], symmetry
+    )
 
 
 def _term_from_tree(tree: Tree) -> Term:

@@ -38,6 +38,8 @@ class Expansion:
                  of two, the first is for up and the second for down electrons.
     space        The distinct determinants, and the configuration state functions (CSFs) of them.
     weights      (CSFs,): D is the sum of the CSFs with these weights.
+    symmetry     (orbitals, 2), for a named state: the kind of shell of each, such as pi_g, and its
+                 place among its partners, which follow one another.
     """
 
     shells: tuple[Shell, ...]
@@ -45,6 +47,7 @@ class Expansion:
     orbitals: Floats
     space: CsfSpace
     weights: Floats
+    symmetry: Integers | None = None
 
     @property
     def coefficients(self) -> Floats:

@@ -23,6 +23,7 @@ class Trial:
 
     cusps         (sets, atoms, CUSP_TERMS, orbitals), within `cusp_radii`: see OrbitalSet.
     jastrow_cusp  where J carries the nuclear cusps instead, its scale for each nucleus.
+    lower         the states below it in its symmetry, which an optimisation keeps it apart from.
     """
 
     system: System
@@ -31,6 +32,7 @@ class Trial:
     cusps: Floats
     jastrow: dict[str, Term] = field(default_factory=dict)
     jastrow_cusp: Floats | None = None
+    lower: tuple["LowerState", ...] = ()
 
     @property
     def orbitals_lack_cusps(self) -> bool:
@@ -58,6 +60,31 @@ class Trial:
         """Those that the electrons of one spin occupy in any determinant."""
         expansion = self.expansion
         return self.orbital_set(expansion.orbital_set(spin), expansion.space.orbitals_in_use(spin))
+
+
+@dataclass(frozen=True, eq=False)
+class LowerState:
+    """Its `trial` has no lower states of its own. It lies `gap` hartree lower in the CI.
+
+    One that `is_final` comes from a run of its own, and is not optimised again.
+    """
+
+    trial: Trial
+    gap: float
+    is_final: bool = False
+
+
+def lower_trial(trial: Trial, index: int) -> Trial:
+    """One of the lower states of `trial`, with those below it."""
+    own = trial.lower[index]
+    below = tuple(replace(one, gap=one.gap - own.gap) for one in trial.lower[:index])
+    return replace(own.trial, lower=below)
+
+
+def with_lower_trial(trial: Trial, index: int, new: Trial, is_final: bool) -> Trial:
+    lower = list(trial.lower)
+    lower[index] = LowerState(replace(new, lower=()), lower[index].gap, is_final)
+    return replace(trial, lower=tuple(lower))
 
 
 def bare_trial(system: System, expansion: Expansion) -> Trial:

@@ -1,11 +1,13 @@
 """One run in one output folder: start or resume it, checkpoint it, and stop it."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from pyqmc_mpi.drivers.chain import Chain
 from pyqmc_mpi.errors import RunError
 from pyqmc_mpi.input import Source
+from pyqmc_mpi.orbitals import Built
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.results.table import summary_text
@@ -19,6 +21,7 @@ from pyqmc_mpi.storage.checkpoint import (
     writer_note,
 )
 from pyqmc_mpi.system import Integers
+from pyqmc_mpi.wavefunction.trial import Trial, with_lower_trial
 from pyqmc_mpi.workflow import folder as output
 from pyqmc_mpi.workflow.forecast.rehearsal import compile_kernels
 from pyqmc_mpi.workflow.log import Log
@@ -30,7 +33,7 @@ from pyqmc_mpi.workflow.state import RunState, populations_from
 from pyqmc_mpi.workflow.stopping import StopWatch
 
 
-class _StopRequestedError(Exception):
+class StopRequestedError(Exception):
     """Raised on all ranks at one step."""
 
 
@@ -60,7 +63,7 @@ class _Supervisor:
             self.log.progress(self.chain.record)
         stop, checkpoint_due = requests
         if stop:
-            raise _StopRequestedError
+            raise StopRequestedError
         if checkpoint_due:
             self.checkpoint()
 
@@ -103,8 +106,18 @@ class Job(NamedTuple):
     prepare: bool
 
 
-def run_energy(job: Job, source: Source, folder: Path, fresh: bool, unattended: bool) -> str:
-    """Start or resume the run in `folder`, and give its status. Collective."""
+def run_energy(
+    job: Job,
+    source: Source,
+    folder: Path,
+    fresh: bool,
+    unattended: bool,
+    lower: Mapping[int, Trial] | None = None,
+) -> str:
+    """Start or resume the run in `folder`, and give its status. Collective.
+
+    A run that has not begun takes the finished `lower` states, by root, in place of its own.
+    """
     world = job.world
     # The state of a new run is made first, so that a bad input leaves no trace.
     is_new = fresh or not world.on_root(lambda: output.has_checkpoint(folder))
@@ -114,6 +127,8 @@ def run_energy(job: Job, source: Source, folder: Path, fresh: bool, unattended: 
     with output.claimed(world, folder):
         state, notes = _open(world, source, folder, fresh, state)
         state.unattended = unattended
+        for root, trial in lower.items() if lower and not state.stages else ():
+            state.trial = with_lower_trial(state.trial, root - 1, trial, is_final=True)
         if not is_new:
             _check_memory(job, state)
         job.log.header(state)
@@ -123,8 +138,10 @@ def run_energy(job: Job, source: Source, folder: Path, fresh: bool, unattended: 
     return state.status
 
 
-def checked_new_state(job: Job, source: Source, folder: Path) -> RunState:
-    state = new_state(job.world, source, folder)
+def checked_new_state(
+    job: Job, source: Source, folder: Path, built: Built | None = None
+) -> RunState:
+    state = new_state(job.world, source, folder, built)
     _check_memory(job, state)
     return state
 
@@ -186,7 +203,7 @@ def _run_until_done_or_stopped(supervisor: _Supervisor) -> None:
     try:
         run_stages(supervisor.world, state, supervisor, log)
         state.status = "finished"
-    except _StopRequestedError:
+    except StopRequestedError:
         state.status = "stopped"
     except RunError as error:
         _report_failure(supervisor, error)

@@ -7,7 +7,8 @@ from pyqmc_mpi.dmc.driver import default_interval
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.estimators.observables import build_observables
 from pyqmc_mpi.input.schema import STAGE_NAMES, DmcStage, OptimizeStage, Stage, VmcStage
-from pyqmc_mpi.optimization.fit import SEARCH_SHARE, matrix_size, walkers_at_a_time
+from pyqmc_mpi.optimization.derivatives import walkers_at_a_time
+from pyqmc_mpi.optimization.fit import SEARCH_SHARE, matrix_size
 from pyqmc_mpi.optimization.krylov import stored_samples
 from pyqmc_mpi.optimization.parameters import choose_parameters
 from pyqmc_mpi.optimization.schedule import default_configurations

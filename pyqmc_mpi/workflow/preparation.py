@@ -4,6 +4,7 @@ import gc
 import hashlib
 import secrets
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from pyqmc_mpi.errors import InputError, RunError
@@ -16,30 +17,33 @@ from pyqmc_mpi.input.schema import (
     Stage,
 )
 from pyqmc_mpi.optimization.parameters import choose_parameters
-from pyqmc_mpi.orbitals import build_expansion
+from pyqmc_mpi.orbitals import Built, build_expansion
 from pyqmc_mpi.parallel.node import Node, borrowed_cores
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.start import starting_pool
 from pyqmc_mpi.storage.checkpoint import Loaded, Tree, load_checkpoint
 from pyqmc_mpi.storage.trial_file import read_trial
-from pyqmc_mpi.wavefunction.trial import Trial, bare_trial
+from pyqmc_mpi.wavefunction.trial import Trial
 from pyqmc_mpi.workflow import plan
 from pyqmc_mpi.workflow.agreement import check_same_system, unused_state_warnings
 from pyqmc_mpi.workflow.changes import comparable
 from pyqmc_mpi.workflow.populations import with_default_walkers, with_populations
-from pyqmc_mpi.workflow.starting_function import add_cusps_and_jastrow
+from pyqmc_mpi.workflow.starting_function import starting_function
 from pyqmc_mpi.workflow.state import INHERITED, RunState, populations_from
 from pyqmc_mpi.workflow.timesteps import with_begun_timesteps
 
 _SEED_BITS = 53  # exact in any JSON
 
 
-def new_state(world: World, source: Source, folder: Path) -> RunState:
-    """Collective. Any SCF runs on rank 0, with the cores of the other ranks on its node."""
+def new_state(world: World, source: Source, folder: Path, built: Built | None = None) -> RunState:
+    """Collective. Any SCF runs on rank 0, with the cores of the other ranks on its node.
+
+    `built` is what the input's orbitals come to, if a job has found that already.
+    """
     parent = _parent_run(world, source.settings.start_from)
     tree = parent.tree if parent else None
     node = world.node()
-    state = world.on_root(lambda: _prepare(source, tree, folder, node))
+    state = world.on_root(lambda: _prepare(source, tree, folder, node, built))
     if parent and (populations := populations_from(world, parent.tree, parent.walkers)):
         state.populations[INHERITED] = populations[max(populations)]
     return state
@@ -59,7 +63,9 @@ def _parent_run(world: World, folder: Path | None) -> Loaded | None:
     return loaded
 
 
-def _prepare(source: Source, parent: Tree | None, folder: Path, node: Node) -> RunState:
+def _prepare(
+    source: Source, parent: Tree | None, folder: Path, node: Node, built: Built | None
+) -> RunState:
     settings = source.settings
     wavefunction = source.settings.wavefunction
     warnings = list(source.warnings)
@@ -69,10 +75,12 @@ def _prepare(source: Source, parent: Tree | None, folder: Path, node: Node) -> R
         trial, description = _stored_trial(settings, parent)
         pool = starting_pool(trial)
     else:
-        with borrowed_cores(node) as threads:
-            built = build_expansion(settings.system, wavefunction.orbitals, threads)
+        if built is None:
+            with borrowed_cores(node) as threads:
+                built = build_expansion(settings.system, wavefunction.orbitals, threads)
+        built = replace(built, uncut=None)
         gc.collect()  # PySCF's objects refer to each other, and would keep their integrals
-        trial, pool = add_cusps_and_jastrow(bare_trial(built.system, built.expansion), wavefunction)
+        trial, pool = starting_function(built, wavefunction)
         description = built.description
         energy = built.energy
         electronic_state = built.state

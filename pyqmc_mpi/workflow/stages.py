@@ -1,5 +1,6 @@
 """Runs the stages in order, from wherever the state left off."""
 
+from dataclasses import replace
 from typing import Protocol
 
 from pyqmc_mpi.dmc.driver import Dmc, DmcSettings
@@ -14,10 +15,13 @@ from pyqmc_mpi.sampling.comb import resample
 from pyqmc_mpi.sampling.population import Population
 from pyqmc_mpi.simd.random import new_stream
 from pyqmc_mpi.vmc.driver import Vmc, VmcSettings
+from pyqmc_mpi.wavefunction.trial import lower_trial, with_lower_trial
 from pyqmc_mpi.workflow import effort, safeguards
 from pyqmc_mpi.workflow.log import Log
 from pyqmc_mpi.workflow.plan import series_of
+from pyqmc_mpi.workflow.populations import populations_of
 from pyqmc_mpi.workflow.state import Place, RunState
+from pyqmc_mpi.workflow.transitions import measure_overlaps
 
 # The shortest DMC warm-up, in 1/hartree: for walkers that sample Psi^2, and for those from DMC.
 _PROJECTION_TIME = 20.0
@@ -35,7 +39,9 @@ def run_stages(world: World, state: RunState, supervisor: Supervisor, log: Log) 
         context = context_for(world, state, supervisor, index)
         if isinstance(stage, OptimizeStage):
             _optimise(context, state, index, stage, log)
+            measure_overlaps(context, state, stage.walkers)
         else:
+            measure_overlaps(context, state, populations_of(stage)[0])
             _sample(context, state, index, supervisor, log)
         supervisor.stage_ended()
 
@@ -75,6 +81,10 @@ def _optimise(
         state.stages.append(Progress(context.trial))
     progress = state.stages[index]
     assert isinstance(progress, Progress)
+    while progress.lower_done < len(progress.trial.lower):
+        if not progress.trial.lower[progress.lower_done].is_final:
+            _optimise_lower_state(context, state, index, stage, log)
+        progress.lower_done += 1
     optimization = Optimization(
         context, optimization_settings(stage), progress, state.populations[index, 0], index
     )
@@ -84,6 +94,31 @@ def _optimise(
         optimization.iterate()
         log.iteration(progress)
         safeguards.sample_determinant_energy(context, state, stage.walkers)
+
+
+def _optimise_lower_state(
+    context: Context, state: RunState, index: int, stage: OptimizeStage, log: Log
+) -> None:
+    """A state can be no better than those that it is kept orthogonal to, so they come first."""
+    progress = state.stages[index]
+    assert isinstance(progress, Progress)
+    context = replace(context, trial=lower_trial(progress.trial, progress.lower_done))
+    place = index, -1  # before the stage's own walkers, which the next stage takes
+    if progress.below is None:
+        walkers = context.walkers_for(context.trial, stage.walkers)
+        state.populations[place] = Population.spread(context.world, walkers)
+        progress.below = Progress(context.trial)
+    below = progress.below
+    settings = optimization_settings(stage)
+    optimization = Optimization(context, settings, below, state.populations[place], index)
+    log.say(f"Optimisation of root {progress.lower_done + 1}, with {below.parameters} parameters")
+    while below.parameters and not optimization.finished:
+        optimization.iterate()
+        log.iteration(below)
+    progress.trial = with_lower_trial(progress.trial, progress.lower_done, below.trial, False)
+    progress.core_seconds += below.core_seconds
+    progress.below = None
+    del state.populations[place]
 
 
 def _sample(

@@ -10,6 +10,7 @@ from pyqmc_mpi.input.schema import (
     ThreeBodyTerm,
     WavefunctionInput,
 )
+from pyqmc_mpi.orbitals import Built
 from pyqmc_mpi.sampling.start import starting_pool
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.jastrow import (
@@ -21,14 +22,23 @@ from pyqmc_mpi.wavefunction.jastrow import (
 )
 from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import cusp_scales
 from pyqmc_mpi.wavefunction.jastrow.start import balancing_term
-from pyqmc_mpi.wavefunction.trial import Trial, with_cusps
+from pyqmc_mpi.wavefunction.trial import LowerState, Trial, bare_trial, with_cusps
 
 # Nuclei, with hydrogens counted as halves, from which on the factorized three-body term is faster.
 _FACTORIZED_FROM = 8
 
 
-def add_cusps_and_jastrow(bare: Trial, wanted: WavefunctionInput) -> tuple[Trial, Floats]:
+def starting_function(built: Built, wanted: WavefunctionInput) -> tuple[Trial, Floats]:
     """Also gives the starting configurations, which the Jastrow factor is fitted on."""
+    trial, pool = _with_cusps_and_jastrow(bare_trial(built.system, built.expansion), wanted)
+    lower = tuple(
+        LowerState(_with_cusps_and_jastrow(bare_trial(built.system, expansion), wanted)[0], gap)
+        for expansion, gap in built.lower
+    )
+    return replace(trial, lower=lower), pool
+
+
+def _with_cusps_and_jastrow(bare: Trial, wanted: WavefunctionInput) -> tuple[Trial, Floats]:
     corrected = wanted.cusp_correction and not bare.expansion.slater_type
     trial = with_cusps(bare) if corrected else bare
     pool = starting_pool(trial)

@@ -33,6 +33,7 @@ class RunState:
     description  where the orbitals came from
     electronic_state            as results.json has it under `state`, where it is known
     sampled_determinant_energy  from VMC, where `determinant_energy` is not known
+    overlaps     of the latest trial function with its lower states, once they are measured
     unattended   whether this job's input has no `stages`; it is not stored
     stages       those begun so far
     """
@@ -47,6 +48,7 @@ class RunState:
     warnings: list[str]
     electronic_state: Tree | None = None
     sampled_determinant_energy: Estimate | None = None
+    overlaps: Tree | None = None
     unattended: bool = False
     status: str = "running"
     stages: list[Progress | list[Record]] = field(default_factory=list)
@@ -76,6 +78,7 @@ class RunState:
             "determinant_energy": self.determinant_energy,
             "sampled_determinant_energy": sampled and vars(sampled),
             "state": self.electronic_state,
+            "overlaps": self.overlaps,
             "warnings": self.warnings,
             "stages": [_stage_to_tree(stage) for stage in self.stages],
             "populations": [
@@ -108,6 +111,7 @@ class RunState:
             resolved=resolved,
             trial=trial_from_tree(tree["trial"]),
             electronic_state=tree["state"],
+            overlaps=tree.get("overlaps"),
             sampled_determinant_energy=sampled and Estimate(**sampled),
             stages=[_stage_from_tree(stage) for stage in tree["stages"]],
             **{name: tree[name] for name in plain},
@@ -143,16 +147,22 @@ def _stage_to_tree(stage: Progress | list[Record]) -> Tree:
             "converged": stage.converged,
             "stalled": stage.gains_ended and not stage.converged,
         }
-        return vars(stage) | parts
+        return vars(stage) | parts | {"below": stage.below and _stage_to_tree(stage.below)}
     return {"kind": stage[0].kind, "series": [record.to_tree() for record in stage]}
 
 
 def _stage_from_tree(tree: Tree) -> Progress | list[Record]:
     if tree["kind"] != "optimize":
         return [Record.from_tree(series) for series in tree["series"]]
+    return _progress_from_tree(tree)
+
+
+def _progress_from_tree(tree: Tree) -> Progress:
     plain = ("iterations", "stalls", "parameters", "core_seconds")
     return Progress(
         trial_from_tree(tree["trial"]),
         path=[Step.from_tree(step) for step in tree["path"]],
+        lower_done=tree.get("lower_done", 0),
+        below=_progress_from_tree(tree["below"]) if tree.get("below") else None,
         **{name: tree[name] for name in plain},
     )

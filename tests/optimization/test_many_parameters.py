@@ -66,7 +66,9 @@ def model_sample(random, jastrow, others, count):
 
 def dense_and_subspace(jastrow, share):
     """The candidates of both, from the same samples."""
-    parameters = Parameters([], jastrow, np.arange(150), np.zeros((150, 3), dtype=np.int64), [])
+    parameters = Parameters(
+        [], jastrow, np.arange(150), np.zeros((150, 3), dtype=np.int64), np.arange(150), []
+    )
     sample = model_sample(np.random.default_rng(0), jastrow, 300, 6000)
     search = KrylovSearch(World(), parameters, share, 6000)
     search.add(sample)

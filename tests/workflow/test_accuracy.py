@@ -36,7 +36,7 @@ def test_both_sides_miss_the_same_energy():
     orbitals = {"basis": "ccecp-cc-pvdz", "threshold": 0.02, "selection": {"cutoff": 1e-4}}
     setup = molecule(diatomic("B", "H", 2.33), orbitals, "none", ecp="ccecp") | HIGH
     source = read_input(setup | {"compute": "atomization"})
-    reaction = new_reaction(source, Path())
+    reaction, _ = new_reaction(source, Path())
     missing = {}
     for species, own in first_sources(source, reaction):
         atoms = [(atom.symbol, atom.position) for atom in own.settings.system.atoms]

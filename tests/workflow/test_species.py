@@ -27,7 +27,7 @@ def moved(atoms, shift, stretch=1.0):
 def planned(compute, atoms, keys=None, **system):
     data = {"compute": compute, "system": {"units": "bohr", "atoms": atoms, **system}}
     source = read_input(data | {"seed": 1} | (keys or {}))
-    return source, new_reaction(source, Path())
+    return source, new_reaction(source, Path())[0]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from pyqmc_mpi.input.schema.observables import DensityGrid, Histogram, Observabl
 from pyqmc_mpi.input.schema.run import Input
 from pyqmc_mpi.input.schema.section import Section
 from pyqmc_mpi.input.schema.stages import STAGE_NAMES, DmcStage, OptimizeStage, Stage, VmcStage
-from pyqmc_mpi.input.schema.system import AtomInput, EcpFile, SystemInput
+from pyqmc_mpi.input.schema.system import AtomInput, EcpFile, StateInput, SystemInput
 from pyqmc_mpi.input.schema.wavefunction import (
     ActiveSpace,
     ElectronNucleusTerm,
@@ -43,6 +43,7 @@ __all__ = [
     "SlaterFunction",
     "SlaterOrbitals",
     "Stage",
+    "StateInput",
     "SystemInput",
     "ThreeBodyTerm",
     "VmcStage",

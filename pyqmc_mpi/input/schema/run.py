@@ -10,7 +10,7 @@ from pyqmc_mpi.input.schema.limits import MAX_SEED, MAX_STAGES
 from pyqmc_mpi.input.schema.observables import ObservablesInput
 from pyqmc_mpi.input.schema.section import Section
 from pyqmc_mpi.input.schema.stages import Stage, TargetError, to_stage
-from pyqmc_mpi.input.schema.system import SystemInput
+from pyqmc_mpi.input.schema.system import StateInput, SystemInput
 from pyqmc_mpi.input.schema.values import WHOLE, WORD, BadValueError, FilePath, show, to_word
 from pyqmc_mpi.input.schema.wavefunction import WavefunctionInput
 
@@ -29,9 +29,12 @@ def _american(value: object) -> object:
 
 
 _Quantity = Annotated[
-    Literal["energy", "atomization", "ionization", "interaction", "forces", "geometry"],
+    Literal[
+        "energy", "atomization", "ionization", "interaction", "excitation", "forces", "geometry"
+    ],
     BeforeValidator(_american),
 ]
+_MOST_STATES = 50
 _TIME = BeforeValidator(parse_duration)
 _Stages = Annotated[
     list[Annotated[Stage, BeforeValidator(to_stage)]], Field(min_length=1, max_length=MAX_STAGES)
@@ -53,7 +56,8 @@ class Input(Section):
     compute: _Quantity = Field(
         default="energy",
         description="The quantity to compute: the total energy, an [energy "
-        "difference](differences.md), the [forces](forces.md), or the [equilibrium "
+        "difference](differences.md), [excitation energies](excited.md), the "
+        "[forces](forces.md), or the [equilibrium "
         "geometry](forces.md#equilibrium-geometries).",
     )
     accuracy: Annotated[Literal["standard", "high"], WORD] = Field(
@@ -67,6 +71,14 @@ class Input(Section):
         "bohr. Use it only in an input with no `stages`. Default: 1e-3, or 4e-3 for a geometry.",
     )
     system: SystemInput | None = Field(default=None, description="The atom or molecule.")
+    states: Annotated[list[StateInput], Field(min_length=1, max_length=_MOST_STATES)] | None = (
+        Field(
+            default=None,
+            description="With `compute: excitation`, the excited states, as in "
+            "`[{spin: 2}, {irrep: B1}]`. Default: `[{root: 2}]`, the next state of the ground "
+            "state's spin.",
+        )
+    )
     wavefunction: WavefunctionInput = Field(
         default=WavefunctionInput(), description="The trial wave function."
     )
@@ -102,7 +114,11 @@ class Input(Section):
 
     @property
     def is_difference(self) -> bool:
-        return self.compute in ("atomization", "ionization", "interaction")
+        return self.compute in ("atomization", "ionization", "interaction", "excitation")
+
+    @property
+    def has_named_states(self) -> bool:
+        return self.compute == "excitation" or bool(self.system and self.system.names_a_state)
 
     @property
     def rests_on_forces(self) -> bool:

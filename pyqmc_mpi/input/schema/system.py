@@ -108,6 +108,21 @@ _Spin = Annotated[int, Field(ge=0, le=MAX_ELECTRONS), WHOLE]
 _Fragment = Annotated[list[Annotated[int, Field(ge=1, le=MAX_ATOMS), WHOLE]], Field(min_length=1)]
 
 
+_Root = Annotated[int, Field(ge=1, le=20), WHOLE]
+
+
+class StateInput(Section):
+    """One of the `states` of `compute: excitation`."""
+
+    place = "in a member of `states`"
+
+    spin: _Spin | None = Field(
+        default=None, description="As under `system`. Default: that of the ground state."
+    )
+    irrep: Name | None = Field(default=None, description="As under `system`.")
+    root: _Root = Field(default=1, description="As under `system`.")
+
+
 class SystemInput(Section):
     """The atom or molecule. You may leave out the geometry if the orbitals come from a file."""
 
@@ -139,6 +154,16 @@ class SystemInput(Section):
         "that on the geometry's comment line, replaces the default. Default: Hund's rule for an "
         "atom, and the lowest spin for a molecule.",
     )
+    irrep: Name | None = Field(
+        default=None,
+        description="The symmetry of a [named state](excited.md#naming-a-state), such as `B1`, "
+        "`Pi_g` for a linear molecule, or `P` for an atom. Default: any.",
+    )
+    root: _Root | None = Field(
+        default=None,
+        description="The place of a named state, counted from 1 among the states of its `spin`, "
+        "and of its `irrep` if that is given. Default: 1.",
+    )
     ecp: Annotated[str | EcpFile | dict[str, str | EcpFile] | None, BeforeValidator(_ecp)] = Field(
         default=None,
         description="The pseudopotentials. Give a name such as `ccecp`, a file as `{file: PATH}`, "
@@ -165,3 +190,7 @@ class SystemInput(Section):
         description="The spin of each fragment, or with `compute: atomization` of each atom. "
         "Default: as for `spin`.",
     )
+
+    @property
+    def names_a_state(self) -> bool:
+        return self.irrep is not None or self.root is not None

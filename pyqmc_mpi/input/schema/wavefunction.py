@@ -73,7 +73,7 @@ class Selection(Section):
     roots: Annotated[int, Field(ge=1, le=20), WHOLE] = Field(
         default=1,
         description="The number of states to select for and to report. The trial function is the "
-        "lowest.",
+        "lowest, unless `system.root` names another.",
     )
 
 
@@ -129,7 +129,12 @@ class OrbitalsInput(Section):
         default=None,
         description="The method that PySCF runs: `rhf`, `rohf`, `uhf`, `casci`, `casscf`, `sci` "
         "(selected CI), or the name of a density functional. Default: `rhf`, or `rohf` for an "
-        "open shell.",
+        "open shell, or `sci` for a named state.",
+    )
+    diffuse: Flag | None = Field(
+        default=None,
+        description="Add [diffuse functions](excited.md#orbitals) to the basis. Default: only for "
+        "a named state or `compute: excitation`, and only if no `basis` is given.",
     )
     cartesian: Flag = Field(
         default=False, description="Use Cartesian Gaussians (6 d, 10 f) in place of spherical ones."
@@ -156,7 +161,8 @@ class OrbitalsInput(Section):
     threshold: Annotated[float, Field(ge=0, lt=1), REAL] = Field(
         default=1e-3,
         description="Configuration state functions with a smaller coefficient than this are "
-        "dropped. It applies to `casci`, `casscf`, `sci` and `file`.",
+        "dropped. It applies to `casci`, `casscf`, `sci` and `file`. A named state with no "
+        "`method` and `accuracy: standard` has 0.1.",
     )
     file: FilePath | None = Field(
         default=None,

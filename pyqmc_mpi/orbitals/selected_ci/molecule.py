@@ -10,6 +10,7 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import ActiveSpace, Selection
 from pyqmc_mpi.orbitals.built import ORBITALS_KEY
 from pyqmc_mpi.orbitals.cas import correlating_virtuals
+from pyqmc_mpi.orbitals.csf import csf_expansion
 from pyqmc_mpi.orbitals.determinants import Determinants, Flags
 from pyqmc_mpi.orbitals.scf.solver import Solver, occupied_first
 from pyqmc_mpi.orbitals.scf.symmetry import orbital_irreps
@@ -20,22 +21,50 @@ from pyqmc_mpi.orbitals.selected_ci.selection import SelectedCi, selected_ci
 from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.expansion import Expansion
 
+_ROUNDING = 1e-11
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`orbitals` (functions, orbitals) are the `core` ones, the active ones, and then the rest."""
+    """State number `root`, from 0, of those `found`.
+
+    `orbitals` (functions, orbitals) are the `core` ones, the active ones, and then the rest. The
+    state of an atom or a linear molecule may have been sought as a term, in `shell_of` each.
+    """
 
     orbitals: Floats
     core: int
     found: SelectedCi
+    root: int = 0
+    shell_of: Integers | None = None
+
+    @property
+    def full_energy(self) -> float:
+        """With the second order, in hartree."""
+        return float(self.found.full_energies[self.root])
+
+    @property
+    def weights(self) -> Floats:
+        """Those that a threshold is compared with."""
+        if self.shell_of is None:
+            return self.found.states.weights[:, self.root]
+        return self.cut(0.0).weights
+
+    def cut(self, threshold: float) -> Expansion:
+        """In these orbitals, with no basis."""
+        return csf_expansion((), self.orbitals[None], self.determinants, threshold, self.shell_of)
 
     @property
     def determinants(self) -> Determinants:
-        """Of the lowest state."""
         states = self.found.states
         active = to_flags(states.space.determinants, len(self.found.rotation))
         flags = np.pad(active, ((0, 0), (0, 0), (self.core, 0)), constant_values=True)
-        return Determinants(flags[:, 0], flags[:, 1], states.coefficients[:, 0])
+        coefficients = states.coefficients[:, self.root]
+        if self.shell_of is not None:  # symmetry leaves many of its determinants out of a term
+            is_present = abs(coefficients) > _ROUNDING
+            flags = flags[is_present]
+            coefficients = coefficients[is_present]
+        return Determinants(flags[:, 0], flags[:, 1], coefficients)
 
     @property
     def record(self) -> dict[str, Any]:

@@ -9,7 +9,13 @@ from pyqmc_mpi.orbitals.selected_ci.bits import excited, to_flags
 from pyqmc_mpi.orbitals.selected_ci.heat_bath import DoubleExcitations, Search, joined, sort_doubles
 from pyqmc_mpi.orbitals.selected_ci.integrals import Integrals, rotated
 from pyqmc_mpi.orbitals.selected_ci.second_order import second_order
-from pyqmc_mpi.orbitals.selected_ci.space import Configurations, determinant_counts, space_of
+from pyqmc_mpi.orbitals.selected_ci.space import (
+    Configurations,
+    Sector,
+    Space,
+    determinant_counts,
+    space_of,
+)
 from pyqmc_mpi.orbitals.selected_ci.states import States, lowest_states
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.system import Floats, Integers
@@ -17,8 +23,6 @@ from pyqmc_mpi.system import Floats, Integers
 _FIRST_CUTOFF = 0.03  # hartree
 _SETTLED_GROWTH = 0.01  # of the determinants, in a round at the final cutoff
 _SHARE_FOR_ORBITALS = 0.25  # of the determinants, in the selection that finds the natural orbitals
-# Of one configuration: 14 open shells in a singlet. The spin functions of more take gigabytes.
-_MOST_SPIN_PRODUCTS = 3432
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,11 @@ class SelectedCi:
     states: States
     second_order: list[Estimate]
 
+    @property
+    def full_energies(self) -> Floats:
+        """(states,): with the second order."""
+        return self.states.energies + [estimate.value for estimate in self.second_order]
+
 
 def selected_ci(integrals: Integrals, up: int, down: int, wanted: Selection) -> SelectedCi:
     """The lowest states of the spin and irrep of the determinant that fills the first orbitals."""
@@ -37,13 +46,12 @@ def selected_ci(integrals: Integrals, up: int, down: int, wanted: Selection) -> 
     reference = (index < up).astype(np.int8) + (index < down)
     seeds = _with_singles(reference, integrals.irreps) if wanted.roots > 1 else reference[None]
     spin = up - down
-    seeds = seeds[determinant_counts(seeds, spin) > 0]
-    fewer = {"determinants": _SHARE_FOR_ORBITALS * wanted.determinants}
-    rough = _grow(integrals, sort_doubles(integrals), seeds, spin, wanted.model_copy(update=fewer))
+    start = space_of(seeds[determinant_counts(seeds, spin) > 0], spin)
+    rough = grow(integrals, sort_doubles(integrals), start, Sector(spin), for_orbitals(wanted))
     rotation = _natural_orbitals(rough.density_matrix, integrals.irreps)
     natural = rotated(integrals, rotation)
     doubles = sort_doubles(natural)
-    states = _grow(natural, doubles, seeds, spin, wanted)
+    states = grow(natural, doubles, start, Sector(spin), wanted)
     return SelectedCi(rotation, natural, states, second_order(natural, doubles, states))
 
 
@@ -56,29 +64,31 @@ def _with_singles(reference: Configurations, irreps: Integers) -> Configurations
     return np.vstack([reference, reference - unit[holes] + unit[particles]])
 
 
-def _grow(
+def grow(
     integrals: Integrals,
     doubles: DoubleExcitations,
-    seeds: Configurations,
-    spin: int,
+    seeds: Space,
+    sector: Sector,
     wanted: Selection,
 ) -> States:
     """The cutoff is halved in each round, so that each chooses with good coefficients."""
-    states = lowest_states(integrals, space_of(seeds, spin), wanted.roots, None)
+    states = lowest_states(integrals, seeds, wanted.roots, None)
     cutoff = max(_FIRST_CUTOFF, wanted.cutoff)
     while True:
         size = len(states.space.determinants)
         candidates = _candidates(integrals, doubles, states, cutoff)
-        candidates = candidates[determinant_counts(candidates, spin) <= _MOST_SPIN_PRODUCTS]
-        counts = determinant_counts(candidates, spin)
-        fits = size + counts.cumsum() <= wanted.determinants
-        if fits.any():
-            space = states.space + space_of(candidates[fits], spin)
-            states = lowest_states(integrals, space, wanted.roots, states)
-        is_settled = cutoff == wanted.cutoff and counts.sum() <= _SETTLED_GROWTH * size
-        if is_settled or not fits.all():
+        added, has_all = sector.space(candidates, wanted.determinants - size)
+        if added:
+            states = lowest_states(integrals, states.space + added, wanted.roots, states)
+        growth = len(states.space.determinants) - size
+        if not has_all or (cutoff == wanted.cutoff and growth <= _SETTLED_GROWTH * size):
             return states
         cutoff = max(cutoff / 2, wanted.cutoff)
+
+
+def for_orbitals(wanted: Selection) -> Selection:
+    """The smaller selection that finds the natural orbitals."""
+    return wanted.model_copy(update={"determinants": _SHARE_FOR_ORBITALS * wanted.determinants})
 
 
 def _candidates(

@@ -14,6 +14,9 @@ from pyqmc_mpi.system import Integers
 Configurations = NDArray[np.int8]
 """(configurations, orbitals): the electrons in each spatial orbital."""
 
+# Of one configuration: 14 open shells in a singlet. The spin functions of more take gigabytes.
+MOST_SPIN_PRODUCTS = 3432
+
 
 @dataclass(frozen=True, eq=False)
 class Space:
@@ -26,6 +29,19 @@ class Space:
         """The determinants and CSFs of `other` come last."""
         couplings = sparse.block_diag([self.couplings, other.couplings], format="csr")
         return Space(np.concatenate([self.determinants, other.determinants]), couplings)
+
+
+class Sector:
+    """The functions with `spin` more up than down electrons, and with S = M."""
+
+    def __init__(self, spin: int) -> None:
+        self.spin = spin
+
+    def space(self, candidates: Configurations, room: float) -> tuple[Space | None, bool]:
+        """That of the first candidates, within `room` determinants. Also says if all had room."""
+        candidates = candidates[determinant_counts(candidates, self.spin) <= MOST_SPIN_PRODUCTS]
+        fits = determinant_counts(candidates, self.spin).cumsum() <= room
+        return space_of(candidates[fits], self.spin) if fits.any() else None, bool(fits.all())
 
 
 def determinant_counts(configurations: Configurations, spin: int) -> Integers:

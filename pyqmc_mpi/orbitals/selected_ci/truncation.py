@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from pyqmc_mpi.orbitals.csf import csf_expansion
 from pyqmc_mpi.orbitals.selected_ci.molecule import Solution
 
 _LEAST_GAP = 1e-3  # relative; weights closer than this may be equal by symmetry
@@ -22,9 +21,7 @@ class Truncation:
     def missing_energy(self, threshold: float) -> float:
         """The energy of the cut expansion, less that of the whole with its second order."""
         solution = self.solution
-        expansion = csf_expansion((), solution.orbitals[None], solution.determinants, threshold)
-        full = solution.found.states.energies[0] + solution.found.second_order[0].value
-        return max(solution.energy_of(expansion) - float(full), 0.0)
+        return max(solution.energy_of(solution.cut(threshold)) - solution.full_energy, 0.0)
 
     @cached_property
     def correlation_energy(self) -> float:
@@ -41,7 +38,7 @@ class Truncation:
     @cached_property
     def _thresholds(self) -> list[float]:
         """Falling. Each lies in a gap between the weights, so that it splits no equal ones."""
-        weights = np.sort(abs(self.solution.found.states.weights[:, 0]))[::-1]
+        weights = np.sort(abs(self.solution.weights))[::-1]
         weights = np.append(weights[weights > _SMALLEST_WEIGHT], _SMALLEST_WEIGHT / 2)
         is_gap = weights[1:] < (1 - _LEAST_GAP) * weights[:-1]
         return [float(f"{middle:.6g}") for middle in np.sqrt(weights[1:] * weights[:-1])[is_gap]]

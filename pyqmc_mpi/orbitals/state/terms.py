@@ -12,9 +12,9 @@ from pyqmc_mpi.system import Floats
 Character = Callable[[Floats], float]
 """The trace of a (3, 3) operation in a state, or in a set of orbitals."""
 
-_ATOMIC = "SPDFGHIKLM"
-_LINEAR = ("Sigma", "Pi", "Delta", "Phi", "Gamma", "H", "I", "K", "L", "M")
-_ANGLES = np.linspace(0, 2 * np.pi, 2 * len(_LINEAR), endpoint=False)
+ATOMIC_TERMS = "SPDFGHIKLM"
+LINEAR_TERMS = ("Sigma", "Pi", "Delta", "Phi", "Gamma", "H", "I", "K", "L", "M")
+_ANGLES = np.linspace(0, 2 * np.pi, 2 * len(LINEAR_TERMS), endpoint=False)
 _INVERSION = -np.eye(3)
 # A smaller weight comes from the polarisation of closed shells, or from a truncated CI.
 _SMALLEST_WEIGHT = 0.15
@@ -55,16 +55,16 @@ def _projections(character: Character, axis: Floats, first: Floats | None = None
     """
     start = np.eye(3) if first is None else first
     values = [character(rotation(axis, angle) @ start) for angle in _ANGLES]
-    weights = 2 * np.cos(np.outer(range(len(_LINEAR)), _ANGLES)) @ values / len(_ANGLES)
+    weights = 2 * np.cos(np.outer(range(len(LINEAR_TERMS)), _ANGLES)) @ values / len(_ANGLES)
     weights[0] /= 2
     return np.asarray(weights)
 
 
 def _atomic_weights(character: Character) -> dict[str, float]:
     """The one term whose L(L+1) is <L^2>, if there is one."""
-    squares = np.arange(len(_ATOMIC)) ** 2
+    squares = np.arange(len(ATOMIC_TERMS)) ** 2
     mean = sum(float(_projections(character, axis) @ squares) for axis in np.eye(3))
-    return {name: 1.0 for k, name in enumerate(_ATOMIC) if abs(mean - k * (k + 1)) < 0.3}
+    return {name: 1.0 for k, name in enumerate(ATOMIC_TERMS) if abs(mean - k * (k + 1)) < 0.3}
 
 
 def _linear_weights(psi: Wavefunction, axis: Floats) -> dict[str, float]:
@@ -78,7 +78,7 @@ def _linear_weights(psi: Wavefunction, axis: Floats) -> dict[str, float]:
     return {
         f"Sigma{suffix}+": (sigma + reflected) / 2,
         f"Sigma{suffix}-": (sigma - reflected) / 2,
-        **{name + suffix: weight for name, weight in zip(_LINEAR[1:], others, strict=True)},
+        **{name + suffix: weight for name, weight in zip(LINEAR_TERMS[1:], others, strict=True)},
     }
 
 
@@ -91,12 +91,12 @@ def _linear_counts(basis: Basis, orbitals: Floats, axis: Floats) -> dict[str, in
         inverted = _projections(trace, axis, _INVERSION)
         by_parity = {
             f"{name}_{parity}": (total + sign * change) / 2
-            for name, total, change in zip(_LINEAR, totals, inverted, strict=True)
+            for name, total, change in zip(LINEAR_TERMS, totals, inverted, strict=True)
             for parity, sign in (("g", 1), ("u", -1))
         }
         if counts := _whole(by_parity, _SMALLEST_WEIGHT):
             return counts
-    return _whole(dict(zip(_LINEAR, totals, strict=True)), _SMALLEST_WEIGHT)
+    return _whole(dict(zip(LINEAR_TERMS, totals, strict=True)), _SMALLEST_WEIGHT)
 
 
 def _whole(weights: dict[str, float], tolerance: float) -> dict[str, int] | None:

@@ -11,6 +11,7 @@ from pyqmc_mpi.console import counted
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import Source, read_input
 from pyqmc_mpi.input.schema import OptimizeStage
+from pyqmc_mpi.orbitals import Built
 from pyqmc_mpi.parallel.node import memory_limit, peak_memory
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.simd import compiler
@@ -64,8 +65,10 @@ def check(
     own = Layout(world.size, world.node().ranks)
     log = Log(stream, (layout or own).ranks)
 
-    def forecast(source: Source, folder: Path, searching: bool = False) -> _Cost:
-        state, set_up = _state(world.alone(), source, folder, fresh or searching, log)
+    def forecast(
+        source: Source, folder: Path, built: Built | None = None, searching: bool = False
+    ) -> _Cost:
+        state, set_up = _state(world.alone(), source, folder, fresh or searching, log, built)
         if searching:
             planning.check_searchable(state.trial)
         if layout is None:
@@ -94,14 +97,21 @@ def check(
 
 
 def _forecast_species(
-    source: Source, folder: Path, fresh: bool, forecast: Callable[[Source, Path], _Cost], log: Log
+    source: Source,
+    folder: Path,
+    fresh: bool,
+    forecast: Callable[[Source, Path, Built | None], _Cost],
+    log: Log,
 ) -> list[_Cost]:
-    reaction = open_reaction(source, folder, fresh) or new_reaction(source, folder)
-    costs = []
+    begun = compiler.clock()
+    stored = open_reaction(source, folder, fresh)
+    reaction, prebuilt = (stored, {}) if stored else new_reaction(source, folder)
+    planned = compiler.clock() - begun
+    costs = [_Cost(planned, planned)]
     for species, own in first_sources(source, reaction):
         log.say(species_heading(reaction, species))
         with naming(species, source):
-            costs.append(forecast(own, species.folder(folder)))
+            costs.append(forecast(own, species.folder(folder), prebuilt.get(species.name)))
     return costs
 
 
@@ -123,11 +133,11 @@ def _report_total(costs: list[_Cost], ranks: int, log: Log) -> None:
 
 
 def _state(
-    alone: World, source: Source, folder: Path, fresh: bool, log: Log
+    alone: World, source: Source, folder: Path, fresh: bool, log: Log, built: Built | None
 ) -> tuple[RunState, _SetUp]:
     begun = compiler.clock()
     tree = peek_checkpoint(folder) if has_checkpoint(folder) and not fresh else None
-    state = resumed_state(source, tree, folder) if tree else new_state(alone, source, folder)
+    state = resumed_state(source, tree, folder) if tree else new_state(alone, source, folder, built)
     set_up = _SetUp(compiler.clock() - begun, peak_memory())
     log.header(state)
     for note in source.notes:

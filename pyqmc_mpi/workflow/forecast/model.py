@@ -18,6 +18,7 @@ from pyqmc_mpi.sampling.walkers import POSITIONS
 from pyqmc_mpi.simd import WIDTH
 from pyqmc_mpi.system import System
 from pyqmc_mpi.vmc.driver import SHORTEST_WARMUP
+from pyqmc_mpi.wavefunction.trial import Trial
 from pyqmc_mpi.workflow import effort, plan
 from pyqmc_mpi.workflow.forecast.rehearsal import OptimisationTimes, Rehearsal, SeriesTimes
 from pyqmc_mpi.workflow.populations import typical_variance
@@ -66,7 +67,7 @@ def wall_times(state: RunState, rehearsal: Rehearsal, ranks: int) -> Times:
     for index, (stage, times) in enumerate(zip(stages, rehearsal.stages, strict=True)):
         if isinstance(stage, OptimizeStage):
             assert isinstance(times, OptimisationTimes)
-            seconds.append(_optimisation(stage, times, system, ranks))
+            seconds.append(_optimisation(stage, times, system, ranks) * _with_lower(state.trial))
             continue
         assert isinstance(times, SeriesTimes)
         optimised = any(isinstance(earlier, OptimizeStage) for earlier in stages[:index])
@@ -80,6 +81,12 @@ def wall_times(state: RunState, rehearsal: Rehearsal, ranks: int) -> Times:
         seconds.append(starting + warming + measuring)
         warmup += warming
     return Times(seconds, _checkpoints(state, sum(seconds)), warmup)
+
+
+def _with_lower(trial: Trial) -> float:
+    """An optimisation over that of a lowest state. Each overlap costs about as much again."""
+    own = [index for index, state in enumerate(trial.lower) if not state.is_final]
+    return float(sum(1 + below for below in (*own, len(trial.lower))))
 
 
 def _lanes(walkers: float, ranks: int) -> int:

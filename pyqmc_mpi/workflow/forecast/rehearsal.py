@@ -16,7 +16,7 @@ from pyqmc_mpi.optimization.fit import matrix_size
 from pyqmc_mpi.optimization.parameters import choose_parameters
 from pyqmc_mpi.optimization.sampler import SWEEPS_PER_SAMPLE
 from pyqmc_mpi.parallel.world import World
-from pyqmc_mpi.sampling.evaluator import evaluate
+from pyqmc_mpi.sampling.evaluator import evaluate, signs_and_logarithms
 from pyqmc_mpi.sampling.population import Population
 from pyqmc_mpi.simd import WIDTH, compiler
 from pyqmc_mpi.simd.random import new_stream
@@ -105,6 +105,8 @@ def compile_kernels(alone: World, state: RunState) -> None:
     """Run every kernel that the stages of `state` will use, so that the cache has them."""
     context = quiet_context(alone, state)
     rehearse(context, state)
+    if state.trial.expansion.symmetry is not None:  # a named state, which may meet another
+        signs_and_logarithms(context.tile(new_stream(0)), context.walkers_for(state.trial, WIDTH))
     if safeguards.lacks_determinant_energy(state):
         safeguards.bare_energy(context, state, WIDTH)
 

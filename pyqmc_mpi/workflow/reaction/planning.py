@@ -6,6 +6,7 @@ from pathlib import Path
 from pyqmc_mpi import __version__
 from pyqmc_mpi.input import Source, input_yaml
 from pyqmc_mpi.input.dump import given_keys
+from pyqmc_mpi.input.implied import optimises_everything, with_orbital_keys
 from pyqmc_mpi.input.schema import DmcStage, Input, JastrowTerms, Stage, SystemInput
 from pyqmc_mpi.input.schema.stages import to_stage
 from pyqmc_mpi.input.stated_state import StatedState
@@ -15,9 +16,10 @@ from pyqmc_mpi.system import System
 from pyqmc_mpi.workflow.changes import check_unchanged, comparable
 from pyqmc_mpi.workflow.plan import DEFAULT_TARGET, automatic_stages
 from pyqmc_mpi.workflow.preparation import choose_seed, seed_of_part
-from pyqmc_mpi.workflow.reaction.balance import balance_expansions
+from pyqmc_mpi.workflow.reaction.balance import Prebuilt, balance_expansions
 from pyqmc_mpi.workflow.reaction.sharing import weight
 from pyqmc_mpi.workflow.reaction.species import find_species, system_input, system_of
+from pyqmc_mpi.workflow.reaction.states import add_states
 from pyqmc_mpi.workflow.starting_function import has_free_parameters, named_terms
 from pyqmc_mpi.workflow.timesteps import default_timesteps, long_step_warnings
 
@@ -27,11 +29,11 @@ _UNBALANCED = (
 )
 
 
-def new_reaction(source: Source, folder: Path) -> Reaction:
+def new_reaction(source: Source, folder: Path) -> tuple[Reaction, Prebuilt]:
     settings = source.settings
     whole = system_of(_system(settings))
     jastrow = settings.wavefunction.jastrow
-    optimise = settings.accuracy == "high" or has_free_parameters(jastrow, whole)
+    optimise = optimises_everything(settings) or has_free_parameters(jastrow, whole)
     stages = settings.stages or automatic_stages(settings, optimise)
     # The localisation error depends on the Jastrow factor, and cancels best if all have one form.
     terms = named_terms(jastrow, whole).model_dump() if jastrow == "three_body" else None
@@ -42,17 +44,25 @@ def new_reaction(source: Source, folder: Path) -> Reaction:
         seed=choose_seed(settings),
         text=source.text,
         given=comparable(settings, folder),
-        species=sorted(find_species(settings.compute, _system(settings), whole), key=weight),
+        species=[],
         jastrow=terms,
         stages=[given_keys(stage) for stage in stages],
     )
     _choose_timesteps(reaction, whole)
+    if settings.compute == "excitation":
+        return reaction, add_states(reaction, settings, whole)
+    return reaction, _add_species(reaction, source, whole)
+
+
+def _add_species(reaction: Reaction, source: Source, whole: System) -> Prebuilt:
+    settings = source.settings
+    reaction.species = sorted(find_species(settings.compute, _system(settings), whole), key=weight)
     if settings.accuracy == "high":
         runs = [(one, species_source(source, reaction, one, None)) for one in reaction.runs]
-        balance_expansions(runs)
-    elif settings.wavefunction.orbitals.method == "sci" and settings.compute != "ionization":
+        return balance_expansions(runs)
+    if settings.wavefunction.orbitals.method == "sci" and settings.compute != "ionization":
         reaction.warnings.append(_UNBALANCED)
-    return reaction
+    return {}
 
 
 def resumed_reaction(source: Source, stored: Reaction, folder: Path) -> Reaction:
@@ -144,6 +154,7 @@ def species_source(
         stages[-1] = stages[-1].model_copy(update={"target_error": target})
     own = {
         "compute": "energy",
+        "states": None,
         "title": species.name,
         "seed": seed_of_part(reaction.seed, species.name),
         "system": system_input(_system(shared), species),
@@ -151,18 +162,10 @@ def species_source(
     }
     settings = shared.model_copy(update=own)
     if species.threshold is not None:
-        settings = _with_orbital_keys(settings, threshold=species.threshold)
+        settings = with_orbital_keys(settings, threshold=species.threshold)
     if species.is_given:
         return replace(source, settings=settings, text=input_yaml(settings), stated=StatedState())
-    settings = _without_keys_of_the_whole(settings)
+    settings = with_orbital_keys(settings, occupations=None)
+    if not reaction.states:  # they may name atoms, or places, that a fragment does not have
+        settings = settings.model_copy(update={"observables": None})
     return Source(settings, input_yaml(settings), (), source.locations)
-
-
-def _without_keys_of_the_whole(settings: Input) -> Input:
-    return _with_orbital_keys(settings, occupations=None).model_copy(update={"observables": None})
-
-
-def _with_orbital_keys(settings: Input, **keys: object) -> Input:
-    orbitals = settings.wavefunction.orbitals.model_copy(update=keys)
-    wavefunction = settings.wavefunction.model_copy(update={"orbitals": orbitals})
-    return settings.model_copy(update={"wavefunction": wavefunction})

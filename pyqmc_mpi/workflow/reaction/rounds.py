@@ -7,13 +7,23 @@ from pathlib import Path
 
 from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.input import Source
-from pyqmc_mpi.results.reaction_summary import summarise_reaction
-from pyqmc_mpi.results.reaction_table import reaction_text
+from pyqmc_mpi.results.difference_job import reaction_text, summarise_reaction
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from pyqmc_mpi.storage.reaction_file import SPECIES_FOLDER, Reaction, Species, load_reaction
 from pyqmc_mpi.workflow import folder as output
-from pyqmc_mpi.workflow.job import Job, checked_new_state, run_energy, store_new_state
+from pyqmc_mpi.workflow.job import (
+    Job,
+    StopRequestedError,
+    checked_new_state,
+    run_energy,
+    store_new_state,
+)
 from pyqmc_mpi.workflow.reaction import planning
+from pyqmc_mpi.workflow.reaction.between_states import (
+    finished_below,
+    pending_transitions,
+    transition_to,
+)
 from pyqmc_mpi.workflow.reaction.review import begin_next_round
 from pyqmc_mpi.workflow.reaction.sharing import species_target
 from pyqmc_mpi.workflow.reaction.species import naming
@@ -62,8 +72,7 @@ def run_reaction(job: Job, source: Source, folder: Path, fresh: bool) -> None:
     if reaction is None:
         if not fresh:
             world.on_root(lambda: output.refuse_other_outputs(folder))
-        reaction = world.on_root(lambda: planning.new_reaction(source, folder))
-        states = _new_states(job, source, reaction, folder)
+        reaction, states = _new_reaction(job, source, folder)
     with output.claimed(world, folder):
         if fresh and (previous := world.on_root(lambda: output.start_afresh(folder))):
             job.log.say(f"The earlier run's files are now in {previous}.")
@@ -76,13 +85,15 @@ def run_reaction(job: Job, source: Source, folder: Path, fresh: bool) -> None:
         _Rounds(job, source, folder, reaction).run(states)
 
 
-def _new_states(job: Job, source: Source, reaction: Reaction, folder: Path) -> list[RunState]:
+def _new_reaction(job: Job, source: Source, folder: Path) -> tuple[Reaction, list[RunState]]:
     """All SCFs come first, so that a species that cannot run costs no QMC and leaves no trace."""
+    reaction, prebuilt = job.world.on_root(lambda: planning.new_reaction(source, folder))
     states = []
     for species, own in first_sources(source, reaction):
         with naming(species, source):
-            states.append(checked_new_state(job, own, species.folder(folder)))
-    return states
+            built = prebuilt.pop(species.name, None)
+            states.append(checked_new_state(job, own, species.folder(folder), built))
+    return reaction, states
 
 
 @dataclass
@@ -127,15 +138,26 @@ class _Rounds:
                 self._publish("running")
             self.reaction, reason = world.on_root(self._after_round)
             if not reason:
-                return "finished"
+                return self._measure_transitions()
             self.job.log.say(f"\n{reason}")
             self._publish("running")
+
+    def _measure_transitions(self) -> str:
+        try:
+            for species in pending_transitions(self.reaction):
+                self.job.log.say(f"\nVMC of the transition to {species.name}")
+                species.transition = transition_to(self.job, self.reaction, species, self.folder)
+                self._publish("running")
+        except StopRequestedError:
+            return "stopped"
+        return "finished"
 
     def _run_species(self, species: Species, own: Source) -> str:
         self.job.log.say(species_heading(self.reaction, species))
         unattended = self.source.settings.stages is None
+        lower = self.job.world.on_root(lambda: finished_below(self.reaction, species, self.folder))
         with naming(species, self.source):
-            return run_energy(self.job, own, species.folder(self.folder), False, unattended)
+            return run_energy(self.job, own, species.folder(self.folder), False, unattended, lower)
 
     def _next_source(self) -> Source:
         reaction = self.reaction

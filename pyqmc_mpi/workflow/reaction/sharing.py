@@ -31,10 +31,25 @@ def species_target(reaction: Reaction, turn: int, errors: list[float]) -> float 
         return None
     runs = reaction.runs
     variance = (reaction.target_error / reaction.margin) ** 2
+    if reaction.states:
+        return _rounded(math.sqrt(_variance_of_state(runs, variance, errors)))
     used = sum((one.coefficient * error) ** 2 for one, error in zip(runs, errors, strict=False))
     per_weight = max(
         variance / sum(map(weight, runs)),
         (variance - used) / sum(map(weight, runs[len(errors) :])),
     )
-    target = math.sqrt(per_weight * weight(runs[turn])) / abs(runs[turn].coefficient)
+    return _rounded(math.sqrt(per_weight * weight(runs[turn])) / abs(runs[turn].coefficient))
+
+
+def _variance_of_state(runs: list[Species], variance: float, errors: list[float]) -> float:
+    """Each gap has the whole `variance`, and the ground state, which runs first, is in all of them.
+
+    The cost k_0 / v_0 + sum_n k_n / v_n is then least at v_0 / v_n = (k_0 / sum_n k_n)^1/2.
+    """
+    ground, *excited = map(weight, runs)
+    of_ground = variance * ground / (ground + math.hypot(*excited))
+    return variance - min(of_ground, errors[0] ** 2) if errors else of_ground
+
+
+def _rounded(target: float) -> float:
     return max(float(f"{target:.6g}"), _LEAST_TARGET)

@@ -62,6 +62,8 @@ def system_input(given: SystemInput, species: Species) -> SystemInput:
         atoms=[(given.atoms or [])[index] for index in species.atoms],
         charge=species.charge,
         spin=species.spin,
+        irrep=species.irrep,
+        root=species.root,
         ecp=given.ecp if species.has_ecp else None,
     )
 
@@ -76,8 +78,11 @@ def _species(
     if nuclei.net_charge == charge and not spin:
         return replace(species, exact_energy=nuclei.nuclear_repulsion)
     system = system_of(system_input(given, species).model_copy(update={"spin": spin}))
-    unit_cost = typical_variance(system) * sweep_cost(system.electrons)
-    return replace(species, spin=system.up - system.down, unit_cost=unit_cost)
+    return replace(species, spin=system.up - system.down, unit_cost=first_unit_cost(system))
+
+
+def first_unit_cost(system: System) -> float:
+    return typical_variance(system) * sweep_cost(system.electrons)
 
 
 def _ion(given: SystemInput, whole: System, neutral: Species) -> Species:
