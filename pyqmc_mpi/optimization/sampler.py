@@ -7,13 +7,14 @@ import numpy as np
 from pyqmc_mpi.drivers.context import Context, plain_propagator, sweep
 from pyqmc_mpi.optimization.comparison import Comparison, CorrelatedSampling
 from pyqmc_mpi.sampling.proposals.transfer import has_distant_fragments
-from pyqmc_mpi.simd.random import Stream
+from pyqmc_mpi.simd.random import Stream, new_stream
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.trial import Trial
 
 SWEEPS_PER_SAMPLE = 2
 _EQUILIBRATION_SAMPLES = 5
 _TRANSFER_SAMPLES = 40  # instead, where electrons must find their way between distant fragments
+_FRESH_SAMPLES = 50  # a Rydberg electron takes long to find its way out
 
 
 def equilibration_samples(system: System) -> int:
@@ -52,3 +53,11 @@ class Sampler:
         for step in self.samples(count):
             sums.add(self.walkers, step)
         return sums.comparison()
+
+
+def fresh_sampler(context: Context, trial: Trial, walkers: int, *labels: str | int) -> Sampler:
+    """One in equilibrium, with new walkers. `labels` give it its own random numbers. Collective."""
+    stream = new_stream(context.seed, *labels)
+    sampler = Sampler(context, trial, context.walkers_for(trial, walkers), stream)
+    sampler.equilibrate(_FRESH_SAMPLES)
+    return sampler

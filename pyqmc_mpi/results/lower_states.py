@@ -8,7 +8,7 @@ from pyqmc_mpi.storage.checkpoint import Tree
 
 _LARGEST_OVERLAP = 0.1  # it lowers the energy by 1 % of the gap
 _SIGNIFICANT = 3.0  # standard errors
-_LEAST_EXCITATION = 0.1  # hartree, within one nodal pocket
+_LEAST_EXCITATION = 1.0  # hartree; the errors of a trial function are mostly at 5 or more
 
 
 def overlap_entries(tree: Tree) -> list[dict[str, Any]]:
@@ -46,7 +46,7 @@ def changes_of_order(tree: Tree) -> list[str]:
 
 
 def pocket_warning(vmc: dict[str, Any], dmc: dict[str, Any]) -> str | None:
-    """By Temple's bound, projection gains at most the variance over the lowest excitation.
+    """Projection gains about the variance over the energy of the excitations that it removes.
 
     Walkers that gain more have left most nodal pockets for one of lower energy.
     """
@@ -56,5 +56,6 @@ def pocket_warning(vmc: dict[str, Any], dmc: dict[str, Any]) -> str | None:
         return None
     return (
         f"collapse: the energy lies {gain:.4f} hartree below that of VMC, which is more than the "
-        "variance allows. The walkers have gathered in one nodal pocket, so it is likely too low"
+        "variance explains. The walkers seem to have gathered in one nodal pocket, where the "
+        "energy is too low. Compare with `branching: none`"
     )

@@ -10,7 +10,7 @@ from pyqmc_mpi.input.implied import all_parameters, optimises_everything
 from pyqmc_mpi.input.schema import DmcStage, Input, OptimizeStage, Stage, VmcStage
 from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.trial import Trial
-from pyqmc_mpi.workflow.populations import populations_of
+from pyqmc_mpi.workflow.populations import populations_of, with_default_walkers
 from pyqmc_mpi.workflow.timesteps import default_timesteps
 
 DEFAULT_TARGET = 1e-3
@@ -22,6 +22,9 @@ _DMC_TIME = 100.0
 _AUTOMATIC_VARIANCE_SHARE = 0.02
 _SAMPLES_TIMES_TARGET_SQUARED = 0.1  # hartree^2
 _FULL_OPTIMISATION_SAMPLES = 2e5, 1e6
+_MOST_ELECTRONS_IN_POCKETS = 4
+_POCKET_WALKERS = 2048  # each stays in its pocket, so the noise in their shares never averages out
+_POCKET_WINDOW = 10.0  # 1/hartree
 
 
 def correlation_time(system: System) -> float:
@@ -44,6 +47,21 @@ def full_optimisation(settings: Input, target: float) -> OptimizeStage:
     share = 0.0 if settings.rests_on_forces else _AUTOMATIC_VARIANCE_SHARE
     keys = {"parameters": all_parameters(settings), "variance_share": share}
     return OptimizeStage.model_validate(keys | {"samples": samples})
+
+
+def keeping_pockets(stage: Stage, trial: Trial) -> Stage:
+    """Pure DMC, for an upper root of a few electrons, unless the stage says how to branch.
+
+    Such a state has unlike nodal pockets. An error in a node lowers the energy of one at first
+    order, and branching would take all walkers there. In their mean by Psi^2 that order cancels.
+    """
+    if not (isinstance(stage, DmcStage) and trial.lower):
+        return stage
+    is_chosen = stage.model_fields_set & {"branching", "branch_interval"}
+    if is_chosen or trial.system.electrons > _MOST_ELECTRONS_IN_POCKETS:
+        return stage
+    stage = with_default_walkers(stage, max(_POCKET_WALKERS, *populations_of(stage)))
+    return stage.model_copy(update={"branching": "none", "window": _POCKET_WINDOW})
 
 
 def resolve_stage(stage: Stage, index: int, trial: Trial) -> Stage:

@@ -138,7 +138,9 @@ def resolve_stages(settings: Input, trial: Trial, begun: Sequence[Stage] = ()) -
     Those that have `begun` keep their walkers and time steps, whatever the defaults are now.
     """
     stages = settings.stages or plan.automatic_stages(settings, _needs_optimising(settings, trial))
-    stages = with_populations(stages, trial.system)
+    stages = [
+        plan.keeping_pockets(stage, trial) for stage in with_populations(stages, trial.system)
+    ]
     for index, (stage, old) in enumerate(zip(stages, begun, strict=False)):
         if type(stage) is type(old) and not isinstance(old.walkers, list):
             kept = with_default_walkers(stage, old.walkers)

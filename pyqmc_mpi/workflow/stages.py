@@ -10,6 +10,7 @@ from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.input.schema import DmcStage, OptimizeStage, VmcStage
 from pyqmc_mpi.optimization.driver import Optimization, OptimizationSettings
 from pyqmc_mpi.optimization.progress import Progress
+from pyqmc_mpi.optimization.sampler import fresh_sampler
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.comb import resample
 from pyqmc_mpi.sampling.population import Population
@@ -179,7 +180,8 @@ def _start_or_resume(
     """The chain at `place`: resumed if the state has it, and otherwise started and added to it."""
     index, number = place
     follows_dmc = index > 0 and isinstance((state.resolved.stages or [])[index - 1], DmcStage)
-    projected = number > 0 or follows_dmc
+    keeps_pockets = context.trial.lower and getattr(stage, "branching", None) == "none"
+    projected = (number > 0 or follows_dmc) and not keeps_pockets
     records = state.stages[index] if index < len(state.stages) else []
     assert isinstance(records, list)
     if number < len(records):
@@ -188,7 +190,11 @@ def _start_or_resume(
         return chain
     record = Record(walkers, timestep, stage.branching if isinstance(stage, DmcStage) else None)
     chain = build_chain(context, place, stage, record, projected)
-    chain.start(_starting_population(context, state, place, walkers))
+    if keeps_pockets:  # the walkers of an earlier DMC series would favour the lowest pocket
+        sampler = fresh_sampler(context, context.trial, walkers, "pockets", *place)
+        chain.start(Population.spread(context.world, sampler.walkers))
+    else:
+        chain.start(_starting_population(context, state, place, walkers))
     state.populations[place] = chain.population
     if index < len(state.stages):
         state.stages[index] = [*records, record]

@@ -7,26 +7,23 @@ import numpy as np
 from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.optimization.mixture import Draw, Mixture, integrals, linearised
 from pyqmc_mpi.optimization.progress import Progress
-from pyqmc_mpi.optimization.sampler import Sampler
+from pyqmc_mpi.optimization.sampler import fresh_sampler
 from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.sampling.walkers import positions_of
-from pyqmc_mpi.simd.random import new_stream
 from pyqmc_mpi.statistics import reblock
 from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.trial import Trial
 from pyqmc_mpi.workflow.state import RunState
 
-_WARM_UP = 20  # samples; a Rydberg electron takes long to find its way out
 _OVERLAP_WALKERS = 512
 _OVERLAP_SAMPLES = 96
 
 
 def _mixture(context: Context, trials: tuple[Trial, Trial], walkers: int, label: int) -> Mixture:
-    samplers = []
-    for side, trial in enumerate(trials):
-        stream = new_stream(context.seed, "transition", label, side)
-        samplers.append(Sampler(context, trial, context.walkers_for(trial, walkers), stream))
-        samplers[-1].equilibrate(_WARM_UP)
+    samplers = [
+        fresh_sampler(context, trial, walkers, "transition", label, side)
+        for side, trial in enumerate(trials)
+    ]
     return Mixture(context.world, *samplers)
 
 
