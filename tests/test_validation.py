@@ -41,6 +41,14 @@ def test_the_page_shows_failures_gaps_and_older_results(tmp_path):
     assert text.endswith("\n\n`dmc.lih`.\n")
 
 
+def test_a_mean_deviation_needs_all_its_rows(tmp_path):
+    for name, measured in ("water", "7.20(4)"), ("formaldehyde", "7.45(4)"), ("nitrogen", "7.4(1)"):
+        assert "limit is 0.1, is **NOT KNOWN**" in page.page("new", tmp_path)
+        row = Row(name, "7.3, within 0.2", measured, True)
+        store.save(f"excited.{name}", store.Result([row], 5, "abc", "new"), tmp_path)
+    assert "of the 3 is 0.12, which **FAILS** the limit of 0.1" in page.page("new", tmp_path)
+
+
 def test_the_kernels_change_with_their_code_and_not_with_their_comments(tmp_path):
     shutil.copytree(ROOT / "pyqmc_mpi" / "dmc", tmp_path / "dmc")
     path = tmp_path / "dmc" / "propagator.py"

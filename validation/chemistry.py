@@ -6,20 +6,24 @@ from functools import partial
 import pyqmc_mpi
 from pyqmc_mpi.statistics import Estimate
 from support.launch import ROOT
-from validation.rows import CannotRunError, near, within
+from validation.rows import CannotRunError, Row, near, shown, within
 
 _GEOMETRIES = ROOT.parent / "shared" / "data" / "geometries"
-_KCAL = 627.5095
+KCAL_PER_HARTREE = 627.5095
 _EV = 27.21139
 _ATOMIZATION_ERROR = 0.5  # kcal/mol
 _LARGEST_DEVIATION = 2.5
 
 
+def geometry_file(name):
+    if not (_GEOMETRIES / name).exists():
+        raise CannotRunError("it needs the files in ../shared/data/geometries")
+    return str(_GEOMETRIES / name)
+
+
 def _difference(geometry, compute, error, unit, spin=0, **keys):
     """In a `unit` per hartree, as is its target `error`."""
-    if not (_GEOMETRIES / geometry).exists():
-        raise CannotRunError("it needs the files in ../shared/data/geometries")
-    system = {"xyz": str(_GEOMETRIES / geometry), "ecp": "ccecp", "spin": spin}
+    system = {"xyz": geometry_file(geometry), "ecp": "ccecp", "spin": spin}
     data = {"system": system, "compute": compute, "target_error": error / unit, "seed": 1, **keys}
     with tempfile.TemporaryDirectory() as folder:
         difference = pyqmc_mpi.run(data, folder)["difference"]
@@ -28,7 +32,9 @@ def _difference(geometry, compute, error, unit, spin=0, **keys):
 
 def _atomization(name, spin, expected):
     geometry = f"w4_11/{name.lower()}.xyz"
-    found = _difference(geometry, "atomization", _ATOMIZATION_ERROR, _KCAL, spin, accuracy="high")
+    found = _difference(
+        geometry, "atomization", _ATOMIZATION_ERROR, KCAL_PER_HARTREE, spin, accuracy="high"
+    )
     check = f"{name}, atomisation with `accuracy: high`, kcal/mol"
     yield within(check, found, expected, _LARGEST_DEVIATION, _ATOMIZATION_ERROR)
 
@@ -46,11 +52,27 @@ o2 = partial(_atomization, "O2", 2, 120.824)
 f2 = partial(_atomization, "F2", 0, 39.042)
 
 
+def _with_one_determinant(high):
+    name, spin, expected = high.args
+    geometry = f"w4_11/{name.lower()}.xyz"
+    found = _difference(geometry, "atomization", _ATOMIZATION_ERROR, KCAL_PER_HARTREE, spin)
+    holds = found["value"] <= expected + _LARGEST_DEVIATION and found["error"] <= _ATOMIZATION_ERROR
+    check = f"{name}, atomisation with one determinant, kcal/mol"
+    yield Row(check, f"{expected:g} or less", shown(found), holds)
+
+
+h2o_standard = partial(_with_one_determinant, h2o)
+hf_standard = partial(_with_one_determinant, hf)
+oh_standard = partial(_with_one_determinant, oh)
+n2_standard = partial(_with_one_determinant, n2)
+c2_standard = partial(_with_one_determinant, c2)
+
+
 def water_ion():
     found = _difference("quest/water.xyz", "ionization", 0.025, _EV)
     yield within("Water, ionisation, eV", found, 12.77, 0.08, 0.025)
 
 
 def water_dimer():
-    found = _difference("s66/01_water_water.xyz", "interaction", 0.3, _KCAL)
+    found = _difference("s66/01_water_water.xyz", "interaction", 0.3, KCAL_PER_HARTREE)
     yield near("Water dimer, interaction, kcal/mol", found, Estimate(-5.06, 0.03), 0.3)

@@ -1,4 +1,7 @@
-"""Writes docs/validation.md from page.md, in which {{ names of checks }} stands for their table."""
+"""Writes docs/validation.md from page.md, in which {{ names of checks }} stands for their table.
+
+[[ limit names ]] stands for a sentence on the mean absolute deviation of their rows.
+"""
 
 import re
 import textwrap
@@ -11,6 +14,7 @@ PAGE = ROOT / "docs" / "validation.md"
 HEADING = "| Check | Expected | Measured | | Name, commit, seconds |\n|---|---|---|---|---|"
 _TEMPLATE = Path(__file__).with_name("page.md").read_text(encoding="utf-8")
 _TABLE = re.compile(r"\{\{(.*?)\}\}", re.DOTALL)
+_MEAN = re.compile(r"\[\[ ([\d.]+)(.*?)\]\]", re.DOTALL)
 _OLDER = "<!-- older than the kernels -->"
 
 
@@ -38,8 +42,22 @@ def page(kernels, folder=store.FOLDER):
         lines = [line for name in match[1].split() for line in table_lines(name, results[name])]
         return "\n".join([HEADING, *lines])
 
+    def mean(match):
+        return _mean_deviation([results[name] for name in match[2].split()], float(match[1]))
+
     older = [name for name, result in results.items() if result and result.kernels != kernels]
-    return _TABLE.sub(table, _TEMPLATE).replace(_OLDER, _list_of(older))
+    return _TABLE.sub(table, _MEAN.sub(mean, _TEMPLATE)).replace(_OLDER, _list_of(older))
+
+
+def _mean_deviation(results, limit):
+    """Of rows that `within` made."""
+    rows = [row for result in results if result for row in result.rows]
+    if None in results or not all(", within" in row.expected for row in rows):
+        return f"The mean absolute deviation, whose limit is {limit:g}, is **NOT KNOWN** until all have run."
+    deviations = [float(r.measured.split("(")[0]) - float(r.expected.split(",")[0]) for r in rows]
+    mean = sum(map(abs, deviations)) / len(rows)
+    verdict = "within" if mean <= limit else "which **FAILS**"
+    return f"The mean absolute deviation of the {len(rows)} is {mean:.2g}, {verdict} the limit of {limit:g}."
 
 
 def _list_of(older):

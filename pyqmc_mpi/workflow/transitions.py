@@ -16,7 +16,7 @@ from pyqmc_mpi.wavefunction.trial import Trial
 from pyqmc_mpi.workflow.state import RunState
 
 _OVERLAP_WALKERS = 512
-_OVERLAP_SAMPLES = 96
+_OVERLAP_SAMPLES = 192
 
 
 def _mixture(context: Context, trials: tuple[Trial, Trial], walkers: int, label: int) -> Mixture:

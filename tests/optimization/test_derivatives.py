@@ -36,6 +36,7 @@ ECP_CAS = CAS | {"basis": "ccecp-cc-pvdz", "active_space": {"electrons": 4, "orb
         (CASES["cut_off_ecp"], ["jastrow"]),
         (CASES["open_shell_cas"], ["jastrow", "csf", "orbitals"]),
         (molecule(WATER, ECP_CAS, ecp="ccecp"), ["jastrow", "csf", "orbitals"]),
+        (molecule("Be", "cc-pvdz", irrep="P"), ["csf", "orbitals"]),
         (SLATER_WITH_VIRTUAL, ["orbitals", "exponents"]),
     ],
 )
