@@ -53,11 +53,12 @@ def _mean_deviation(results, limit):
     """Of rows that `within` made."""
     rows = [row for result in results if result for row in result.rows]
     if None in results or not all(", within" in row.expected for row in rows):
-        return f"The mean absolute deviation, whose limit is {limit:g}, is **NOT KNOWN** until all have run."
+        return f"The mean absolute deviation, whose limit is {limit:g}, is **NOT KNOWN** yet."
     deviations = [float(r.measured.split("(")[0]) - float(r.expected.split(",")[0]) for r in rows]
     mean = sum(map(abs, deviations)) / len(rows)
     verdict = "within" if mean <= limit else "which **FAILS**"
-    return f"The mean absolute deviation of the {len(rows)} is {mean:.2g}, {verdict} the limit of {limit:g}."
+    found = f"The mean absolute deviation of the {len(rows)} is {mean:.2g}"
+    return f"{found}, {verdict} the limit of {limit:g}."
 
 
 def _list_of(older):
