@@ -9,21 +9,24 @@ bounded. The integral of g rho, in units of the norm of Psi_1, is
 where <>_j is the mean over Psi_j^2 (Bennett, 1976). The overlap is I[a_0 a_1] / kappa^1/2.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pyqmc_mpi.optimization.sampler import Sampler
-from pyqmc_mpi.parallel.exact import join_limbs, split_exactly
+from pyqmc_mpi.parallel.exact import LIMBS, join_limbs, split_exactly
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.evaluator import signs_and_logarithms
-from pyqmc_mpi.sampling.walkers import Tile
+from pyqmc_mpi.sampling.walkers import Tile, sort_keys
+from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.system import Floats, Integers
 
 _SEARCH_RANGE = 32.0  # of ln c
 _BISECTIONS = 12
 _LARGEST_LOGARITHM = 10.0  # of the amplitude of a third function, which may be a wild one
+_GROUPS = 128
 _STEP = 1e-4
 
 
@@ -58,13 +61,20 @@ class Mixture:
                 amplitudes = signs * np.exp(np.minimum(logarithms, _LARGEST_LOGARITHM))
                 yield Draw(side, steps[side], sampler.walkers, np.nan_to_num(amplitudes))
 
-    def series(self, terms: Terms, count: int, others: Sequence[Tile] = ()) -> Floats:
-        """(count, 2, 2 + terms): the means of a_0^2, a_1^2 and the `terms` over each draw."""
-        sums = [
-            _exact_sum(np.array([*draw.amplitudes[:2] ** 2, *terms(draw)]))
-            for draw in self.draws(count, others)
-        ]
-        return join_limbs(self._world.sum(np.array(sums))).reshape(count, 2, -1) / self._size
+    def means(self, terms: Terms, count: int, others: Sequence[Tile] = ()) -> Floats:
+        """(groups, 2, 2 + terms): those of a_0^2, a_1^2 and the `terms`, over each function.
+
+        The groups are of walkers, and so are independent. Blocks of steps are not, since a
+        walker is slow to cross some nodes.
+        """
+        totals: list[Integers | int] = [0, 0]
+        for draw in self.draws(count, others):
+            table = np.array([*draw.amplitudes[:2] ** 2, *terms(draw)])
+            totals[draw.side] += _sums_by_group(draw.walkers, table.T)
+        sums = join_limbs(self._world.sum(np.stack(totals, axis=1)))
+        sizes = sums[..., :2].sum(axis=2, keepdims=True).round()
+        is_present = sizes.all(axis=(1, 2))
+        return np.asarray(sums[is_present] / sizes[is_present])
 
     def _values(self, walkers: Floats, others: Sequence[Tile]) -> Floats:
         """(2, functions, walkers): the signs and the logarithms."""
@@ -84,12 +94,20 @@ class Mixture:
 
     def _mean(self, terms: Floats) -> float:
         """Over the walkers of both functions."""
-        return float(join_limbs(self._world.sum(_exact_sum(terms)))) / (2 * self._size)
+        limbs = self._world.sum(split_exactly(terms).sum(axis=0))
+        return float(join_limbs(limbs)) / (2 * self._size)
 
 
-def _exact_sum(terms: Floats) -> Integers:
-    """Over the last axis, so that the result is the same on any number of ranks."""
-    return np.asarray(split_exactly(terms).sum(axis=-2))
+def _sums_by_group(walkers: Floats, table: Floats) -> Integers:
+    """(groups, terms, LIMBS), from (walkers, terms). They are exact, and so alike on any ranks."""
+    sums = np.zeros((_GROUPS, table.shape[1], LIMBS), dtype=np.int64)
+    np.add.at(sums, sort_keys(walkers) % _GROUPS, split_exactly(table))
+    return sums
+
+
+def mean_of_groups(values: Floats) -> Estimate:
+    error = values.std() / math.sqrt(max(len(values) - 1, 1))
+    return Estimate(float(values.mean()), float(error))
 
 
 def integrals(means: Floats) -> Floats:
@@ -98,11 +116,11 @@ def integrals(means: Floats) -> Floats:
     return np.asarray(means[..., 1, :] + kappa * means[..., 0, :])
 
 
-def linearised(function: Callable[[Floats], Floats], series: Floats) -> Floats:
-    """A series whose mean is `function` of the mean of `series`, with the same noise.
+def linearised(function: Callable[[Floats], Floats], groups: Floats) -> Floats:
+    """A value for each group, whose mean is `function` of that of all, with the same noise.
 
     `function` must take any leading axes.
     """
-    mean = series.mean(axis=0)
-    changes = (function(mean + _STEP * (series - mean)) - function(mean)) / _STEP
+    mean = groups.mean(axis=0)
+    changes = (function(mean + _STEP * (groups - mean)) - function(mean)) / _STEP
     return np.asarray(function(mean) + changes - changes.mean(axis=0))

@@ -11,15 +11,14 @@ import numpy as np
 from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.optimization.comparison import Comparison
 from pyqmc_mpi.optimization.derivatives import Differentiator, walkers_at_a_time
-from pyqmc_mpi.optimization.mixture import Draw, Mixture, integrals, linearised
+from pyqmc_mpi.optimization.mixture import Draw, Mixture, integrals, linearised, mean_of_groups
 from pyqmc_mpi.optimization.sampler import Sampler
-from pyqmc_mpi.statistics import Estimate, reblock
+from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.trial import Trial
 
 _LEAST_STRENGTH = 0.5  # hartree
 _SHARE_OF_SAMPLES = 0.5
-_FEWEST_SAMPLES = 16  # for an error bar
 
 
 def strength(gap: float) -> float:
@@ -51,12 +50,11 @@ class Penalty:
     ) -> Comparison:
         """The `comparison` of the sampled function and the `others`, with their penalties."""
         tiles = [self._context.tile(sampler.tile.stream, other) for other in others]
-        count = max(math.ceil(_SHARE_OF_SAMPLES * count), _FEWEST_SAMPLES)
-        costs = np.zeros((count, 1 + len(others)))
+        count = math.ceil(_SHARE_OF_SAMPLES * count)
         for factor, mixture in self._mixtures(sampler):
-            series = mixture.series(_products_and_squares, count, tiles)
-            costs += factor * linearised(_squared_overlaps, series)
-        return self._context.world.on_root(lambda: _with_costs(comparison, costs.T))
+            means = mixture.means(_products_and_squares, count, tiles)
+            comparison = _with_costs(comparison, factor * linearised(_squared_overlaps, means).T)
+        return self._context.world.on_root(lambda: comparison)
 
     def _mixtures(self, sampler: Sampler) -> list[tuple[float, Mixture]]:
         pairs = zip(sampler.trial.lower, self._lower, strict=True)
@@ -93,7 +91,7 @@ def _squared_overlaps(means: Floats) -> Floats:
 
 
 def _with_costs(comparison: Comparison, costs: Floats) -> Comparison:
-    """`costs` (functions, samples) has the sampled function first."""
+    """`costs` (functions, groups) has the sampled function first."""
     sampled = replace(comparison.sampled, cost=_sum(comparison.sampled.cost, costs[0]))
     others = [
         replace(other, gain=_sum(other.gain, costs[0] - own))
@@ -102,6 +100,6 @@ def _with_costs(comparison: Comparison, costs: Floats) -> Comparison:
     return Comparison(sampled, others)
 
 
-def _sum(estimate: Estimate, series: Floats) -> Estimate:
-    added = reblock(series).estimate
+def _sum(estimate: Estimate, groups: Floats) -> Estimate:
+    added = mean_of_groups(groups)
     return Estimate(estimate.value + added.value, math.hypot(estimate.error, added.error))

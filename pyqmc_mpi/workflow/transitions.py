@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 
 from pyqmc_mpi.drivers.context import Context
-from pyqmc_mpi.optimization.mixture import Draw, Mixture, integrals, linearised
+from pyqmc_mpi.optimization.mixture import Draw, Mixture, integrals, linearised, mean_of_groups
 from pyqmc_mpi.optimization.progress import Progress
 from pyqmc_mpi.optimization.sampler import fresh_sampler
 from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.sampling.walkers import positions_of
-from pyqmc_mpi.statistics import reblock
 from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.trial import Trial
 from pyqmc_mpi.workflow.state import RunState
@@ -27,8 +26,8 @@ def _mixture(context: Context, trials: tuple[Trial, Trial], walkers: int, label:
     return Mixture(context.world, *samplers)
 
 
-def _entry(series: Floats) -> dict[str, float]:
-    return vars(reblock(series).estimate)
+def _entry(groups: Floats) -> dict[str, float]:
+    return vars(mean_of_groups(groups))
 
 
 def _overlap(means: Floats) -> Floats:
@@ -58,9 +57,9 @@ def _overlap_entry(mixture: Mixture) -> dict[str, Any]:
         energy = evaluate(mixture.samplers[draw.side].tile, draw.walkers, draw.step).energy
         return [draw.amplitudes[0] * draw.amplitudes[1], energy]
 
-    series = mixture.series(terms, _OVERLAP_SAMPLES)
-    gap = series[:, 1, 3] - series[:, 0, 3]
-    return _entry(linearised(_overlap, series)) | {"gap": _entry(gap)}
+    groups = mixture.means(terms, _OVERLAP_SAMPLES)
+    gap = groups[:, 1, 3] - groups[:, 0, 3]
+    return _entry(linearised(_overlap, groups)) | {"gap": _entry(gap)}
 
 
 def measure_transition(
@@ -74,15 +73,15 @@ def measure_transition(
         product = draw.amplitudes[0] * draw.amplitudes[1]
         return [product, *(product * dipoles), *dipoles]
 
-    series = _mixture(context, (context.trial, excited), walkers, 0).series(terms, samples)
-    dipoles = linearised(_transition_dipole, series)
+    groups = _mixture(context, (context.trial, excited), walkers, 0).means(terms, samples)
+    dipoles = linearised(_transition_dipole, groups)
     components = [_entry(component) for component in dipoles.T]
     values, errors = (np.array([one[key] for one in components]) for key in ("value", "error"))
     # Noise adds its variance to a square, and gives one of zero an error too.
-    slope = reblock(2 * dipoles @ values).estimate.error
+    slope = mean_of_groups(2 * dipoles @ values).error
     square = max(float(values @ values - errors @ errors), 0.0)
     return {
-        "overlap": _entry(linearised(_overlap, series)),
+        "overlap": _entry(linearised(_overlap, groups)),
         "dipole": {"value": values.tolist(), "error": errors.tolist()},
         "square": {"value": square, "error": float(np.sqrt(slope**2 + 2 * np.sum(errors**4)))},
     }

@@ -73,6 +73,7 @@ def test_t_moves_leave_the_trial_density_stationary(points):
     sweep(
         TMoves(
             moves=plain_propagator(tile, trial).moves,
+            probes=[],
             pseudopotential=tile.hamiltonian.pseudopotential,
         ),
         walkers,

@@ -44,7 +44,7 @@ def test_a_rotation_is_left_out_only_if_the_weights_can_do_the_same(threshold):
     walkers = sample_of(trial, 128)
     found, most = (
         independent_directions(trial, one, walkers)
-        for one in (chosen, replace(chosen, rotations=every))
+        for one in (chosen, replace(chosen, rotations=every, angles=np.arange(len(every))))
     )
     assert found == most
     has_active_pairs = (chosen.rotations[:, 1:] < 4).all(axis=1).any()

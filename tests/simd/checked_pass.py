@@ -7,6 +7,7 @@ from contextlib import suppress
 import pyqmc_mpi
 from pyqmc_mpi.simd.bundle import Bundle, _Method
 from support.cases import WATER, diatomic, molecule, one_slater_function, run
+from support.named_states import cas
 from support.trial_functions import CUT_OFF, helium_cluster, neon_cluster
 
 FORCES = {"observables": {"forces": True}}
@@ -52,6 +53,7 @@ def run_all():
         **FORCES,
     )
     run(helium_cluster(), vmc())
+    run(molecule("He", cas("casci", 2, 2), "none", irrep="S", root=2), vmc())
     run(neon_cluster(mirrored=True, jastrow="none"), vmc())
     stretched = molecule(diatomic("Li", "H", 9), "cc-pvdz", cusps=False)
     run(stretched, vmc(), vmc(proposal="cube"), vmc(moves="all_electrons"), dmc())
