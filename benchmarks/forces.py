@@ -15,9 +15,12 @@ def _cases(folder, with_peer):
     """The name, the orbitals, and QMCPACK's input for them."""
     orbitals, field = ecp_water.solve(folder)
     template = ecp_water.qmcpack_template(folder, orbitals, field) if with_peer else None
+    if with_peer:
+        qmcpack.make_cartesian(folder / "h2o.h5")  # it has no forces in spherical Gaussians
     yield "Water", orbitals, template
     if with_peer:
         qmcpack.copy_inputs(folder, "large/qmcpack")
+        qmcpack.make_cartesian(folder / "w4.h5")
     yield "4 waters", checkpoint("w4"), folder / "w4.xml" if with_peer else None
     yield "8 waters", checkpoint("w8"), None
     yield "16 waters", checkpoint("w16"), None

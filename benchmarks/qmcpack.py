@@ -5,10 +5,15 @@ import shutil
 import subprocess
 import xml.etree.ElementTree as ET
 
+import h5py
 import numpy as np
+from scipy.linalg import block_diag
 
 from benchmarks.common import SHARED, MissingError
+from pyqmc_mpi.orbitals.harmonics import harmonic_polynomials, monomials
 from support.launch import environment
+
+_GAMESS_ORDER = {2: "xx yy zz xy xz yz", 3: "xxx yyy zzz xxy xxz yyx yyz zzx zzy xyz"}
 
 
 def is_available(binary):
@@ -109,3 +114,33 @@ def with_analytic_radials(template):
     path = template.with_stem(f"{template.stem}_analytic")
     path.write_text(re.sub('transform="yes"', 'transform="no"', template.read_text()))
     return path
+
+
+def make_cartesian(path):
+    """Rewrite a file of spherical Gaussians as the same orbitals in Cartesian ones."""
+    with h5py.File(path, "r+") as file:
+        sets = [file[f"basisset/atomicBasisSet{k}"] for k in file["atoms/species_ids"][()]]
+        shells = [own[f"basisGroup{k}"] for own in sets for k in range(own["NbBasisGroups"][0])]
+        transform = block_diag(*(_in_cartesians(int(shell["l"][0])) for shell in shells))
+        entries = {
+            "Super_Twist/eigenset_0": file["Super_Twist/eigenset_0"][()] @ transform.T,
+            "parameters/numAO": np.int32([len(transform)]),
+        }
+        for own in sets:
+            entries[f"{own.name}/angular"] = np.bytes_(["cartesian"])
+            entries[f"{own.name}/expandYlm"] = np.bytes_(["Gamess"])
+        for key, value in entries.items():
+            del file[key]
+            file[key] = value
+
+
+def _in_cartesians(momentum):
+    """(Cartesian, spherical): PySCF's functions in QMCPACK's, which are each normalised."""
+    if momentum < 2:
+        return np.eye(2 * momentum + 1)
+    powers = [tuple(map(name.count, "xyz")) for name in _GAMESS_ORDER[momentum].split()]
+    rows = [monomials(momentum).index(one) for one in powers]
+    odd_products = np.cumprod([1, 1, 3, 5])  # (2 n - 1)!!
+    squares = odd_products[momentum] / odd_products[np.array(powers)].prod(axis=1)
+    norms = np.sqrt((2 * momentum + 1) / (4 * np.pi) * squares)
+    return harmonic_polynomials(momentum, 0)[rows] / norms[:, None]
