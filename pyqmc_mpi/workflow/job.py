@@ -1,11 +1,12 @@
 """One run in one output folder: start or resume it, checkpoint it, and stop it."""
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from pyqmc_mpi.drivers.chain import Chain
-from pyqmc_mpi.errors import RunError
+from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.input import Source
 from pyqmc_mpi.orbitals import Built
 from pyqmc_mpi.parallel.world import World
@@ -136,6 +137,19 @@ def run_energy(
         job.log.say("\n".join([f"Output:   {folder}", *notes, ""]))
         (_prepare if job.prepare else _run_until_done_or_stopped)(supervisor)
     return state.status
+
+
+def carry_out(job: Job, work: Callable[[], str], publish: Callable[[str], str]) -> None:
+    """For a job of several runs. `work` gives its status, and `publish` its summary as text."""
+    try:
+        status = work()
+    except (InputError, RunError):
+        with contextlib.suppress(RunError):  # the first failure is the one to report
+            publish("failed")
+        raise
+    text = publish(status)
+    if not job.prepare:
+        job.log.say(f"\n{text}")
 
 
 def checked_new_state(

@@ -1,12 +1,12 @@
 """Runs the steps of a search in turn, until the forces vanish within their noise."""
 
-import contextlib
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from pyqmc_mpi.errors import InputError, RunError
+from pyqmc_mpi.errors import RunError
 from pyqmc_mpi.input import Source
 from pyqmc_mpi.input.force_rules import optimises_orbitals
 from pyqmc_mpi.results.geometry.summary import summarise_search
@@ -17,7 +17,7 @@ from pyqmc_mpi.storage.trial_file import WAVEFUNCTION_NAME, read_trial
 from pyqmc_mpi.workflow import folder as output
 from pyqmc_mpi.workflow.geometry import planning
 from pyqmc_mpi.workflow.geometry.effort import plan_next_step
-from pyqmc_mpi.workflow.job import Job, checked_new_state, run_energy, store_new_state
+from pyqmc_mpi.workflow.job import Job, carry_out, checked_new_state, run_energy, store_new_state
 from pyqmc_mpi.workflow.state import RunState
 
 MOST_STEPS = 25
@@ -77,15 +77,8 @@ class _Steps:
         self._publish("running")
         if first_state:
             store_new_state(self.job, first_state, self.search.steps[0].folder(self.folder))
-        try:
-            status = self._prepare(status) if self.job.prepare else self._run_steps()
-        except (InputError, RunError):
-            with contextlib.suppress(RunError):  # the first failure is the one to report
-                self._publish("failed")
-            raise
-        text = self._publish(status)
-        if not self.job.prepare:
-            self.job.log.say(f"\n{text}")
+        work = partial(self._prepare, status) if self.job.prepare else self._run_steps
+        carry_out(self.job, work, self._publish)
 
     def _prepare(self, status_before: str) -> str:
         self._run_step(self.search.steps[-1])

@@ -1,11 +1,10 @@
 """Runs the species of a reaction in turn, until their difference has its target error."""
 
-import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.input import Source
 from pyqmc_mpi.results.difference_job import reaction_text, summarise_reaction
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
@@ -14,6 +13,7 @@ from pyqmc_mpi.workflow import folder as output
 from pyqmc_mpi.workflow.job import (
     Job,
     StopRequestedError,
+    carry_out,
     checked_new_state,
     run_energy,
     store_new_state,
@@ -111,15 +111,8 @@ class _Rounds:
         self._publish("running")
         for species, state in zip(self.reaction.runs, new_states, strict=False):
             store_new_state(self.job, state, species.folder(self.folder))
-        try:
-            status = self._prepare(finished_before) if self.job.prepare else self._run_rounds()
-        except (InputError, RunError):
-            with contextlib.suppress(RunError):  # the first failure is the one to report
-                self._publish("failed")
-            raise
-        text = self._publish(status)
-        if not self.job.prepare:
-            self.job.log.say(f"\n{text}")
+        work = partial(self._prepare, finished_before) if self.job.prepare else self._run_rounds
+        carry_out(self.job, work, self._publish)
 
     def _prepare(self, finished_before: bool) -> str:
         for species, own in first_sources(self.source, self.reaction):
