@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from pyqmc_mpi.cell import Cell
+
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
@@ -68,11 +70,15 @@ class Atom:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """A molecule. `up` and `down` count the electrons outside the pseudopotentials' cores."""
+    """A molecule. `up` and `down` count the electrons outside the pseudopotentials' cores.
+
+    With a `cell` and no atoms, it is the electron gas.
+    """
 
     atoms: tuple[Atom, ...]
     up: int
     down: int
+    cell: Cell | None = None
 
     def moved(self, positions: Floats) -> "System":
         """With the atoms at `positions` (atoms, 3)."""
@@ -84,7 +90,24 @@ class System:
         return self.up + self.down
 
     @property
+    def is_gas(self) -> bool:
+        return not self.atoms
+
+    @property
+    def rs(self) -> float:
+        """In a cell, the radius of the sphere that holds one electron, in bohr."""
+        assert self.cell is not None
+        return float((3 * self.cell.volume / (4 * np.pi * self.electrons)) ** (1 / 3))
+
+    @property
+    def time_scale(self) -> float:
+        """How much slower it is than a usual molecule. The gas relaxes in about rs^2 / 2."""
+        return max(0.15 * self.rs**2, 1.0) if self.is_gas else 1.0
+
+    @property
     def net_charge(self) -> int:
+        if self.is_gas:
+            return 0  # with its background
         return sum(atom.charge for atom in self.atoms) - self.electrons
 
     @property
@@ -99,7 +122,7 @@ class System:
     @property
     def positions(self) -> Floats:
         """(atoms, 3), ghosts included."""
-        return np.array([atom.position for atom in self.atoms])
+        return np.array([atom.position for atom in self.atoms]).reshape(-1, 3)
 
     @property
     def charges(self) -> Floats:
@@ -108,10 +131,12 @@ class System:
 
     @property
     def nuclear_repulsion(self) -> float:
-        """sum_{A<B} Z_A Z_B / R_AB."""
+        """sum_{A<B} Z_A Z_B / R_AB, or in a cell the Ewald energy."""
         real = self.charges > 0
         charges = self.charges[real]
         positions = self.positions[real]
+        if self.cell and real.any():
+            return self.cell.ewald_energy(positions, charges)
         a, b = np.triu_indices(len(charges), 1)
         distances = np.linalg.norm(positions[a] - positions[b], axis=1)
         return float(np.sum(charges[a] * charges[b] / distances))
@@ -119,6 +144,8 @@ class System:
     @property
     def formula(self) -> str:
         """As chemists write it: LiH, H2O, NH3, C6H6."""
+        if self.is_gas:
+            return f"electron gas at rs = {self.rs:.6g}"
         symbols = sorted(
             (atom.symbol for atom in self.nuclei), key=lambda s: (_LAST.find(f" {s} "), s)
         )

@@ -64,8 +64,10 @@ class Dmc(Chain):
         self.timestep = record.timestep
         shortest_warmup = math.ceil(settings.warmup_time / self.timestep)
         super().__init__(context, record, settings.warmup, shortest_warmup)
-        electrons = context.trial.system.electrons
-        self.interval = settings.interval or default_interval(electrons, self.timestep)
+        system = context.trial.system
+        record.time_scale = system.time_scale
+        usual_step = self.timestep / system.time_scale
+        self.interval = settings.interval or default_interval(system.electrons, usual_step)
         self.control = np.zeros(2)  # shared with the propagator
         localization = for_dmc(settings.localization, self.timestep, context.quadrature_points)
         tile = build_tile(context.trial, stream, localization)
@@ -119,9 +121,9 @@ class Dmc(Chain):
         """Take a snapshot of the walkers now and then, until the relaxation time is known."""
         record = self.record
         is_due = record.step % self._stride_for(_RELAXATION_SPACING) == 0
-        if not is_due or relaxation.is_well_measured(record.relaxation_sums):
-            return
         system = self.context.trial.system
+        if not is_due or system.cell or relaxation.is_well_measured(record.relaxation_sums):
+            return
         walkers = self.population.walkers
         positions = positions_of(walkers, system.electrons)
         limbs = relaxation.snapshot_limbs(system, walkers[:, WEIGHT], positions)

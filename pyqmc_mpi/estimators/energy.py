@@ -164,7 +164,8 @@ def _undo_population_control(uncorrected: Averages) -> Averages:
         rows[:, column.CONTROL] + uncorrected.effective_timestep * rows[:, column.ESTIMATE]
     )
     cumulative = np.cumsum(log_factors - log_factors.mean())
-    slowest = max(_FEEDBACK_TIME, _RELAXATION_TIMES * (uncorrected.record.relaxation_time or 0.0))
+    relaxation = _RELAXATION_TIMES * (uncorrected.record.relaxation_time or 0.0)
+    slowest = max(_FEEDBACK_TIME * uncorrected.record.time_scale, relaxation)
     memory_steps = slowest / timestep + _CORRELATION_TIMES * uncorrected.energy.autocorrelation_time
     # The window must be short beside the series, or subtracting the mean cancels the correction.
     full_window = math.ceil(min(memory_steps, len(rows) / 8))

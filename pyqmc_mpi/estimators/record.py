@@ -28,6 +28,7 @@ class Record:
     observables: dict[str, Any] | None = None
     forces: dict[str, Any] | None = None
     relaxation_sums: Floats = field(default_factory=relaxation.no_sums)
+    time_scale: float = 1.0  # the system's
 
     @property
     def kind(self) -> str:
@@ -54,11 +55,11 @@ class Record:
 
     @property
     def relaxation_factor(self) -> float:
-        """The relaxation time over that of a gap of 0.3 hartree, but at least 1.
+        """The relaxation time over that of a gap of 0.3 hartree, but at least `time_scale`.
 
         Default times, such as that of the warm-up, assume that gap and are scaled by this factor.
         """
-        return max((self.relaxation_time or 0.0) / _USUAL_RELAXATION, 1.0)
+        return max((self.relaxation_time or 0.0) / _USUAL_RELAXATION, self.time_scale)
 
     def to_tree(self) -> dict[str, Any]:
         return vars(self) | {"series": self.series.rows}

@@ -1,7 +1,10 @@
 """The local energy, E_L = H Psi / Psi, term by term."""
 
+from typing import Any
+
 import numpy as np
 
+from pyqmc_mpi.hamiltonian.ewald import Ewald, build_ewald
 from pyqmc_mpi.hamiltonian.pseudopotential import PseudopotentialKernel
 from pyqmc_mpi.simd import Bundle, FloatList, LaneList, Lanes, kernel, method, splat, zeros
 from pyqmc_mpi.system import System
@@ -40,6 +43,21 @@ class Hamiltonian(Bundle):
         self.terms[3] = nonlocal_energy
 
 
+class GasHamiltonian(Hamiltonian):
+    """The second term holds the background too, and each electron's energy with its own images."""
+
+    ewald: Ewald
+
+    @method
+    def measure(self) -> None:
+        self.psi.differentiate()
+        laplacian = splat(0.0)
+        for e in range(len(self.psi.positions)):
+            laplacian += self.psi.laplacian[e]
+        self.terms[0] = -0.5 * laplacian
+        self.terms[1] = self.ewald.energy()
+
+
 @kernel
 def total_energy(hamiltonian: Hamiltonian, terms: LaneList) -> Lanes:
     return terms[0] + terms[1] + terms[2] + terms[3] + hamiltonian.nuclear_repulsion
@@ -48,10 +66,13 @@ def total_energy(hamiltonian: Hamiltonian, terms: LaneList) -> Lanes:
 def build_hamiltonian(
     system: System, psi: Psi, pseudopotential: PseudopotentialKernel
 ) -> Hamiltonian:
-    return Hamiltonian(
-        psi=psi,
-        charges=np.array([float(atom.charge) for atom in system.nuclei]),
-        nuclear_repulsion=system.nuclear_repulsion,
-        pseudopotential=pseudopotential,
-        terms=zeros(Lanes, TERMS),
-    )
+    fields: dict[str, Any] = {
+        "psi": psi,
+        "charges": np.array([float(atom.charge) for atom in system.nuclei]),
+        "nuclear_repulsion": system.nuclear_repulsion,
+        "pseudopotential": pseudopotential,
+        "terms": zeros(Lanes, TERMS),
+    }
+    if system.cell:
+        return GasHamiltonian(**fields, ewald=build_ewald(system.cell, psi.to_electrons))
+    return Hamiltonian(**fields)

@@ -34,6 +34,8 @@ def all_parameters(settings: Input) -> list[str]:
 
 
 def with_implied_keys(settings: Input) -> Input:
+    if settings.system and settings.system.electron_gas:
+        return settings  # its rules refuse all that would imply anything
     if settings.accuracy == "high":
         settings = _with_selected_ci(settings)
     if settings.has_named_states:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input.cell_rules import check_in_cell, check_jastrow_suits
 from pyqmc_mpi.input.difference_rules import check_difference
 from pyqmc_mpi.input.electrons import check_electrons
 from pyqmc_mpi.input.force_rules import check_forces
@@ -25,6 +26,10 @@ _ORBITALS = ("wavefunction", "orbitals")
 
 def check_rules(settings: Input) -> None:
     """Raise for the first rule that resolved settings break."""
+    is_gas = bool(settings.system and settings.system.electron_gas)
+    if is_gas:
+        check_in_cell(settings)
+    check_jastrow_suits(settings, is_gas)
     for section, key, names, when in unused_keys(settings):
         for name in names:
             if name in section.model_fields_set:
@@ -63,7 +68,7 @@ def no_effect_warnings(settings: Input) -> Iterator[InputError]:
 def _check_system(settings: Input) -> None:
     system = settings.system
     if system is None or system.atoms is None:
-        if from_file(settings):
+        if from_file(settings) or (system and system.electron_gas):
             return
         raise InputError(
             "there is no molecule. Add `system: {xyz: FILE}`, or `atoms` and `units` under "

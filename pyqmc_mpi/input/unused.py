@@ -62,6 +62,10 @@ def unused_keys(settings: Input) -> Iterator[Unused]:
         yield Unused(settings, (), ("quadrature_points",), _NO_ECP)
     if system and not (system.atoms or system.xyz):
         yield Unused(system, ("system",), ("units",), "without `atoms` or `xyz`")
+    if system and system.electron_gas:
+        when = "for the electron gas"
+        yield Unused(system, ("system",), ("atoms", "xyz", "charge", "ecp", "irrep", "root"), when)
+        yield Unused(settings.wavefunction, ("wavefunction",), ("orbitals",), when)
     yield from _for_differences(settings)
     yield from _in_wavefunction(settings)
     yield from _in_observables(settings)

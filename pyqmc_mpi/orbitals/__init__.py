@@ -18,6 +18,10 @@ def build_expansion(system: SystemInput | None, orbitals: OrbitalsInput, threads
 
         return build_from_file(orbitals.file, system, orbitals)
     assert system is not None
+    if system.electron_gas:
+        from pyqmc_mpi.orbitals.electron_gas import build_gas
+
+        return build_gas(system.electron_gas, system.spin, orbitals)
     if orbitals.slater is not None:
         from pyqmc_mpi.orbitals.from_slater import build_from_slater
 

@@ -50,6 +50,12 @@ class Summary:
         return next((fit for fit in self.extrapolations if fit["stage"] == last["stage"]), last)
 
     @property
+    def energy_per_electron(self) -> Estimate | None:
+        if self.answer is None:
+            return None
+        return Estimate(**{k: v / self.system.electrons for k, v in self.answer["energy"].items()})
+
+    @property
     def final_forces(self) -> Forces | None:
         """Those that go with the `answer`."""
         return self.forces.get(self.answer["stage"]) if self.answer else None
@@ -93,6 +99,11 @@ class Summary:
             "version": tree["version"],
             "format_version": RESULTS_VERSION,
         }
+        if system.cell:
+            results["system"] |= {"lattice": system.cell.lattice}
+            results["energy_per_electron"] = self.energy_per_electron and vars(
+                self.energy_per_electron
+            )
         if "lower" in tree["trial"]:
             results["overlaps"] = lower_states.overlap_entries(tree)
         if wants_forces(tree):

@@ -10,7 +10,8 @@ import numpy as np
 from pyqmc_mpi.sampling.walkers import POSITIONS, walkers_at
 from pyqmc_mpi.simd.random import START, Stream
 from pyqmc_mpi.system import Floats, Integers, System
-from pyqmc_mpi.wavefunction.orbitals import build_orbitals
+from pyqmc_mpi.wavefunction.orbitals import OrbitalKernel, build_orbitals
+from pyqmc_mpi.wavefunction.periodic.waves import plane_wave_orbitals
 from pyqmc_mpi.wavefunction.trial import Trial
 
 _POINTS_PER_ELECTRON = 48
@@ -23,16 +24,14 @@ _JITTER = 0.02
 def starting_pool(trial: Trial) -> Floats:
     """(configurations, electrons, 3). It depends on the wave function alone, not on the seed."""
     system = trial.system
-    expansion = trial.expansion
     random = np.random.default_rng(0)
     count = max(_FEWEST_POINTS, _POINTS_PER_ELECTRON * system.electrons)
     points, volumes = _cloud(system, count, random)
     size = int(np.clip(_WORK / (count * system.electrons**2), 16, 256))
     parts = []
     for s in range(2):
-        occupied = expansion.space.leading(s)
-        if len(occupied):
-            orbitals = build_orbitals(trial.orbital_set(expansion.orbital_set(s), occupied))
+        if len(trial.expansion.space.leading(s)):
+            orbitals = _leading_orbitals(trial, s)
             values = orbitals.at(points)[:, :, 0] * np.sqrt(volumes)[:, None]
             # Jitter keeps two electrons that chose one point apart.
             chosen = points[_draw_points(np.linalg.qr(values)[0], size, random)]
@@ -40,8 +39,20 @@ def starting_pool(trial: Trial) -> Floats:
     return np.concatenate(parts, axis=1)
 
 
+def _leading_orbitals(trial: Trial, spin: int) -> OrbitalKernel:
+    occupied = trial.expansion.space.leading(spin)
+    if trial.system.cell:
+        return plane_wave_orbitals(trial.system.cell, len(occupied))
+    return build_orbitals(trial.orbital_set(trial.expansion.orbital_set(spin), occupied))
+
+
 def _cloud(system: System, count: int, random: np.random.Generator) -> tuple[Floats, Floats]:
-    """Points about the nuclei, uniform in the root of the radius, and the volume of each."""
+    """Points about the nuclei, uniform in the root of the radius, and the volume of each.
+
+    In a cell they are uniform.
+    """
+    if system.cell:
+        return random.random((count, 3)) @ system.cell.reduced, np.ones(count)
     nuclei = np.array([atom.position for atom in system.nuclei])
     directions = random.standard_normal((count, 3))
     radii = _OUTER_RADIUS * ((np.arange(count) + 0.5) / count) ** 2

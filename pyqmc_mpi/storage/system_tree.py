@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pyqmc_mpi.cell import Cell
 from pyqmc_mpi.storage.checkpoint import Tree
 from pyqmc_mpi.system import Atom, Pseudopotential, System
 
@@ -20,7 +21,8 @@ def listed_fields(record: Any) -> Tree:
 
 def system_to_tree(system: System) -> Tree:
     atoms = [listed_fields(a) | {"ecp": a.ecp and listed_fields(a.ecp)} for a in system.atoms]
-    return fields_of(system) | {"atoms": atoms}
+    tree = {"atoms": atoms, "up": system.up, "down": system.down}
+    return tree | {"lattice": system.cell.lattice.tolist()} if system.cell else tree
 
 
 def system_from_tree(tree: Tree) -> System:
@@ -29,4 +31,5 @@ def system_from_tree(tree: Tree) -> System:
         core = ecp and Pseudopotential(ecp["core_electrons"], np.array(ecp["terms"]).reshape(-1, 4))
         return Atom(entry["symbol"], np.array(entry["position"]), core, entry["ghost"])
 
-    return System(tuple(map(atom, tree["atoms"])), tree["up"], tree["down"])
+    cell = Cell(np.array(tree["lattice"])) if "lattice" in tree else None
+    return System(tuple(map(atom, tree["atoms"])), tree["up"], tree["down"], cell)

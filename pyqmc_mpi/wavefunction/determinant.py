@@ -20,7 +20,7 @@ from pyqmc_mpi.simd import (
     zeros,
 )
 from pyqmc_mpi.wavefunction.blocked_inversion import Inversion, new_inversion
-from pyqmc_mpi.wavefunction.orbitals import Orbitals
+from pyqmc_mpi.wavefunction.orbitals import OrbitalKernel
 
 _TOGETHER = 4  # columns that are updated side by side, so that their long sums overlap
 _COPY_ROWS = 8
@@ -30,7 +30,7 @@ class Spin(Bundle):
     """The n electrons of one spin and their m orbitals, the first n of which form the matrix A."""
 
     first: int  # the place of its first electron among all
-    orbitals: Orbitals
+    orbitals: OrbitalKernel
     table: JetTable  # (n, m): orbital j at electron e
     trial: JetList  # (m,): the orbitals at a proposed position
     inverse: LaneTable  # (n, n): [e, j] holds (A^-1)_je
@@ -39,7 +39,7 @@ class Spin(Bundle):
     trial_values: LaneList  # (n,): those of `trial`, packed closely
 
 
-def new_spin(first: int, electrons: int, orbitals: Orbitals, one_determinant: bool) -> Spin:
+def new_spin(first: int, electrons: int, orbitals: OrbitalKernel, one_determinant: bool) -> Spin:
     size = len(orbitals.scratch)
     inverse = zeros(Lanes, electrons, electrons)
     return Spin(

@@ -4,7 +4,7 @@ A square root and a division cost more than all the rest of a pair's term. So ea
 worked out once, when a move is proposed, and kept until one of its ends moves.
 """
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from pyqmc_mpi.simd import (
     LaneCube,
     Lanes,
     Mask,
+    TableOf,
     Vector,
     VectorList,
     broadcast,
@@ -25,6 +26,7 @@ from pyqmc_mpi.simd import (
     zeros,
 )
 from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.wavefunction.periodic.lattice import Lattice, build_lattice, minimum_image
 
 SCALED, INVERSE = range(2)  # t = 1 / (1 + kappa r), and 1/r
 
@@ -41,6 +43,7 @@ class Distances(Bundle):
     scales: FloatList  # kappa, per particle
     table: Annotated[LaneCube, 2]  # (row, particle, SCALED or INVERSE)
     trial: int
+    separations: TableOf[Vector]  # in a cell, (row, particle): from the nearest image; else empty
 
     @method
     def fill_trial(self, e: int, point: Vector) -> None:
@@ -63,13 +66,48 @@ class Distances(Bundle):
     @method
     def accept(self, e: int, accepted: Mask) -> None:
         """Make the trial row electron e's, in the lanes `accepted`."""
-        row = self.table[e]
-        trial = self.table[self.trial]
+        _accept_distances(self, e, accepted)
+
+
+class PeriodicDistances(Distances):
+    """To the nearest image of each particle. Electrons are never moved back into the cell."""
+
+    lattice: Lattice
+
+    @method
+    def fill_trial(self, e: int, point: Vector) -> None:
+        row = self.table[self.trial]
         for k in range(len(row)):
-            for part in range(2):
-                row[k, part] = kept = where(accepted, trial[k, part], row[k, part])
-                if self.mutual:
-                    self.table[k, e, part] = kept
+            d = minimum_image(self.lattice, point - self.particles[k])
+            self.separations[self.trial, k] = d
+            row[k, SCALED], row[k, INVERSE] = scaled_distance(d, self.scales[k])
+        _exclude_itself(self, e)
+
+    @method
+    def accept(self, e: int, accepted: Mask) -> None:
+        _accept_distances(self, e, accepted)
+        row = self.separations[e]
+        for k in range(len(row)):
+            row[k] = kept = where(accepted, self.separations[self.trial, k], row[k])
+            if self.mutual:
+                self.separations[k, e] = -1.0 * kept
+
+
+@kernel
+def _accept_distances(distances: Distances, e: int, accepted: Mask) -> None:
+    row = distances.table[e]
+    trial = distances.table[distances.trial]
+    for k in range(len(row)):
+        for part in range(2):
+            row[k, part] = kept = where(accepted, trial[k, part], row[k, part])
+            if distances.mutual:
+                distances.table[k, e, part] = kept
+
+
+@kernel
+def separation(distances: Distances, row: int, k: int, point: Vector, periodic: bool) -> Vector:
+    """From particle k to the `point` of this row. `periodic` is a constant."""
+    return distances.separations[row, k] if periodic else point - distances.particles[k]
 
 
 @kernel
@@ -94,7 +132,7 @@ class Geometry:
     def __init__(self, system: System) -> None:
         self.system = system
         self.positions: VectorList = zeros(Vector, system.electrons)
-        self.nuclei = in_every_lane(Vector, np.array([atom.position for atom in system.nuclei]))
+        self.nuclei = in_every_lane(Vector, system.positions[system.charges > 0])
         self.tables: list[Distances] = []
 
     def between_electrons(self, scale: float | None = None) -> Distances:
@@ -110,15 +148,20 @@ class Geometry:
                 scales is None or np.all(np.asarray(table.scales) == scales)
             ):
                 return table
-        electrons = len(self.positions)
-        count = len(particles)
-        self.tables.append(
-            Distances(
-                particles=particles,
-                mutual=particles is self.positions,
-                scales=np.full(count, 0.0 if scales is None else scales, dtype=float),
-                table=zeros(Lanes, electrons + 1, count, 2),
-                trial=electrons,
-            )
-        )
+        self.tables.append(self._new_table(particles, 0.0 if scales is None else scales))
         return self.tables[-1]
+
+    def _new_table(self, particles: VectorList, scales: Floats | float) -> Distances:
+        rows = len(self.positions) + 1
+        fields: dict[str, Any] = {
+            "particles": particles,
+            "mutual": particles is self.positions,
+            "scales": np.full(len(particles), scales, dtype=float),
+            "table": zeros(Lanes, rows, len(particles), 2),
+            "trial": rows - 1,
+        }
+        if self.system.cell is None:
+            return Distances(**fields, separations=zeros(Vector, 0, 0))
+        separations = zeros(Vector, rows, len(particles))
+        lattice = build_lattice(self.system.cell)
+        return PeriodicDistances(**fields, separations=separations, lattice=lattice)

@@ -64,43 +64,25 @@ class OrbitalSet:
     cusps: Floats
 
 
-class Orbitals(Bundle):
-    basis: Basis
-    products: Products
-    cusp_centres: VectorList
-    cusp_squares: FloatList
-    cusp_polynomials: Annotated[FloatCube, CUSP_TERMS]  # (centre, orbital, power)
-    scratch: JetList
-    # For `combination`:
-    weights: FloatList  # per orbital
-    function_weights: FloatList
-    function_weights_in_chunks: Annotated[LaneTable, CHUNKS]  # the same, a function in each lane
+class OrbitalKernel(Bundle):
+    """What a determinant and a pseudopotential ask of any orbitals."""
+
+    scratch: JetList  # per orbital
 
     @method
     def evaluate(self, point: Vector, out: JetList) -> None:
         """Every orbital's value, gradient and Laplacian at `point`."""
-        self.basis.evaluate(point)
-        self.products.multiply(self.basis.functions, out)
-        _add_cusps(self, point, out)
+        raise NotImplementedError
 
     @method
     def combine(self, weights: LaneList, walker: int) -> None:
-        """Fold one walker's `weights` of the orbitals into the coefficients, for `combination`."""
-        for j in range(len(weights)):
-            self.weights[j] = lane_of(weights[j], walker)
-        self.products.fold(self.weights, self.function_weights_in_chunks)
+        """Take one walker's `weights` of the orbitals, for `combination`."""
+        raise NotImplementedError
 
     @method
     def combination(self, point: Vector) -> Lanes:
-        """sum_j weights[j] phi_j(point), at the cost of the basis functions' values alone."""
-        total = self.basis.combination(point, self.function_weights)
-        if len(self.cusp_centres) > 0:
-            for j in range(len(self.scratch)):
-                self.scratch[j] = zero_of(self.scratch)
-            _add_cusps(self, point, self.scratch)
-            for j in range(len(self.scratch)):
-                total += self.weights[j] * self.scratch[j].value
-        return total
+        """sum_j weights[j] phi_j(point)."""
+        raise NotImplementedError
 
     @method
     def _tabulate(self, points: VectorList, out: JetTable) -> None:
@@ -114,6 +96,45 @@ class Orbitals(Bundle):
         out = zeros(Jet, tiles, len(self.scratch))
         self._tabulate(aligned(Vector, padded.transpose(0, 2, 1)), out)
         return out.transpose(0, 3, 1, 2).reshape(tiles * WIDTH, -1, 5)[: len(points)]
+
+
+class Orbitals(OrbitalKernel):
+    """Basis functions times coefficients."""
+
+    basis: Basis
+    products: Products
+    cusp_centres: VectorList
+    cusp_squares: FloatList
+    cusp_polynomials: Annotated[FloatCube, CUSP_TERMS]  # (centre, orbital, power)
+    # For `combination`:
+    weights: FloatList  # per orbital
+    function_weights: FloatList
+    function_weights_in_chunks: Annotated[LaneTable, CHUNKS]  # the same, a function in each lane
+
+    @method
+    def evaluate(self, point: Vector, out: JetList) -> None:
+        self.basis.evaluate(point)
+        self.products.multiply(self.basis.functions, out)
+        _add_cusps(self, point, out)
+
+    @method
+    def combine(self, weights: LaneList, walker: int) -> None:
+        """The weights are folded into the coefficients."""
+        for j in range(len(weights)):
+            self.weights[j] = lane_of(weights[j], walker)
+        self.products.fold(self.weights, self.function_weights_in_chunks)
+
+    @method
+    def combination(self, point: Vector) -> Lanes:
+        """It costs only the values of the basis functions."""
+        total = self.basis.combination(point, self.function_weights)
+        if len(self.cusp_centres) > 0:
+            for j in range(len(self.scratch)):
+                self.scratch[j] = zero_of(self.scratch)
+            _add_cusps(self, point, self.scratch)
+            for j in range(len(self.scratch)):
+                total += self.weights[j] * self.scratch[j].value
+        return total
 
 
 @kernel

@@ -13,7 +13,8 @@ from pyqmc_mpi.wavefunction.expansion import Expansion
 from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import cusp_kernel
 from pyqmc_mpi.wavefunction.jastrow.term import Term
 from pyqmc_mpi.wavefunction.multideterminant import many_determinants
-from pyqmc_mpi.wavefunction.orbitals import CUSP_TERMS, Orbitals, OrbitalSet, build_orbitals
+from pyqmc_mpi.wavefunction.orbitals import CUSP_TERMS, OrbitalKernel, OrbitalSet, build_orbitals
+from pyqmc_mpi.wavefunction.periodic.waves import plane_wave_orbitals
 from pyqmc_mpi.wavefunction.psi import Psi
 
 
@@ -111,9 +112,13 @@ def carried_to(trial: Trial, positions: Floats) -> Trial:
     return replace(moved, jastrow=trial.jastrow, jastrow_cusp=trial.jastrow_cusp)
 
 
-def _orbitals_of_spins(trial: Trial, single: bool) -> tuple[Orbitals, Orbitals]:
+def _orbitals_of_spins(trial: Trial, single: bool) -> tuple[OrbitalKernel, OrbitalKernel]:
     """Spins with the same orbitals share one kernel, which halves what the cache must hold."""
     expansion = trial.expansion
+    system = trial.system
+    if system.cell and system.is_gas:
+        first, second = (plane_wave_orbitals(system.cell, n) for n in (system.up, system.down))
+        return first, second
     up_columns, down_columns = (expansion.space.orbitals_in_use(s) for s in range(2))
     up = build_orbitals(trial.orbitals_in_use(0), single)
     if expansion.orbital_set(1) == 0 and np.array_equal(up_columns, down_columns):

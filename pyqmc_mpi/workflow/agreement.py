@@ -4,7 +4,7 @@ import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import Source
-from pyqmc_mpi.input.schema import SystemInput
+from pyqmc_mpi.input.schema import ElectronGas, SystemInput
 from pyqmc_mpi.input.stated_state import describe_state
 from pyqmc_mpi.orbitals.ecp import load_ecps
 from pyqmc_mpi.system import Pseudopotential, System
@@ -19,6 +19,8 @@ def check_same_system(given: SystemInput | None, stored: System) -> None:
         raise InputError(
             f"these are not the atoms of the stored wave function. {_FIX}", ("system",)
         )
+    if (gas := given.electron_gas) and not _same_gas(gas, stored):
+        raise InputError(f"the stored wave function is for another system. {_FIX}", ("system",))
     values = {"charge": stored.net_charge, "spin": stored.up - stored.down}
     for key, value in values.items():
         if key in given.model_fields_set and getattr(given, key) not in (None, value):
@@ -46,6 +48,12 @@ def _check_same_ecps(given: SystemInput, stored: System) -> None:
         if _terms(atom.ecp) != _terms(named.get(atom.symbol)):
             message = f"the stored wave function has another potential for {atom.symbol}. {_FIX}"
             raise InputError(message, ("system", "ecp"))
+
+
+def _same_gas(gas: ElectronGas, stored: System) -> bool:
+    return (
+        stored.is_gas and stored.electrons == gas.electrons and bool(np.isclose(stored.rs, gas.rs))
+    )
 
 
 def _same_atoms(given: SystemInput, stored: System) -> bool:

@@ -29,6 +29,8 @@ _POCKET_WINDOW = 10.0  # 1/hartree
 
 def correlation_time(system: System) -> float:
     """A rough T_c tau of the DMC energy, in 1/hartree. Tighter shells forget sooner."""
+    if system.is_gas:
+        return 0.1 * system.rs**2
     return 0.1 if system.charges.max() > 4 else 0.25
 
 
@@ -74,7 +76,7 @@ def resolve_stage(stage: Stage, index: int, trial: Trial) -> Stage:
         _check_localization(stage, index, trial.system)
         timestep = stage.timestep or default_timesteps(stage, trial.system)
         choices = {"timestep": timestep, "weight_factor": _weight_factor(stage, trial)}
-        steps = max(_DMC_STEPS, math.ceil(_DMC_TIME / np.min(timestep)))
+        steps = max(_DMC_STEPS, math.ceil(_DMC_TIME * trial.system.time_scale / np.min(timestep)))
     if stage.steps is None and stage.target_error is None:
         choices["steps"] = steps
     return stage.model_copy(update=choices)

@@ -10,6 +10,7 @@ from pathlib import Path
 from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.estimators.observables import build_observables
 from pyqmc_mpi.input import Source
+from pyqmc_mpi.input.cell_rules import check_in_cell
 from pyqmc_mpi.input.implied import all_parameters, optimises_everything
 from pyqmc_mpi.input.schema import (
     Input,
@@ -137,6 +138,8 @@ def resolve_stages(settings: Input, trial: Trial, begun: Sequence[Stage] = ()) -
 
     Those that have `begun` keep their walkers and time steps, whatever the defaults are now.
     """
+    if trial.system.cell:
+        check_in_cell(settings)  # a stored wave function shows its cell only now
     stages = settings.stages or plan.automatic_stages(settings, _needs_optimising(settings, trial))
     stages = [
         plan.keeping_pockets(stage, trial) for stage in with_populations(stages, trial.system)

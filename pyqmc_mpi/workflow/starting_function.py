@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
+from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import (
     ElectronNucleusTerm,
     FactorizedTerm,
     JastrowTerms,
+    LongRangeTerm,
     PairTerm,
     ThreeBodyTerm,
     WavefunctionInput,
@@ -17,6 +19,7 @@ from pyqmc_mpi.wavefunction.jastrow import (
     ElectronElectron,
     ElectronNucleus,
     FactorizedThreeBody,
+    LongRange,
     Term,
     ThreeBody,
 )
@@ -45,6 +48,7 @@ def _with_cusps_and_jastrow(bare: Trial, wanted: WavefunctionInput) -> tuple[Tri
     terms = wanted.jastrow
     if isinstance(terms, str):
         terms = named_terms(terms, bare.system)
+    terms = _within_cell(terms, bare.system)
     if terms.electron_nucleus and trial.orbitals_lack_cusps:
         trial = replace(trial, jastrow_cusp=cusp_scales(bare.system, bare.expansion.shells))
     return replace(trial, jastrow=_starting_terms(terms, bare.system, pool)), pool
@@ -53,6 +57,9 @@ def _with_cusps_and_jastrow(bare: Trial, wanted: WavefunctionInput) -> tuple[Tri
 def named_terms(name: str, system: System) -> JastrowTerms:
     if name == "none":
         return JastrowTerms()
+    if system.is_gas:
+        pairs = PairTerm(scale=float(f"{1 / system.rs:.3g}"))
+        return JastrowTerms(electron_electron=pairs, long_range=LongRangeTerm())
     two_body = JastrowTerms(electron_electron=PairTerm(), electron_nucleus=ElectronNucleusTerm())
     if name == "two_body":
         return two_body
@@ -60,6 +67,18 @@ def named_terms(name: str, system: System) -> JastrowTerms:
     if size < _FACTORIZED_FROM:
         return two_body.model_copy(update={"electron_electron_nucleus": ThreeBodyTerm()})
     return two_body.model_copy(update={"factorized_three_body": FactorizedTerm()})
+
+
+def _within_cell(terms: JastrowTerms, system: System) -> JastrowTerms:
+    """A term must end before a second image of its partner comes into reach."""
+    pairs = terms.electron_electron
+    if system.cell is None or pairs is None:
+        return terms
+    if pairs.cutoff and pairs.cutoff > system.cell.radius:
+        message = f"the term must end within the cell. Use at most {system.cell.radius:.6f} bohr."
+        raise InputError(message, ("wavefunction", "jastrow", "electron_electron", "cutoff"))
+    pairs = pairs.model_copy(update={"cutoff": pairs.cutoff or system.cell.radius})
+    return terms.model_copy(update={"electron_electron": pairs})
 
 
 def has_free_parameters(jastrow: str | JastrowTerms, system: System) -> bool:
@@ -88,4 +107,6 @@ def _starting_terms(terms: JastrowTerms, system: System, pool: Floats) -> dict[s
         jastrow["factorized_three_body"] = FactorizedThreeBody.start(
             factorized.scale, system, factorized.cutoff
         )
+    if terms.long_range:
+        jastrow["long_range"] = LongRange.start(terms.long_range.shells)
     return jastrow

@@ -7,6 +7,7 @@ from pyqmc_mpi.input.schema import DmcStage, Stage
 from pyqmc_mpi.system import System
 
 _LARGEST = 0.04
+_GAS_STEPS = 0.04, 0.02, 0.01  # of rs^2
 # Twice the steps halve the cost, but a straight line through them misses the zero-step energy by
 # about this much for each electron, in hartree. It may be only a small part of the target error.
 _BIAS_OF_LONG_STEPS = 1.5e-5
@@ -22,6 +23,8 @@ def default_timesteps(stage: DmcStage, system: System) -> float | list[float]:
 
 def _halvings(longest: float, system: System) -> list[float]:
     """Small enough for the tightest shell, whose size goes as 1/Z, to make the error linear."""
+    if system.is_gas:  # its one length is rs
+        return [float(f"{share * system.rs**2:.3g}") for share in _GAS_STEPS]
     limit = min((3.0 if atom.ecp else 1.1) / atom.charge**2 for atom in system.nuclei)
     largest = longest / 2 ** max(math.ceil(math.log2(longest / limit)), 0)
     return [largest, largest / 2, largest / 4]
@@ -47,7 +50,7 @@ def long_step_warnings(stage: Stage, system: System) -> list[str]:
     """For a stage that has kept its default time steps, but has outgrown them."""
     if not isinstance(stage, DmcStage) or not isinstance(stage.timestep, list):
         return []
-    if max(stage.timestep) <= _LARGEST or _allows_long_steps(stage, system):
+    if system.is_gas or max(stage.timestep) <= _LARGEST or _allows_long_steps(stage, system):
         return []
     return [
         "the time steps were chosen for a larger target error, and the extrapolation from them "

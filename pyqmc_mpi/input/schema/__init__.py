@@ -7,12 +7,13 @@ from pyqmc_mpi.input.schema.observables import DensityGrid, Histogram, Observabl
 from pyqmc_mpi.input.schema.run import Input
 from pyqmc_mpi.input.schema.section import Section
 from pyqmc_mpi.input.schema.stages import STAGE_NAMES, DmcStage, OptimizeStage, Stage, VmcStage
-from pyqmc_mpi.input.schema.system import AtomInput, EcpFile, StateInput, SystemInput
+from pyqmc_mpi.input.schema.system import AtomInput, EcpFile, ElectronGas, StateInput, SystemInput
 from pyqmc_mpi.input.schema.wavefunction import (
     ActiveSpace,
     ElectronNucleusTerm,
     FactorizedTerm,
     JastrowTerms,
+    LongRangeTerm,
     OrbitalsInput,
     PairTerm,
     Selection,
@@ -29,11 +30,13 @@ __all__ = [
     "DensityGrid",
     "DmcStage",
     "EcpFile",
+    "ElectronGas",
     "ElectronNucleusTerm",
     "FactorizedTerm",
     "Histogram",
     "Input",
     "JastrowTerms",
+    "LongRangeTerm",
     "ObservablesInput",
     "OptimizeStage",
     "OrbitalsInput",

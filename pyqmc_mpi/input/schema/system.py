@@ -12,6 +12,7 @@ from pyqmc_mpi.input.schema.limits import MAX_ATOMS, MAX_ELECTRONS
 from pyqmc_mpi.input.schema.section import Section, by_shape
 from pyqmc_mpi.input.schema.text_rows import split_fields
 from pyqmc_mpi.input.schema.values import (
+    REAL,
     WHOLE,
     BadValueError,
     FilePath,
@@ -123,8 +124,21 @@ class StateInput(Section):
     root: _Root = Field(default=1, description="As under `system`.")
 
 
+class ElectronGas(Section):
+    """The [electron gas](periodic.md) in a cubic cell."""
+
+    place = "under `system.electron_gas`"
+
+    electrons: Annotated[int, Field(ge=1, le=MAX_ELECTRONS), WHOLE] = Field(
+        description="Their number. Each spin must fill whole shells, as 14, 38, 54, 66 or 114 do."
+    )
+    rs: Annotated[float, Field(ge=0.01, le=200), REAL] = Field(
+        description="The radius of the sphere that holds one electron, always in bohr."
+    )
+
+
 class SystemInput(Section):
-    """The atom or molecule. You may leave out the geometry if the orbitals come from a file."""
+    """The atom, molecule or gas. You may leave out the geometry if the orbitals come from a file."""
 
     place = "under `system`"
 
@@ -141,6 +155,9 @@ class SystemInput(Section):
     xyz: FilePath | None = Field(
         default=None,
         description="An XYZ or Z-matrix file that holds the geometry, in place of `atoms`.",
+    )
+    electron_gas: ElectronGas | None = Field(
+        default=None, description="The electron gas, in place of a geometry."
     )
     charge: _Charge = Field(
         default=0,

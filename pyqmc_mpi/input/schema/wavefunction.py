@@ -186,7 +186,9 @@ class PairTerm(Section):
         description="The highest power of t in the term. With 1, the term is the Pade function "
         "alone.",
     )
-    cutoff: _Cutoff | None = Field(default=None, description=f"{_CUTOFF} Default: none.")
+    cutoff: _Cutoff | None = Field(
+        default=None, description=f"{_CUTOFF} Default: none, or in a cell the most that fits."
+    )
 
 
 class ThreeBodyTerm(Section):
@@ -207,6 +209,14 @@ class FactorizedTerm(Section):
 
     scale: _Scale = Field(default=0.8, description=_SCALE)
     cutoff: _Cutoff = Field(default=8.0, description=_CUTOFF)
+
+
+class LongRangeTerm(Section):
+    """The term of the Jastrow factor in reciprocal space."""
+
+    shells: Annotated[int, Field(ge=1, le=50), WHOLE] = Field(
+        default=4, description="The number of shells of wave vectors, each with one parameter."
+    )
 
 
 class JastrowTerms(Section):
@@ -230,6 +240,9 @@ class JastrowTerms(Section):
         default=None,
         description="A factorized form of the three-body term, which is faster for molecules with "
         "many atoms.",
+    )
+    long_range: LongRangeTerm | None = Field(
+        default=None, description="In a cell, the [pair term in reciprocal space](periodic.md)."
     )
 
 

@@ -12,6 +12,15 @@ from pyqmc_mpi.sampling.proposals.transfer import spherical_with_transfers
 from pyqmc_mpi.simd import Vector, in_every_lane
 from pyqmc_mpi.system import System
 
+_GAS_STEP = 0.4  # of rs^2
+
+
+def _default(system: System) -> Proposal:
+    """The gas has no nuclei to move about, and one length, so one drift step suits it all."""
+    if system.is_gas:
+        return Drift(size=np.array([_GAS_STEP * system.rs**2]), limit=1.0)
+    return spherical_with_transfers(system)
+
 
 def _improved(system: System, timestep: float) -> Proposal:
     bare = [atom for atom in system.nuclei if atom.cusp]
@@ -27,7 +36,7 @@ def _improved(system: System, timestep: float) -> Proposal:
 PROPOSALS: dict[str, Callable[[System, float], Proposal]] = {
     "cube": lambda system, side: Cube(size=np.array([side])),
     "drift": lambda system, timestep: Drift(size=np.array([timestep]), limit=1.0),
-    "spherical": lambda system, _: spherical_with_transfers(system),
+    "spherical": lambda system, _: _default(system),
     "plain": lambda system, timestep: Drift(size=np.array([timestep]), limit=0.0),
     "improved": _improved,
 }

@@ -83,6 +83,8 @@ def _direction(height: Lanes, turn: Lanes) -> Vector:
 
 def has_distant_fragments(system: System) -> bool:
     """Whether some nuclei cannot be reached from the others in steps of at most _WIDEST_GAP."""
+    if system.cell:
+        return False
     positions = np.array([atom.position for atom in system.nuclei])
     neighbours = np.linalg.norm(positions[:, None] - positions, axis=2) <= _WIDEST_GAP
     reached = neighbours[0]

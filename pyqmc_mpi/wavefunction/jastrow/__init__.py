@@ -3,6 +3,7 @@
 from pyqmc_mpi.wavefunction.jastrow.electron_electron import ElectronElectron
 from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import ElectronNucleus
 from pyqmc_mpi.wavefunction.jastrow.factorized.term import FactorizedThreeBody
+from pyqmc_mpi.wavefunction.jastrow.long_range import LongRange
 from pyqmc_mpi.wavefunction.jastrow.term import Term
 from pyqmc_mpi.wavefunction.jastrow.three_body.term import ThreeBody
 
@@ -11,6 +12,7 @@ TERMS: dict[str, type[Term]] = {
     "electron_nucleus": ElectronNucleus,
     "electron_electron_nucleus": ThreeBody,
     "factorized_three_body": FactorizedThreeBody,
+    "long_range": LongRange,
 }
 
 __all__ = [
@@ -18,6 +20,7 @@ __all__ = [
     "ElectronElectron",
     "ElectronNucleus",
     "FactorizedThreeBody",
+    "LongRange",
     "Term",
     "ThreeBody",
 ]

@@ -19,7 +19,7 @@ from pyqmc_mpi.simd import (
     zero_of,
 )
 from pyqmc_mpi.system import Floats, System
-from pyqmc_mpi.wavefunction.distances import SCALED, Distances, Geometry
+from pyqmc_mpi.wavefunction.distances import SCALED, Distances, Geometry, separation
 from pyqmc_mpi.wavefunction.jastrow.radial import (
     Radial,
     add_power_energies,
@@ -43,15 +43,7 @@ class PairKernel(TermKernel):
 
     @method
     def partial(self, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
-        value = splat(0.0)
-        gradient = zero_of(self.positions)
-        for other in range(len(self.positions)):
-            if other != e:
-                d = point - self.positions[other]
-                u, slope, _ = _pair(self, e, row, other, d)
-                value = value + u
-                gradient = gradient + slope * d
-        return value, gradient
+        return _partial(self, e, row, point, False)
 
     @method
     def values_at(self, walker: int, e: int, points: Vector) -> Lanes:
@@ -63,33 +55,11 @@ class PairKernel(TermKernel):
 
     @method
     def add_derivatives(self, out: JetList) -> None:
-        for e in range(len(out)):
-            own = out[e]
-            point = self.positions[e]
-            for other in range(e):
-                d = point - self.positions[other]
-                u, slope, laplacian = _pair(self, e, e, other, d)
-                gradient = slope * d
-                theirs = out[other]
-                own += jet(u, gradient, laplacian)
-                out[other] = jet(
-                    theirs.value, theirs.gradient - gradient, theirs.laplacian + laplacian
-                )
-            out[e] = own
+        _add_derivatives(self, out, False)
 
     @method
     def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
-        cutoff = self.inverse_square_cutoff
-        for e in range(len(drift)):
-            for other in range(e):
-                first = _unlike(self, e, other) * _TERMS
-                distance = self.distances.table[e, other]
-                d = self.positions[e] - self.positions[other]
-                relative = drift[e] - drift[other]
-                add_powers(values, first, _TERMS, distance[SCALED], cutoff_factor(d, cutoff))
-                add_power_energies(
-                    energies, first, _TERMS, distance, d, relative, self.scale, cutoff, 2.0
-                )
+        _add_features(self, drift, values, energies, False)
 
     @method
     def add_features_at(
@@ -100,6 +70,69 @@ class PairKernel(TermKernel):
             d = points - broadcast(self.positions[other], walker)
             weight = weights * cutoff_factor(d, self.inverse_square_cutoff)
             add_powers(out, _unlike(self, e, other) * _TERMS, _TERMS, row[other, SCALED], weight)
+
+
+class PeriodicPairKernel(PairKernel):
+    """Between nearest images. Its cutoff lies within the Wigner-Seitz cell."""
+
+    @method
+    def partial(self, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
+        return _partial(self, e, row, point, True)
+
+    @method
+    def add_derivatives(self, out: JetList) -> None:
+        _add_derivatives(self, out, True)
+
+    @method
+    def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
+        _add_features(self, drift, values, energies, True)
+
+
+@kernel
+def _partial(
+    term: PairKernel, e: int, row: int, point: Vector, periodic: bool
+) -> tuple[Lanes, Vector]:
+    value = splat(0.0)
+    gradient = zero_of(term.positions)
+    for other in range(len(term.positions)):
+        if other != e:
+            d = separation(term.distances, row, other, point, periodic)
+            u, slope, _ = _pair(term, e, row, other, d)
+            value = value + u
+            gradient = gradient + slope * d
+    return value, gradient
+
+
+@kernel
+def _add_derivatives(term: PairKernel, out: JetList, periodic: bool) -> None:
+    for e in range(len(out)):
+        own = out[e]
+        point = term.positions[e]
+        for other in range(e):
+            d = separation(term.distances, e, other, point, periodic)
+            u, slope, laplacian = _pair(term, e, e, other, d)
+            gradient = slope * d
+            theirs = out[other]
+            own += jet(u, gradient, laplacian)
+            out[other] = jet(theirs.value, theirs.gradient - gradient, theirs.laplacian + laplacian)
+        out[e] = own
+
+
+@kernel
+def _add_features(
+    term: PairKernel, drift: VectorList, values: LaneList, energies: LaneList, periodic: bool
+) -> None:
+    cutoff = term.inverse_square_cutoff
+    for e in range(len(drift)):
+        for other in range(e):
+            first = _unlike(term, e, other) * _TERMS
+            distance = term.distances.table[e, other]
+            d = separation(term.distances, e, other, term.positions[e], periodic)
+            relative = drift[e] - drift[other]
+            add_powers(values, first, _TERMS, distance[SCALED], cutoff_factor(d, cutoff))
+            add_power_energies(
+                energies, first, _TERMS, distance, d, relative, term.scale, cutoff, 2.0
+            )
 
 
 @kernel
@@ -131,7 +164,8 @@ class ElectronElectron(Term):
         system = geometry.system
         coefficients = (self.feature_map(system) @ self.parameters.ravel()).reshape(2, _TERMS)
         coefficients[:, 1] -= _CUSPS / self.scale
-        return PairKernel(
+        kind = PeriodicPairKernel if system.cell else PairKernel
+        return kind(
             positions=geometry.positions,
             up=system.up,
             scale=self.scale,

@@ -178,7 +178,8 @@ def _step(record: Record, sweep: float, variance: float, system: System, ranks: 
     # One Allreduce with the census, one Allgatherv of the light walkers, and the load balancing.
     network = _collective(ranks, 32 * ranks) + _collective(ranks, 24 * light) + _collective(ranks)
     branching = _CALL_SECONDS + _SORTING_SECONDS * light + network
-    return float(lanes * sweep + branching / default_interval(system.electrons, record.timestep))
+    interval = default_interval(system.electrons, record.timestep / system.time_scale)
+    return float(lanes * sweep + branching / interval)
 
 
 def _checkpoints(state: RunState, seconds: float) -> float:
