@@ -16,6 +16,7 @@ from benchmarks.systems import checkpoint
 from pyqmc_mpi.sampling.walkers import Tile
 from pyqmc_mpi.simd import WIDTH, Bundle, method, splat
 from pyqmc_mpi.simd.compiler import HAS_AVX512
+from pyqmc_mpi.wavefunction.basis import Basis
 from pyqmc_mpi.wavefunction.psi import fill_trial_distances
 from support.cases import sample_of, tile_of, trial_of
 
@@ -26,12 +27,13 @@ class Parts(Bundle):
     """Each method does one kind of a sweep's work, `_REPEATS` times over."""
 
     tile: Tile
+    functions: Basis
 
     @method
     def basis(self) -> None:
         psi = self.tile.psi
         for k in range(_REPEATS * len(psi.positions)):
-            psi.determinant.spins[0].orbitals.basis.evaluate(psi.positions[k % len(psi.positions)])
+            self.functions.evaluate(psi.positions[k % len(psi.positions)])
 
     @method
     def orbitals(self) -> None:
@@ -97,7 +99,8 @@ def figures():
     setups = [from_checkpoint(checkpoint("bz"), name) for name in ("two_body", "three_body")]
     trial = trial_of(setups[1])
     square = np.ones((1500, 1500))
-    parts = Parts(tile=tile_of(trial))
+    tile = tile_of(trial)
+    parts = Parts(tile=tile, functions=tile.psi.determinant.spins[0].orbitals.basis)
     parts.tile.load(sample_of(trial, WIDTH), 0)
     works = [parts.basis, parts.orbitals, parts.determinants, parts.distances]
     works += [*(partial(parts.jastrow, k) for k in range(3)), lambda: square @ square]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from benchmarks.common import SHARED, MissingError
-from pyqmc_mpi.orbitals.harmonics import harmonic_polynomials, monomials
+from pyqmc_mpi.wavefunction.polynomials import harmonic_polynomials, monomials
 from support.launch import environment
 
 _GAMESS_ORDER = {2: "xx yy zz xy xz yz", 3: "xxx yyy zzz xxy xxz yyx yyz zzx zzy xyz"}

@@ -13,14 +13,28 @@ Integers = NDArray[np.int64]
 
 _NEIGHBOURS = np.array(list(product((-1, 0, 1), repeat=3)))
 _SAME_LENGTH = 1e-9  # relative
+_WHOLE = 1e-6
 _CONVERGED = 6.0  # alpha r and G / 2 alpha at the ends of a sum, whose terms are 1e-16 there
 
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """The rows of `lattice` (3, 3) span it, in bohr."""
+    """The rows of `lattice` (3, 3) span it, in bohr.
+
+    Moving an electron by row i multiplies the wave function by exp(2 pi i twist[i]).
+    """
 
     lattice: Floats
+    twist: tuple[float, ...] = (0.0, 0.0, 0.0)
+
+    @cached_property
+    def twist_vector(self) -> Floats:
+        """(3,), in 1/bohr."""
+        return np.asarray(2 * np.pi * np.linalg.solve(self.lattice, self.twist))
+
+    @property
+    def has_real_twist(self) -> bool:
+        return is_whole(2 * np.array(self.twist))
 
     @cached_property
     def volume(self) -> float:
@@ -59,9 +73,30 @@ class Cell:
             vectors[largest_projection > (1 + _SAME_LENGTH) * np.square(vectors).sum(1)]
         )
 
+    def minimum_image(self, vectors: Floats) -> Floats:
+        """Of `vectors` (..., 3). Each is rounded alike, however many there are."""
+        rounded = vectors
+        for row, dual in zip(self.reduced, self.reciprocal / (2 * np.pi), strict=True):
+            rounded = rounded - np.rint(_dot(vectors, dual)) * row
+        nearest = rounded
+        for shift in self.shifts:
+            other = rounded - np.sign(_dot(rounded, shift)) * shift
+            nearest = np.where(_dot(other, other) < _dot(nearest, nearest), other, nearest)
+        return nearest
+
+    def nearest_waves(self, count: int) -> Integers:
+        """(count, 3): the G that make the twist's vector plus G shortest, in that order."""
+        twist = self.twist_vector
+        nearest = -np.rint(self.reduced @ twist / (2 * np.pi)).astype(np.int64)
+        reach = (6 * np.pi**2 * count / self.volume) ** (1 / 3)
+        reach += np.linalg.norm(self.reciprocal, axis=1).sum()
+        indices = nearest + indices_within(reach, self.reciprocal)
+        lengths = np.linalg.norm(twist + indices @ self.reciprocal, axis=1)
+        return np.asarray(indices[np.argsort((lengths / reach).round(9), kind="stable")[:count]])
+
     def waves_within(self, length: float) -> Integers:
         """(waves, 3): one of each pair +-G up to this length, shortest first, in `reciprocal`."""
-        indices = _one_of_each_pair(_indices_within(length, self.reciprocal))
+        indices = _one_of_each_pair(indices_within(length, self.reciprocal))
         lengths = np.linalg.norm(indices @ self.reciprocal, axis=1)
         return np.asarray(indices[np.argsort((lengths / length).round(9), kind="stable")])
 
@@ -85,7 +120,7 @@ class Cell:
         alpha = alpha or math.sqrt(math.pi) * (len(charges) / self.volume**2) ** (1 / 6)
         fractions = positions @ np.linalg.inv(self.reduced)
         reach = _CONVERGED / alpha + np.linalg.norm(self.reduced, axis=1).sum() / 2
-        images = _indices_within(reach, self.reduced) @ self.reduced
+        images = indices_within(reach, self.reduced) @ self.reduced
         energy = ewald_constant(self.volume, alpha, charges)
         for own, charge in zip(fractions, charges, strict=True):
             offsets = (fractions - own - np.rint(fractions - own)) @ self.reduced
@@ -95,6 +130,15 @@ class Cell:
         waves = self.waves_within(2 * alpha * _CONVERGED) @ self.reciprocal
         densities = np.exp(1j * waves @ positions.T) @ charges
         return float(energy + ewald_weights(self.volume, alpha, waves) @ abs(densities) ** 2)
+
+
+def is_whole(numbers: Floats) -> bool:
+    return bool(np.all(abs(numbers - np.rint(numbers)) < _WHOLE))
+
+
+def _dot(a: Floats, b: Floats) -> Floats:
+    products = a * b
+    return np.asarray(products[..., :1] + products[..., 1:2] + products[..., 2:])
 
 
 def ewald_weights(volume: float, alpha: float, waves: Floats) -> Floats:
@@ -117,7 +161,7 @@ def _shortest(vector: Floats, others: Floats) -> Floats:
     return np.asarray(best if best @ best < (1 - _SAME_LENGTH) * (vector @ vector) else vector)
 
 
-def _indices_within(length: float, rows: Floats) -> Integers:
+def indices_within(length: float, rows: Floats) -> Integers:
     """(any, 3): the whole multiples of the `rows` that are no longer than this."""
     limits = np.floor(length * np.linalg.norm(np.linalg.inv(rows), axis=0) + 1e-6).astype(int)
     indices = np.indices(2 * limits + 1).reshape(3, -1).T - limits

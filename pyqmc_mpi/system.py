@@ -72,7 +72,7 @@ class Atom:
 class System:
     """A molecule. `up` and `down` count the electrons outside the pseudopotentials' cores.
 
-    With a `cell` and no atoms, it is the electron gas.
+    With a `cell` it is a solid, whose `atoms` fill the supercell, or with none the electron gas.
     """
 
     atoms: tuple[Atom, ...]

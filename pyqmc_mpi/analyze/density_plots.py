@@ -32,6 +32,17 @@ def shells(title: str, distance: str, density: dict[str, Any], axes: Axes) -> No
     axes.legend()
 
 
+def correlation(title: str, abscissa: str, found: dict[str, Any], axes: Axes) -> None:
+    """Plot S(k) or g(r), whose points are under the key `abscissa`."""
+    for name in (name for name in _COLOURS if name in found):
+        errors = finite_errors(np.array(found[name]["error"]))
+        style = {"color": _COLOURS[name], "label": name.replace("vmc", "VMC"), "markersize": 3}
+        axes.errorbar(found[abscissa], found[name]["value"], errors, fmt="o-", **style)
+    axes.set(title=title, xlabel="k, 1/bohr" if abscissa == "k" else "r, bohr")
+    axes.set(xlim=(0, None), ylim=(0, None))
+    axes.legend()
+
+
 def grid_slice(grid: dict[str, Any], system: System, axes: Axes) -> None:
     """The layer of cells, normal to an axis, in which the nuclei most nearly lie."""
     name = next((name for name in ("vmc", "pure") if name in grid), "mixed")

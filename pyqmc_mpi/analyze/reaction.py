@@ -16,6 +16,8 @@ _ROUNDING = 1e-4  # lets a third be typed as 0.33333
 
 def balance(runs: list[Run]) -> list[float]:
     """The smallest whole coefficients that conserve atoms and charge. The first run is consumed."""
+    if any(run.summary.system.is_gas for run in runs):
+        raise InputError("The electron gas has no atoms to balance. Give --coefficients.")
     amounts = _amounts(runs)
     if len(runs) == 2 and all(a == b for name, (a, b) in amounts.items() if name != _CHARGE):
         return [-1.0, 1.0]  # whatever their charges: an ionisation energy is such a difference

@@ -72,7 +72,8 @@ def _reaction(summary: ReactionSummary) -> list[str]:
     parts += [*(_table(rows[0], rows[1:]) for rows in tables), _list(notes)]
     for fit in summary.fits() if summary.is_finished else ():
         points = [{"energy": energy} for energy in fit["differences"]]
-        heading = f"The gap to {fit['state']}" if "state" in fit else "The difference"
+        whole = "The average" if reaction.compute == "energy" else "The difference"
+        heading = f"The gap to {fit['state']}" if "state" in fit else whole
         parts += _panels(heading, {"Extrapolation": partial(extrapolation, fit, points)})
     return [*parts, _text("h2", "Input"), _text("pre", reaction.text)]
 

@@ -65,6 +65,8 @@ def reaction_in(folder: Path) -> Reaction | None:
 def load_run(folder: Path, discard: float | None = None) -> Run:
     """A reaction stands for the run of the system that its input gave, a search for its last."""
     if reaction := reaction_in(folder):
+        if reaction.compute == "energy":
+            raise InputError(f"{folder} holds a twist average. Subtract its `energy` yourself.")
         folder = reaction.as_given.folder(folder)
     elif search := load_search(folder):
         folder = search.steps[-1].folder(folder)

@@ -12,6 +12,11 @@ from pyqmc_mpi.results.summary import Summary, label
 from pyqmc_mpi.system import System
 
 Panels = dict[str, Panel]  # the keys are the images' alt texts
+_CORRELATIONS = {
+    "structure_factor": ("S(k)", "k"),
+    "pair_correlation_like": ("g(r), like spins", "radius"),
+    "pair_correlation_unlike": ("g(r), unlike spins", "radius"),
+}
 
 
 def sections(summary: Summary) -> Iterator[tuple[str, Panels]]:
@@ -55,6 +60,9 @@ def _densities(observables: dict[str, Any], system: System) -> Panels:
         if density := observables.get(f"{name}_density"):
             title = f"{name.capitalize()} density"
             panels[title.lower()] = partial(density_plots.shells, title, f"r {distance}", density)
+    for name, (title, abscissa) in _CORRELATIONS.items():
+        if found := observables.get(name):
+            panels[title] = partial(density_plots.correlation, title, abscissa, found)
     if grid := observables.get("density_grid"):
         panels["slice of the density"] = partial(density_plots.grid_slice, grid, system)
     return panels

@@ -41,6 +41,7 @@ from pyqmc_mpi.simd import (
     zeros,
 )
 from pyqmc_mpi.simd.random import QUADRATURE, Stream
+from pyqmc_mpi.wavefunction.distances import is_periodic
 from pyqmc_mpi.wavefunction.psi import Psi, fill_distances_of_walker, spin_of
 
 CENTRE, OUTWARD, _X, _Y, _Z = range(5)  # places in `vectors`; the last three are the grid's axes
@@ -77,7 +78,7 @@ class AngularQuadrature(Bundle):
         proportion to its strength, and divides it by p. The mean stays exact.
         """
         potentials = self.potentials
-        offset = self.psi.positions[e] - potentials.centres[core]
+        offset = from_core(self, e, core)
         r = norm(offset)
         strength = splat(0.0)
         for momentum in range(len(self.strengths)):
@@ -91,6 +92,8 @@ class AngularQuadrature(Bundle):
         if any_lane(selected):
             self.radius[0] = r
             self.vectors[CENTRE] = potentials.centres[core]
+            if is_periodic(self.psi.to_nuclei):
+                self.vectors[CENTRE] = self.psi.positions[e] - offset
             self.vectors[OUTWARD] = offset / r
             self.survivor_weight[0] = where(selected, 1.0 / probability, 0.0)
             _scale_channels(self, self.survivor_weight[0])
@@ -151,9 +154,18 @@ class AngularQuadrature(Bundle):
 
 
 @kernel
+def from_core(quadrature: AngularQuadrature, e: int, core: int) -> Vector:
+    """To electron e from the core, or in a cell from its nearest image."""
+    psi = quadrature.psi
+    if is_periodic(psi.to_nuclei):
+        return psi.to_nuclei.separations[e, quadrature.potentials.nuclei[core]]
+    return psi.positions[e] - quadrature.potentials.centres[core]
+
+
+@kernel
 def grid_points(quadrature: AngularQuadrature, walker: int, chunk: int) -> Vector:
     radius = broadcast(quadrature.radius[0], walker)
-    return quadrature.vectors[CENTRE] + radius * quadrature.directions[chunk]
+    return broadcast(quadrature.vectors[CENTRE], walker) + radius * quadrature.directions[chunk]
 
 
 @kernel

@@ -43,8 +43,8 @@ class Hamiltonian(Bundle):
         self.terms[3] = nonlocal_energy
 
 
-class GasHamiltonian(Hamiltonian):
-    """The second term holds the background too, and each electron's energy with its own images."""
+class PeriodicHamiltonian(Hamiltonian):
+    """The second term holds each electron's energy with its own images too."""
 
     ewald: Ewald
 
@@ -54,8 +54,12 @@ class GasHamiltonian(Hamiltonian):
         laplacian = splat(0.0)
         for e in range(len(self.psi.positions)):
             laplacian += self.psi.laplacian[e]
+        repulsion, attraction = self.ewald.energies()
+        local, nonlocal_energy = self.pseudopotential.energies()
         self.terms[0] = -0.5 * laplacian
-        self.terms[1] = self.ewald.energy()
+        self.terms[1] = repulsion
+        self.terms[2] = attraction + local
+        self.terms[3] = nonlocal_energy
 
 
 @kernel
@@ -74,5 +78,5 @@ def build_hamiltonian(
         "terms": zeros(Lanes, TERMS),
     }
     if system.cell:
-        return GasHamiltonian(**fields, ewald=build_ewald(system.cell, psi.to_electrons))
+        return PeriodicHamiltonian(**fields, ewald=build_ewald(system, psi))
     return Hamiltonian(**fields)

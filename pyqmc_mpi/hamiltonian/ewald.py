@@ -1,4 +1,4 @@
-"""The Coulomb energy of the electrons in a cell, with their images and a neutralising background.
+"""The Coulomb energy in a cell. The electrons and the nuclei each have a uniform background.
 
 E = sum_{i<j} erfc(alpha r_ij) / r_ij + sum_G w_G |rho_G|^2 + constant. The first sum ends at the
 radius R of the Wigner-Seitz cell, so that one image does, and the second at G = 2 alpha^2 R. Both
@@ -9,10 +9,11 @@ import math
 
 import numpy as np
 
-from pyqmc_mpi.cell import Cell, ewald_constant, ewald_weights
+from pyqmc_mpi.cell import ewald_constant, ewald_weights
 from pyqmc_mpi.simd import (
     Bundle,
     FloatCube,
+    FloatList,
     IntTable,
     LaneCube,
     LaneList,
@@ -27,9 +28,10 @@ from pyqmc_mpi.simd import (
     where,
     zeros,
 )
-from pyqmc_mpi.system import Floats, Integers
+from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.wavefunction.distances import INVERSE, Distances
 from pyqmc_mpi.wavefunction.periodic.waves import Phase, first_power, times
+from pyqmc_mpi.wavefunction.psi import Psi
 
 SHARPNESS = 3.25  # alpha R
 
@@ -38,38 +40,49 @@ class Ewald(Bundle):
     """The waves lie on lines (n1, n2, -m..m) of the reciprocal lattice."""
 
     distances: Distances
+    to_nuclei: Distances
+    charges: FloatList
     alpha: float
     least_inverse: float  # 1 / R
     constant: float
+    nuclear_constant: float
     duals: VectorList
     lines: IntTable  # (lines, 3): n1 >= 0, n2 and m
-    weights: FloatCube  # (lines, n3 >= 0, 2): w_G at +n3 and at -n3
+    weights: FloatCube  # (lines, n3 >= 0, 6): w_G and -2 w_G rho_G of the nuclei, at +n3 and -n3
     cosines: LaneCube  # (axis, n >= 0, electron): of n b.r
     sines: LaneCube
     line_cosines: LaneList  # per electron: of (n1 b1 + n2 b2).r
     line_sines: LaneList
 
     @method
-    def energy(self) -> Lanes:
+    def energies(self) -> tuple[Lanes, Lanes]:
+        """That among the electrons, and that between them and the nuclei."""
         _fill_powers(self)
-        total = _short_range(self) + self.constant
+        repulsion = splat(self.constant)
+        attraction = splat(self.nuclear_constant)
+        for e in range(len(self.line_cosines)):
+            for other in range(e):
+                repulsion += _screened(self, self.distances.table[e, other, INVERSE])
+            for n in range(len(self.charges)):
+                attraction -= self.charges[n] * _screened(self, self.to_nuclei.table[e, n, INVERSE])
         for line in range(len(self.lines)):
             _fill_line(self, line)
             for n in range(self.lines[line, 2] + 1):
-                total += _pair_of_waves(self, line, n)
-        return total
+                above, below = _densities(self, n)
+                w = self.weights[line, n]
+                repulsion += w[0] * _square(above) + w[3] * _square(below)
+                attraction += w[1] * above[0] + w[2] * above[1] + w[4] * below[0] + w[5] * below[1]
+        return repulsion, attraction
 
 
 @kernel
-def _short_range(ewald: Ewald) -> Lanes:
-    total = splat(0.0)
-    for e in range(len(ewald.line_cosines)):
-        for other in range(e):
-            inverse = ewald.distances.table[e, other, INVERSE]
-            total += where(
-                inverse > ewald.least_inverse, erfc(ewald.alpha / inverse) * inverse, 0.0
-            )
-    return total
+def _screened(ewald: Ewald, inverse: Lanes) -> Lanes:
+    return where(inverse > ewald.least_inverse, erfc(ewald.alpha / inverse) * inverse, 0.0)
+
+
+@kernel
+def _square(density: Phase) -> Lanes:
+    return density[0] * density[0] + density[1] * density[1]
 
 
 @kernel
@@ -98,8 +111,8 @@ def _fill_line(ewald: Ewald, line: int) -> None:
 
 
 @kernel
-def _pair_of_waves(ewald: Ewald, line: int, n: int) -> Lanes:
-    """w_G |rho_G|^2 at n3 = n and -n, which share four sums over the electrons."""
+def _densities(ewald: Ewald, n: int) -> tuple[Phase, Phase]:
+    """rho_G on the present line at n3 = n and -n, which share four sums over the electrons."""
     cosines = ewald.cosines[2, n]
     sines = ewald.sines[2, n]
     cc = ss = cs = sc = splat(0.0)
@@ -108,24 +121,30 @@ def _pair_of_waves(ewald: Ewald, line: int, n: int) -> Lanes:
         ss += ewald.line_sines[e] * sines[e]
         cs += ewald.line_cosines[e] * sines[e]
         sc += ewald.line_sines[e] * cosines[e]
-    above = (cc - ss) * (cc - ss) + (sc + cs) * (sc + cs)
-    below = (cc + ss) * (cc + ss) + (sc - cs) * (sc - cs)
-    return ewald.weights[line, n, 0] * above + ewald.weights[line, n, 1] * below
+    return (cc - ss, sc + cs), (cc + ss, sc - cs)
 
 
-def build_ewald(cell: Cell, distances: Distances, sharpness: float = SHARPNESS) -> Ewald:
-    """`distances` are those between the electrons."""
-    electrons = len(distances.particles)
+def build_ewald(system: System, psi: Psi, sharpness: float = SHARPNESS) -> Ewald:
+    cell = system.cell
+    assert cell is not None
+    electrons = system.electrons
     alpha = sharpness / cell.radius
     indices = cell.waves_within(2 * alpha * sharpness)
-    lines, weights = _by_line(indices, ewald_weights(cell.volume, alpha, indices @ cell.reciprocal))
+    lines, weights = _by_line(
+        indices, _weights(system, cell.volume, alpha, indices @ cell.reciprocal)
+    )
     powers = int(abs(indices).max()) + 1
-    constant = ewald_constant(cell.volume, alpha, np.ones(electrons))
+    real_tail, reciprocal_tail = _tails(cell.volume, alpha, sharpness)
+    tails = electrons * ((electrons - 1) / 2 * real_tail + reciprocal_tail)
+    background = np.pi / (cell.volume * alpha**2)
     return Ewald(
-        distances=distances,
+        distances=psi.to_electrons,
+        to_nuclei=psi.to_nuclei,
+        charges=system.charges,
         alpha=alpha,
         least_inverse=1 / cell.radius,
-        constant=constant + _mean_of_tails(electrons, cell.volume, alpha, sharpness),
+        constant=ewald_constant(cell.volume, alpha, np.ones(electrons)) + tails,
+        nuclear_constant=float(electrons * system.charges.sum() * (background - real_tail)),
         duals=in_every_lane(Vector, cell.reciprocal / (2 * np.pi)),
         lines=lines,
         weights=weights,
@@ -136,21 +155,27 @@ def build_ewald(cell: Cell, distances: Distances, sharpness: float = SHARPNESS) 
     )
 
 
+def _weights(system: System, volume: float, alpha: float, waves: Floats) -> Floats:
+    """(waves, 3): w_G, and the two parts of -2 w_G rho_G of the nuclei."""
+    weights = ewald_weights(volume, alpha, waves)
+    nuclear = -2 * weights * (np.exp(1j * waves @ system.positions.T) @ system.charges)
+    return np.column_stack([weights, nuclear.real, nuclear.imag])
+
+
 def _by_line(indices: Integers, weights: Floats) -> tuple[Integers, Floats]:
     """The kernel's `lines` and `weights`."""
     planar, line = np.unique(indices[:, :2], axis=0, return_inverse=True)
     heights = abs(indices[:, 2])
-    table = np.zeros((len(planar), heights.max() + 1, 2))
+    table = np.zeros((len(planar), heights.max() + 1, 2, 3))
     table[line.ravel(), heights, (indices[:, 2] < 0).astype(int)] = weights
     highest = np.zeros(len(planar), dtype=np.int64)
     np.maximum.at(highest, line.ravel(), heights)
-    return np.column_stack([planar, highest]), table
+    return np.column_stack([planar, highest]), table.reshape(len(planar), -1, 6)
 
 
-def _mean_of_tails(electrons: int, volume: float, alpha: float, sharpness: float) -> float:
-    """The integrals of both sums beyond their ends, with uniform pairs and |rho_G|^2 = N."""
+def _tails(volume: float, alpha: float, sharpness: float) -> tuple[float, float]:
+    """The integrals of the two sums beyond their ends: for a uniform pair, and for one electron."""
     tail = math.erfc(sharpness)
     gaussian = math.exp(-(sharpness**2)) / math.sqrt(math.pi)
     moment = (0.25 - sharpness**2 / 2) * tail + sharpness * gaussian / 2  # of x erfc(x)
-    real = 2 * math.pi * electrons * (electrons - 1) / (volume * alpha**2) * moment
-    return real + electrons * alpha / math.sqrt(math.pi) * tail
+    return 4 * math.pi / (volume * alpha**2) * moment, alpha / math.sqrt(math.pi) * tail

@@ -7,6 +7,7 @@ from pyqmc_mpi.hamiltonian.angular_quadrature import (
     OUTWARD,
     AngularQuadrature,
     build_quadrature,
+    from_core,
 )
 from pyqmc_mpi.hamiltonian.localization import Localization
 from pyqmc_mpi.hamiltonian.radial import build_potentials
@@ -64,7 +65,7 @@ class Semilocal(PseudopotentialKernel):
         nonlocal_energy = splat(0.0)
         for e in range(len(positions)):
             for core in range(len(potentials.centres)):
-                d = positions[e] - potentials.centres[core]
+                d = from_core(self.quadrature, e, core)
                 if any_lane(dot(d, d) < potentials.local_radii[core] ** 2):
                     local += potentials.channel(core, -1, norm(d))
                 if any_lane(within_range(self, e, core)):
@@ -148,7 +149,7 @@ class Semilocal(PseudopotentialKernel):
 def within_range(term: Semilocal, e: int, core: int) -> Mask:
     """Whether electron e feels the non-local part of `core`."""
     potentials = term.quadrature.potentials
-    d = term.quadrature.psi.positions[e] - potentials.centres[core]
+    d = from_core(term.quadrature, e, core)
     return dot(d, d) < potentials.nonlocal_radii[core] ** 2
 
 

@@ -6,6 +6,7 @@ from pyqmc_mpi.simd import (
     Bundle,
     FloatList,
     FloatTable,
+    IntList,
     IntTable,
     Lanes,
     Vector,
@@ -26,6 +27,7 @@ _SCREEN = 34.0
 
 class RadialPotentials(Bundle):
     centres: VectorList
+    nuclei: IntList  # the place of each core among all nuclei
     local_radii: FloatList  # beyond which `channel` gives zero for a core's local part
     nonlocal_radii: FloatList  # beyond which its non-local part is negligible
     channels: int  # non-local ones, of the core that has most
@@ -67,9 +69,10 @@ def _local_radius(terms: Floats) -> float:
     return float(1.001 * np.sqrt(_SCREEN / least))  # with a margin for rounding
 
 
-def _nonlocal_radius(terms: Floats) -> float:
+def reach(terms: Floats) -> float:
+    """The radius beyond which the channels of these `terms` are negligible."""
     r = np.linspace(0.01, 20, 2000)[:, None]
-    channel, power, exponent, coefficient = terms[terms[:, 0] >= 0].T
+    channel, power, exponent, coefficient = terms.T
     values = coefficient * r**power * np.exp(-exponent * r * r)
     by_channel = values @ (channel[:, None] == np.unique(channel))
     return float(r[(abs(by_channel) > _NEGLIGIBLE).any(axis=1)].max(initial=0.0))
@@ -89,8 +92,9 @@ def build_potentials(atoms: tuple[Atom, ...]) -> RadialPotentials:
         first += len(terms)
     return RadialPotentials(
         centres=in_every_lane(Vector, np.array([position for position, _ in cores])),
+        nuclei=np.flatnonzero([atom.ecp is not None for atom in atoms]),
         local_radii=np.array([_local_radius(terms) for terms in tables]),
-        nonlocal_radii=np.array([_nonlocal_radius(terms) for terms in tables]),
+        nonlocal_radii=np.array([reach(terms[terms[:, 0] >= 0]) for terms in tables]),
         channels=channels,
         spans=np.array(spans),
         terms=np.ascontiguousarray(np.vstack(tables)[:, 1:], dtype=float),

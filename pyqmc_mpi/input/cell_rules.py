@@ -1,33 +1,54 @@
-"""Rules for an input whose system is periodic."""
+"""What a cell does not support, and what only a cell has."""
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.input.schema import Input, JastrowTerms, OptimizeStage
+from pyqmc_mpi.input.location import Key
+from pyqmc_mpi.input.schema import Input, JastrowTerms, OptimizeStage, SystemInput
 from pyqmc_mpi.input.unused import keyed_stages
 
-_NEEDING_NUCLEI = ("electron_nucleus", "electron_electron_nucleus", "factorized_three_body")
+_ORBITALS = ("wavefunction", "orbitals")
+_JASTROW = ("wavefunction", "jastrow")
+_CELL_OBSERVABLES = ("structure_factor", "pair_correlation")
+_THREE_BODY = ("electron_electron_nucleus", "factorized_three_body")
 
 
-def check_in_cell(settings: Input) -> None:
-    """Refuse by name what a cell does not support."""
-    unsupported = {
+def check_in_cell(settings: Input, is_gas: bool) -> None:
+    """Refuse by name what is not supported."""
+    system = settings.system or SystemInput()
+    orbitals = settings.wavefunction.orbitals
+    asked: dict[Key, object] = {
         ("compute",): settings.compute != "energy" and f"`compute: {settings.compute}`",
         ("accuracy",): settings.accuracy == "high" and "`accuracy: high`",
-        ("observables",): settings.observables and "an observable besides the energy",
+        ("system", "charge"): system.charge and "a net charge",
+        ("system", "spin"): system.spin and not is_gas and "a spin-polarised solid",
+        ("system",): system.names_a_state and "a named state",
     }
+    for name in ("slater", "cartesian", "diffuse", "density_fitting", "occupations"):
+        asked[*_ORBITALS, name] = getattr(orbitals, name) and f"`{name}`"
+    for name, value in settings.observables or ():
+        if name not in (*_CELL_OBSERVABLES, "forward_time"):
+            asked["observables", name] = value and f"`{name}`"
+    for name in (*_THREE_BODY, *["electron_nucleus"] * is_gas):
+        asked[*_JASTROW, name] = getattr(settings.wavefunction.jastrow, name, None) and "this term"
     for key, stage in keyed_stages(settings):
         if isinstance(stage, OptimizeStage) and set(stage.parameters) != {"jastrow"}:
-            message = "in a cell, only the Jastrow factor can be optimised."
-            raise InputError(message, (*key, "parameters"))
-    for key, name in unsupported.items():
-        if name:
-            raise InputError(f"{name} is not supported in a cell. Remove it.", key)
+            asked[*key, "parameters"] = "optimising more than the Jastrow factor"
+    for key, what in asked.items():
+        if what:
+            raise InputError(f"{what} is not supported in a cell. Remove it.", key)
 
 
-def check_jastrow_suits(settings: Input, is_gas: bool) -> None:
-    terms = settings.wavefunction.jastrow
-    if not isinstance(terms, JastrowTerms):
-        return
-    reason = "the electron gas has no nuclei" if is_gas else "only a cell has this term"
-    for name in _NEEDING_NUCLEI if is_gas else ("long_range",):
-        if getattr(terms, name):
-            raise InputError(f"{reason}. Remove it.", ("wavefunction", "jastrow", name))
+def check_without_cell(settings: Input) -> None:
+    jastrow = settings.wavefunction.jastrow
+    given: dict[Key, object] = {
+        (*_JASTROW, "long_range"): isinstance(jastrow, JastrowTerms) and jastrow.long_range
+    }
+    sections = [
+        (("system",), settings.system, ("supercell", "twists")),
+        (_ORBITALS, settings.wavefunction.orbitals, ("least_exponent", "spline_spacing")),
+        (("observables",), settings.observables, _CELL_OBSERVABLES),
+    ]
+    for place, section, names in sections:
+        given |= {(*place, name): getattr(section, name, None) for name in names}
+    for key, value in given.items():
+        if value:
+            raise InputError("only a cell has this. Remove it, or give a `lattice`.", key)

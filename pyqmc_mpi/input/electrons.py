@@ -23,6 +23,8 @@ def check_electrons(settings: Input, system: SystemInput) -> None:
     if electrons > MAX_ELECTRONS:
         message = f"{electrons} electrons are more than the limit of {MAX_ELECTRONS}."
         raise InputError(message, ("system",))
+    if system.lattice:
+        return  # its supercell is checked once the cores are known
     spin = electrons % 2 if system.spin is None else system.spin
     _check_spin(electrons, spin)
     orbitals = settings.wavefunction.orbitals

@@ -27,7 +27,7 @@ def geometry_warnings(table: Table, origin: str, *, units_given: bool) -> list[s
     if _suggests_cell(comment) and not periodic_flags(comment):
         warnings.append(
             f"{origin} seems to give a periodic cell in {show(table.comment.strip())}. It is not "
-            "used: periodic systems are not supported, so the atoms run as one isolated molecule. "
+            "used: without `system.lattice`, the atoms run as one isolated molecule. "
             'If that is right, write pbc="F F F" on the comment line.'
         )
     if not units_given and (unit := _OTHER_UNIT.search(comment)):

@@ -34,8 +34,8 @@ def all_parameters(settings: Input) -> list[str]:
 
 
 def with_implied_keys(settings: Input) -> Input:
-    if settings.system and settings.system.electron_gas:
-        return settings  # its rules refuse all that would imply anything
+    if settings.system and settings.system.is_periodic:
+        return _in_cell(settings)  # its rules refuse all else that would imply anything
     if settings.accuracy == "high":
         settings = _with_selected_ci(settings)
     if settings.has_named_states:
@@ -46,6 +46,13 @@ def with_implied_keys(settings: Input) -> Input:
         return settings
     stages = [_with_parameters(stage, all_parameters(settings)) for stage in settings.stages]
     return settings.model_copy(update={"stages": stages})
+
+
+def _in_cell(settings: Input) -> Input:
+    if settings.stages or settings.observables:
+        return settings
+    observables = ObservablesInput(structure_factor=True, forward_time=0.0)
+    return settings.model_copy(update={"observables": observables})
 
 
 def _with_selected_ci(settings: Input) -> Input:

@@ -88,7 +88,8 @@ def _check(data: Any, folder: Path, locations: Locations) -> Source:
     _point_atoms_to_source(data, locations)
     found = list(state_warnings)
     if given.system and settings.system and settings.system.atoms:
-        found += check_geometry(settings.system.atoms, given.system.units or "angstrom")
+        doubts = check_geometry(settings.system.atoms, given.system.units or "angstrom")
+        found += [] if settings.system.lattice else doubts  # its nearest atoms may be images
     notes = _notes(settings, stated)
     try:
         check_rules(settings)

@@ -17,6 +17,7 @@ HEADINGS: dict[type[schema.Section], str] = {
     schema.SystemInput: "system",
     schema.EcpFile: "ECP file",
     schema.ElectronGas: "electron_gas",
+    schema.TwistGrid: "Twist grid",
     schema.StateInput: "State",
     schema.WavefunctionInput: "wavefunction",
     schema.OrbitalsInput: "orbitals",

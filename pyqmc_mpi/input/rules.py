@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.input.cell_rules import check_in_cell, check_jastrow_suits
+from pyqmc_mpi.input.cell_rules import check_in_cell, check_without_cell
 from pyqmc_mpi.input.difference_rules import check_difference
 from pyqmc_mpi.input.electrons import check_electrons
 from pyqmc_mpi.input.force_rules import check_forces
@@ -26,10 +26,7 @@ _ORBITALS = ("wavefunction", "orbitals")
 
 def check_rules(settings: Input) -> None:
     """Raise for the first rule that resolved settings break."""
-    is_gas = bool(settings.system and settings.system.electron_gas)
-    if is_gas:
-        check_in_cell(settings)
-    check_jastrow_suits(settings, is_gas)
+    _check_cell(settings)
     for section, key, names, when in unused_keys(settings):
         for name in names:
             if name in section.model_fields_set:
@@ -63,6 +60,17 @@ def no_effect_warnings(settings: Input) -> Iterator[InputError]:
     no_dmc = settings.stages and not any(isinstance(s, DmcStage) for s in settings.stages)
     if wanted and no_dmc and wanted.forward_time not in (0, ObservablesInput().forward_time):
         yield InputError("has no effect without a `dmc` stage.", ("observables", "forward_time"))
+
+
+def _check_cell(settings: Input) -> None:
+    """Whether a file holds a cell shows only once it is read."""
+    system = settings.system
+    if from_file(settings) and system and not system.has_one_twist:
+        raise InputError("stored orbitals have one twist. Remove this.", ("system", "twists"))
+    if system and system.is_periodic:
+        check_in_cell(settings, is_gas=bool(system.electron_gas))
+    elif not from_file(settings):
+        check_without_cell(settings)
 
 
 def _check_system(settings: Input) -> None:

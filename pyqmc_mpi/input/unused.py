@@ -24,6 +24,7 @@ _PYSCF_KEYS = (
     "basis",
     "method",
     "diffuse",
+    "least_exponent",
     "cartesian",
     "density_fitting",
     "active_space",
@@ -64,7 +65,9 @@ def unused_keys(settings: Input) -> Iterator[Unused]:
         yield Unused(system, ("system",), ("units",), "without `atoms` or `xyz`")
     if system and system.electron_gas:
         when = "for the electron gas"
-        yield Unused(system, ("system",), ("atoms", "xyz", "charge", "ecp", "irrep", "root"), when)
+        yield Unused(
+            system, ("system",), ("atoms", "xyz", "lattice", "supercell", "charge", "ecp"), when
+        )
         yield Unused(settings.wavefunction, ("wavefunction",), ("orbitals",), when)
     yield from _for_differences(settings)
     yield from _in_wavefunction(settings)

@@ -18,10 +18,8 @@ def build_expansion(system: SystemInput | None, orbitals: OrbitalsInput, threads
 
         return build_from_file(orbitals.file, system, orbitals)
     assert system is not None
-    if system.electron_gas:
-        from pyqmc_mpi.orbitals.electron_gas import build_gas
-
-        return build_gas(system.electron_gas, system.spin, orbitals)
+    if system.is_periodic:
+        return _build_in_cell(system, orbitals)
     if orbitals.slater is not None:
         from pyqmc_mpi.orbitals.from_slater import build_from_slater
 
@@ -29,3 +27,15 @@ def build_expansion(system: SystemInput | None, orbitals: OrbitalsInput, threads
     from pyqmc_mpi.orbitals.from_pyscf import build_from_pyscf
 
     return build_from_pyscf(system, orbitals, threads)
+
+
+def _build_in_cell(system: SystemInput, orbitals: OrbitalsInput) -> Built:
+    from pyqmc_mpi.orbitals.molecule import make_crystal, make_system
+
+    if system.electron_gas:
+        from pyqmc_mpi.orbitals.electron_gas import build_gas
+
+        return build_gas(make_system(system), orbitals)
+    from pyqmc_mpi.orbitals.periodic.scf import build_crystal
+
+    return build_crystal(make_crystal(system), system.ecp, orbitals)

@@ -11,7 +11,8 @@ from pyqmc_mpi.orbitals.built import ORBITALS_KEY
 from pyqmc_mpi.orbitals.determinants import Determinants, Flags
 from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.csf_space import listed_space
-from pyqmc_mpi.wavefunction.expansion import Expansion, Shell
+from pyqmc_mpi.wavefunction.expansion import Expansion
+from pyqmc_mpi.wavefunction.shell import Shell
 
 _MOST_OPEN_SHELLS = 12
 # The share of the norm outside spin S = M that still counts as a solver's noise.

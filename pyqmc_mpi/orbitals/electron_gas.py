@@ -1,43 +1,53 @@
-"""The electron gas in a cubic cell, and its determinant of plane waves."""
+"""The electron gas's determinant of plane waves, and its energy."""
 
 import numpy as np
 
-from pyqmc_mpi.cell import Cell
+from pyqmc_mpi.cell import Cell, is_whole
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.input.schema import ElectronGas, OrbitalsInput
+from pyqmc_mpi.input.schema import OrbitalsInput
 from pyqmc_mpi.orbitals.built import Built
-from pyqmc_mpi.orbitals.molecule import split_electrons
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.expansion import single_determinant
+from pyqmc_mpi.wavefunction.periodic.gas import distinct_waves, gas_is_real
+
+_SAME_LEVEL = 1e-8  # relative
 
 
-def build_gas(gas: ElectronGas, spin: int | None, orbitals: OrbitalsInput) -> Built:
-    side = gas.rs * (4 * np.pi * gas.electrons / 3) ** (1 / 3)
-    counts = split_electrons(gas.electrons, gas.electrons % 2 if spin is None else spin)
-    return gas_in(Cell(side * np.eye(3)), *counts, orbitals)
-
-
-def gas_in(cell: Cell, up: int, down: int, orbitals: OrbitalsInput) -> Built:
+def build_gas(system: System, orbitals: OrbitalsInput) -> Built:
     """The orbitals follow from the cell, so the expansion only counts them."""
-    system = System((), up, down, cell)
-    expansion = single_determinant((), np.zeros((1, 0, up)), np.arange(up), np.arange(down), False)
-    waves = [_occupied_waves(cell, count) for count in (up, down) if count]
-    energy = sum(_hartree_fock_energy(cell, one) for one in waves)
-    return Built(system, expansion, energy, "plane waves at Gamma: 1 determinant", (), orbitals)
+    cell = system.cell
+    assert cell is not None
+    counts = [count for count in (system.up, system.down) if count]
+    is_open = [_check_shell(cell, count) for count in counts]
+    is_real = gas_is_real(system)
+    energy = sum(_hartree_fock_energy(cell, _occupied(cell, count, is_real)) for count in counts)
+    occupied = np.arange(system.up), np.arange(system.down)
+    expansion = single_determinant((), np.zeros((1, 0, system.up)), *occupied, False)
+    kind = "real" if is_real else "complex"
+    description = f"{kind} plane waves: 1 determinant" + ", of an open shell" * any(is_open)
+    return Built(system, expansion, energy, description, (), orbitals)
 
 
-def _occupied_waves(cell: Cell, electrons: int) -> Floats:
-    """(electrons, 3): the k of one spin, in 1/bohr."""
-    half = cell.shortest_waves(electrons // 2)[0] @ cell.reciprocal
-    if 2 * len(half) + 1 != electrons:
-        closed = [1, *(1 + 2 * np.bincount(cell.shortest_waves(electrons)[1]).cumsum()).tolist()]
-        nearest = [n for n in closed if n < electrons][-1], next(n for n in closed if n > electrons)
+def _check_shell(cell: Cell, electrons: int) -> bool:
+    """Whether the last shell is open. Only a twist may leave it so, as most grids have one."""
+    waves = cell.twist_vector + cell.nearest_waves(2 * electrons + 100) @ cell.reciprocal
+    squares = np.square(waves).sum(axis=1)
+    closed = (1 + np.flatnonzero(np.diff(squares) > _SAME_LEVEL * squares[1:])).tolist()
+    if electrons not in closed and is_whole(np.array(cell.twist)):
+        below = max(count for count in closed if count < electrons)
+        above = min(count for count in closed if count > electrons)
         raise InputError(
-            f"{electrons} electrons of one spin leave a shell of plane waves open, which is not "
-            f"supported. The nearest closed shells hold {nearest[0]} and {nearest[1]} of each spin.",
+            f"{electrons} electrons of one spin leave an open shell at Gamma, which is not "
+            f"supported. The nearest closed shells hold {below} and {above} of each spin.",
             ("system", "electron_gas", "electrons"),
         )
-    return np.vstack([np.zeros(3), half, -half])
+    return electrons not in closed
+
+
+def _occupied(cell: Cell, electrons: int, is_real: bool) -> Floats:
+    """(electrons, 3): the k of one spin, in 1/bohr."""
+    waves = cell.twist_vector + distinct_waves(cell, electrons, is_real) @ cell.reciprocal
+    return np.vstack([np.zeros((electrons % 2, 3)), waves, -waves]) if is_real else waves
 
 
 def _hartree_fock_energy(cell: Cell, waves: Floats) -> float:

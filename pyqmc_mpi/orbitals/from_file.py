@@ -20,6 +20,7 @@ from pyqmc_mpi.orbitals.importing.occupations import occupied_determinant
 from pyqmc_mpi.orbitals.importing.orbital_sets import OrbitalSets, arrange, stack
 from pyqmc_mpi.orbitals.importing.truncation import restore_orthonormality
 from pyqmc_mpi.orbitals.mole import mole_of_shells, quiet_pyscf
+from pyqmc_mpi.orbitals.periodic.pyscf_file import build_from_cell_file, holds_a_cell
 from pyqmc_mpi.orbitals.state import degeneracy_warnings, describe_state, wavefunction_of
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.expansion import Expansion
@@ -31,6 +32,10 @@ _CHEAP_PRIMITIVES = 200
 def build_from_file(path: Path, given: SystemInput | None, settings: OrbitalsInput) -> Built:
     try:
         with quiet_pyscf():
+            if holds_a_cell(path):
+                return build_from_cell_file(path, given or SystemInput(), settings)
+            if given and given.is_periodic:
+                raise FileFault("a cell needs the checkpoint of a periodic SCF in PySCF")
             name, imported = read_orbital_file(path)
             built = _build(imported, given or SystemInput(), settings)
     except FileFault as fault:

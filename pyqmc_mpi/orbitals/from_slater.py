@@ -12,7 +12,8 @@ from pyqmc_mpi.orbitals.ecp import ecp_warnings
 from pyqmc_mpi.orbitals.molecule import make_system
 from pyqmc_mpi.orbitals.state import describe_state, wavefunction_of
 from pyqmc_mpi.system import Floats
-from pyqmc_mpi.wavefunction.expansion import Shell, single_determinant
+from pyqmc_mpi.wavefunction.expansion import single_determinant
+from pyqmc_mpi.wavefunction.shell import Shell
 
 _KEY = (*ORBITALS_KEY, "slater")
 

@@ -6,9 +6,9 @@ from math import gamma, pi, sqrt
 
 import numpy as np
 
-from pyqmc_mpi.orbitals.harmonics import cartesian_to_harmonic, momenta
 from pyqmc_mpi.system import Floats, Integers
-from pyqmc_mpi.wavefunction.expansion import Shell
+from pyqmc_mpi.wavefunction.polynomials import cartesian_to_harmonic, momenta
+from pyqmc_mpi.wavefunction.shell import Shell
 
 HIGHEST_MOMENTUM = 4
 _ROUNDING_NOISE = 1e-12

@@ -12,10 +12,10 @@ from scipy.linalg import block_diag
 
 from pyqmc_mpi.orbitals.ecp import POWERS
 from pyqmc_mpi.orbitals.gaussians import Contraction, libcint_factor, to_shells
-from pyqmc_mpi.orbitals.harmonics import harmonic_polynomials
 from pyqmc_mpi.orbitals.library import BasisData
 from pyqmc_mpi.system import Floats, Pseudopotential, System
-from pyqmc_mpi.wavefunction.expansion import Shell
+from pyqmc_mpi.wavefunction.polynomials import harmonic_polynomials
+from pyqmc_mpi.wavefunction.shell import Shell
 
 
 @contextmanager

@@ -2,21 +2,22 @@
 
 import numpy as np
 
+from pyqmc_mpi.cell import Cell
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.input.schema import SystemInput
+from pyqmc_mpi.input.schema import ElectronGas, SystemInput
 from pyqmc_mpi.orbitals.configuration import ground_configuration, hund_spin
 from pyqmc_mpi.orbitals.ecp import load_ecps
+from pyqmc_mpi.orbitals.periodic.supercell import Crystal
 from pyqmc_mpi.system import Atom, System
 
 
 def make_system(given: SystemInput) -> System:
     """Positions are taken as bohr. With no `spin`: Hund's for one nucleus, else the lowest."""
-    listed = given.atoms or []
-    ecps = load_ecps(given.ecp, [atom.symbol for atom in listed if not atom.ghost])
-    atoms = tuple(
-        Atom(a.symbol, np.array(a.position), None if a.ghost else ecps.get(a.symbol), a.ghost)
-        for a in listed
-    )
+    if given.electron_gas:
+        return _make_gas(given.electron_gas, given.spin, given.first_twist)
+    if given.lattice:
+        return make_crystal(given).system
+    atoms = _atoms(given)
     electrons = sum(atom.charge for atom in atoms) - given.charge
     if electrons < 1:
         raise InputError(
@@ -25,6 +26,26 @@ def make_system(given: SystemInput) -> System:
         )
     spin = _default_spin(atoms, given.charge, electrons) if given.spin is None else given.spin
     return System(atoms, *split_electrons(electrons, spin))
+
+
+def make_crystal(given: SystemInput) -> Crystal:
+    matrix = np.array(given.supercell or np.eye(3), dtype=np.int64)
+    return Crystal(np.array(given.lattice), _atoms(given), matrix, given.first_twist)
+
+
+def _make_gas(gas: ElectronGas, spin: int | None, twist: tuple[float, ...]) -> System:
+    side = gas.rs * (4 * np.pi * gas.electrons / 3) ** (1 / 3)
+    counts = split_electrons(gas.electrons, gas.electrons % 2 if spin is None else spin)
+    return System((), *counts, Cell(side * np.eye(3), twist))
+
+
+def _atoms(given: SystemInput) -> tuple[Atom, ...]:
+    listed = given.atoms or []
+    ecps = load_ecps(given.ecp, [atom.symbol for atom in listed if not atom.ghost])
+    return tuple(
+        Atom(a.symbol, np.array(a.position), None if a.ghost else ecps.get(a.symbol), a.ghost)
+        for a in listed
+    )
 
 
 def split_electrons(electrons: int, spin: int) -> tuple[int, int]:

@@ -1,9 +1,11 @@
 """The one object that owns the communicator."""
 
+import contextlib
+import math
 import os
 import time
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 from mpi4py import MPI
@@ -16,6 +18,7 @@ from pyqmc_mpi.system import Floats, Integers
 T = TypeVar("T")
 Number = TypeVar("Number", np.float64, np.int64, np.uint64)
 
+_CACHE_LINE = 64  # bytes
 _SPIN_SECONDS = 0.01
 _LONGEST_NAP = 0.02  # seconds
 _NAP_SHARE = 0.01  # of the time waited so far
@@ -75,6 +78,28 @@ class World:
         masks = neighbours.allgather(os.sched_getaffinity(0))
         neighbours.Free()
         return Node(len(masks), frozenset().union(*masks))
+
+    @contextlib.contextmanager
+    def shared_array(
+        self, shape: tuple[int, ...], fill: Callable[[Floats], None]
+    ) -> Iterator[Floats]:
+        """One for each node, which its first rank will `fill`, aligned to a cache line.
+
+        After an exception it is not freed: that is collective, and the other ranks may not come.
+        """
+        neighbours = MPI.Intracomm(self.comm.Split_type(MPI.COMM_TYPE_SHARED))
+        is_first = neighbours.Get_rank() == 0
+        size = 8 * math.prod(shape) + _CACHE_LINE
+        window = MPI.Win.Allocate_shared(size if is_first else 0, comm=neighbours)
+        memory: Any = window.Shared_query(0)[0]
+        array: Floats = np.ndarray(shape, float, memory, offset=-memory.address % _CACHE_LINE)
+        window.Fence()
+        if is_first:
+            fill(array)
+        window.Fence()
+        yield array
+        window.Free()
+        neighbours.Free()
 
     def first_message(self, message: str) -> str:
         """The `message` of the lowest rank that has one; empty if none has."""

@@ -24,7 +24,7 @@ def species_table(summary: ReactionSummary, species: list[Species]) -> list[Row]
 
 
 def _species_row(summary: ReactionSummary, species: Species) -> Row:
-    start = species.name, f"{species.coefficient:+d}"
+    start = species.name, f"{species.coefficient:+g}"
     if species.exact_energy is not None:
         return (*start, f"{species.exact_energy:.6f}", "no electrons", "")
     if (run := summary.summaries.get(species.name)) is None:

@@ -11,6 +11,7 @@ from pyqmc_mpi.estimators.forces import Forces, series_forces
 from pyqmc_mpi.estimators.observables import build_observables
 from pyqmc_mpi.estimators.record import Record, abscissae
 from pyqmc_mpi.results import lower_states
+from pyqmc_mpi.results.finite_size import finite_size_entry
 from pyqmc_mpi.results.force_entries import force_fields, stage_forces, stage_warnings, wants_forces
 from pyqmc_mpi.results.observable_entries import Entries, observable_entries
 from pyqmc_mpi.results.series_entry import series_entry
@@ -56,6 +57,12 @@ class Summary:
         return Estimate(**{k: v / self.system.electrons for k, v in self.answer["energy"].items()})
 
     @property
+    def finite_size(self) -> dict[str, Any] | None:
+        if self.answer is None or self.system.cell is None:
+            return None
+        return finite_size_entry(self.tree, self.system, self.last_entries, self.answer["energy"])
+
+    @property
     def final_forces(self) -> Forces | None:
         """Those that go with the `answer`."""
         return self.forces.get(self.answer["stage"]) if self.answer else None
@@ -99,17 +106,23 @@ class Summary:
             "version": tree["version"],
             "format_version": RESULTS_VERSION,
         }
-        if system.cell:
-            results["system"] |= {"lattice": system.cell.lattice}
-            results["energy_per_electron"] = self.energy_per_electron and vars(
-                self.energy_per_electron
-            )
+        if cell := system.cell:
+            results["system"] |= {"lattice": cell.lattice, "twist": list(cell.twist)}
+            results |= self._results_of_cell()
         if "lower" in tree["trial"]:
             results["overlaps"] = lower_states.overlap_entries(tree)
         if wants_forces(tree):
             forces = self.final_forces
             results["forces"] = forces and forces.entry() | {"covariance": forces.covariance}
         return dict(json_data(results))
+
+    def _results_of_cell(self) -> dict[str, Any]:
+        energy = self.energy_per_electron
+        results = {"energy_per_electron": energy and vars(energy), "finite_size": self.finite_size}
+        if bloch := self.tree["trial"]["expansion"].get("bloch"):
+            errors = dict(zip(("kinetic_error", "added_variance"), bloch["errors"], strict=True))
+            results["splines"] = {"grid": bloch["grid"], **errors}
+        return results
 
 
 def label(part: dict[str, Any]) -> str:

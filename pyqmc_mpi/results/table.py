@@ -4,6 +4,7 @@ from typing import Any
 
 from pyqmc_mpi.console import counted
 from pyqmc_mpi.estimators.forces import Forces
+from pyqmc_mpi.results.finite_size import finite_size_note
 from pyqmc_mpi.results.lower_states import overlap_notes
 from pyqmc_mpi.results.summary import Summary, label
 from pyqmc_mpi.statistics import Estimate
@@ -65,7 +66,8 @@ def notes(summary: Summary) -> list[str]:
         for entry in summary.entries
         if entry["kind"] == "dmc"
     ]
-    return lines + [fit_note(fit) for fit in summary.extrapolations] + overlap_notes(summary.tree)
+    lines += [fit_note(fit) for fit in summary.extrapolations]
+    return lines + overlap_notes(summary.tree) + finite_size_note(summary.finite_size)
 
 
 def fit_note(fit: dict[str, Any]) -> str:

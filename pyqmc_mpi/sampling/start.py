@@ -10,9 +10,8 @@ import numpy as np
 from pyqmc_mpi.sampling.walkers import POSITIONS, walkers_at
 from pyqmc_mpi.simd.random import START, Stream
 from pyqmc_mpi.system import Floats, Integers, System
-from pyqmc_mpi.wavefunction.orbitals import OrbitalKernel, build_orbitals
-from pyqmc_mpi.wavefunction.periodic.waves import plane_wave_orbitals
-from pyqmc_mpi.wavefunction.trial import Trial
+from pyqmc_mpi.wavefunction.orbitals import build_orbitals
+from pyqmc_mpi.wavefunction.trial import Trial, orbitals_in_cell
 
 _POINTS_PER_ELECTRON = 48
 _FEWEST_POINTS = 2000
@@ -31,19 +30,21 @@ def starting_pool(trial: Trial) -> Floats:
     parts = []
     for s in range(2):
         if len(trial.expansion.space.leading(s)):
-            orbitals = _leading_orbitals(trial, s)
-            values = orbitals.at(points)[:, :, 0] * np.sqrt(volumes)[:, None]
+            values = _leading_orbitals(trial, s, points) * np.sqrt(volumes)[:, None]
             # Jitter keeps two electrons that chose one point apart.
             chosen = points[_draw_points(np.linalg.qr(values)[0], size, random)]
             parts.append(chosen + _JITTER * random.standard_normal(chosen.shape))
     return np.concatenate(parts, axis=1)
 
 
-def _leading_orbitals(trial: Trial, spin: int) -> OrbitalKernel:
-    occupied = trial.expansion.space.leading(spin)
+def _leading_orbitals(trial: Trial, spin: int, points: Floats) -> Floats:
+    """(points, electrons). Of complex orbitals, a real mixture of their two parts has to do."""
     if trial.system.cell:
-        return plane_wave_orbitals(trial.system.cell, len(occupied))
-    return build_orbitals(trial.orbital_set(trial.expansion.orbital_set(spin), occupied))
+        values = orbitals_in_cell(trial, spin).at(points)[:, :, 0]
+        return values[:, ::2] + values[:, 1::2] if trial.is_complex else values
+    occupied = trial.expansion.space.leading(spin)
+    orbitals = build_orbitals(trial.orbital_set(trial.expansion.orbital_set(spin), occupied))
+    return orbitals.at(points)[:, :, 0]
 
 
 def _cloud(system: System, count: int, random: np.random.Generator) -> tuple[Floats, Floats]:

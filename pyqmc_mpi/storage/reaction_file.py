@@ -26,11 +26,12 @@ class Species:
     hartree above the estimate of full CI.
 
     The species of an excitation are states, each with its `irrep` and `root`. An excited one gets
-    the `transition` to it from the ground state, once that is measured.
+    the `transition` to it from the ground state, once that is measured. Those of a twist average
+    each have a `twist`, and its weight as their coefficient.
     """
 
     name: str
-    coefficient: int
+    coefficient: float
     atoms: list[int]
     charge: int
     spin: int
@@ -43,6 +44,7 @@ class Species:
     irrep: str | None = None
     root: int | None = None
     transition: dict[str, Any] | None = None
+    twist: list[float] | None = None
 
     def folder(self, job_folder: Path) -> Path:
         return job_folder / SPECIES_FOLDER / self.name
@@ -98,6 +100,8 @@ class Reaction:
             terms = [(sign * one.coefficient, one.name) for one in reversed(self.species)]
             return " + ".join(f"{n} {name}" if n > 1 else name for n, name in terms if n > 0)
 
+        if self.compute == "energy":
+            return "the twist average"
         if self.states:
             return f"{self.as_given.name} -> {', '.join(dict.fromkeys(self.states))}"
         electron = " + e-" if self.compute == "ionization" else ""

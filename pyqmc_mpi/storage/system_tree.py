@@ -22,7 +22,9 @@ def listed_fields(record: Any) -> Tree:
 def system_to_tree(system: System) -> Tree:
     atoms = [listed_fields(a) | {"ecp": a.ecp and listed_fields(a.ecp)} for a in system.atoms]
     tree = {"atoms": atoms, "up": system.up, "down": system.down}
-    return tree | {"lattice": system.cell.lattice.tolist()} if system.cell else tree
+    if system.cell:
+        return tree | {"lattice": system.cell.lattice.tolist(), "twist": list(system.cell.twist)}
+    return tree
 
 
 def system_from_tree(tree: Tree) -> System:
@@ -31,5 +33,5 @@ def system_from_tree(tree: Tree) -> System:
         core = ecp and Pseudopotential(ecp["core_electrons"], np.array(ecp["terms"]).reshape(-1, 4))
         return Atom(entry["symbol"], np.array(entry["position"]), core, entry["ghost"])
 
-    cell = Cell(np.array(tree["lattice"])) if "lattice" in tree else None
+    cell = Cell(np.array(tree["lattice"]), tuple(tree["twist"])) if "lattice" in tree else None
     return System(tuple(map(atom, tree["atoms"])), tree["up"], tree["down"], cell)

@@ -10,8 +10,10 @@ from pyqmc_mpi.storage.atomic import replacing
 from pyqmc_mpi.storage.checkpoint import Tree, checksum, new_hdf5, read_tree, write_tree
 from pyqmc_mpi.storage.system_tree import fields_of, listed_fields, system_from_tree, system_to_tree
 from pyqmc_mpi.wavefunction.csf_space import CsfSpace, listed_space
-from pyqmc_mpi.wavefunction.expansion import Expansion, Shell
+from pyqmc_mpi.wavefunction.expansion import Expansion
 from pyqmc_mpi.wavefunction.jastrow import TERMS, Term
+from pyqmc_mpi.wavefunction.periodic.bloch import Bloch
+from pyqmc_mpi.wavefunction.shell import Shell
 from pyqmc_mpi.wavefunction.trial import LowerState, Trial
 
 WAVEFUNCTION_NAME = "wavefunction.h5"
@@ -23,8 +25,8 @@ def trial_to_tree(trial: Trial) -> Tree:
     shells = [listed_fields(shell) for shell in trial.expansion.shells]
     space = fields_of(trial.expansion.space)
     expansion = fields_of(trial.expansion) | {"shells": shells, "space": space}
-    if trial.expansion.symmetry is None:
-        del expansion["symmetry"]
+    expansion["bloch"] = trial.expansion.bloch and fields_of(trial.expansion.bloch)
+    expansion = {name: value for name, value in expansion.items() if value is not None}
     tree = fields_of(trial) | {
         "system": system_to_tree(trial.system),
         "expansion": expansion,
@@ -60,10 +62,9 @@ def _expansion_from_tree(tree: Tree) -> Expansion:
         space = CsfSpace(**tree["space"])
     else:  # format 1 lists the orbitals of every term
         space = listed_space(tree["up"], tree["down"], tree["csf"], tree["coupling"])
-    symmetry = tree.get("symmetry")
-    return Expansion(
-        shells, tree["slater_type"], tree["orbitals"], space, tree["weights"], symmetry
-    )
+    bloch = Bloch(**tree["bloch"]) if "bloch" in tree else None
+    plain = tree["slater_type"], tree["orbitals"]
+    return Expansion(shells, *plain, space, tree["weights"], tree.get("symmetry"), bloch)
 
 
 def _term_from_tree(tree: Tree) -> Term:

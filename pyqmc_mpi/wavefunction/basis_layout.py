@@ -8,7 +8,6 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.simd import Jet, Lanes, Vector, in_every_lane, zeros
 from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.basis import CUSP_RADIUS_SQUARED, FIRST_FUNCTION, Basis
-from pyqmc_mpi.wavefunction.expansion import Shell
 from pyqmc_mpi.wavefunction.harmonics import (
     HIGHEST_MOMENTUM,
     new_harmonics,
@@ -16,6 +15,7 @@ from pyqmc_mpi.wavefunction.harmonics import (
     place,
     quantum_numbers,
 )
+from pyqmc_mpi.wavefunction.shell import Shell
 from pyqmc_mpi.wavefunction.sparsity import NEGLIGIBLE, equivalent_pairs_first, symmetry_adapt
 
 

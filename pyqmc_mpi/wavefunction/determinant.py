@@ -30,6 +30,7 @@ class Spin(Bundle):
     """The n electrons of one spin and their m orbitals, the first n of which form the matrix A."""
 
     first: int  # the place of its first electron among all
+    is_complex: bool  # if so, see periodic/complex_determinant.py
     orbitals: OrbitalKernel
     table: JetTable  # (n, m): orbital j at electron e
     trial: JetList  # (m,): the orbitals at a proposed position
@@ -44,6 +45,7 @@ def new_spin(first: int, electrons: int, orbitals: OrbitalKernel, one_determinan
     inverse = zeros(Lanes, electrons, electrons)
     return Spin(
         first=first,
+        is_complex=False,
         orbitals=orbitals,
         table=zeros(Jet, electrons, size),
         trial=zeros(Jet, size),
@@ -104,6 +106,15 @@ def contract(weights: LaneList, row: JetList) -> Jet:
     total = zero_of(row)
     for j in range(len(weights)):
         total += weights[j] * row[j]
+    return total
+
+
+@kernel
+def imaginary_part(weights: LaneList, row: JetList) -> Jet:
+    """That of the complex sum whose real part `contract` gives."""
+    total = zero_of(row)
+    for j in range(0, len(weights), 2):
+        total += weights[j] * row[j + 1] + (-weights[j + 1]) * row[j]
     return total
 
 

@@ -84,6 +84,15 @@ class PeriodicDistances(Distances):
         _exclude_itself(self, e)
 
     @method
+    def fill_trial_of_walker(self, walker: int, e: int, points: Vector) -> None:
+        row = self.table[self.trial]
+        for k in range(len(row)):
+            d = minimum_image(self.lattice, points - broadcast(self.particles[k], walker))
+            self.separations[self.trial, k] = d
+            row[k, SCALED] = 1.0 / (1.0 + self.scales[k] * norm(d))
+        _exclude_itself(self, e)
+
+    @method
     def accept(self, e: int, accepted: Mask) -> None:
         _accept_distances(self, e, accepted)
         row = self.separations[e]
@@ -106,8 +115,13 @@ def _accept_distances(distances: Distances, e: int, accepted: Mask) -> None:
 
 @kernel
 def separation(distances: Distances, row: int, k: int, point: Vector, periodic: bool) -> Vector:
-    """From particle k to the `point` of this row. `periodic` is a constant."""
+    """From particle k to the `point` of this row. `periodic` is best a constant."""
     return distances.separations[row, k] if periodic else point - distances.particles[k]
+
+
+@kernel
+def is_periodic(distances: Distances) -> bool:
+    return len(distances.separations) > 0
 
 
 @kernel

@@ -6,28 +6,8 @@ import numpy as np
 
 from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.csf_space import CsfSpace, listed_space
-
-
-@dataclass(frozen=True, eq=False)
-class Shell:
-    """The 2l+1 basis functions r^power sum_k c_k g_k(r) r^l Y_lm about one atom, m = -l..l.
-
-    g_k is exp(-a_k r^2) in a Gaussian basis and exp(-a_k r) in a Slater basis, with no factor:
-    all normalisation is in `coefficients`. Y_lm are the orthonormal real harmonics with no
-    Condon-Shortley sign: (y, z, x) for p, (xy, yz, 3z^2-r^2, xz, x^2-y^2) for d, and so on, sines
-    at negative m. A Cartesian shell is stored as several of these: d is l = 2, then l = 0 with
-    power 2.
-    """
-
-    atom: int
-    momentum: int
-    power: int
-    exponents: Floats
-    coefficients: Floats
-
-    @property
-    def size(self) -> int:
-        return 2 * self.momentum + 1
+from pyqmc_mpi.wavefunction.periodic.bloch import Bloch
+from pyqmc_mpi.wavefunction.shell import Shell
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +20,7 @@ class Expansion:
     weights      (CSFs,): D is the sum of the CSFs with these weights.
     symmetry     (orbitals, 2), for a named state: the kind of shell of each, such as pi_g, and its
                  place among its partners, which follow one another.
+    bloch        The orbitals of a solid. In any cell, `orbitals` has no functions.
     """
 
     shells: tuple[Shell, ...]
@@ -48,6 +29,7 @@ class Expansion:
     space: CsfSpace
     weights: Floats
     symmetry: Integers | None = None
+    bloch: Bloch | None = None
 
     @property
     def coefficients(self) -> Floats:

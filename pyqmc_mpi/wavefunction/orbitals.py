@@ -35,8 +35,8 @@ from pyqmc_mpi.simd import (
 from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.basis import Basis
 from pyqmc_mpi.wavefunction.basis_layout import build_basis, function_norms, unpaired
-from pyqmc_mpi.wavefunction.expansion import Shell
 from pyqmc_mpi.wavefunction.products import CHUNKS, Products, build_products
+from pyqmc_mpi.wavefunction.shell import Shell
 from pyqmc_mpi.wavefunction.single_precision.basis import in_single_precision
 from pyqmc_mpi.wavefunction.single_precision.products import build_single_precision_products
 from pyqmc_mpi.wavefunction.sparsity import eliminate, without_tails

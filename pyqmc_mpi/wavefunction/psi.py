@@ -14,10 +14,11 @@ from pyqmc_mpi.simd import (
     kernel,
     method,
     splat,
+    sqrt,
     where,
     zero_of,
 )
-from pyqmc_mpi.wavefunction.determinant import Determinant, Spin, contract
+from pyqmc_mpi.wavefunction.determinant import Determinant, Spin, contract, imaginary_part
 from pyqmc_mpi.wavefunction.distances import Distances
 from pyqmc_mpi.wavefunction.jastrow.term import TermKernel
 
@@ -152,12 +153,17 @@ def begin_move(psi: Psi, e: int) -> tuple[Lanes, Vector]:
 
 @kernel
 def try_move(psi: Psi, e: int, point: Vector, old_jastrow: Lanes) -> tuple[Lanes, Vector]:
-    """Psi'/Psi and the drift, were electron e at `point`."""
+    """Psi'/Psi and the drift, were electron e at `point`. If complex: |ratio| and Re drift."""
     spin = spin_of(psi, e)[1]
     spin.orbitals.evaluate(point, spin.trial)
     d = contract(spin.gamma[e - spin.first], spin.trial)
     fill_trial_distances(psi, e, point)
     jastrow, slope = _jastrow_partial(psi, e, psi.to_nuclei.trial, point)
+    if spin.is_complex:
+        other = imaginary_part(spin.gamma[e - spin.first], spin.trial)
+        square = d.value * d.value + other.value * other.value
+        drift = (d.value * d.gradient + other.value * other.gradient) / square
+        return sqrt(square) * exp(jastrow - old_jastrow), slope + drift
     return d.value * exp(jastrow - old_jastrow), slope + d.gradient / d.value
 
 

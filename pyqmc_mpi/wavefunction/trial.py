@@ -14,7 +14,9 @@ from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import cusp_kernel
 from pyqmc_mpi.wavefunction.jastrow.term import Term
 from pyqmc_mpi.wavefunction.multideterminant import many_determinants
 from pyqmc_mpi.wavefunction.orbitals import CUSP_TERMS, OrbitalKernel, OrbitalSet, build_orbitals
-from pyqmc_mpi.wavefunction.periodic.waves import plane_wave_orbitals
+from pyqmc_mpi.wavefunction.periodic.complex_determinant import ComplexDeterminant, new_complex_spin
+from pyqmc_mpi.wavefunction.periodic.gas import gas_is_real, plane_wave_orbitals
+from pyqmc_mpi.wavefunction.periodic.splines import build_splines
 from pyqmc_mpi.wavefunction.psi import Psi
 
 
@@ -45,6 +47,12 @@ class Trial:
     def lacks_nuclear_cusps(self) -> bool:
         """Whether neither the orbitals nor J cancel the attraction -Z/r."""
         return self.orbitals_lack_cusps and self.jastrow_cusp is None
+
+    @property
+    def is_complex(self) -> bool:
+        if self.expansion.bloch:
+            return self.expansion.bloch.is_complex
+        return self.system.is_gas and not gas_is_real(self.system)
 
     def orbital_set(self, which: int, columns: Integers | slice = slice(None)) -> OrbitalSet:
         expansion = self.expansion
@@ -112,13 +120,32 @@ def carried_to(trial: Trial, positions: Floats) -> Trial:
     return replace(moved, jastrow=trial.jastrow, jastrow_cusp=trial.jastrow_cusp)
 
 
+def orbitals_in_cell(trial: Trial, spin: int) -> OrbitalKernel:
+    """If the trial function `is_complex`, each has two columns."""
+    if trial.expansion.bloch:
+        return build_splines(trial.expansion.bloch, trial.expansion.shells)
+    return plane_wave_orbitals(trial.system, trial.system.down if spin else trial.system.up)
+
+
+def _determinant(trial: Trial) -> Determinant:
+    system = trial.system
+    single = len(trial.expansion.space) == 1
+    counts = (0, system.up), (system.up, system.down)
+    parts = list(zip(counts, _orbitals_of_spins(trial, single), strict=True))
+    if trial.is_complex:
+        return ComplexDeterminant(spins=[new_complex_spin(*place, own) for place, own in parts])
+    spins = [new_spin(*place, own, single) for place, own in parts]
+    return Determinant(spins=spins) if single else many_determinants(trial.expansion, spins)
+
+
 def _orbitals_of_spins(trial: Trial, single: bool) -> tuple[OrbitalKernel, OrbitalKernel]:
     """Spins with the same orbitals share one kernel, which halves what the cache must hold."""
     expansion = trial.expansion
-    system = trial.system
-    if system.cell and system.is_gas:
-        first, second = (plane_wave_orbitals(system.cell, n) for n in (system.up, system.down))
-        return first, second
+    if expansion.bloch:
+        both = orbitals_in_cell(trial, 0)
+        return both, both
+    if trial.system.cell:
+        return orbitals_in_cell(trial, 0), orbitals_in_cell(trial, 1)
     up_columns, down_columns = (expansion.space.orbitals_in_use(s) for s in range(2))
     up = build_orbitals(trial.orbitals_in_use(0), single)
     if expansion.orbital_set(1) == 0 and np.array_equal(up_columns, down_columns):
@@ -128,10 +155,6 @@ def _orbitals_of_spins(trial: Trial, single: bool) -> tuple[OrbitalKernel, Orbit
 
 def build_psi(trial: Trial) -> Psi:
     system = trial.system
-    expansion = trial.expansion
-    single = len(expansion.space) == 1
-    up, down = _orbitals_of_spins(trial, single)
-    spins = [new_spin(0, system.up, up, single), new_spin(system.up, system.down, down, single)]
     geometry = Geometry(system)
     terms = [term.kernel(geometry) for term in trial.jastrow.values()]
     if trial.jastrow_cusp is not None:
@@ -142,7 +165,7 @@ def build_psi(trial: Trial) -> Psi:
         to_electrons=geometry.between_electrons(),
         to_nuclei=geometry.to_nuclei(),
         distances=geometry.tables,
-        determinant=Determinant(spins=spins) if single else many_determinants(expansion, spins),
+        determinant=_determinant(trial),
         terms=terms,
         jastrow=zeros(Jet, system.electrons),
         drift=zeros(Vector, system.electrons),

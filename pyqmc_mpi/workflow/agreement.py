@@ -4,10 +4,10 @@ import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import Source
-from pyqmc_mpi.input.schema import ElectronGas, SystemInput
+from pyqmc_mpi.input.schema import SystemInput
 from pyqmc_mpi.input.stated_state import describe_state
 from pyqmc_mpi.orbitals.ecp import load_ecps
-from pyqmc_mpi.system import Pseudopotential, System
+from pyqmc_mpi.system import Floats, Pseudopotential, System
 
 _FIX = "Leave `system` out to use the stored one, or build a new wave function."
 
@@ -15,12 +15,12 @@ _FIX = "Leave `system` out to use the stored one, or build a new wave function."
 def check_same_system(given: SystemInput | None, stored: System) -> None:
     if given is None:
         return
-    if given.atoms and not _same_atoms(given, stored):
+    if given.is_periodic or (given.atoms and stored.cell):
+        _check_same_cell(given, stored)
+    elif given.atoms and not _same_atoms(given, stored):
         raise InputError(
             f"these are not the atoms of the stored wave function. {_FIX}", ("system",)
         )
-    if (gas := given.electron_gas) and not _same_gas(gas, stored):
-        raise InputError(f"the stored wave function is for another system. {_FIX}", ("system",))
     values = {"charge": stored.net_charge, "spin": stored.up - stored.down}
     for key, value in values.items():
         if key in given.model_fields_set and getattr(given, key) not in (None, value):
@@ -50,10 +50,19 @@ def _check_same_ecps(given: SystemInput, stored: System) -> None:
             raise InputError(message, ("system", "ecp"))
 
 
-def _same_gas(gas: ElectronGas, stored: System) -> bool:
-    return (
-        stored.is_gas and stored.electrons == gas.electrons and bool(np.isclose(stored.rs, gas.rs))
-    )
+def _check_same_cell(given: SystemInput, stored: System) -> None:
+    from pyqmc_mpi.orbitals.molecule import make_system
+
+    own = make_system(given)
+    is_same = own.cell and stored.cell and (own.formula, own.up) == (stored.formula, stored.up)
+    if not is_same or not np.allclose(_numbers(own), _numbers(stored), atol=1e-5, rtol=0):
+        message = f"the stored wave function has another cell, twist or atoms. {_FIX}"
+        raise InputError(message, ("system",))
+
+
+def _numbers(system: System) -> Floats:
+    assert system.cell is not None
+    return np.vstack([system.cell.lattice, system.cell.twist, system.positions])
 
 
 def _same_atoms(given: SystemInput, stored: System) -> bool:

@@ -35,7 +35,7 @@ def run_job(
         job = Job(world, watch, log, prepare)
         fresh = fresh and not world.on_root(lambda: was_started_afresh_by_this_job(folder))
         try:
-            if settings.is_difference:
+            if settings.has_species:
                 run_reaction(job, source, folder, fresh)
             elif settings.compute == "geometry":
                 run_search(job, source, folder, fresh)

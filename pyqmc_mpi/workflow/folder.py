@@ -105,7 +105,7 @@ def refuse_other_outputs(folder: Path) -> None:
         return
     held = f"{outputs[0].name} but no checkpoint to go on from"
     if has_checkpoint(folder) or any((folder / checkpoint).exists() for checkpoint in _JOBS):
-        held = "a run with another value of `compute`"
+        held = "a run with another value of `compute` or `twists`"
     raise InputError(
         f"{folder} holds {held}. Use --fresh, which sets the old files aside, or another --output."
     )

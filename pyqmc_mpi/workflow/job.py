@@ -22,6 +22,7 @@ from pyqmc_mpi.storage.checkpoint import (
     writer_note,
 )
 from pyqmc_mpi.system import Integers
+from pyqmc_mpi.wavefunction.periodic.tables import shared_table
 from pyqmc_mpi.wavefunction.trial import Trial, with_lower_trial
 from pyqmc_mpi.workflow import folder as output
 from pyqmc_mpi.workflow.forecast.rehearsal import compile_kernels
@@ -135,7 +136,8 @@ def run_energy(
         job.log.header(state)
         supervisor = _Supervisor(world, folder, state, job.watch, job.log)
         job.log.say("\n".join([f"Output:   {folder}", *notes, ""]))
-        (_prepare if job.prepare else _run_until_done_or_stopped)(supervisor)
+        with shared_table(world, state.trial.expansion.bloch, state.trial.expansion.shells):
+            (_prepare if job.prepare else _run_until_done_or_stopped)(supervisor)
     return state.status
 
 

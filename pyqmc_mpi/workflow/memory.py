@@ -104,7 +104,9 @@ def _history(state: RunState, stage: VmcStage | DmcStage) -> int:
     numbers += 6 * len(system.atoms) if state.resolved.wants_forces else 0
     if stage.branching == "none":
         timestep = min(step for _, step in series_of(stage) if step)
-        numbers += math.ceil(stage.window / timestep / default_interval(electrons, timestep))
+        numbers += math.ceil(
+            stage.window / timestep / default_interval(electrons, timestep / system.time_scale)
+        )
     return numbers
 
 

@@ -25,7 +25,7 @@ _OPTIMISATION_WALKERS_PER_ELECTRON = 32
 def typical_variance(system: System) -> float:
     """Of the local energy with an optimised three-body Jastrow factor, to about a factor of two."""
     if system.is_gas:
-        return 0.02 * system.electrons / system.rs**1.7
+        return float(0.006 * system.electrons / system.rs**1.7)
 
     def of_atom(atom: Atom) -> float:
         return 0.006 * atom.charge**2 if atom.ecp else 6e-4 * atom.charge**3.5

@@ -10,7 +10,7 @@ from pathlib import Path
 from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.estimators.observables import build_observables
 from pyqmc_mpi.input import Source
-from pyqmc_mpi.input.cell_rules import check_in_cell
+from pyqmc_mpi.input.cell_rules import check_in_cell, check_without_cell
 from pyqmc_mpi.input.implied import all_parameters, optimises_everything
 from pyqmc_mpi.input.schema import (
     Input,
@@ -24,6 +24,7 @@ from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.start import starting_pool
 from pyqmc_mpi.storage.checkpoint import Loaded, Tree, load_checkpoint
 from pyqmc_mpi.storage.trial_file import read_trial
+from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.trial import Trial
 from pyqmc_mpi.workflow import plan
 from pyqmc_mpi.workflow.agreement import check_same_system, unused_state_warnings
@@ -80,6 +81,7 @@ def _prepare(
             with borrowed_cores(node) as threads:
                 built = build_expansion(settings.system, wavefunction.orbitals, threads)
         built = replace(built, uncut=None)
+        _check_cell(settings, built.system)
         gc.collect()  # PySCF's objects refer to each other, and would keep their integrals
         trial, pool = starting_function(built, wavefunction)
         description = built.description
@@ -103,6 +105,14 @@ def _prepare(
         warnings=warnings,
         electronic_state=electronic_state,
     )
+
+
+def _check_cell(settings: Input, system: System) -> None:
+    """A file shows only now whether it holds one."""
+    if system.cell:
+        check_in_cell(settings, system.is_gas)
+    else:
+        check_without_cell(settings)
 
 
 def choose_seed(settings: Input) -> int:
@@ -130,6 +140,7 @@ def _stored_trial(settings: Input, parent: Tree | None) -> tuple[Trial, str]:
     else:
         trial = read_trial(settings.wavefunction.file or Path())
     check_same_system(settings.system, trial.system)
+    _check_cell(settings, trial.system)
     return trial, f"from {settings.start_from or settings.wavefunction.file}"
 
 
@@ -138,8 +149,6 @@ def resolve_stages(settings: Input, trial: Trial, begun: Sequence[Stage] = ()) -
 
     Those that have `begun` keep their walkers and time steps, whatever the defaults are now.
     """
-    if trial.system.cell:
-        check_in_cell(settings)  # a stored wave function shows its cell only now
     stages = settings.stages or plan.automatic_stages(settings, _needs_optimising(settings, trial))
     stages = [
         plan.keeping_pockets(stage, trial) for stage in with_populations(stages, trial.system)

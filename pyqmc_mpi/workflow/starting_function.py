@@ -42,7 +42,7 @@ def starting_function(built: Built, wanted: WavefunctionInput) -> tuple[Trial, F
 
 
 def _with_cusps_and_jastrow(bare: Trial, wanted: WavefunctionInput) -> tuple[Trial, Floats]:
-    corrected = wanted.cusp_correction and not bare.expansion.slater_type
+    corrected = wanted.cusp_correction and not (bare.expansion.slater_type or bare.system.cell)
     trial = with_cusps(bare) if corrected else bare
     pool = starting_pool(trial)
     terms = wanted.jastrow
@@ -50,7 +50,8 @@ def _with_cusps_and_jastrow(bare: Trial, wanted: WavefunctionInput) -> tuple[Tri
         terms = named_terms(terms, bare.system)
     terms = _within_cell(terms, bare.system)
     if terms.electron_nucleus and trial.orbitals_lack_cusps:
-        trial = replace(trial, jastrow_cusp=cusp_scales(bare.system, bare.expansion.shells))
+        rounding = () if bare.system.cell else bare.expansion.shells  # splines have no cusp at all
+        trial = replace(trial, jastrow_cusp=cusp_scales(bare.system, rounding))
     return replace(trial, jastrow=_starting_terms(terms, bare.system, pool)), pool
 
 
@@ -61,6 +62,8 @@ def named_terms(name: str, system: System) -> JastrowTerms:
         pairs = PairTerm(scale=float(f"{1 / system.rs:.3g}"))
         return JastrowTerms(electron_electron=pairs, long_range=LongRangeTerm())
     two_body = JastrowTerms(electron_electron=PairTerm(), electron_nucleus=ElectronNucleusTerm())
+    if system.cell:
+        return two_body.model_copy(update={"long_range": LongRangeTerm()})
     if name == "two_body":
         return two_body
     size = sum(0.5 if atom.symbol == "H" else 1.0 for atom in system.nuclei)
@@ -71,21 +74,23 @@ def named_terms(name: str, system: System) -> JastrowTerms:
 
 def _within_cell(terms: JastrowTerms, system: System) -> JastrowTerms:
     """A term must end before a second image of its partner comes into reach."""
-    pairs = terms.electron_electron
-    if system.cell is None or pairs is None:
-        return terms
-    if pairs.cutoff and pairs.cutoff > system.cell.radius:
-        message = f"the term must end within the cell. Use at most {system.cell.radius:.6f} bohr."
-        raise InputError(message, ("wavefunction", "jastrow", "electron_electron", "cutoff"))
-    pairs = pairs.model_copy(update={"cutoff": pairs.cutoff or system.cell.radius})
-    return terms.model_copy(update={"electron_electron": pairs})
+    for name in ("electron_electron", "electron_nucleus"):
+        if system.cell is None or (term := getattr(terms, name)) is None:
+            continue
+        radius = system.cell.radius
+        if term.cutoff and term.cutoff > radius:
+            message = f"the term must end within the cell. Use at most {radius:.6f} bohr."
+            raise InputError(message, ("wavefunction", "jastrow", name, "cutoff"))
+        ended = term.model_copy(update={"cutoff": term.cutoff or radius})
+        terms = terms.model_copy(update={name: ended})
+    return terms
 
 
 def has_free_parameters(jastrow: str | JastrowTerms, system: System) -> bool:
     terms = named_terms(jastrow, system) if isinstance(jastrow, str) else jastrow
     pairs = terms.electron_electron
     others = terms.electron_nucleus, terms.electron_electron_nucleus, terms.factorized_three_body
-    return any(others) or bool(
+    return any((*others, terms.long_range)) or bool(
         pairs and ElectronElectron.start(pairs.scale, pairs.order, pairs.cutoff).parameters.size
     )
 

@@ -9,6 +9,7 @@ from pyqmc_mpi.estimators.observables.densities import GridDensity, PairDensity,
 from pyqmc_mpi.estimators.observables.improved import DensityAtPoints, ImprovedRadialDensity
 from pyqmc_mpi.estimators.observables.moments import Dipole, Moments, Quadrupole
 from pyqmc_mpi.estimators.observables.observable import Observable
+from pyqmc_mpi.estimators.observables.periodic import PairCorrelation, StructureFactor
 from pyqmc_mpi.system import Floats, System
 
 # name: (the input key that asks for it, its maker from the system, the origin and that key's value)
@@ -24,6 +25,12 @@ _OBSERVABLES: dict[str, tuple[str, Callable[[System, Floats, Any], Observable]]]
     "pair_density": ("pair_density", lambda _, __, keys: PairDensity(**keys)),
     "density_grid": ("density_grid", lambda system, _, keys: GridDensity(system, **keys)),
     "density_at": ("density_at", lambda system, _, at: DensityAtPoints(system, np.array(at))),
+    "structure_factor": ("structure_factor", lambda system, *_: StructureFactor(system)),
+    "pair_correlation_like": ("pair_correlation", lambda system, *_: PairCorrelation(system, True)),
+    "pair_correlation_unlike": (
+        "pair_correlation",
+        lambda system, *_: PairCorrelation(system, False),
+    ),
 }
 
 
@@ -33,8 +40,8 @@ def build_observables(
     """Those that the input's `observables` section asks for, and that hold in this method."""
     if not wanted:
         return {}
-    centre = np.average(system.positions, axis=0, weights=system.charges)
+    centre = np.zeros(3) if system.cell else np.average(system.positions, 0, system.charges)
     origin = centre if wanted.get("origin") is None else np.array(wanted["origin"])
     asked = {name: entry for name, entry in _OBSERVABLES.items() if wanted.get(entry[0])}
     made = {name: make(system, origin, wanted[key]) for name, (key, make) in asked.items()}
-    return {name: observable for name, observable in made.items() if vmc or not observable.improved}
+    return {name: one for name, one in made.items() if one.size and (vmc or not one.improved)}

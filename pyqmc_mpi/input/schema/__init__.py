@@ -3,11 +3,12 @@
 Rules that tie several keys together are in `pyqmc_mpi.input`.
 """
 
+from pyqmc_mpi.input.schema.cell import ElectronGas, TwistGrid
 from pyqmc_mpi.input.schema.observables import DensityGrid, Histogram, ObservablesInput
 from pyqmc_mpi.input.schema.run import Input
 from pyqmc_mpi.input.schema.section import Section
 from pyqmc_mpi.input.schema.stages import STAGE_NAMES, DmcStage, OptimizeStage, Stage, VmcStage
-from pyqmc_mpi.input.schema.system import AtomInput, EcpFile, ElectronGas, StateInput, SystemInput
+from pyqmc_mpi.input.schema.system import AtomInput, EcpFile, StateInput, SystemInput
 from pyqmc_mpi.input.schema.wavefunction import (
     ActiveSpace,
     ElectronNucleusTerm,
@@ -49,6 +50,7 @@ __all__ = [
     "StateInput",
     "SystemInput",
     "ThreeBodyTerm",
+    "TwistGrid",
     "VmcStage",
     "WavefunctionInput",
 ]

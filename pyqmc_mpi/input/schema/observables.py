@@ -75,6 +75,14 @@ class ObservablesInput(Section):
         description="Points at which VMC stages measure the density, with a zero-variance "
         "estimator.",
     )
+    structure_factor: Flag | None = Field(
+        default=None,
+        description="In a cell, S(k) and the [corrections for its size](periodic.md#finite-size). "
+        "Default: only in an input with neither `stages` nor `observables`.",
+    )
+    pair_correlation: Flag | None = Field(
+        default=None, description="In a cell, g(r) for like and unlike spins. Default: false."
+    )
     forward_time: Annotated[float, Field(ge=0, le=1000), REAL] = Field(
         default=6.0,
         description="The forward-walking time of the pure estimators in DMC, in 1/hartree. A "

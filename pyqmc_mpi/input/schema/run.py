@@ -117,6 +117,11 @@ class Input(Section):
         return self.compute in ("atomization", "ionization", "interaction", "excitation")
 
     @property
+    def has_species(self) -> bool:
+        """Whether it is a job of several runs whose energies are added up."""
+        return self.is_difference or bool(self.system and not self.system.has_one_twist)
+
+    @property
     def has_named_states(self) -> bool:
         return self.compute == "excitation" or bool(self.system and self.system.names_a_state)
 

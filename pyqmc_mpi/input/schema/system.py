@@ -7,12 +7,12 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field, TypeAdapter
 
 from pyqmc_mpi.input.schema.atom_table import parse_atom, parse_table, starts_zmatrix
+from pyqmc_mpi.input.schema.cell import ElectronGas, Lattice, Supercell, TwistGrid, Twists
 from pyqmc_mpi.input.schema.elements import element, element_keys
 from pyqmc_mpi.input.schema.limits import MAX_ATOMS, MAX_ELECTRONS
 from pyqmc_mpi.input.schema.section import Section, by_shape
 from pyqmc_mpi.input.schema.text_rows import split_fields
 from pyqmc_mpi.input.schema.values import (
-    REAL,
     WHOLE,
     BadValueError,
     FilePath,
@@ -124,21 +124,8 @@ class StateInput(Section):
     root: _Root = Field(default=1, description="As under `system`.")
 
 
-class ElectronGas(Section):
-    """The [electron gas](periodic.md) in a cubic cell."""
-
-    place = "under `system.electron_gas`"
-
-    electrons: Annotated[int, Field(ge=1, le=MAX_ELECTRONS), WHOLE] = Field(
-        description="Their number. Each spin must fill whole shells, as 14, 38, 54, 66 or 114 do."
-    )
-    rs: Annotated[float, Field(ge=0.01, le=200), REAL] = Field(
-        description="The radius of the sphere that holds one electron, always in bohr."
-    )
-
-
 class SystemInput(Section):
-    """The atom, molecule or gas. You may leave out the geometry if the orbitals come from a file."""
+    """What to compute. You may leave out the geometry if the orbitals come from a file."""
 
     place = "under `system`"
 
@@ -154,7 +141,23 @@ class SystemInput(Section):
     )
     xyz: FilePath | None = Field(
         default=None,
-        description="An XYZ or Z-matrix file that holds the geometry, in place of `atoms`.",
+        description="An XYZ or Z-matrix file that holds the geometry, in place of `atoms`. "
+        "Extended XYZ, and with ASE also CIF and POSCAR, give the `lattice` too.",
+    )
+    lattice: Lattice | None = Field(
+        default=None,
+        description="For a [solid](periodic.md), the three vectors of the cell that holds `atoms`, "
+        "as rows in `units`.",
+    )
+    supercell: Supercell | None = Field(
+        default=None,
+        description="The simulation cell, as three multiples of the rows of `lattice`, or as a "
+        "matrix of whole numbers that multiplies them. Default: that cell itself.",
+    )
+    twists: Twists = Field(
+        default=None,
+        description="In a cell, the twists to average over: rows of fractions of the supercell's "
+        "reciprocal vectors, or `{grid: [2, 2, 2]}`. Default: Gamma.",
     )
     electron_gas: ElectronGas | None = Field(
         default=None, description="The electron gas, in place of a geometry."
@@ -211,3 +214,15 @@ class SystemInput(Section):
     @property
     def names_a_state(self) -> bool:
         return self.irrep is not None or self.root is not None
+
+    @property
+    def is_periodic(self) -> bool:
+        return bool(self.lattice or self.electron_gas)
+
+    @property
+    def has_one_twist(self) -> bool:
+        return not isinstance(self.twists, TwistGrid) and len(self.twists or [0]) == 1
+
+    @property
+    def first_twist(self) -> tuple[float, ...]:
+        return tuple(self.twists[0]) if isinstance(self.twists, list) else (0.0, 0.0, 0.0)

@@ -129,12 +129,22 @@ class OrbitalsInput(Section):
         default=None,
         description="The method that PySCF runs: `rhf`, `rohf`, `uhf`, `casci`, `casscf`, `sci` "
         "(selected CI), or the name of a density functional. Default: `rhf`, or `rohf` for an "
-        "open shell, or `sci` for a named state.",
+        "open shell, `sci` for a named state, or the LDA in a solid.",
     )
     diffuse: Flag | None = Field(
         default=None,
         description="Add [diffuse functions](excited.md#orbitals) to the basis. Default: only for "
         "a named state or `compute: excitation`, and only if no `basis` is given.",
+    )
+    least_exponent: Annotated[float, Field(ge=0, le=10), REAL] | None = Field(
+        default=None,
+        description="In a solid, primitive Gaussians with a smaller exponent than this are "
+        "dropped. Default: 0.1.",
+    )
+    spline_spacing: Annotated[float, Field(ge=0.02, le=2), REAL] | None = Field(
+        default=None,
+        description="In a solid, the distance between the knots of the orbitals' splines, in bohr. "
+        "Default: [chosen from their measured error](periodic.md#orbitals).",
     )
     cartesian: Flag = Field(
         default=False, description="Use Cartesian Gaussians (6 d, 10 f) in place of spherical ones."
@@ -201,7 +211,9 @@ class ElectronNucleusTerm(Section):
     """The electron-nucleus term of the Jastrow factor."""
 
     scale: _Scale = Field(default=0.8, description=_SCALE)
-    cutoff: _Cutoff | None = Field(default=None, description=f"{_CUTOFF} Default: none.")
+    cutoff: _Cutoff | None = Field(
+        default=None, description=f"{_CUTOFF} Default: none, or in a cell the most that fits."
+    )
 
 
 class FactorizedTerm(Section):

@@ -9,9 +9,9 @@ from warnings import catch_warnings, simplefilter
 import numpy as np
 
 from pyqmc_mpi.orbitals.gaussians import Contraction
-from pyqmc_mpi.orbitals.harmonics import monomials
 from pyqmc_mpi.orbitals.importing.imported import FileFault, Imported, file_atom
 from pyqmc_mpi.system import ELEMENTS, Floats
+from pyqmc_mpi.wavefunction.polynomials import monomials
 
 
 def load(format_name: str, text: str, **options: float) -> dict[str, Any]:

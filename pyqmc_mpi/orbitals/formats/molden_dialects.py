@@ -12,11 +12,11 @@ from math import pi, prod, sqrt
 import numpy as np
 
 from pyqmc_mpi.orbitals.gaussians import Contraction, radial_norm
-from pyqmc_mpi.orbitals.harmonics import monomials
 from pyqmc_mpi.orbitals.importing import checks
 from pyqmc_mpi.orbitals.importing.imported import Imported
 from pyqmc_mpi.orbitals.mole import mole_of_contractions
 from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.wavefunction.polynomials import monomials
 
 _Scale = Callable[[int], Floats | float]
 # Rounding can favour a wrong dialect slightly, so the earlier of two that are this close is taken.

@@ -14,7 +14,7 @@ from pyqmc_mpi.orbitals.formats.pyscf_choice import choose_calculation
 from pyqmc_mpi.orbitals.formats.pyscf_groups import read_arrays
 from pyqmc_mpi.orbitals.formats.sample import Sample
 from pyqmc_mpi.orbitals.gaussians import libcint_contractions
-from pyqmc_mpi.orbitals.importing.imported import FileFault, Imported, file_atom, periodic_fault
+from pyqmc_mpi.orbitals.importing.imported import FileFault, Imported, file_atom
 from pyqmc_mpi.system import Atom, Pseudopotential
 
 NAME = "PySCF checkpoint"
@@ -30,7 +30,7 @@ def read(path: Path) -> Imported:
     with h5py.File(path, "r", locking=False) as file:
         if "mol" not in file:
             raise FileFault("it holds no molecule: store its groups in the SCF's own checkpoint")
-        imported = _molecule(json.loads(file["mol"][()]))
+        imported = read_molecule(json.loads(file["mol"][()]))
         if "scf" in file:
             orbitals = read_arrays(file["scf"], "mo_coeff", 2)
             occupations = read_arrays(file["scf"], "mo_occ", 1)
@@ -38,10 +38,8 @@ def read(path: Path) -> Imported:
         return choose_calculation(file, imported)
 
 
-def _molecule(mol: dict[str, Any]) -> Imported:
+def read_molecule(mol: dict[str, Any]) -> Imported:
     """The atoms, the basis and the electron counts, with no orbitals yet."""
-    if mol.get("a") is not None:
-        raise periodic_fault("a PySCF Cell")
     if mol.get("_pseudo"):
         raise FileFault("GTH potentials are not supported: use an ECP such as ccecp")
     atoms, cores = zip(*(_atom(mol, index) for index in range(len(mol["_atm"]))), strict=True)

@@ -8,7 +8,7 @@ from pyqmc_mpi.orbitals.ecp_file import ECP_KEY
 from pyqmc_mpi.orbitals.importing.imported import FileFault, Imported
 from pyqmc_mpi.orbitals.mole import mole_of_shells
 from pyqmc_mpi.system import Floats, Integers, System
-from pyqmc_mpi.wavefunction.expansion import Shell
+from pyqmc_mpi.wavefunction.shell import Shell
 
 # Six printed decimals leave errors of about 1e-5, and far more in virtual orbitals, whose
 # coefficients are large. A wrong convention shows as an error of order 1 in some of them.

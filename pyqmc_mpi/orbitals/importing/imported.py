@@ -14,7 +14,7 @@ class FileFault(Exception):
 
 def periodic_fault(evidence: str) -> FileFault:
     return FileFault(
-        f"it describes a periodic cell ({evidence}), and periodic systems are not supported: "
+        f"it describes a periodic cell ({evidence}), and only PySCF's checkpoints may: "
         "use the orbitals of an isolated molecule"
     )
 

@@ -8,7 +8,7 @@ from pyqmc_mpi.orbitals.determinants import Determinants, Flags
 from pyqmc_mpi.orbitals.gaussians import HIGHEST_MOMENTUM, to_shells
 from pyqmc_mpi.orbitals.importing.imported import FileFault, Imported
 from pyqmc_mpi.system import Floats, Integers
-from pyqmc_mpi.wavefunction.expansion import Shell
+from pyqmc_mpi.wavefunction.shell import Shell
 
 
 @dataclass(frozen=True, eq=False)

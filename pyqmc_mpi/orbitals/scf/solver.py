@@ -80,14 +80,14 @@ def _solver(mol: gto.Mole, method: str) -> Solver:
     else:
         from pyscf import dft
 
-        _check_functional(method)
+        check_functional(method)
         solver = dft.RKS(mol, xc=method)
     solver.conv_tol = 1e-10
     solver.max_cycle = 60
     return solver
 
 
-def _check_functional(method: str) -> None:
+def check_functional(method: str) -> None:
     from pyscf import dft
     from pyscf.dft.dft_parser import parse_dft
 

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from pyqmc_mpi.orbitals.harmonics import harmonic_polynomials, monomials
 from pyqmc_mpi.orbitals.point_group import images
 from pyqmc_mpi.system import Floats, System
-from pyqmc_mpi.wavefunction.expansion import Shell
+from pyqmc_mpi.wavefunction.polynomials import solid_harmonics
+from pyqmc_mpi.wavefunction.shell import Shell
 
 _POLAR_POINTS = 12
 _RADIAL_STEP = 0.2
@@ -50,18 +50,11 @@ def _shape(shell: Shell) -> tuple[int, int, bytes, bytes]:
     return shell.momentum, shell.power, shell.exponents.tobytes(), shell.coefficients.tobytes()
 
 
-def _solid_harmonics(momentum: int, points: Floats) -> Floats:
-    """(points, 2l+1): r^l Y_lm."""
-    powers = np.array([points**n for n in range(momentum + 1)])
-    terms = [powers[a, :, 0] * powers[b, :, 1] * powers[c, :, 2] for a, b, c in monomials(momentum)]
-    return np.asarray(np.transpose(terms) @ harmonic_polynomials(momentum, 0))
-
-
 def _harmonic_rotation(momentum: int, operation: Floats) -> Floats:
     """(2l+1, 2l+1): the integral of Y_lm(r) Y_lm'(R^-1 r) over the unit sphere."""
     points, weights = _sphere(momentum + 1)
-    rotated = _solid_harmonics(momentum, points @ operation)
-    return np.asarray(_solid_harmonics(momentum, points).T * weights @ rotated)
+    rotated = solid_harmonics(momentum, points @ operation)
+    return np.asarray(solid_harmonics(momentum, points).T * weights @ rotated)
 
 
 @cache
@@ -103,4 +96,4 @@ def slater_overlap(system: System, shells: tuple[Shell, ...]) -> Floats:
 
 def _slater_values(shell: Shell, vectors: Floats, r: Floats) -> Floats:
     radial = r**shell.power * (np.exp(-np.outer(r, shell.exponents)) @ shell.coefficients)
-    return np.asarray(radial[:, None] * _solid_harmonics(shell.momentum, vectors))
+    return np.asarray(radial[:, None] * solid_harmonics(shell.momentum, vectors))

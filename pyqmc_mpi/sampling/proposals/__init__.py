@@ -12,19 +12,24 @@ from pyqmc_mpi.sampling.proposals.transfer import spherical_with_transfers
 from pyqmc_mpi.simd import Vector, in_every_lane
 from pyqmc_mpi.system import System
 
-_GAS_STEP = 0.4  # of rs^2
+_STEP_IN_A_CELL = 0.4  # of the square of its length scale
+
+
+def _length_scale(system: System) -> float:
+    """In a cell: rs, or the size of the tightest valence shell if that is less."""
+    return min([system.rs, *(2 / np.sqrt(atom.charge) for atom in system.nuclei)])
 
 
 def _default(system: System) -> Proposal:
-    """The gas has no nuclei to move about, and one length, so one drift step suits it all."""
-    if system.is_gas:
-        return Drift(size=np.array([_GAS_STEP * system.rs**2]), limit=1.0)
+    """A cell has no cores, and so no lengths far apart. One drift step suits it all."""
+    if system.cell:
+        return Drift(size=np.array([_STEP_IN_A_CELL * _length_scale(system) ** 2]), limit=1.0)
     return spherical_with_transfers(system)
 
 
 def _improved(system: System, timestep: float) -> Proposal:
     bare = [atom for atom in system.nuclei if atom.cusp]
-    if not bare:
+    if not bare or system.cell:
         return Drift(size=np.array([timestep]), limit=0.5)
     return NuclearDrift(
         size=np.array([timestep]),

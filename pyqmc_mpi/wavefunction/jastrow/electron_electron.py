@@ -19,7 +19,7 @@ from pyqmc_mpi.simd import (
     zero_of,
 )
 from pyqmc_mpi.system import Floats, System
-from pyqmc_mpi.wavefunction.distances import SCALED, Distances, Geometry, separation
+from pyqmc_mpi.wavefunction.distances import SCALED, Distances, Geometry, is_periodic, separation
 from pyqmc_mpi.wavefunction.jastrow.radial import (
     Radial,
     add_power_energies,
@@ -68,12 +68,22 @@ class PairKernel(TermKernel):
         row = self.distances.table[self.distances.trial]
         for other in range(len(self.positions)):
             d = points - broadcast(self.positions[other], walker)
+            if is_periodic(self.distances):
+                d = self.distances.separations[self.distances.trial, other]
             weight = weights * cutoff_factor(d, self.inverse_square_cutoff)
             add_powers(out, _unlike(self, e, other) * _TERMS, _TERMS, row[other, SCALED], weight)
 
 
 class PeriodicPairKernel(PairKernel):
     """Between nearest images. Its cutoff lies within the Wigner-Seitz cell."""
+
+    @method
+    def values_at(self, walker: int, e: int, points: Vector) -> Lanes:
+        value = splat(0.0)
+        trial = self.distances.trial
+        for other in range(len(self.positions)):
+            value += _pair(self, e, trial, other, self.distances.separations[trial, other])[0]
+        return value
 
     @method
     def partial(self, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
@@ -160,10 +170,14 @@ class ElectronElectron(Term):
     def feature_map(self, system: System) -> Floats:
         return np.asarray(np.kron(np.eye(2), cuspless_basis(self.parameters.shape[1] + 1, _TERMS)))
 
-    def kernel(self, geometry: Geometry) -> PairKernel:
-        system = geometry.system
+    def coefficients(self, system: System) -> Floats:
+        """(like, unlike) x powers of t, with the cusps."""
         coefficients = (self.feature_map(system) @ self.parameters.ravel()).reshape(2, _TERMS)
         coefficients[:, 1] -= _CUSPS / self.scale
+        return np.asarray(coefficients)
+
+    def kernel(self, geometry: Geometry) -> PairKernel:
+        system = geometry.system
         kind = PeriodicPairKernel if system.cell else PairKernel
         return kind(
             positions=geometry.positions,
@@ -171,5 +185,5 @@ class ElectronElectron(Term):
             scale=self.scale,
             inverse_square_cutoff=self.inverse_square_cutoff,
             distances=geometry.between_electrons(self.scale),
-            coefficients=coefficients,
+            coefficients=self.coefficients(system),
         )

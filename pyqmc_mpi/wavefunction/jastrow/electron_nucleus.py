@@ -20,8 +20,7 @@ from pyqmc_mpi.simd import (
     zeros,
 )
 from pyqmc_mpi.system import Floats, System
-from pyqmc_mpi.wavefunction.distances import SCALED, Distances, Geometry
-from pyqmc_mpi.wavefunction.expansion import Shell
+from pyqmc_mpi.wavefunction.distances import SCALED, Distances, Geometry, is_periodic, separation
 from pyqmc_mpi.wavefunction.jastrow.radial import (
     add_power_energies,
     add_powers,
@@ -31,6 +30,7 @@ from pyqmc_mpi.wavefunction.jastrow.radial import (
     radial_polynomial,
 )
 from pyqmc_mpi.wavefunction.jastrow.term import Term, TermKernel, elements_of
+from pyqmc_mpi.wavefunction.shell import Shell
 
 _DEGREE = 8
 _TERMS = _DEGREE + 1
@@ -74,7 +74,7 @@ class NucleusKernel(TermKernel):
             for n in range(len(self.kinds)):
                 first = self.kinds[n] * _TERMS
                 distance = self.distances.table[e, n]
-                d = self.positions[e] - self.distances.particles[n]
+                d = _from_nucleus(self, e, n, self.positions[e])
                 scale = self.distances.scales[n]
                 add_power_energies(
                     energies, first, _TERMS, distance, d, drift[e], scale, cutoff, 1.0
@@ -88,11 +88,16 @@ class NucleusKernel(TermKernel):
 
 
 @kernel
+def _from_nucleus(term: NucleusKernel, row: int, n: int, point: Vector) -> Vector:
+    return separation(term.distances, row, n, point, is_periodic(term.distances))
+
+
+@kernel
 def _add_values(term: NucleusKernel, row: int, point: Vector, weight: Lanes, out: LaneList) -> None:
     """out += weight times the features of U_e."""
     for n in range(len(term.kinds)):
         t = term.distances.table[row, n, SCALED]
-        factor = cutoff_factor(point - term.distances.particles[n], term.inverse_square_cutoff)
+        factor = cutoff_factor(_from_nucleus(term, row, n, point), term.inverse_square_cutoff)
         add_powers(out, term.kinds[n] * _TERMS, _TERMS, t, weight * factor)
 
 
@@ -101,7 +106,7 @@ def _one_electron(term: NucleusKernel, row: int, point: Vector) -> Jet:
     total = jet(0.0, 0.0, 0.0)
     distances = term.distances
     for n in range(len(term.kinds)):
-        d = point - distances.particles[n]
+        d = _from_nucleus(term, row, n, point)
         chi = radial_polynomial(
             term.coefficients[term.kinds[n]], _TERMS, distances.table[row, n], distances.scales[n]
         )
@@ -160,4 +165,6 @@ def cusp_kernel(geometry: Geometry, scales: Floats) -> NucleusKernel:
     coefficients = np.zeros((len(scales), _TERMS))
     charges = np.array([atom.cusp for atom in geometry.system.nuclei])
     coefficients[:, _DEGREE] = charges / (_DEGREE * scales)
-    return _kernel(geometry, list(range(len(scales))), scales, coefficients)
+    cell = geometry.system.cell
+    inverse_square_cutoff = cell.radius**-2 if cell else 0.0
+    return _kernel(geometry, list(range(len(scales))), scales, coefficients, inverse_square_cutoff)

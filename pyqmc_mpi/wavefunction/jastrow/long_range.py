@@ -11,6 +11,7 @@ from pyqmc_mpi.simd import (
     Mask,
     Vector,
     VectorList,
+    broadcast,
     dot,
     jet,
     kernel,
@@ -71,6 +72,19 @@ class LongRangeKernel(TermKernel):
         return value, gradient
 
     @method
+    def values_at(self, walker: int, e: int, points: Vector) -> Lanes:
+        _take_out_of_walker(self, walker, e, points)
+        return _with_others(self)[0]
+
+    @method
+    def add_features_at(
+        self, walker: int, e: int, points: Vector, weights: Lanes, out: LaneList
+    ) -> None:
+        _take_out_of_walker(self, walker, e, points)
+        for k in range(len(self.coefficients)):
+            out[k] += weights * _wave_with_others(self, k)[0]
+
+    @method
     def add_derivatives(self, out: JetList) -> None:
         for e in range(len(out)):
             _take_out(self, e)
@@ -95,6 +109,16 @@ def _take_out(term: LongRangeKernel, e: int) -> None:
     for k in range(len(term.coefficients)):
         term.other_cosines[k] = term.density_cosines[k] - term.waves.cosines[k]
         term.other_sines[k] = term.density_sines[k] - term.waves.sines[k]
+
+
+@kernel
+def _take_out_of_walker(term: LongRangeKernel, walker: int, e: int, points: Vector) -> None:
+    """Fill one walker's density of the others into every lane, and the waves at the `points`."""
+    _take_out(term, e)
+    for k in range(len(term.coefficients)):
+        term.other_cosines[k] = broadcast(term.other_cosines[k], walker)
+        term.other_sines[k] = broadcast(term.other_sines[k], walker)
+    term.waves.fill(points)
 
 
 @kernel

@@ -26,18 +26,23 @@ def balancing_term(
     powers = np.arange(len(basis))
     gradients = np.zeros((*outward.shape, len(elements), basis.shape[1]))
     for atom, kind in zip(system.nuclei, kinds, strict=True):
-        r = np.linalg.norm(pool - atom.position, axis=2, keepdims=True)
+        offsets = _nearest(system, pool - atom.position)
+        r = np.linalg.norm(offsets, axis=2, keepdims=True)
         t = 1 / (1 + term.scale * r)
         slopes = _with_cutoff(term, r, t**powers, -term.scale * powers * t ** (powers + 1)) @ basis
-        gradients[..., kind, :] += ((pool - atom.position) / r)[..., None] * slopes[:, :, None]
+        gradients[..., kind, :] += (offsets / r)[..., None] * slopes[:, :, None]
     fitted = np.linalg.lstsq(gradients.reshape(outward.size, -1), -outward.ravel(), rcond=1e-3)[0]
     finer = np.linalg.lstsq(cuspless_basis(len(basis) - 1, len(basis)), basis, rcond=None)[0]
     return replace(term, parameters=fitted.reshape(len(elements), -1) @ finer.T)
 
 
+def _nearest(system: System, vectors: Floats) -> Floats:
+    return system.cell.minimum_image(vectors) if system.cell else vectors
+
+
 def _cusp_drift(term: Term, system: System, pool: Floats) -> Floats:
     """(configurations, electrons, 3): the gradient of the sum over pairs of -cusp t / kappa."""
-    apart = pool[:, :, None] - pool[:, None, :]
+    apart = _nearest(system, pool[:, :, None] - pool[:, None, :])
     spins = np.arange(system.electrons) < system.up
     r = np.linalg.norm(apart, axis=3, keepdims=True) + 1e-30
     cusps = np.where(spins[:, None] == spins, 0.25, 0.5)[..., None]

@@ -8,8 +8,6 @@ from pyqmc_mpi.simd import (
     FloatList,
     FloatTable,
     IntTable,
-    Jet,
-    JetList,
     LaneList,
     Lanes,
     LaneTable,
@@ -17,17 +15,14 @@ from pyqmc_mpi.simd import (
     VectorList,
     dot,
     in_every_lane,
-    jet,
     kernel,
     method,
     sincos_turns,
     splat,
     vector,
-    zero_of,
     zeros,
 )
 from pyqmc_mpi.system import Integers
-from pyqmc_mpi.wavefunction.orbitals import OrbitalKernel
 
 Phase = tuple[Lanes, Lanes]  # the real and the imaginary part
 
@@ -47,7 +42,7 @@ def first_power(dual: Vector, point: Vector) -> Phase:
 class Waves(Bundle):
     """`fill` puts cos G.r and sin G.r of each wave into `cosines` and `sines`."""
 
-    duals: VectorList
+    duals: VectorList  # the three axes', and then any twist's, which is added to every G
     places: IntTable  # (waves, 3): of each wave's factor, among the powers of each axis
     vectors: FloatTable  # (waves, 3): G
     squares: FloatList  # G^2
@@ -60,6 +55,8 @@ class Waves(Bundle):
     def fill(self, point: Vector) -> None:
         for axis in range(3):
             _fill_powers(self, axis, first_power(self.duals[axis], point))
+        if len(self.duals) > 3:
+            _add_twist(self, first_power(self.duals[3], point))
         for k in range(len(self.places)):
             planar = times(_factor(self, k, 0), _factor(self, k, 1))
             self.cosines[k], self.sines[k] = times(planar, _factor(self, k, 2))
@@ -79,6 +76,13 @@ def _fill_powers(waves: Waves, axis: int, first: Phase) -> None:
 
 
 @kernel
+def _add_twist(waves: Waves, phase: Phase) -> None:
+    for n in range(len(waves.power_cosines[0])):
+        power = waves.power_cosines[0, n], waves.power_sines[0, n]
+        waves.power_cosines[0, n], waves.power_sines[0, n] = times(power, phase)
+
+
+@kernel
 def _factor(waves: Waves, k: int, axis: int) -> Phase:
     place = waves.places[k, axis]
     return waves.power_cosines[axis, place], waves.power_sines[axis, place]
@@ -91,12 +95,13 @@ def along_wave(waves: Waves, k: int, size: Lanes) -> Vector:
     return vector(g[0] * size, g[1] * size, g[2] * size)
 
 
-def build_waves(cell: Cell, indices: Integers) -> Waves:
+def build_waves(cell: Cell, indices: Integers, twisted: bool = False) -> Waves:
     """`indices` (waves, 3) are in the cell's reciprocal vectors."""
     highest = int(abs(indices).max(initial=0))
-    vectors = indices @ cell.reciprocal
+    twist = cell.twist_vector[None] if twisted and any(cell.twist) else np.zeros((0, 3))
+    vectors = indices @ cell.reciprocal + twist.sum(axis=0)
     return Waves(
-        duals=in_every_lane(Vector, cell.reciprocal / (2 * np.pi)),
+        duals=in_every_lane(Vector, np.vstack([cell.reciprocal, twist]) / (2 * np.pi)),
         places=np.ascontiguousarray(indices + highest),
         vectors=vectors,
         squares=np.square(vectors).sum(axis=1),
@@ -105,26 +110,3 @@ def build_waves(cell: Cell, indices: Integers) -> Waves:
         cosines=zeros(Lanes, len(indices)),
         sines=zeros(Lanes, len(indices)),
     )
-
-
-class PlaneWaveOrbitals(OrbitalKernel):
-    """1, and then the cosine and the sine of each wave. They span the closed shells at Gamma."""
-
-    waves: Waves
-
-    @method
-    def evaluate(self, point: Vector, out: JetList) -> None:
-        waves = self.waves
-        waves.fill(point)
-        out[0] = jet(splat(1.0), zero_of(waves.duals), splat(0.0))
-        for k in range(len(waves.places)):
-            cosine = waves.cosines[k]
-            sine = waves.sines[k]
-            out[2 * k + 1] = jet(cosine, along_wave(waves, k, -sine), -waves.squares[k] * cosine)
-            out[2 * k + 2] = jet(sine, along_wave(waves, k, cosine), -waves.squares[k] * sine)
-
-
-def plane_wave_orbitals(cell: Cell, electrons: int) -> PlaneWaveOrbitals:
-    """For so many electrons of one spin, which must fill whole shells."""
-    waves = build_waves(cell, cell.shortest_waves(electrons // 2)[0])
-    return PlaneWaveOrbitals(scratch=zeros(Jet, electrons), waves=waves)

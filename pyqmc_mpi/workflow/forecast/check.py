@@ -81,7 +81,7 @@ def check(
     def on_root() -> None:
         source = read_input(path)
         try:
-            if source.settings.is_difference:
+            if source.settings.has_species:
                 costs = _forecast_species(source, folder, fresh, forecast, log)
                 _report_total(costs, (layout or own).ranks, log)
             elif source.settings.compute == "geometry":

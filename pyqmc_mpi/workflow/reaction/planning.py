@@ -20,6 +20,7 @@ from pyqmc_mpi.workflow.reaction.balance import Prebuilt, balance_expansions
 from pyqmc_mpi.workflow.reaction.sharing import weight
 from pyqmc_mpi.workflow.reaction.species import find_species, system_input, system_of
 from pyqmc_mpi.workflow.reaction.states import add_states
+from pyqmc_mpi.workflow.reaction.twists import twist_species
 from pyqmc_mpi.workflow.starting_function import has_free_parameters, named_terms
 from pyqmc_mpi.workflow.timesteps import default_timesteps, long_step_warnings
 
@@ -56,6 +57,9 @@ def new_reaction(source: Source, folder: Path) -> tuple[Reaction, Prebuilt]:
 
 def _add_species(reaction: Reaction, source: Source, whole: System) -> Prebuilt:
     settings = source.settings
+    if whole.cell:
+        reaction.species = twist_species(_system(settings), whole)
+        return {}
     reaction.species = sorted(find_species(settings.compute, _system(settings), whole), key=weight)
     if settings.accuracy == "high":
         runs = [(one, species_source(source, reaction, one, None)) for one in reaction.runs]
@@ -163,7 +167,7 @@ def species_source(
     settings = shared.model_copy(update=own)
     if species.threshold is not None:
         settings = with_orbital_keys(settings, threshold=species.threshold)
-    if species.is_given:
+    if species.is_given or species.twist:
         return replace(source, settings=settings, text=input_yaml(settings), stated=StatedState())
     settings = with_orbital_keys(settings, occupations=None)
     if not reaction.states:  # they may name atoms, or places, that a fragment does not have

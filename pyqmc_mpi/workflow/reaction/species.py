@@ -57,6 +57,8 @@ def system_of(given: SystemInput) -> System:
 
 def system_input(given: SystemInput, species: Species) -> SystemInput:
     """The `system` of a species, with none of the keys of a reaction."""
+    if species.twist:
+        return given.model_copy(update={"twists": [tuple(species.twist)]})
     return SystemInput.model_construct(
         units="bohr",
         atoms=[(given.atoms or [])[index] for index in species.atoms],

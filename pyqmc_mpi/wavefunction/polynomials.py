@@ -61,3 +61,10 @@ def _terms(momentum: int, m: int, power: int) -> list[tuple[Powers, float]]:
                 powers = (order - j + 2 * a, j + 2 * b, momentum - order - 2 * k + 2 * c)
                 terms.append((powers, planar * float(p) * count))
     return terms
+
+
+def solid_harmonics(momentum: int, points: Floats) -> Floats:
+    """(points, 2l+1): r^l Y_lm."""
+    powers = np.array([points**n for n in range(momentum + 1)])
+    terms = [powers[a, :, 0] * powers[b, :, 1] * powers[c, :, 2] for a, b, c in monomials(momentum)]
+    return np.asarray(np.transpose(terms) @ harmonic_polynomials(momentum, 0))

@@ -1,0 +1,79 @@
+"""The values of the keys under `system` that describe a cell."""
+
+from collections.abc import Mapping
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter
+
+from pyqmc_mpi.input.schema.limits import MAX_COORDINATE, MAX_ELECTRONS
+from pyqmc_mpi.input.schema.section import Section
+from pyqmc_mpi.input.schema.values import REAL, WHOLE, BadValueError, Point
+
+_FLATTEST = 1e-4  # the volume over the product of the rows' lengths
+_MOST_TWISTS = 4096
+
+
+class ElectronGas(Section):
+    """The [electron gas](periodic.md) in a cubic cell."""
+
+    place = "under `system.electron_gas`"
+
+    electrons: Annotated[int, Field(ge=1, le=MAX_ELECTRONS), WHOLE] = Field(
+        description="Their number. At Gamma each spin must fill whole shells, as with 14, 38, 54, "
+        "66 or 114."
+    )
+    rs: Annotated[float, Field(ge=0.01, le=200), REAL] = Field(
+        description="The radius of the sphere that holds one electron, always in bohr."
+    )
+
+
+_Points = Annotated[int, Field(ge=1, le=16), WHOLE]
+
+
+class TwistGrid(Section):
+    """A grid of [twists](periodic.md#twists) that has Gamma among its points."""
+
+    grid: Annotated[list[_Points], Field(min_length=3, max_length=3)] = Field(
+        description="The number of twists along each reciprocal vector of the supercell."
+    )
+
+
+def _spanning(rows: list[list[float]]) -> list[list[float]]:
+    lengths = np.linalg.norm(rows, axis=1)
+    if lengths.max() > MAX_COORDINATE or abs(np.linalg.det(rows)) <= _FLATTEST * lengths.prod():
+        raise BadValueError("these three rows span no volume, or a vast one. Check them.")
+    return rows
+
+
+def _is_flat(value: object) -> bool:
+    if not isinstance(value, list | tuple):
+        return False
+    return len(value) == 3 and not any(isinstance(x, list | tuple) for x in value)
+
+
+def _diagonal(value: object) -> object:
+    if isinstance(value, list | tuple) and _is_flat(value):
+        return [[n if row == column else 0 for column in range(3)] for row, n in enumerate(value)]
+    return value
+
+
+def _twists(value: object) -> object:
+    if isinstance(value, Mapping):
+        return TwistGrid.model_validate(value)
+    if isinstance(value, TwistGrid) or value is None:
+        return value
+    return _ROWS.validate_python([value] if _is_flat(value) else value)
+
+
+_THREE = Field(min_length=3, max_length=3)
+_Multiple = Annotated[int, Field(ge=-64, le=64), WHOLE]
+_ROWS = TypeAdapter(Annotated[list[Point], Field(min_length=1, max_length=_MOST_TWISTS)])
+Lattice = Annotated[list[Point], _THREE, AfterValidator(_spanning)]
+Supercell = Annotated[
+    list[Annotated[list[_Multiple], _THREE]],
+    _THREE,
+    BeforeValidator(_diagonal),
+    AfterValidator(_spanning),
+]
+Twists = Annotated[list[Point] | TwistGrid | None, BeforeValidator(_twists)]

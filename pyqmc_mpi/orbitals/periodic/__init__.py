@@ -1,0 +1,1 @@
+"""The orbitals of a solid: its supercell, the periodic SCF, and their splines."""

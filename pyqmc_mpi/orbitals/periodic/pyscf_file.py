@@ -1,0 +1,100 @@
+"""The checkpoint file of a periodic SCF in PySCF. Only its numbers are read."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from pyqmc_mpi.cell import is_whole
+from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
+from pyqmc_mpi.orbitals.built import Built
+from pyqmc_mpi.orbitals.formats.pyscf_checkpoint import read_molecule
+from pyqmc_mpi.orbitals.importing import agreement
+from pyqmc_mpi.orbitals.importing.imported import FileFault
+from pyqmc_mpi.orbitals.periodic.bands import Bands, build_from_bands
+from pyqmc_mpi.orbitals.periodic.supercell import Crystal
+from pyqmc_mpi.system import BOHR_PER_ANGSTROM, Floats
+
+_MOST_CELLS_ALONG_A_ROW = 64
+
+
+def holds_a_cell(path: Path) -> bool:
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            return json.loads(file["mol"][()]).get("a") is not None
+    except (OSError, KeyError, ValueError, TypeError, AttributeError):
+        return False  # the readers of molecules say what is wrong with it
+
+
+def build_from_cell_file(path: Path, given: SystemInput, settings: OrbitalsInput) -> Built:
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            record = json.loads(file["mol"][()])
+            k_points, occupied = _read_bands(file["scf"])
+        imported = read_molecule(record)
+        lattice = _lattice(record)
+    except (KeyError, ValueError, TypeError, IndexError) as error:
+        raise FileFault(f"it is not a whole periodic SCF ({error})") from error
+    if record.get("dimension", 3) != 3 or record.get("cart") or record.get("charge"):
+        raise FileFault("slabs, wires, charged cells and Cartesian functions are not supported")
+    if given.lattice and not np.allclose(given.lattice, lattice, atol=1e-5, rtol=0):
+        raise FileFault("its lattice is not that of `system`")
+    crystal = _crystal(
+        Crystal(lattice, agreement.atoms_with_ecps(imported, given), np.eye(3, dtype=np.int64), ()),
+        k_points,
+        given,
+    )
+    if sum(own.shape[1] for own in occupied) != crystal.system.up:
+        raise FileFault("its occupied bands do not hold the electrons of its atoms")
+    built = build_from_bands(
+        crystal, Bands(imported.contractions, k_points, occupied), None, settings
+    )
+    return replace(built, description=f"{path.name} (periodic PySCF), {built.description}")
+
+
+def _lattice(record: dict[str, Any]) -> Floats:
+    rows = record["a"]
+    numbers = rows.replace(";", " ").replace(",", " ").split() if isinstance(rows, str) else rows
+    unit = record.get("unit", "angstrom")
+    if isinstance(unit, str):
+        unit = 1.0 if unit.strip("'\"").upper().startswith(("B", "AU")) else 1 / BOHR_PER_ANGSTROM
+    return np.asarray(np.array(numbers, dtype=float).reshape(3, 3) / unit)
+
+
+def _read_bands(group: Any) -> tuple[Floats, list[Any]]:
+    k_points = np.reshape(group["kpts" if "kpts" in group else "kpt"][()], (-1, 3))
+    orbitals = _by_k_point(group, "mo_coeff", 2)
+    occupations = _by_k_point(group, "mo_occ", 1)
+    is_closed = all(
+        own.ndim == 1 and np.allclose(own * (2 - own), 0, atol=1e-6) for own in occupations
+    )
+    if len(occupations) != len(k_points) or not is_closed:
+        raise FileFault("open shells, smearing and k-points reduced by symmetry are not supported")
+    pairs = zip(orbitals, occupations, strict=True)
+    return k_points, [own[:, filled > 1].astype(complex) for own, filled in pairs]
+
+
+def _by_k_point(group: Any, name: str, dimensions: int) -> list[Any]:
+    stored = group[name] if name in group else group[f"{name}__from_list__"]
+    if hasattr(stored, "keys"):
+        return [stored[key][()] for key in sorted(stored)]
+    return [stored[()]] if stored.ndim == dimensions else list(stored[()])
+
+
+def _crystal(primitive: Crystal, k_points: Floats, given: SystemInput) -> Crystal:
+    """With the supercell and the twist that the k-points belong to."""
+    fractions = k_points @ primitive.lattice.T / (2 * np.pi)
+    steps = fractions - fractions[0]
+    sizes = range(1, _MOST_CELLS_ALONG_A_ROW + 1)
+    mesh = [next((n for n in sizes if is_whole(n * along)), 1) for along in steps.T]
+    matrix = np.array(given.supercell or np.diag(mesh))
+    distinct = np.unique(np.round(steps, 5) % 1, axis=0)
+    if not is_whole(steps @ matrix.T) or len(distinct) != round(abs(np.linalg.det(matrix))):
+        raise FileFault("its k-points are not those of one twist of `system.supercell`")
+    twist = matrix @ fractions[0]
+    if given.twists and not (given.has_one_twist and is_whole(twist - given.first_twist)):
+        raise FileFault(f"it has the one twist {twist.round(6).tolist()}. Remove `system.twists`")
+    return replace(primitive, matrix=matrix, twist=tuple(twist.round(12).tolist()))

@@ -1,0 +1,280 @@
+"""Bloch orbitals from tricubic B-splines over the primitive cell.
+
+Each point needs 64 rows of the table, and every lane has its own. So the lanes are taken in turn,
+with the vectors running along the orbitals, and the results are then turned back into lanes. The
+table holds the orbitals themselves, so another cell only adds the constant phase exp(i k.L).
+"""
+
+import numpy as np
+
+from pyqmc_mpi.simd import (
+    WIDTH,
+    FloatCube,
+    FloatList,
+    FloatTable,
+    IntList,
+    IntTable,
+    Jet,
+    JetList,
+    LaneCube,
+    LaneList,
+    Lanes,
+    LaneTable,
+    Vector,
+    VectorList,
+    dot,
+    in_every_lane,
+    jet,
+    kernel,
+    lane_of,
+    method,
+    minimum,
+    nearest_integer,
+    sincos_turns,
+    splat,
+    vector,
+    where,
+    zeros,
+)
+from pyqmc_mpi.simd.views import Storage
+from pyqmc_mpi.wavefunction.orbitals import OrbitalKernel
+from pyqmc_mpi.wavefunction.periodic.bloch import PADDING, Bloch
+from pyqmc_mpi.wavefunction.periodic.tables import spline_table
+from pyqmc_mpi.wavefunction.shell import Shell
+
+_PARTS = 5  # the value, the slopes along the three axes of the grid, and the Laplacian
+_PLANAR = 6  # weights for each of the 16 lines of knots along the third axis
+
+
+class Splines(OrbitalKernel):
+    duals: VectorList  # their products with a point are its fractional coordinates
+    grid: FloatList
+    strides: IntList  # of the table's rows, along each axis
+    axes: FloatTable  # (3, 3): the gradient of each coordinate of the grid
+    metric: FloatTable  # their products
+    table: LaneTable  # (knots, columns / WIDTH)
+    groups: IntTable  # for each k: its first column, its end, and whether they are in pairs
+    fractions: FloatTable  # for each k: k.a / 2 pi
+    # A point in each lane:
+    cells: LaneList  # the lattice vector that takes it into the primitive cell
+    factors: LaneCube  # (axis, derivative, knot): of the four B-splines that reach it
+    factors_by_lane: FloatTable
+    planar: LaneTable  # (line, _PLANAR)
+    planar_by_lane: FloatCube
+    columns: LaneTable  # (column, _PARTS)
+    columns_by_lane: FloatCube
+    # A column in each lane:
+    sums: LaneCube  # (point, _PARTS, columns / WIDTH)
+    sums_by_column: FloatCube
+    weights: FloatList  # per column, for `combination`
+
+    @method
+    def evaluate(self, point: Vector, out: JetList) -> None:
+        rows = _locate(self, point)
+        _fill_planar(self)
+        for lane in range(WIDTH):
+            _sum_jets(self, lane, int(lane_of(rows, lane)))
+        _turn_into_lanes(self, _PARTS)
+        for group in range(len(self.groups)):
+            sine, cosine = _phase(self, group)
+            for j in range(self.groups[group, 0], self.groups[group, 1], 1 + self.groups[group, 2]):
+                real = _cartesian(self, j)
+                if self.groups[group, 2]:
+                    imaginary = _cartesian(self, j + 1)
+                    out[j] = cosine * real + (-sine) * imaginary
+                    out[j + 1] = sine * real + cosine * imaginary
+                else:
+                    out[j] = cosine * real
+
+    @method
+    def combine(self, weights: LaneList, walker: int) -> None:
+        for j in range(len(weights)):
+            self.weights[j] = lane_of(weights[j], walker)
+
+    @method
+    def combination(self, point: Vector) -> Lanes:
+        rows = _locate(self, point)
+        for line in range(16):
+            self.planar[line, 0] = self.factors[0, 0, line // 4] * self.factors[1, 0, line % 4]
+        for lane in range(WIDTH):
+            _sum_values(self, lane, int(lane_of(rows, lane)))
+        _turn_into_lanes(self, 1)
+        total = splat(0.0)
+        for group in range(len(self.groups)):
+            sine, cosine = _phase(self, group)
+            in_phase, in_quadrature = _weighted(self, group)
+            total += cosine * in_phase + sine * in_quadrature
+        return total
+
+
+@kernel
+def _locate(splines: Splines, point: Vector) -> Lanes:
+    """Fill `cells` and `factors`. Gives the row of each point's first knot."""
+    rows = splat(0.0)
+    for axis in range(3):
+        fraction = dot(point, splines.duals[axis])
+        splines.cells[axis] = nearest_integer(fraction - 0.5)
+        u = (fraction - splines.cells[axis]) * splines.grid[axis]
+        knot = minimum(nearest_integer(u - 0.5), splines.grid[axis] - 1.0)
+        knot = where(u >= 1.0, knot, 0.0)  # also for a NaN, which would point outside the table
+        _fill_factors(splines.factors[axis], u - knot)
+        rows += knot * float(splines.strides[axis])
+    return rows
+
+
+@kernel
+def _fill_factors(factors: LaneTable, t: Lanes) -> None:
+    """The four cubic B-splines at 0 <= t <= 1, and their two derivatives."""
+    s = 1.0 - t
+    factors[0, 0] = s * s * s * (1 / 6)
+    factors[0, 1] = 2 / 3 + t * t * (0.5 * t - 1.0)
+    factors[0, 2] = 2 / 3 + s * s * (0.5 * s - 1.0)
+    factors[0, 3] = t * t * t * (1 / 6)
+    factors[1, 0] = -0.5 * s * s
+    factors[1, 1] = t * (1.5 * t - 2.0)
+    factors[1, 2] = s * (2.0 - 1.5 * s)
+    factors[1, 3] = 0.5 * t * t
+    factors[2, 0] = s
+    factors[2, 1] = 3.0 * t - 2.0
+    factors[2, 2] = 3.0 * s - 2.0
+    factors[2, 3] = t
+
+
+@kernel
+def _fill_planar(splines: Splines) -> None:
+    """For the value and two slopes; then for the Laplacian, by the derivative along the line."""
+    g = splines.metric
+    a = splines.factors[0]
+    b = splines.factors[1]
+    for line in range(16):
+        i = line // 4
+        j = line % 4
+        out = splines.planar[line]
+        out[0] = a[0, i] * b[0, j]
+        out[1] = a[1, i] * b[0, j]
+        out[2] = a[0, i] * b[1, j]
+        straight = g[0, 0] * a[2, i] * b[0, j] + g[1, 1] * a[0, i] * b[2, j]
+        out[3] = straight + 2.0 * g[0, 1] * a[1, i] * b[1, j]
+        out[4] = 2.0 * (g[0, 2] * out[1] + g[1, 2] * out[2])
+        out[5] = g[2, 2] * out[0]
+
+
+@kernel
+def _along_line(splines: Splines, row: int, chunk: int, lane: int, derivative: int) -> Lanes:
+    first = 24 + 4 * derivative  # the third axis's place among the factors
+    total = splines.factors_by_lane[first, lane] * splines.table[row, chunk]
+    for k in range(1, 4):
+        total += splines.factors_by_lane[first + k, lane] * splines.table[row + k, chunk]
+    return total
+
+
+@kernel
+def _first_of_line(splines: Splines, row: int, line: int) -> int:
+    return row + line // 4 * splines.strides[0] + line % 4 * splines.strides[1]
+
+
+@kernel
+def _sum_jets(splines: Splines, lane: int, row: int) -> None:
+    for chunk in range(len(splines.table[0])):
+        value = first = second = third = laplacian = splat(0.0)
+        for line in range(16):
+            start = _first_of_line(splines, row, line)
+            plain = _along_line(splines, start, chunk, lane, 0)
+            slope = _along_line(splines, start, chunk, lane, 1)
+            curve = _along_line(splines, start, chunk, lane, 2)
+            w = splines.planar_by_lane[line]
+            value += w[0, lane] * plain
+            first += w[1, lane] * plain
+            second += w[2, lane] * plain
+            third += w[0, lane] * slope
+            laplacian += w[3, lane] * plain + w[4, lane] * slope + w[5, lane] * curve
+        out = splines.sums[lane]
+        out[0, chunk] = value
+        out[1, chunk] = first
+        out[2, chunk] = second
+        out[3, chunk] = third
+        out[4, chunk] = laplacian
+
+
+@kernel
+def _sum_values(splines: Splines, lane: int, row: int) -> None:
+    for chunk in range(len(splines.table[0])):
+        value = splat(0.0)
+        for line in range(16):
+            plain = _along_line(splines, _first_of_line(splines, row, line), chunk, lane, 0)
+            value += splines.planar_by_lane[line, 0, lane] * plain
+        splines.sums[lane, 0, chunk] = value
+
+
+@kernel
+def _turn_into_lanes(splines: Splines, parts: int) -> None:
+    for j in range(len(splines.weights)):
+        for part in range(parts):
+            for lane in range(WIDTH):
+                splines.columns_by_lane[j, part, lane] = splines.sums_by_column[lane, part, j]
+
+
+@kernel
+def _phase(splines: Splines, group: int) -> tuple[Lanes, Lanes]:
+    """The sine and the cosine of k.L."""
+    k = splines.fractions[group]
+    return sincos_turns(k[0] * splines.cells[0] + k[1] * splines.cells[1] + k[2] * splines.cells[2])
+
+
+@kernel
+def _cartesian(splines: Splines, j: int) -> Jet:
+    column = splines.columns[j]
+    a = splines.axes
+    x = a[0, 0] * column[1] + a[1, 0] * column[2] + a[2, 0] * column[3]
+    y = a[0, 1] * column[1] + a[1, 1] * column[2] + a[2, 1] * column[3]
+    z = a[0, 2] * column[1] + a[1, 2] * column[2] + a[2, 2] * column[3]
+    return jet(column[0], vector(x, y, z), column[4])
+
+
+@kernel
+def _weighted(splines: Splines, group: int) -> tuple[Lanes, Lanes]:
+    """What multiplies the cosine and the sine of the phase, in one k's part of `combination`."""
+    in_phase = in_quadrature = splat(0.0)
+    first = splines.groups[group, 0]
+    for j in range(first, splines.groups[group, 1]):
+        in_phase += splines.weights[j] * splines.columns[j, 0]
+    if splines.groups[group, 2]:
+        for j in range(first, splines.groups[group, 1], 2):
+            in_quadrature += splines.weights[j + 1] * splines.columns[j, 0]
+            in_quadrature -= splines.weights[j] * splines.columns[j + 1, 0]
+    return in_phase, in_quadrature
+
+
+def build_splines(bloch: Bloch, shells: tuple[Shell, ...]) -> Splines:
+    table: Storage = spline_table(bloch, shells)
+    width = table.shape[1]
+    duals = bloch.cell.reciprocal / (2 * np.pi)
+    axes = bloch.grid[:, None] * duals
+    knots = bloch.grid + PADDING
+    factors = zeros(Lanes, 3, 3, 4)
+    planar = zeros(Lanes, 16, _PLANAR)
+    columns = zeros(Lanes, width, _PARTS)
+    sums = zeros(Lanes, WIDTH, _PARTS, width // WIDTH)
+    firsts = np.flatnonzero(np.diff(bloch.vectors, axis=0, prepend=np.inf).any(axis=1))
+    edges = np.append(firsts + np.minimum(firsts, bloch.pairs), bloch.columns)
+    return Splines(
+        scratch=zeros(Jet, bloch.columns),
+        duals=in_every_lane(Vector, duals),
+        grid=bloch.grid.astype(float),
+        strides=np.array([knots[1] * knots[2], knots[2], 1]),
+        axes=axes,
+        metric=axes @ axes.T,
+        table=table.reshape(len(table), -1, WIDTH),
+        groups=np.column_stack([edges[:-1], edges[1:], firsts < bloch.pairs]),
+        fractions=bloch.fractions[firsts],
+        cells=zeros(Lanes, 3),
+        factors=factors,
+        factors_by_lane=factors.reshape(-1, WIDTH),
+        planar=planar,
+        planar_by_lane=planar,
+        columns=columns,
+        columns_by_lane=columns,
+        sums=sums,
+        sums_by_column=sums.reshape(WIDTH, _PARTS, width),
+        weights=np.zeros(bloch.columns),
+    )
