@@ -36,8 +36,9 @@ def correlation(title: str, abscissa: str, found: dict[str, Any], axes: Axes) ->
     """Plot S(k) or g(r), whose points are under the key `abscissa`."""
     for name in (name for name in _COLOURS if name in found):
         errors = finite_errors(np.array(found[name]["error"]))
-        style = {"color": _COLOURS[name], "label": name.replace("vmc", "VMC"), "markersize": 3}
-        axes.errorbar(found[abscissa], found[name]["value"], errors, fmt="o-", **style)
+        points = found[abscissa], found[name]["value"]
+        label = name.replace("vmc", "VMC")
+        axes.errorbar(*points, errors, fmt="o-", color=_COLOURS[name], label=label, markersize=3)
     axes.set(title=title, xlabel="k, 1/bohr" if abscissa == "k" else "r, bohr")
     axes.set(xlim=(0, None), ylim=(0, None))
     axes.legend()

@@ -31,7 +31,7 @@ class _Densities(Bundle):
 class StructureFactor(Observable):
     """S(k) = <|rho_k|^2> / N, as the mean over each shell of the cell's reciprocal lattice.
 
-    The crystal's own reciprocal vectors are left out. They hold the Bragg peaks of the mean density.
+    The crystal's own reciprocal vectors are left out, since they hold the Bragg peaks.
     """
 
     def __init__(self, system: System) -> None:

@@ -249,7 +249,7 @@ def build_splines(bloch: Bloch, shells: tuple[Shell, ...]) -> Splines:
     table: Storage = spline_table(bloch, shells)
     width = table.shape[1]
     duals = bloch.cell.reciprocal / (2 * np.pi)
-    axes = bloch.grid[:, None] * duals
+    axes = np.ascontiguousarray(bloch.grid[:, None] * duals)
     knots = bloch.grid + PADDING
     factors = zeros(Lanes, 3, 3, 4)
     planar = zeros(Lanes, 16, _PLANAR)
