@@ -2,12 +2,16 @@
 
 import importlib
 import pkgutil
+import tempfile
 from contextlib import suppress
+from pathlib import Path
 
 import pyqmc_mpi
 from pyqmc_mpi.simd.bundle import Bundle, _Method
+from pyqmc_mpi.storage.trial_file import write_trial
 from support.cases import WATER, diatomic, molecule, one_slater_function, run
 from support.named_states import cas
+from support.periodic import gas, random_solid
 from support.trial_functions import CUT_OFF, helium_cluster, neon_cluster
 
 FORCES = {"observables": {"forces": True}}
@@ -53,6 +57,10 @@ def run_all():
         **FORCES,
     )
     run(helium_cluster(), vmc())
+    run(gas(14, 2), vmc(), observables={"structure_factor": True})
+    with tempfile.NamedTemporaryFile(suffix=".h5") as file:
+        write_trial(Path(file.name), random_solid((0.1, 0.2, 0.3)))
+        run({"wavefunction": {"file": file.name}}, optimize("jastrow"), dmc(timestep=0.5))
     run(molecule("He", cas("casci", 2, 2), "none", irrep="S", root=2), vmc())
     run(neon_cluster(mirrored=True, jastrow="none"), vmc())
     stretched = molecule(diatomic("Li", "H", 9), "cc-pvdz", cusps=False)

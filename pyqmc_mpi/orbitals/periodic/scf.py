@@ -17,6 +17,7 @@ from pyqmc_mpi.orbitals.gaussians import libcint_contractions
 from pyqmc_mpi.orbitals.library import BasisData
 from pyqmc_mpi.orbitals.mole import make_mole, quiet_pyscf
 from pyqmc_mpi.orbitals.periodic.bands import Bands, build_from_bands
+from pyqmc_mpi.orbitals.periodic.grid_functions import GridFunctions
 from pyqmc_mpi.orbitals.periodic.supercell import Crystal
 from pyqmc_mpi.orbitals.scf.solver import check_functional
 from pyqmc_mpi.system import Atom, Floats, System
@@ -93,6 +94,10 @@ def _pyscf_cell(crystal: Crystal, smooth: System, shells: dict[str, BasisData]) 
 
 def _solve(cell: gto.Cell, smooth: System, k_points: Floats, method: str) -> Any:
     solver = scf.KRHF(cell, k_points) if method == "rhf" else dft.KRKS(cell, k_points, xc=method)
+    evaluate = GridFunctions(cell, k_points)
+    solver.with_df._numint.eval_ao = evaluate
+    if method != "rhf":
+        solver._numint.eval_ao = evaluate
     one_body = np.array(cell.pbc_intor("int1e_kin", 1, 1, k_points), dtype=complex)
     one_body += np.array(solver.with_df.get_nuc(k_points))
     one_body += sum(_core_matrices(cell, atom, k_points) for atom in smooth.atoms)

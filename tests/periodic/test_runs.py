@@ -1,0 +1,176 @@
+"""Whole runs in a cell: their energies, their inputs, twists and the corrections for size."""
+
+import io
+
+import ase.build
+import ase.io
+import numpy as np
+import pytest
+import yaml
+from pyscf.pbc import dft, gto
+
+import pyqmc_mpi
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input import read_input
+from pyqmc_mpi.results.finite_size import kinetic_correction, potential_correction
+from pyqmc_mpi.storage.trial_file import read_trial, write_trial
+from pyqmc_mpi.system import BOHR_PER_ANGSTROM
+from support.cases import assert_near, molecule, run, trial_of
+from support.harness import differences, run_in_pieces
+from support.launch import python, run_mpi
+from support.periodic import BCC_HYDROGEN, BCC_SIDE, DIAMOND, gas, random_solid, solid
+
+
+@pytest.fixture(scope="module")
+def unattended(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("gas")
+    observables = {"structure_factor": True, "pair_correlation": True, "forward_time": 0}
+    data = gas(14, 5) | {"seed": 1, "target_error": 1e-3, "observables": observables}
+    return folder, pyqmc_mpi.run(data, folder)
+
+
+def test_the_gas_from_one_line(unattended):
+    results = unattended[1]
+    assert results["determinant_energy"] == pytest.approx(-0.8125487, abs=1e-7)
+    assert_near(results["energy"], -1.1102, 1e-3, allowance=2e-4)
+    assert results["energy_per_electron"]["value"] == results["energy"]["value"] / 14
+
+
+def test_the_corrections_of_a_solid_find_those_of_the_gas(unattended):
+    """At the shortest k of 14 electrons, S and u are within a third of their limits."""
+    folder, results = unattended
+    trial = read_trial(folder / "wavefunction.h5")
+    exact = np.sqrt(3 / 5**3) / 4
+    factor = results["stages"][-1]["observables"]["structure_factor"]
+    assert potential_correction(trial.system, factor).value == pytest.approx(exact, rel=0.33)
+    assert kinetic_correction(trial) == pytest.approx(exact, rel=0.5)
+    corrected = results["finite_size"]["corrected_energy"]["value"]
+    assert corrected == pytest.approx(results["energy"]["value"] + 2 * exact)
+
+
+def test_the_report_plots_the_correlations(unattended, analyze):
+    assert "Finite size:" in analyze(unattended[0]).out
+    page = (unattended[0] / "report.html").read_text()
+    assert 'alt="VMC: S(k)"' in page and 'alt="VMC: g(r), unlike spins"' in page
+
+
+def test_free_electrons_have_the_exchange_hole_alone():
+    observables = {"structure_factor": True, "pair_correlation": True}
+    found = run(gas(14, 1, "none"), {"vmc": {"steps": 400}}, observables=observables)
+    assert_near(found["energy"], found["determinant_energy"], 0.01)
+    factor, like, unlike = (one["vmc"] for one in found["stages"][0]["observables"].values())
+    # Of the 7 waves of a spin, 2 are taken to another of them by (1, 0, 0) and by (1, 1, 0).
+    assert factor["value"][:3] == pytest.approx([5 / 7, 5 / 7, 1], abs=0.02)
+    assert unlike["value"][10:] == pytest.approx([1.0] * 30, abs=0.04)
+    assert like["value"][3] < 0.1 < 0.9 < like["value"][-1]
+
+
+@pytest.mark.parametrize("twist", [[0.5, 0.5, 0.5], [0.1, 0.2, 0.3]])
+def test_the_bare_gas_at_a_twist_has_its_hartree_fock_energy(twist):
+    found = run(gas(16, 5, "none", twists=twist), {"vmc": {"steps": 300}})
+    assert_near(found["energy"], found["determinant_energy"], 2e-3)
+
+
+def test_bare_diamond_at_a_complex_twist_has_pyscfs_energy():
+    setup = solid(DIAMOND, "none", {"method": "rhf", "basis": "bfd-vdz"}, twists=[0.333] * 3)
+    found = run(setup, {"vmc": {"steps": 400}})
+    assert found["determinant_energy"] == pytest.approx(-11.187188, abs=1e-5)
+    assert_near(found["energy"], -11.187188, 6e-3)
+    assert found["splines"]["added_variance"] < 2e-3
+
+
+@pytest.fixture(scope="module")
+def checkpoint(tmp_path_factory):
+    """bcc hydrogen at two k-points, in angstrom and with one smooth Gaussian."""
+    side = BCC_SIDE / BOHR_PER_ANGSTROM
+    atoms = [("H", (0, 0, 0)), ("H", (side / 2,) * 3)]
+    cell = gto.M(atom=atoms, a=side * np.eye(3), basis=[[0, [0.3, 1.0]]], ke_cutoff=20, verbose=0)
+    paths = [tmp_path_factory.mktemp("pyscf") / name for name in ("gamma.chk", "mesh.chk")]
+    dft.RKS(cell).run(chkfile=str(paths[0]))
+    dft.KRKS(cell, cell.make_kpts([2, 1, 1], scaled_center=[0.1, 0.2, 0.3])).run(
+        chkfile=str(paths[1])
+    )
+    return paths
+
+
+def test_bcc_hydrogen_from_a_pyscf_checkpoint(checkpoint):
+    """It has no nodes, so any orbital gives the exact energy."""
+    setup = {"wavefunction": {"orbitals": {"file": str(checkpoint[0])}}}
+    stages = {"optimize": {"samples": 30_000}}, {"dmc": {"timestep": 0.02, "steps": 2500}}
+    assert_near(run(setup, *stages)["energy"], -1.84135, 1e-3)
+
+
+def test_a_checkpoint_gives_its_supercell_and_twist(checkpoint):
+    setup = {"wavefunction": {"orbitals": {"file": str(checkpoint[1])}}}
+    system = trial_of(setup).system
+    assert system.cell.lattice == pytest.approx(BCC_SIDE * np.diag([2, 1, 1]))
+    assert system.cell.twist == pytest.approx([0.2, 0.2, 0.3])
+    with pytest.raises(InputError, match="not those of one twist"):
+        trial_of(setup | {"system": {"supercell": [1, 2, 1]}})
+
+
+def test_a_solid_has_the_same_bits_on_three_ranks_that_share_its_splines(tmp_path):
+    write_trial(tmp_path / "solid.h5", random_solid((0.1, -0.27, 0.4)))
+    steps = {"walkers": 20, "steps": 40, "warmup": 10}
+    data = {
+        "wavefunction": {"file": str(tmp_path / "solid.h5")},
+        "observables": {"structure_factor": True, "pair_correlation": True, "forward_time": 0.1},
+        "stages": [{"vmc": steps}, {"dmc": steps | {"timestep": 0.01}}],
+        "seed": 1,
+    }
+    assert run_in_pieces(data, tmp_path / "pieces", 5, "energy")[1] > 2
+    (tmp_path / "in.yaml").write_text(yaml.safe_dump(data))
+    done = run_mpi(3, python("-m", "pyqmc_mpi", tmp_path / "in.yaml"))
+    assert done.returncode == 0, done.stderr
+    assert not differences(tmp_path / "pieces", tmp_path / "in.out")
+
+
+def test_a_grid_of_twists_is_one_job(tmp_path, analyze):
+    dmc = {"walkers": 32, "timestep": [0.2, 0.1], "steps": 100, "warmup": 20}
+    data = gas(2, 2, "none", twists={"grid": [3, 3, 3]}) | {"seed": 1, "stages": [{"dmc": dmc}]}
+    log = io.StringIO()
+    whole = pyqmc_mpi.run(data, tmp_path / "whole", log=log)
+    assert [round(27 * one["coefficient"]) for one in whole["species"]] == [1, 6, 12, 8]
+    mean = sum(one["coefficient"] * one["energy"]["value"] for one in whole["species"])
+    assert_near(whole["energy"], mean, 0.05)
+    assert log.getvalue().splitlines()[-1].startswith("Energy, over all twists:")
+    pieces, launches = run_in_pieces(data, tmp_path / "pieces", 300, "energy")
+    assert launches > 2 and pieces == whole
+    (tmp_path / "in.yaml").write_text((tmp_path / "whole" / "input.resolved.yaml").read_text())
+    assert run_mpi(2, python("-m", "pyqmc_mpi", tmp_path / "in.yaml")).returncode == 0
+    assert pyqmc_mpi.load_results(tmp_path / "in.out") == whole
+    assert "twist_4" in analyze(tmp_path / "whole").out
+
+
+@pytest.mark.parametrize("name", ["cell.xyz", "cell.cif", "POSCAR"])
+def test_a_cell_from_a_file(tmp_path, name):
+    ase.io.write(tmp_path / name, ase.build.bulk("C", a=3.57), parallel=False)
+    system = read_input({"system": {"xyz": str(tmp_path / name), "ecp": "ccecp"}}).settings.system
+    side = 3.57 * BOHR_PER_ANGSTROM
+    assert abs(np.linalg.det(system.lattice)) == pytest.approx(side**3 / 4)
+    first, second = (np.array(atom.position) for atom in system.atoms)
+    assert np.linalg.norm(first - second) == pytest.approx(side * np.sqrt(3) / 4)
+
+
+@pytest.mark.parametrize(
+    ("setup", "message"),
+    [
+        (gas(16, 1), "open shell at Gamma.*hold 7 and 19"),
+        (gas(14, 1) | {"compute": "forces"}, "`compute: forces` is not supported in a cell"),
+        (gas(14, 1) | {"observables": {"dipole": True}}, "`dipole` is not supported in a cell"),
+        (gas(14, 1, {"electron_electron": {"cutoff": 3}}), "must end within the cell"),
+        (solid(DIAMOND, ecp=None), "all-electron C is not supported"),
+        (solid(DIAMOND, charge=2), "a net charge is not supported"),
+        (solid(DIAMOND, spin=2), "spin-polarised solid is not supported"),
+        (solid(DIAMOND, orbitals={"method": "uhf"}), "uhf is not supported in a cell"),
+        (solid(DIAMOND, {"factorized_three_body": {}}), "this term is not supported"),
+        (solid(DIAMOND, supercell=[1, 0, 1]), "span no volume"),
+        (solid(DIAMOND, lattice=(3 * np.eye(3)).tolist()), "reaches .* a larger `supercell`"),
+        (solid(BCC_HYDROGEN, atoms=[["H", 0, 0, 0]]), "open shell is not supported"),
+        (solid(BCC_HYDROGEN, atoms=[["H", 0, 0, 0], ["H", BCC_SIDE, 0, 0]]), "from an image"),
+        (molecule("He", twists=[0.5, 0, 0]), "only a cell has this"),
+    ],
+)
+def test_what_is_not_supported_is_refused_by_name(setup, message):
+    with pytest.raises(InputError, match=message):
+        trial_of(setup)
