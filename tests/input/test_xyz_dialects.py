@@ -2,9 +2,12 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from input.test_geometry import FROM_FILE, ROWS, XYZ, assert_water, inline
+from pyqmc_mpi.input import read_input
+from pyqmc_mpi.system import BOHR_PER_ANGSTROM
 
 CELL = 'Lattice="4.0 0 0 0 4.0 0 0 0 4.0"'
 QM9_TAIL = "1671.4\t3803.6\t3907.6\nO\tO\t\nInChI=1S/H2O/h1H2\tInChI=1S/H2O/h1H2\n"
@@ -41,8 +44,6 @@ def test_molecules(read, form):
 @pytest.mark.parametrize(
     "text",
     [
-        f'3\n{CELL} Properties=species:S:1:pos:R:3 pbc="T T T"\n{ROWS}',
-        f"3\n{CELL}\n{ROWS}",
         f'3\n{CELL} pbc="F F T"\n{ROWS}',
         f"3\n{CELL} pbc=[False, True, False]\n{ROWS}",
         f"3\npbc='0 1 1'\n{ROWS}",
@@ -52,15 +53,23 @@ def test_molecules(read, form):
         f'3\nLattice="_JSON [[4, 0, 0], [0, 4, 0], [0, 0, 4]]"\n{ROWS}',
         f"3\nPBC T T T\n{ROWS}",
         f'3\n{CELL} periodic=false pbc="T T T"\n{ROWS}',
-        f"3\n{CELL} non-periodic=F\n{ROWS}",
         XYZ + "VEC1 4.0 0.0 0.0\n",
         ROWS + "Tv 4.0 0.0 0.0\n",
     ],
 )
-def test_cells_are_refused_by_name(refusal, text):
+def test_other_cells_are_refused_by_name(refusal, text):
     Path("w.xyz").write_text(text, encoding="utf-8")
-    assert "periodic systems are not supported" in refusal(FROM_FILE)
-    assert "periodic systems are not supported" in refusal(inline(text))
+    assert "periodic cell in a form that is not read" in refusal(FROM_FILE)
+    assert "periodic cell in a form that is not read" in refusal(inline(text))
+
+
+@pytest.mark.parametrize(
+    "rest", ["", 'Properties=species:S:1:pos:R:3 pbc="T T T"', "non-periodic=F"]
+)
+def test_extended_xyz_gives_its_lattice(tmp_path, rest):
+    (tmp_path / "w.xyz").write_text(f"3\n{CELL} {rest}\n{ROWS}", encoding="utf-8")
+    system = read_input({"system": {"xyz": str(tmp_path / "w.xyz")}}).settings.system
+    assert np.array(system.lattice) == pytest.approx(4 * BOHR_PER_ANGSTROM * np.eye(3))
 
 
 @pytest.mark.parametrize(

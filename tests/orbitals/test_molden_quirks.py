@@ -213,7 +213,7 @@ def test_orbitals_that_depend_on_missing_functions_are_refused(tmp_path):
 
 def test_a_cell_is_refused_by_name(tmp_path):
     cell = "[Cell] AU\n8 0 0\n0 8 0\n0 0 8\n[GTO]"
-    with pytest.raises(InputError, match="periodic systems are not supported"):
+    with pytest.raises(InputError, match="it describes a periodic cell"):
         build(file=write_molden(tmp_path, water(), edit=lambda text: text.replace("[GTO]", cell)))
 
 

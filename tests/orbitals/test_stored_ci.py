@@ -134,10 +134,10 @@ def test_a_cas_after_its_scf_is_current_however_often_the_script_ran(start, warn
         assert len(built.warnings) == warnings
 
 
-def test_a_periodic_checkpoint_is_refused_by_name(path):
+def test_a_periodic_checkpoint_with_no_scf_is_refused(path):
     cell = periodic_gto.M(atom="He 0 0 0", a=4 * np.eye(3), basis="sto-3g", verbose=0)
     lib.chkfile.save_mol(cell, path)
-    with pytest.raises(InputError, match="periodic systems are not supported"):
+    with pytest.raises(InputError, match="not a whole periodic SCF"):
         load(path)
 
 
@@ -153,7 +153,7 @@ def trexio_with(folder, **fields):
 
 @pytest.mark.parametrize("fields", [{"pbc_periodic": 1}, {"cell_a": [4.0, 0, 0]}])
 def test_a_periodic_trexio_file_is_refused_by_name(fields, tmp_path):
-    with pytest.raises(InputError, match="periodic systems are not supported"):
+    with pytest.raises(InputError, match="it describes a periodic cell"):
         load(trexio_with(tmp_path, **fields))
 
 

@@ -37,8 +37,12 @@ def test_splines_are_pyscfs_bloch_orbitals_to_their_reported_error():
     keys = COMPLEX, THREE_CELLS
     _, cell, bands = periodic.random_bands(*keys)
     trial = periodic.random_solid(*keys, spacing=0.15)
-    points = 6 * np.random.default_rng(1).standard_normal((300, 3))
-    functions = cell.pbc_eval_gto("GTOval_sph_deriv2", points, kpts=bands.k_points)
+    random = np.random.default_rng(1)
+    within = random.random((300, 3)) @ periodic.SKEWED  # PySCF's sums reach no further
+    shifts = random.integers(-3, 4, (300, 3)) @ periodic.SKEWED
+    points = within + shifts
+    functions = np.array(cell.pbc_eval_gto("GTOval_sph_deriv2", within, kpts=bands.k_points))
+    functions *= np.exp(1j * bands.k_points @ shifts.T)[:, None, :, None]
     exact = np.concatenate([f @ c for f, c in zip(functions, bands.occupied, strict=True)], axis=2)
     exact = np.sqrt(cell.vol) * np.stack([*exact[:4], exact[4] + exact[7] + exact[9]], axis=2)
     parts = orbitals_in_cell(trial, 0).at(points)

@@ -14,8 +14,8 @@ class FileFault(Exception):
 
 def periodic_fault(evidence: str) -> FileFault:
     return FileFault(
-        f"it describes a periodic cell ({evidence}), and only PySCF's checkpoints may: "
-        "use the orbitals of an isolated molecule"
+        f"it describes a periodic cell ({evidence}), which this format cannot bring in: use the "
+        "checkpoint of a periodic SCF in PySCF"
     )
 
 
