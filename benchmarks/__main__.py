@@ -26,6 +26,7 @@ SECTIONS = [
     "expansions.sweeps",
     "expansions.optimiser",
     "forces.sweeps",
+    "periodic.sweeps",
     "overhead.water",
     "scale.ranks",
     "forecast.large_jobs",

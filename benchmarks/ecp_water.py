@@ -26,7 +26,7 @@ def qmcpack_template(folder, checkpoint, field):
     copy_inputs(folder)
     _write_orbitals(folder / "h2o.h5", field)
     for atom in trial_of(from_checkpoint(checkpoint, "none")).system.atoms[:2]:
-        (folder / f"{atom.symbol}.xml").write_text(_potential(atom))
+        (folder / f"{atom.symbol}.xml").write_text(potential_xml(atom, 1.17))
     _edit(folder / "h2o.structure.xml", {'(charge|valence)">8': r'\1">6', 'size="5"': 'size="4"'})
     size = field.mol.nao
     _edit(folder / "h2o.wfj.xml", {'size="5"': 'size="4"', 'size="58"': f'size="{size}"'})
@@ -78,7 +78,7 @@ def _shell_entries(name, symbol, basis):
     return entries
 
 
-def _potential(atom):
+def potential_xml(atom, cutoff):
     """r V(r) for each channel on a grid. The last is the local one."""
     r = np.maximum(np.linspace(0, 10, 10001), 1e-9)
     local = atom.ecp.highest_channel + 1
@@ -88,7 +88,8 @@ def _potential(atom):
     for n in range(local + 1):
         data = " ".join(f"{x:.12e}" for x in common + r * reference.channel(atom.ecp, n, r))
         radial = f"<radfunc>{grid}<data>{data}</data></radfunc>"
-        channels += f'<vps principal-n="0" l="{"spdf"[n]}" spin="-1" cutoff="1.17">{radial}</vps>'
+        keys = f'principal-n="0" l="{"spdf"[n]}" spin="-1" cutoff="{cutoff}"'
+        channels += f"<vps {keys}>{radial}</vps>"
     names = f'symbol="{atom.symbol}" atomic-number="{atom.atomic_number}"'
     header = f'<header {names} zval="{atom.charge}"/>'
     keys = f'units="hartree" format="r*V" npots-down="{local + 1}" npots-up="0" l-local="{local}"'

@@ -69,7 +69,7 @@ def fill_table(bloch: Bloch, shells: tuple[Shell, ...], table: Floats) -> None:
     fractions = bloch.fractions - np.rint(bloch.fractions)
     for fraction in np.unique(fractions, axis=0):
         bands = np.flatnonzero((fractions == fraction).all(axis=1))
-        amplitudes = _plane_wave_amplitudes(bloch, shells, fraction, bands)
+        amplitudes = plane_wave_amplitudes(bloch, shells, fraction, bands)
         for band, own in zip(bands.tolist(), amplitudes.T, strict=True):
             knots = _knots(own.reshape(bloch.grid), fraction).ravel()
             table[:, band + min(band, bloch.pairs)] = knots.real
@@ -82,7 +82,7 @@ def _frequencies(size: int, fraction: float) -> Floats:
     return np.asarray(np.fft.fftfreq(size, 1 / size) + fraction)
 
 
-def _plane_wave_amplitudes(
+def plane_wave_amplitudes(
     bloch: Bloch, shells: tuple[Shell, ...], fraction: Floats, bands: Integers
 ) -> np.typing.NDArray[np.complex128]:
     """(waves, bands), for orbitals whose mean square is 1.
