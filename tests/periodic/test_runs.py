@@ -24,8 +24,7 @@ from support.periodic import BCC_HYDROGEN, BCC_SIDE, DIAMOND, gas, random_solid,
 @pytest.fixture(scope="module")
 def unattended(tmp_path_factory):
     folder = tmp_path_factory.mktemp("gas")
-    observables = {"structure_factor": True, "pair_correlation": True, "forward_time": 0}
-    data = gas(14, 5) | {"seed": 1, "target_error": 1e-3, "observables": observables}
+    data = gas(14, 5) | {"seed": 1, "target_error": 1e-3}
     return folder, pyqmc_mpi.run(data, folder)
 
 
@@ -51,18 +50,22 @@ def test_the_corrections_of_a_solid_find_those_of_the_gas(unattended):
 def test_the_report_plots_the_correlations(unattended, analyze):
     assert "Finite size:" in analyze(unattended[0]).out
     page = (unattended[0] / "report.html").read_text()
-    assert 'alt="VMC: S(k)"' in page and 'alt="VMC: g(r), unlike spins"' in page
+    assert 'alt="VMC: S(k)"' in page
 
 
-def test_free_electrons_have_the_exchange_hole_alone():
+def test_free_electrons_have_the_exchange_hole_alone(tmp_path, analyze):
     observables = {"structure_factor": True, "pair_correlation": True}
-    found = run(gas(14, 1, "none"), {"vmc": {"steps": 400}}, observables=observables)
+    found = run(
+        gas(14, 1, "none"), {"vmc": {"steps": 400}}, folder=tmp_path, observables=observables
+    )
     assert_near(found["energy"], found["determinant_energy"], 0.01)
     factor, like, unlike = (one["vmc"] for one in found["stages"][0]["observables"].values())
     # Of the 7 waves of a spin, 2 are taken to another of them by (1, 0, 0) and by (1, 1, 0).
     assert factor["value"][:3] == pytest.approx([5 / 7, 5 / 7, 1], abs=0.02)
     assert unlike["value"][10:] == pytest.approx([1.0] * 30, abs=0.04)
     assert like["value"][3] < 0.1 < 0.9 < like["value"][-1]
+    assert analyze(tmp_path).code == 0
+    assert 'alt="VMC: g(r), unlike spins"' in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize("twist", [[0.5, 0.5, 0.5], [0.1, 0.2, 0.3]])

@@ -2,12 +2,15 @@
 
 import contextlib
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
-from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.simd import WIDTH, Lanes, zeros
 from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.periodic.bloch import Bloch, fill_table
 from pyqmc_mpi.wavefunction.shell import Shell
+
+if TYPE_CHECKING:  # the analysis of a run reads its wave function, and must not load MPI
+    from pyqmc_mpi.parallel.world import World
 
 # The latest one, by its digest. All the trial functions of a run have the same orbitals.
 _latest: dict[bytes, Floats] = {}
@@ -25,7 +28,7 @@ def spline_table(bloch: Bloch, shells: tuple[Shell, ...]) -> Floats:
 
 
 @contextlib.contextmanager
-def shared_table(world: World, bloch: Bloch | None, shells: tuple[Shell, ...]) -> Iterator[None]:
+def shared_table(world: "World", bloch: Bloch | None, shells: tuple[Shell, ...]) -> Iterator[None]:
     """Collective. No kernel that was built within it may be used after it."""
     if bloch is None or world.size == 1:
         yield
