@@ -31,6 +31,7 @@ _MAX_WEIGHT = 32.0
 _MAX_WEIGHT_UNBRANCHED = 1e6
 _SNAPSHOTS = 16  # of past positions, that a walker carries for forward walking
 _OBSERVER_TIME = 0.2  # 1/hartree between measurements of the observables, without those
+_OBSERVER_TIME_IN_A_CELL = 2.0  # its observables cost more than a step, and change slowly
 _RELAXATION_SPACING = 0.5  # 1/hartree between the snapshots that measure the relaxation time
 
 
@@ -157,7 +158,9 @@ class Dmc(Chain):
         if observables := build_observables(self.context.trial.system, wanted, vmc=False):
             # Without branching, a weight remembers too little to tell of a walker's descendants.
             forward_time = 0.0 if self.record.branching == "none" else wanted["forward_time"]
-            stride = self._stride_for(forward_time / _SNAPSHOTS or _OBSERVER_TIME)
+            system = self.context.trial.system
+            pause = _OBSERVER_TIME_IN_A_CELL * system.time_scale if system.cell else _OBSERVER_TIME
+            stride = self._stride_for(forward_time / _SNAPSHOTS or pause)
             snapshots = 2 * math.ceil(forward_time / (2 * stride * self.timestep))
             self.observer = Observer(observables, tile, stride, snapshots)
             self.history = self.observer.columns
