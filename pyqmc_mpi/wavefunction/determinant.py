@@ -89,10 +89,7 @@ class Determinant(Bundle):
     @method
     def displace(self, s: int, e: int, moved: Mask) -> None:
         """The same outside a sweep. `gamma` stays right for electron e and all later ones."""
-        column = self.spins[s].inverse[e]
-        scale = where(moved, replace_row(self.spins[s], e, moved), 1.0)
-        for j in range(len(column)):
-            column[j] *= scale
+        scale_own_column(self.spins[s], e, moved, replace_row(self.spins[s], e, moved))
 
     @method
     def logarithm(self) -> tuple[Lanes, Lanes]:
@@ -137,6 +134,15 @@ def replace_row(spin: Spin, e: int, accepted: Mask) -> Lanes:
     for j in range(len(row)):
         row[j] = where(accepted, spin.trial[j], row[j])
     return scale
+
+
+@kernel
+def scale_own_column(spin: Spin, e: int, moved: Mask, ratio: Lanes) -> None:
+    """Update the one that `replace_row` leaves, with the `ratio` that it gave."""
+    column = spin.inverse[e]
+    scale = where(moved, ratio, 1.0)
+    for j in range(len(column)):
+        column[j] *= scale
 
 
 @kernel

@@ -1,6 +1,8 @@
 """Writes determinants as excitations of the first, and plans the minors that they need."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +10,20 @@ from pyqmc_mpi.system import Floats, Integers
 
 Minor = tuple[tuple[int, ...], tuple[int, ...]]  # its rows (holes) and columns (particles) of T
 _EMPTY: Minor = ((), ())
+
+
+class Sums(NamedTuple):
+    """Sum k has the terms signs[t] a[factors[t, 0]] b[factors[t, 1]], from first[k] on."""
+
+    first: Integers
+    factors: Integers
+    signs: Floats
+
+
+def _sums(targets: Integers, count: int, factors: Integers, signs: Floats) -> Sums:
+    order = np.argsort(targets, kind="stable")
+    first = np.searchsorted(targets[order], np.arange(count + 1))
+    return Sums(first, factors[order], signs[order])
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +34,7 @@ class MinorPlan:
     T[holes[k], particle] minor[source] over its steps. Minor 0 is the empty one, 1.
 
     orbitals       (m,): the orbitals in use, those of the first determinant leading
+    shape          that of T: (n, m - n)
     holes          (minors,)
     first_steps    (minors + 1,): where the steps of each minor begin
     steps          (steps, 2): (source, particle). A source comes before any minor that reads it.
@@ -26,6 +43,7 @@ class MinorPlan:
     """
 
     orbitals: Integers
+    shape: tuple[int, int]
     holes: Integers
     first_steps: Integers
     steps: Integers
@@ -36,6 +54,23 @@ class MinorPlan:
     @property
     def count(self) -> int:
         return len(self.holes)
+
+    @cached_property
+    def chain_rule(self) -> tuple[Sums, Sums]:
+        """The expansion run backwards, with T read row by row as one list.
+
+        The first gives each source's adjoint from those of its readers and the elements of T. The
+        second gives each element's from those of its readers and the sources.
+        """
+        readers = np.repeat(np.arange(self.count), np.diff(self.first_steps))
+        signs = (-1.0) ** (np.arange(len(readers)) - self.first_steps[readers])
+        sources, particles = self.steps.T
+        rows, columns = self.shape
+        elements = self.holes[readers] * columns + particles
+        return (
+            _sums(sources, self.sources, np.column_stack([readers, elements]), signs),
+            _sums(elements, rows * columns, np.column_stack([readers, sources]), signs),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +118,7 @@ def _plan_minors(strings: Integers, orbitals: Integers) -> MinorPlan:
     ]
     return MinorPlan(
         orbitals=orbitals,
+        shape=(strings.shape[1], len(orbitals) - strings.shape[1]),
         holes=np.array([holes[0] if holes else 0 for holes, _ in ordered]),
         first_steps=np.cumsum([0, *(len(holes) for holes, _ in ordered)]),
         steps=np.array(steps, dtype=np.int64).reshape(-1, 2),

@@ -6,7 +6,8 @@ which needs no inverse of a minor and so is safe where one vanishes. The kernels
 and dual numbers alike.
 """
 
-from typing import Any, Generic
+import math
+from typing import Annotated, Any, Generic
 
 from pyqmc_mpi.simd import (
     Bundle,
@@ -25,8 +26,22 @@ from pyqmc_mpi.simd import (
     zero_of,
     zeros,
 )
-from pyqmc_mpi.wavefunction.determinant import Determinant, Spin, logarithm_of, replace_row
+from pyqmc_mpi.wavefunction.determinant import (
+    Determinant,
+    Spin,
+    logarithm_of,
+    replace_row,
+    scale_own_column,
+)
 from pyqmc_mpi.wavefunction.expansion import Expansion
+
+
+class ChainRule(Bundle):
+    """See Sums. Gathering each sum's terms is twice as fast as scattering each minor's."""
+
+    first: IntList
+    factors: Annotated[IntTable, 2]
+    signs: FloatList
 
 
 class Strings(Bundle, Generic[Scalar]):
@@ -34,15 +49,19 @@ class Strings(Bundle, Generic[Scalar]):
 
     holes: IntList
     first_steps: IntList
-    steps: IntTable
+    steps: Annotated[IntTable, 2]
+    to_sources: ChainRule
+    to_elements: ChainRule
     first_pairs: IntList
     partners: IntList
     coefficients: FloatList  # of the determinants, in the order of `partners`, with their parities
     t: TableOf[Scalar]  # (n, m - n)
     y: TableOf[Scalar]
+    t_elements: ListOf[Scalar]  # the same two, row by row
+    y_elements: ListOf[Scalar]
     minors: ListOf[Scalar]
-    other_spin: ListOf[Scalar]  # d chi / d minor, at fixed other minors: the other spin's part
-    adjoints: ListOf[Scalar]  # of the sources alone
+    adjoints: ListOf[Scalar]  # d chi / d minor. If no minor reads it, that is the other spin's part
+    other_spin: ListOf[Scalar]  # that part, for the sources
 
 
 class LaneStrings(Strings[Lanes]):
@@ -57,20 +76,24 @@ def string_fields(element: Any, expansion: Expansion, spin: int) -> dict[str, An
     up, down = plans = expansion.space.plans
     plan = plans[spin]
     minors = plan.minors
-    electrons = expansion.space.strings(spin).shape[1]
-    shape = electrons, len(minors.orbitals) - electrons
+    to_sources, to_elements = (ChainRule(**sums._asdict()) for sums in minors.chain_rule)
+    t, y = (zeros(element, math.prod(minors.shape)) for _ in range(2))
     return {
         "holes": minors.holes,
         "first_steps": minors.first_steps,
         "steps": minors.steps,
+        "to_sources": to_sources,
+        "to_elements": to_elements,
         "first_pairs": plan.first_pairs,
         "partners": plan.partners,
         "coefficients": (expansion.coefficients * up.parity * down.parity)[plan.order],
-        "t": zeros(element, *shape),
-        "y": zeros(element, *shape),
+        "t": t.reshape(minors.shape + t.shape[1:]),
+        "y": y.reshape(minors.shape + y.shape[1:]),
+        "t_elements": t,
+        "y_elements": y,
         "minors": zeros(element, minors.count),
-        "other_spin": zeros(element, minors.count),
-        "adjoints": zeros(element, minors.sources),
+        "adjoints": zeros(element, minors.count),
+        "other_spin": zeros(element, minors.sources),
     }
 
 
@@ -93,11 +116,13 @@ def sum_other_spin(strings: Strings[Scalar], other: Strings[Scalar]) -> None:
     minors = other.minors
     partners = strings.partners
     coefficients = strings.coefficients
-    for k in range(len(strings.other_spin)):
+    for k in range(len(strings.adjoints)):
         total = zero_of(minors)
         for pair in range(strings.first_pairs[k], strings.first_pairs[k + 1]):
             total += coefficients[pair] * minors[partners[pair]]
-        strings.other_spin[k] = total
+        strings.adjoints[k] = total
+    for k in range(len(strings.other_spin)):
+        strings.other_spin[k] = strings.adjoints[k]
 
 
 @kernel
@@ -107,34 +132,23 @@ def differentiate(strings: Strings[Scalar]) -> Scalar:
     chi is proportional to the empty minor, which is 1, so it is that minor's adjoint.
     """
     adjoints = strings.adjoints
-    y = strings.y
-    for k in range(len(adjoints)):
-        adjoints[k] = strings.other_spin[k]
-    for i in range(len(y)):
-        for a in range(len(y[i])):
-            y[i, a] = zero_of(y)
-    for k in range(len(adjoints), len(strings.minors)):
-        _pass_back(strings, k, strings.other_spin[k])
-    for k in range(len(adjoints) - 1, 0, -1):
-        _pass_back(strings, k, adjoints[k])
+    for k in range(len(strings.other_spin) - 1, -1, -1):
+        through_readers = _sum(strings.to_sources, k, adjoints, strings.t_elements)
+        adjoints[k] = strings.other_spin[k] + through_readers
     scale = 1.0 / adjoints[0]
-    for i in range(len(y)):
-        for a in range(len(y[i])):
-            y[i, a] *= scale
+    for k in range(len(strings.y_elements)):
+        strings.y_elements[k] = _sum(strings.to_elements, k, adjoints, strings.minors) * scale
     return adjoints[0]
 
 
 @kernel
-def _pass_back(strings: Strings[Scalar], k: int, adjoint: Scalar) -> None:
-    """Hand minor k's `adjoint`, d chi / d minor, on to its sources and its elements of T."""
-    t = strings.t[strings.holes[k]]
-    y = strings.y[strings.holes[k]]
-    for step in range(strings.first_steps[k], strings.first_steps[k + 1]):
-        source = strings.steps[step, 0]
-        particle = strings.steps[step, 1]
-        strings.adjoints[source] += adjoint * t[particle]
-        y[particle] += adjoint * strings.minors[source]
-        adjoint = -adjoint
+def _sum(rule: ChainRule, k: int, adjoints: ListOf[Scalar], others: ListOf[Scalar]) -> Scalar:
+    factors = rule.factors
+    signs = rule.signs
+    total = zero_of(adjoints)
+    for term in range(rule.first[k], rule.first[k + 1]):
+        total += signs[term] * adjoints[factors[term, 0]] * others[factors[term, 1]]
+    return total
 
 
 @kernel
@@ -172,45 +186,63 @@ class ManyDeterminants(Determinant):
                     t[i, a] = total
             expand_minors(self.strings[s], 0, len(self.strings[s].minors))
         for s in range(2):
-            spin = self.spins[s]
             sum_other_spin(self.strings[s], self.strings[1 - s])
-            self.chi[0] = differentiate(self.strings[s])
-            for e in range(len(spin.gamma)):
-                fill_gamma(spin.gamma[e], spin.inverse[e], self.strings[s])
+            self.fill_gammas(s, 0, len(self.spins[s].gamma))
+
+    @method
+    def fill_gammas(self, s: int, first: int, end: int) -> None:
+        """Those of spin s from electron `first` to before `end`."""
+        spin = self.spins[s]
+        self.chi[0] = differentiate(self.strings[s])
+        for e in range(first, end):
+            fill_gamma(spin.gamma[e], spin.inverse[e], self.strings[s])
+
+    @method
+    def hand_over(self) -> None:
+        """Give the down electrons their part of chi, after up electrons have moved."""
+        up = self.strings[0]
+        expand_minors(up, len(up.other_spin), len(up.minors))
+        sum_other_spin(self.strings[1], up)
 
     @method
     def prepare(self, s: int, e: int) -> None:
         if s == 1 and e == 0:
-            up = self.strings[0]
-            expand_minors(up, len(up.adjoints), len(up.minors))
-            sum_other_spin(self.strings[1], up)
-        differentiate(self.strings[s])
-        fill_gamma(self.spins[s].gamma[e], self.spins[s].inverse[e], self.strings[s])
+            self.hand_over()
+        self.fill_gammas(s, e, e + 1)
 
     @method
     def accept(self, s: int, e: int, accepted: Mask) -> None:
-        """T += A^-1[:, e] (phi_virtual - phi_occupied T) det A / det A'."""
-        spin = self.spins[s]
-        t = self.strings[s].t
-        n = len(t)
-        scale = replace_row(spin, e, accepted)
-        for a in range(len(spin.trial) - n):
-            change = spin.trial[n + a].value
-            for i in range(n):
-                change -= spin.trial[i].value * t[i, a]
-            change *= scale
-            for i in range(n):
-                t[i, a] += spin.inverse[e, i] * change
-        expand_minors(self.strings[s], 0, len(self.strings[s].adjoints))
+        _update(self.spins[s], self.strings[s], e, accepted)
 
     @method
     def displace(self, s: int, e: int, moved: Mask) -> None:
-        replace_row(self.spins[s], e, moved)
-        self.refresh()
+        spin = self.spins[s]
+        scale_own_column(spin, e, moved, _update(spin, self.strings[s], e, moved))
+        self.fill_gammas(s, e, len(spin.gamma))
+        if s == 0:
+            self.hand_over()
+            self.fill_gammas(1, 0, len(self.spins[1].gamma))
 
     @method
     def logarithm(self) -> tuple[Lanes, Lanes]:
         return logarithm_of(self, self.chi[0])
+
+
+@kernel
+def _update(spin: Spin, strings: LaneStrings, e: int, accepted: Mask) -> Lanes:
+    """T += A^-1[:, e] (phi_virtual - phi_occupied T) det A / det A'. Gives that ratio, or 0."""
+    t = strings.t
+    n = len(t)
+    scale = replace_row(spin, e, accepted)
+    for a in range(len(spin.trial) - n):
+        change = spin.trial[n + a].value
+        for i in range(n):
+            change -= spin.trial[i].value * t[i, a]
+        change *= scale
+        for i in range(n):
+            t[i, a] += spin.inverse[e, i] * change
+    expand_minors(strings, 0, len(strings.other_spin))
+    return scale
 
 
 def many_determinants(expansion: Expansion, spins: list[Spin]) -> ManyDeterminants:

@@ -114,22 +114,28 @@ class Displacer(Bundle):
     psi: Psi
 
     @method
-    def displace_two(self, points: VectorList, moved: LaneList) -> None:
+    def displace_two(self, first: int, points: VectorList, moved: LaneList) -> None:
         self.psi.rebuild()
         for e in range(2):
-            self.psi.displace(e + 1, points[e], moved[e] > 0.5)
+            self.psi.displace(first + e, points[e], moved[e] > 0.5)
 
 
+@pytest.mark.parametrize("spin", [0, 1])
 @pytest.mark.parametrize("name", ["mirror_ecp", "determinants"])
-def test_a_t_move_leaves_the_ratios_of_later_electrons_right(name):
+def test_a_t_move_leaves_the_ratios_of_later_electrons_right(name, spin):
     trial = trial_of(CASES[name])
     random = np.random.default_rng(0)
     tile = tile_of(trial)
     tile.load(sample_of(trial, 8), 0)
     before = tile.psi.positions.copy()
-    Displacer(psi=tile.psi).displace_two(random.standard_normal((2, 3, 8)), random.random((2, 8)))
+    first = spin * trial.system.up + 1
+    moves = random.standard_normal((2, 3, 8)), random.random((2, 8))
+    Displacer(psi=tile.psi).displace_two(first, *moves)
     assert 4 < (tile.psi.positions != before).any(axis=1).sum() < 16
-    gamma = tile.psi.determinant.spins[0].gamma
-    updated = gamma[2:].copy()
+
+    def later_gammas():
+        return np.concatenate([one.gamma for one in tile.psi.determinant.spins])[first + 1 :]
+
+    updated = later_gammas()
     tile.psi.rebuild()
-    assert updated == pytest.approx(gamma[2:], rel=1e-7, abs=1e-9)
+    assert updated == pytest.approx(later_gammas(), rel=1e-7, abs=1e-9)

@@ -55,6 +55,9 @@ CASES = {
         dmc(localization="determinant_locality", steps=20),
         dmc(localization="determinant_tmoves", steps=20),
     ),
+    "T-moves of many determinants": run_of(
+        gaussian(molecule(*WATER, ecp="ccecp"), **CAS | {"basis": "ccecp-cc-pvdz"}), RESTLESS
+    ),
     "cutoffs": run_of(molecule_in_bohr(BENT, "ccecp-cc-pvdz", CUT_OFF, ecp="ccecp"), RESTLESS),
     "forces": run_of(
         gaussian(molecule(*WATER, ecp="ccecp"), basis="ccecp-cc-pvdz"),
