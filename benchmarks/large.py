@@ -23,6 +23,7 @@ from benchmarks.common import (
 from benchmarks.systems import LARGE, checkpoint
 from pyqmc_mpi.dmc.driver import default_interval
 from pyqmc_mpi.simd.compiler import HAS_AVX512
+from pyqmc_mpi.storage.trial_file import read_trial
 from support.cases import run
 
 _TIMESTEP = 0.02
@@ -50,7 +51,7 @@ def _start(name, folder):
 
 
 def _ours(folder, electrons):
-    interval = default_interval(electrons, _TIMESTEP)
+    interval = default_interval(read_trial(folder / "wavefunction.h5").system, _TIMESTEP)
     steps = interval * math.ceil(_WORK / electrons**2 / _WALKERS / interval)
     stage = {"walkers": _WALKERS, "timestep": _TIMESTEP, "warmup": 0, "steps": steps}
     (entry,) = run({"start_from": str(folder)}, {"dmc": stage})["stages"]

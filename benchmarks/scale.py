@@ -10,13 +10,12 @@ from mpi4py import MPI
 from benchmarks.common import best, heading, row, scratch
 from benchmarks.overhead import counted_runs, optimised_water
 from pyqmc_mpi.dmc.branching import SplitJoin
-from pyqmc_mpi.dmc.driver import default_interval
 from pyqmc_mpi.sampling.population import Population
 from pyqmc_mpi.sampling.walkers import POSITIONS, WEIGHT
 from pyqmc_mpi.simd.random import new_stream
 
 _PER_RANK = 256
-_INTERVAL = default_interval(electrons=10, timestep=0.01)
+_INTERVAL = 20  # steps between branchings: the default for water at a time step of 0.01
 _LATENCY = 5e-6  # assumed: seconds for a hop of a collective, and bytes a second
 _BANDWIDTH = 5e9
 # With so many ranks on a core, Open MPI 4 can see one exit before it hears of its MPI_Finalize.

@@ -23,7 +23,7 @@ from pyqmc_mpi.sampling.population import Branching, Offspring
 from pyqmc_mpi.sampling.proposals import PROPOSALS
 from pyqmc_mpi.sampling.walkers import WEIGHT, Tile, build_tile, positions_of
 from pyqmc_mpi.simd.random import Stream
-from pyqmc_mpi.system import Integers
+from pyqmc_mpi.system import Integers, System
 
 _BRANCHING_TIME = 0.2  # 1/hartree: a fifth of the time over which population control acts
 _LONGEST_INTERVAL = 32
@@ -48,12 +48,13 @@ class DmcSettings:
     warmup_time: float = 0.0  # the least, where `warmup` is to be detected
 
 
-def default_interval(electrons: int, timestep: float) -> int:
+def default_interval(system: System, timestep: float) -> int:
     """Steps between branchings. A local energy at the cutoff throughout gains a factor of e^2.
 
     The length of a stored walker's history follows from it, so it is part of the checkpoint format.
     """
-    steps = min(_BRANCHING_TIME / timestep, 10 / math.sqrt(electrons * timestep))
+    usual_step = timestep / system.time_scale
+    steps = min(_BRANCHING_TIME / usual_step, 10 / math.sqrt(system.electrons * usual_step))
     return int(np.clip(steps, 1, _LONGEST_INTERVAL))
 
 
@@ -67,8 +68,7 @@ class Dmc(Chain):
         super().__init__(context, record, settings.warmup, shortest_warmup)
         system = context.trial.system
         record.time_scale = system.time_scale
-        usual_step = self.timestep / system.time_scale
-        self.interval = settings.interval or default_interval(system.electrons, usual_step)
+        self.interval = settings.interval or default_interval(system, self.timestep)
         self.control = np.zeros(2)  # shared with the propagator
         localization = for_dmc(settings.localization, self.timestep, context.quadrature_points)
         tile = build_tile(context.trial, stream, localization)

@@ -25,22 +25,29 @@ class Hamiltonian(Bundle):
     @method
     def measure(self) -> None:
         """Fill `terms`, and the wave function's derivatives, after its `refresh`."""
-        psi = self.psi
-        psi.differentiate()
+        self.psi.differentiate()
         laplacian = splat(0.0)
-        repulsion = splat(0.0)
-        attraction = splat(0.0)
-        for e in range(len(psi.positions)):
-            laplacian += psi.laplacian[e]
-            for other in range(e):
-                repulsion += psi.to_electrons.table[e, other, INVERSE]
-            for n in range(len(self.charges)):
-                attraction -= self.charges[n] * psi.to_nuclei.table[e, n, INVERSE]
+        for e in range(len(self.psi.positions)):
+            laplacian += self.psi.laplacian[e]
+        repulsion, attraction = self.coulomb()
         local, nonlocal_energy = self.pseudopotential.energies()
         self.terms[0] = -0.5 * laplacian
         self.terms[1] = repulsion
         self.terms[2] = attraction + local
         self.terms[3] = nonlocal_energy
+
+    @method
+    def coulomb(self) -> tuple[Lanes, Lanes]:
+        """The energy among the electrons, and that between them and the nuclei."""
+        psi = self.psi
+        repulsion = splat(0.0)
+        attraction = splat(0.0)
+        for e in range(len(psi.positions)):
+            for other in range(e):
+                repulsion += psi.to_electrons.table[e, other, INVERSE]
+            for n in range(len(self.charges)):
+                attraction -= self.charges[n] * psi.to_nuclei.table[e, n, INVERSE]
+        return repulsion, attraction
 
 
 class PeriodicHamiltonian(Hamiltonian):
@@ -49,17 +56,8 @@ class PeriodicHamiltonian(Hamiltonian):
     ewald: Ewald
 
     @method
-    def measure(self) -> None:
-        self.psi.differentiate()
-        laplacian = splat(0.0)
-        for e in range(len(self.psi.positions)):
-            laplacian += self.psi.laplacian[e]
-        repulsion, attraction = self.ewald.energies()
-        local, nonlocal_energy = self.pseudopotential.energies()
-        self.terms[0] = -0.5 * laplacian
-        self.terms[1] = repulsion
-        self.terms[2] = attraction + local
-        self.terms[3] = nonlocal_energy
+    def coulomb(self) -> tuple[Lanes, Lanes]:
+        return self.ewald.energies()
 
 
 @kernel

@@ -99,8 +99,7 @@ def _by_occupation(
     if shell_of is None:
         labels = _row_labels(np.packbits(np.hstack([up & down, up ^ down]), axis=1))
     else:
-        starts = np.unique(shell_of[: up.shape[1]], return_index=True)[1]
-        labels = _row_labels(np.add.reduceat(up.astype(np.uint8) + down, starts, 1, np.uint8))
+        labels = _row_labels(determinants.electrons_by_shell(shell_of))
     norms = np.sqrt(np.bincount(labels, coefficients**2))
     group_ends = np.bincount(labels).cumsum()
     members = np.split(np.argsort(labels, kind="stable"), group_ends[:-1])

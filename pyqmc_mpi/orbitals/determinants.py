@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from pyqmc_mpi.system import Floats
+from pyqmc_mpi.system import Floats, Integers
 
 LARGEST_CI = 3_000_000
 Flags = NDArray[np.bool_]
@@ -22,6 +22,11 @@ class Determinants:
     up: Flags
     down: Flags
     coefficients: Floats
+
+    def electrons_by_shell(self, shell_of: Integers) -> NDArray[np.uint8]:
+        """(determinants, shells), for orbitals that come shell after shell."""
+        starts = np.unique(shell_of[: self.up.shape[1]], return_index=True)[1]
+        return np.add.reduceat(self.up.astype(np.uint8) + self.down, starts, 1, np.uint8)
 
 
 def one_determinant(up: Flags, down: Flags) -> Determinants:

@@ -12,7 +12,7 @@ from pyqmc_mpi.orbitals.scf.symmetry import orbital_irreps
 from pyqmc_mpi.orbitals.state.terms import ATOMIC_TERMS, LINEAR_TERMS
 from pyqmc_mpi.system import Floats, Integers
 
-_AXIAL_WEIGHT = 0.01  # of L_z^2 beside L^2, so that one eigenvalue gives both
+AXIAL_WEIGHT = 0.01  # of L_z^2 beside L^2, so that one eigenvalue gives both
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,12 +136,12 @@ def multiplets_of(mol: gto.Mole, group: Group, orbitals: Floats) -> Multiplets:
 def _components(generators: Floats, irreps: Integers) -> list[tuple[int, Floats]]:
     """The subspaces (orbitals, any) of one irrep, one L^2 and one L_z^2, each with its irrep."""
     squares = -generators @ generators
-    operator = squares.sum(axis=0) + _AXIAL_WEIGHT * squares[-1:].sum(axis=0)
+    operator = squares.sum(axis=0) + AXIAL_WEIGHT * squares[-1:].sum(axis=0)
     found = []
     for irrep in np.unique(irreps):
         basis = np.eye(len(irreps))[:, irreps == irrep]
         values, vectors = np.linalg.eigh(basis.T @ operator @ basis)
-        levels = np.rint(values / _AXIAL_WEIGHT)
+        levels = np.rint(values / AXIAL_WEIGHT)
         found += [(int(irrep), basis @ vectors[:, levels == level]) for level in np.unique(levels)]
     return found
 

@@ -63,9 +63,7 @@ class NamedState:
     def _main_configuration(self) -> tuple[dict[str, int], float]:
         """The electrons of each occupied shell in it, and its share of the state."""
         determinants = self.solutions[-1].determinants
-        electrons = determinants.up.astype(np.int8) + determinants.down
-        starts = np.unique(self.orbitals.shell_of[: electrons.shape[1]], return_index=True)[1]
-        by_shell = np.add.reduceat(electrons, starts, axis=1)
+        by_shell = determinants.electrons_by_shell(self.orbitals.shell_of)
         distinct, labels = np.unique(by_shell, axis=0, return_inverse=True)
         weights = np.bincount(labels.ravel(), determinants.coefficients**2)
         pairs = zip(self._shell_names(), distinct[weights.argmax()].tolist(), strict=False)

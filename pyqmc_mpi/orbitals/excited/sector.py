@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from pyqmc_mpi.orbitals.excited.multiplets import Multiplets
+from pyqmc_mpi.orbitals.excited.multiplets import AXIAL_WEIGHT, Multiplets
 from pyqmc_mpi.orbitals.excited.symmetry import Group, Symmetry
 from pyqmc_mpi.orbitals.selected_ci.bits import MOST_ORBITALS, Words, excited, to_flags
 from pyqmc_mpi.orbitals.selected_ci.space import (
@@ -20,7 +20,6 @@ from pyqmc_mpi.orbitals.selected_ci.space import (
 )
 from pyqmc_mpi.system import Floats, Integers
 
-_AXIAL_WEIGHT = 0.01  # of L_z^2 beside L^2, so that one eigenvalue gives both
 _MOST_FILLINGS = 50_000  # of one configuration of shells, before those of the irrep are picked
 
 
@@ -57,7 +56,7 @@ class TermSector(IrrepSector):
     def __init__(self, group: Group, symmetry: Symmetry, orbitals: Multiplets, spin: int) -> None:
         super().__init__(symmetry, orbitals, spin)
         total, axial = group.eigenvalues(symmetry)
-        self._eigenvalue = total + _AXIAL_WEIGHT * axial
+        self._eigenvalue = total + AXIAL_WEIGHT * axial
         self._sizes = orbitals.sizes
         self._starts = orbitals.sizes.cumsum() - orbitals.sizes
         self._generators = orbitals.generators
@@ -100,7 +99,7 @@ class TermSector(IrrepSector):
     def _projected(self, space: Space) -> Space | None:
         images = [_acting(one, space.determinants) @ space.couplings for one in self._generators]
         squares = [image.T @ image for image in images]
-        operator = sparse.csr_array(sum(squares) + _AXIAL_WEIGHT * squares[-1])
+        operator = sparse.csr_array(sum(squares) + AXIAL_WEIGHT * squares[-1])
         operator.data[abs(operator.data) < 1e-6] = 0
         operator.eliminate_zeros()
         vectors = _eigenvectors(operator, self._eigenvalue)
@@ -142,5 +141,5 @@ def _eigenvectors(operator: sparse.csr_array, eigenvalue: float) -> sparse.csr_a
     blocks = []
     for start, end in zip([0, *ends], ends, strict=False):
         values, vectors = np.linalg.eigh(ordered[start:end, start:end].toarray())
-        blocks.append(vectors[:, abs(values - eigenvalue) < _AXIAL_WEIGHT / 2])
+        blocks.append(vectors[:, abs(values - eigenvalue) < AXIAL_WEIGHT / 2])
     return sparse.csr_array(sparse.block_diag(blocks, format="csr"))[np.argsort(order)]

@@ -45,8 +45,7 @@ def build_from_bands(
     error = SplineError(bloch, shells)
     allowed = _ADDED_VARIANCE * system.charges.max()
     bloch = _with_grid(bloch, error, settings.spline_spacing, allowed)
-    size = 8 * np.prod(bloch.table_shape, dtype=float)
-    if size > memory_limit():
+    if (size := bloch.table_bytes) > memory_limit():
         message = f"the splines need {size / 1e9:.3g} GB. Use a larger spacing, or a smaller cell."
         raise InputError(message, (*ORBITALS_KEY, "spline_spacing"))
     occupied = np.arange(system.up)

@@ -57,6 +57,10 @@ class Bloch:
         """Knots, and columns in whole vectors."""
         return int(np.prod(self.grid + PADDING)), WIDTH * -(-self.columns // WIDTH)
 
+    @property
+    def table_bytes(self) -> float:
+        return 8 * float(np.prod(self.table_shape, dtype=float))
+
     @cached_property
     def digest(self) -> bytes:
         parts = self.lattice, self.centres, self.vectors, self.coefficients, self.grid

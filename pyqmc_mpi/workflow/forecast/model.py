@@ -178,7 +178,7 @@ def _step(record: Record, sweep: float, variance: float, system: System, ranks: 
     # One Allreduce with the census, one Allgatherv of the light walkers, and the load balancing.
     network = _collective(ranks, 32 * ranks) + _collective(ranks, 24 * light) + _collective(ranks)
     branching = _CALL_SECONDS + _SORTING_SECONDS * light + network
-    interval = default_interval(system.electrons, record.timestep / system.time_scale)
+    interval = default_interval(system, record.timestep)
     return float(lanes * sweep + branching / interval)
 
 
