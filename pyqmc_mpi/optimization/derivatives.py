@@ -40,7 +40,10 @@ from pyqmc_mpi.wavefunction.psi import fill_distances_of_walker
 from pyqmc_mpi.wavefunction.trial import Trial
 
 _ENERGY, _SPEED_SQUARED, _FEATURES = range(3)
-_NUMBERS_AT_A_TIME = 6e5  # derivatives; more would only fill the memory
+# The derivatives that are taken at a time: as many as stay in the cache, or enough to make the
+# products of dense matrices efficient.
+_NUMBERS_IN_CACHE = 8e4
+_NUMBERS_FOR_MATRICES = 6e5
 
 
 class TermDerivatives(Bundle):
@@ -137,16 +140,21 @@ def _term_derivatives(term: TermKernel, part_of_row: Storage) -> TermDerivatives
 
 @dataclass(frozen=True, eq=False)
 class Derivatives:
-    """`energy` and the drift's `speed_squared` are (walkers,); the others (walkers, parameters)."""
+    """`energy`, the drift's `speed_squared` and any `weight` in the means are (walkers,).
+
+    The others are (walkers, parameters).
+    """
 
     energy: Floats
     speed_squared: Floats
     logarithmic: Floats
     of_energy: Floats
+    weight: Floats | None = None
 
 
-def walkers_at_a_time(parameters: int) -> int:
-    return WIDTH * max(int(_NUMBERS_AT_A_TIME / max(parameters, 1) / WIDTH), 1)
+def walkers_at_a_time(parameters: int, for_matrices: bool) -> int:
+    numbers = _NUMBERS_FOR_MATRICES if for_matrices else _NUMBERS_IN_CACHE
+    return WIDTH * max(int(numbers / max(parameters, 1) / WIDTH), 1)
 
 
 class Differentiator:

@@ -21,9 +21,9 @@ from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.trial import LowerState, Trial
 
-_MOST_ITERATIONS = {"linear": 40, "subspace": 120, "reconfiguration": 300}
+_MOST_ITERATIONS = {"linear": 40, "subspace": 80, "reconfiguration": 300}
 # Where the steps are small, only one iteration in so many can be a stall.
-ITERATIONS_PER_CHECK = {"linear": 1, "subspace": 3, "reconfiguration": 6}
+ITERATIONS_PER_CHECK = {"linear": 1, "subspace": 2, "reconfiguration": 6}
 _SHORTFALL = 0.25  # a gain below this share of the predicted one suggests too long a step
 _BACKTRACKING = (0.4, 0.15)
 _REVERSAL = 2.0  # standard errors by which the old function must win on the new one's samples

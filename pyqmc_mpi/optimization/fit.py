@@ -1,9 +1,12 @@
 """From samples of the derivatives to the steps that an iteration will try."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from pyqmc_mpi.optimization.derivatives import Differentiator, walkers_at_a_time
+from pyqmc_mpi.optimization.derivatives import Derivatives, Differentiator, walkers_at_a_time
 from pyqmc_mpi.optimization.krylov import KRYLOV_VECTORS, KrylovSearch
+from pyqmc_mpi.optimization.leverage import damped
 from pyqmc_mpi.optimization.linear import LinearMethod
 from pyqmc_mpi.optimization.parameters import Parameters
 from pyqmc_mpi.optimization.penalty import Penalty
@@ -16,7 +19,7 @@ from pyqmc_mpi.optimization.subspace import (
     is_large,
     spanned_by,
 )
-from pyqmc_mpi.optimization.tangent import Candidates, Optimizer, TangentSpace
+from pyqmc_mpi.optimization.tangent import Candidates, Optimizer
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.system import Floats
 
@@ -52,39 +55,48 @@ class StepFit:
 
     def reconfiguration(self, count: int) -> Candidates:
         method = StochasticReconfiguration(self._world, self._parameters, self._projectors(count))
-        return self._candidates(method, count)
+        return _candidates(method, self._samples(count, for_matrices=True))
 
     def linear_method(self, count: int, earlier: list[Floats]) -> Candidates:
         """`earlier` are the steps so far. Going on along them speeds up a slow descent."""
         projectors = self._projectors(count)
         if not is_large(self._parameters):
             dense = LinearMethod(self._world, self._parameters, self._share, projectors)
-            return self._candidates(dense, count)
+            return _candidates(dense, self._samples(count, for_matrices=True))
         searched = max(int(SEARCH_SHARE * count), 1)
-        subspace = self._subspace(searched, earlier[-EARLIER_STEPS:], projectors)
+        offered = searched * len(self._sampler.walkers)
+        search = KrylovSearch(self._world, self._parameters, self._share, offered, projectors)
+        for sample in self._damped_samples(searched, count):
+            search.add(sample)
+        subspace = self._subspace(search, earlier[-EARLIER_STEPS:])
         method = SubspaceLinearMethod(self._world, subspace, self._share, projectors)
-        return self._candidates(method, max(count - searched, 1))
+        return _candidates(method, self._damped_samples(max(count - searched, 1), count))
 
     def _projectors(self, count: int) -> Floats | None:
         if self._penalty is None:
             return None
         return self._penalty.projectors(self._sampler, self._derivatives, count)
 
-    def _subspace(self, count: int, earlier: list[Floats], projectors: Floats | None) -> Subspace:
-        offered = count * len(self._sampler.walkers)
-        search = KrylovSearch(self._world, self._parameters, self._share, offered, projectors)
-        self._feed(search, count)
+    def _subspace(self, search: KrylovSearch, earlier: list[Floats]) -> Subspace:
         directions = np.column_stack([search.directions(), *earlier])
         return self._world.on_root(lambda: spanned_by(directions, self._parameters))
 
-    def _candidates(self, optimizer: Optimizer, count: int) -> Candidates:
-        self._feed(optimizer, count)
-        return optimizer.candidates()
+    def _damped_samples(self, count: int, in_all: int) -> Iterator[Derivatives]:
+        """`count` of the samples of an iteration that takes so many `in_all`."""
+        walkers = int(self._world.counts(len(self._sampler.walkers)).sum())
+        for sample in self._samples(count, for_matrices=False):
+            yield damped(sample, self._parameters, in_all * walkers)
 
-    def _feed(self, space: TangentSpace, count: int) -> None:
+    def _samples(self, count: int, for_matrices: bool) -> Iterator[Derivatives]:
         walkers = self._sampler.walkers
-        size = walkers_at_a_time(self._parameters.count)
+        size = walkers_at_a_time(self._parameters.count, for_matrices)
         for step in self._sampler.samples(count):
-            # A rank with no walkers adds an empty sample, since the first one is collective.
+            # A rank with no walkers gives an empty sample, since the first one is collective.
             for first in range(0, max(len(walkers), 1), size):
-                space.add(self._derivatives(walkers[first : first + size], step))
+                yield self._derivatives(walkers[first : first + size], step)
+
+
+def _candidates(optimizer: Optimizer, samples: Iterator[Derivatives]) -> Candidates:
+    for sample in samples:
+        optimizer.add(sample)
+    return optimizer.candidates()

@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from pyqmc_mpi.optimization.derivatives import Derivatives
+from pyqmc_mpi.optimization.leverage import LeverageSampling
 from pyqmc_mpi.optimization.parameters import Parameters
 from pyqmc_mpi.optimization.tangent import TangentSpace
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.system import Floats
 
-KRYLOV_VECTORS = 32
+KRYLOV_VECTORS = 12
 _STORED_BYTES = 3e8  # on each rank
 _SHIFT = 1e-4  # hartree, added to the diagonal; about that of a weakly occupied orbital's rotation
 _LEAST_EXCITATION = 0.3  # hartree
@@ -27,8 +28,8 @@ class KrylovSearch(TangentSpace):
 
     It nears Newton's step -(H - E + a d)^-1 g for every shift a at once. The gradient g and d come
     from all the samples. A product with H - E needs the samples themselves, so it takes as many as
-    each rank has room for, and one Allreduce. The derivatives are made orthogonal to Psi and to
-    the Jastrow factor's, which the linear method then varies in full.
+    each rank has room for, picked by their leverage, and one Allreduce. The derivatives are made
+    orthogonal to Psi and to the Jastrow factor's, which the linear method then varies in full.
     """
 
     def __init__(
@@ -48,25 +49,32 @@ class KrylovSearch(TangentSpace):
         rows = stored_samples(parameters.count, offered)
         self._values, self._actions = np.zeros((2, rows, size), dtype=np.float32)
         self._stored = 0
+        self._picker = LeverageSampling(rows / max(offered, 1))
 
     def add(self, sample: Derivatives) -> None:
         values, actions = self.basis(sample)
         energies = actions[:, 0]
-        self._sums[0] += values.sum(axis=0)
+        self._sums[0] += values[:, 0] @ values
         self._sums[1] += energies @ values
         self._sums[2] += energies @ actions
         self._sums[3] += np.einsum("wp,wp->p", values, values)
         self._sums[4] += np.einsum("wp,wp->p", values, actions)
-        room = slice(self._stored, min(self._stored + len(values), len(self._values)))
-        self._values[room] = values[: room.stop - room.start]
-        self._actions[room] = actions[: room.stop - room.start]
+        self._store(values, actions)
+
+    def _store(self, values: Floats, actions: Floats) -> None:
+        counts = self._picker.pick(np.square(values[:, 0]))
+        picked = np.flatnonzero(counts)[: len(self._values) - self._stored]
+        roots = np.sqrt(counts[picked, None])
+        room = slice(self._stored, self._stored + len(picked))
+        self._values[room] = roots * values[picked]
+        self._actions[room] = roots * actions[picked]
         self._stored = room.stop
 
     def directions(self) -> Floats:
         """(parameters, KRYLOV_VECTORS), with zeros for the Jastrow factor's. Collective."""
         sums = self.world.sum(self._sums)
         means = sums / sums[0, 0]
-        stored = float(self.world.sum(np.array([self._stored]))[0])
+        stored = float(self.world.sum(np.square(self._values[:, :1], dtype=float).sum(axis=0))[0])
         overlaps = self._overlaps_with_leading()
         scale = _diagonal(means[3], means[4])[self._leading :] ** -0.5
 

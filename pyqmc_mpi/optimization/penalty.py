@@ -64,7 +64,7 @@ class Penalty:
     def _overlaps(self, mixture: Mixture, derivatives: Differentiator, count: int) -> Floats:
         """S, and then (I[a_0 a_1 O_p] / kappa^1/2 - S I[a_1^2 O_p]) for each parameter."""
         sums = np.zeros((2, 3, 1 + derivatives.count))
-        size = walkers_at_a_time(derivatives.count)
+        size = walkers_at_a_time(derivatives.count, for_matrices=False)
         for side, step, walkers, (lower, own) in mixture.draws(count):
             weights = np.array([lower * lower, own * own, lower * own])
             sums[side, :, 0] += weights.sum(axis=1)

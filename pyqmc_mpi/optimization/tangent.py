@@ -59,7 +59,7 @@ class TangentSpace(ABC):
 
         E_0 and the part of Psi in Psi_p are the first sample's means, which keeps rounding small.
         Parameters that move the nodes have their derivatives faded out near one (Pathak and Wagner,
-        2020), or their variance would be infinite.
+        2020), or their variance would be infinite. Both carry the root of any weight.
         """
         both = np.column_stack([np.ones(len(sample.energy)), sample.energy, sample.logarithmic])
         if self._centre is None:
@@ -74,6 +74,10 @@ class TangentSpace(ABC):
         x2 = 1 / (sample.speed_squared[near, None] * _NODE_DISTANCE**2)
         for table in (values, actions):
             table[near, 1 + self.parameters.jastrow :] *= x2 * (9 - 15 * x2 + 7 * x2 * x2)
+        if sample.weight is not None:
+            roots = np.sqrt(sample.weight)[:, None]
+            values *= roots
+            actions *= roots
         return values, actions
 
     def mean_derivatives(self, mean_basis: Floats) -> Floats:

@@ -38,7 +38,10 @@ class Layout:
 
 @dataclass(frozen=True)
 class Need:
-    """The bytes that a stage takes on `each` rank, and beyond that on the `root`."""
+    """The bytes that a stage takes on `each` rank, and beyond that on the `root`.
+
+    What the ranks of a node share counts for the root.
+    """
 
     each: float
     root: float = 0.0
@@ -51,11 +54,13 @@ def stage_needs(state: RunState, ranks: int) -> list[Need]:
     """For each stage, with the walkers of the earlier ones, which the run keeps."""
     needs = []
     walkers = 0.0
+    bloch = state.trial.expansion.bloch
+    splines = bloch.table_bytes if bloch else 0.0
     for stage in state.resolved.stages or ():
         walkers += 8 * _COPIES * _walker_numbers(state, stage) / ranks
         shared = _SHARED_BYTES * max(populations_of(stage))
         own = _optimiser_need(state, stage, ranks) if isinstance(stage, OptimizeStage) else Need(0)
-        needs.append(Need(walkers + shared + own.each, own.root))
+        needs.append(Need(walkers + shared + own.each, own.root + splines))
     return needs
 
 
@@ -104,16 +109,14 @@ def _history(state: RunState, stage: VmcStage | DmcStage) -> int:
     numbers += 6 * len(system.atoms) if state.resolved.wants_forces else 0
     if stage.branching == "none":
         timestep = min(step for _, step in series_of(stage) if step)
-        numbers += math.ceil(
-            stage.window / timestep / default_interval(electrons, timestep / system.time_scale)
-        )
+        numbers += math.ceil(stage.window / timestep / default_interval(system, timestep))
     return numbers
 
 
 def _optimiser_need(state: RunState, stage: OptimizeStage, ranks: int) -> Need:
     parameters = choose_parameters(state.trial, stage.parameters)
     count = parameters.count
-    walkers = min(stage.walkers / ranks, walkers_at_a_time(count))
+    walkers = min(stage.walkers / ranks, walkers_at_a_time(count, not is_large(parameters)))
     derivatives = 8 * _NUMBERS_PER_PARAMETER * count * walkers
     electrons = state.trial.system.electrons
     configurations = stage.samples or default_configurations(count, electrons, stage.method)

@@ -11,6 +11,7 @@ import pytest
 from pyqmc_mpi.optimization import krylov, subspace
 from pyqmc_mpi.optimization.derivatives import Derivatives, Differentiator
 from pyqmc_mpi.optimization.krylov import KrylovSearch
+from pyqmc_mpi.optimization.leverage import LeverageSampling, damped
 from pyqmc_mpi.optimization.linear import LinearMethod
 from pyqmc_mpi.optimization.parameters import Parameters, choose_parameters
 from pyqmc_mpi.parallel.world import World
@@ -64,11 +65,14 @@ def model_sample(random, jastrow, others, count):
     )
 
 
+def model_parameters(jastrow):
+    rotations = np.zeros((150, 3), dtype=np.int64)
+    return Parameters([], jastrow, np.arange(150), rotations, np.arange(150), [])
+
+
 def dense_and_subspace(jastrow, share):
     """The candidates of both, from the same samples."""
-    parameters = Parameters(
-        [], jastrow, np.arange(150), np.zeros((150, 3), dtype=np.int64), np.arange(150), []
-    )
+    parameters = model_parameters(jastrow)
     sample = model_sample(np.random.default_rng(0), jastrow, 300, 6000)
     search = KrylovSearch(World(), parameters, share, 6000)
     search.add(sample)
@@ -89,6 +93,40 @@ def test_the_subspace_holds_the_step_of_the_dense_method():
 def test_beside_a_jastrow_factor_it_promises_the_gain_of_the_dense_method():
     dense, small = dense_and_subspace(jastrow=10, share=0.02)
     assert small.predicted_gain == pytest.approx(dense.predicted_gain, rel=0.01)
+
+
+def test_a_few_samples_of_high_leverage_do_not_decide_the_gradient():
+    parameters = model_parameters(jastrow=0)
+    plain = model_sample(np.random.default_rng(0), 0, 300, 6000)
+    factors = np.where(np.arange(6000) < 3, 100.0, 1.0)
+    spoilt = replace(
+        plain,
+        energy=(plain.energy + 1) * factors - 1,
+        logarithmic=plain.logarithmic * factors[:, None],
+    )
+    spoilt.energy[:3] -= 0.1
+
+    def first_direction(sample):
+        search = KrylovSearch(World(), parameters, 0.0, 6000)
+        search.add(sample)
+        direction = search.directions()[:, 0]
+        return direction / np.linalg.norm(direction)
+
+    right = first_direction(plain)
+    assert first_direction(spoilt) @ right < 0.3
+    assert first_direction(damped(spoilt, parameters, 6000)) @ right > 0.9
+
+
+def test_the_picked_samples_stand_for_all_and_hold_every_outlier():
+    leverages = np.random.default_rng(0).pareto(1.5, 100_000)
+    weights = 1 / (1 + leverages / 100)
+    picker = LeverageSampling(0.1)
+    counts = np.concatenate([picker.pick(part) for part in np.array_split(weights, 3000)])
+    assert 0.08 < np.count_nonzero(counts) / len(counts) < 0.11
+    assert (counts[1000:][leverages[1000:] > 30] == 1).all()
+    assert counts @ weights == pytest.approx(weights.sum(), rel=0.05)
+    assert counts @ (weights * leverages) == pytest.approx(weights @ leverages, rel=0.02)
+    assert (LeverageSampling(1.0).pick(weights) == 1).all()
 
 
 @pytest.fixture(scope="module")
