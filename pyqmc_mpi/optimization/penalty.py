@@ -53,7 +53,9 @@ class Penalty:
         count = math.ceil(_SHARE_OF_SAMPLES * count)
         for factor, mixture in self._mixtures(sampler):
             means = mixture.means(_products_and_squares, count, tiles)
-            comparison = _with_costs(comparison, factor * linearised(_squared_overlaps, means).T)
+            with np.errstate(all="ignore"):  # a wild candidate may overflow; it then loses
+                costs = factor * linearised(_squared_overlaps, means).T
+                comparison = _with_costs(comparison, costs)
         return self._context.world.on_root(lambda: comparison)
 
     def _mixtures(self, sampler: Sampler) -> list[tuple[float, Mixture]]:

@@ -1,6 +1,6 @@
-"""An energy difference or a search for a geometry, of any format version, must always resume.
+"""A job of several runs, of any format version, must always resume.
 
-reaction_N/run and geometry_N/run are records of what users have on their disks. The folder of a new
+The folders such as reaction_N/run are records of what users have on their disks. That of a new
 version is made by running this file:
 
     PYTHONPATH=tests python tests/storage/test_stored_jobs.py reaction_N
@@ -16,26 +16,55 @@ import numpy as np
 import pytest
 
 from pyqmc_mpi import load_results, run
+from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from pyqmc_mpi.workflow.job import _Supervisor
-from support.cases import assert_near
+from support.cases import assert_near, difference
 from support.harness import series_bits
 
-KEPT = "results.json", "checkpoint.*.json", "*/*/checkpoint.h5", "steps/*/wavefunction.start.h5"
+KEPT = (
+    "results.json",
+    "checkpoint.*.json",
+    "*/*/checkpoint.h5",
+    "steps/*/wavefunction.start.h5",
+    "species/1_*/wavefunction.h5",
+)
+
+
+def resumed(version, tmp_path):
+    """The results of a job of two species, of which the first was done and the second begun."""
+    stored = Path(__file__).with_name(version)
+    folder = shutil.copytree(stored / "run", tmp_path / "run")
+    old = load_results(folder)
+    first, second = old["species"]
+    (begun,) = series_bits(folder / second["folder"])
+    assert (old["status"], second["energy"]) == ("stopped", None)
+    new = run(stored / "input.yaml", folder)
+    assert new["species"][0] == first | {"energy": pytest.approx(first["energy"])}
+    assert series_bits(folder / second["folder"])[0].startswith(begun)
+    return new
 
 
 @pytest.mark.parametrize("version", ["reaction_1"])
 def test_a_reaction_resumes_to_its_end(tmp_path, version):
-    stored = Path(__file__).with_name(version)
-    folder = shutil.copytree(stored / "run", tmp_path / "run")
-    old = load_results(folder)
-    (begun,) = series_bits(folder / "species" / "H2")
-    assert (old["status"], old["difference"]) == ("stopped", None)
-    new = run(stored / "input.yaml", folder)
-    assert new["species"][0] == old["species"][0] | {
-        "energy": pytest.approx(old["species"][0]["energy"])
-    }
-    assert series_bits(folder / "species" / "H2")[0].startswith(begun)
-    assert_near(new["difference"], 0.174476, 0.03)
+    assert_near(resumed(version, tmp_path)["difference"], 0.174476, 0.03)
+
+
+@pytest.mark.parametrize("version", ["excitation_1"])
+def test_an_excitation_resumes_to_its_end(tmp_path, version):
+    (found,) = resumed(version, tmp_path)["excitations"]
+    assert_near(found, 0.757750, 0.03, allowance=0.02)  # the basis is too small for 2s
+    stored = peek_checkpoint(Path(__file__).with_name(version) / "run" / "species" / "2_1S_g")
+    assert found["overlaps"] == stored["overlaps"]["states"] != []
+
+
+@pytest.mark.parametrize("version", ["solid_1", "gas_1"])
+def test_a_twist_average_resumes_to_its_end(tmp_path, version):
+    """At a small twist, each of two free electrons gains k^2 / 2."""
+    results = resumed(version, tmp_path)
+    side = load_results(tmp_path / "run" / "species" / "twist_2")["system"]["lattice"][0][0]
+    at_gamma, twisted = (one["energy"] for one in results["species"])
+    assert_near(difference(twisted, at_gamma), (0.2 * np.pi / side) ** 2, 0.01)
+    assert results["energy"]["value"] == pytest.approx((at_gamma["value"] + twisted["value"]) / 2)
 
 
 @pytest.mark.parametrize("version", ["geometry_1"])

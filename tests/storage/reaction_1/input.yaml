@@ -1,4 +1,4 @@
-# Made the folder `run` beside it, which is stopped in the DMC of H2: see test_stored_reactions.py.
+# Made the folder `run` beside it, which is stopped in the DMC of H2: see test_stored_jobs.py.
 title: An energy difference of format version 1
 seed: 1
 compute: atomization
