@@ -23,6 +23,7 @@ SECTIONS = [
     "growth.clusters",
     "growth.determinants",
     "selected_ci.nitrogen",
+    "expansions.set_up",
     "expansions.sweeps",
     "expansions.optimiser",
     "forces.sweeps",

@@ -8,47 +8,70 @@ from functools import cache, partial
 from unittest.mock import patch
 
 import numpy as np
+import trexio
 
 from benchmarks import common
 from benchmarks.common import best, heading, row, scratch, stored
 from benchmarks.growth import largest_determinants
+from pyqmc_mpi.input import read_input
+from pyqmc_mpi.input.schema import WavefunctionInput
 from pyqmc_mpi.optimization import sampler
 from pyqmc_mpi.optimization.derivatives import Differentiator
 from pyqmc_mpi.optimization.fit import StepFit
-from pyqmc_mpi.orbitals.csf import csf_expansion
-from pyqmc_mpi.orbitals.determinants import Determinants
+from pyqmc_mpi.orbitals import build_expansion
 from pyqmc_mpi.parallel.node import peak_memory
-from support.cases import diatomic, molecule, run, tile_of, trial_of
+from pyqmc_mpi.sampling.evaluator import evaluate
+from pyqmc_mpi.workflow.starting_function import starting_function
+from support.cases import diatomic, molecule, run, sample_of, tile_of
+from support.trexio_files import write_trexio
 
 _KINDS = ["jastrow", "csf", "orbitals"]
+_KEEP_ALL = 1e-9
 
 
 @cache
-def _nitrogen():
+def _selected_ci():
     selection = {"cutoff": 1e-6, "determinants": 100_000}
-    orbitals = {"method": "sci", "selection": selection, "threshold": 1e-9}
-    return trial_of(molecule(diatomic("N", "N", 2.074), orbitals, ecp="ccecp"))
+    orbitals = {"method": "sci", "selection": selection, "threshold": _KEEP_ALL}
+    settings = read_input(molecule(diatomic("N", "N", 2.074), orbitals, ecp="ccecp")).settings
+    return build_expansion(settings.system, settings.wavefunction.orbitals)
 
 
-def _regrouped(threshold):
-    """Built again from a plain list of determinants, as from a file."""
-    expansion = _nitrogen().expansion
-    flags = np.zeros((2, len(expansion.space), expansion.orbitals.shape[2]), dtype=bool)
-    for own, occupied in zip(flags, (expansion.up, expansion.down), strict=True):
-        np.put_along_axis(own, occupied, True, axis=1)
-    determinants = Determinants(*flags, expansion.coefficients)
-    regrouped = csf_expansion(expansion.shells, expansion.orbitals, determinants, threshold)
-    return replace(_nitrogen(), expansion=regrouped)
+@cache
+def _nitrogen(threshold):
+    return starting_function(_selected_ci().uncut.cut(threshold), WavefunctionInput())[0]
+
+
+def _write_cipsi_file(path):
+    uncut = _selected_ci().uncut
+    determinants = uncut.solved.determinants
+    flags = np.stack([determinants.up, determinants.down], axis=1)
+    words = flags @ (1 << np.arange(flags.shape[2]))
+    orbitals = uncut.solved.orbitals[0]
+    write_trexio(path, trexio.TREXIO_HDF5, uncut.mol, orbitals, words, determinants.coefficients)
+
+
+def set_up(options):
+    """From a TREXIO file to the kernel."""
+    heading("N2, ccECP cc-pVTZ: determinants", "CSFs", "Set-up, s", "Spread of ln(Psi / CI's)")
+    with scratch() as folder:
+        _write_cipsi_file(folder / "n2.h5")
+        orbitals = {"file": str(folder / "n2.h5"), "threshold": _KEEP_ALL}
+        setup = {"system": {"ecp": "ccecp"}, "wavefunction": {"orbitals": orbitals}}
+        begun = time.perf_counter()
+        settings = read_input(setup).settings
+        built = build_expansion(settings.system, settings.wavefunction.orbitals)
+        tile = tile_of(starting_function(built, settings.wavefunction)[0])
+        seconds = time.perf_counter() - begun
+    whole = _nitrogen(_KEEP_ALL)
+    walkers = sample_of(whole, 16)
+    ratios = evaluate(tile, walkers).logarithm - evaluate(tile_of(whole), walkers).logarithm
+    row(len(built.expansion.space), len(built.expansion.weights), seconds, float(np.ptp(ratios)))
 
 
 def sweeps(options):
-    """The set-up goes from a list of determinants to the kernel."""
-    whole = _nitrogen()
+    whole = _nitrogen(_KEEP_ALL)
     one = replace(whole, expansion=largest_determinants(whole.expansion, 1))
-    begun = time.perf_counter()
-    tile_of(_regrouped(1e-9))
-    seconds = time.perf_counter() - begun
-    print(f"{len(whole.expansion.space)} determinants: set up in {seconds:.1f} s\n")
     heading("N2, ccECP cc-pVTZ: microseconds per sweep", "One determinant", "All", "Times one")
     with scratch() as first, scratch() as second:
         setups = stored(one, first), stored(whole, second)
@@ -97,4 +120,4 @@ def optimiser(options):
     heading("N2, ccECP cc-pVTZ: parameters", "Samples", "Sampling, s", "Solve, s", "GB")
     spawn = multiprocessing.get_context("spawn")
     with scratch() as folder, ProcessPoolExecutor(1, spawn) as pool:
-        row(*pool.submit(_first_iteration, stored(_regrouped(2.85e-4), folder)).result())
+        row(*pool.submit(_first_iteration, stored(_nitrogen(2.85e-4), folder)).result())

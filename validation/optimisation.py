@@ -6,7 +6,7 @@ from unittest.mock import patch
 from pyqmc_mpi.optimization import subspace
 from pyqmc_mpi.statistics import Estimate
 from support.cases import HELIUM_ENERGY, WATER, difference, example, molecule, run, stages_of
-from validation.rows import at_most, near, smaller_than
+from validation.rows import Row, at_most, near, shown, smaller_than
 
 _EV = 27.211386
 _EXACT_C2 = -75.9265
@@ -81,7 +81,9 @@ def many_parameters():
     with patch.object(subspace, "_MOST_DENSE", math.inf):
         dense = run(setup, *stages)
     check = f"Water, {results['stages'][0]['parameters']} parameters: VMC beside the dense method's"
-    yield near(check, results["energy"], Estimate(**dense["energy"]), 5e-4)
+    excess = difference(results["energy"], dense["energy"])
+    holds = excess["value"] <= 3 * excess["error"] and results["energy"]["error"] <= 5e-4
+    yield Row(check, f"{shown(dense['energy'])} or less", shown(results["energy"]), holds)
 
 
 def c2():

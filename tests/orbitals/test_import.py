@@ -15,6 +15,7 @@ from pyscf.tools import molden
 
 from pyqmc_mpi.errors import InputError
 from support.orbitals import DATA, WATER, build, diatomic, grid_overlaps, needs_data, pyscf_molecule
+from support.trexio_files import write_trexio
 
 FILES = DATA / "orbitals"
 MANIFEST = json.loads((FILES / "manifest.json").read_text()) if FILES.is_dir() else [{"file": ""}]
@@ -209,36 +210,6 @@ def test_a_missing_iodata_says_how_to_install_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "iodata.utils", None)
     with pytest.raises(InputError, match="pip install qc-iodata"):
         build(file=write_molden(tmp_path, water()))
-
-
-def write_trexio(path, back_end, mol, orbitals, words, coefficients):
-    """Hydrogen atoms with one s shell each."""
-    primitives = mol.bas_nprim(0)
-    fields = {
-        "nucleus_num": mol.natm,
-        "nucleus_charge": np.ones(mol.natm),
-        "nucleus_coord": mol.atom_coords(),
-        "electron_up_num": mol.nelec[0],
-        "electron_dn_num": mol.nelec[1],
-        "basis_type": "Gaussian",
-        "basis_shell_num": mol.natm,
-        "basis_prim_num": primitives * mol.natm,
-        "basis_nucleus_index": list(range(mol.natm)),
-        "basis_shell_ang_mom": [0] * mol.natm,
-        "basis_shell_index": np.repeat(range(mol.natm), primitives),
-        "basis_exponent": np.tile(mol.bas_exp(0), mol.natm),
-        "basis_coefficient": np.tile(mol.bas_ctr_coeff(0).ravel(), mol.natm),
-        "basis_prim_factor": np.tile((2 * mol.bas_exp(0) / np.pi) ** 0.75, mol.natm),
-        "ao_cartesian": 0,
-        "ao_num": mol.nao,
-        "mo_num": mol.nao,
-        "mo_coefficient": np.ascontiguousarray(orbitals.T),
-    }
-    with trexio.File(str(path), "w", back_end) as file:
-        for name, value in fields.items():
-            getattr(trexio, f"write_{name}")(file, value)
-        trexio.write_determinant_list(file, 0, len(words), words)
-        trexio.write_determinant_coefficient(file, 0, len(words), coefficients)
 
 
 @pytest.mark.parametrize("back_end", [trexio.TREXIO_HDF5, trexio.TREXIO_TEXT])

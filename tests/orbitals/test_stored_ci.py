@@ -7,9 +7,9 @@ import trexio
 from pyscf import dft, fci, lib, mcscf, scf
 from pyscf.pbc import gto as periodic_gto
 
-from orbitals.test_import import write_trexio
 from pyqmc_mpi.errors import InputError
 from support.orbitals import build, diatomic, pyscf_molecule
+from support.trexio_files import write_trexio
 
 PYQMC_FIELDS = ("ncas", "nelecas", "ci", "mo_coeff")
 
