@@ -40,6 +40,8 @@ def with_implied_keys(settings: Input) -> Input:
         settings = _with_selected_ci(settings)
     if settings.has_named_states:
         settings = _for_named_states(settings)
+    if settings.has_named_states or settings.compute == "interaction":
+        settings = _with_diffuse(settings)
     if settings.rests_on_forces:
         settings = _with_forces(settings)
     if settings.stages is None or not optimises_everything(settings):
@@ -83,9 +85,15 @@ def _for_named_states(settings: Input) -> Input:
         defaults = {"threshold": _FEWEST_CSFS_THRESHOLD, "selection": _SMALL_SELECTION}
         implied = {k: v for k, v in defaults.items() if k not in orbitals.model_fields_set}
         implied["method"] = "sci"
-    if orbitals.basis is None and orbitals.diffuse is None:
-        implied["diffuse"] = True
     return with_orbital_keys(settings, **implied)
+
+
+def _with_diffuse(settings: Input) -> Input:
+    """Rydberg states need them. So do fragments, which would else gain from each other's basis."""
+    orbitals = settings.wavefunction.orbitals
+    if orbitals.basis or orbitals.diffuse is not None or from_file(settings) or orbitals.slater:
+        return settings
+    return with_orbital_keys(settings, diffuse=True)
 
 
 def with_orbital_keys(settings: Input, **keys: object) -> Input:

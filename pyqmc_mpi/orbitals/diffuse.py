@@ -1,4 +1,4 @@
-"""Diffuse functions for Rydberg states, which continue a basis set in a geometric series."""
+"""Diffuse functions, which continue a basis set in a geometric series."""
 
 from pyqmc_mpi.orbitals.library import BasisData
 from pyqmc_mpi.system import System
@@ -9,14 +9,17 @@ _RYDBERG_EXPONENT = 0.02
 _AUGMENTED_EXPONENT = 0.09  # the usual augmented sets of H to Ar go below it
 
 
-def with_diffuse(basis: dict[str, BasisData], system: System) -> dict[str, BasisData]:
-    """Heavy atoms get s and p functions out to Rydberg size, and one d. Their hydrogens get an s
-    and a p. A lone atom's d functions go out as far as the others.
+def with_diffuse(
+    basis: dict[str, BasisData], system: System, for_rydberg: bool
+) -> dict[str, BasisData]:
+    """Heavy atoms get an s, a p and a d function, and their hydrogens an s and a p.
+
+    `for_rydberg` states, the heavy atoms' s and p go on out to that size, as do a lone atom's d.
     """
     extended = {}
     for symbol, shells in basis.items():
         is_light = symbol not in _carriers(system)
-        far = () if is_light else range(3 if len(system.nuclei) == 1 else 2)
+        far = () if is_light or not for_rydberg else range(3 if len(system.nuclei) == 1 else 2)
         extended[symbol] = list(shells)
         for momentum in range(2 if is_light else 3):
             exponent = _smallest_exponent(shells, momentum)

@@ -41,7 +41,9 @@ def build_from_pyscf(given: SystemInput, settings: OrbitalsInput, threads: int) 
     space = settings.active_space
     with quiet_pyscf(), using_threads(threads):
         basis = choose_basis(system, settings.basis, given.ecp)
-        shells = with_diffuse(basis.shells, system) if settings.diffuse else basis.shells
+        shells = basis.shells
+        if settings.diffuse:
+            shells = with_diffuse(shells, system, for_rydberg=given.names_a_state)
         mol = make_mole(system, shells, settings.cartesian)
         add_symmetry(mol, system)
         _check_basis_size(mol, system)

@@ -12,13 +12,18 @@ _GAS_STEPS = 0.04, 0.02, 0.01  # of rs^2
 # about this much for each electron, in hartree. It may be only a small part of the target error.
 _BIAS_OF_LONG_STEPS = 1.5e-5
 _LARGEST_BIAS_SHARE = 0.3
+# In an interaction energy the bias cancels, and only the total energies keep it.
+_LARGEST_SHARE_THAT_CANCELS = 1.0
 
 
-def default_timesteps(stage: DmcStage, system: System) -> float | list[float]:
+def default_timesteps(
+    stage: DmcStage, system: System, bias_cancels: bool = False
+) -> float | list[float]:
     """Three, to extrapolate from; or the middle one, if the stage extrapolates in the walkers."""
     if isinstance(stage.walkers, list):
         return _halvings(_LARGEST, system)[1]
-    return _halvings(2 * _LARGEST if _allows_long_steps(stage, system) else _LARGEST, system)
+    is_long = _allows_long_steps(stage, system, bias_cancels)
+    return _halvings(2 * _LARGEST if is_long else _LARGEST, system)
 
 
 def _halvings(longest: float, system: System) -> list[float]:
@@ -30,10 +35,11 @@ def _halvings(longest: float, system: System) -> list[float]:
     return [largest, largest / 2, largest / 4]
 
 
-def _allows_long_steps(stage: DmcStage, system: System) -> bool:
+def _allows_long_steps(stage: DmcStage, system: System, bias_cancels: bool) -> bool:
     is_stable = has_t_moves(stage.localization) and all(atom.ecp for atom in system.nuclei)
     bias = _BIAS_OF_LONG_STEPS * system.electrons
-    return is_stable and bias <= _LARGEST_BIAS_SHARE * (stage.target_error or 0.0)
+    share = _LARGEST_SHARE_THAT_CANCELS if bias_cancels else _LARGEST_BIAS_SHARE
+    return is_stable and bias <= share * (stage.target_error or 0.0)
 
 
 def with_begun_timesteps(stage: Stage, begun: Stage, system: System) -> Stage:
@@ -46,11 +52,12 @@ def with_begun_timesteps(stage: Stage, begun: Stage, system: System) -> Stage:
     return stage.model_copy(update={"timestep": begun.timestep})
 
 
-def long_step_warnings(stage: Stage, system: System) -> list[str]:
+def long_step_warnings(stage: Stage, system: System, bias_cancels: bool = False) -> list[str]:
     """For a stage that has kept its default time steps, but has outgrown them."""
     if not isinstance(stage, DmcStage) or not isinstance(stage.timestep, list):
         return []
-    if system.is_gas or max(stage.timestep) <= _LARGEST or _allows_long_steps(stage, system):
+    are_short = system.is_gas or max(stage.timestep) <= _LARGEST
+    if are_short or _allows_long_steps(stage, system, bias_cancels):
         return []
     return [
         "the time steps were chosen for a larger target error, and the extrapolation from them "

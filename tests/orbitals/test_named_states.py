@@ -123,6 +123,14 @@ def test_no_parameter_spoils_the_term_or_the_spin_of_an_atom():
     assert exchanged == pytest.approx(values, rel=1e-6, abs=0)
 
 
+def test_only_a_named_state_gets_functions_of_rydberg_size():
+    def widest(**system):
+        shells = trial_of(molecule("He", {"diffuse": True}, **system)).expansion.shells
+        return min(shell.exponents.min() for shell in shells)
+
+    assert widest(root=1) < 0.02 < widest() < 0.1
+
+
 def test_diffuse_functions_are_added_unless_a_basis_is_given():
     default = built(molecule("He", root=2))
     given = built(molecule("He", "cc-pvtz", root=2))

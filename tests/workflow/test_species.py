@@ -123,15 +123,27 @@ def test_an_active_space_cannot_serve_several_species():
 def test_the_species_match_in_all_but_their_seeds():
     """Alone, a water molecule would have another Jastrow factor, and longer time steps."""
     cluster = [atom for k in range(4) for atom in moved(WATER, 6 * k)]
-    source, reaction = planned(
-        "interaction", cluster, {"observables": {"dipole": True}}, ecp="ccecp"
-    )
+    keys = {"observables": {"dipole": True}, "target_error": 4e-4}
+    source, reaction = planned("interaction", cluster, keys, ecp="ccecp")
     water, whole = (own.settings for _, own in first_sources(source, reaction))
     assert water.wavefunction == whole.wavefunction
     assert water.wavefunction.jastrow.factorized_three_body
     assert water.stages[-1].timestep == whole.stages[-1].timestep == [0.04, 0.02, 0.01]
     assert water.seed != whole.seed
     assert whole.observables and not water.observables
+
+
+def test_an_interaction_gets_diffuse_functions_and_longer_time_steps():
+    def last_species(compute, keys):
+        dimer = WATER + moved(WATER, 6)
+        source, reaction = planned(compute, dimer, {"target_error": 4e-4} | keys, ecp="ccecp")
+        settings = list(first_sources(source, reaction))[-1][1].settings
+        return settings.wavefunction.orbitals.diffuse, settings.stages[-1].timestep[0]
+
+    given = {"wavefunction": {"orbitals": {"basis": "ccecp-cc-pvtz"}}}
+    assert last_species("interaction", {}) == (True, 0.08)
+    assert last_species("interaction", given) == (None, 0.08)
+    assert last_species("atomization", {}) == (None, 0.04)
 
 
 def test_an_atom_that_the_file_of_pseudopotentials_lacks_has_none(tmp_path):

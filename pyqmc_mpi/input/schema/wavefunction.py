@@ -133,8 +133,8 @@ class OrbitalsInput(Section):
     )
     diffuse: Flag | None = Field(
         default=None,
-        description="Add [diffuse functions](excited.md#orbitals) to the basis. Default: only for "
-        "a named state or `compute: excitation`, and only if no `basis` is given.",
+        description="Add [diffuse functions](orbitals.md#diffuse-functions) to the basis. Default: "
+        "only for a named state, an excitation or an interaction, and only if no `basis` is given.",
     )
     least_exponent: Annotated[float, Field(ge=0, le=10), REAL] | None = Field(
         default=None,

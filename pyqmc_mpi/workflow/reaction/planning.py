@@ -111,13 +111,18 @@ def _choose_timesteps(reaction: Reaction, whole: System) -> None:
     """Those of the whole system, which has the tightest shells and the most electrons."""
     for index, stage in enumerate(_stages(reaction)):
         if isinstance(stage, DmcStage) and stage.timestep is None:
-            reaction.timesteps[str(index)] = default_timesteps(stage, whole)
+            reaction.timesteps[str(index)] = default_timesteps(stage, whole, _cancels(reaction))
+
+
+def _cancels(reaction: Reaction) -> bool:
+    """Whether both sides have the same molecules, and so nearly the same time-step error."""
+    return reaction.compute == "interaction"
 
 
 def _warn_of_long_steps(reaction: Reaction, whole: System) -> None:
     stages = _stages(reaction)
     if str(len(stages) - 1) in reaction.timesteps:
-        found = long_step_warnings(stages[-1], whole)
+        found = long_step_warnings(stages[-1], whole, _cancels(reaction))
         reaction.warnings = list(dict.fromkeys([*reaction.warnings, *found]))
 
 
