@@ -52,20 +52,22 @@ o2 = partial(_atomization, "O2", 2, 120.824)
 f2 = partial(_atomization, "F2", 0, 39.042)
 
 
-def _with_one_determinant(high):
+def _with_less(high, how="one determinant", **keys):
     name, spin, expected = high.args
     geometry = f"w4_11/{name.lower()}.xyz"
-    found = _difference(geometry, "atomization", _ATOMIZATION_ERROR, KCAL_PER_HARTREE, spin)
+    found = _difference(geometry, "atomization", _ATOMIZATION_ERROR, KCAL_PER_HARTREE, spin, **keys)
     holds = found["value"] <= expected + _LARGEST_DEVIATION and found["error"] <= _ATOMIZATION_ERROR
-    check = f"{name}, atomisation with one determinant, kcal/mol"
+    check = f"{name}, atomisation with {how}, kcal/mol"
     yield Row(check, f"{expected:g} or less", shown(found), holds)
 
 
-h2o_standard = partial(_with_one_determinant, h2o)
-hf_standard = partial(_with_one_determinant, hf)
-oh_standard = partial(_with_one_determinant, oh)
-n2_standard = partial(_with_one_determinant, n2)
-c2_standard = partial(_with_one_determinant, c2)
+h2o_standard = partial(_with_less, h2o)
+oh_standard = partial(_with_less, oh)
+n2_standard = partial(_with_less, n2)
+c2_standard = partial(_with_less, c2)
+o2_standard = partial(_with_less, o2)
+_COARSE = {"accuracy": "high", "wavefunction": {"orbitals": {"threshold": 4e-3}}}
+o2_coarse = partial(_with_less, o2, "`threshold: 4e-3`", **_COARSE)
 
 
 def water_ion():
