@@ -15,7 +15,9 @@ from pyqmc_mpi.input import read_input
 from pyqmc_mpi.results.finite_size import kinetic_correction, potential_correction
 from pyqmc_mpi.storage.trial_file import read_trial, write_trial
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM
-from support.cases import assert_near, molecule, run, trial_of
+from pyqmc_mpi.wavefunction.periodic.tables import spline_table
+from pyqmc_mpi.workflow.memory import Layout, stage_needs
+from support.cases import assert_near, molecule, run, state_of, trial_of
 from support.harness import differences, run_in_pieces
 from support.launch import python, run_mpi
 from support.periodic import BCC_HYDROGEN, BCC_SIDE, DIAMOND, gas, random_solid, solid
@@ -126,6 +128,18 @@ def test_a_solid_has_the_same_bits_on_three_ranks_that_share_its_splines(tmp_pat
     done = run_mpi(3, python("-m", "pyqmc_mpi", tmp_path / "in.yaml"))
     assert done.returncode == 0, done.stderr
     assert not differences(tmp_path / "pieces", tmp_path / "in.out")
+
+
+def test_the_forecast_counts_the_splines_once_on_a_node(tmp_path):
+    def on_a_node(spacing):
+        trial = random_solid((0.1, -0.27, 0.4), spacing=spacing)
+        write_trial(tmp_path / f"{spacing}.h5", trial)
+        state = state_of({"wavefunction": {"file": str(tmp_path / f"{spacing}.h5")}})
+        table = spline_table(trial.expansion.bloch, trial.expansion.shells)
+        return np.array([stage_needs(state, 8)[-1].on_node(Layout(8, 4)), table.nbytes])
+
+    in_forecast, in_table = on_a_node(0.3) - on_a_node(0.5)
+    assert in_forecast == pytest.approx(in_table) and in_table > 0
 
 
 def test_a_grid_of_twists_is_one_job(tmp_path, analyze):
