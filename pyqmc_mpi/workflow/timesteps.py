@@ -12,7 +12,7 @@ _GAS_STEPS = 0.04, 0.02, 0.01  # of rs^2
 # about this much for each electron, in hartree. It may be only a small part of the target error.
 _BIAS_OF_LONG_STEPS = 1.5e-5
 _LARGEST_BIAS_SHARE = 0.3
-# In an interaction energy the bias cancels, and only the total energies keep it.
+# In an interaction energy most of the bias cancels, and only the total energies keep it.
 _LARGEST_SHARE_THAT_CANCELS = 1.0
 
 
