@@ -12,18 +12,17 @@ Minor = tuple[tuple[int, ...], tuple[int, ...]]  # its rows (holes) and columns 
 _EMPTY: Minor = ((), ())
 
 
-class Sums(NamedTuple):
-    """Sum k has the terms signs[t] a[factors[t, 0]] b[factors[t, 1]], from first[k] on."""
+class Readers(NamedTuple):
+    """The steps of Laplace's expansion, sorted by the source that they read.
+
+    first  (sources + 1,): where those of each source begin
+    terms  (steps, 2): the minor that reads it, and the element of T, counted row by row
+    signs  (steps,)
+    """
 
     first: Integers
-    factors: Integers
+    terms: Integers
     signs: Floats
-
-
-def _sums(targets: Integers, count: int, factors: Integers, signs: Floats) -> Sums:
-    order = np.argsort(targets, kind="stable")
-    first = np.searchsorted(targets[order], np.arange(count + 1))
-    return Sums(first, factors[order], signs[order])
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,21 +55,14 @@ class MinorPlan:
         return len(self.holes)
 
     @cached_property
-    def chain_rule(self) -> tuple[Sums, Sums]:
-        """The expansion run backwards, with T read row by row as one list.
-
-        The first gives each source's adjoint from those of its readers and the elements of T. The
-        second gives each element's from those of its readers and the sources.
-        """
-        readers = np.repeat(np.arange(self.count), np.diff(self.first_steps))
-        signs = (-1.0) ** (np.arange(len(readers)) - self.first_steps[readers])
+    def readers(self) -> Readers:
+        minors = np.repeat(np.arange(self.count), np.diff(self.first_steps))
+        signs = (-1.0) ** (np.arange(len(minors)) - self.first_steps[minors])
         sources, particles = self.steps.T
-        rows, columns = self.shape
-        elements = self.holes[readers] * columns + particles
-        return (
-            _sums(sources, self.sources, np.column_stack([readers, elements]), signs),
-            _sums(elements, rows * columns, np.column_stack([readers, sources]), signs),
-        )
+        elements = self.holes[minors] * self.shape[1] + particles
+        order = np.argsort(sources, kind="stable")
+        first = np.searchsorted(sources[order], np.arange(self.sources + 1))
+        return Readers(first, np.column_stack([minors, elements])[order], signs[order])
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,11 +36,11 @@ from pyqmc_mpi.wavefunction.determinant import (
 from pyqmc_mpi.wavefunction.expansion import Expansion
 
 
-class ChainRule(Bundle):
-    """See Sums. Gathering each sum's terms is twice as fast as scattering each minor's."""
+class SourceReaders(Bundle):
+    """See Readers."""
 
     first: IntList
-    factors: Annotated[IntTable, 2]
+    terms: Annotated[IntTable, 2]
     signs: FloatList
 
 
@@ -50,8 +50,7 @@ class Strings(Bundle, Generic[Scalar]):
     holes: IntList
     first_steps: IntList
     steps: Annotated[IntTable, 2]
-    to_sources: ChainRule
-    to_elements: ChainRule
+    readers: SourceReaders
     first_pairs: IntList
     partners: IntList
     coefficients: FloatList  # of the determinants, in the order of `partners`, with their parities
@@ -76,14 +75,12 @@ def string_fields(element: Any, expansion: Expansion, spin: int) -> dict[str, An
     up, down = plans = expansion.space.plans
     plan = plans[spin]
     minors = plan.minors
-    to_sources, to_elements = (ChainRule(**sums._asdict()) for sums in minors.chain_rule)
     t, y = (zeros(element, math.prod(minors.shape)) for _ in range(2))
     return {
         "holes": minors.holes,
         "first_steps": minors.first_steps,
         "steps": minors.steps,
-        "to_sources": to_sources,
-        "to_elements": to_elements,
+        "readers": SourceReaders(**minors.readers._asdict()),
         "first_pairs": plan.first_pairs,
         "partners": plan.partners,
         "coefficients": (expansion.coefficients * up.parity * down.parity)[plan.order],
@@ -113,16 +110,27 @@ def expand_minors(strings: Strings[Scalar], first: int, end: int) -> None:
 
 @kernel
 def sum_other_spin(strings: Strings[Scalar], other: Strings[Scalar]) -> None:
-    minors = other.minors
-    partners = strings.partners
-    coefficients = strings.coefficients
     for k in range(len(strings.adjoints)):
-        total = zero_of(minors)
-        for pair in range(strings.first_pairs[k], strings.first_pairs[k + 1]):
-            total += coefficients[pair] * minors[partners[pair]]
-        strings.adjoints[k] = total
+        strings.adjoints[k] = _sum_pairs(strings, k, other.minors)
     for k in range(len(strings.other_spin)):
         strings.other_spin[k] = strings.adjoints[k]
+
+
+@kernel
+def _sum_pairs(strings: Strings[Scalar], k: int, minors: ListOf[Scalar]) -> Scalar:
+    """Minor k's coefficients times their partners, in two sums that do not wait for each other."""
+    partners = strings.partners
+    coefficients = strings.coefficients
+    first = strings.first_pairs[k]
+    end = strings.first_pairs[k + 1]
+    even = zero_of(minors)
+    odd = zero_of(minors)
+    for pair in range(first, end - 1, 2):
+        even += coefficients[pair] * minors[partners[pair]]
+        odd += coefficients[pair + 1] * minors[partners[pair + 1]]
+    if (end - first) % 2:
+        even += coefficients[end - 1] * minors[partners[end - 1]]
+    return even + odd
 
 
 @kernel
@@ -132,22 +140,31 @@ def differentiate(strings: Strings[Scalar]) -> Scalar:
     chi is proportional to the empty minor, which is 1, so it is that minor's adjoint.
     """
     adjoints = strings.adjoints
+    y = strings.y_elements
+    for element in range(len(y)):
+        y[element] = 0.0
     for k in range(len(strings.other_spin) - 1, -1, -1):
-        through_readers = _sum(strings.to_sources, k, adjoints, strings.t_elements)
-        adjoints[k] = strings.other_spin[k] + through_readers
+        adjoints[k] = strings.other_spin[k] + _through_readers(strings, k)
     scale = 1.0 / adjoints[0]
-    for k in range(len(strings.y_elements)):
-        strings.y_elements[k] = _sum(strings.to_elements, k, adjoints, strings.minors) * scale
+    for element in range(len(y)):
+        y[element] *= scale
     return adjoints[0]
 
 
 @kernel
-def _sum(rule: ChainRule, k: int, adjoints: ListOf[Scalar], others: ListOf[Scalar]) -> Scalar:
-    factors = rule.factors
-    signs = rule.signs
-    total = zero_of(adjoints)
-    for term in range(rule.first[k], rule.first[k + 1]):
-        total += signs[term] * adjoints[factors[term, 0]] * others[factors[term, 1]]
+def _through_readers(strings: Strings[Scalar], source: int) -> Scalar:
+    """What the minors that read `source` give to its adjoint. Their terms of chi Y are added too.
+
+    One pass serves both, since fetching the readers' adjoints from the cache is what takes time.
+    """
+    readers = strings.readers
+    minor = strings.minors[source]
+    total = zero_of(strings.minors)
+    for term in range(readers.first[source], readers.first[source + 1]):
+        adjoint = readers.signs[term] * strings.adjoints[readers.terms[term, 0]]
+        element = readers.terms[term, 1]
+        total += adjoint * strings.t_elements[element]
+        strings.y_elements[element] += adjoint * minor
     return total
 
 
