@@ -73,6 +73,12 @@ class Summary:
         return [entry for entry in self.entries if entry["stage"] == self.entries[-1]["stage"]]
 
     @property
+    def last_records(self) -> list[Record]:
+        """The series behind `last_entries`."""
+        last = self.entries[-1]["stage"]
+        return [one.record for k, one in self.series.items() if self.entries[k]["stage"] == last]
+
+    @property
     def warnings(self) -> list[str]:
         """The warnings of the run as a whole, of its last stage, and of its wave function."""
         stage = self.entries[-1]["stage"] if self.entries else None

@@ -14,7 +14,7 @@ from pyqmc_mpi.statistics import Estimate, extrapolate
 from pyqmc_mpi.vmc.driver import Vmc, VmcSettings
 from pyqmc_mpi.workflow.state import RunState
 
-MOST_TIMESTEPS = 5
+_MOST_TIMESTEPS = 5
 _DETERMINANT_WALKERS = 64
 _DETERMINANT_SWEEPS = 64
 
@@ -59,7 +59,7 @@ def add_timestep_if_poor(world: World, state: RunState, index: int, records: lis
 
     Gives whether it did. The resolved input, and so the checkpoint, then lists the new step.
     """
-    if not state.unattended or not 1 < len(records) < MOST_TIMESTEPS:
+    if not state.unattended or not may_add_timestep(records):
         return False
     if not world.on_root(lambda: _fit_is_poor(records)):
         return False
@@ -70,6 +70,11 @@ def add_timestep_if_poor(world: World, state: RunState, index: int, records: lis
     stages[index] = stage.model_copy(update={"timestep": timesteps})
     state.resolved = state.resolved.model_copy(update={"stages": stages})
     return True
+
+
+def may_add_timestep(records: list[Record]) -> bool:
+    """Not in pure DMC, whose series scatter with the walkers that each nodal pocket has drawn."""
+    return 1 < len(records) < _MOST_TIMESTEPS and records[0].branching != "none"
 
 
 def _fit_is_poor(records: list[Record]) -> bool:

@@ -9,12 +9,14 @@ import yaml
 
 import pyqmc_mpi
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.results.lower_states import pocket_warning
 from pyqmc_mpi.results.transition_entry import level_factor
 from pyqmc_mpi.storage.checkpoint import checksum
 from pyqmc_mpi.storage.reaction_file import load_reaction
 from pyqmc_mpi.storage.trial_file import read_trial, trial_to_tree
 from pyqmc_mpi.workflow.reaction.sharing import species_target
+from pyqmc_mpi.workflow.safeguards import may_add_timestep
 from support.cases import assert_near, diatomic, molecule
 from support.harness import differences, run_in_pieces
 from support.launch import python, run_mpi
@@ -114,6 +116,12 @@ def test_a_stop_in_a_lower_state_or_in_pure_dmc_changes_no_bit(tmp_path):
     assert "Optimisation of root 1" in log.getvalue() and "branching none" in log.getvalue()
     assert run_in_pieces(data, tmp_path / "pieces", 800, "energy")[1] > 2
     assert not differences(tmp_path / "whole", tmp_path / "pieces")
+
+
+@pytest.mark.parametrize(("branching", "helps"), [("split_join", True), ("none", False)])
+def test_scatter_among_pockets_gets_no_smaller_time_step(branching, helps):
+    records = [Record(2048, timestep, branching) for timestep in (0.04, 0.02, 0.01)]
+    assert may_add_timestep(records) == helps
 
 
 def test_helium_from_one_line(tmp_path, analyze):

@@ -3,7 +3,7 @@
 from pyqmc_mpi.results.reaction_summary import ReactionSummary
 from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.workflow.reaction.sharing import sweep_cost
-from pyqmc_mpi.workflow.safeguards import MOST_TIMESTEPS
+from pyqmc_mpi.workflow.safeguards import may_add_timestep
 
 
 def begin_next_round(summary: ReactionSummary, unattended: bool) -> str:
@@ -36,7 +36,7 @@ def _add_timestep_if_poor(summary: ReactionSummary) -> str:
     steps = reaction.timesteps.get(last)
     if not (summary.fit and summary.fit["warnings"] and isinstance(steps, list)):
         return ""
-    if len(steps) >= MOST_TIMESTEPS:
+    if not all(may_add_timestep(run.last_records) for run in summary.summaries.values()):
         return ""
     reaction.timesteps[last] = [*steps, min(steps) / 2]
     return "The extrapolation of the difference is in doubt, so a smaller time step is added."
