@@ -4,11 +4,15 @@ import numpy as np
 import pytest
 
 from pyqmc_mpi.hamiltonian.ewald import Ewald, build_ewald
+from pyqmc_mpi.input.schema import OrbitalsInput
 from pyqmc_mpi.optimization.derivatives import Differentiator
 from pyqmc_mpi.optimization.parameters import choose_parameters
+from pyqmc_mpi.orbitals.periodic.bands import build_from_bands
 from pyqmc_mpi.sampling.evaluator import Evaluator, evaluate
 from pyqmc_mpi.sampling.walkers import positions_of, walkers_at
 from pyqmc_mpi.simd import Lanes, method, splat, vector, zeros
+from pyqmc_mpi.wavefunction.periodic.bloch import fill_table
+from pyqmc_mpi.wavefunction.periodic.tables import spline_table
 from pyqmc_mpi.wavefunction.psi import begin_move, end_move, try_move
 from pyqmc_mpi.wavefunction.trial import orbitals_in_cell
 from support import periodic
@@ -51,6 +55,15 @@ def test_splines_are_pyscfs_bloch_orbitals_to_their_reported_error():
     assert squares[0] < 1e-9
     reported = trial.expansion.bloch.errors
     assert [squares[1:4].sum() / 2, squares[4] / 4] == pytest.approx(reported, rel=0.6)
+
+
+def test_a_run_does_not_take_the_table_on_which_its_error_was_measured():
+    """At one real k the two have the same bands, but the second has two columns for each."""
+    crystal, _, bands = periodic.random_bands((0, 0, 0))
+    expansion = build_from_bands(crystal, bands, None, OrbitalsInput(spline_spacing=0.4)).expansion
+    expected = np.zeros(expansion.bloch.table_shape)
+    fill_table(expansion.bloch, expansion.shells, expected)
+    assert np.array_equal(spline_table(expansion.bloch, expansion.shells), expected)
 
 
 @every_case

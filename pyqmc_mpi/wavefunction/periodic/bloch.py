@@ -61,10 +61,14 @@ class Bloch:
     def table_bytes(self) -> float:
         return 8 * float(np.prod(self.table_shape, dtype=float))
 
-    @cached_property
-    def digest(self) -> bytes:
-        parts = self.lattice, self.centres, self.vectors, self.coefficients, self.grid
-        return hashlib.sha256(b"".join(part.tobytes() for part in parts)).digest()
+
+def table_digest(bloch: Bloch, shells: tuple[Shell, ...]) -> bytes:
+    """Of all that `fill_table` reads."""
+    parts = [bloch.lattice, bloch.centres, bloch.vectors, bloch.coefficients, bloch.grid]
+    parts += [np.array([bloch.pairs])]
+    for shell in shells:
+        parts += [np.array([shell.atom, shell.momentum]), shell.exponents, shell.coefficients]
+    return hashlib.sha256(b"".join(part.tobytes() for part in parts)).digest()
 
 
 def fill_table(bloch: Bloch, shells: tuple[Shell, ...], table: Floats) -> None:

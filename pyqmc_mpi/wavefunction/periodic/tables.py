@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from pyqmc_mpi.simd import WIDTH, Lanes, zeros
 from pyqmc_mpi.system import Floats
-from pyqmc_mpi.wavefunction.periodic.bloch import Bloch, fill_table
+from pyqmc_mpi.wavefunction.periodic.bloch import Bloch, fill_table, table_digest
 from pyqmc_mpi.wavefunction.shell import Shell
 
 if TYPE_CHECKING:  # the analysis of a run reads its wave function, and must not load MPI
@@ -18,13 +18,14 @@ _latest: dict[bytes, Floats] = {}
 
 def spline_table(bloch: Bloch, shells: tuple[Shell, ...]) -> Floats:
     """(knots, columns). Within `shared_table` it is the node's, and otherwise this rank's own."""
-    if bloch.digest not in _latest:
+    digest = table_digest(bloch, shells)
+    if digest not in _latest:
         _latest.clear()
         knots, columns = bloch.table_shape
         table = zeros(Lanes, knots, columns // WIDTH).reshape(knots, columns)
         fill_table(bloch, shells, table)
-        _latest[bloch.digest] = table
-    return _latest[bloch.digest]
+        _latest[digest] = table
+    return _latest[digest]
 
 
 @contextlib.contextmanager
@@ -35,7 +36,7 @@ def shared_table(world: "World", bloch: Bloch | None, shells: tuple[Shell, ...])
         return
     _latest.clear()
     with world.shared_array(bloch.table_shape, lambda out: fill_table(bloch, shells, out)) as table:
-        _latest[bloch.digest] = table
+        _latest[table_digest(bloch, shells)] = table
         try:
             yield
         finally:
