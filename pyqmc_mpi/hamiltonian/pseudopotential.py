@@ -32,7 +32,8 @@ from pyqmc_mpi.simd import (
 )
 from pyqmc_mpi.simd.random import T_MOVE, Stream
 from pyqmc_mpi.system import Floats, System
-from pyqmc_mpi.wavefunction.psi import Psi
+from pyqmc_mpi.wavefunction.periodic.complex_determinant import combine_from
+from pyqmc_mpi.wavefunction.psi import Psi, spin_of
 
 # Russian roulette begins below this potential, in hartree, times Z_eff^2. The variance that it adds
 # goes as its square, and so stays a few thousandths of the atom's own.
@@ -129,7 +130,13 @@ class Semilocal(PseudopotentialKernel):
         quadrature = self.quadrature
         chunk, slot = divmod(_chosen_point(quadrature, choice), WIDTH)
         target = broadcast(quadrature.directions[chunk], slot)
+        point = quadrature.vectors[CENTRE] + quadrature.radius[0] * target
         ratios = quadrature.determinant_ratios[chunk] * quadrature.jastrow_ratios[chunk]
+        spin = spin_of(quadrature.psi, e)[1]
+        if spin.is_complex:  # the real part of a ratio is not the ratio of the real parts
+            real = broadcast(quadrature.determinant_ratios[chunk], slot)
+            combine_from(spin, e - spin.first, walker, broadcast(point, walker), real)
+            ratios = quadrature.jastrow_ratios[chunk]
         normal = target - broadcast(quadrature.vectors[OUTWARD], walker)
         normal = normal / norm(normal)
         for k in range(len(quadrature.directions)):
@@ -140,7 +147,6 @@ class Semilocal(PseudopotentialKernel):
         quadrature.tabulate_ratios(walker, e)
         if threshold * quadrature.project(walker, target, 1.0 / lane_of(ratios, slot))[1] >= 1.0:
             return False
-        point = quadrature.vectors[CENTRE] + quadrature.radius[0] * target
         quadrature.psi.displace(e, point, lane_numbers() == walker)
         return True
 

@@ -1,19 +1,22 @@
 """The non-local energy, its Russian roulette, and T-moves."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from pyqmc_mpi.drivers.context import plain_propagator, sweep
 from pyqmc_mpi.drivers.propagator import Propagator
 from pyqmc_mpi.hamiltonian import pseudopotential
+from pyqmc_mpi.hamiltonian.angular_quadrature import grid_points
 from pyqmc_mpi.hamiltonian.pseudopotential import Semilocal
 from pyqmc_mpi.hamiltonian.quadrature_rules import default_points
 from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.sampling.walkers import POSITIONS, positions_of, walkers_at
-from pyqmc_mpi.simd import Bundle, LaneList, LaneTable, VectorList, method
+from pyqmc_mpi.simd import Bundle, LaneList, Lanes, LaneTable, Vector, VectorList, method, zeros
 from pyqmc_mpi.wavefunction.psi import Psi
 from pyqmc_mpi.workflow.populations import typical_variance
-from support import reference
+from support import periodic, reference
 from support.cases import (
     assert_near,
     molecule,
@@ -83,6 +86,52 @@ def test_t_moves_leave_the_trial_density_stationary(points):
     assert (before != walkers)[:, POSITIONS:].any(axis=1).mean() > 0.5
     change = evaluate(tile, walkers).logarithm - evaluate(tile, before).logarithm
     assert_near({"value": change.mean(), "error": change.std() / np.sqrt(len(change))}, 0, 0.01)
+
+
+class RefusedMove(Bundle):
+    """Offers walker 0 the first point of its grid that has t > 0, and notes t there and back."""
+
+    pseudopotential: Semilocal
+    weights: LaneList
+    points: VectorList
+
+    @method
+    def offer(self, e: int) -> None:
+        quadrature = self.pseudopotential.quadrature
+        quadrature.psi.rebuild()
+        quadrature.select(e, 0)
+        quadrature.integrate(0, e)
+        self.weights[0] = quadrature.t_weights[0]
+        self.points[0] = grid_points(quadrature, 0, 0)
+        self.pseudopotential.try_t_move(0, e, 1e-12, 1.0)
+        self.weights[1] = quadrature.t_weights[0]
+
+
+def test_a_t_move_of_a_complex_function_is_in_detailed_balance():
+    """|Psi(x)|^2 t(x -> y) = |Psi(y)|^2 t(y -> x), with carbon's s channel made attractive."""
+    trial = periodic.random_solid((0.1, -0.27, 0.4))
+    first, carbon, last = trial.system.atoms
+    terms = carbon.ecp.terms.copy()
+    terms[terms[:, 0] == 0, 3] *= -1
+    carbon = replace(carbon, ecp=replace(carbon.ecp, terms=terms))
+    trial = replace(trial, system=replace(trial.system, atoms=(first, carbon, last)))
+    (before,) = positions_of(sample_of(trial, 1), 6)
+    before[4] = carbon.position + np.array([0.5, -0.4, 0.3])
+    tile = tile_of(trial, timestep=0.1, points=6)
+    tile.load(walkers_at(np.tile(before, (8, 1, 1))), 0)
+    move = RefusedMove(
+        pseudopotential=tile.hamiltonian.pseudopotential,
+        weights=zeros(Lanes, 2),
+        points=zeros(Vector, 1),
+    )
+    move.offer(4)
+    slot = np.flatnonzero(move.weights[0])[0]
+    after = before.copy()
+    after[4] = move.points[0, :, slot]
+    ratio = periodic.value(trial, after) / periodic.value(trial, before)
+    assert abs(ratio.imag) > 0.1 * abs(ratio)
+    there, back = move.weights[:, slot]
+    assert there == pytest.approx(abs(ratio) ** 2 * back, rel=1e-8)
 
 
 def test_russian_roulette_keeps_the_mean(monkeypatch):

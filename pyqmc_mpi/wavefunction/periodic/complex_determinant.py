@@ -2,10 +2,11 @@
 
 Each orbital takes two columns of `table`, its real and its imaginary part. Row e of `gamma` holds
 the conjugates of (A^-1)_je, so that its real product with a row of orbitals is Re(D'/D). The drift,
-the local energy and the pseudopotentials are linear in that, and so need no change.
+the local energy and the pseudopotentials are linear in that, and so need no change. Only the way
+back from a T-move does.
 """
 
-from pyqmc_mpi.simd import Jet, LaneList, Lanes, Mask, kernel, method, splat, where, zeros
+from pyqmc_mpi.simd import Jet, LaneList, Lanes, Mask, Vector, kernel, method, splat, where, zeros
 from pyqmc_mpi.wavefunction.blocked_inversion import new_inversion
 from pyqmc_mpi.wavefunction.determinant import Determinant, Spin, logarithm_of
 from pyqmc_mpi.wavefunction.orbitals import OrbitalKernel
@@ -61,6 +62,28 @@ class ComplexDeterminant(Determinant):
     def logarithm(self) -> tuple[Lanes, Lanes]:
         """The phase is fixed, and counts as a sign of 1."""
         return splat(1.0), 0.5 * logarithm_of(self, splat(1.0))[1]
+
+
+@kernel
+def combine_from(spin: Spin, e: int, walker: int, point: Vector, real: Lanes) -> None:
+    """Make the orbitals' `combination` at y give Re(D(y) / D(`point`)), for electron e.
+
+    `real` is Re(D(`point`) / D). Both it and the `point` are the same in all lanes.
+    """
+    _combine_times(spin, e, walker, (splat(0.0), splat(1.0)))
+    imaginary = spin.orbitals.combination(point)
+    size = 1.0 / (real * real + imaginary * imaginary)
+    _combine_times(spin, e, walker, (size * real, size * imaginary))
+
+
+@kernel
+def _combine_times(spin: Spin, e: int, walker: int, factor: Phase) -> None:
+    """Make `combination` give Re(factor* D' / D)."""
+    column = spin.gamma[e]
+    weights = spin.trial_values
+    for j in range(0, len(column), 2):
+        weights[j], weights[j + 1] = times((column[j], column[j + 1]), factor)
+    spin.orbitals.combine(weights, walker)
 
 
 @kernel
