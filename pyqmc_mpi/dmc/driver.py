@@ -51,6 +51,7 @@ class DmcSettings:
 def default_interval(system: System, timestep: float) -> int:
     """Steps between branchings. A local energy at the cutoff throughout gains a factor of e^2.
 
+    In the gas, the time step counts in units of its `time_scale`, since its energies scatter less.
     The length of a stored walker's history follows from it, so it is part of the checkpoint format.
     """
     usual_step = timestep / system.time_scale
@@ -137,9 +138,11 @@ class Dmc(Chain):
         return self.interval * math.ceil(time / (self.interval * self.timestep))
 
     def _build_propagator(self, settings: DmcSettings, tile: Tile) -> DmcPropagator:
+        system = self.context.trial.system
+        factor = WEIGHT_FACTORS[settings.weight_factor]
         moves = build_moves(
             tile,
-            PROPOSALS[settings.green_function](self.context.trial.system, self.timestep),
+            PROPOSALS[settings.green_function](system, self.timestep),
             settings.all_at_once,
             settings.reject_crossings,
             ageing=settings.green_function == "improved",
@@ -147,7 +150,9 @@ class Dmc(Chain):
         return DmcPropagator(
             moves=moves,
             probes=self.add_probes(tile),
-            weight_factor=WEIGHT_FACTORS[settings.weight_factor](timestep=self.timestep),
+            weight_factor=factor(
+                timestep=self.timestep, length=system.rs if system.is_gas else 1.0
+            ),
             timestep=self.timestep,
             max_weight=_MAX_WEIGHT_UNBRANCHED if self.record.branching == "none" else _MAX_WEIGHT,
             control=self.control,
@@ -155,10 +160,10 @@ class Dmc(Chain):
 
     def _add_observer(self, tile: Tile) -> None:
         wanted = self.context.observables or {}
-        if observables := build_observables(self.context.trial.system, wanted, vmc=False):
+        system = self.context.trial.system
+        if observables := build_observables(system, wanted, vmc=False):
             # Without branching, a weight remembers too little to tell of a walker's descendants.
             forward_time = 0.0 if self.record.branching == "none" else wanted["forward_time"]
-            system = self.context.trial.system
             pause = _OBSERVER_TIME_IN_A_CELL * system.time_scale if system.cell else _OBSERVER_TIME
             stride = self._stride_for(forward_time / _SNAPSHOTS or pause)
             snapshots = 2 * math.ceil(forward_time / (2 * stride * self.timestep))

@@ -15,6 +15,7 @@ def energy_and_feedback(record: Record, timestep: float, interval: int) -> tuple
     """E_est, and tau (E_T - E_est) with E_T = E_est - ln(W / W_target) / (1 / hartree).
 
     Both date from the last branching. E_est averages the later half of the steps till then.
+    Where a branching interval outlasts 1 / hartree, it takes the place of that time.
     """
     if record.step < 0:
         return 0.0, 0.0

@@ -24,6 +24,7 @@ class WeightFactor(Bundle):
     """None: the plain short-time weight."""
 
     timestep: float
+    length: float  # in bohr, over which the wave function varies: rs in the gas, and otherwise 1
 
     @method
     def factor(self, moves: Moves, deviation: Lanes) -> Lanes:
@@ -56,14 +57,18 @@ class Cutoff(WeightFactor):
 
 
 class ErrorFunction(WeightFactor):
-    """Anderson, Per and Umrigar (2024): f = (sqrt(pi) / 2) erf(x) / x, x = c tau V / sqrt(N)."""
+    """Anderson, Per and Umrigar (2024): f = (sqrt(pi) / 2) erf(x) / x, x = c tau V / sqrt(N).
+
+    That x is a length, and so is taken in units of `length`.
+    """
 
     @method
     def factor(self, moves: Moves, deviation: Lanes) -> Lanes:
         square = splat(0.0)
         for e in range(len(moves.drift)):
             square += dot(moves.drift[e], moves.drift[e])
-        x = maximum(_ERF_SCALE * self.timestep * sqrt(square * (1.0 / len(moves.drift))), 1e-4)
+        speed = sqrt(square * (1.0 / len(moves.drift)))
+        x = maximum(_ERF_SCALE * self.timestep / self.length * speed, 1e-4)
         return 0.5 * math.sqrt(math.pi) * (1.0 - erfc(x)) / x
 
 

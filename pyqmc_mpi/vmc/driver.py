@@ -45,7 +45,8 @@ class Vmc(Chain):
         self._name = settings.proposal
         self._largest = _largest_step(system, self._name)
         self._tunable = settings.step_size is None and self._name in _ACCEPTANCE
-        record.step_size = record.step_size or settings.step_size or self._largest / 4
+        if self._name in _ACCEPTANCE:  # the spherical move has no step size
+            record.step_size = record.step_size or settings.step_size or self._largest / 4
         tile = context.tile(stream)
         self._proposal = PROPOSALS[self._name](system, record.step_size)
         self.propagator = VmcPropagator(
