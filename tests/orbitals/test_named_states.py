@@ -157,3 +157,16 @@ def test_diffuse_functions_are_added_unless_a_basis_is_given():
 def test_what_cannot_be_named_is_refused(setup, message):
     with pytest.raises(InputError, match=message):
         built(setup)
+
+
+@pytest.mark.parametrize(
+    ("setup", "configuration"),
+    [
+        (molecule("Li", ecp="ccecp", irrep="S", root=2), "[He] 3s1"),
+        (molecule("He", {"basis": "6-31g", "diffuse": True}, spin=2, irrep="S", root=2), "1s1 3s1"),
+    ],
+)
+def test_the_members_of_a_rydberg_series_have_their_own_shells(setup, configuration):
+    found = built(setup)
+    assert found.state["configuration"] == configuration
+    assert found.state["main_configuration"]["weight"] > 0.95 and not found.warnings

@@ -26,7 +26,7 @@ class States:
     space: Space
     energies: Floats
     weights: Floats
-    density_matrix: Floats  # the mean over the states
+    density_matrix: Floats  # as `_mean_density` gives it
 
     @property
     def coefficients(self) -> Floats:
@@ -43,9 +43,18 @@ def lowest_states(integrals: Integrals, space: Space, roots: int, before: States
     else:
         energies, weights = _davidson(hamiltonian, space, roots, before)
     weights = weights[:, :roots]
-    states = np.ascontiguousarray((couplings @ weights).T)
-    density = np.mean([hamiltonian.density_matrix(state) for state in states], axis=0)
-    return States(space, energies[:roots], weights, density)
+    return States(space, energies[:roots], weights, _mean_density(hamiltonian, couplings @ weights))
+
+
+def _mean_density(hamiltonian: Hamiltonian, coefficients: Floats) -> Floats:
+    """Over the states, with weights that fall from 2 for the lowest to 1 for the highest.
+
+    Equal weights would give the Rydberg orbitals of a series equal occupations. The natural
+    orbitals would then be any mixtures of them, in any order.
+    """
+    states = np.ascontiguousarray(coefficients.T)
+    densities = [hamiltonian.density_matrix(state) for state in states]
+    return np.asarray(np.average(densities, axis=0, weights=np.linspace(2, 1, len(states))))
 
 
 def _davidson(
