@@ -170,3 +170,21 @@ def test_the_members_of_a_rydberg_series_have_their_own_shells(setup, configurat
     found = built(setup)
     assert found.state["configuration"] == configuration
     assert found.state["main_configuration"]["weight"] > 0.95 and not found.warnings
+
+
+def test_a_root_above_the_ionisation_threshold_is_warned_of():
+    (warning,) = built(molecule("Li", ecp="ccecp", irrep="S", root=3)).warnings
+    assert "0.197 would ionise" in warning
+
+
+def test_a_complete_space_says_what_it_lacks(monkeypatch):
+    setup = molecule("Be", cas("casci", 4, 5), irrep="S_g")
+    assert not built(setup).warnings
+    monkeypatch.setattr("pyqmc_mpi.orbitals.excited.sector.MOST_SPIN_PRODUCTS", 5)
+    assert "the active space lacks 6 of its" in built(setup).warnings[0]
+
+
+def test_a_rival_symmetry_that_does_not_fit_the_active_space_is_named():
+    orbitals = cas("casscf", 2, 2, "6-31g**") | {"diffuse": True}
+    with pytest.raises(InputError, match=r"a state P_u may be among the lowest.*`irrep`"):
+        built(molecule("He", orbitals, root=2))

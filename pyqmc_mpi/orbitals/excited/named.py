@@ -9,7 +9,7 @@ import numpy as np
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
 from pyqmc_mpi.orbitals.configuration import core_configuration
 from pyqmc_mpi.orbitals.excited.multiplets import Multiplets
-from pyqmc_mpi.orbitals.excited.solver import StateSolver, too_few_states
+from pyqmc_mpi.orbitals.excited.solver import Levels, StateSolver, too_few_states
 from pyqmc_mpi.orbitals.excited.survey import identify
 from pyqmc_mpi.orbitals.excited.symmetry import Group, Symmetry
 from pyqmc_mpi.orbitals.scf.solver import Solver
@@ -103,4 +103,33 @@ def find_state(
         Solution(orbitals.coefficients, levels.window.core, levels.found, index, shell_of)
         for index in order[:root]
     ]
+    if settings.method != "sci":
+        warnings += _incomplete_warnings(solver, levels, symmetry)
+    if root > 1:
+        energies = np.sort(levels.found.full_energies)
+        warnings += _unbound_warnings(reference, float(energies[root - 1] - energies[0]))
     return NamedState(system, group, symmetry, orbitals, solutions, warnings)
+
+
+def _incomplete_warnings(solver: StateSolver, levels: Levels, symmetry: Symmetry) -> list[str]:
+    total = solver.complete_size(levels.window, symmetry)
+    left_out = total - len(levels.found.states.space.determinants)
+    if not left_out:
+        return []
+    return [
+        f"the active space lacks {left_out:,} of its {total:,} determinants, since their "
+        "configurations have too many open shells for their terms to be formed"
+    ]
+
+
+def _unbound_warnings(reference: Solver, gap: float) -> list[str]:
+    """For a state `gap` above the lowest root. The threshold is that of Koopmans' theorem."""
+    fock = reference.get_fock()
+    occupied = reference.mo_coeff[:, reference.mo_occ > 0]
+    threshold = -np.linalg.eigvalsh(occupied.T @ getattr(fock, "focka", fock) @ occupied).max()
+    if gap < threshold:
+        return []
+    return [
+        f"this root is {gap:.3f} hartree above the first, and {threshold:.3f} would ionise that. "
+        "So it is a resonance, or a Rydberg state that the basis is too tight for"
+    ]

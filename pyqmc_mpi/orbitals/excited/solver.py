@@ -10,7 +10,7 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import OrbitalsInput, Selection
 from pyqmc_mpi.orbitals.built import ORBITALS_KEY
 from pyqmc_mpi.orbitals.excited.casscf import optimised_window
-from pyqmc_mpi.orbitals.excited.sector import sector_of
+from pyqmc_mpi.orbitals.excited.sector import IrrepSector, sector_of
 from pyqmc_mpi.orbitals.excited.symmetry import Group, Symmetry
 from pyqmc_mpi.orbitals.excited.window import Window, canonical_orbitals, useful_first
 from pyqmc_mpi.orbitals.scf.solver import Solver
@@ -18,7 +18,7 @@ from pyqmc_mpi.orbitals.selected_ci.bits import MOST_ORBITALS
 from pyqmc_mpi.orbitals.selected_ci.heat_bath import sort_doubles
 from pyqmc_mpi.orbitals.selected_ci.second_order import second_order
 from pyqmc_mpi.orbitals.selected_ci.selection import SelectedCi, for_orbitals, grow
-from pyqmc_mpi.orbitals.selected_ci.space import Sector, Space
+from pyqmc_mpi.orbitals.selected_ci.space import Space, determinant_counts
 from pyqmc_mpi.orbitals.selected_ci.states import States, lowest_states
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.system import Floats
@@ -89,7 +89,12 @@ class StateSolver:
         wanted = self.settings.selection.model_copy(update={"roots": roots})
         return self._selected(window, symmetry, wanted, is_rough)
 
-    def _sector(self, window: Window, symmetry: Symmetry) -> Sector:
+    def complete_size(self, window: Window, symmetry: Symmetry) -> int:
+        """The number of determinants of the abelian irrep in the `window`."""
+        configurations = self._sector(window, symmetry).allowed(window.all_configurations())
+        return int(determinant_counts(configurations, window.spin).sum())
+
+    def _sector(self, window: Window, symmetry: Symmetry) -> IrrepSector:
         return sector_of(self.group, symmetry, window.active, window.spin)
 
     def _first_states(self, symmetry: Symmetry, roots: int) -> States | None:

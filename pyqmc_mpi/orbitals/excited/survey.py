@@ -4,6 +4,8 @@ from collections import Counter
 
 import numpy as np
 
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.orbitals.built import ORBITALS_KEY
 from pyqmc_mpi.orbitals.excited.solver import StateSolver, too_few_states
 from pyqmc_mpi.orbitals.excited.symmetry import Symmetry
 from pyqmc_mpi.system import Floats
@@ -29,7 +31,7 @@ def identify(
     energy, symmetry, own_root = ranking[root - 1]
     warnings = [
         f"root {number} of {other.name} is within {_CI_UNCERTAINTY} hartree of this state, so "
-        "their order is in doubt. Give `irrep` to be sure of the state"
+        f"their order is in doubt. To be sure of the state, give `irrep: {symmetry.name}`"
         for rival, other, number in ranking
         if other != symmetry and abs(rival - energy) < _CI_UNCERTAINTY
     ]
@@ -37,7 +39,16 @@ def identify(
 
 
 def _refined(solver: StateSolver, symmetry: Symmetry, roots: int) -> Floats:
-    return np.sort(solver.levels(symmetry, roots, is_rough=True).found.full_energies)
+    try:
+        return np.sort(solver.levels(symmetry, roots, is_rough=True).found.full_energies)
+    except InputError as error:
+        if error.key != ("system", "root"):
+            raise
+        raise InputError(
+            f"a state {symmetry.name} may be among the lowest, and the active space cannot hold "
+            "it. Give the `irrep` of the state that you want, or enlarge the space.",
+            (*ORBITALS_KEY, "active_space"),
+        ) from None
 
 
 def _ranked(energies: dict[Symmetry, Floats], root: int) -> list[tuple[float, Symmetry, int]]:

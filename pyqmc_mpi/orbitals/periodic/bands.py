@@ -1,5 +1,6 @@
 """From the occupied bands of each k-point to splines of a measured accuracy."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,17 +16,22 @@ from pyqmc_mpi.orbitals.periodic.supercell import Crystal
 from pyqmc_mpi.parallel.node import memory_limit
 from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.expansion import single_determinant
-from pyqmc_mpi.wavefunction.periodic.bloch import Bloch
+from pyqmc_mpi.wavefunction.periodic.bloch import Bloch, plane_wave_amplitudes
 from pyqmc_mpi.wavefunction.shell import Shell
 
 Complexes = NDArray[np.complex128]
 
+LEAST_GAP = 1e-4  # hartree; a smaller one is an open shell
 _FIRST_SPACING = 0.2  # bohr
 _LEAST_SPACING = 0.05
 _FEWEST_KNOTS = 8
 # The variance that the splines may add for each electron, over the largest Z_eff, in hartree^2.
 # That is about 3 % of what an optimised Jastrow factor leaves.
 _ADDED_VARIANCE = 4e-4
+_TOO_TIGHT = (
+    "even the finest default grid leaves the splines a larger error than it should. Use a basis "
+    "with less tight Gaussians, or give a smaller `spline_spacing`"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +47,8 @@ def build_from_bands(
     crystal: Crystal, bands: Bands, energy: float | None, settings: OrbitalsInput
 ) -> Built:
     system = crystal.system
-    shells, bloch = _bloch(crystal, bands)
+    is_complex = not Cell(crystal.lattice, crystal.twist).has_real_twist
+    shells, bloch = _bloch(crystal, bands, is_complex)
     error = SplineError(bloch, shells)
     allowed = _ADDED_VARIANCE * system.charges.max()
     bloch = _with_grid(bloch, error, settings.spline_spacing, allowed)
@@ -55,12 +62,24 @@ def build_from_bands(
         f"{'x'.join(map(str, bloch.grid))} knots in {size / 1e6:.0f} MB, whose error adds at most "
         f"{bloch.errors[0]:.1g} hartree and {bloch.errors[1]:.1g} to the variance for each electron"
     )
-    return Built(system, replace(expansion, bloch=bloch), energy, description, (), settings)
+    is_coarse = not settings.spline_spacing and bloch.errors[1] > allowed
+    warnings = (_TOO_TIGHT,) if is_coarse else ()
+    return Built(system, replace(expansion, bloch=bloch), energy, description, warnings, settings)
 
 
-def _bloch(crystal: Crystal, bands: Bands) -> tuple[tuple[Shell, ...], Bloch]:
+def overlaps_at_each_k(crystal: Crystal, bands: Bands) -> Iterator[Complexes]:
+    """(bands, bands), from their plane waves. Very tight Gaussians lose a little of their norm."""
+    shells, bloch = _bloch(crystal, bands, is_complex=True)
+    bloch = replace(bloch, grid=_grid(bloch.cell, _FIRST_SPACING))
+    fractions = bloch.fractions - np.rint(bloch.fractions)
+    for fraction in np.unique(fractions, axis=0):
+        own = np.flatnonzero((fractions == fraction).all(axis=1))
+        amplitudes = plane_wave_amplitudes(bloch, shells, fraction, own)
+        yield amplitudes.conj().T @ amplitudes
+
+
+def _bloch(crystal: Crystal, bands: Bands, is_complex: bool) -> tuple[tuple[Shell, ...], Bloch]:
     """With no grid yet."""
-    is_complex = not Cell(crystal.lattice, crystal.twist).has_real_twist
     points = [pair for pair in zip(bands.k_points, bands.occupied, strict=True) if pair[1].size]
     paired, real = (points, []) if is_complex else _real_combinations(crystal.lattice, points)
     coefficients = np.hstack([orbitals for _, orbitals in paired + real])

@@ -14,11 +14,12 @@ from pyqmc_mpi.orbitals.built import Built
 from pyqmc_mpi.orbitals.formats.pyscf_checkpoint import read_molecule
 from pyqmc_mpi.orbitals.importing import agreement
 from pyqmc_mpi.orbitals.importing.imported import FileFault
-from pyqmc_mpi.orbitals.periodic.bands import Bands, build_from_bands
+from pyqmc_mpi.orbitals.periodic.bands import LEAST_GAP, Bands, build_from_bands, overlaps_at_each_k
 from pyqmc_mpi.orbitals.periodic.supercell import Crystal
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM, Floats
 
 _MOST_CELLS_ALONG_A_ROW = 64
+_OVERLAP_TOLERANCE = 0.02
 
 
 def holds_a_cell(path: Path) -> bool:
@@ -49,10 +50,21 @@ def build_from_cell_file(path: Path, given: SystemInput, settings: OrbitalsInput
     )
     if sum(own.shape[1] for own in occupied) != crystal.system.up:
         raise FileFault("its occupied bands do not hold the electrons of its atoms")
-    built = build_from_bands(
-        crystal, Bands(imported.contractions, k_points, occupied), None, settings
-    )
+    bands = Bands(imported.contractions, k_points, occupied)
+    _check_bands(crystal, bands)
+    built = build_from_bands(crystal, bands, None, settings)
     return replace(built, description=f"{path.name} (periodic PySCF), {built.description}")
+
+
+def _check_bands(crystal: Crystal, bands: Bands) -> None:
+    functions = sum(shell.size for shell in bands.contractions)
+    if any(len(own) != functions for own in bands.occupied):
+        raise FileFault(f"its orbitals do not have the {functions} functions of its basis")
+    if not all(np.isfinite(own).all() for own in bands.occupied):
+        raise FileFault("a coefficient is NaN or infinite: run the calculation again")
+    for overlap in overlaps_at_each_k(crystal, bands):
+        if (error := abs(overlap - np.eye(len(overlap))).max()) > _OVERLAP_TOLERANCE:
+            raise FileFault(f"its occupied bands are not orthonormal (off by {error:.2g})")
 
 
 def _lattice(record: dict[str, Any]) -> Floats:
@@ -73,8 +85,17 @@ def _read_bands(group: Any) -> tuple[Floats, list[Any]]:
     )
     if len(occupations) != len(k_points) or not is_closed:
         raise FileFault("open shells, smearing and k-points reduced by symmetry are not supported")
+    _check_gap(np.concatenate(_by_k_point(group, "mo_energy", 1)), np.concatenate(occupations) > 1)
     pairs = zip(orbitals, occupations, strict=True)
     return k_points, [own[:, filled > 1].astype(complex) for own, filled in pairs]
+
+
+def _check_gap(levels: Floats, is_filled: Any) -> None:
+    if levels[~is_filled].min(initial=np.inf) - levels[is_filled].max() < LEAST_GAP:
+        raise FileFault(
+            "an empty level is as low as an occupied one, and an open shell is not supported in a "
+            "solid. A metal needs a twist of low symmetry"
+        )
 
 
 def _by_k_point(group: Any, name: str, dimensions: int) -> list[Any]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pyscf.pbc import dft, gto, scf
+from pyscf.pbc import dft, gto, scf, tools
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.hamiltonian.quadrature_rules import sphere_rule
@@ -16,7 +16,7 @@ from pyqmc_mpi.orbitals.ecp import EcpChoice, load_ecps
 from pyqmc_mpi.orbitals.gaussians import libcint_contractions
 from pyqmc_mpi.orbitals.library import BasisData
 from pyqmc_mpi.orbitals.mole import make_mole, quiet_pyscf
-from pyqmc_mpi.orbitals.periodic.bands import Bands, build_from_bands
+from pyqmc_mpi.orbitals.periodic.bands import LEAST_GAP, Bands, build_from_bands
 from pyqmc_mpi.orbitals.periodic.grid_functions import GridFunctions
 from pyqmc_mpi.orbitals.periodic.supercell import Crystal
 from pyqmc_mpi.orbitals.scf.solver import check_functional
@@ -28,7 +28,6 @@ _CUTOFFS = 100.0, 800.0
 _PRECISION = 1e-7
 _RADII = 32
 _DIRECTIONS = 50
-_LEAST_GAP = 1e-4  # hartree
 
 
 def build_crystal(crystal: Crystal, ecps: EcpChoice, settings: OrbitalsInput) -> Built:
@@ -37,11 +36,11 @@ def build_crystal(crystal: Crystal, ecps: EcpChoice, settings: OrbitalsInput) ->
     smooth = System(tuple(map(_smooth, crystal.atoms)), 0, 0)
     least = _LEAST_EXPONENT if settings.least_exponent is None else settings.least_exponent
     with quiet_pyscf():
-        basis = choose_basis(smooth, settings.basis, ecps or "ccecp")
+        basis = choose_basis(smooth, settings.basis, _smooth_ecps(crystal, ecps))
         shells = {name: _without_diffuse(own, least, name) for name, own in basis.shells.items()}
         solver = _solve(_pyscf_cell(crystal, smooth, shells), smooth, crystal.k_points, method)
     is_exact = method == "rhf" and all(atom.ecp for atom in crystal.atoms)
-    energy = float(solver.e_tot) * len(solver.kpts) if is_exact else None
+    energy = _hartree_fock_energy(solver, system) if is_exact else None
     contractions = libcint_contractions(solver.cell._bas, solver.cell._env, False)
     bands = Bands(contractions, crystal.k_points, _occupied(solver, system.up))
     choices = {"basis": basis.as_input, "method": method, "least_exponent": least}
@@ -56,13 +55,19 @@ def _method(settings: OrbitalsInput) -> str:
         message = f"{method} is not supported in a cell. Use rhf, or a density functional."
         raise InputError(message, (*ORBITALS_KEY, "method"))
     if method != "rhf":
-        check_functional(method)
+        check_functional(method, others="rhf")
     return method
 
 
 def _smooth(atom: Atom) -> Atom:
     """Splines cannot follow a cusp. So a proton is softened here, and J gives it its cusp."""
     return atom if atom.ecp else replace(atom, ecp=load_ecps("ccecp", [atom.symbol])[atom.symbol])
+
+
+def _smooth_ecps(crystal: Crystal, ecps: EcpChoice) -> EcpChoice:
+    """Those of the atoms that `_smooth` gives."""
+    softened = {atom.symbol: "ccecp" for atom in crystal.atoms if not atom.ecp}
+    return {**ecps, **softened} if isinstance(ecps, dict) else ecps or "ccecp"
 
 
 def _without_diffuse(shells: BasisData, least: float, symbol: str) -> BasisData:
@@ -107,6 +112,17 @@ def _solve(cell: gto.Cell, smooth: System, k_points: Floats, method: str) -> Any
     return solver
 
 
+def _hartree_fock_energy(solver: Any, system: System) -> float:
+    """Of the simulation cell, whose exchange holds -N v_M / 2, with v_M its Madelung constant.
+
+    PySCF takes v_M from a plain mesh of k-points, which is another cell for a skewed `supercell`.
+    """
+    assert system.cell is not None
+    madelung = -2 * system.cell.ewald_energy(np.zeros((1, 3)), np.ones(1))
+    excess = tools.madelung(solver.cell, solver.kpts) - madelung
+    return float(solver.e_tot * len(solver.kpts) + system.up * excess)
+
+
 def _core_matrices(cell: gto.Cell, atom: Atom, k_points: Floats) -> Any:
     """(k, functions, functions): a pseudopotential less -Z/r, by quadrature about its atom.
 
@@ -141,7 +157,7 @@ def _occupied(solver: Any, electrons: int) -> list[Any]:
     levels = np.append(np.sort(np.concatenate(solver.mo_energy)), np.inf)
     if len(levels) <= electrons:
         raise InputError("the basis is too small for the electrons.", (*ORBITALS_KEY, "basis"))
-    if not solver.converged or levels[electrons] - levels[electrons - 1] < _LEAST_GAP:
+    if not solver.converged or levels[electrons] - levels[electrons - 1] < LEAST_GAP:
         cause = (
             "leaves an open shell" if solver.converged else "did not converge, as open shells may"
         )

@@ -87,7 +87,8 @@ def _solver(mol: gto.Mole, method: str) -> Solver:
     return solver
 
 
-def check_functional(method: str) -> None:
+def check_functional(method: str, others: str = "rhf, rohf, uhf, casci, casscf, sci") -> None:
+    """`others` are the methods that the error offers beside functionals."""
     from pyscf import dft
     from pyscf.dft.dft_parser import parse_dft
 
@@ -99,8 +100,8 @@ def check_functional(method: str) -> None:
     except (KeyError, ValueError, IndexError, NotImplementedError, RuntimeError, AssertionError):
         pass
     raise InputError(
-        f"{method!r} is not a usable method: give rhf, rohf, uhf, casci, casscf, or a functional "
-        "such as lda, pbe or b3lyp (with no dispersion correction, which leaves orbitals alone)",
+        f"{method!r} is not a usable method: give {others}, or a functional such as lda, pbe or "
+        "b3lyp (with no dispersion correction, which leaves orbitals alone)",
         (*ORBITALS_KEY, "method"),
     )
 

@@ -78,8 +78,9 @@ def _davidson(
     )
     if not all(converged[:roots]):
         raise InputError(
-            "the selected CI did not converge: ask for other `roots`, or another `cutoff`",
-            (*ORBITALS_KEY, "selection"),
+            "the CI did not converge: change the `active_space`, or the `roots` or `cutoff` of a "
+            "`selection`",
+            ORBITALS_KEY,
         )
     return np.asarray(energies), np.transpose(vectors)
 
