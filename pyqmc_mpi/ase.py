@@ -54,6 +54,13 @@ class PyQMCMPI(Calculator):  # type: ignore[misc]
         self._count = 0
         self._previous: Atoms | None = None
 
+    def set(self, **parameters: Any) -> dict[str, Any]:
+        """ASE would take any keyword here, and no run would see it."""
+        if parameters:
+            names = ", ".join(parameters)
+            raise InputError(f"Give {names} in the `settings` of a new calculator.")
+        return {}
+
     def calculate(
         self,
         atoms: Atoms | None = None,
@@ -75,7 +82,10 @@ class PyQMCMPI(Calculator):  # type: ignore[misc]
         return Path(self.directory).absolute() / f"{number:03d}"
 
     def _input(self, folder: Path) -> dict[str, Any]:
-        """Collective. Where the stages optimise the orbitals, they start from the last ones."""
+        """Collective. Where the stages optimise the orbitals, they start from the last ones.
+
+        A named state is sought anew, since a move may change its symmetry and its lower states.
+        """
         from pyqmc_mpi.input import read_input
         from pyqmc_mpi.input.force_rules import optimises_orbitals
         from pyqmc_mpi.parallel.world import World
@@ -85,11 +95,12 @@ class PyQMCMPI(Calculator):  # type: ignore[misc]
         positions = BOHR_PER_ANGSTROM * self.atoms.positions
         pairs = zip(self.atoms.get_chemical_symbols(), positions.tolist(), strict=True)
         system = {"units": "bohr", "atoms": [[symbol, *position] for symbol, position in pairs]}
-        data = self._settings | {"system": {**self._settings.get("system", {}), **system}}
+        data = self._settings | {"system": {**(self._settings.get("system") or {}), **system}}
         settings = read_input(data).settings
         if settings.seed is not None:
             data["seed"] = seed_of_part(settings.seed, folder.name)
-        if not (settings.rests_on_forces and optimises_orbitals(settings) and self._is_near()):
+        relaxes = settings.rests_on_forces and optimises_orbitals(settings)
+        if settings.has_named_states or not (relaxes and self._is_near()):
             return data
         origin = self._folder(self._count)
         World(self._comm).on_root(lambda: carry_wave_function(origin, positions, folder))

@@ -41,10 +41,23 @@ def test_bfgs_finds_the_bond_of_hydrogen_and_a_second_script_resumes(tmp_path):
     assert load_results(folders[-1]) == last, "even the timings, so nothing ran again"
 
 
+def test_an_upper_root_keeps_its_lower_state_at_the_next_geometry(tmp_path):
+    stages = [{"optimize": {"samples": 2000, "iterations": 1}}, {"vmc": {"steps": 20}}]
+    state = {"irrep": "Sigma_g+", "root": 2}
+    atoms = hydrogen(0.74, tmp_path, SETTINGS | {"system": state, "stages": stages})
+    atoms.get_forces()
+    atoms.positions[1, 2] += 0.01
+    atoms.get_forces()
+    assert len(load_results(tmp_path / "002")["overlaps"]) == 1
+    assert any("forces on an upper root" in text for text in atoms.calc.results["warnings"])
+
+
 def test_what_it_cannot_do_is_refused(tmp_path):
     with pytest.raises(InputError, match="compute: forces"):
         PyQMCMPI({"compute": "geometry"})
     atoms = hydrogen(0.8, tmp_path)
+    with pytest.raises(InputError, match="target_error in the `settings`"):
+        atoms.calc.set(target_error=1e-4)
     atoms.set_cell([5, 5, 5])
     atoms.set_pbc(True)
     with pytest.raises(InputError, match="periodic"):

@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from itertools import combinations
+from typing import Any
 
 from pyqmc_mpi.analyze.runs import Run
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.system import Atom
+from pyqmc_mpi.system import Atom, System
 
 _DMC_KEYS = ("green_function", "weight_factor", "node_crossing")
 
@@ -80,6 +81,8 @@ def _choices(run: Run) -> dict[str, str]:
     resolved = run.summary.tree["resolved"]
     system = run.summary.system
     choices = {"method": method(run)}
+    if system.cell:
+        choices["the twist"] = str(list(system.cell.twist))
     wavefunction = resolved.get("wavefunction") or {}
     if dmc := resolved["stages"][-1].get("dmc"):
         keys = (*_DMC_KEYS, "localization") if system.has_nonlocal_ecp else _DMC_KEYS
@@ -88,12 +91,19 @@ def _choices(run: Run) -> dict[str, str]:
         return choices
     if not dmc and "jastrow" in wavefunction:
         choices["`jastrow`"] = str(wavefunction["jastrow"])
-    orbitals = wavefunction.get("orbitals") or {}
-    if basis := orbitals.get("basis"):
-        choices["orbitals"] = _family(orbitals.get("method"))
-        for symbol in (atom.symbol for atom in system.nuclei):
-            name = basis.get(symbol) if isinstance(basis, dict) else basis
-            choices[f"the basis of {symbol}"] = str(name).lower()
+    return choices | _orbital_choices(wavefunction.get("orbitals") or {}, system)
+
+
+def _orbital_choices(orbitals: dict[str, Any], system: System) -> dict[str, str]:
+    """None for orbitals from a file."""
+    if not (basis := orbitals.get("basis")):
+        return {}
+    choices = {"orbitals": _family(orbitals.get("method"))}
+    if orbitals.get("method") == "sci":
+        choices["`threshold`"] = f"{orbitals['threshold']:g}"
+    for symbol in (atom.symbol for atom in system.nuclei):
+        name = str(basis.get(symbol) if isinstance(basis, dict) else basis).lower()
+        choices[f"the basis of {symbol}"] = f"{name} + diffuse" if orbitals.get("diffuse") else name
     return choices
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyqmc_mpi.analyze.runs import Run
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.system import Floats
+from pyqmc_mpi.system import Floats, System
 
 _CHARGE = "charge"
 _ROUNDING = 1e-4  # lets a third be typed as 0.33333
@@ -56,8 +56,14 @@ def equation(runs: list[Run], coefficients: list[float]) -> str:
     return f"{side(-1)} -> {side(1)}"
 
 
+def _constituents(system: System) -> Counter[str]:
+    if system.is_gas:
+        return Counter(electrons=system.electrons)
+    return Counter(atom.symbol for atom in system.nuclei)
+
+
 def _amounts(runs: list[Run]) -> dict[str, Floats]:
     """For each element and for the charge: its amount (runs,) in each run."""
-    counts = [Counter(atom.symbol for atom in run.summary.system.nuclei) for run in runs]
+    counts = [_constituents(run.summary.system) for run in runs]
     atoms = {name: np.array([c[name] for c in counts], float) for one in counts for name in one}
     return atoms | {_CHARGE: np.array([run.summary.system.net_charge for run in runs], float)}

@@ -1,15 +1,14 @@
 """A run as its output folder shows it. Nothing is written or locked."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.results.geometry.summary import GeometrySummary
+from pyqmc_mpi.results.geometry.summary import GeometrySummary, summarise_search
 from pyqmc_mpi.results.reaction_summary import ReactionSummary
-from pyqmc_mpi.results.results_json import load_results
+from pyqmc_mpi.results.stored_run import stored_tree
 from pyqmc_mpi.results.summary import Summary, summarise
-from pyqmc_mpi.storage.checkpoint import CURRENT_NAME, Tree, peek_checkpoint
+from pyqmc_mpi.storage.checkpoint import CURRENT_NAME, Tree
 from pyqmc_mpi.storage.geometry_file import load_search
 from pyqmc_mpi.storage.reaction_file import Reaction, load_reaction
 
@@ -69,19 +68,23 @@ def load_run(folder: Path, discard: float | None = None) -> Run:
             raise InputError(f"{folder} holds a twist average. Subtract its `energy` yourself.")
         folder = reaction.as_given.folder(folder)
     elif search := load_search(folder):
-        folder = search.steps[-1].folder(folder)
-    if (tree := peek_checkpoint(folder)) is None:
+        return _last_step(summarise_search(search, folder), folder, discard)
+    return Run(folder, summarise(_tree_in(folder), discard), discard)
+
+
+def _last_step(found: GeometrySummary, folder: Path, discard: float | None) -> Run:
+    """With the warnings of the whole search, since they tell whether this is a minimum."""
+    if not found.is_finished:
+        raise InputError(f"The search in {folder} has not finished, so it has no energy yet.")
+    folder = found.search.steps[-1].folder(folder)
+    tree = _tree_in(folder) | {"warnings": found.warnings}
+    return Run(folder, summarise(tree, discard), discard)
+
+
+def _tree_in(folder: Path) -> Tree:
+    if (tree := stored_tree(folder)) is None:
         raise InputError(
             f"{folder} holds no {CURRENT_NAME}: it is not the output folder of a run, or the run "
             "has only just started."
         )
-    return Run(folder, summarise(_with_failure(tree, folder), discard), discard)
-
-
-def _with_failure(tree: Tree, folder: Path) -> Tree:
-    """A job that fails leaves its last good checkpoint, and says why only in results.json."""
-    with suppress(InputError):
-        if tree["status"] != "finished" and (found := load_results(folder))["status"] == "failed":
-            own = found["warnings"][: len(tree["warnings"]) + 1]
-            return tree | {"status": "failed", "warnings": own}
     return tree

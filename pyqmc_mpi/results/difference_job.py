@@ -5,17 +5,17 @@ from pathlib import Path
 from pyqmc_mpi.results import excitation_table, reaction_table, twist_average
 from pyqmc_mpi.results.excitation_summary import ExcitationSummary
 from pyqmc_mpi.results.reaction_summary import ReactionSummary
+from pyqmc_mpi.results.stored_run import stored_tree
 from pyqmc_mpi.results.summary import summarise
 from pyqmc_mpi.results.table import Row, aligned
 from pyqmc_mpi.results.twist_average import TwistSummary
-from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from pyqmc_mpi.storage.reaction_file import Reaction
 
 
 def summarise_reaction(
     reaction: Reaction, folder: Path, discard: float | None = None
 ) -> ReactionSummary:
-    trees = {one.name: peek_checkpoint(one.folder(folder)) for one in reaction.runs}
+    trees = {one.name: stored_tree(one.folder(folder)) for one in reaction.runs}
     summaries = {name: summarise(tree, discard) for name, tree in trees.items() if tree}
     kinds = {"excitation": ExcitationSummary, "energy": TwistSummary}
     return kinds.get(reaction.compute, ReactionSummary)(reaction, summaries)

@@ -49,6 +49,8 @@ def _parameter_bias(tree: Tree, index: int) -> str:
     """A force misses sum_p (dE/dp) (dp/dR), unless all p that follow R minimise the energy."""
     if len(tree["trial"]["system"]["atoms"]) == 1:
         return ""
+    if "lower" in tree["trial"]:
+        return "the forces on an upper root are biased, since its optimisation has a penalty"
     stages = tree["resolved"]["stages"][:index]
     optimisations = [stage["optimize"] for stage in stages if "optimize" in stage]
     if not optimisations:

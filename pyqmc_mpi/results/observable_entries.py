@@ -10,6 +10,7 @@ from pyqmc_mpi.estimators.observables.observable import Observable
 
 Entries = dict[str, dict[str, Any]]
 _NO_PLATEAU = 4.0  # standard errors between the pure estimates at the full and at half the time
+_FEW_NUMBERS = {"components", "k"}  # labels; a histogram has bins that are too noisy to test
 
 
 def observable_entries(
@@ -35,11 +36,8 @@ def observable_entries(
             entry["extrapolated"] = _extrapolated(entry["mixed"], vmc[name]["vmc"])
         if "pure" in entry:
             entry["forward_time"] = record.observables["lag"] * record.timestep
-        if (
-            "pure" in entry
-            and "components" in observable.labels()
-            and _differ(entry["pure"], entry["pure_half_time"])
-        ):
+        is_testable = observable.labels().keys() & _FEW_NUMBERS
+        if "pure" in entry and is_testable and _differ(entry["pure"], entry["pure_half_time"]):
             warnings.append(f"the pure {name} still changes with time: raise `forward_time`")
         entries[name] = observable.labels() | entry
     return entries, warnings

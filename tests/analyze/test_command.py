@@ -46,6 +46,13 @@ def test_another_cut_changes_the_figures_and_no_file_of_the_run(
     assert after == contents(h2)
 
 
+def test_figures_from_an_older_checkpoint_say_so(h2, tmp_path, analyze):
+    folder = shutil.copytree(h2, tmp_path / "copy")
+    (folder / "checkpoint.h5").write_bytes(b"junk")
+    done = analyze(folder, "--no-report")
+    assert done.code == 0 and "WARNING: checkpoint.h5 is unusable" in done.out
+
+
 def test_a_running_job_can_be_analysed_and_then_a_stopped_one(tree, tmp_path, analyze):
     settings = {key: tree["resolved"][key] for key in ("system", "wavefunction")}
     settings |= {"stages": [{"vmc": {"walkers": 8, "steps": 10**9}}], "checkpoint_interval": 0.2}

@@ -159,7 +159,12 @@ def test_unlike_methods_and_a_runs_own_warnings_are_passed_on(molecule):
 
 @pytest.mark.parametrize(
     ("orbitals", "differences"),
-    [({"method": "rohf"}, []), ({"method": "pbe"}, ["orbitals"]), ({"basis": "x"}, ["basis of O"])],
+    [
+        ({"method": "rohf"}, []),
+        ({"method": "pbe"}, ["orbitals"]),
+        ({"basis": "x"}, ["basis of O"]),
+        ({"diffuse": True}, ["basis of O"]),
+    ],
 )
 def test_unlike_orbitals_warn(molecule, orbitals, differences):
     atom = molecule("O")

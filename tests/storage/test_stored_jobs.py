@@ -81,6 +81,11 @@ def test_a_search_resumes_to_its_end(tmp_path, version):
     assert_near(new["bonds"][0], 1.4011, 0.03)
 
 
+def test_an_unfinished_search_has_no_energy_to_subtract(h2, analyze):
+    done = analyze(Path(__file__).with_name("geometry_1") / "run", h2)
+    assert done.code == 2 and "The search in" in done.err
+
+
 def _run_until_the_second_run_measures(source, folder):
     handle_requests = _Supervisor.handle_requests
     calls = []

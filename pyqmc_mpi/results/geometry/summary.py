@@ -15,9 +15,9 @@ from pyqmc_mpi.results.geometry.newton import (
     symmetriser,
     weighted_mean,
 )
+from pyqmc_mpi.results.stored_run import stored_tree
 from pyqmc_mpi.results.summary import RESULTS_VERSION, Summary, json_data, label, summarise
 from pyqmc_mpi.statistics.extrapolation import SIGNIFICANCE_LEVEL, p_value
-from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from pyqmc_mpi.storage.geometry_file import Search, Step
 from pyqmc_mpi.system import System
 
@@ -182,5 +182,5 @@ class GeometrySummary:
 
 
 def summarise_search(search: Search, folder: Path, discard: float | None = None) -> GeometrySummary:
-    trees = {step.number: peek_checkpoint(step.folder(folder)) for step in search.steps}
+    trees = {step.number: stored_tree(step.folder(folder)) for step in search.steps}
     return GeometrySummary(search, {k: summarise(t, discard) for k, t in trees.items() if t})

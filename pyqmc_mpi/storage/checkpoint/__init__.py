@@ -11,6 +11,7 @@ from pyqmc_mpi.storage.checkpoint.store import (
     Loaded,
     load_checkpoint,
     peek_checkpoint,
+    peek_with_notes,
     save_checkpoint,
     try_mpi_io,
 )
@@ -26,6 +27,7 @@ __all__ = [
     "load_checkpoint",
     "new_hdf5",
     "peek_checkpoint",
+    "peek_with_notes",
     "read_tree",
     "save_checkpoint",
     "try_mpi_io",

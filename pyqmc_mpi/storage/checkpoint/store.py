@@ -92,24 +92,32 @@ def load_checkpoint(world: World, folder: Path) -> Loaded | None:
         except FileError as error:
             faults.append(f"{path.name} is unusable ({error})")
         else:
-            notes = tuple(f"{fault}; falling back to {path.name}." for fault in faults)
-            return Loaded(tree, walkers, notes)
+            return Loaded(tree, walkers, _fallback_notes(faults, path.name))
     raise _nothing_usable(folder, faults)
 
 
 def peek_checkpoint(folder: Path) -> Tree | None:
     """The newest intact tree, without MPI and without disturbing a running job."""
-    faults = []
+    return peek_with_notes(folder)[0]
+
+
+def peek_with_notes(folder: Path) -> tuple[Tree | None, tuple[str, ...]]:
+    """Also says if a newer one was damaged."""
+    faults: list[str] = []
     for name in CURRENT_NAME, PREVIOUS_NAME:
         try:
-            return layout.read_header(folder / name)[0]
+            return layout.read_header(folder / name)[0], _fallback_notes(faults, name)
         except FileNotFoundError:
             continue  # also for an instant while a job rotates its files
         except (OSError, DamagedError) as error:
             faults.append(f"{name} is unusable ({transfer.describe(error)})")
     if faults:
         raise _nothing_usable(folder, faults)
-    return None
+    return None, ()
+
+
+def _fallback_notes(faults: list[str], name: str) -> tuple[str, ...]:
+    return tuple(f"{fault}; falling back to {name}." for fault in faults)
 
 
 def _remove_partials(folder: Path) -> None:

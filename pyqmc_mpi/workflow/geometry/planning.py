@@ -63,6 +63,7 @@ def check_searchable(trial: Trial) -> None:
         "two or more atoms": len(trial.system.atoms) == 1,
         "atoms that are not ghosts": any(atom.ghost for atom in trial.system.atoms),
         "Gaussian orbitals, for its Hessian": trial.expansion.slater_type,
+        "the lowest state of a spin and irrep": bool(trial.lower),
     }
     for need, is_unmet in obstacles.items():
         if is_unmet:
