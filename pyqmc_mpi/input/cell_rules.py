@@ -2,7 +2,7 @@
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.location import Key
-from pyqmc_mpi.input.schema import Input, JastrowTerms, OptimizeStage, SystemInput
+from pyqmc_mpi.input.schema import Input, JastrowTerms, OptimizeStage, OrbitalsInput, SystemInput
 from pyqmc_mpi.input.unused import keyed_stages
 
 _ORBITALS = ("wavefunction", "orbitals")
@@ -15,12 +15,14 @@ def check_in_cell(settings: Input, is_gas: bool) -> None:
     """Refuse by name what is not supported."""
     system = settings.system or SystemInput()
     orbitals = settings.wavefunction.orbitals
+    is_cut = orbitals.threshold != OrbitalsInput().threshold
     asked: dict[Key, object] = {
         ("compute",): settings.compute != "energy" and f"`compute: {settings.compute}`",
         ("accuracy",): settings.accuracy == "high" and "`accuracy: high`",
         ("system", "charge"): system.charge and "a net charge",
         ("system", "spin"): system.spin and not is_gas and "a spin-polarised solid",
         ("system",): system.names_a_state and "a named state",
+        (*_ORBITALS, "threshold"): is_cut and "`threshold`",
     }
     for name in ("slater", "cartesian", "diffuse", "density_fitting", "occupations"):
         asked[*_ORBITALS, name] = getattr(orbitals, name) and f"`{name}`"

@@ -2,6 +2,7 @@
 
 import re
 
+from pyqmc_mpi.input.schema import SystemInput
 from pyqmc_mpi.input.schema.atom_table import Table
 from pyqmc_mpi.input.schema.extended_xyz import periodic_flags
 from pyqmc_mpi.input.schema.values import is_real, show, to_real
@@ -21,16 +22,16 @@ _OTHER_UNIT = re.compile(
 _SHORTEST_EDGE = 2.0  # In angstrom or bohr. No crystal has a shorter lattice vector.
 
 
-def geometry_warnings(table: Table, origin: str, *, units_given: bool) -> list[str]:
+def geometry_warnings(table: Table, origin: str, system: SystemInput) -> list[str]:
     comment = table.comment.lower()
     warnings = []
-    if _suggests_cell(comment) and not periodic_flags(comment):
+    if not system.lattice and _suggests_cell(comment) and not periodic_flags(comment):
         warnings.append(
             f"{origin} seems to give a periodic cell in {show(table.comment.strip())}. It is not "
             "used: without `system.lattice`, the atoms run as one isolated molecule. "
             'If that is right, write pbc="F F F" on the comment line.'
         )
-    if not units_given and (unit := _OTHER_UNIT.search(comment)):
+    if system.units is None and (unit := _OTHER_UNIT.search(comment)):
         warnings.append(
             f"{origin} says `{unit[0].strip()}`, but its coordinates are read in angstrom. "
             "Say which with `units: bohr` or `units: angstrom`."

@@ -93,9 +93,9 @@ comments and any columns after z. It also ignores lines after the counted atoms,
 QM9 files, unless they contain more atoms.
 
 An extended XYZ file may have its columns in any order that its `Properties` field declares.
-With `Lattice="..."`, it is a [solid](periodic.md), unless the line also has `pbc="F F F"`. A cell
-in any other form is refused. If the comment line only looks like a cell, as `10.0 10.0 10.0` does,
-the program gives a warning.
+With `Lattice="..."`, it is a [solid](periodic.md), unless the line also has `pbc="F F F"`. CIF
+and POSCAR files are solids too. A cell in any other form is refused. If the comment line only
+looks like a cell, as `10.0 10.0 10.0` does, the program gives a warning.
 
 ### Z-matrices
 

@@ -10,6 +10,7 @@ from pyqmc_mpi.input.schema import (
     WavefunctionInput,
 )
 from pyqmc_mpi.input.unused import CAS_METHODS, from_file
+from pyqmc_mpi.system import time_scale_of_gas
 
 _FEWEST_CSFS_THRESHOLD = 0.1
 _SMALL_SELECTION = Selection(determinants=20_000)
@@ -35,7 +36,10 @@ def all_parameters(settings: Input) -> list[str]:
 
 def with_implied_keys(settings: Input) -> Input:
     if settings.system and settings.system.is_periodic:
-        return _in_cell(settings)  # its rules refuse all else that would imply anything
+        # Its rules refuse all else that would imply anything.
+        gas = settings.system.electron_gas
+        observables = observables_in_cell(settings, time_scale_of_gas(gas.rs) if gas else 1.0)
+        return settings.model_copy(update={"observables": observables}) if observables else settings
     if settings.accuracy == "high":
         settings = _with_selected_ci(settings)
     if settings.has_named_states:
@@ -50,11 +54,13 @@ def with_implied_keys(settings: Input) -> Input:
     return settings.model_copy(update={"stages": stages})
 
 
-def _in_cell(settings: Input) -> Input:
-    if settings.stages or settings.observables:
-        return settings
-    observables = ObservablesInput(structure_factor=True, forward_time=0.0)
-    return settings.model_copy(update={"observables": observables})
+def observables_in_cell(settings: Input, time_scale: float) -> ObservablesInput | None:
+    wanted = settings.observables
+    if wanted is None and settings.stages is None:
+        return ObservablesInput(structure_factor=True, forward_time=0.0)
+    if wanted is None or "forward_time" in wanted.model_fields_set or time_scale == 1:
+        return wanted
+    return wanted.model_copy(update={"forward_time": round(wanted.forward_time * time_scale, 6)})
 
 
 def _with_selected_ci(settings: Input) -> Input:

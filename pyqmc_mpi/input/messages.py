@@ -19,7 +19,7 @@ _TEMPLATES = {
     "greater_than_equal": "must be at least {ge}, found {found}.",
     "less_than": "must be below {lt}, found {found}.",
     "less_than_equal": "must be at most {le}, found {found}.",
-    "too_short": "the list is empty. Add an entry, or leave the key out.",
+    "too_short": "the list has {actual_length} of the {min_length} entries that it needs.",
     "too_long": "the list is longer than the limit of {max_length} entries.",
     "list_type": "expected a list, found {found}. Use [a, b], or start each line with `- `.",
 }
@@ -44,6 +44,8 @@ def _fault(detail: "ErrorDetails") -> InputError:
     if detail["type"] == "literal_error":
         choices = [word for word in re.findall(r"\w+", context["expected"]) if word != "or"]
         return InputError(f"found {found}. {suggest(detail['input'], choices)}", key)
+    if detail["type"] == "too_short" and not context["actual_length"]:
+        return InputError("the list is empty. Add an entry, or leave the key out.", key)
     template = _TEMPLATES.get(detail["type"])
     if template is None:
         return InputError(f"{detail['msg']}, found {found}.", key)

@@ -38,9 +38,10 @@ def resolve(settings: Input, folder: Path, pasted: str | None) -> Resolved:
     _check_geometry_keys(system)
     if system.xyz:
         table, lattice = read_xyz(system.xyz, units_given=system.units is not None)
-        stated, warnings = _read_remarks(table, system.xyz.name, system)
-        system = _replace(system, atoms=[AtomInput(**atom._asdict()) for atom in table.atoms])
+        origin = system.xyz.name
         system = _with_lattice_of_file(system, lattice)
+        stated, warnings = _read_remarks(table, origin, system)
+        system = _replace(system, atoms=[AtomInput(**atom._asdict()) for atom in table.atoms])
     elif pasted:
         stated, warnings = _read_remarks(parse_table(pasted), "the block of atoms", system)
     else:
@@ -70,7 +71,7 @@ def _with_lattice_of_file(system: SystemInput, lattice: Rows | None) -> SystemIn
 def _read_remarks(table: Table, origin: str, system: SystemInput) -> tuple[StatedState, list[str]]:
     """The state that the text around the atoms gives, and warnings about all that it says."""
     stated, warnings = stated_state(table, origin, system)
-    return stated, warnings + geometry_warnings(table, origin, units_given=system.units is not None)
+    return stated, warnings + geometry_warnings(table, origin, system)
 
 
 def _replace(section: _S, **values: object) -> _S:

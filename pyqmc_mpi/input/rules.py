@@ -22,6 +22,7 @@ from pyqmc_mpi.input.schema import (
 from pyqmc_mpi.input.unused import CAS_METHODS, from_file, keyed_stages, unused_keys
 
 _ORBITALS = ("wavefunction", "orbitals")
+_FORWARD_TIME = ObservablesInput().forward_time
 
 
 def check_rules(settings: Input) -> None:
@@ -58,7 +59,8 @@ def no_effect_warnings(settings: Input) -> Iterator[InputError]:
             for symbol in sorted(table.keys() - present) if isinstance(table, dict) else ():
                 yield InputError(f"has no effect, as no atom is {symbol}.", (*key, symbol))
     no_dmc = settings.stages and not any(isinstance(s, DmcStage) for s in settings.stages)
-    if wanted and no_dmc and wanted.forward_time not in (0, ObservablesInput().forward_time):
+    is_gas = system and system.electron_gas  # whose default has been scaled
+    if wanted and no_dmc and wanted.forward_time not in (0, _FORWARD_TIME) and not is_gas:
         yield InputError("has no effect without a `dmc` stage.", ("observables", "forward_time"))
 
 
@@ -80,7 +82,7 @@ def _check_system(settings: Input) -> None:
             return
         raise InputError(
             "there is no molecule. Add `system: {xyz: FILE}`, or `atoms` and `units` under "
-            "`system`, or take the orbitals from a file.",
+            "`system`, or an `electron_gas`, or take the orbitals from a file.",
             ("system",),
         )
     # Unless it is given, the charge is that of the file.

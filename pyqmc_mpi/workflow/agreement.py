@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pyqmc_mpi.cell import is_whole
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import Source
 from pyqmc_mpi.input.schema import SystemInput
@@ -21,6 +22,8 @@ def check_same_system(given: SystemInput | None, stored: System) -> None:
         raise InputError(
             f"these are not the atoms of the stored wave function. {_FIX}", ("system",)
         )
+    else:
+        _check_keys_of_cell(given, stored)
     values = {"charge": stored.net_charge, "spin": stored.up - stored.down}
     for key, value in values.items():
         if key in given.model_fields_set and getattr(given, key) not in (None, value):
@@ -58,6 +61,18 @@ def _check_same_cell(given: SystemInput, stored: System) -> None:
     if not is_same or not np.allclose(_numbers(own), _numbers(stored), atol=1e-5, rtol=0):
         message = f"the stored wave function has another cell, twist or atoms. {_FIX}"
         raise InputError(message, ("system",))
+
+
+def _check_keys_of_cell(given: SystemInput, stored: System) -> None:
+    """Where the input has no lattice."""
+    if stored.cell is None:
+        return
+    if given.supercell:
+        message = f"the stored wave function has its own simulation cell. {_FIX}"
+        raise InputError(message, ("system", "supercell"))
+    if given.twists and not is_whole(np.subtract(given.first_twist, stored.cell.twist)):
+        message = f"the stored wave function has the twist {list(stored.cell.twist)}. {_FIX}"
+        raise InputError(message, ("system", "twists"))
 
 
 def _numbers(system: System) -> Floats:

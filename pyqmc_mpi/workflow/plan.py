@@ -19,6 +19,7 @@ _VMC_SWEEPS = 512 * _VMC_STEPS  # a population that has grown by default takes f
 _FEWEST_VMC_STEPS = 250
 _DMC_STEPS = 2000  # a default series reaches both: steps, and 1/hartree
 _DMC_TIME = 100.0
+_LONGEST_TIMESTEP = 10.0  # 1/hartree, times the system's time scale
 _AUTOMATIC_VARIANCE_SHARE = 0.02
 _SAMPLES_TIMES_TARGET_SQUARED = 0.1  # hartree^2
 _FULL_OPTIMISATION_SAMPLES = 2e5, 1e6
@@ -75,6 +76,7 @@ def resolve_stage(stage: Stage, index: int, trial: Trial) -> Stage:
     else:
         _check_localization(stage, index, trial.system)
         timestep = stage.timestep or default_timesteps(stage, trial.system)
+        _check_timestep(timestep, index, trial.system)
         choices = {"timestep": timestep, "weight_factor": _weight_factor(stage, trial)}
         steps = max(_DMC_STEPS, math.ceil(_DMC_TIME * trial.system.time_scale / np.min(timestep)))
     if stage.steps is None and stage.target_error is None:
@@ -96,6 +98,13 @@ def _weight_factor(stage: DmcStage, trial: Trial) -> str:
     if stage.weight_factor or stage.green_function == "plain":
         return stage.weight_factor or "plain"
     return "cutoff" if trial.lacks_nuclear_cusps or "electron_electron" in trial.jastrow else "erf"
+
+
+def _check_timestep(timestep: float | list[float], index: int, system: System) -> None:
+    longest = _LONGEST_TIMESTEP * system.time_scale
+    if np.max(timestep) > longest:
+        message = f"must be at most {longest:g}, found {np.max(timestep):g}."
+        raise InputError(message, ("stages", index, "dmc", "timestep"))
 
 
 def _check_localization(stage: DmcStage, index: int, system: System) -> None:

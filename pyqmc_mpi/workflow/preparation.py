@@ -7,13 +7,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from pyqmc_mpi.errors import InputError, RunError
+from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.estimators.observables import build_observables
+from pyqmc_mpi.estimators.observables.periodic import StructureFactor
 from pyqmc_mpi.input import Source
 from pyqmc_mpi.input.cell_rules import check_in_cell, check_without_cell
-from pyqmc_mpi.input.implied import all_parameters, optimises_everything
+from pyqmc_mpi.input.implied import all_parameters, observables_in_cell, optimises_everything
 from pyqmc_mpi.input.schema import (
     Input,
+    ObservablesInput,
     OptimizeStage,
     Stage,
 )
@@ -22,13 +24,14 @@ from pyqmc_mpi.orbitals import Built, build_expansion
 from pyqmc_mpi.parallel.node import Node, borrowed_cores
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.start import starting_pool
-from pyqmc_mpi.storage.checkpoint import Loaded, Tree, load_checkpoint
+from pyqmc_mpi.storage.checkpoint import Tree
 from pyqmc_mpi.storage.trial_file import read_trial
 from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.trial import Trial
 from pyqmc_mpi.workflow import plan
 from pyqmc_mpi.workflow.agreement import check_same_system, unused_state_warnings
 from pyqmc_mpi.workflow.changes import comparable
+from pyqmc_mpi.workflow.parent import load_parent, parent_warnings
 from pyqmc_mpi.workflow.populations import with_default_walkers, with_populations
 from pyqmc_mpi.workflow.starting_function import starting_function
 from pyqmc_mpi.workflow.state import INHERITED, RunState, populations_from
@@ -42,27 +45,13 @@ def new_state(world: World, source: Source, folder: Path, built: Built | None = 
 
     `built` is what the input's orbitals come to, if a job has found that already.
     """
-    parent = _parent_run(world, source.settings.start_from)
+    parent = load_parent(world, source.settings.start_from)
     tree = parent.tree if parent else None
     node = world.node()
     state = world.on_root(lambda: _prepare(source, tree, folder, node, built))
     if parent and (populations := populations_from(world, parent.tree, parent.walkers)):
         state.populations[INHERITED] = populations[max(populations)]
     return state
-
-
-def _parent_run(world: World, folder: Path | None) -> Loaded | None:
-    if folder is None:
-        return None
-    try:
-        loaded = load_checkpoint(world, folder)
-    except RunError as error:
-        raise InputError(str(error), ("start_from",)) from error
-    if loaded is None:
-        raise InputError(
-            f"{folder} holds no checkpoint. Name a run's output folder.", ("start_from",)
-        )
-    return loaded
 
 
 def _prepare(
@@ -94,6 +83,11 @@ def _prepare(
     seed = choose_seed(settings)
     stages = resolve_stages(settings, trial)
     choices = {"seed": seed, "wavefunction": wavefunction, "stages": stages, "target_error": None}
+    if parent:
+        warnings += parent_warnings(parent, stages, warnings)
+    if trial.system.cell:  # which a file may have shown only now
+        choices["observables"] = wanted = observables_in_cell(settings, trial.system.time_scale)
+        warnings += _structure_factor_warnings(wanted, trial.system)
     return RunState(
         text=source.text,
         given=comparable(settings, folder),
@@ -131,6 +125,15 @@ def _cusp_warnings(trial: Trial) -> list[str]:
     return [
         "without nuclear cusps the local energy diverges at the nuclei, so a short run tends to "
         "give too high an energy and too small an error bar"
+    ]
+
+
+def _structure_factor_warnings(wanted: ObservablesInput | None, system: System) -> list[str]:
+    if not (wanted and wanted.structure_factor) or StructureFactor(system).size:
+        return []
+    return [
+        "all wave vectors of this cell are Bragg vectors of its crystal, so the run gives no S(k) "
+        "and no corrections for its size. A `supercell` would"
     ]
 
 

@@ -50,7 +50,7 @@ def stop_if_out_of_order(world: World, state: RunState) -> None:
     if violations := world.on_root(lambda: summarise(state.to_tree()).violations):
         raise RunError(
             f"{violations[0]}. The run ends here, to spend no more on it. To go on regardless, "
-            "copy the `stages` of input.resolved.yaml into the input."
+            "copy the `stages` and any `observables` of input.resolved.yaml into the input."
         )
 
 

@@ -1,26 +1,35 @@
 """Whole runs in a cell: their energies, their inputs, twists and the corrections for size."""
 
 import io
+import shutil
+from unittest.mock import patch
 
 import ase.build
 import ase.io
+import h5py
 import numpy as np
 import pytest
 import yaml
 from pyscf.pbc import dft, gto
 
 import pyqmc_mpi
+from pyqmc_mpi.dmc.propagator import DmcPropagator
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.input import read_input
+from pyqmc_mpi.input import dump_input, read_input
+from pyqmc_mpi.input.schema import OrbitalsInput
+from pyqmc_mpi.orbitals.periodic.bands import build_from_bands
+from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.results.finite_size import kinetic_correction, potential_correction
+from pyqmc_mpi.sampling.walkers import DAMPING
 from pyqmc_mpi.storage.trial_file import read_trial, write_trial
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM
 from pyqmc_mpi.wavefunction.periodic.tables import spline_table
 from pyqmc_mpi.workflow.memory import Layout, stage_needs
+from pyqmc_mpi.workflow.preparation import new_state
 from support.cases import assert_near, molecule, run, state_of, trial_of
 from support.harness import differences, run_in_pieces
 from support.launch import python, run_mpi
-from support.periodic import BCC_HYDROGEN, BCC_SIDE, DIAMOND, gas, random_solid, solid
+from support.periodic import BCC_HYDROGEN, BCC_SIDE, DIAMOND, gas, random_bands, random_solid, solid
 
 
 @pytest.fixture(scope="module")
@@ -114,6 +123,80 @@ def test_a_checkpoint_gives_its_supercell_and_twist(checkpoint):
         trial_of(setup | {"system": {"supercell": [1, 2, 1]}})
 
 
+def changed(checkpoint, folder, name, change):
+    path = shutil.copy(checkpoint, folder / "changed.chk")
+    with h5py.File(path, "r+") as file:
+        file[f"scf/{name}"][...] = change(file[f"scf/{name}"][()])
+    return {"wavefunction": {"orbitals": {"file": str(path)}}}
+
+
+@pytest.mark.parametrize(
+    ("name", "factor", "message"),
+    [("mo_coeff", 1.1, "not orthonormal"), ("mo_coeff", np.nan, "NaN"), ("mo_energy", 0, "open")],
+)
+def test_a_faulty_checkpoint_is_refused(checkpoint, tmp_path, name, factor, message):
+    with pytest.raises(InputError, match=message):
+        trial_of(changed(checkpoint[0], tmp_path, name, lambda values: factor * values))
+
+
+def test_a_skewed_supercell_has_the_hartree_fock_energy_of_its_own_cell():
+    """PySCF's Madelung term is right for the second, and 0.2 hartree off for the first."""
+
+    def energy(lattice, places, **keys):
+        atoms = [["He", *place] for place in places]
+        system = {"units": "bohr", "lattice": lattice, "atoms": atoms, "ecp": "bfd"}
+        orbitals = {"method": "rhf", "basis": "bfd-vdz", "spline_spacing": 0.5}
+        return state_of(solid(system, "none", orbitals, **keys)).determinant_energy
+
+    matrix = np.array([[1, 1, 0], [1, -1, 0], [0, 0, 1]])
+    tiled = energy((3.6 * np.eye(3)).tolist(), [[0, 0, 0]], supercell=matrix.tolist())
+    whole = energy((3.6 * matrix).tolist(), [[0, 0, 0], [3.6, 0, 0]])
+    assert tiled == pytest.approx(whole, abs=1e-3)
+
+
+def test_a_stored_function_keeps_its_twist_and_gets_the_observables_of_a_cell(unattended):
+    stored = {"start_from": str(unattended[0])}
+    assert state_of(stored).resolved.observables.structure_factor
+    assert state_of(stored | {"system": {"twists": [1, 0, 0]}}).trial.system.cell.twist == (0, 0, 0)
+    with pytest.raises(InputError, match=r"has the twist \[0"):
+        state_of(stored | {"system": {"twists": [0.25, 0, 0]}})
+    with pytest.raises(InputError, match="its own simulation cell"):
+        state_of(stored | {"system": {"supercell": [2, 2, 2]}})
+
+
+def test_a_primitive_cell_says_that_it_has_no_structure_factor(checkpoint):
+    state = state_of({"wavefunction": {"orbitals": {"file": str(checkpoint[0])}}})
+    assert not state.warnings, "bcc has the translation (1/2, 1/2, 1/2)"
+    crystal, _, bands = random_bands((0, 0, 0))
+    built = build_from_bands(crystal, bands, None, OrbitalsInput(spline_spacing=0.5))
+    source = read_input({"wavefunction": {"orbitals": {"file": __file__}}})
+    warnings = new_state(World(), source, checkpoint[0].parent, built).warnings
+    assert any("no S(k)" in warning for warning in warnings)
+
+
+@pytest.mark.parametrize(("given", "expected"), [({}, 90), ({"forward_time": 6}, 6)])
+def test_the_gas_walks_forward_for_longer_as_it_thins(given, expected):
+    setup = gas(14, 10) | {"observables": {"pair_correlation": True} | given}
+    assert state_of(setup).resolved.observables.forward_time == expected
+
+
+@pytest.mark.parametrize("rs", [0.01, 20, 200])
+def test_the_choices_for_any_gas_can_be_read_back(rs):
+    """A run resumes by reading them."""
+    resolved = state_of(gas(14, rs) | {"observables": {"structure_factor": True}}).resolved
+    assert dump_input(read_input(dump_input(resolved)).settings) == dump_input(resolved)
+
+
+def test_the_erf_factor_damps_the_gas_alike_at_any_density():
+    def factor(rs):
+        keys = {"timestep": 0.04 * rs**2, "steps": 1, "warmup": 0, "walkers": 64}
+        with patch("pyqmc_mpi.dmc.driver.DmcPropagator", wraps=DmcPropagator) as made:
+            run(gas(14, rs, "none"), {"dmc": keys})
+        return made.call_args.kwargs["moves"].tile.state[DAMPING].mean()
+
+    assert factor(20) == pytest.approx(factor(1), abs=0.03) and factor(20) > 0.9
+
+
 def test_a_solid_has_the_same_bits_on_three_ranks_that_share_its_splines(tmp_path):
     write_trial(tmp_path / "solid.h5", random_solid((0.1, -0.27, 0.4)))
     steps = {"walkers": 20, "steps": 40, "warmup": 10}
@@ -169,6 +252,20 @@ def test_a_cell_from_a_file(tmp_path, name):
     assert np.linalg.norm(first - second) == pytest.approx(side * np.sqrt(3) / 4)
 
 
+def test_a_comment_on_the_cell_of_a_solid_gives_no_warning(tmp_path):
+    (tmp_path / "h.xyz").write_text("2\nperiodic hydrogen\nH 0 0 0\nH 1 1 1\n")
+    system = {"xyz": str(tmp_path / "h.xyz")}
+    assert read_input({"system": system}).warnings
+    assert not read_input({"system": system | {"lattice": (2 * np.eye(3)).tolist()}}).warnings
+
+
+def test_a_difference_of_cells_compares_their_twists_and_electrons(tmp_path, analyze):
+    run(gas(2, 2, "none"), {"vmc": {"steps": 20}}, folder=tmp_path / "a")
+    run(gas(4, 2, "none", twists=[0.5, 0, 0]), {"vmc": {"steps": 20}}, folder=tmp_path / "b")
+    text = analyze(tmp_path / "a", tmp_path / "b", "--coefficients", -1, 1).out
+    assert "differ in the twist" in text and "differ by electrons +2" in text
+
+
 @pytest.mark.parametrize(
     ("setup", "message"),
     [
@@ -182,9 +279,12 @@ def test_a_cell_from_a_file(tmp_path, name):
         (solid(DIAMOND, orbitals={"method": "uhf"}), "uhf is not supported in a cell"),
         (solid(DIAMOND, {"factorized_three_body": {}}), "this term is not supported"),
         (solid(DIAMOND, supercell=[1, 0, 1]), "span no volume"),
+        (solid(DIAMOND, supercell=[2, 2]), "three numbers or three rows, found 2"),
+        (solid(DIAMOND, twists={"grid": [2, 2]}), "has 2 of the 3 entries"),
         (solid(DIAMOND, lattice=(3 * np.eye(3)).tolist()), "reaches .* a larger `supercell`"),
         (solid(BCC_HYDROGEN, atoms=[["H", 0, 0, 0]]), "open shell is not supported"),
         (solid(BCC_HYDROGEN, atoms=[["H", 0, 0, 0], ["H", BCC_SIDE, 0, 0]]), "from an image"),
+        (gas(14, 1) | {"stages": [{"dmc": {"timestep": 11}}]}, "at most 10, found 11"),
         (molecule("He", twists=[0.5, 0, 0]), "only a cell has this"),
     ],
 )

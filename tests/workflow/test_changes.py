@@ -10,6 +10,7 @@ import pytest
 from pyqmc_mpi import InputError, load_results, run
 from pyqmc_mpi.input import read_input
 from pyqmc_mpi.workflow.changes import comparable
+from support import cases
 from support.harness import contents, differences, drive, series_bits, write_input
 from support.inputs import HE, LI2, dmc, molecule, optimize, run_of, vmc
 
@@ -190,3 +191,14 @@ def test_an_edit_within_a_trexio_folder_counts_as_a_change(tmp_path):
     assert comparable(read_input(data).settings, tmp_path) == before
     (tmp_path / "orbitals/mo.txt").write_text("0.6")
     assert comparable(read_input(data).settings, tmp_path) != before
+
+
+def test_a_successor_is_told_of_an_unfinished_optimisation_and_of_other_warnings(tmp_path):
+    stages = [{"optimize": {}}, {"vmc": {}}]
+    data = cases.molecule("He", "6-31g", ecp={"Ne": "ccecp"}) | {"stages": stages}
+    assert run(data, tmp_path / "parent", walltime=1e-3)["status"] == "stopped"
+    warnings = cases.state_of({"start_from": str(tmp_path / "parent")}).warnings
+    assert "from `start_from`" in warnings[0] and "no atom is Ne" in warnings[0]
+    assert "had not finished its optimisation" in warnings[-1]
+    again = cases.state_of({"start_from": str(tmp_path / "parent"), "stages": stages})
+    assert again.warnings == warnings[:-1]

@@ -195,3 +195,19 @@ def test_the_report_has_the_difference_and_every_species(copied, analyze):
     assert answer in page and 'alt="The difference: Extrapolation"' in page
     assert "<h1>H2</h1>" in page and "<h1>H</h1>" in page
     assert "H2 -> 2 H" in analyze(copied, copied / "species" / "H").out
+
+
+def test_the_job_says_why_a_species_failed(tmp_path):
+    with (
+        patch("pyqmc_mpi.workflow.job.run_stages", side_effect=RunError("out of luck")),
+        pytest.raises(RunError),
+    ):
+        pyqmc_mpi.run(SHORT, tmp_path)
+    results = pyqmc_mpi.load_results(tmp_path)
+    assert results["status"] == "failed" and "H: out of luck" in results["warnings"]
+
+
+def test_stages_without_a_target_cannot_be_left_out_on_resuming(tmp_path):
+    pyqmc_mpi.run(SHORT | {"stages": [{"vmc": {"steps": 10}}]}, tmp_path)
+    with pytest.raises(InputError, match="has its own `stages`"):
+        pyqmc_mpi.run(SHORT | {"stages": None}, tmp_path)

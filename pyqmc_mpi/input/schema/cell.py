@@ -49,11 +49,15 @@ def _spanning(rows: list[list[float]]) -> list[list[float]]:
 def _is_flat(value: object) -> bool:
     if not isinstance(value, list | tuple):
         return False
-    return len(value) == 3 and not any(isinstance(x, list | tuple) for x in value)
+    return bool(value) and not any(isinstance(x, list | tuple) for x in value)
 
 
 def _diagonal(value: object) -> object:
     if isinstance(value, list | tuple) and _is_flat(value):
+        if len(value) != 3:
+            raise BadValueError(
+                f"expected three numbers or three rows, found {len(value)} numbers."
+            )
         return [[n if row == column else 0 for column in range(3)] for row, n in enumerate(value)]
     return value
 

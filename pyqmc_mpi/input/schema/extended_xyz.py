@@ -51,9 +51,9 @@ def refuse_periodic(rows: list[Row]) -> None:
         if any(own) or (not stated and _has_cell(row.text.lower())):
             raise row.error(
                 "this line describes a periodic cell in a form that is not read. A solid needs "
-                '`system.lattice`, or an XYZ file with Lattice="..." and pbc="T T T". If the atoms '
-                "are one whole molecule, not wrapped at the cell's faces, remove the cell or write "
-                'pbc="F F F" on the comment line.'
+                'an XYZ file with Lattice="..." and pbc="T T T", or `system.lattice` in place of '
+                "this line's cell. If the atoms are one whole molecule, not wrapped at the cell's "
+                'faces, remove the cell or write pbc="F F F" on the comment line.'
             )
 
 

@@ -83,8 +83,9 @@ class ObservablesInput(Section):
     pair_correlation: Flag | None = Field(
         default=None, description="In a cell, g(r) for like and unlike spins. Default: false."
     )
-    forward_time: Annotated[float, Field(ge=0, le=1000), REAL] = Field(
+    forward_time: Annotated[float, Field(ge=0, le=1e5), REAL] = Field(
         default=6.0,
         description="The forward-walking time of the pure estimators in DMC, in 1/hartree. A "
-        "value of 0 turns these estimators off.",
+        "value of 0 turns these estimators off. The electron gas multiplies the default by its "
+        "[time scale](periodic.md#moves-and-time-steps).",
     )

@@ -70,7 +70,9 @@ class Input(Section):
         description="The statistical error wanted in that quantity, in hartree, hartree/bohr or "
         "bohr. Use it only in an input with no `stages`. Default: 1e-3, or 4e-3 for a geometry.",
     )
-    system: SystemInput | None = Field(default=None, description="The atom or molecule.")
+    system: SystemInput | None = Field(
+        default=None, description="The atom, molecule, solid or gas."
+    )
     states: Annotated[list[StateInput], Field(min_length=1, max_length=_MOST_STATES)] | None = (
         Field(
             default=None,

@@ -29,7 +29,7 @@ TargetError = Annotated[float, Field(ge=1e-9, le=10), REAL]
 _Walkers = Annotated[int, Field(ge=1, le=MAX_WALKERS), WHOLE]
 _Steps = Annotated[int, Field(ge=1, le=MAX_STEPS), WHOLE]
 _Warmup = Annotated[int, Field(ge=0, le=MAX_STEPS), WHOLE]
-_Timestep = Annotated[float, Field(ge=1e-6, le=10), REAL]
+_Timestep = Annotated[float, Field(ge=1e-6, le=1e5), REAL]
 _Moves = Annotated[Literal["one_electron", "all_electrons"], WORD]
 _WalkerList = Annotated[list[_Walkers], Field(max_length=100), AfterValidator(_series)]
 _TimestepList = Annotated[list[_Timestep], Field(max_length=100), AfterValidator(_series)]
@@ -142,7 +142,8 @@ class DmcStage(Section):
         default=None,
         description="The time step, in 1/hartree. With a list, the energy is extrapolated to zero "
         "time step. Default: [three values](methods.md#extrapolation) that follow from the "
-        "nuclear charges and the target error, or one value if `walkers` is a list.",
+        "nuclear charges and the target error, or one value if `walkers` is a list. It may "
+        "be at most 10, times the [time scale](periodic.md#moves-and-time-steps) in the gas.",
     )
     steps: _Steps | None = Field(
         default=None,

@@ -68,7 +68,9 @@ class Selection(Section):
         "the coefficient of that one, exceeds this energy in hartree.",
     )
     determinants: Annotated[int, Field(ge=1, le=1_000_000), WHOLE] = Field(
-        default=100_000, description="The selection ends before it passes so many determinants."
+        default=100_000,
+        description="The selection ends before it passes so many determinants. For a named state, "
+        "the single and double excitations that it starts from do not count.",
     )
     roots: Annotated[int, Field(ge=1, le=20), WHOLE] = Field(
         default=1,
@@ -277,11 +279,13 @@ class WavefunctionInput(Section):
     cusp_correction: Flag = Field(
         default=True,
         description="Correct Gaussian orbitals so that they have the "
-        "[cusp](methods.md#cusp-correction) at each nucleus without a pseudopotential.",
+        "[cusp](methods.md#cusp-correction) at each nucleus without a pseudopotential. It does "
+        "not apply in a cell.",
     )
     jastrow: _Jastrow = Field(
         default="three_body",
         description="The [Jastrow factor](methods.md#jastrow-factor), by name or term by term. "
         "`two_body` has the electron-electron and electron-nucleus terms. `three_body` adds "
-        "whichever form of the three-body term is faster for a system of this size.",
+        "whichever form of the three-body term is faster for a system of this size. In a cell, "
+        "both names give its [own default](periodic.md#jastrow-factor).",
     )

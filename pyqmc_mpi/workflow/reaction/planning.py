@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from pyqmc_mpi import __version__
+from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import Source, input_yaml
 from pyqmc_mpi.input.dump import given_keys
 from pyqmc_mpi.input.implied import optimises_everything, with_orbital_keys
@@ -13,7 +14,7 @@ from pyqmc_mpi.input.stated_state import StatedState
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from pyqmc_mpi.storage.reaction_file import Reaction, Species
 from pyqmc_mpi.system import System
-from pyqmc_mpi.workflow.changes import check_unchanged, comparable
+from pyqmc_mpi.workflow.changes import FIX, check_unchanged, comparable
 from pyqmc_mpi.workflow.plan import DEFAULT_TARGET, automatic_stages
 from pyqmc_mpi.workflow.preparation import choose_seed, seed_of_part
 from pyqmc_mpi.workflow.reaction.balance import Prebuilt, balance_expansions
@@ -76,6 +77,8 @@ def resumed_reaction(source: Source, stored: Reaction, folder: Path) -> Reaction
     stages = [given_keys(stage) for stage in settings.stages or ()]
     if not stages:
         ((kind, keys),) = stored.stages[-1].items()
+        if kind != "dmc" or not keys.get("target_error"):
+            raise InputError(f"the job in {folder} has its own `stages`. {FIX}", ("stages",))
         target = settings.target_error or DEFAULT_TARGET
         stages = [*stored.stages[:-1], {kind: keys | {"target_error": target}}]
     reaction = replace(

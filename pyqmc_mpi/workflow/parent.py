@@ -1,0 +1,44 @@
+"""The run that `start_from` names, and what a new run must be told of it."""
+
+from pathlib import Path
+
+from pyqmc_mpi.errors import InputError, RunError
+from pyqmc_mpi.input.schema import OptimizeStage, Stage
+from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.storage.checkpoint import Loaded, Tree, load_checkpoint
+
+_UNFINISHED = (
+    "the run in `start_from` had not finished its optimisation, and this run has none. Resume that "
+    "one first, or add an `optimize` stage"
+)
+
+
+def load_parent(world: World, folder: Path | None) -> Loaded | None:
+    """Collective."""
+    if folder is None:
+        return None
+    try:
+        loaded = load_checkpoint(world, folder)
+    except RunError as error:
+        raise InputError(str(error), ("start_from",)) from error
+    if loaded is None:
+        raise InputError(
+            f"{folder} holds no checkpoint. Name a run's output folder.", ("start_from",)
+        )
+    return loaded
+
+
+def parent_warnings(parent: Tree, stages: list[Stage], own: list[str]) -> list[str]:
+    """For a run with these `stages`, beyond its `own`. Most concern the electronic state."""
+    found = [f"from `start_from`: {text}" for text in parent["warnings"] if text not in own]
+    optimises = any(isinstance(stage, OptimizeStage) for stage in stages)
+    return found if optimises or _has_optimised(parent) else [*found, _UNFINISHED]
+
+
+def _has_optimised(parent: Tree) -> bool:
+    """Whether all the optimisations that it planned have ended."""
+    planned = [k for k, stage in enumerate(parent["resolved"]["stages"]) if "optimize" in stage]
+    begun = parent["stages"]
+    if not planned or parent["status"] == "finished" or len(begun) > planned[-1] + 1:
+        return True
+    return len(begun) > planned[-1] and bool(begun[-1]["converged"])
