@@ -73,7 +73,7 @@ def wall_times(state: RunState, rehearsal: Rehearsal, ranks: int) -> Times:
         optimised = any(isinstance(earlier, OptimizeStage) for earlier in stages[:index])
         variance = typical_variance(system) if optimised else times.variance
         projected = index > 0 and isinstance(stages[index - 1], DmcStage)
-        records = _records(stage, projected)
+        records = _records(stage, projected, system)
         step_seconds = np.array([_step(r, times.sweep, variance, system, ranks) for r in records])
         warming = float(step_seconds @ [record.warmup for record in records])
         measuring = float(step_seconds @ _measured_steps(stage, records, variance, system))
@@ -138,16 +138,18 @@ def _iteration_counts(stage: OptimizeStage, variant: str) -> dict[int, tuple[flo
     return counts
 
 
-def _records(stage: VmcStage | DmcStage, projected: bool) -> list[Record]:
+def _records(stage: VmcStage | DmcStage, projected: bool, system: System) -> list[Record]:
     """The stage's series, each with its shortest warm-up."""
     records = [Record(walkers, timestep) for walkers, timestep in plan.series_of(stage)]
     for number, record in enumerate(records):
+        if record.timestep:
+            record.time_scale = system.time_scale
         if stage.warmup is not None:
             record.warmup = stage.warmup
         elif isinstance(stage, VmcStage):
             record.warmup = SHORTEST_WARMUP[stage.proposal]
         else:
-            time = shortest_warmup_time(stage, projected or number > 0)
+            time = system.time_scale * shortest_warmup_time(stage, projected or number > 0)
             record.warmup = math.ceil(time / (record.timestep or 1))
     return records
 
