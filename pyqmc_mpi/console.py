@@ -9,6 +9,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
+def roughly(value: float) -> str:
+    """With two significant digits, as in 0.26 and 2200."""
+    return f"{float(f'{value:.2g}'):.12g}"
+
+
 def tolerate_any_text() -> None:
     """Batch jobs often run in an ASCII locale, where a title with an accent must not end them."""
     for stream in (sys.stdout, sys.stderr):

@@ -82,7 +82,7 @@ def _warnings(averages: Averages) -> list[str]:
         ),
         (
             energy.reliable and energy.estimate.error > 0 and is_short,
-            f"the series spans only {span:.2g}/hartree, so the error bar may miss slow relaxation: "
+            f"the series spans only {span:.3g}/hartree, so the error bar may miss slow relaxation: "
             "run more steps, with fewer walkers if need be",
         ),
         (not record.settled, "warm-up ended while the energy still drifted: it may be biased"),

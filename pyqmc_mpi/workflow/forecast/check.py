@@ -7,7 +7,7 @@ from typing import TextIO
 
 import numpy as np
 
-from pyqmc_mpi.console import counted
+from pyqmc_mpi.console import counted, roughly
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import Source, read_input
 from pyqmc_mpi.input.schema import OptimizeStage
@@ -125,11 +125,9 @@ def _last_step(source: Source, folder: Path, fresh: bool) -> Source:
 
 
 def _report_total(costs: list[_Cost], ranks: int, log: Log) -> None:
-    core_hours = sum(cost.core_seconds for cost in costs) / 3600
+    core_hours = roughly(sum(cost.core_seconds for cost in costs) / 3600)
     wall = duration(sum(cost.wall_seconds for cost in costs))
-    log.say(
-        f"\nIn all:   about {core_hours:.2g} core-hours, and {wall} on {counted(ranks, 'rank')}"
-    )
+    log.say(f"\nIn all:   about {core_hours} core-hours, and {wall} on {counted(ranks, 'rank')}")
 
 
 def _state(
@@ -159,9 +157,8 @@ def _report_times(
     for number, (one, many) in enumerate(zip(alone.stages, shared.stages, strict=True), start=1):
         on_ranks = f", and {duration(many)} on {ranks} ranks" if ranks > 1 else ""
         log.say(f"Stage {number}:  about {duration(one)} on one core{on_ranks}")
-    log.say(
-        f"Cost:     about {core_seconds / 3600:.2g} core-hours from the start, to a factor of 2"
-    )
+    core_hours = roughly(core_seconds / 3600)
+    log.say(f"Cost:     about {core_hours} core-hours from the start, to a factor of 2")
     log.say(f"Warm-up:  {shared.warmup / wall:.1%} of the time")
     efficiency = f", at an efficiency of {core_seconds / ranks / wall:.1%} (a model)"
     log.say(
@@ -187,7 +184,7 @@ def _report_memory(
     node = max(need.on_node(layout) for need in needs)
     log.say(
         f"Memory:   about {node / 1e9:.3g} GB on a node with {counted(layout.per_node, 'rank')}: "
-        f"{each / 1e9:.2g} GB on each rank, and up to {root / 1e9:.2g} GB on rank 0"
+        f"{roughly(each / 1e9)} GB on each rank, and up to {roughly(root / 1e9)} GB on rank 0"
     )
     if node > (available := memory_limit()):
         log.say(f"Note: that is more than the {available / 1e9:.3g} GB that a job here may use.")
