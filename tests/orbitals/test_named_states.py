@@ -136,7 +136,8 @@ def test_diffuse_functions_are_added_unless_a_basis_is_given():
     given = built(molecule("He", "cc-pvtz", root=2))
     assert "+ diffuse" in default.description and not default.warnings
     assert "no diffuse functions" in given.warnings[0]
-    assert default.energy < -2.14 and given.energy > -2.0
+    assert 0 < default.uncut.solved.selected.full_energy + 2.145974 < 2e-3  # the exact 1s2s singlet
+    assert given.uncut.solved.selected.full_energy > -2.0
     assert default.state["configuration"] == "1s1 2s1"
 
 
