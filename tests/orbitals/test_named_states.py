@@ -23,8 +23,8 @@ def built(setup):
     return build_expansion(settings.system, settings.wavefunction.orbitals)
 
 
-def full_energy(setup):
-    return built(setup).uncut.solved.selected.full_energy
+def full_energy(found):
+    return found.uncut.solved.selected.full_energy
 
 
 def pyscf_levels(atoms, basis, spin, electrons, orbitals):
@@ -64,7 +64,8 @@ def test_selected_ci_finds_the_levels_of_full_ci():
     levels = pyscf_levels(atoms, "cc-pvdz", 0, 2, 10)
     orbitals = {"basis": "cc-pvdz", "method": "sci", "selection": {"cutoff": 1e-8}}
     for root in (2, 3, 5):
-        assert full_energy(molecule(atoms, orbitals, root=root)) == pytest.approx(levels[root - 1])
+        found = built(molecule(atoms, orbitals, root=root))
+        assert full_energy(found) == pytest.approx(levels[root - 1])
 
 
 def test_state_averaged_casscf_is_pyscfs():
@@ -136,8 +137,8 @@ def test_diffuse_functions_are_added_unless_a_basis_is_given():
     given = built(molecule("He", "cc-pvtz", root=2))
     assert "+ diffuse" in default.description and not default.warnings
     assert "no diffuse functions" in given.warnings[0]
-    assert 0 < default.uncut.solved.selected.full_energy + 2.145974 < 2e-3  # the exact 1s2s singlet
-    assert given.uncut.solved.selected.full_energy > -2.0
+    assert 0 < full_energy(default) + 2.145974 < 2e-3  # the exact 1s2s singlet
+    assert full_energy(given) > -2.0
     assert default.state["configuration"] == "1s1 2s1"
 
 
