@@ -74,12 +74,19 @@ class Comparison:
 
 
 class CorrelatedSampling:
-    """Sums w, w E_L, w E_L^2 and w^2 for each function, with w = Psi^2 / Psi_sampled^2."""
+    """Sums w, w E_L, w E_L^2 and w^2 for each function, with w = Psi^2 / Psi_sampled^2.
 
-    def __init__(self, world: World, tiles: list[Tile], variance_share: float) -> None:
+    `same_nodes` says that the functions differ only in their Jastrow factors. The gains then
+    use the control variate of `_asymmetry`.
+    """
+
+    def __init__(
+        self, world: World, tiles: list[Tile], variance_share: float, same_nodes: bool = False
+    ) -> None:
         self._world = world
         self._tiles = tiles
         self._share = variance_share
+        self._same_nodes = same_nodes
         self._offsets: Floats | None = None  # first means of each ln w, then of the energy
         self._sums: list[Floats] = []
 
@@ -96,21 +103,24 @@ class CorrelatedSampling:
         w = np.exp(np.minimum(logarithms - self._offsets[:-1, None], 100.0))
         e = energies - self._offsets[-1]
         with np.errstate(all="ignore"):  # a wild candidate may overflow; it then loses
-            self._sums.append(np.array([w, w * e, w * e * e, w * w]).sum(axis=2))
+            ratio = np.sqrt(w)
+            terms = [w, w * e, w * e * e, w * w, ratio, ratio * (e - e[0])]
+            self._sums.append(np.array(terms).sum(axis=2))
 
     def comparison(self) -> Comparison:
         """Collective, and the same on all ranks."""
         sums = self._world.sum(np.array(self._sums))
         with np.errstate(all="ignore"):
-            return self._world.on_root(lambda: self._compare(*sums.transpose(1, 2, 0)))
+            return self._world.on_root(lambda: self._compare(sums.transpose(1, 2, 0)))
 
-    def _compare(
-        self, weight: Floats, energy: Floats, square: Floats, weight_squared: Floats
-    ) -> Comparison:
-        """Each argument is (functions, samples)."""
+    def _compare(self, sums: Floats) -> Comparison:
+        """`sums` is (terms, functions, samples)."""
+        weight, energy, square, weight_squared, ratio, difference = sums
         total = weight.sum(axis=1)
         mean = (energy.sum(axis=1) / total)[:, None]
         spread = square - mean * (2 * energy - mean * weight)
+        if self._same_nodes:
+            energy = energy - _asymmetry(ratio, difference, weight[0].sum())
         gains = _gains((1 - self._share) * energy + self._share * spread, weight)
         effective = total**2 / weight_squared.sum(axis=1)
         variances = spread.sum(axis=1) / total
@@ -126,6 +136,17 @@ class CorrelatedSampling:
         energies = energies + self._offsets[-1]
         costs = (1 - self._share) * energies + self._share * variances
         return Quality(*(reblock(series).estimate for series in (energies, variances, costs)))
+
+
+def _asymmetry(ratio: Floats, difference: Floats, configurations: float) -> Floats:
+    """<s> s (E_L - E_L,sampled), from the sums of s = Psi / Psi_sampled and of that `difference`.
+
+    Its mean is zero, because H is Hermitian. Its noise is that of the change in E_L, which would
+    hide the last gains of a good function. If the nodes moved, it would instead double the
+    outliers that lie next to them. The arrays are (functions, samples).
+    """
+    mean_ratio = ratio.sum(axis=1, keepdims=True) / configurations
+    return np.asarray(mean_ratio * difference)
 
 
 def _gains(terms: Floats, weight: Floats) -> list[Estimate]:

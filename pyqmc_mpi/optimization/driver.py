@@ -221,7 +221,8 @@ class Optimization:
 
     def _compare(self, sampler: Sampler, others: list[Trial]) -> Comparison:
         samples = self.schedule.test_samples(self.progress.stalls)
-        comparison = sampler.compare(others, samples, self.settings.variance_share)
+        same_nodes = self.parameters.count == self.parameters.jastrow
+        comparison = sampler.compare(others, samples, self.settings.variance_share, same_nodes)
         if self._penalty:
             return self._penalty.added_to(comparison, sampler, others, samples)
         return comparison

@@ -46,10 +46,12 @@ class Sampler:
             monitor.handle_requests(self._context.world.sum(np.array(monitor.requests())))
             yield step
 
-    def compare(self, others: list[Trial], count: int, variance_share: float) -> Comparison:
+    def compare(
+        self, others: list[Trial], count: int, variance_share: float, same_nodes: bool
+    ) -> Comparison:
         """Measure `trial` on `count` new samples, and `others` on the same by reweighting."""
         tiles = [self.tile, *(self._context.tile(self.tile.stream, other) for other in others)]
-        sums = CorrelatedSampling(self._context.world, tiles, variance_share)
+        sums = CorrelatedSampling(self._context.world, tiles, variance_share, same_nodes)
         for step in self.samples(count):
             sums.add(self.walkers, step)
         return sums.comparison()
