@@ -14,6 +14,8 @@ from pyqmc_mpi.system import Floats
 
 _TRANSIENT_SIGMAS = 5.0  # initial steps whose mean is this far from the rest are discarded
 _DRIFT_SIGMAS = 4.0  # standard errors by which the halves of a series may differ
+_TRAPPED_SPREAD = 4.0  # the growth in the typical (E_L - E)^2 that shows trapped walkers
+_NEGLIGIBLE_SPREAD = 1e-4  # hartree^2
 LONG_BLOCK_TIME = 8.0  # 1/hartree
 _FEWEST_LONG_BLOCKS = 8
 _FEEDBACK_TIME = 4.0  # 1/hartree: four times the time over which population control acts
@@ -125,6 +127,23 @@ class Averages:
         first, second = (reblock(half).estimate for half in halves)
         error = math.hypot(first.error, second.error)
         return abs(first.value - second.value) > _DRIFT_SIGMAS * error + 1e-11
+
+    @property
+    def has_trapped_walkers(self) -> bool:
+        """Whether DMC ends lower than it began, and with a far wider spread of local energies.
+
+        Walkers that stick where E_L is very low multiply until they outweigh the rest. The medians
+        over the first and last quarter of the steps pass over excursions that end.
+        """
+        quarter = len(self.rows) // 4
+        if self.record.timestep is None or quarter < 32:
+            return False
+        energies = self.per_step(column.ENERGY)
+        start = np.median(energies[:quarter])
+        spreads = self.per_step(column.SQUARE) - start * (2 * energies - start)
+        limit = _TRAPPED_SPREAD * np.median(spreads[:quarter]) + _NEGLIGIBLE_SPREAD
+        has_fallen = np.median(energies[-quarter:]) < start
+        return bool(has_fallen and np.median(spreads[-quarter:]) > limit)
 
 
 def average(record: Record, discard: int | None = None) -> Averages:

@@ -73,6 +73,12 @@ def _warnings(averages: Averages) -> list[str]:
     is_short = span < _SHORTEST_SPAN * record.relaxation_factor
     warnings = [
         (
+            averages.has_trapped_walkers,
+            "walkers seem trapped where the local energy is very low, so the energy is too low and "
+            "more steps will not help: use a smaller time step, a better wave function, and with "
+            "pseudopotentials T-moves",
+        ),
+        (
             not energy.plateau,
             "blocking finds no plateau, so the error bar is too small: run more steps",
         ),

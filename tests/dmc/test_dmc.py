@@ -160,15 +160,22 @@ def test_the_locality_approximation_stays_bounded_with_no_jastrow_factor():
     assert -17.4 < results["energy"]["value"] < -17.1
 
 
-@pytest.mark.parametrize("localization", ["tmoves", "locality", "determinant_locality"])
-def test_lih_with_pseudopotentials_reaches_full_ci(localization):
+def test_lih_with_pseudopotentials_reaches_full_ci():
     """-0.7884 is full CI, extrapolated in the basis. The allowance is for the localisation."""
     setup = molecule(diatomic("Li", "H", 3.015), "bfd-vdz", "two_body", ecp="bfd")
+    stages = {"optimize": {"samples": 20000}}, {"dmc": {"timestep": 0.05, "steps": 5000}}
+    assert_near(run(setup, *stages)["energy"], -0.7884, 4e-4, 1e-3)
+
+
+@pytest.mark.parametrize("localization", ["locality", "determinant_locality"])
+def test_magnesium_reaches_its_exact_energy_without_t_moves(localization):
+    """That of Annaberdiyev et al. (2020). Unlike LiH, it has no node that could trap walkers."""
+    setup = molecule("Mg", "ccecp-cc-pvtz", "two_body", ecp="ccecp")
     stages = (
         {"optimize": {"samples": 20000}},
         {"dmc": {"timestep": 0.05, "steps": 2500, "localization": localization}},
     )
-    assert_near(run(setup, *stages)["energy"], -0.7884, 4e-4, 1e-3)
+    assert_near(run(setup, *stages)["energy"], -0.82347, 4e-4, 1e-3)
 
 
 @pytest.mark.parametrize(

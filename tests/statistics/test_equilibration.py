@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.energy import average
 from pyqmc_mpi.statistics.equilibration import best_cut, departure
 
@@ -45,3 +46,20 @@ def test_an_excursion_after_a_full_warm_up_is_kept(ar1, record_of):
     record = record_of(ar1(0.5, 4000) + 10 * np.exp(-np.arange(4000) / 100))
     record.short_warmup = False
     assert average(record).discarded == 0
+
+
+@pytest.mark.parametrize(
+    ("steps", "local_energy", "trapped"),
+    [
+        (slice(2500, None), -5.0, True),
+        (slice(3200, 3500), -5.0, False),
+        (slice(0, 1500), 5.0, False),
+    ],
+)
+def test_only_walkers_that_stay_low_count_as_trapped(ar1, record_of, steps, local_energy, trapped):
+    """During `steps`, one walker in a hundred has that `local_energy`, and the rest one near 0."""
+    share = np.zeros(4000)
+    share[steps] = 0.01
+    record = record_of(0.01 * ar1(0.5, 4000) + share * local_energy, timestep=0.05)
+    record.series.rows[1:, column.SQUARE] = record.walkers * (0.01 + share * local_energy**2)
+    assert average(record, 0).has_trapped_walkers == trapped
