@@ -22,6 +22,8 @@ _NA2 = molecule(_ATOMS, _BASIS, "none", ecp="ccecp")
 _TIMESTEP = 0.2
 _USUAL_WARMUP = 20.0  # 1/hartree
 _SPAN = 50  # steps over which the energy after a warm-up is averaged
+_WALKERS = 65536
+_SEEDS = range(2, 10)  # of further starts: the noise of one is as large as the energy that is left
 
 
 def _full_ci_gap():
@@ -32,22 +34,26 @@ def _full_ci_gap():
     return energies[1] - energies[0]
 
 
-def _record(**keys):
+def _record(seed=1, **keys):
     with tempfile.TemporaryDirectory() as folder:
-        run(_NA2, {"dmc": {"timestep": _TIMESTEP} | keys}, folder=folder)
+        run(_NA2, {"dmc": {"timestep": _TIMESTEP} | keys}, seed=seed, folder=folder)
         return Record.from_tree(records(Path(folder))[0])
 
 
-def _left_after(record, warmup):
-    """The energy of the _SPAN steps after `warmup`, less that of all the steps after those."""
-    energies = record.series.rows[:, column.ENERGY] / record.series.rows[:, column.WEIGHT]
-    later = block_means(energies[record.warmup + _SPAN :], _SPAN)
-    excess = energies[warmup : warmup + _SPAN].mean() - later.mean()
-    return {"value": excess, "error": later.std(ddof=1) * np.sqrt(1 + 1 / len(later))}
+def _energies(record):
+    return record.series.rows[:, column.ENERGY] / record.series.rows[:, column.WEIGHT]
+
+
+def _left_after(warmup, long, *short):
+    """The energy of the _SPAN steps after `warmup` in all runs, less the `long` run's later one."""
+    later = block_means(_energies(long)[long.warmup + _SPAN :], _SPAN)
+    early = [_energies(record)[warmup : warmup + _SPAN].mean() for record in (long, *short)]
+    error = later.std(ddof=1) * np.sqrt(1 / len(early) + 1 / len(later))
+    return {"value": np.mean(early) - later.mean(), "error": error}
 
 
 def na2():
-    large = _record(walkers=65536, steps=1200)
+    large = _record(walkers=_WALKERS, steps=1200)
     expected = 1 / _full_ci_gap()
     measured = large.relaxation_time
     yield Row(
@@ -56,11 +62,13 @@ def na2():
         f"{measured:.1f}",
         abs(measured / expected - 1) <= 0.3,
     )
-    early = _left_after(large, round(_USUAL_WARMUP / _TIMESTEP))
+    usual_warmup = round(_USUAL_WARMUP / _TIMESTEP)
+    starts = [_record(seed, walkers=_WALKERS, warmup=usual_warmup, steps=_SPAN) for seed in _SEEDS]
+    early = _left_after(usual_warmup, large, *starts)
     visible = early["value"] > 3 * early["error"]
     yield Row("Na2, energy left after 20/hartree", "3 sigma above 0", shown(early), visible)
     check = f"Na2, energy left after the chosen warm-up, {large.warmup * _TIMESTEP:.0f}/hartree"
-    yield near(check, _left_after(large, large.warmup), 0, 3e-4)
+    yield near(check, _left_after(large.warmup, large), 0, 3e-4)
     small = _record(walkers=8, steps=2_000_000)
     reference = vars(average(large).energy.estimate)
     found = average(small)
