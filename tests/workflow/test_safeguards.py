@@ -33,7 +33,10 @@ def shift_dmc(monkeypatch, shift):
     def reduce(self, *arguments):
         totals = Chain.reduce(self, *arguments)
         rows = totals.rows
-        rows[:, column.ENERGY] += shift(self.timestep) * rows[:, column.WEIGHT]
+        change = shift(self.timestep) * rows[:, column.WEIGHT]
+        old_plus_new = (2 * rows[:, column.ENERGY] + change) / rows[:, column.WEIGHT]
+        rows[:, column.SQUARE] += change * old_plus_new  # so that the variance stays
+        rows[:, column.ENERGY] += change
         return totals
 
     monkeypatch.setattr(Dmc, "reduce", reduce)
