@@ -44,6 +44,10 @@ class Averages:
         """(steps,): the weighted mean over the walkers of the column `index`."""
         return np.asarray(self.rows[:, index] / self.rows[:, column.WEIGHT])
 
+    def _spread_about(self, centre: float) -> Floats:
+        """(steps,): the weighted mean over the walkers of (E_L - centre)^2, in hartree^2."""
+        return self.per_step(column.SQUARE) - centre * (2 * self.per_step(column.ENERGY) - centre)
+
     def of(self, values: Floats) -> Blocking:
         """The mean of a value per step. In DMC, with the error of long blocks if that is larger.
 
@@ -70,9 +74,7 @@ class Averages:
     def variance(self) -> Estimate:
         """<E^2> - <E>^2, whose fluctuation is to first order that of <(E - mean)^2>."""
         energy = self.energy.estimate
-        steps = self.per_step(column.ENERGY)
-        spread = self.per_step(column.SQUARE) - energy.value * (2 * steps - energy.value)
-        variance = self.of(spread).estimate
+        variance = self.of(self._spread_about(energy.value)).estimate
         bias = energy.error**2 if math.isfinite(energy.error) else 0.0
         return Estimate(max(variance.value + bias, 0.0), variance.error)
 
@@ -139,8 +141,8 @@ class Averages:
         if self.record.timestep is None or quarter < 32:
             return False
         energies = self.per_step(column.ENERGY)
-        start = np.median(energies[:quarter])
-        spreads = self.per_step(column.SQUARE) - start * (2 * energies - start)
+        start = float(np.median(energies[:quarter]))
+        spreads = self._spread_about(start)
         limit = _TRAPPED_SPREAD * np.median(spreads[:quarter]) + _NEGLIGIBLE_SPREAD
         has_fallen = np.median(energies[-quarter:]) < start
         return bool(has_fallen and np.median(spreads[-quarter:]) > limit)
