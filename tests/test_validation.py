@@ -38,7 +38,13 @@ def test_the_page_shows_failures_gaps_and_older_results(tmp_path):
     assert "| LiH | 1 | 2 | **FAILED** | `dmc.lih`, abc, 5 |" in text
     assert "| Li2 | 1 | 1 | ok | `dmc.li2`, def, 7 |" in text
     assert "| **NOT RUN** | `dmc.pure` |" in text
-    assert text.endswith("\n\n`dmc.lih`.\n")
+    assert text.endswith("last ran:\n\n`dmc.lih`.\n")
+
+
+def test_the_page_speaks_of_changed_code_only_if_a_result_is_older(tmp_path):
+    store.save("dmc.li2", store.Result([Row("Li2", "1", "1", True)], 7, "def", "new"), tmp_path)
+    assert "has changed since" not in page.page("new", tmp_path)
+    assert "has changed since" in page.page("newer", tmp_path)
 
 
 def test_a_mean_deviation_needs_all_its_rows(tmp_path):

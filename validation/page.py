@@ -64,7 +64,9 @@ def _mean_deviation(results, limit):
 def _list_of(older):
     if not older:
         return "None: every result on this page is from the present kernels."
-    return textwrap.fill(", ".join(f"`{name}`" for name in older) + ".", 100)
+    names = textwrap.fill(", ".join(f"`{name}`" for name in older) + ".", 100)
+    cause = "The code that moves and measures the walkers has changed since these checks last ran:"
+    return f"{cause}\n\n{names}"
 
 
 def write_page():
