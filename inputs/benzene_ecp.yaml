@@ -1,5 +1,5 @@
 # Benzene with pseudopotentials: 30 electrons.
-# Cost: 35 core-minutes and 0.5 GB on an AMD Zen 3, for -37.6338(15) hartree.
+# Cost: 28 core-minutes and 0.43 GB on an AMD Zen 3, for -37.6320(17) hartree.
 title: Benzene
 seed: 1
 system:

@@ -1,5 +1,5 @@
 # Copper hydride, a closed 3d shell, with pseudopotentials: 20 electrons.
-# Cost: 32 core-minutes and 0.35 GB on an AMD Zen 3, for -196.914(2) hartree.
+# Cost: 29 core-minutes and 0.34 GB on an AMD Zen 3, for -196.917(3) hartree.
 title: CuH
 seed: 1
 system:
