@@ -13,13 +13,12 @@ from pyqmc_mpi.dmc.branching import SplitJoin
 from pyqmc_mpi.sampling.population import Population
 from pyqmc_mpi.sampling.walkers import POSITIONS, WEIGHT
 from pyqmc_mpi.simd.random import new_stream
+from support.launch import CROWDED
 
 _PER_RANK = 256
 _INTERVAL = 20  # steps between branchings: the default for water at a time step of 0.01
 _LATENCY = 5e-6  # assumed: seconds for a hop of a collective, and bytes a second
 _BANDWIDTH = 5e9
-# With so many ranks on a core, Open MPI 4 can see one exit before it hears of its MPI_Finalize.
-_CROWDED = {"OMPI_MCA_orte_allowed_exit_without_sync": "1"}
 _COUNTS = {
     "Collectives": "collectives",
     "Bytes reduced": "reduced_bytes",
@@ -71,7 +70,7 @@ def ranks(options):
     with scratch() as folder:
         wavefunction = optimised_water(folder)
         (alone,) = counted_runs(wavefunction, 1, 600, 2000)
-        runs = [counted_runs(wavefunction, size, 600, 200, env=_CROWDED)[0] for size in sizes]
+        runs = [counted_runs(wavefunction, size, 600, 200, env=CROWDED)[0] for size in sizes]
     heading("Per rank and step, measured", *(f"{size} ranks" for size in sizes))
     for name, key in _COUNTS.items():
         row(name, *(run[key] for run in runs))

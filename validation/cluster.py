@@ -18,7 +18,7 @@ from support.harness import (
     write_input,
 )
 from support.inputs import LI2, dmc, long_run, run_of, vmc
-from support.launch import Job, python, start_mpi
+from support.launch import CROWDED, Job, python, start_mpi
 from validation.rows import Row
 
 _STEPPING = "DMC, time step"
@@ -83,14 +83,14 @@ def ranks_256(ranks: int = 256) -> Iterator[Row]:
         path = write_input(Path(scratch, "run.yaml"), settings(10**9))
         folder = path.with_suffix(".out")
         begun = time.monotonic()
-        with start_mpi(ranks, program(path), timeout=_LONG_TIMEOUT) as job:
+        with start_mpi(ranks, program(path), timeout=_LONG_TIMEOUT, env=CROWDED) as job:
             job.wait_for_output(_STEPPING)
             time.sleep(ranks / 25)
             (folder / "STOP").touch()
             code = job.wait().returncode
         stopped_at = steps_taken(folder)
         write_input(path, settings(stopped_at + 50))
-        exits_with(0, ranks, program(path), timeout=_LONG_TIMEOUT)
+        exits_with(0, ranks, program(path), timeout=_LONG_TIMEOUT, env=CROWDED)
         yield Row(
             f"Li2 DMC on {ranks} ranks, stopped and resumed",
             "exit codes 75 and 0",

@@ -48,6 +48,9 @@ OPEN_MPI_SETTINGS = {
     "OMPI_MCA_oob_tcp_if_include": "127.0.0.1/8",
     "OMPI_MCA_ess_singleton_isolated": "1",
 }
+# With dozens of ranks on a core, Open MPI 4 can see one exit before it hears of its MPI_Finalize.
+# Other jobs go without this, so that they still fail if a rank does not finalize.
+CROWDED = {"OMPI_MCA_orte_allowed_exit_without_sync": "1"}
 _MARK = "PYQMC_MPI_TEST_JOB"
 
 
