@@ -50,7 +50,8 @@ def _whole_run(checkout, data):
 def water(options):
     """This checkout and the one given with `--against` take turns."""
     checkouts = [ROOT, *filter(None, [options.against])]
-    short = [{"optimize": {"iterations": 1}}, {"dmc": {"timestep": 0.04, "steps": 100}}]
+    optimize = {"samples": 8000, "iterations": 1}
+    short = [{"optimize": optimize}, {"dmc": {"timestep": 0.04, "steps": 100}}]
     for checkout in checkouts:
         _whole_run(checkout, _WATER | {"stages": short})  # compiles the kernels
     heading("Water, ccECP, to 0.5 mHa: checkout", "Seed", "Energy", "Core-seconds")

@@ -99,7 +99,8 @@ def _recorded(owner, name, spans):
 
 def _first_iteration(setup):
     """Its sampling is the sweeps and the derivatives, and its solve is all else up to the steps."""
-    keys = {"parameters": _KINDS, "iterations": 1, "walkers": 512}
+    # The samples are those that a whole optimisation begins with.
+    keys = {"parameters": _KINDS, "iterations": 1, "walkers": 512, "samples": 10**6 // 27}
     run(setup, {"optimize": keys | {"samples": 512}})  # compiles the kernels
     fits = []
     kernels = []

@@ -11,7 +11,7 @@ from pyqmc_mpi.optimization.penalty import Penalty
 from pyqmc_mpi.optimization.progress import Progress, Step
 from pyqmc_mpi.optimization.quality import Quality
 from pyqmc_mpi.optimization.sampler import Sampler
-from pyqmc_mpi.optimization.schedule import Schedule, default_configurations
+from pyqmc_mpi.optimization.schedule import Schedule, default_configurations, fewest_increases
 from pyqmc_mpi.optimization.subspace import is_large
 from pyqmc_mpi.optimization.tangent import Candidates
 from pyqmc_mpi.sampling.population import Population
@@ -104,6 +104,12 @@ class Optimization:
         self._record(outcome, comparison.sampled, candidates.predicted_gain)
         self.progress.core_seconds += (compiler.clock() - begun) * self.context.world.size
 
+    @property
+    def _increases(self) -> int:
+        """Of the sample: one for each iteration without a gain, or more if few are left."""
+        done = len(self.progress.iterations)
+        return max(self.progress.stalls, fewest_increases(done, self.settings.iterations))
+
     def _new_penalty(self) -> Penalty | None:
         lower = [
             self._equilibrated(state.trial, walkers, "lower", k)
@@ -121,7 +127,7 @@ class Optimization:
     def _propose(self, sampler: Sampler) -> Candidates:
         share = self.settings.variance_share
         fit = StepFit(self.context.world, sampler, self.parameters, share, self._penalty)
-        count = self.schedule.fit_samples(self.progress.stalls)
+        count = self.schedule.fit_samples(self._increases)
         if self.settings.method == "linear":
             return fit.linear_method(count, [step.change for step in self.progress.path])
         return fit.reconfiguration(count)
@@ -194,8 +200,8 @@ class Optimization:
                 "energy_before": vars(before.energy),
                 "energy": vars(outcome.quality.energy),
                 "variance": vars(outcome.quality.variance),
-                "samples": self.schedule.fit_samples(progress.stalls) * self.population.size,
-                "test_samples": self.schedule.test_samples(progress.stalls) * self.population.size,
+                "samples": self.schedule.fit_samples(self._increases) * self.population.size,
+                "test_samples": self.schedule.test_samples(self._increases) * self.population.size,
                 "accepted": steps_taken > 0,
                 "gain": vars(outcome.gain),
                 "predicted_gain": predicted_gain,
@@ -220,7 +226,7 @@ class Optimization:
         return sampler
 
     def _compare(self, sampler: Sampler, others: list[Trial]) -> Comparison:
-        samples = self.schedule.test_samples(self.progress.stalls)
+        samples = self.schedule.test_samples(self._increases)
         same_nodes = self.parameters.count == self.parameters.jastrow
         comparison = sampler.compare(others, samples, self.settings.variance_share, same_nodes)
         if self._penalty:

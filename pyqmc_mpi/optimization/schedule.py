@@ -8,6 +8,7 @@ import numpy as np
 from pyqmc_mpi.optimization.progress import SAMPLE_INCREASES
 
 _SAMPLE_GROWTH = 3
+_LAST_ITERATIONS = 2  # of a fixed number, which have the full sample whatever they gain
 _MOST_ELECTRONS_AT_FULL_SAMPLE = 50
 _FEWEST_TESTS = 8192  # configurations, within the range of samples below
 _TEST_SAMPLES = 16, 512
@@ -27,6 +28,18 @@ def default_configurations(parameters: int, electrons: int, method: str) -> int:
     return int(chosen)
 
 
+def iterations_above(increases: int) -> int:
+    """How many of a fixed number of iterations, at its end, must have more `increases` than so."""
+    return _LAST_ITERATIONS + SAMPLE_INCREASES - 1 - increases
+
+
+def fewest_increases(done: int, iterations: int | None) -> int:
+    """Of the sample, after `done` of a fixed number of `iterations`, so that it ends up full."""
+    if iterations is None:
+        return 0
+    return sum(iterations - done <= iterations_above(k) for k in range(SAMPLE_INCREASES))
+
+
 @dataclass(frozen=True)
 class Schedule:
     """A sample holds all the `walkers`. The last iterations fit their steps to `configurations`."""
@@ -34,12 +47,12 @@ class Schedule:
     configurations: int
     walkers: int
 
-    def fit_samples(self, stalls: int) -> int:
-        """Those that the derivatives are averaged over, after `stalls` iterations with no gain."""
-        shrink: int = _SAMPLE_GROWTH ** max(SAMPLE_INCREASES - stalls, 0)
+    def fit_samples(self, increases: int) -> int:
+        """Those that the derivatives are averaged over, after so many `increases` of the sample."""
+        shrink: int = _SAMPLE_GROWTH ** max(SAMPLE_INCREASES - increases, 0)
         return math.ceil(self.configurations / shrink / self.walkers)
 
-    def test_samples(self, stalls: int) -> int:
+    def test_samples(self, increases: int) -> int:
         """Those on which two or more functions are compared."""
         fewest = np.clip(math.ceil(_FEWEST_TESTS / self.walkers), *_TEST_SAMPLES)
-        return max(self.fit_samples(stalls) // 3, int(fewest))
+        return max(self.fit_samples(increases) // 3, int(fewest))

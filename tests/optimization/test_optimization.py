@@ -94,6 +94,14 @@ def test_fewer_samples_than_parameters_do_no_harm():
     assert gap["value"] < 3 * gap["error"] < 0.006
 
 
+@pytest.mark.parametrize("least", [[2160], [720, 2160, 2160], [80, 240, 720, 2160, 2160]])
+def test_the_last_of_a_few_iterations_reach_the_samples(least):
+    stage = {"optimize": {"walkers": 16, "samples": 2160, "iterations": len(least)}}
+    found = [iteration["samples"] for iteration in run(H2, stage)["stages"][0]["iterations"]]
+    assert (found[0], found[-2:]) == (least[0], least[-2:])
+    assert np.all(np.array(found) >= least)
+
+
 def test_twenty_more_iterations_from_the_optimum_do_no_harm():
     more = {"optimize": {"iterations": 20, "samples": 30000}}
     _, before, _, after = run(H2, {"optimize": {}}, VMC, more, VMC)["stages"]

@@ -63,7 +63,8 @@ def misled(monkeypatch):
 
 
 def test_a_step_that_fails_on_its_own_samples_is_not_taken(misled):
-    optimisation, vmc = run(H2, {"optimize": {"iterations": 3}}, {"vmc": {"steps": 200}})["stages"]
+    stage = {"optimize": {"samples": 30_000, "iterations": 3}}
+    optimisation, vmc = run(H2, stage, {"vmc": {"steps": 200}})["stages"]
     last = optimisation["iterations"][-1]
     assert (last["accepted"], last["rejected_steps"]) == (False, 1)
     assert vmc["energy"]["value"] < -0.98
@@ -71,7 +72,8 @@ def test_a_step_that_fails_on_its_own_samples_is_not_taken(misled):
 
 def test_a_bad_step_that_slips_through_is_undone(misled, monkeypatch):
     monkeypatch.setattr("pyqmc_mpi.optimization.driver._holds", lambda *_: True)
-    optimisation, vmc = run(H2, {"optimize": {"iterations": 4}}, {"vmc": {"steps": 200}})["stages"]
+    stage = {"optimize": {"samples": 30_000, "iterations": 4}}
+    optimisation, vmc = run(H2, stage, {"vmc": {"steps": 200}})["stages"]
     bad, undone = optimisation["iterations"][2:]
     assert bad["accepted"] and bad["energy"]["value"] > -0.9
     assert undone["undone_steps"] == 1 and vmc["energy"]["value"] < -0.98

@@ -14,6 +14,7 @@ from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.input.schema import DmcStage, OptimizeStage, VmcStage
 from pyqmc_mpi.optimization.driver import ITERATIONS_PER_CHECK
 from pyqmc_mpi.optimization.sampler import equilibration_samples
+from pyqmc_mpi.optimization.schedule import iterations_above
 from pyqmc_mpi.sampling.walkers import POSITIONS
 from pyqmc_mpi.simd import WIDTH
 from pyqmc_mpi.system import System
@@ -132,7 +133,8 @@ def _iteration_counts(stage: OptimizeStage, variant: str) -> dict[int, tuple[flo
     counts = {}
     for stalls, (usual, tries) in _ITERATIONS.items():
         takes_the_rest = stage.iterations and stalls == max(_ITERATIONS)
-        iterations = left if takes_the_rest else min(factor * usual, left)
+        kept = iterations_above(stalls)
+        iterations = left if takes_the_rest else min(factor * usual, max(left - kept, 0))
         counts[stalls] = iterations, iterations * tries / usual
         left -= iterations
     return counts
