@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from pyqmc_mpi.statistics import Estimate
+from pyqmc_mpi.statistics.extrapolation import SIGNIFICANCE_LEVEL, p_value
 
 
 class Row(NamedTuple):
@@ -33,6 +34,21 @@ def near(check, estimate, expected, largest_error, allowance=0.0):
     wanted = f"{expected:.7g}" if is_exact else str(expected)
     wanted += f" ± {allowance:g}" if allowance else ""
     return Row(check, wanted, shown(estimate), close and estimate["error"] <= largest_error)
+
+
+def mean_of(estimates):
+    """Unweighted, since a run's error bar may be correlated with its value."""
+    error = math.hypot(*(one["error"] for one in estimates))
+    value = sum(one["value"] for one in estimates)
+    return {"value": value / len(estimates), "error": error / len(estimates)}
+
+
+def consistent(check, estimates):
+    """Whether chi-squared accepts one value for all, at the 1 % level."""
+    mean = mean_of(estimates)["value"]
+    chi_squared = sum(((one["value"] - mean) / one["error"]) ** 2 for one in estimates)
+    holds = p_value(chi_squared, len(estimates) - 1) >= SIGNIFICANCE_LEVEL
+    return Row(check, "agree, at the 1 % level", ", ".join(map(shown, estimates)), holds)
 
 
 def within(check, found, expected, allowed, largest_error):

@@ -1,6 +1,7 @@
 """The latest result of each check, with the commit and the kernels that gave it."""
 
 import ast
+import functools
 import hashlib
 import json
 import subprocess
@@ -50,10 +51,16 @@ def _git(*arguments):
     return subprocess.check_output(["git", *arguments], cwd=ROOT, text=True).strip()
 
 
-def kernel_digest(package=ROOT / "pyqmc_mpi"):
+@functools.cache
+def runs_folder():
+    """For the runs of a long check, which then resumes. Any change to the code gives a new one."""
+    return ROOT / "validation" / "runs.out" / kernel_digest(folders=["."])
+
+
+def kernel_digest(package=ROOT / "pyqmc_mpi", folders=_KERNEL_FOLDERS):
     """Of the code that moves and measures the walkers, less its comments and docstrings."""
     digest = hashlib.sha256()
-    for folder in _KERNEL_FOLDERS:
+    for folder in folders:
         for path in sorted((package / folder).rglob("*.py")):
             digest.update(_bare_code(path).encode())
     return digest.hexdigest()[:12]
