@@ -8,9 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
+from pyqmc_mpi.console import user_path
 from pyqmc_mpi.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -26,30 +26,34 @@ def run(
     *,
     comm: Intracomm | None = None,
     fresh: bool = False,
-    walltime: float | None = None,
+    walltime: float | str | None = None,
     log: TextIO | None = None,
 ) -> dict[str, Any]:
     """Run or resume an input, given as a file or a mapping, in the folder `output`.
 
     Collective over `comm`, by default all ranks; each gets the content of results.json. `walltime`
-    is in seconds from the start of the process, and `log` is where rank 0 writes the log.
+    counts from the start of the process, in seconds or as in "12:00:00", and `log` is where rank 0
+    writes the log.
     """
     from pyqmc_mpi.parallel.launch import require_mpi
 
     require_mpi()
-    from pyqmc_mpi.input import read_input
+    from pyqmc_mpi.input import parse_duration
     from pyqmc_mpi.parallel.world import World
     from pyqmc_mpi.workflow.entry import run_job
+    from pyqmc_mpi.workflow.reading import read_for_folder
 
     world = World(comm)
-    read = world.on_root(
-        lambda: read_input(source if isinstance(source, Mapping) else Path(source))
-    )
-    return run_job(world, read, Path(output), fresh, walltime, log)
+    if not isinstance(walltime, int | float | None):
+        walltime = parse_duration(walltime)
+    given = source if isinstance(source, Mapping) else user_path(source)
+    folder = user_path(output)
+    read = world.on_root(lambda: read_for_folder(given, folder, fresh))
+    return run_job(world, read, folder, fresh, walltime, log)
 
 
 def load_results(folder: str | PathLike[str]) -> dict[str, Any]:
     """The content of a run's results.json. Needs no MPI."""
     from pyqmc_mpi.results import results_json
 
-    return results_json.load_results(Path(folder))
+    return results_json.load_results(user_path(folder))

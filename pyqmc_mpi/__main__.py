@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 import pyqmc_mpi
-from pyqmc_mpi.console import tolerate_any_text
+from pyqmc_mpi.console import tolerate_any_text, user_path
 from pyqmc_mpi.errors import (
     EXIT_BAD_INPUT,
     EXIT_FAILED,
@@ -57,8 +57,8 @@ def _parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add("input", type=Path, help="the YAML input file")
-    add("--output", type=Path, metavar="DIR", help="default: NAME.out, beside NAME.yaml")
+    add("input", type=user_path, help="the YAML input file")
+    add("--output", type=user_path, metavar="DIR", help="default: NAME.out, beside NAME.yaml")
     mode = parser.add_mutually_exclusive_group().add_argument
     mode("--check", action="store_true", help="validate, and forecast the cost; write nothing")
     mode("--prepare", action="store_true", help="store the orbitals and compile, for a later job")
@@ -76,10 +76,10 @@ def _execute(world: World, arguments: argparse.Namespace) -> int:
     if arguments.check:
         _check(world, arguments, folder)
         return EXIT_FINISHED
-    from pyqmc_mpi.input import read_input
     from pyqmc_mpi.workflow.entry import run_job
+    from pyqmc_mpi.workflow.reading import read_for_folder
 
-    source = world.on_root(lambda: read_input(arguments.input))
+    source = world.on_root(lambda: read_for_folder(arguments.input, folder, arguments.fresh))
     results = run_job(
         world, source, folder, arguments.fresh, arguments.walltime, sys.stdout, arguments.prepare
     )

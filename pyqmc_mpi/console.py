@@ -1,7 +1,9 @@
-"""Text for the terminal."""
+"""Text for the terminal, and paths as they are typed there."""
 
 import io
+import os
 import sys
+from pathlib import Path
 
 
 def counted(count: int, noun: str) -> str:
@@ -12,6 +14,11 @@ def counted(count: int, noun: str) -> str:
 def roughly(value: float) -> str:
     """With two significant digits, as in 0.26 and 2200."""
     return f"{float(f'{value:.2g}'):.12g}"
+
+
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """With `~` as the home folder. Path.expanduser would raise for a file named ~something."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def tolerate_any_text() -> None:

@@ -74,7 +74,7 @@ python_can 'import pip' || create_venv
 if [[ -f $stamp && $(head -n 1 "$stamp") != "$toolchain" ]]; then
     pip uninstall --yes mpich mpi4py h5py 2>/dev/null # they belong to the previous MPI
 fi
-extras=dev,import,ase
+extras=dev,import
 [[ -n $launcher$mpicc ]] || extras+=,mpich
 pip install --editable ".[$extras]"
 if [[ ! -f $stamp || $(head -n 1 "$stamp") != "$toolchain" ]]; then

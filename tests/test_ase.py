@@ -1,13 +1,17 @@
 """The calculator for ASE."""
 
+import ase.io
 import numpy as np
 import pytest
 from ase import Atoms, units
+from ase.calculators.calculator import PropertyNotImplementedError
+from ase.calculators.singlepoint import SinglePointCalculator
 from ase.optimize import BFGS
 
 from pyqmc_mpi import InputError, load_results
 from pyqmc_mpi.ase import PyQMCMPI
-from support.launch import python, run_mpi
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # such as those of a short run
 
 SETTINGS = {
     "seed": 1,
@@ -64,7 +68,82 @@ def test_what_it_cannot_do_is_refused(tmp_path):
         atoms.get_forces()
 
 
-def test_only_the_calculator_needs_ase():
-    script = "import sys; sys.modules['ase'] = None; import pyqmc_mpi.workflow.entry, pyqmc_mpi.ase"
-    done = run_mpi(None, python("-c", script), timeout=100)
-    assert "pyqmc_mpi.ase needs ASE" in done.stderr.splitlines()[-1]
+QUICK = {
+    "seed": 1,
+    "compute": "energy",
+    "wavefunction": {"orbitals": {"basis": "sto-3g"}, "jastrow": "none"},
+    "stages": [{"vmc": {"walkers": 8, "steps": 20}}],
+}
+
+
+def test_the_atoms_give_the_charge_and_the_spin(tmp_path):
+    def electrons(number):
+        atoms.get_potential_energy()
+        system = load_results(tmp_path / f"00{number}")["system"]
+        return system["up"], system["down"]
+
+    atoms = hydrogen(0.74, tmp_path, QUICK)
+    atoms.set_initial_magnetic_moments([1, 1])
+    assert electrons(1) == (2, 0)
+    atoms.set_initial_magnetic_moments(None)
+    atoms.set_initial_charges([0.5, 0.5])
+    assert electrons(2) == (1, 0)
+    atoms.set_initial_charges(None)
+    assert electrons(3) == (1, 1)
+    atoms.info["multiplicity"] = 3
+    assert electrons(4) == (2, 0)
+    atoms.set_initial_charges([1, 0])
+    with pytest.raises(InputError, match="1 electrons cannot have that spin"):
+        atoms.get_potential_energy()
+    assert not atoms.calc.results
+
+
+@pytest.mark.parametrize(
+    ("moments", "system", "cause"),
+    [([1, 1], {"spin": 0}, "contradicts"), ([1, -1], {}, "opposite moments")],
+)
+def test_moments_that_the_run_would_not_have_are_refused(tmp_path, moments, system, cause):
+    atoms = hydrogen(2.0, tmp_path / "new", QUICK | {"system": system})
+    atoms.set_initial_magnetic_moments(moments)
+    with pytest.raises(InputError, match=cause):
+        atoms.get_potential_energy()
+    assert not (tmp_path / "new").exists(), "only a run makes the folder, so ranks cannot race"
+
+
+def test_the_calls_of_ase_work_on_one_run_which_raises_its_warnings(tmp_path):
+    atoms = hydrogen(0.4, tmp_path / "runs", QUICK)
+    with pytest.warns(UserWarning, match="closer than a usual bond") as caught:
+        energy = atoms.get_potential_energy()
+    results = atoms.calc.results
+    assert set(results["warnings"]) <= {str(warning.message) for warning in caught}
+    assert "energy_error" in results and results.get("energy_error") > 0
+    assert atoms.get_properties(["energy"])["energy"] == energy
+    assert SinglePointCalculator(atoms, **results).get_potential_energy() == energy
+    for name in "h2.xyz", "h2.traj", "h2.json":
+        ase.io.write(tmp_path / name, atoms, parallel=False)
+        assert ase.io.read(tmp_path / name, parallel=False).get_potential_energy() == energy
+    atoms.positions[1, 2] = 0.8
+    with pytest.raises(PropertyNotImplementedError):
+        atoms.get_properties(["energy", "stress"])
+    assert [path.name for path in (tmp_path / "runs").iterdir()] == ["001"]
+
+
+def test_a_refused_call_leaves_a_finished_run_as_it_was(tmp_path):
+    stages = [{"optimize": {"samples": 2000, "iterations": 1}}, {"vmc": {"steps": 20}}]
+
+    def scan(length):
+        atoms = hydrogen(0.75, tmp_path, SETTINGS | {"stages": stages})
+        atoms.get_potential_energy()
+        atoms.positions[1, 2] = length
+        return atoms.get_potential_energy()
+
+    energy = scan(0.8)
+    carried = tmp_path / "002" / "wavefunction.start.h5"
+    before = carried.read_bytes()
+    with pytest.raises(InputError, match="another `directory`"):
+        scan(0.85)
+    assert carried.read_bytes() == before
+    assert scan(0.8) == energy
+    carried.unlink()
+    with pytest.raises(InputError, match="another `directory`"):
+        scan(0.85)

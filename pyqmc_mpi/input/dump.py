@@ -8,6 +8,7 @@ import yaml
 from pyqmc_mpi.input.location import Key
 from pyqmc_mpi.input.schema import STAGE_NAMES, AtomInput, Input, Section, Stage
 from pyqmc_mpi.input.unused import from_file, unused_keys
+from pyqmc_mpi.system import ELEMENTS
 
 
 def dump_input(settings: Input) -> dict[str, Any]:
@@ -22,7 +23,16 @@ def dump_input(settings: Input) -> dict[str, Any]:
 def input_yaml(settings: Input, **replaced: object) -> str:
     """`dump_input` as YAML, without the keys that hold nothing, and with some keys `replaced`."""
     data = _without_nulls(dump_input(settings) | replaced)
+    if _must_ask_for_all_electrons(settings):
+        data["system"]["ecp"] = "none"
     return to_yaml({k: v for k, v in data.items() if v or k not in ("title", "wavefunction")})
+
+
+def _must_ask_for_all_electrons(settings: Input) -> bool:
+    system = settings.system
+    if system is None or system.ecp or from_file(settings):
+        return False
+    return any(ELEMENTS.index(atom.symbol) > ELEMENTS.index("Kr") for atom in system.atoms or ())
 
 
 def given_keys(stage: Stage) -> dict[str, Any]:

@@ -1,10 +1,14 @@
-"""Checks the distances between atoms for a repeated atom, or coordinates in the wrong unit."""
+"""Checks the distances between atoms for a repeated atom, or coordinates in the wrong unit.
+
+In a cell they are those between nearest images, and an atom's own images are its neighbours too.
+"""
 
 import numpy as np
 
+from pyqmc_mpi.cell import Cell
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.location import Key
-from pyqmc_mpi.input.schema import AtomInput
+from pyqmc_mpi.input.schema import AtomInput, SystemInput
 from pyqmc_mpi.input.schema.limits import MAX_COORDINATE
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM, ELEMENTS, Floats
 
@@ -15,6 +19,8 @@ _RADII = (
     *(2.9, 2.6, 2.3, 2.1, 2.0, 1.9, 1.9, 1.9),
 )
 _HEAVIER_RADIUS = 2.3
+# Li to Cl without Ne. Solids of the others are often twice as wide as these radii suggest.
+_CLOSELY_BONDED = (*range(3, 10), *range(11, 18))
 _SAME_PLACE = 0.01  # bohr
 
 # Distances as fractions of a usual bond. The wrong unit gives about 0.53, or 1.9.
@@ -26,29 +32,41 @@ _BOHR_AS_ANGSTROM_RATIOS = (1.55, 2.3)
 _KEY = ("system", "atoms")
 
 
-def check_geometry(atoms: list[AtomInput], units: str) -> list[InputError]:
+def check_geometry(system: SystemInput, units: str) -> list[InputError]:
     """Raise InputError for an impossible geometry, and return warnings for a suspicious one.
 
-    `atoms` are in bohr; `units` is what the user wrote them in.
+    `system` is in bohr; `units` is what the user wrote it in.
     """
+    atoms = system.atoms or []
     for index, atom in enumerate(atoms):
         if max(map(abs, atom.position)) > MAX_COORDINATE:
             message = f"atom {index + 1} lies past the limit of {MAX_COORDINATE:.0f} bohr."
             raise InputError(message, (*_KEY, index))
-    positions = np.array([atom.position for atom in atoms])
-    distances = np.linalg.norm(positions[:, None] - positions, axis=2)
-    np.fill_diagonal(distances, np.inf)
+    cell = Cell(np.array(system.lattice)) if system.lattice else None
+    distances = _distances(np.array([atom.position for atom in atoms]), cell)
     if distances.min() < _SAME_PLACE:
         pair, key = _closest(atoms, distances, distances, units)
         raise InputError(f"{pair}, so they coincide. Remove or move one.", key)
-    return _check_bonds(atoms, distances, units)
+    return _check_bonds(atoms, distances, units, in_cell=cell is not None)
 
 
-def _check_bonds(atoms: list[AtomInput], distances: Floats, units: str) -> list[InputError]:
+def _distances(positions: Floats, cell: Cell | None) -> Floats:
+    """(atoms, atoms). The diagonal holds the distance of an atom from its nearest image."""
+    first, second = np.triu_indices(len(positions), 1)
+    vectors = positions[first] - positions[second]
+    lengths = np.linalg.norm(cell.minimum_image(vectors) if cell else vectors, axis=1)
+    distances = np.full((len(positions),) * 2, 2 * cell.radius if cell else np.inf)
+    distances[first, second] = distances[second, first] = lengths
+    return distances
+
+
+def _check_bonds(
+    atoms: list[AtomInput], distances: Floats, units: str, in_cell: bool
+) -> list[InputError]:
     numbers = np.array([ELEMENTS.index(atom.symbol) + 1 for atom in atoms])
     radii = np.array([_RADII[z - 1] if z <= len(_RADII) else _HEAVIER_RADIUS for z in numbers])
     is_nucleus = np.array([not atom.ghost for atom in atoms])
-    if is_nucleus.sum() < 2:
+    if is_nucleus.sum() < (1 if in_cell else 2):
         return []
     ratios = np.where(
         is_nucleus[:, None] & is_nucleus, distances / (radii[:, None] + radii), np.inf
@@ -58,17 +76,19 @@ def _check_bonds(atoms: list[AtomInput], distances: Floats, units: str) -> list[
     fix = "If the coordinates are in angstrom, write `units: angstrom`."
     if units != "bohr":
         fix = "Check the coordinates and their unit."
-    # H and He have no core, so their curves are studied all the way to the united atom.
+    if in_cell:
+        fix += " Positions are Cartesian, and not fractions of the lattice."
+    # H and He have no core, so their molecules' curves are studied all the way to the united atom.
     has_core = is_nucleus & (numbers > 2)
-    all_bonds_too_short = (
-        has_core.any() and len(nearest) > 2 and nearest.max() < _MIN_MOLECULE_RATIO
-    )
+    is_no_curve = in_cell or (has_core.any() and len(nearest) > 2)
+    all_bonds_too_short = is_no_curve and nearest.max() < _MIN_MOLECULE_RATIO
     if all_bonds_too_short or ratios[has_core].min(initial=np.inf) < _MIN_PAIR_RATIO:
         raise InputError(f"{pair}, far closer than any bond. {fix}", key)
     if nearest.min() < _SHORT_BOND_RATIO:
         return [InputError(f"{pair}, much closer than a usual bond. {fix}", key)]
     if (
         units == "angstrom"
+        and (not in_cell or numbers.max() in _CLOSELY_BONDED)
         and _BOHR_AS_ANGSTROM_RATIOS[0] < nearest.min()
         and nearest.max() < _BOHR_AS_ANGSTROM_RATIOS[1]
     ):
@@ -84,4 +104,6 @@ def _closest(
     a, b = sorted(divmod(int(measure.argmin()), len(atoms)))
     distance = distances[a, b] / (1.0 if units == "bohr" else BOHR_PER_ANGSTROM)
     names = f"atoms {a + 1} ({atoms[a].symbol}) and {b + 1} ({atoms[b].symbol})"
+    if a == b:
+        names = f"atom {a + 1} ({atoms[a].symbol}) and its image in the next cell"
     return f"{names} are {distance:.4g} {units} apart", (*_KEY, b)

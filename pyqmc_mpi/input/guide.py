@@ -93,9 +93,37 @@ comments and any columns after z. It also ignores lines after the counted atoms,
 QM9 files, unless they contain more atoms.
 
 An extended XYZ file may have its columns in any order that its `Properties` field declares.
-With `Lattice="..."`, it is a [solid](periodic.md), unless the line also has `pbc="F F F"`. CIF
-and POSCAR files are solids too. A cell in any other form is refused. If the comment line only
-looks like a cell, as `10.0 10.0 10.0` does, the program gives a warning.
+
+### Crystals from files
+
+The name of the file in `xyz` tells its format. CIF and POSCAR files are always in angstrom.
+
+| Name | Format |
+|---|---|
+| `*.cif`, `*.mcif` | CIF, with one structure |
+| `*POSCAR*`, `*CONTCAR*`, `*.vasp` | POSCAR, with the line of elements that VASP 4 did not write |
+| Any other | XYZ, extended XYZ or a Z-matrix |
+
+An extended XYZ file with `Lattice="..."` or `Lattice=[[...], [...], [...]]` is a
+[solid](periodic.md), unless it has `pbc="F F F"`. Mixed flags, and a cell in any other form, are
+refused.
+
+The symmetry of a CIF comes from its list of operations, or else from its Hall symbol, its
+Hermann-Mauguin symbol or the number of its space group. A site within 0.1 angstrom of its own
+images is moved onto their centre, so 0.3333 becomes 1/3.
+
+| A CIF has | Outcome |
+|---|---|
+| A site with occupancy 0 | The site is left out. |
+| Any other occupancy but 1 | Refused |
+| Atoms that differ from `_chemical_formula_sum` times `_cell_formula_units_Z` | Refused |
+| A cell without the symmetry of its space group, or a space group that is unknown | Refused |
+| Fewer operations than its space group needs for these sites, and no formula with Z | Refused |
+| Other differences between its operations and its symbols, or a site listed twice | Warning |
+
+Some space groups have two origins. If a file has no operations, and no `:1` or `:2` after the
+symbol, its formula decides. Failing that, if one origin only multiplies the atoms and crowds them,
+the other is taken with a warning. Otherwise the file is refused.
 
 ### Z-matrices
 
@@ -118,26 +146,33 @@ from the final geometry. Each value is a number, or a variable with an optional 
 are not evaluated. The reader also accepts the column layouts of ORCA and MOPAC. It places the first
 atom at the origin, the second on the z axis and the third in the xz plane.
 
-### Charge and spin on the comment line
+### Charge and spin in a geometry
 
-The program can take the charge and multiplicity from the comment line of a geometry, and the log
-says when it has done so. The keys `charge` and `spin` in the input take precedence, as do the
-values stored with orbitals in a file, and a warning tells you if the comment line differs. If the
-line's charge is overridden by a different one, its multiplicity is not used either.
+An XYZ file or a block of atoms may state its charge and spin in the fields below, and the log says
+when they are used. Fields may be in upper or lower case, and have `:` for `=`.
 
-| The line says | What the program does |
+| The geometry has | Meaning |
 |---|---|
-| `-1 1`, which may also precede pasted atoms | Reads the charge, then the multiplicity. |
-| `charge=-1 multiplicity=1`, `chrg: -1, mult: 1`, `q=-1 S=0` | Uses the charge and the spin. |
-| `2S=2`, `uhf=2`, `2 unpaired`, `spin=triplet`, `spin=3/2`, `spin=0` | Uses the spin. |
-| `spin=2`, or any other positive integer | Reads 2S or the multiplicity, and warns. |
-| Values that are impossible for these atoms, or contradict each other | Ignores them, and warns. |
-| `anion`, `triplet`, `name -1 1`, or a column of atomic charges | Ignores the hint. |
-| `-1` alone, `OH-`, `[OH-]`, `nelec=10`, `magmom=2` | Ignores the hint. |
+| `-1 1` alone on the comment line, or before pasted atoms | The charge, then the multiplicity |
+| `charge=-1`, or `total_charge`, `net_charge`, `molecular_charge`, `chrg`, `chg` | The charge |
+| `multiplicity=3`, or `spin_multiplicity`, `molecular_multiplicity`, `mult` | 2S + 1 |
+| `2S=2`, or `unpaired`, `uhf`, `magmom` | Up minus down electrons |
+| `spin=2` | S, 2S or 2S + 1. If more than one fits the electrons, the run asks for `spin`. |
+| A column `initial_charges`, `charges` or `charge` | Its sum is the charge. |
+| A column `initial_magmoms`, `magmoms` or `magmom` | The size of its sum is 2S. |
 
-For `spin=2` and the like, only one of the two readings can fit the number of electrons, and the
-program takes that one. The hints in the last two rows are too ambiguous to use, but the program
-warns if they suggest a different charge or spin from the default.
+A column of zeros states nothing. Other text, such as `scan s=1 c=2`, is not read. Words such as
+`anion` and `triplet` give a warning if nothing else sets the state.
+
+All statements must agree with each other, with `charge` and `spin` in the input, and with stored
+orbitals. A contradiction is an error, and so is a spin that the electrons cannot have. To use one
+geometry for several states, leave the state out of its file. If a value or a sum is not within 0.1
+of a whole number, the run asks for the key.
+
+A solid with a moment above 0.01 on any atom is refused. A molecule whose atoms have opposite
+moments needs the `method` `uhf`, `casci`, `casscf` or `sci`. These look for the lowest state of the
+total spin, and do not start from the moments. Moments count as opposite from 0.1 if they cancel,
+and otherwise from 0.5 against their sum.
 
 ### Checks of the geometry
 
@@ -153,23 +188,26 @@ length between the two elements:
 | In angstrom, every atom is 1.55 to 2.3 bond lengths from its nearest neighbour. | Warning |
 
 The third check applies only if there are three or more atoms, and at least one is heavier than He.
+In a solid it always applies, and all distances are those between nearest images, an atom's own
+included. There the last check applies only if the heaviest element is Li to F, or Na to Cl.
 
 ## Encodings
 
-Input and XYZ files may be encoded in UTF-8 or UTF-16, with or without a byte-order mark, and may
-use any line ending. Bytes that are not valid in these encodings are read as Windows-1252, with a
-warning if they occur in a value of the input. Tabs may separate values, but YAML does not allow
+Input and geometry files may be encoded in UTF-8 or UTF-16, with or without a byte-order mark, and
+may use any line ending. Bytes that are not valid in these encodings are read as Windows-1252, with
+a warning if they occur in a value of the input. Tabs may separate values, but YAML does not allow
 them for indentation.
 
 ## Limits
 
 | Quantity | Maximum |
 |---|---|
-| Size of an input or XYZ file | {limits.MAX_FILE_BYTES // 1024**2} MiB |
+| Size of an input or geometry file | {limits.MAX_FILE_BYTES // 1024**2} MiB |
 | Levels of nesting in the YAML | {limits.MAX_NESTING} |
 | YAML aliases | {limits.MAX_ALIASES:,} |
 | Values, after aliases are expanded | {limits.MAX_VALUES:,} |
-| Atoms | {limits.MAX_ATOMS:,} |
+| Atoms, in any format | {limits.MAX_ATOMS:,} |
+| Symmetry operations in a CIF | {limits.MAX_OPERATIONS:,} |
 | Electrons, including those that pseudopotentials replace | {limits.MAX_ELECTRONS:,} |
 | Absolute value of a coordinate | {limits.MAX_COORDINATE:,.0f} bohr |
 | Stages | {limits.MAX_STAGES:,} |

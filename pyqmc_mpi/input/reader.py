@@ -13,14 +13,16 @@ from pyqmc_mpi.input.geometry import check_geometry
 from pyqmc_mpi.input.location import LocatedError, Locations
 from pyqmc_mpi.input.messages import explain
 from pyqmc_mpi.input.plain_data import plain_data
-from pyqmc_mpi.input.resolve import resolve
+from pyqmc_mpi.input.resolve import named_paths, resolve
 from pyqmc_mpi.input.rules import check_rules, no_effect_warnings
 from pyqmc_mpi.input.schema import Input
 from pyqmc_mpi.input.schema.system import table_text
 from pyqmc_mpi.input.stated_state import StatedState
+from pyqmc_mpi.input.stored_system import StoredSystem
 from pyqmc_mpi.input.text_file import read_text
-from pyqmc_mpi.input.unused import from_file
 from pyqmc_mpi.input.yaml_tree import parse_yaml
+
+_OF_ELECTRONS = {"charge", "spin", "active_space", "slater", "occupations"}
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,8 @@ class Source:
     warnings  Located messages.
     notes     Sentences for the log of a new run, about what was read.
     stated    The charge and spin that came with the geometry. They are in `settings` too,
-              unless a file holds the orbitals.
+              unless the run began before they were read.
+    paths     The input's own file, and the files and folders that it names.
     """
 
     settings: Input
@@ -39,26 +42,29 @@ class Source:
     locations: Locations
     notes: tuple[str, ...] = ()
     stated: StatedState = field(default_factory=StatedState)
+    paths: tuple[Path, ...] = ()
 
     def locate(self, error: InputError) -> InputError:
         """`error` with its file, line and key in front. Unchanged if it has them, or has no key."""
         if isinstance(error, LocatedError) or not error.key:
             return error
-        return self.locations.error(str(error), error.key)
+        return self.locations.error(_with_notes(error, self.notes), error.key)
 
 
-def read_input(source: Path | str | Mapping[str, Any]) -> Source:
+def read_input(
+    source: Path | str | Mapping[str, Any], stored: StoredSystem | None = None
+) -> Source:
     """Read and check an input. Any fault is an InputError that says where it is and what to do.
 
     In the settings, paths are absolute and the atoms are in bohr. Of the files that the input
-    names, only an XYZ file is opened.
+    names, only the geometry is opened. `stored` is for a run that began under other rules.
     """
     locations = Locations("input" if isinstance(source, Mapping) else str(source))
     try:
         if isinstance(source, Mapping):
             data = plain_data(source)
-            return replace(_check(data, Path.cwd(), locations), text=to_yaml(data))
-        return _read_file(Path(source), locations)
+            return replace(_check(data, Path.cwd(), locations, stored), text=to_yaml(data))
+        return _read_file(Path(source), locations, stored)
     except ValidationError as error:
         raise explain(error, locations) from None
     except InputError as error:
@@ -67,48 +73,42 @@ def read_input(source: Path | str | Mapping[str, Any]) -> Source:
         raise locations.error(str(error), error.key) from None
 
 
-def _read_file(path: Path, locations: Locations) -> Source:
+def _read_file(path: Path, locations: Locations, stored: StoredSystem | None) -> Source:
     text, guessed = read_text(path)
     data = parse_yaml(text, locations)
     if data is None:
         raise locations.error("the input is empty. The shortest one is `system: {xyz: FILE}`.")
-    source = _check(data, path.absolute().parent, locations)
+    source = _check(data, path.absolute().parent, locations, stored)
     warnings = source.warnings
     if guessed and not str(data).isascii():
         message = "not UTF-8, so accents were read as Windows-1252. Save the file as UTF-8."
         warnings = (*warnings, f"{locations.name}: {message}")
-    return replace(source, text=text, warnings=warnings)
+    return replace(source, text=text, warnings=warnings, paths=(path.absolute(), *source.paths))
 
 
-def _check(data: Any, folder: Path, locations: Locations) -> Source:
+def _check(data: Any, folder: Path, locations: Locations, stored: StoredSystem | None) -> Source:
     """Validate and resolve `data`. The Source that is returned has no `text` yet."""
     given = Input.model_validate(data)
     pasted = table_text(data["system"]["atoms"]) if given.system and given.system.atoms else None
-    settings, stated, state_warnings = resolve(given, folder, pasted)
+    settings, stated, reader_warnings = resolve(given, folder, pasted, stored)
     _point_atoms_to_source(data, locations)
-    found = list(state_warnings)
-    if given.system and settings.system and settings.system.atoms:
-        doubts = check_geometry(settings.system.atoms, given.system.units or "angstrom")
-        found += [] if settings.system.lattice else doubts  # its nearest atoms may be images
-    notes = _notes(settings, stated)
+    found = list(reader_warnings)
+    if given.system and settings.system and settings.system.atoms and stored is None:
+        found += check_geometry(settings.system, given.system.units or "angstrom")
+    notes = (stated.note,) if stated.keys and stored is None else ()
     try:
         check_rules(settings)
     except InputError as error:
-        if not notes or not {"system", "active_space", "slater"} & set(error.key):
-            raise
-        # The electron count at fault may come from a line that the user has not looked at.
-        raise InputError(f"{error} {notes[0]}", error.key) from None
+        raise InputError(_with_notes(error, notes), error.key) from None
     found.extend(no_effect_warnings(settings))
     warnings = tuple(locations.describe(str(warning), warning.key) for warning in found)
-    return Source(settings, "", warnings, locations, notes, stated)
+    return Source(settings, "", warnings, locations, notes, stated, named_paths(given, folder))
 
 
-def _notes(settings: Input, stated: StatedState) -> tuple[str, ...]:
-    if not stated.keys:
-        return ()
-    if from_file(settings):
-        return (f"The stored orbitals fix the state, not the {stated} in {stated.origin}.",)
-    return (f"Using {stated}, taken from {stated.origin}.",)
+def _with_notes(error: InputError, notes: tuple[str, ...]) -> str:
+    """The electron count at fault may come from a line that the user has not looked at."""
+    counts_electrons = error.key[-1:] == ("system",) or _OF_ELECTRONS.intersection(error.key)
+    return " ".join([str(error), *notes]) if counts_electrons else str(error)
 
 
 def _point_atoms_to_source(data: Any, locations: Locations) -> None:

@@ -1,77 +1,98 @@
 """Settings that stand alone: absolute paths, the atoms in bohr, and their charge and spin."""
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
+from pyqmc_mpi.console import user_path
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.input.cell_files import Rows, ase_format
-from pyqmc_mpi.input.geometry_hints import geometry_warnings
+from pyqmc_mpi.input.geometry_file import is_crystal_format, read_geometry
 from pyqmc_mpi.input.implied import with_implied_keys
+from pyqmc_mpi.input.location import Key
+from pyqmc_mpi.input.moments import check_moments
 from pyqmc_mpi.input.schema import AtomInput, Input, Section, SystemInput
 from pyqmc_mpi.input.schema.atom_table import Table, parse_table
 from pyqmc_mpi.input.schema.cell import Lattice
 from pyqmc_mpi.input.stated_state import StatedState, stated_state
-from pyqmc_mpi.input.unused import from_file
-from pyqmc_mpi.input.xyz import read_xyz
+from pyqmc_mpi.input.statements import statements, unread_state_warnings
+from pyqmc_mpi.input.stored_system import StoredSystem
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM
 
 _S = TypeVar("_S", bound=Section)
 
 
 class Resolved(NamedTuple):
-    """The settings, the charge and spin that came with their geometry, and warnings about those."""
+    """The settings, the charge and spin that came with their geometry, and warnings about it."""
 
     settings: Input
     stated: StatedState = StatedState()
     warnings: tuple[InputError, ...] = ()
 
 
-def resolve(settings: Input, folder: Path, pasted: str | None) -> Resolved:
+def resolve(
+    settings: Input, folder: Path, pasted: str | None, stored: StoredSystem | None
+) -> Resolved:
     """Relative paths start from `folder`. `pasted` is the text that `atoms` was read from."""
     settings = _replace(settings, **_absolute(dict(settings), folder))
     system = settings.system
     if system is None:
         return Resolved(with_implied_keys(settings))
     _check_geometry_keys(system)
-    if system.xyz:
-        table, lattice = read_xyz(system.xyz, units_given=system.units is not None)
-        origin = system.xyz.name
-        system = _with_lattice_of_file(system, lattice)
-        stated, warnings = _read_remarks(table, origin, system)
-        system = _replace(system, atoms=[AtomInput(**atom._asdict()) for atom in table.atoms])
-    elif pasted:
-        stated, warnings = _read_remarks(parse_table(pasted), "the block of atoms", system)
-    else:
-        stated = StatedState()
-        warnings = []
-    if not from_file(settings):  # Stored orbitals have a charge and spin of their own.
-        system = system.model_copy(update=stated.keys)
-    located = tuple(
-        InputError(warning, ("system", "xyz" if system.xyz else "atoms")) for warning in warnings
-    )
-    return Resolved(with_implied_keys(_replace(settings, system=_in_bohr(system))), stated, located)
+    if not (system.xyz or pasted):
+        return Resolved(with_implied_keys(_replace(settings, system=_in_bohr(system))))
+    key = ("system", "xyz" if system.xyz else "atoms")
+    try:
+        return _with_table(settings, system, pasted or "", stored, key)
+    except InputError as error:
+        raise InputError(str(error), error.key or key) from None
 
 
-def _with_lattice_of_file(system: SystemInput, lattice: Rows | None) -> SystemInput:
-    if lattice is None or system.xyz is None:
+def _with_table(
+    settings: Input, given: SystemInput, pasted: str, stored: StoredSystem | None, key: Key
+) -> Resolved:
+    table = read_geometry(given.xyz, given.units is not None) if given.xyz else parse_table(pasted)
+    origin = given.xyz.name if given.xyz else "the geometry"
+    atoms = [AtomInput(**atom._asdict()) for atom in table.atoms]
+    system = _in_bohr(_replace(_with_lattice(given, table), atoms=atoms))
+    if stored:
+        is_cif = origin.lower().endswith(".cif")
+        system, stated = stored.restore(system, table, origin, is_cif)
+        return Resolved(with_implied_keys(_replace(settings, system=system)), stated)
+    stated = stated_state(statements(table), origin, system)
+    system = system.model_copy(update=stated.keys)
+    settings = with_implied_keys(_replace(settings, system=system))
+    check_moments(table, origin, settings)
+    warnings = [*table.warnings, *unread_state_warnings(table, origin, settings)]
+    return Resolved(settings, stated, tuple(InputError(warning, key) for warning in warnings))
+
+
+def _with_lattice(system: SystemInput, table: Table) -> SystemInput:
+    if table.lattice is None:
         return system
     if system.lattice:
-        raise InputError("the file in `xyz` has a lattice too. Remove this.", ("system", "lattice"))
-    if system.units == "bohr" and ase_format(system.xyz):
+        raise InputError("the geometry has a lattice too. Remove this.", ("system", "lattice"))
+    if system.units == "bohr" and system.xyz and is_crystal_format(system.xyz):
         raise InputError("CIF and POSCAR are in angstrom. Remove this.", ("system", "units"))
     try:
-        return _replace(system, lattice=TypeAdapter(Lattice).validate_python(lattice))
+        return _replace(system, lattice=TypeAdapter(Lattice).validate_python(table.lattice))
     except ValidationError:
-        raise InputError("the file's lattice spans no volume.", ("system", "xyz")) from None
+        raise InputError("its lattice spans no volume, or a vast one.") from None
 
 
-def _read_remarks(table: Table, origin: str, system: SystemInput) -> tuple[StatedState, list[str]]:
-    """The state that the text around the atoms gives, and warnings about all that it says."""
-    stated, warnings = stated_state(table, origin, system)
-    return stated, warnings + geometry_warnings(table, origin, system)
+def named_paths(settings: Input, folder: Path) -> tuple[Path, ...]:
+    """All files and folders that the settings name, with relative ones starting from `folder`."""
+
+    def within(value: object) -> Iterator[Path]:
+        if isinstance(value, Path):
+            yield _absolute(value, folder)
+        elif isinstance(value, Section | dict):
+            for entry in dict(value).values():
+                yield from within(entry)
+
+    return tuple(within(settings))
 
 
 def _replace(section: _S, **values: object) -> _S:
@@ -81,8 +102,7 @@ def _replace(section: _S, **values: object) -> _S:
 
 def _absolute(value: object, folder: Path) -> Any:
     if isinstance(value, Path):
-        # Path.expanduser would raise for a file that is merely named ~something.
-        path = folder / os.path.expanduser(value)  # noqa: PTH111
+        path = folder / user_path(value)
         # A link keeps its own name, since the suffix may tell the file's format.
         return Path(os.path.normpath(Path(os.path.realpath(path.parent), path.name)))
     if isinstance(value, Section):

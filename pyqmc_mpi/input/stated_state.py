@@ -1,19 +1,13 @@
-"""Whether the charge and spin that come with a geometry are used, and what to say about it.
-
-The input's own keys always win, since one geometry often serves several states. Whatever is not
-used, and would change the calculation, gives a warning.
-"""
+"""The one charge and spin on which a geometry's statements and the input's own keys agree."""
 
 from dataclasses import dataclass
 
-from pyqmc_mpi.input.comment_line import Statement, statements
+from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import SystemInput
-from pyqmc_mpi.input.schema.atom_table import Table, is_atom
-from pyqmc_mpi.input.schema.text_rows import split_fields
-from pyqmc_mpi.input.state_hints import hints
+from pyqmc_mpi.input.statements import Statement
 from pyqmc_mpi.system import ELEMENTS
 
-_FIX = "Give `charge` and `spin` under `system` to choose the state."
+_MEANINGS = {"charge": "the total charge", "spin": "up minus down electrons"}
 
 
 @dataclass(frozen=True)
@@ -30,6 +24,10 @@ class StatedState:
         values = {"charge": self.charge, "spin": self.spin}
         return {key: value for key, value in values.items() if value is not None}
 
+    @property
+    def note(self) -> str:
+        return f"Using {self}, taken from {self.origin}."
+
     def __str__(self) -> str:
         return describe_state(self.charge, self.spin)
 
@@ -41,150 +39,53 @@ def describe_state(charge: int | None, spin: int | None) -> str:
     return " and ".join(parts)
 
 
-def stated_state(table: Table, origin: str, given: SystemInput) -> tuple[StatedState, list[str]]:
-    """The values to use, and warnings."""
-    protons = sum(ELEMENTS.index(atom.symbol) + 1 for atom in table.atoms if not atom.ghost)
-    found = statements(table)
-    found += hints(table, found, protons)
-    certain = [statement for statement in found if statement.certain]
-    input_charge = given.charge if "charge" in given.model_fields_set else None
-    state = _interpret(certain, origin, protons, input_charge or 0)
-    if state is None:
-        state = StatedState(origin)
-        warnings = _impossible_state_warnings(
-            certain, origin, input_charge is not None and given.spin is not None
+def stated_state(found: list[Statement], origin: str, given: SystemInput) -> StatedState:
+    """Raises InputError for a contradiction, or for a doubt that the input does not settle."""
+    own_charge = given.charge if "charge" in given.model_fields_set else None
+    charge = _agreed([one for one in found if one.key == "charge"], origin, own_charge)
+    of_spin = [one for one in found if one.key == "spin"]
+    if not given.lattice:  # whose supercell decides which spins are possible
+        nuclei = [atom.symbol for atom in given.atoms or () if not atom.ghost]
+        protons = sum(ELEMENTS.index(symbol) + 1 for symbol in nuclei)
+        electrons = protons - (given.charge if charge is None else charge)
+        of_spin = [_possible(one, origin, electrons) for one in of_spin]
+    return StatedState(origin, charge, _agreed(of_spin, origin, given.spin))
+
+
+def _possible(statement: Statement, origin: str, electrons: int) -> Statement:
+    """With only the spins that so many electrons can have."""
+    spins = frozenset(s for s in statement.values if s in range(electrons % 2, electrons + 1, 2))
+    if statement.values and not spins:
+        raise InputError(
+            f"{origin} has {statement.words}, but {electrons} electrons cannot have that spin. "
+            "Correct or remove it, or check the charge."
         )
-    else:
-        state, warnings = _apply_input_overrides(state, protons, input_charge, given.spin)
-    charge = state.charge or input_charge or 0
-    if state.spin is not None:
-        warnings += _ambiguous_spin(certain, state, protons - charge)
-    charge_unset = input_charge is None and state.charge is None
-    spin_unset = given.spin is None and state.spin is None
-    uncertain = [
-        statement
-        for statement in found
-        if not statement.certain
-        and (charge_unset if statement.quantity == "charge" else spin_unset)
-    ]
-    warnings += _unused_statement_warnings(uncertain, origin, protons - charge)
-    return state, warnings + _atom_as_comment(table, origin)
+    return statement._replace(values=spins)
 
 
-def _interpret(
-    certain: list[Statement], origin: str, protons: int, default_charge: int
-) -> StatedState | None:
-    """The one state that all statements describe, or None if there is no such state."""
-    charges = {_whole(statement.value) for statement in certain if statement.quantity == "charge"}
-    if None in charges or len(charges) > 1:
+def _agreed(found: list[Statement], origin: str, own: int | None) -> int | None:
+    """The value of one key, or None if the input has its `own` or nothing is stated."""
+    if not found:
         return None
-    charge = charges.pop() if charges else None
-    electrons = protons - (default_charge if charge is None else charge)
-    if charge is not None and electrons < 1:
+    key = found[0].key
+    request = f"Write `{key}` under `system`, as {_MEANINGS[key]}."
+    readable = [statement for statement in found if statement.values]
+    for statement in found:
+        if own is None and not statement.values:
+            raise InputError(f"{origin} has {statement.words}, which is no whole {key}. {request}")
+    if not readable:
         return None
-    readings = [_possible_spins(s, electrons) for s in certain if s.quantity != "charge"]
-    if not readings:
-        return StatedState(origin, charge)
-    common = [spin for spin in readings[0] if all(spin in spins for spins in readings)]
-    return StatedState(origin, charge, common[0]) if common else None
-
-
-def _whole(value: float | None) -> int | None:
-    return round(value) if value is not None and abs(value - round(value)) < 1e-3 else None
-
-
-def _fits(spin: int, electrons: int) -> bool:
-    return 0 <= spin <= electrons and (electrons - spin) % 2 == 0
-
-
-def _possible_spins(statement: Statement, electrons: int) -> list[int]:
-    """The values of 2S that `statement` can mean for `electrons`, the most usual first."""
-    if statement.value is None:
-        return []
-    value = statement.value
-    readings = {
-        "multiplicity": [value - 1],
-        "unpaired": [value],
-        "S": [2 * value],
-        "spin": [value, value - 1, 2 * value],
-    }[statement.quantity]
-    spins = (_whole(reading) for reading in readings)
-    return [spin for spin in spins if spin is not None and _fits(spin, electrons)]
-
-
-def _quoted(found: list[Statement]) -> str:
-    return " and ".join(dict.fromkeys(f"`{statement.words}`" for statement in found))
-
-
-def _impossible_state_warnings(
-    certain: list[Statement], origin: str, input_gives_both: bool
-) -> list[str]:
-    message = (
-        f"{origin} says {_quoted(certain)}, which gives no possible charge and multiplicity for "
-        "these atoms, and is not used."
-    )
-    return [message if input_gives_both else f"{message} {_FIX}"]
-
-
-def _apply_input_overrides(
-    state: StatedState, protons: int, charge: int | None, spin: int | None
-) -> tuple[StatedState, list[str]]:
-    """`state` without what the input's own `charge` and `spin` replace, and warnings."""
-    start = f"{state.origin} gives {state}, but the input has"
-    nothing = StatedState(state.origin)
-    stated_charge = state.charge if charge is None else None
-    if charge is not None and state.charge not in (None, charge):
-        return nothing, [f"{start} `charge: {charge}`. The input's charge and spin are used."]
-    if spin is None:
-        return StatedState(state.origin, stated_charge, state.spin), []
-    conflict = f"{start} `spin: {spin}`, which is multiplicity {spin + 1}."
-    if charge is None and state.charge and not _fits(spin, protons - state.charge):
-        outcome = "That is impossible with this charge, so the charge is not used and stays 0."
-        return nothing, [f"{conflict} {outcome} {_FIX}"]
-    warnings = [] if state.spin in (None, spin) else [f"{conflict} The input's spin is used."]
-    return StatedState(state.origin, stated_charge), warnings
-
-
-def _ambiguous_spin(certain: list[Statement], state: StatedState, electrons: int) -> list[str]:
-    """A warning that says how a nonzero `spin` was read, unless another key confirms that."""
-    spins = [statement for statement in certain if statement.quantity != "charge"]
-    if any(s.quantity != "spin" or not _whole(s.value) for s in spins):
-        return []
-    reading = "2S, the unpaired electrons" if spins[0].value == state.spin else "the multiplicity"
-    return [
-        f"{state.origin} says {_quoted(spins)}, which programs use for S, 2S or the multiplicity. "
-        f"With {electrons} electrons it is read as {reading}. "
-        f"Write `spin: {state.spin}` under `system` to confirm that, or another value to change it."
-    ]
-
-
-def _unused_statement_warnings(
-    uncertain: list[Statement], origin: str, electrons: int
-) -> list[str]:
-    """A warning for uncertain statements that differ from a neutral molecule of lowest spin."""
-    differing = [
-        statement
-        for statement in uncertain
-        if (
-            statement.value != 0
-            if statement.quantity == "charge"
-            else _possible_spins(statement, electrons)[:1] != [electrons % 2]
+    words = " and ".join(list(dict.fromkeys(statement.words for statement in readable))[:5])
+    values = frozenset.intersection(*(statement.values for statement in readable))
+    if not values:
+        raise InputError(f"{origin} has {words}, which contradict each other. Keep one.")
+    choices = " or ".join(f"`{key}: {value}`" for value in sorted(values))
+    if own is not None and own not in values:
+        raise InputError(
+            f"{origin} contradicts this: it has {words}, which means {choices}. Remove the one "
+            "that is wrong.",
+            ("system", key),
         )
-    ]
-    if not differing:
-        return []
-    return [f"{origin} says {_quoted(differing)}, which is not used as a charge or spin. {_FIX}"]
-
-
-def _atom_as_comment(table: Table, origin: str) -> list[str]:
-    """A warning if the comment line looks like an atom.
-
-    That happens when a file has no comment line and its count of atoms is one too low.
-    """
-    fields = split_fields(table.comment)
-    if not is_atom(fields) or fields[0].capitalize() not in ELEMENTS:
-        return []
-    return [
-        f"the comment line of {origin} looks like an atom, and is not read as one. "
-        "If it is one, correct the count and add a comment line."
-    ]
+    if own is None and len(values) > 1:
+        raise InputError(f"{origin} has {words}, which may mean {choices}. {request}")
+    return min(values) if own is None else None

@@ -7,8 +7,9 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import Source
 from pyqmc_mpi.input.schema import SystemInput
 from pyqmc_mpi.input.stated_state import describe_state
+from pyqmc_mpi.input.stored_system import Sites
 from pyqmc_mpi.orbitals.ecp import load_ecps
-from pyqmc_mpi.system import Floats, Pseudopotential, System
+from pyqmc_mpi.system import Pseudopotential, System
 
 _FIX = "Leave `system` out to use the stored one, or build a new wave function."
 
@@ -40,8 +41,7 @@ def unused_state_warnings(source: Source, system: System) -> list[str]:
         return []
     return [
         f"{stated.origin} gives {stated}, which was not used: the run keeps the "
-        f"{describe_state(**actual)} of its stored wave function. For the other state, start a "
-        "new run with orbitals of its own."
+        f"{describe_state(**actual)} with which it began. For the other state, start a new run."
     ]
 
 
@@ -58,7 +58,7 @@ def _check_same_cell(given: SystemInput, stored: System) -> None:
 
     own = make_system(given)
     is_same = own.cell and stored.cell and (own.formula, own.up) == (stored.formula, stored.up)
-    if not is_same or not np.allclose(_numbers(own), _numbers(stored), atol=1e-5, rtol=0):
+    if not is_same or not _same_crystal(own, stored):
         message = f"the stored wave function has another cell, twist or atoms. {_FIX}"
         raise InputError(message, ("system",))
 
@@ -75,9 +75,17 @@ def _check_keys_of_cell(given: SystemInput, stored: System) -> None:
         raise InputError(message, ("system", "twists"))
 
 
-def _numbers(system: System) -> Floats:
-    assert system.cell is not None
-    return np.vstack([system.cell.lattice, system.cell.twist, system.positions])
+def _same_crystal(own: System, stored: System) -> bool:
+    """The atoms may come in any order, and as any images."""
+    assert own.cell is not None and stored.cell is not None
+    cells = [np.vstack([cell.lattice, cell.twist]) for cell in (own.cell, stored.cell)]
+    if not np.allclose(cells[0], cells[1], atol=1e-5, rtol=0):
+        return False
+    inverse = np.linalg.inv(stored.cell.lattice)
+    mine, theirs = (
+        Sites([atom.symbol for atom in one.atoms], one.positions @ inverse) for one in (own, stored)
+    )
+    return mine.matches(theirs, 1e-5)
 
 
 def _same_atoms(given: SystemInput, stored: System) -> bool:

@@ -8,8 +8,8 @@ from typing import Any
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import Source, dump_input
 from pyqmc_mpi.input.location import Key
-from pyqmc_mpi.input.schema import Input, SystemInput
-from pyqmc_mpi.input.unused import from_file
+from pyqmc_mpi.input.schema import Input
+from pyqmc_mpi.input.stored_system import StoredSystem
 from pyqmc_mpi.storage.checkpoint import Tree
 
 # `seed` and `stages` have checks of their own, against the values that the run chose.
@@ -17,8 +17,11 @@ _CHANGEABLE_KEYS = ("title", "seed", "target_error", "stages", "checkpoint_inter
 _RUN_LENGTH_KEYS = ("steps", "target_error")
 # Left out at their defaults, as in the runs that began before there were such keys.
 _LATER_KEYS = ("compute", "accuracy")
-# Marks the runs whose input was read with the charge and spin on its geometry's comment line.
+# Marks of how a run read its geometry: with the charge and spin on the comment line, and with
+# the charges and moments of its atoms too.
 _READS_COMMENT_LINE = "reads_comment_line"
+_READS_COLUMNS = "reads_columns"
+_MARKS = {_READS_COMMENT_LINE: True, _READS_COLUMNS: True}
 FIX = "Undo the change, or start again with --fresh or another --output."
 
 
@@ -34,7 +37,14 @@ def comparable(settings: Input, folder: Path) -> Tree:
         del data["observables"]["forces"]  # likewise
     if settings.start_from:
         data["start_from"] = os.path.relpath(settings.start_from, folder)
-    return dict(_with_digests(data)) | {_READS_COMMENT_LINE: True}
+    return dict(_with_digests(data)) | _MARKS
+
+
+def stored_system(given: Tree) -> StoredSystem | None:
+    """For a run that began before geometries were read as they are now."""
+    if _READS_COLUMNS in given or not given.get("system"):
+        return None
+    return StoredSystem(given["system"], used_fields=_READS_COMMENT_LINE in given)
 
 
 def _with_digests(value: Any) -> Any:
@@ -58,27 +68,43 @@ def _digest(name: str) -> str | None:
 
 
 def check_setup(source: Source, tree: Tree, folder: Path) -> None:
-    settings = source.settings
-    if _READS_COMMENT_LINE not in tree["given"]:
-        settings = _without_comment_line(source)
-    stored = tree["given"] | {_READS_COMMENT_LINE: True}
-    check_unchanged(settings, stored, tree["resolved"]["seed"], folder)
+    given = tree["given"]
+    system = source.settings.system
+    stored = tree["trial"]["system"]
+    spin = stored["up"] - stored["down"]
+    if system and system.spin is not None and given["system"] and given["system"]["spin"] is None:
+        given = given | {"system": given["system"] | {"spin": spin}}  # which it had by default
+    check_unchanged(source.settings, given, tree["resolved"]["seed"], folder)
 
 
 def check_unchanged(settings: Input, given: Tree, seed: int, folder: Path) -> None:
     """`given` is what `comparable` gave when the run began, and `seed` is the one that it uses."""
-    _compare(given, comparable(settings, folder), (), folder)
+    new = comparable(settings, folder)
+    if given.get("system") and new["system"]:
+        _compare_atoms_and_state(given["system"], new["system"], folder)
+    _compare(given | _MARKS, new, (), folder)
     if settings.seed is not None:
         _compare(seed, settings.seed, ("seed",), folder)
 
 
-def _without_comment_line(source: Source) -> Input:
-    """The settings as they were for a run that began without reading that line."""
-    settings = source.settings
-    if settings.system is None or from_file(settings):
-        return settings
-    defaults = {key: SystemInput.model_fields[key].default for key in source.stated.keys}
-    return settings.model_copy(update={"system": settings.system.model_copy(update=defaults)})
+def _compare_atoms_and_state(old: Tree, new: Tree, folder: Path) -> None:
+    """These may come from a file, so the message says what to write in the input."""
+    keys = [key for key in ("atoms", "charge", "spin") if old.get(key) != new.get(key)]
+    if not keys:
+        return
+    if "atoms" in keys:
+        had = "other atoms"
+        fix = "take them from its input.resolved.yaml"
+    else:
+        had = " and ".join(
+            f"no `{key}`" if old.get(key) is None else f"`{key}: {old[key]}`" for key in keys
+        )
+        fix = "have just that under `system`, and nothing against it in the geometry"
+    raise InputError(
+        f"the run in {folder} has {had}, and the two cannot be mixed. To resume it, {fix}. "
+        "Or start again with --fresh or another --output.",
+        ("system", keys[0]),
+    )
 
 
 def check_stages(resolved: Input, tree: Tree, folder: Path) -> None:

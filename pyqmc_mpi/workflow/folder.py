@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from pyqmc_mpi.errors import InputError, RunError
@@ -75,6 +75,18 @@ def was_started_afresh_by_this_job(folder: Path) -> bool:
     with contextlib.suppress(OSError):
         return slurm.was_requeued() and (folder / _STARTER_NAME).read_text() == slurm.job_id()
     return False
+
+
+def refuse_to_set_aside(folder: Path, inputs: Sequence[Path]) -> None:
+    """`--fresh` would move such a file, and the new run would write another in its place."""
+    outputs = {path.resolve() for path in _output_files(folder)}
+    for path in inputs:
+        real = path.resolve()
+        if outputs & {real, *real.parents, real / CURRENT_NAME}:
+            raise InputError(
+                f"The new run reads {path}, which --fresh would set aside with the old run. "
+                "Copy it to another place and name the copy, or use another --output."
+            )
 
 
 def start_afresh(folder: Path) -> Path | None:

@@ -1,5 +1,6 @@
 """Atoms in the input and in XYZ files, and the physical slips in them."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -163,6 +164,39 @@ def test_suspicious_distances_give_a_warning(read, rows, units, advice):
 )
 def test_real_geometries_pass_in_silence(read, rows, units):
     assert read(inline(rows, units)).warnings == ()
+
+
+def solid(lattice, *atoms, units="angstrom"):
+    return f"system: {{units: {units}, lattice: {lattice}, atoms: {list(atoms)}, ecp: ccecp}}"
+
+
+CUBE = [[4, 0, 0], [0, 4, 0], [0, 0, 4]]
+FCC = [[0, 1.785, 1.785], [1.785, 0, 1.785], [1.785, 1.785, 0]]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (solid(FCC, "C 0 0 0", "C 0.25 0.25 0.25"), "0.433 angstrom apart, far.*not fractions"),
+        (solid(CUBE, "H 0 0 0", "H 0.2 0.2 0.2"), "0.3464 angstrom apart, far"),
+        (solid(FCC, "C 0 0 0", "C 0.8925 0.8925 0.8925", units="bohr"), "`units: angstrom`"),
+        (solid(CUBE, "C 0 0 0", "C 4 -8 40"), "coincide"),
+        (solid(CUBE, "C 0.1 0 0", "O 3.9 0 0", "C 2 2 2"), r"1 \(C\) and 2 \(O\) are 0.2 "),
+        # Its shortest vector is the second row less seven times the first.
+        (solid([[4, 0, 0], [28, 0.3, 0], [0, 0, 4]], "C 0 0 0"), "its image.* 0.3 angstrom"),
+        (solid([[4, 0, 0], [28, 4, 0], [0, 36, 4]], "C 0 0 0", "C 0 0.2 4"), "are 0.2 angstrom"),
+    ],
+)
+def test_a_cell_is_checked_between_nearest_images(refusal, text, cause):
+    assert re.search(cause, refusal(text))
+
+
+def test_only_a_doubtful_cell_gives_a_warning(read):
+    wide = [[1.89 * x for x in row] for row in FCC]
+    assert "`units: bohr`" in read(solid(wide, "C 0 0 0", "C 1.687 1.687 1.687")).warnings[0]
+    assert read(solid(FCC, "C 0 0 0", "C 0.8925 0.8925 8.0325")).warnings == ()
+    for symbol in "Ar", "K":
+        assert read(solid(CUBE, f"{symbol} 0 0 0")).warnings == ()
 
 
 def test_later_errors_about_atoms_point_to_the_xyz_key(read):

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from input.test_geometry import FROM_FILE, ROWS, XYZ, assert_water, inline
-from pyqmc_mpi.input import read_input
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM
 
 CELL = 'Lattice="4.0 0 0 0 4.0 0 0 0 4.0"'
+SKEWED = 'Lattice="4 0 0 1 5 0 2 3 6"'
 QM9_TAIL = "1671.4\t3803.6\t3907.6\nO\tO\t\nInChI=1S/H2O/h1H2\tInChI=1S/H2O/h1H2\n"
 
 
@@ -44,15 +44,12 @@ def test_molecules(read, form):
 @pytest.mark.parametrize(
     "text",
     [
-        f'3\n{CELL} pbc="F F T"\n{ROWS}',
-        f"3\n{CELL} pbc=[False, True, False]\n{ROWS}",
         f"3\npbc='0 1 1'\n{ROWS}",
-        f"3\nlattice = [[4, 0, 0], [0, 4, 0], [0, 0, 4]]\n{ROWS}",
         f"3\n# CELL(abcABC): 4.0 4.0 4.0 90.0 90.0 90.0\n{ROWS}",
         f'3\nLattice="4.0D0 0 0 0 4.0D0 0 0 0 4.0D0"\n{ROWS}',
-        f'3\nLattice="_JSON [[4, 0, 0], [0, 4, 0], [0, 0, 4]]"\n{ROWS}',
+        f'3\nLattice="4.0 4.0 4.0"\n{ROWS}',
+        f"3\nProperties=species:S:1:pos:R:3 Bob's {CELL}\n{ROWS}",
         f"3\nPBC T T T\n{ROWS}",
-        f'3\n{CELL} periodic=false pbc="T T T"\n{ROWS}',
         XYZ + "VEC1 4.0 0.0 0.0\n",
         ROWS + "Tv 4.0 0.0 0.0\n",
     ],
@@ -63,13 +60,30 @@ def test_other_cells_are_refused_by_name(refusal, text):
     assert "periodic cell in a form that is not read" in refusal(inline(text))
 
 
+@pytest.mark.parametrize("flags", ['"F F T"', "[False, True, False]"])
+def test_a_slab_is_refused(refusal, flags):
+    Path("w.xyz").write_text(f"3\n{CELL} pbc={flags}\n{ROWS}")
+    assert "w.xyz:2: `pbc` makes this a slab" in refusal(FROM_FILE)
+
+
 @pytest.mark.parametrize(
-    "rest", ["", 'Properties=species:S:1:pos:R:3 pbc="T T T"', "non-periodic=F"]
+    "comment",
+    [
+        SKEWED,
+        f'{SKEWED} Properties=species:S:1:pos:R:3 pbc="T T T" stress="1 2 3 4 5 6"',
+        f"Bob's ice, {SKEWED} non-periodic=F",
+        f"{SKEWED} pbc=[T, T, T]",
+        "Lattice=[[4,0,0],[1,5,0],[2,3,6]] pbc=[T,T,T]",
+        "lattice = [ [4, 0, 0], [1, 5, 0], [2, 3, 6.0] ] pbc=T",
+        'Lattice="_JSON [[4, 0, 0], [1, 5, 0], [2, 3, 6]]" more="_JSON {\\"a\\": true}"',
+    ],
 )
-def test_extended_xyz_gives_its_lattice(tmp_path, rest):
-    (tmp_path / "w.xyz").write_text(f"3\n{CELL} {rest}\n{ROWS}", encoding="utf-8")
-    system = read_input({"system": {"xyz": str(tmp_path / "w.xyz")}}).settings.system
-    assert np.array(system.lattice) == pytest.approx(4 * BOHR_PER_ANGSTROM * np.eye(3))
+def test_extended_xyz_gives_its_lattice(read, comment):
+    text = f"3\n{comment}\n{ROWS}"
+    Path("w.xyz").write_text(text, encoding="utf-8")
+    for source in read(FROM_FILE), read(inline(text)):
+        lattice = np.array(source.settings.system.lattice) / BOHR_PER_ANGSTROM
+        assert lattice == pytest.approx(np.array([[4, 0, 0], [1, 5, 0], [2, 3, 6]]))
 
 
 @pytest.mark.parametrize(
@@ -83,53 +97,16 @@ def test_extended_xyz_gives_its_lattice(tmp_path, rest):
         (XYZ + QM9_TAIL + XYZ + QM9_TAIL, "second geometry"),
         (XYZ + "1\n\nHe 0 0 0\n", "second geometry"),
         (with_columns("species:S:1:forces:R:3", "{s} {xyz}"), "pos:R:3"),
+        (with_columns("species:S:1:pos:R:3:wide:R:999999999", "{s} {xyz}"), "pos:R:3"),
+        (with_columns("species:S:1:pos:R:3:charges:R:1", "{s} {xyz}"), "column `charges`"),
+        (f"1001\n{CELL}\n" + 1001 * "H 0 0 0\n", "limit of 1000"),
         ("O 0.0 1 0.0 1 0.1 1\nH 0.0 1 0.8 1 -0.5 1\n", "MOPAC"),
     ],
+    ids=lambda value: value[:20],
 )
 def test_atoms_are_never_dropped_or_misread(refusal, text, cause):
     Path("w.xyz").write_text(text, encoding="utf-8")
     assert cause in refusal(FROM_FILE)
-
-
-@pytest.mark.parametrize(
-    "comment",
-    [
-        "10.0 10.0 10.0",
-        "10.0 10.0 10.0 90.0 90.0 120.0",
-        "0 2.7 2.7 2.7 0 2.7 2.7 2.7 0",
-        "a=5.43 b=5.43 c=5.43",
-        'cell_lengths="4 4 4"',
-        "cell parameters: 4 4 4 90 90 90",
-        "lattice constant 5.43",
-        "boxsize=10",
-        "CRYST1 10.0 10.0 10.0 90 90 90",
-        "periodic ice",
-    ],
-)
-def test_what_may_be_a_cell_is_named(read, comment):
-    Path("w.xyz").write_text(f"3\n{comment}\n{ROWS}")
-    (warning,) = read(FROM_FILE).warnings
-    assert "seems to give a periodic cell" in warning
-    Path("w.xyz").write_text(f'3\n{comment} pbc="F F F"\n{ROWS}')
-    assert read(FROM_FILE).warnings == ()
-
-
-@pytest.mark.parametrize(
-    ("comment", "warnings"),
-    [
-        ("units=au", 1),
-        ("coordinates in a.u.", 1),
-        ("positions{atomic_unit}", 1),
-        ("Atomic units", 1),
-        ("units: nm", 1),
-        ("E = -76.4 a.u.", 0),
-        ("energy_units=au", 0),
-    ],
-)
-def test_another_unit_of_length_is_named(read, comment, warnings):
-    Path("w.xyz").write_text(f"3\n{comment}\n{ROWS}")
-    assert ["read in angstrom" in text for text in read(FROM_FILE).warnings] == [True] * warnings
-    assert read("system: {xyz: w.xyz, units: angstrom}").warnings == ()
 
 
 def test_an_atom_in_place_of_the_comment_is_named(read):

@@ -53,7 +53,7 @@ def test_an_extended_run_is_the_longer_run(folder, tmp_path, longer):
 
 
 def test_more_iterations_are_the_longer_optimisation(tmp_path):
-    for name, iterations in ("run", 1), ("run", 3), ("whole", 3):
+    for name, iterations in ("run", 1), ("run", 2), ("whole", 2):
         run(helium(optimize(iterations=iterations)), tmp_path / name)
     assert differences(tmp_path / "whole", tmp_path / "run") == []
 

@@ -5,27 +5,35 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from pyqmc_mpi.input.schema.elements import element_or_ghost
-from pyqmc_mpi.input.schema.extended_xyz import Columns, declared_columns, refuse_periodic
+from pyqmc_mpi.input.schema.extended_xyz import Columns, Header, Rows, read_header, refuse_periodic
 from pyqmc_mpi.input.schema.limits import MAX_ATOMS
 from pyqmc_mpi.input.schema.text_rows import AtomRow, Row, is_count, split_rows
 from pyqmc_mpi.input.schema.values import BadValueError, is_real, show, to_real
 from pyqmc_mpi.input.schema.zmatrix import is_zmatrix, parse_zmatrix
 from pyqmc_mpi.system import ELEMENTS
 
+# As ASE names the starting values and the results of a calculator.
+CHARGE_COLUMNS = ("initial_charges", "charges", "charge")
+MOMENT_COLUMNS = ("initial_magmoms", "magmoms", "magmom")
+
 
 @dataclass(frozen=True)
 class Table:
-    """A geometry, and the text around it that may give its charge and spin.
+    """A geometry, and what came with it.
 
-    comment  XYZ's comment line, or the line of charge and multiplicity before the atoms.
-    remarks  All lines that hold no atom, the comment line among them.
-    totals   The sum over the atoms of each named column of numbers.
+    comment   XYZ's comment line, or the line of charge and multiplicity before the atoms.
+    remarks   All lines that hold no atom, the comment line among them.
+    columns   Those of charges and magnetic moments, by name, with a row for each atom.
+    lattice   Three rows, if the atoms are a solid.
+    warnings  Those of the file's reader.
     """
 
     atoms: list[AtomRow]
     comment: str = ""
     remarks: tuple[str, ...] = ()
-    totals: dict[str, float] = field(default_factory=dict)
+    columns: dict[str, Rows] = field(default_factory=dict)
+    lattice: Rows | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def parse_atom(fields: Sequence[object]) -> AtomRow:
@@ -54,16 +62,20 @@ def parse_table(text: str) -> Table:
     The key of an error is the line, counted from 0.
     """
     everything = split_rows(text)
-    refuse_periodic(everything)
     rows = [row for row in everything if row.fields]
     if rows and len(rows[0].fields) == 1 and is_count(rows[0].fields[0]) and not is_zmatrix(rows):
         return _parse_xyz(rows[0], [row for row in everything if row.number != rows[0].number])
+    refuse_periodic(everything)
     remarks = [row.text for row in everything if not row.fields]
     comment = ""
     if rows and _is_charge_line(rows[0]):
         comment = rows.pop(0).text
     atoms = parse_zmatrix(rows) if is_zmatrix(rows) else _parse_rows(rows)
     return Table(atoms, comment, (comment, *remarks))
+
+
+def too_many_atoms(count: int) -> str:
+    return f"{count} atoms are more than the limit of {MAX_ATOMS}."
 
 
 def starts_zmatrix(text: str) -> bool:
@@ -78,16 +90,22 @@ def _is_charge_line(row: Row) -> bool:
 
 def _parse_xyz(header: Row, others: list[Row]) -> Table:
     count = int(header.fields[0])
+    if count > MAX_ATOMS:
+        raise header.error(too_many_atoms(count))
     comment = _comment_line(header, others, count)
     rows = [row for row in others if row.fields and row is not comment]
-    columns = declared_columns(comment) if comment else None
+    lattice, columns = read_header(comment) if comment else Header()
+    if lattice is None:
+        refuse_periodic(others)
     plain = [columns.element_first(row) for row in rows] if columns else rows
     _check_count(header, plain)
     atoms = _parse_rows(plain[:count])
     with_atoms = {row.number for row in rows[:count]}
     remarks = tuple(row.text for row in others if row.number not in with_atoms)
-    totals = _column_totals(columns, rows[:count]) if columns else {}
-    return Table(atoms, comment.text if comment else "", remarks, totals)
+    if comment is None:
+        return Table(atoms, remarks=remarks)
+    numbers = _state_columns(columns, rows[:count]) if columns else {}
+    return Table(atoms, comment.text, remarks, numbers, lattice, _atom_as_comment(comment))
 
 
 def _comment_line(header: Row, others: list[Row], count: int) -> Row | None:
@@ -148,7 +166,7 @@ def _parse_rows(rows: list[Row]) -> list[AtomRow]:
     if not rows:
         raise BadValueError("there are no atoms. Write one a line, as in `H 0 0 0`.", (0,))
     if len(rows) > MAX_ATOMS:
-        raise BadValueError(f"there are more atoms than the limit of {MAX_ATOMS}.", (0,))
+        raise BadValueError(too_many_atoms(len(rows)), (0,))
     atoms = [_parse_row(row) for row in rows]
     _check_columns(rows, atoms)
     return atoms
@@ -181,11 +199,16 @@ def _check_columns(rows: list[Row], atoms: list[AtomRow]) -> None:
     raise rows[0].error(f"{message}. Keep only the element and x, y, z.")
 
 
-def _column_totals(columns: Columns, rows: list[Row]) -> dict[str, float]:
-    table = [columns.fields(row) for row in rows]
-    totals = {}
-    for name, span in columns.named.items():
-        values = [fields[span.start] for fields in table if span.start < len(fields)]
-        if len(span) == 1 and all(map(is_real, values)):
-            totals[name] = sum(map(to_real, values))
-    return totals
+def _state_columns(columns: Columns, rows: list[Row]) -> dict[str, Rows]:
+    names = [name for name in (*CHARGE_COLUMNS, *MOMENT_COLUMNS) if name in columns.named]
+    return {name: [columns.numbers(name, row) for row in rows] for name in names}
+
+
+def _atom_as_comment(comment: Row) -> tuple[str, ...]:
+    """A warning. It arises when a file has no comment line, and its count is one too low."""
+    if not is_atom(comment.fields) or comment.fields[0].capitalize() not in ELEMENTS:
+        return ()
+    return (
+        "the comment line looks like an atom, and is not read as one. "
+        "If it is one, correct the count and add a comment line.",
+    )

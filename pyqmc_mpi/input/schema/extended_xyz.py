@@ -1,10 +1,17 @@
-"""What extended XYZ and its relatives add to a table of atoms: a cell, and named columns."""
+"""What extended XYZ adds to a table of atoms: a cell, and named columns. ASE parses its header."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from pyqmc_mpi.input.schema.text_rows import Row
+from pyqmc_mpi.input.schema.values import is_real, to_real
 
+Rows = list[list[float]]
+
+_HEADER_KEY = re.compile(r"(?<![\w-])(?:lattice|properties|pbc)\s*=", re.IGNORECASE)
+_NESTED_LIST = re.compile(r"""(["']?)(?:_JSON )?\[\s*\[([-+.,\w\s\[\]]{1,500}?)\]\s*\]\1""")
 _FLAG = r"\.?(?:true|false|t|f|yes|no|1|0)\b\.?"
 _PBC = re.compile(
     rf"""(?<!\w-)\b(?:pbc|periodic(?=["']?\s*[=:]))["'=:\s\[{{(]+((?:{_FLAG}[\s,]*){{1,3}})(?!\d)"""
@@ -18,9 +25,9 @@ _CELL = re.compile(
 )
 # Cell vectors on lines of their own, from Gaussian, MOPAC, ASE, Open Babel and xtb.
 _CELL_ROW = re.compile(r"\s*(?:(?:tv|vec(?:tor)?[123])\s+[-+.\d]|[%$](?:pbc|lattice|cell)\b)")
-_PROPERTIES = re.compile(r"""\bproperties\s*=\s*["']?((?:[^\s:"']+:[sirl]:\d{1,3}:?)+)""")
 _ELEMENT_NAMES = ("species", "element", "elements", "symbol", "symbols", "z", "numbers")
 _POSITION_NAMES = ("pos", "position", "positions", "coord", "coords", "coordinates", "xyz")
+_MOST_COLUMNS = 10_000
 
 
 class Columns(NamedTuple):
@@ -42,10 +49,83 @@ class Columns(NamedTuple):
         chosen = [fields[self.element], *fields[self.position : self.position + 3]]
         return Row(row.number, " ".join(chosen), chosen)
 
+    def numbers(self, name: str, row: Row) -> list[float]:
+        span = self.named[name]
+        values = self.fields(row)[span.start : span.stop]
+        if len(values) < len(span) or not all(map(is_real, values)):
+            raise row.error(
+                f"`Properties` names a column `{name}`, but this line has no number there."
+            )
+        return [to_real(value) for value in values]
+
+
+class Header(NamedTuple):
+    """`lattice` holds three rows if the atoms are periodic in all directions."""
+
+    lattice: Rows | None = None
+    columns: Columns | None = None
+
+
+def read_header(comment: Row) -> Header:
+    start = _HEADER_KEY.search(comment.text)
+    if start is None:
+        return Header()
+    from ase.io.extxyz import key_val_str_to_dict
+
+    # ASE reads no nested list, which the format allows. In capitals, keys have one spelling, and
+    # ASE leaves alone the values that are of no use here, such as `stress`.
+    text = _NESTED_LIST.sub(_flattened, comment.text[start.start() :]).upper()
+    values = key_val_str_to_dict(text.replace("_JSON ", ""))
+    return Header(_lattice(values, comment), _columns(values, comment))
+
+
+def _flattened(match: re.Match[str]) -> str:
+    return '"' + re.sub(r"[\[\]]", " ", match[2]) + '"'
+
+
+def _lattice(values: dict[str, Any], comment: Row) -> Rows | None:
+    """A cell is periodic unless `pbc` says that it is not, as in ASE."""
+    numbers = np.array(values.get("LATTICE"))
+    if numbers.shape != (9,) or not numbers.any():
+        return None
+    flags = _periodic_flags(comment)
+    if any(flags) and not all(flags):
+        raise comment.error(
+            "`pbc` makes this a slab or a wire, which is not supported. A solid has "
+            'pbc="T T T", and a molecule pbc="F F F".'
+        )
+    return numbers.reshape(3, 3).astype(float).tolist() if all(flags) else None
+
+
+def _columns(values: dict[str, Any], comment: Row) -> Columns | None:
+    """From `Properties=name:type:width:...`."""
+    from ase.io.extxyz import parse_properties
+
+    declared = str(values.get("PROPERTIES", ""))
+    if ":" not in declared:
+        return None
+    fault = "`Properties` must list columns as name:type:width, with species:S:1 and pos:R:3."
+    if sum(map(float, re.findall(r":\W*(\d+)", declared.replace("_", "")))) > _MOST_COLUMNS:
+        raise comment.error(fault)
+    try:
+        properties = parse_properties(declared)[0]
+    except ValueError:
+        raise comment.error(fault) from None
+    named: dict[str, range] = {}
+    start = 0
+    for name, (_, width) in properties.items():
+        named[name.lower()] = range(start, start + width)
+        start += width
+    element = next((named[name].start for name in _ELEMENT_NAMES if name in named), 0)
+    position = next((named[name] for name in _POSITION_NAMES if name in named), range(0))
+    if len(position) != 3 or element in position:
+        raise comment.error(fault)
+    return Columns(named, element, position.start)
+
 
 def refuse_periodic(rows: list[Row]) -> None:
-    """A cell is periodic unless `pbc` says that it is not, as in ASE."""
-    flags = [periodic_flags(row.text.lower()) for row in rows]
+    """For a table with no lattice: its atoms must not run as a molecule if they are a solid."""
+    flags = [_periodic_flags(row) for row in rows]
     stated = any(flags)
     for row, own in zip(rows, flags, strict=True):
         if any(own) or (not stated and _has_cell(row.text.lower())):
@@ -57,9 +137,10 @@ def refuse_periodic(rows: list[Row]) -> None:
             )
 
 
-def periodic_flags(text: str) -> list[bool]:
-    """The value of each flag that lower-case `text` gives under `pbc` or `periodic`."""
-    return [flag[0] in "t1y" for flag in re.findall(r"\w+", " ".join(_PBC.findall(text)))]
+def _periodic_flags(row: Row) -> list[bool]:
+    """The value of each flag under `pbc` or `periodic`, in extended XYZ or any other form."""
+    flags = re.findall(r"\w+", " ".join(_PBC.findall(row.text.lower())))
+    return [flag[0] in "t1y" for flag in flags]
 
 
 def _has_cell(text: str) -> bool:
@@ -67,25 +148,3 @@ def _has_cell(text: str) -> bool:
     if vectors:
         return re.search(r"[1-9]", re.sub(r"[de][+-]?\d+", "", vectors[1])) is not None
     return _CELL_ROW.match(text) is not None
-
-
-def declared_columns(comment: Row) -> Columns | None:
-    """From `Properties=name:type:width:...`, if the comment line has it."""
-    found = _PROPERTIES.search(comment.text.lower())
-    if found is None:
-        return None
-    named: dict[str, range] = {}
-    start = 0
-    for name, width in re.findall(r"([^:]+):[sirl]:(\d+)", found[1]):
-        named[name] = range(start, start + int(width))
-        start += int(width)
-    element = next((named[name].start for name in _ELEMENT_NAMES if name in named), 0)
-    position = next((named[name] for name in _POSITION_NAMES if name in named), range(0))
-    if len(position) != 3 or element in position:
-        raise comment.error("`Properties` must name the columns species:S:1 and pos:R:3.")
-    return Columns(named, element, position.start)
-
-
-def without_properties(text: str) -> str:
-    """Lower-case `text` without the names of its columns, among which `charge` is common."""
-    return _PROPERTIES.sub(" ", text)

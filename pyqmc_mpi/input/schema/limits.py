@@ -5,6 +5,7 @@ MAX_NESTING = 20
 MAX_ALIASES = 1000
 MAX_VALUES = 100_000
 MAX_ATOMS = 1000
+MAX_OPERATIONS = 1536  # those of a cubic group in a cell that is doubled along each axis
 MAX_ELECTRONS = 4000
 MAX_COORDINATE = 1e6
 MAX_STAGES = 1000

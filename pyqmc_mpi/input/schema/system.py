@@ -141,8 +141,8 @@ class SystemInput(Section):
     )
     xyz: FilePath | None = Field(
         default=None,
-        description="An XYZ or Z-matrix file that holds the geometry, in place of `atoms`. "
-        "Extended XYZ, and with ASE also CIF and POSCAR, give the `lattice` too.",
+        description="An XYZ, Z-matrix, CIF or POSCAR file that holds the geometry, in place of "
+        "`atoms`. Extended XYZ, CIF and POSCAR give the `lattice` too.",
     )
     lattice: Lattice | None = Field(
         default=None,
@@ -164,15 +164,16 @@ class SystemInput(Section):
     )
     charge: _Charge = Field(
         default=0,
-        description="The total charge. If you leave it out, a charge in the orbital file, or "
-        "failing that on the geometry's comment line, replaces the default.",
+        description="The total charge. One that the orbital file or the "
+        "[geometry](#charge-and-spin-in-a-geometry) states replaces the default.",
     )
     spin: _Spin | None = Field(
         default=None,
         description="The number of up electrons minus the number of down electrons: 0 for a "
-        "singlet, 2 for a triplet. If you leave it out, a spin in the orbital file, or failing "
-        "that on the geometry's comment line, replaces the default. Default: Hund's rule for an "
-        "atom, and the lowest spin for a molecule.",
+        "singlet, 2 for a triplet. One that the orbital file or the "
+        "[geometry](#charge-and-spin-in-a-geometry) states replaces the default. Default: the "
+        "ground term for an atom. A molecule has the lowest spin, or Hund's if a degenerate level "
+        "is half filled; [in doubt](state.md#the-default-spin), the run asks.",
     )
     irrep: Name | None = Field(
         default=None,
@@ -187,12 +188,14 @@ class SystemInput(Section):
     ecp: Annotated[str | EcpFile | dict[str, str | EcpFile] | None, BeforeValidator(_ecp)] = Field(
         default=None,
         description="The pseudopotentials. Give a name such as `ccecp`, a file as `{file: PATH}`, "
-        "or either of these for each element, as in `{O: ccecp}`. Default: none (all-electron).",
+        "or either of these for each element, as in `{O: ccecp}`. Default: `none` "
+        "(all-electron). Beyond krypton you must write `none` to get that, for all elements or "
+        "for one.",
     )
     ion_spin: _Spin | None = Field(
         default=None,
         description="With `compute: ionization`, the spin of the ion. An open-shell molecule needs "
-        "it. Default: Hund's rule for an atom, and 1 for a closed-shell molecule.",
+        "it. Default: the ground term for an atom, and 1 for a closed-shell molecule.",
     )
     fragments: list[_Fragment] | None = Field(
         default=None,
