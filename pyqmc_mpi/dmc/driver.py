@@ -124,7 +124,7 @@ class Dmc(Chain):
         record = self.record
         is_due = record.step % self._stride_for(_RELAXATION_SPACING) == 0
         system = self.context.trial.system
-        if not is_due or system.cell or relaxation.is_well_measured(record.relaxation_sums):
+        if not is_due or relaxation.is_well_measured(record.relaxation_sums):
             return
         walkers = self.population.walkers
         positions = positions_of(walkers, system.electrons)

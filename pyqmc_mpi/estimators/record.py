@@ -51,7 +51,7 @@ class Record:
     @property
     def relaxation_time(self) -> float | None:
         """In 1/hartree; None in VMC, and until it has been measured."""
-        return relaxation.relaxation_time(self.relaxation_sums)
+        return relaxation.relaxation_time(self.relaxation_sums, self.time_scale)
 
     @property
     def relaxation_factor(self) -> float:
