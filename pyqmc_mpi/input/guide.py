@@ -159,7 +159,7 @@ when they are used. Fields may be in upper or lower case, and have `:` for `=`.
 | `2S=2`, or `unpaired`, `uhf`, `magmom` | Up minus down electrons |
 | `spin=2` | S, 2S or 2S + 1. If more than one fits the electrons, the run asks for `spin`. |
 | A column `initial_charges`, `charges` or `charge` | Its sum is the charge. |
-| A column `initial_magmoms`, `magmoms` or `magmom` | The size of its sum is 2S. |
+| A column whose name ends in `magmom(s)` or `magnetic_moment(s)` | The size of its sum is 2S. |
 
 A column of zeros states nothing. Other text, such as `scan s=1 c=2`, is not read. Words such as
 `anion` and `triplet` give a warning if nothing else sets the state.

@@ -4,7 +4,7 @@ import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import Input
-from pyqmc_mpi.input.schema.atom_table import MOMENT_COLUMNS, Table
+from pyqmc_mpi.input.schema.atom_table import Table, holds_moments
 from pyqmc_mpi.input.unused import CAS_METHODS, from_file
 from pyqmc_mpi.system import Floats
 
@@ -21,7 +21,7 @@ _FINDS_OPPOSITE_SPINS = ("uhf", "sci", *CAS_METHODS)
 def check_moments(table: Table, origin: str, settings: Input) -> None:
     method = settings.wavefunction.orbitals.method
     is_restricted = method not in _FINDS_OPPOSITE_SPINS and not from_file(settings)
-    for name in (name for name in MOMENT_COLUMNS if name in table.columns):
+    for name in filter(holds_moments, table.columns):
         moments = np.array(table.columns[name])
         if settings.system and settings.system.lattice and abs(moments).max() > SMALLEST_MOMENT:
             raise InputError(f"{origin} has magnetic moments in `{name}`, {MAGNET}")

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from pyqmc_mpi.input.schema import Input
-from pyqmc_mpi.input.schema.atom_table import CHARGE_COLUMNS, MOMENT_COLUMNS, Table
+from pyqmc_mpi.input.schema.atom_table import CHARGE_COLUMNS, Table, holds_moments
 from pyqmc_mpi.input.schema.values import is_real, to_real
 from pyqmc_mpi.input.unused import from_file
 
@@ -86,7 +86,7 @@ def _columns(table: Table) -> list[Statement]:
         if name in CHARGE_COLUMNS and np.any(rows):
             words = f"`{name}` that add up to {total.sum():.4g}"
             found.append(Statement("charge", _whole(total.sum()), words, is_of_atoms=True))
-        elif name in MOMENT_COLUMNS and np.any(rows) and table.lattice is None:
+        elif holds_moments(name) and np.any(rows) and table.lattice is None:
             size = float(np.linalg.norm(total))
             words = f"`{name}` that add up to {size:.4g}"
             found.append(Statement("spin", _whole(size), words, is_of_atoms=True))

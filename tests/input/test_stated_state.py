@@ -125,7 +125,7 @@ def test_prose_about_a_state_is_named_as_unread(read_xyz, comment):
         (column("initial_magmoms", O2, [1, 1], "multiplicity=1"), "", "contradict each other"),
         (column("initial_charges", O2, [1, 0], CELL), "", "net charge is not supported"),
         (column("initial_magmoms", O2, [2, -2], CELL), "", "magnetic solid is not supported"),
-        (column("magmoms", O2, ["0 0 1", "0 1 0"], CELL), "", "magnetic solid is not supported"),
+        (column("final_magmom", O2, ["0 0 1", "0 1 0"], CELL), "", "magnetic solid"),
         (column("initial_magmoms", O2, [2, -2]), "spin: 0", "opposite moments"),
         (column("initial_magmoms", O2, [3, -1]), "", "opposite moments"),
     ],

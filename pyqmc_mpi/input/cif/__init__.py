@@ -4,13 +4,13 @@ import re
 from collections import Counter
 
 import gemmi
-import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.cif.formula import read_formula
 from pyqmc_mpi.input.cif.sites import check_site_columns, occupied_sites
 from pyqmc_mpi.input.cif.symmetry import fill_cell
 from pyqmc_mpi.input.schema.atom_table import Table, parse_atom
+from pyqmc_mpi.input.schema.limits import MAX_COORDINATE
 
 _CELL_NAMES = ("length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma")
 
@@ -57,5 +57,6 @@ def _check_cell(block: gemmi.cif.Block) -> None:
     """gemmi would go on with a cube of 1 angstrom."""
     for name in _CELL_NAMES:
         value = gemmi.cif.as_number(block.find_value(f"_cell_{name}") or "?")
-        if not (np.isfinite(value) and value > 0):
-            raise InputError(f"`_cell_{name}` must be a positive number, with a decimal point.")
+        limit = 180 if name.startswith("angle") else MAX_COORDINATE
+        if not 0 < value < limit:
+            raise InputError(f"`_cell_{name}` must be a number between 0 and {limit:.0f}.")

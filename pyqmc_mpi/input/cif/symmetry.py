@@ -152,8 +152,8 @@ def _is_overfilled(crystal: Crystal, sparse: Crystal) -> bool:
 
 
 def _in_setting(structure: gemmi.SmallStructure, setting: gemmi.SpaceGroup) -> Crystal:
-    structure.spacegroup = setting
-    structure.setup_cell_images()
+    structure.spacegroup_hm = setting.xhm()
+    structure.determine_and_set_spacegroup("1")  # by that name alone
     return _expand(structure)
 
 

@@ -14,7 +14,6 @@ from pyqmc_mpi.system import ELEMENTS
 
 # As ASE names the starting values and the results of a calculator.
 CHARGE_COLUMNS = ("initial_charges", "charges", "charge")
-MOMENT_COLUMNS = ("initial_magmoms", "magmoms", "magmom")
 
 
 @dataclass(frozen=True)
@@ -72,6 +71,11 @@ def parse_table(text: str) -> Table:
         comment = rows.pop(0).text
     atoms = parse_zmatrix(rows) if is_zmatrix(rows) else _parse_rows(rows)
     return Table(atoms, comment, (comment, *remarks))
+
+
+def holds_moments(column: str) -> bool:
+    """Programs add prefixes to these names, as in `initial_magmoms` and `final_magmom`."""
+    return re.search(r"(?:magmom|magnetic_moment)s?$", column) is not None
 
 
 def too_many_atoms(count: int) -> str:
@@ -200,7 +204,7 @@ def _check_columns(rows: list[Row], atoms: list[AtomRow]) -> None:
 
 
 def _state_columns(columns: Columns, rows: list[Row]) -> dict[str, Rows]:
-    names = [name for name in (*CHARGE_COLUMNS, *MOMENT_COLUMNS) if name in columns.named]
+    names = [name for name in columns.named if name in CHARGE_COLUMNS or holds_moments(name)]
     return {name: [columns.numbers(name, row) for row in rows] for name in names}
 
 
