@@ -19,6 +19,7 @@ from pyqmc_mpi.input.schema.cell import Lattice
 from pyqmc_mpi.input.stated_state import StatedState, stated_state
 from pyqmc_mpi.input.statements import statements, unread_state_warnings
 from pyqmc_mpi.input.stored_system import StoredSystem
+from pyqmc_mpi.input.unused import from_file
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM
 
 _S = TypeVar("_S", bound=Section)
@@ -58,8 +59,7 @@ def _with_table(
     atoms = [AtomInput(**atom._asdict()) for atom in table.atoms]
     system = _in_bohr(_replace(_with_lattice(given, table), atoms=atoms))
     if stored:
-        is_cif = origin.lower().endswith(".cif")
-        system, stated = stored.restore(system, table, origin, is_cif)
+        system, stated = stored.restore(system, table, origin, from_file(settings))
         return Resolved(with_implied_keys(_replace(settings, system=system)), stated)
     stated = stated_state(statements(table), origin, system)
     system = system.model_copy(update=stated.keys)

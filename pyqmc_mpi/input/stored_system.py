@@ -40,13 +40,14 @@ class StoredSystem:
     used_fields: bool = True
 
     def restore(
-        self, system: SystemInput, table: Table, origin: str, is_cif: bool
+        self, system: SystemInput, table: Table, origin: str, has_orbitals: bool
     ) -> tuple[SystemInput, StatedState]:
         """`system` as it was read then, and the state that its table gives now."""
         found = statements(table)
-        used = [one for one in found if self.used_fields and not one.is_of_atoms]
+        used_fields = self.used_fields and not has_orbitals  # which had a state of their own
+        used = [one for one in found if used_fields and not one.is_of_atoms]
         restored = system.model_copy(update=_unless_in_doubt(used, origin, system).keys)
-        if is_cif and self.keys.get("lattice"):
+        if origin.lower().endswith(".cif") and self.keys.get("lattice"):
             restored = self._with_stored_cell(restored)
         return restored, _unless_in_doubt(found, origin, system)
 

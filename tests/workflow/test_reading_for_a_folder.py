@@ -77,6 +77,14 @@ def test_a_run_with_a_state_from_prose_names_the_keys_that_resume_it(tmp_path, b
     assert electrons(run(helium(tmp_path, "q=1 m=2", **keys), tmp_path / "run")) == (1, 0)
 
 
+def test_a_run_from_stored_orbitals_did_not_use_the_comment_line(tmp_path):
+    orbitals = {"wavefunction": {"file": str(tmp_path / "wavefunction.h5")}}
+    given = changes.comparable(read_input(helium(tmp_path) | orbitals).settings, tmp_path)
+    del given["reads_columns"]
+    source = read_input(helium(tmp_path, "0 1") | orbitals, changes.stored_system(given))
+    assert changes.comparable(source.settings, tmp_path)["system"] == given["system"]
+
+
 def test_a_run_from_a_cif_keeps_the_order_of_its_atoms(tmp_path):
     (tmp_path / "a.cif").write_text(cif(FM3M, ROCK_SALT))
     data = {"system": {"xyz": str(tmp_path / "a.cif"), "ecp": "ccecp"}}
