@@ -59,6 +59,7 @@ def _build(imported: Imported, given: SystemInput, settings: OrbitalsInput) -> B
         sets.orbitals, sets.occupied, sets.numbers, strict=True
     ):
         checks.check_orthonormal(coefficients.T @ overlap @ coefficients, occupied, numbers)
+    checks.check_lowest_is_used(sets, mol, transform)
     checks.check_cores(system, mol, transform @ sets.orbitals[0][:, : sets.occupied[0]])
     charge_is_uncertain = _charge_is_uncertain(imported, system, sets)
     warnings += agreement.check_electrons(system, given, charge_is_uncertain)

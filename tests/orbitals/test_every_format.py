@@ -90,6 +90,34 @@ def test_a_file_gives_the_energy_of_its_determinant(name, method, charge, tmp_pa
     assert built.energy == pytest.approx(solver.e_tot, abs=1e-6)
 
 
+@pytest.mark.parametrize("name", ["pyscf_checkpoint", "trexio_file", "molden"])
+@pytest.mark.parametrize(("method", "charge"), [(scf.RHF, 0), (scf.UHF, 1)])
+def test_occupations_that_skip_the_lowest_orbital_are_refused(name, method, charge, tmp_path):
+    """An fchk file has no occupations. A virtual orbital that merely comes first is no fault."""
+    solver = solved(method, charge)
+    solver.mo_occ = np.roll(solver.mo_occ, 1, axis=-1)
+    WRITERS[name](tmp_path / "shifted", solver)
+    with pytest.raises(InputError, match="no electron is in its lowest orbital"):
+        build(file=tmp_path / "shifted")
+    solver.mo_coeff = np.roll(solver.mo_coeff, 1, axis=-1)
+    WRITERS[name](tmp_path / "reordered", solver)
+    assert build(file=tmp_path / "reordered").energy == pytest.approx(solver.e_tot, abs=1e-6)
+
+
+def test_determinants_that_count_the_orbitals_from_1_are_refused(tmp_path):
+    solver = solved(scf.RHF)
+    words = np.array([[0b011111, 0b011111], [0b101111, 0b101111]])
+    for shift in (0, 1):
+        path = tmp_path / f"{shift}.h5"
+        write_trexio(path, solver)
+        with trexio.File(str(path), "w", trexio.TREXIO_HDF5) as file:
+            trexio.write_determinant_list(file, 0, 2, words << shift)
+            trexio.write_determinant_coefficient(file, 0, 2, np.array([1.0, -0.05]))
+    assert build(file=tmp_path / "0.h5").energy == pytest.approx(solver.e_tot, abs=0.01)
+    with pytest.raises(InputError, match="no electron is in its lowest orbital"):
+        build(file=tmp_path / "1.h5")
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_a_truncated_file_is_refused(name, tmp_path):
     path = tmp_path / "orbitals"

@@ -1,11 +1,12 @@
 """Checks on imported orbitals, before any sampling."""
 
 import numpy as np
-from pyscf import gto
+from pyscf import gto, scf
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.orbitals.ecp_file import ECP_KEY
 from pyqmc_mpi.orbitals.importing.imported import FileFault, Imported
+from pyqmc_mpi.orbitals.importing.orbital_sets import OrbitalSets
 from pyqmc_mpi.orbitals.mole import mole_of_shells
 from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.wavefunction.shell import Shell
@@ -60,6 +61,27 @@ def check_orthonormal(overlap: Floats, occupied: int, numbers: Integers) -> None
             f"its orbitals are not orthonormal ({fault} {overlap[i, j]:.5g}): its functions are "
             "scaled or ordered in an unknown way, or some are missing, or its numbers were "
             "changed. Export it again, or in another format"
+        )
+
+
+def check_lowest_is_used(sets: OrbitalSets, mol: gto.Mole, transform: Floats) -> None:
+    """Refuse determinants that all skip the file's first orbital, as when they count from 1.
+
+    The file need not be in order of energy, so that orbital must also be bound more tightly than
+    most occupied ones. `transform` takes the sets to the basis of `mol`. One electron may be in any
+    orbital, since all its excited states are true ones.
+    """
+    first = [np.flatnonzero(numbers == 0) for numbers in sets.numbers]
+    is_skipped = [(at >= count).any() for at, count in zip(first, sets.occupied, strict=True)]
+    if not all(is_skipped) or sum(sets.electrons) == 1:
+        return
+    orbitals = transform @ sets.orbitals[0]
+    energies = np.sum(orbitals * (scf.hf.get_hcore(mol) @ orbitals), axis=0)
+    if energies[first[0][0]] < np.median(energies[: sets.occupied[0]]):
+        raise FileFault(
+            "no electron is in its lowest orbital, as happens when a writer counts orbitals from 1 "
+            "and the format from 0: export it again. If you mean such a state, leave that orbital "
+            "out of the file"
         )
 
 
