@@ -26,7 +26,7 @@ def _optimised(setup, start, seed):
 
 def _curve(first, second, bond, **system):
     for stretch in _STRETCHES:
-        setup = molecule(diatomic(first, second, stretch * bond), **system)
+        setup = molecule(diatomic(first, second, stretch * bond), spin=0, **system)
         start = run(setup, {"vmc": {"steps": 500}})["energy"]
         runs = [_optimised(setup, start, seed) for seed in _SEEDS]
         falls, errors, ratios, converged = zip(*runs, strict=True)

@@ -1,4 +1,4 @@
-"""What `accuracy`, `compute` and a named state imply for the other keys."""
+"""What `accuracy`, `compute`, a named state and an anion imply for the other keys."""
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import (
@@ -44,7 +44,7 @@ def with_implied_keys(settings: Input) -> Input:
         settings = _with_selected_ci(settings)
     if settings.has_named_states:
         settings = _for_named_states(settings)
-    if settings.has_named_states or settings.compute == "interaction":
+    if settings.has_named_states or settings.compute == "interaction" or _has_anion(settings):
         settings = _with_diffuse(settings)
     if settings.rests_on_forces:
         settings = _with_forces(settings)
@@ -94,12 +94,22 @@ def _for_named_states(settings: Input) -> Input:
     return with_orbital_keys(settings, **implied)
 
 
+def _has_anion(settings: Input) -> bool:
+    """Among all the species of a job, which share their basis."""
+    system = settings.system
+    return system is not None and min(system.charge, *(system.fragment_charges or [0])) < 0
+
+
 def _with_diffuse(settings: Input) -> Input:
-    """Rydberg states need them. So do fragments, which would else gain from each other's basis."""
+    """Anions and Rydberg states need them. Without, fragments gain from each other's basis."""
     orbitals = settings.wavefunction.orbitals
     if orbitals.basis or orbitals.diffuse is not None or from_file(settings) or orbitals.slater:
         return settings
-    return with_orbital_keys(settings, diffuse=True)
+    # It stays out of the keys that the user has set, so that a run without them can resume.
+    keys = dict(orbitals) | {"diffuse": True}
+    orbitals = orbitals.model_construct(set(orbitals.model_fields_set), **keys)
+    wavefunction = settings.wavefunction.model_copy(update={"orbitals": orbitals})
+    return settings.model_copy(update={"wavefunction": wavefunction})
 
 
 def with_orbital_keys(settings: Input, **keys: object) -> Input:

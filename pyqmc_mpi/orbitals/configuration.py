@@ -1,6 +1,7 @@
 """Ground-state electron configurations of atoms and atomic ions."""
 
-from pyqmc_mpi.system import System
+from pyqmc_mpi.orbitals.ion_tables import COUPLED_TERMS, OUTER_SHELLS, is_settled
+from pyqmc_mpi.system import ELEMENTS, System
 
 Configuration = dict[tuple[int, int], int]
 """Electrons in each subshell (n, l)."""
@@ -18,33 +19,34 @@ _EXCEPTIONS = {
     **dict.fromkeys((78, 79), ((6, 0), (5, 2), 1)),
     **dict.fromkeys((89, 91, 92, 93, 96), ((5, 3), (6, 2), 1)),
     90: ((5, 3), (6, 2), 2),
+    103: ((6, 2), (7, 1), 1),
 }
-# Singly charged cations whose last s electron moves into the d shell: V, Co, Ni and La.
-_D_ONLY_CATIONS = {23: 4, 27: 4, 28: 4, 57: 6}
-# Other ions that break the rules below: (Z, charge) -> (from, to), for one electron.
-_ION_EXCEPTIONS = {
-    (28, -1): ((3, 2), (4, 0)),
-    (58, 1): ((6, 0), (5, 2)),
-    (58, 2): ((5, 2), (4, 3)),
-    (78, -1): ((5, 2), (6, 0)),
-}
+_NOBLE_GASES = (2, 10, 18, 36, 54, 86)
 
 
 def ground_configuration(atomic_number: int, charge: int) -> Configuration:
-    """Anions fill like the next neutral atom; cations lose their outermost electrons."""
+    """Anions fill like the next neutral atom, and cations lose their outermost electrons.
+
+    `ion_tables` has the exceptions.
+    """
+    if outer := OUTER_SHELLS.get((ELEMENTS[atomic_number - 1], charge)):
+        noble_gas = max(number for number in _NOBLE_GASES if number < atomic_number)
+        listed = {(int(word[0]), "spdf".index(word[1])): int(word[2:]) for word in outer.split()}
+        return _neutral(noble_gas) | listed
     shells = _neutral(atomic_number + max(-charge, 0))
-    if charge == 1 and atomic_number == 39:  # Y+ is 5s2: it loses its d electron first.
-        return _neutral(38)
     for _ in range(min(charge, atomic_number)):
         occupied = [shell for shell in shells if shells[shell]]
         shells[max(occupied, key=_removal_order)] -= 1
-    if charge == 1 and (n := _D_ONLY_CATIONS.get(atomic_number)):
-        shells[n - 1, 2] += shells.pop((n, 0))
-    if (atomic_number, charge) in _ION_EXCEPTIONS:
-        source, target = _ION_EXCEPTIONS[atomic_number, charge]
-        shells[source] -= 1
-        shells[target] += 1
     return {shell: count for shell, count in shells.items() if count}
+
+
+def ground_spin(atomic_number: int, charge: int) -> int | None:
+    """Up minus down electrons in the ground term; None if that is not known."""
+    if term := COUPLED_TERMS.get((ELEMENTS[atomic_number - 1], charge)):
+        return term.spin
+    if not is_settled(atomic_number, charge):
+        return None
+    return hund_spin(ground_configuration(atomic_number, charge))
 
 
 def core_configuration(atomic_number: int, core_electrons: int) -> Configuration | None:
@@ -53,7 +55,10 @@ def core_configuration(atomic_number: int, core_electrons: int) -> Configuration
     for shell, electrons in sorted(_neutral(atomic_number).items()):
         if sum(core.values()) < core_electrons:
             core[shell] = electrons
-    return core if sum(core.values()) == core_electrons else None
+    if sum(core.values()) == core_electrons:
+        return core
+    # A xenon core leaves 4f outside, though that comes before 5s and 5p.
+    return _neutral(core_electrons) if core_electrons in _NOBLE_GASES else None
 
 
 def held_configuration(system: System) -> Configuration | None:
@@ -61,6 +66,8 @@ def held_configuration(system: System) -> Configuration | None:
     if len(system.nuclei) > 1 or system.electrons == 1:
         return None
     atom = system.nuclei[0]
+    if not is_settled(atom.atomic_number, system.net_charge):
+        return None
     shells = ground_configuration(atom.atomic_number, system.net_charge)
     core = core_configuration(atom.atomic_number, atom.core_electrons)
     if core is None or not core.items() <= shells.items():

@@ -5,13 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.input.schema import EcpFile
+from pyqmc_mpi.input.begun import is_all_electron
+from pyqmc_mpi.input.schema import EcpFile, SystemInput
 from pyqmc_mpi.orbitals.ecp_file import ECP_KEY, read_ecp_file
 from pyqmc_mpi.system import ELEMENTS, Atom, Pseudopotential, System
 
 EcpChoice = str | EcpFile | dict[str, str | EcpFile] | None
 HIGHEST_CHANNEL = 5
 POWERS = range(-2, 5)
+_BEYOND_KRYPTON = ELEMENTS[ELEMENTS.index("Kr") + 1 :]
+# Those made for QMC come first. Each has a default basis, and the last has every element up to Mt.
+_LIBRARIES = ("ccecp", "bfd", "cc-pvtz-pp", "stuttgart-rsc", "crenbl")
 
 
 def load_ecps(choice: EcpChoice, symbols: Sequence[str]) -> dict[str, Pseudopotential]:
@@ -23,9 +27,42 @@ def load_ecps(choice: EcpChoice, symbols: Sequence[str]) -> dict[str, Pseudopote
         return {
             symbol: _load(source, [symbol], (*ECP_KEY, symbol))[symbol]
             for symbol, source in choice.items()
-            if symbol in elements
+            if symbol in elements and not is_all_electron(source)
         }
     return _load(choice, elements, ECP_KEY)
+
+
+def check_cores_stated(given: SystemInput) -> None:
+    """Beyond krypton, an atom keeps all its electrons only if the input says `none`."""
+    if given.ecp is None and "ecp" in given.model_fields_set:
+        return
+    if not (unstated := heavy_without_ecp(given)):
+        return
+    symbol = unstated[0]
+    name = _library_with(symbol)
+    offer = f"Use a pseudopotential, as in `ecp: {{{symbol}: {name}}}`. " if name else ""
+    raise InputError(
+        f"{symbol} has no pseudopotential. Beyond krypton, an all-electron run is very slow, and "
+        f"wrong for lack of relativity. {offer}To keep all electrons even so, write `ecp: none`, "
+        f"or `{symbol}: none` beside the other elements",
+        ECP_KEY,
+    )
+
+
+def heavy_without_ecp(given: SystemInput) -> list[str]:
+    """The elements beyond krypton that `ecp` neither lists nor has a potential for."""
+    symbols = list(dict.fromkeys(atom.symbol for atom in given.atoms or () if not atom.ghost))
+    heavy = [symbol for symbol in symbols if symbol in _BEYOND_KRYPTON]
+    if not heavy:
+        return []
+    covered = given.ecp if isinstance(given.ecp, dict) else load_ecps(given.ecp, symbols)
+    return [symbol for symbol in heavy if symbol not in covered]
+
+
+def _library_with(symbol: str) -> str | None:
+    from pyqmc_mpi.orbitals import library
+
+    return next((name for name in _LIBRARIES if library.ecp(name, symbol)), None)
 
 
 def ecp_name(choice: EcpChoice, symbol: str) -> str | None:
@@ -101,7 +138,17 @@ def _from_library(
     for symbol in elements:
         # Sets such as def2 and lanl2dz are all-electron by design for their light elements.
         if symbol not in table and not library.basis(name, symbol):
-            raise InputError(
-                f"{name} has no ECP for {symbol}: give `ecp` per element, as in {{O: ccecp}}", key
-            )
+            advice = _other_libraries(name, symbol, elements)
+            raise InputError(f"{name} has no ECP for {symbol}. {advice}", key)
     return table
+
+
+def _other_libraries(name: str, missing: str, elements: list[str]) -> str:
+    """Advice that keeps the library `name` for the elements that it has."""
+    from pyqmc_mpi.orbitals import library
+
+    choices = {s: name if library.ecp(name, s) else _library_with(s) or "none" for s in elements}
+    listed = ", ".join(f"{symbol}: {choice}" for symbol, choice in choices.items())
+    other = _library_with(missing)
+    offer = f"{other} has one" if other else "Give a file, or keep all its electrons"
+    return f"{offer}: write `ecp: {{{listed}}}`"

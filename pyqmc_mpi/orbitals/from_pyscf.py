@@ -5,17 +5,23 @@ from pyscf import gto
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import ActiveSpace, OrbitalsInput, SystemInput
+from pyqmc_mpi.input.unused import CAS_METHODS
 from pyqmc_mpi.orbitals.basis_choice import choose_basis
 from pyqmc_mpi.orbitals.built import ORBITALS_KEY, Built
+from pyqmc_mpi.orbitals.configuration import ground_configuration, hund_spin
 from pyqmc_mpi.orbitals.determinants import lowest_determinant
 from pyqmc_mpi.orbitals.diffuse import lacks_diffuse, with_diffuse
-from pyqmc_mpi.orbitals.ecp import ecp_warnings
+from pyqmc_mpi.orbitals.ecp import check_cores_stated, ecp_warnings
 from pyqmc_mpi.orbitals.energy import solver_energy
+from pyqmc_mpi.orbitals.ion_tables import COUPLED_TERMS, Term
+from pyqmc_mpi.orbitals.library import BasisData
 from pyqmc_mpi.orbitals.mole import make_mole, quiet_pyscf
-from pyqmc_mpi.orbitals.molecule import make_system
-from pyqmc_mpi.orbitals.scf.irrep_occupations import Occupations, checked_occupations
+from pyqmc_mpi.orbitals.molecule import make_system, with_spin
+from pyqmc_mpi.orbitals.scf.default_spin import default_spin, spin_in_doubt
+from pyqmc_mpi.orbitals.scf.irrep_occupations import checked_occupations
 from pyqmc_mpi.orbitals.scf.reference import Reference, find_reference
-from pyqmc_mpi.orbitals.scf.solver import HARTREE_FOCK, occupied_first
+from pyqmc_mpi.orbitals.scf.solver import HARTREE_FOCK, Solver, occupied_first
+from pyqmc_mpi.orbitals.scf.spin_ladder import MIN_ENERGY_GAIN
 from pyqmc_mpi.orbitals.scf.state_warnings import (
     cas_spin_warnings,
     filling_warnings,
@@ -29,6 +35,7 @@ from pyqmc_mpi.system import System
 
 # Basis functions. Below this the exact integrals take seconds, and under 500 MB.
 _FITTED_FROM = 150
+_D_AND_P_ORBITALS = 8
 _NO_DIFFUSE = (
     "the basis has no diffuse functions, so a Rydberg state would be too high, or missing. Add "
     "`diffuse: true` under `wavefunction.orbitals`, or `diffuse: false` to do without them"
@@ -36,27 +43,26 @@ _NO_DIFFUSE = (
 
 
 def build_from_pyscf(given: SystemInput, settings: OrbitalsInput, threads: int) -> Built:
+    check_cores_stated(given)
     system = make_system(given)
-    method = _method(settings, system)
     space = settings.active_space
     with quiet_pyscf(), using_threads(threads):
         basis = choose_basis(system, settings.basis, given.ecp)
         shells = basis.shells
         if settings.diffuse:
             shells = with_diffuse(shells, system, for_rydberg=given.names_a_state)
-        mol = make_mole(system, shells, settings.cartesian)
-        add_symmetry(mol, system)
-        _check_basis_size(mol, system)
-        fixed = checked_occupations(settings.occupations, mol, system, method)
-        fitted = _is_fitted(settings, mol)
-        if given.names_a_state:
-            solved = _solve_named(mol, system, fixed, fitted, given, settings)
-        elif method == "sci":
-            solved = _solve_selected_ci(mol, system, fixed, fitted, settings)
-        elif space:
-            solved = _solve_cas(mol, system, method, fixed, fitted, space)
-        else:
-            solved = _solve_scf(find_reference(mol, system, method, fixed, fitted))
+        found = _reference(system, shells, given, settings)
+        if _is_spin_open(given, settings, system):
+            # A named state is solved for one spin only, so its active space compares none.
+            is_compared = settings.method in CAS_METHODS and not given.names_a_state
+            spin = default_spin(found, has_active_space=is_compared)
+            if spin != system.up - system.down:
+                system = with_spin(system, spin)
+                found = _reference(system, shells, given, settings)
+        solved = _solve(found, system, given, settings)
+    mol = found.solver.mol
+    method = _method(settings, system)
+    fitted = _is_fitted(settings, mol)
     warnings = [*basis.warnings, *ecp_warnings(system)]
     if given.names_a_state and settings.diffuse is None and lacks_diffuse(shells, system):
         warnings.append(_NO_DIFFUSE)
@@ -68,6 +74,71 @@ def build_from_pyscf(given: SystemInput, settings: OrbitalsInput, threads: int) 
     uncut = Uncut(system, mol, solved, resolved, f"{title}/{names} from {origin}", warnings)
     with using_threads(threads):
         return uncut.cut(settings.threshold)
+
+
+def _is_spin_open(given: SystemInput, settings: OrbitalsInput, system: System) -> bool:
+    return given.spin is None and settings.occupations is None and len(system.nuclei) > 1
+
+
+def _reference(
+    system: System, shells: dict[str, BasisData], given: SystemInput, settings: OrbitalsInput
+) -> Reference:
+    """The SCF, once all that can be refused without it has been."""
+    is_coupled = _coupled_term(system, given, settings) is not None
+    if is_coupled:
+        shells_held = ground_configuration(system.atoms[0].atomic_number, system.net_charge)
+        system = with_spin(system, hund_spin(shells_held))
+    mol = make_mole(system, shells, settings.cartesian)
+    add_symmetry(mol, system)
+    _check_basis_size(mol, system)
+    method = _method(settings, system)
+    fixed = checked_occupations(settings.occupations, mol, system, method)
+    _check_ci(mol, system, given, settings)
+    if method in (*CAS_METHODS, "sci") or (is_coupled and method == "uhf"):
+        method = _restricted(system)
+    return find_reference(mol, system, method, fixed, _is_fitted(settings, mol))
+
+
+def _coupled_term(system: System, given: SystemInput, settings: OrbitalsInput) -> Term | None:
+    """The ground term of an ion, if it is wanted and no one determinant has it."""
+    if given.names_a_state or settings.occupations or len(system.atoms) > 1:
+        return None
+    term = COUPLED_TERMS.get((system.atoms[0].symbol, system.net_charge))
+    return term if term and term.spin == system.up - system.down else None
+
+
+def _check_ci(mol: gto.Mole, system: System, given: SystemInput, settings: OrbitalsInput) -> None:
+    if given.names_a_state:
+        from pyqmc_mpi.orbitals.excited.symmetry import group_of
+
+        group_of(mol, system).matching(given.irrep)
+    elif settings.method == "sci":
+        from pyqmc_mpi.orbitals.selected_ci.molecule import check_size
+
+        check_size(settings.active_space, mol.nao)
+    else:
+        _check_active_space(settings, system, mol.nao)
+
+
+def _check_active_space(settings: OrbitalsInput, system: System, orbitals: int) -> None:
+    if space := settings.active_space:
+        from pyqmc_mpi.orbitals.cas import check_active_space
+
+        check_active_space(space, system, orbitals, is_complete=settings.method != "sci")
+
+
+def _solve(found: Reference, system: System, given: SystemInput, settings: OrbitalsInput) -> Solved:
+    # The SCF drops linearly dependent functions, so there may be fewer orbitals now.
+    _check_active_space(settings, system, np.shape(found.solver.mo_coeff)[-1])
+    if term := _coupled_term(system, given, settings):
+        return _solve_coupled(found.solver, system, term, settings)
+    if given.names_a_state:
+        return _solve_named(found.solver, system, given, settings)
+    if settings.method == "sci":
+        return _solve_selected_ci(found, settings)
+    if settings.active_space:
+        return _solve_cas(found, settings, may_ask=_is_spin_open(given, settings, system))
+    return _solve_scf(found)
 
 
 def _method(settings: OrbitalsInput, system: System) -> str:
@@ -106,58 +177,43 @@ def _solve_scf(found: Reference) -> Solved:
     return Solved(orbitals, determinant, energy, found.gap, warnings)
 
 
-def _solve_cas(
-    mol: gto.Mole,
-    system: System,
-    method: str,
-    fixed: Occupations | None,
-    fitted: bool,
-    space: ActiveSpace,
-) -> Solved:
-    from pyqmc_mpi.orbitals.cas import check_active_space, other_spins, run_cas
+def _solve_cas(found: Reference, settings: OrbitalsInput, may_ask: bool) -> Solved:
+    from pyqmc_mpi.orbitals.cas import other_spins, run_cas
 
-    check_active_space(space, system, mol.nao, is_complete=True)
-    found = find_reference(mol, system, _restricted(system), fixed, fitted)
-    # The SCF drops linearly dependent functions, so there may be fewer orbitals now.
-    check_active_space(space, system, np.shape(found.solver.mo_coeff)[1], is_complete=True)
-    solver, determinants = run_cas(found.solver, space, optimize=method == "casscf")
-    warnings = [*filling_warnings(found), *cas_spin_warnings(solver.e_tot, other_spins(solver))]
+    assert settings.active_space is not None
+    optimize = settings.method == "casscf"
+    solver, determinants = run_cas(found.solver, settings.active_space, optimize)
+    others = other_spins(solver)
+    for other, energy in others.items() if may_ask else ():
+        if (gain := solver.e_tot - energy) > MIN_ENERGY_GAIN:
+            raise spin_in_doubt(found.solver.mol.spin, other, gain, "in the active space")
+    warnings = [*filling_warnings(found), *cas_spin_warnings(solver.e_tot, others)]
     return Solved(np.array(solver.mo_coeff, ndmin=3), determinants, None, None, warnings)
 
 
-def _solve_selected_ci(
-    mol: gto.Mole, system: System, fixed: Occupations | None, fitted: bool, settings: OrbitalsInput
-) -> Solved:
-    from pyqmc_mpi.orbitals.cas import check_active_space
-    from pyqmc_mpi.orbitals.selected_ci.molecule import check_size, run_selected_ci
+def _solve_selected_ci(found: Reference, settings: OrbitalsInput) -> Solved:
+    from pyqmc_mpi.orbitals.selected_ci.molecule import run_selected_ci
 
-    space = settings.active_space
-    check_size(space, mol.nao)
-    found = find_reference(mol, system, _restricted(system), fixed, fitted)
-    if space:
-        check_active_space(space, system, np.shape(found.solver.mo_coeff)[1], is_complete=False)
     warnings = [*filling_warnings(found), *other_spin_warnings(found)]
-    selected = run_selected_ci(found.solver, space, settings.selection)
+    selected = run_selected_ci(found.solver, settings.active_space, settings.selection)
     return Solved(selected.orbitals[None], selected.determinants, None, None, warnings, selected)
 
 
+def _solve_coupled(solver: Solver, system: System, term: Term, settings: OrbitalsInput) -> Solved:
+    """In the orbitals of Hund's spin. With no CI, it is the one CSF of the open d and p shells."""
+    if settings.method not in (*CAS_METHODS, "sci"):
+        space = ActiveSpace(electrons=solver.mol.spin, orbitals=_D_AND_P_ORBITALS)
+        settings = settings.model_copy(update={"method": "casci", "active_space": space})
+    solver.mol.spin = term.spin
+    return _solve_named(solver, system, SystemInput(irrep=term.irrep), settings)
+
+
 def _solve_named(
-    mol: gto.Mole,
-    system: System,
-    fixed: Occupations | None,
-    fitted: bool,
-    given: SystemInput,
-    settings: OrbitalsInput,
+    solver: Solver, system: System, given: SystemInput, settings: OrbitalsInput
 ) -> Solved:
-    from pyqmc_mpi.orbitals.cas import check_active_space
     from pyqmc_mpi.orbitals.excited.named import find_state
     from pyqmc_mpi.orbitals.excited.symmetry import group_of
 
-    group = group_of(mol, system)
-    group.matching(given.irrep)  # refuses an unknown one before the SCF
-    solver = find_reference(mol, system, _restricted(system), fixed, fitted).solver
-    if space := settings.active_space:
-        check_active_space(space, system, np.shape(solver.mo_coeff)[1], settings.method != "sci")
-    named = find_state(solver, system, group, given, settings)
+    named = find_state(solver, system, group_of(solver.mol, system), given, settings)
     own = named.solutions[-1]
     return Solved(own.orbitals[None], own.determinants, None, None, named.warnings, own, named)

@@ -5,14 +5,14 @@ import numpy as np
 from pyqmc_mpi.cell import Cell
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import ElectronGas, SystemInput
-from pyqmc_mpi.orbitals.configuration import ground_configuration, hund_spin
+from pyqmc_mpi.orbitals.configuration import ground_spin
 from pyqmc_mpi.orbitals.ecp import load_ecps
 from pyqmc_mpi.orbitals.periodic.supercell import Crystal
 from pyqmc_mpi.system import Atom, System
 
 
 def make_system(given: SystemInput) -> System:
-    """Positions are taken as bohr. With no `spin`: Hund's for one nucleus, else the lowest."""
+    """Positions are taken as bohr. With no `spin`: an atom's ground term, else the lowest."""
     if given.electron_gas:
         return _make_gas(given.electron_gas, given.spin, given.first_twist)
     if given.lattice:
@@ -60,10 +60,20 @@ def split_electrons(electrons: int, spin: int) -> tuple[int, int]:
     return (electrons + spin) // 2, (electrons - spin) // 2
 
 
+def with_spin(system: System, spin: int) -> System:
+    return System(system.atoms, *split_electrons(system.electrons, spin))
+
+
 def _default_spin(atoms: tuple[Atom, ...], charge: int, electrons: int) -> int:
     nuclei = [atom for atom in atoms if not atom.ghost]
     if len(nuclei) == 1:
-        spin = hund_spin(ground_configuration(nuclei[0].atomic_number, charge))
+        spin = ground_spin(nuclei[0].atomic_number, charge)
+        if spin is None:
+            raise InputError(
+                f"the ground state of {nuclei[0].symbol} with charge {charge} is not well "
+                "established. State the spin, as up minus down electrons",
+                ("system", "spin"),
+            )
         if spin <= electrons and (electrons - spin) % 2 == 0:  # An open shell may be in the core.
             return spin
     return electrons % 2

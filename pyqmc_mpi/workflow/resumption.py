@@ -1,12 +1,14 @@
 """Builds the state of a resumed run from its checkpoint and the current input."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from pyqmc_mpi.input import Source, read_input
+from pyqmc_mpi.input.begun import as_begun
 from pyqmc_mpi.input.schema import DmcStage
 from pyqmc_mpi.storage.checkpoint import Tree
 from pyqmc_mpi.workflow.agreement import unused_state_warnings
-from pyqmc_mpi.workflow.changes import check_setup, check_stages
+from pyqmc_mpi.workflow.changes import check_setup, check_stages, stored_system
 from pyqmc_mpi.workflow.plan import DEFAULT_TARGET
 from pyqmc_mpi.workflow.preparation import resolve_stages
 from pyqmc_mpi.workflow.state import RunState
@@ -15,9 +17,9 @@ from pyqmc_mpi.workflow.timesteps import long_step_warnings
 
 def resumed_state(source: Source, tree: Tree, folder: Path) -> RunState:
     """The state without its walkers. Raises InputError if the input changes the physics."""
-    settings = source.settings
-    stored = read_input(tree["resolved"]).settings
-    check_setup(source, tree, folder)
+    settings = as_begun(source.settings, tree["given"])
+    stored = read_input(tree["resolved"], stored_system(tree["given"])).settings
+    check_setup(replace(source, settings=settings), tree, folder)
     state = RunState.from_tree(tree, stored)
     _warn_once(state, unused_state_warnings(source, state.trial.system))
     begun = (stored.stages or [])[: len(state.stages)]

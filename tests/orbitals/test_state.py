@@ -140,7 +140,7 @@ def test_an_ordinary_closed_shell_keeps_the_orbitals_of_the_plain_scf(monkeypatc
 
 
 def test_singlet_oxygen_runs_with_a_warning_that_names_the_triplet():
-    built = with_ccecp("O", "O", 1.208)
+    built = with_ccecp("O", "O", 1.208, spin=0)
     assert (built.system.up, built.system.down) == (6, 6)
     assert "1Sigma_g+ and 1Delta_g" in warning_with(built, "degenerate level is partly filled")
     triplet = warning_with(built, "the triplet 3Sigma_g- is lower")
@@ -148,7 +148,7 @@ def test_singlet_oxygen_runs_with_a_warning_that_names_the_triplet():
 
 
 def test_a_lower_spin_is_found_without_a_degenerate_level():
-    built = build(METHYLENE, basis="6-31g")
+    built = build(METHYLENE, {"spin": 0}, basis="6-31g")
     assert "`spin: 2`" in warning_with(built, "the triplet 3B1 is lower")
     assert not any("degenerate" in warning for warning in built.warnings)
 
@@ -163,7 +163,7 @@ def test_an_atom_is_told_its_ground_term():
 
 def test_a_cas_is_told_of_a_lower_spin():
     space = {"electrons": 2, "orbitals": 2}
-    built = build(METHYLENE, basis="6-31g", method="casci", active_space=space)
+    built = build(METHYLENE, {"spin": 0}, basis="6-31g", method="casci", active_space=space)
     warning_with(built, "a triplet is lower in the same active space")
 
 

@@ -63,7 +63,7 @@ def run_all():
         run({"wavefunction": {"file": file.name}}, optimize("jastrow"), dmc(timestep=0.5))
     run(molecule("He", cas("casci", 2, 2), "none", irrep="S", root=2), vmc())
     run(neon_cluster(mirrored=True, jastrow="none"), vmc())
-    stretched = molecule(diatomic("Li", "H", 9), "cc-pvdz", cusps=False)
+    stretched = molecule(diatomic("Li", "H", 9), "cc-pvdz", cusps=False, spin=0)
     run(stretched, vmc(), vmc(proposal="cube"), vmc(moves="all_electrons"), dmc())
     hydrogen = one_slater_function("H", 0.9, "three_body")
     plain = dmc(green_function="plain", weight_factor="unr")

@@ -8,15 +8,20 @@ import pytest
 from scipy.optimize import minimize_scalar
 from scipy.spatial.transform import Rotation
 
+from pyqmc_mpi import run
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import read_input
+from pyqmc_mpi.orbitals import from_pyscf
+from pyqmc_mpi.orbitals.scf.reference import find_reference
 from pyqmc_mpi.workflow.reaction.planning import new_reaction
 from pyqmc_mpi.workflow.reaction.rounds import first_sources
 from pyqmc_mpi.workflow.reaction.sharing import species_target
-from support.cases import WATER, diatomic
+from support.cases import WATER, diatomic, molecule
 
 OXYGEN = diatomic("O", "O", 2.28)
 HYDROXYL = diatomic("O", "H", 1.83)
+SMALL = {"wavefunction": {"orbitals": {"basis": "sto-3g"}}}
+METHYLENE = [["C", 0, 0, 0], ["H", 0, 1.87, 0.8], ["H", 0, -1.87, 0.8]]
 
 
 def moved(atoms, shift, stretch=1.0):
@@ -24,9 +29,14 @@ def moved(atoms, shift, stretch=1.0):
     return [[symbol, *(stretch * turn.apply(r) + [shift, 0, 0]).tolist()] for symbol, *r in atoms]
 
 
+def closed_shells(fragments):
+    """With the spins stated, planning needs no SCF."""
+    return {"spin": 0, "fragment_spins": [0] * fragments}
+
+
 def planned(compute, atoms, keys=None, **system):
     data = {"compute": compute, "system": {"units": "bohr", "atoms": atoms, **system}}
-    source = read_input(data | {"seed": 1} | (keys or {}))
+    source = read_input(data | {"seed": 1} | (SMALL if keys is None else keys))
     return source, new_reaction(source, Path())[0]
 
 
@@ -51,7 +61,16 @@ def planned(compute, atoms, keys=None, **system):
             "atomization",
             OXYGEN,
             {"fragment_spins": [2, 0]},
-            {"O2": (-1, 0), "O.1": (1, 2), "O.2": (1, 0)},
+            {"O2": (-1, 2), "O.1": (1, 2), "O.2": (1, 0)},
+        ),
+        ("atomization", OXYGEN, {}, {"O2": (-1, 2), "O": (2, 2)}),
+        ("ionization", OXYGEN, {"ion_spin": 1}, {"O2": (-1, 2), "O2+": (1, 1)}),
+        ("ionization", [["V", 0, 0, 0]], {"charge": -1}, {"V-": (-1, 4), "V": (1, 3)}),
+        (
+            "interaction",
+            WATER + moved(OXYGEN, 7),
+            {},
+            {"H2O3": (1, 2), "H2O": (-1, 0), "O2": (-1, 2)},
         ),
         ("Ionisation", WATER, {}, {"H2O": (-1, 0), "H2O+": (1, 1)}),
         ("ionization", [["O", 0, 0, 0]], {}, {"O": (-1, 2), "O+": (1, 3)}),
@@ -106,7 +125,11 @@ def test_bare_nuclei_have_their_repulsion_and_no_run():
         ("interaction", WATER, {"fragments": [[1, 2], [4]]}, "there is no atom 4"),
         ("interaction", WATER, {"fragments": [[1], [2]]}, "atom 3 is in no fragment"),
         ("interaction", WATER, {"fragments": [[1, 2], [2, 3]]}, "atom 2 is listed more than once"),
-        ("interaction", WATER + moved(OXYGEN, 7), {"spin": 2}, "cannot make a complex of spin 2"),
+        ("interaction", WATER + moved(WATER, 7), {"spin": 2}, "cannot make a complex of spin 2"),
+        ("ionization", OXYGEN, {}, "may have spin 1 or 3"),
+        ("atomization", METHYLENE, {}, "system.spin: the spin is in doubt"),
+        ("interaction", WATER + moved(METHYLENE, 7), {"spin": 2}, "fragment_spins: the spin is in"),
+        ("atomization", diatomic("H", "I", 3), {}, "I has no pseudopotential"),
     ],
 )
 def test_what_is_ambiguous_or_impossible_is_refused(compute, atoms, system, message):
@@ -124,7 +147,7 @@ def test_the_species_match_in_all_but_their_seeds():
     """Alone, a water molecule would have another Jastrow factor, and longer time steps."""
     cluster = [atom for k in range(4) for atom in moved(WATER, 6 * k)]
     keys = {"observables": {"dipole": True}, "target_error": 4e-4}
-    source, reaction = planned("interaction", cluster, keys, ecp="ccecp")
+    source, reaction = planned("interaction", cluster, keys, ecp="ccecp", **closed_shells(4))
     water, whole = (own.settings for _, own in first_sources(source, reaction))
     assert water.wavefunction == whole.wavefunction
     assert water.wavefunction.jastrow.factorized_three_body
@@ -136,7 +159,9 @@ def test_the_species_match_in_all_but_their_seeds():
 def test_an_interaction_gets_diffuse_functions_and_longer_time_steps():
     def last_species(compute, keys):
         dimer = WATER + moved(WATER, 6)
-        source, reaction = planned(compute, dimer, {"target_error": 4e-4} | keys, ecp="ccecp")
+        spins = closed_shells(2) if compute == "interaction" else {"spin": 0}
+        keys = {"target_error": 4e-4} | keys
+        source, reaction = planned(compute, dimer, keys, ecp="ccecp", **spins)
         settings = list(first_sources(source, reaction))[-1][1].settings
         return settings.wavefunction.orbitals.diffuse, settings.stages[-1].timestep[0]
 
@@ -146,22 +171,56 @@ def test_an_interaction_gets_diffuse_functions_and_longer_time_steps():
     assert last_species("atomization", {}) == (None, 0.04)
 
 
+@pytest.mark.parametrize(
+    ("compute", "atoms", "system"),
+    [
+        ("ionization", [["H", 0, 0, 0]], {"charge": -1}),
+        ("atomization", diatomic("Li", "F", 3), {"spin": 0, "fragment_charges": [1, -1]}),
+    ],
+)
+def test_all_species_get_diffuse_functions_if_one_is_an_anion(compute, atoms, system):
+    source, reaction = planned(compute, atoms, {}, **system)
+    orbitals = [own.settings.wavefunction.orbitals for _, own in first_sources(source, reaction)]
+    assert len(orbitals) > 1 and all(one.diffuse for one in orbitals)
+
+
+def test_a_molecule_has_one_scf_though_its_spin_is_open(tmp_path, monkeypatch):
+    solved = []
+
+    def counting(mol, system, *others):
+        solved.append(system.formula)
+        return find_reference(mol, system, *others)
+
+    monkeypatch.setattr(from_pyscf, "find_reference", counting)
+    data = molecule(diatomic("H", "H", 1.4), "sto-3g", "none") | {"compute": "atomization"}
+    run(data | {"stages": [{"vmc": {"walkers": 8, "steps": 5}}]}, tmp_path)
+    assert sorted(solved) == ["H", "H2"]
+
+
+def test_the_ground_state_of_an_excitation_follows_hunds_rule():
+    orbitals = {"basis": "sto-3g", "diffuse": False}
+    keys = {"wavefunction": {"orbitals": orbitals}, "states": [{"spin": 0}]}
+    _, reaction = planned("excitation", diatomic("N", "H", 1.96), keys)
+    assert [one.name for one in reaction.species] == ["1_3Sigma-", "1_1Delta"]
+
+
 def test_an_atom_that_the_file_of_pseudopotentials_lacks_has_none(tmp_path):
     path = tmp_path / "li.ecp"
     path.write_text("ECP\nLi nelec 2\nLi ul\n1 5.0 1.0\n3 4.0 5.0\nLi s\n2 1.5 7.0\nEND\n")
-    source, reaction = planned("atomization", diatomic("Li", "H", 3), ecp={"file": str(path)})
+    system = {"ecp": {"file": str(path)}, "spin": 0}
+    source, reaction = planned("atomization", diatomic("Li", "H", 3), **system)
     ecps = {one.name: own.settings.system.ecp for one, own in first_sources(source, reaction)}
     assert ecps["H"] is None and ecps["Li"].file == ecps["LiH"].file == path
 
 
 def test_the_targets_reach_the_error_at_the_least_cost():
-    _, reaction = planned("atomization", diatomic("N", "N", 2.07), {"target_error": 2e-3})
-    atom, molecule = reaction.runs
+    _, reaction = planned("atomization", diatomic("N", "N", 2.07), {"target_error": 2e-3}, spin=0)
+    atom, dimer = reaction.runs
     targets = [species_target(reaction, turn, []) for turn in (0, 1)]
     assert math.hypot(2 * targets[0], targets[1]) == pytest.approx(2e-3, rel=1e-5)
 
     def cost(error):
-        return atom.unit_cost / error**2 + molecule.unit_cost / (2e-3**2 - (2 * error) ** 2)
+        return atom.unit_cost / error**2 + dimer.unit_cost / (2e-3**2 - (2 * error) ** 2)
 
     best = minimize_scalar(cost, bounds=(1e-5, 0.999e-3), options={"xatol": 1e-9})
     assert targets[0] == pytest.approx(best.x, rel=1e-4)

@@ -11,6 +11,7 @@ from pyqmc_mpi.orbitals.built import ORBITALS_KEY
 from pyqmc_mpi.orbitals.configuration import held_configuration
 from pyqmc_mpi.orbitals.point_group import linear_axis
 from pyqmc_mpi.orbitals.scf.atomic_state import fixes_the_term, ground_filling
+from pyqmc_mpi.orbitals.scf.hund import hund_determinant
 from pyqmc_mpi.orbitals.scf.irrep_occupations import Occupations
 from pyqmc_mpi.orbitals.scf.search.descent import COMPARABLE, CONVERGED, minimum
 from pyqmc_mpi.orbitals.scf.search.fillings import frontier_of
@@ -25,6 +26,7 @@ from pyqmc_mpi.orbitals.scf.search.stability import (
     without_constraints,
 )
 from pyqmc_mpi.orbitals.scf.solver import Solver, run_scf
+from pyqmc_mpi.orbitals.scf.spin_ladder import SpinLadder
 from pyqmc_mpi.system import System
 
 # Hartree-Fock makes aromatic rings slightly unstable to UHF, with a stiffness above this.
@@ -53,6 +55,11 @@ class Reference:
     @cached_property
     def inspector(self) -> Inspector:
         return Inspector(self.solver.mol, self.system)
+
+    @cached_property
+    def spin_ladder(self) -> SpinLadder:
+        """There must be `minima`."""
+        return SpinLadder(replace(self.search, keep_symmetry=self.method != "uhf"), self.minima[0])
 
     @property
     def gap(self) -> float | None:
@@ -100,14 +107,30 @@ def find_reference(
     admissible = _conditions(reference, start)
     constrained = replace(search, admissible=admissible, keep_symmetry=keep_symmetry)
     reference.minima = constrained.minima(start)
-    if not solver.converged or reference.minima[0] is not start:
+    if hund := _underrated_hund_determinant(reference):
+        reference.minima.sort(key=lambda point: point is not hund)
+        _adopt(reference, reference.refined(hund))
+    elif not solver.converged or reference.minima[0] is not start:
         _adopt_if_lower(reference, reference.minima[0])
     return reference
 
 
+def _underrated_hund_determinant(reference: Reference) -> Point | None:
+    """Hund's determinant of a molecule without a metal, if it should replace the lowest one."""
+    has_metal = reference.search.frontier.metal_shells is not None
+    is_atom = len(reference.system.nuclei) == 1
+    if reference.fixed or has_metal or is_atom or len(reference.minima) == 1:
+        return None
+    hund = hund_determinant(reference.solver, reference.inspector, reference.minima)
+    return None if hund is reference.minima[0] else hund
+
+
 def _is_settled_atom(reference: Reference) -> bool:
-    """Whether there is one electron, or an atom whose restricted ground term is known."""
-    if reference.fixed:
+    """Whether there is one electron, or an atom whose restricted ground term is known.
+
+    An anion's SCF can end with an electron in a diffuse orbital of the right symmetry, as in V-.
+    """
+    if reference.fixed or reference.system.net_charge < 0:
         return False
     filling = ground_filling(reference.system)
     known = filling is not None and fixes_the_term(filling) and reference.method != "uhf"
@@ -176,8 +199,12 @@ def _counts(point: Point) -> list[list[int]]:
 def _adopt_if_lower(reference: Reference, point: Point) -> None:
     solver = reference.solver
     final = reference.refined(point)
-    if solver.converged and final.energy > solver.e_tot - SIGNIFICANT:
-        return
+    if not solver.converged or final.energy <= solver.e_tot - SIGNIFICANT:
+        _adopt(reference, final)
+
+
+def _adopt(reference: Reference, final: Point) -> None:
+    solver = reference.solver
     # Along a nearly flat mode the last digits come slowly, and do not matter.
     if np.linalg.norm(final.gradient) > (solver.conv_tol_grad or COMPARABLE):
         raise InputError(

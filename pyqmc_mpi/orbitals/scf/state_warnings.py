@@ -5,17 +5,13 @@ from dataclasses import replace
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.orbitals.configuration import ground_configuration, held_configuration, hund_spin
 from pyqmc_mpi.orbitals.scf.reference import Reference, find_reference
-from pyqmc_mpi.orbitals.scf.search.descent import minimum
-from pyqmc_mpi.orbitals.scf.search.lowest import NEARBY, anything
+from pyqmc_mpi.orbitals.scf.search.lowest import NEARBY
 from pyqmc_mpi.orbitals.scf.search.mean_field import Point
 from pyqmc_mpi.orbitals.scf.search.solver_bridge import determinant_of
-from pyqmc_mpi.orbitals.scf.search.stability import stable, without_constraints
 from pyqmc_mpi.orbitals.scf.solver import HARTREE_FOCK, fitting_of
+from pyqmc_mpi.orbitals.scf.spin_ladder import MIN_ENERGY_GAIN, spin_name
 from pyqmc_mpi.orbitals.state.subshells import configuration_text
 
-_SPIN_NAMES = "singlet doublet triplet quartet quintet sextet septet octet nonet".split()
-# In hartree: how much lower another state must be, to be worth a warning.
-_MIN_ENERGY_GAIN = 1e-3
 # UHF lowers most open shells and aromatic rings a little. It shows static correlation when it also
 # puts this many electrons into a natural orbital that the restricted determinant leaves empty.
 _UNPAIRED = 0.25
@@ -29,7 +25,7 @@ def filling_warnings(reference: Reference) -> list[str]:
     current, *others = reference.minima
     if reference.fixed:
         lowest = reference.search.minima(current)[0]
-        if lowest.energy > current.energy - _MIN_ENERGY_GAIN:
+        if lowest.energy > current.energy - MIN_ENERGY_GAIN:
             return []
         return [
             f"`occupations` gives an excited determinant: {_name(reference, lowest)} is lower, "
@@ -39,8 +35,9 @@ def filling_warnings(reference: Reference) -> list[str]:
     for point in others:
         if point.energy < current.energy + NEARBY and reference.inspector.term(point) != term:
             difference = point.energy - current.energy
+            side = "above" if difference > 0 else "below"
             return [
-                f"{_name(reference, point)} is only {difference:.4f} hartree above "
+                f"{_name(reference, point)} is only {abs(difference):.4f} hartree {side} "
                 f"{_name(reference, current)}, and correlation may reverse their order: compare "
                 f"the two{_occupations_hint(reference, point)}"
             ]
@@ -67,36 +64,28 @@ def other_spin_warnings(reference: Reference) -> list[str]:
 def cas_spin_warnings(energy: float, others: dict[int, float]) -> list[str]:
     """`others` holds the energies of other spins in the active space of a state with `energy`."""
     return [
-        f"a {_spin_name(spin)} is lower in the same active space, at {other:.6f} hartree against "
+        f"a {spin_name(spin)} is lower in the same active space, at {other:.6f} hartree against "
         f"{energy:.6f}. If that is the state you want, set `spin: {spin}` under `system`"
         for spin, other in others.items()
-        if other < energy - _MIN_ENERGY_GAIN
+        if other < energy - MIN_ENERGY_GAIN
     ]
 
 
 def _lowest_of_other_spin(reference: Reference) -> Point | None:
-    """Spins are tried in each direction for as long as the energy falls."""
     current = reference.minima[0]
-    lowest = current
-    if ground := _ground_state_of_atom(reference):
-        lowest = ground
-    else:
-        search = replace(reference.search, keep_symmetry=reference.method != "uhf")
-        for change in (2, -2):
-            point = current
-            while point.determinant.spin + change >= 0:
-                following = search.flipped(point, change)
-                if following is None or following.energy > point.energy - _MIN_ENERGY_GAIN:
-                    break
-                point = following
-            if point.energy < lowest.energy:
-                lowest = point
-    return lowest if lowest.energy < current.energy - _MIN_ENERGY_GAIN else None
+    lowest = _ground_state_of_atom(reference)
+    if lowest is None:
+        ladder = reference.spin_ladder
+        others = [minima[0] for minima in (*ladder.higher, *ladder.lower)]
+        lowest = min([current, *others], key=lambda point: point.energy)
+    return lowest if lowest.energy < current.energy - MIN_ENERGY_GAIN else None
 
 
 def _ground_state_of_atom(reference: Reference) -> Point | None:
     """The determinant that a lone atom would have with no `spin` given."""
     system = reference.system
+    if len(system.nuclei) > 1:
+        return None
     spin = hund_spin(ground_configuration(system.nuclei[0].atomic_number, system.net_charge))
     up = (system.electrons + spin) // 2
     ground = replace(system, up=up, down=system.electrons - up)
@@ -119,16 +108,15 @@ def _other_spin_warning(reference: Reference, lower: Point) -> str:
     biased = spin > current_spin and reference.method in HARTREE_FOCK and is_molecule
     caveat = "Hartree-Fock favors high spin, but if" if biased else "If"
     return (
-        f"{_name(reference, lower)} is lower than this {_spin_name(current_spin)}, "
+        f"{_name(reference, lower)} is lower than this {spin_name(current_spin)}, "
         f"{_energies(reference, lower)}. {caveat} that is the state you want, set `spin: {spin}` "
         "under `system`"
     )
 
 
 def _instability_warnings(reference: Reference) -> list[str]:
-    field = reference.search.field
     current = reference.minima[0]
-    broken = stable(field, minimum(field, without_constraints(current)), anything)
+    broken = reference.spin_ladder.broken
     psi = reference.inspector.wavefunction(broken)
     unpaired = psi.natural_orbitals[0][reference.system.up :].max(initial=0)
     if broken.energy > current.energy - _MIN_UHF_GAIN or unpaired < _UNPAIRED:
@@ -141,13 +129,9 @@ def _instability_warnings(reference: Reference) -> list[str]:
     ]
 
 
-def _spin_name(spin: int) -> str:
-    return _SPIN_NAMES[spin] if spin < len(_SPIN_NAMES) else f"state of multiplicity {spin + 1}"
-
-
 def _name(reference: Reference, point: Point) -> str:
     """As in "the triplet 3Sigma_g-"."""
-    words = ["the", _spin_name(point.determinant.spin)]
+    words = ["the", spin_name(point.determinant.spin)]
     if len(reference.system.nuclei) == 1 and (shells := reference.inspector.configuration(point)):
         words.append(configuration_text(shells))
     if term := reference.inspector.term(point):

@@ -19,16 +19,16 @@ Prebuilt = dict[str, Built]
 """The trial determinants that planning has made already, by the name of their species."""
 
 
-def balance_expansions(runs: list[tuple[Species, Source]]) -> Prebuilt:
-    """Set the `threshold` and `missing_energy` of each species, given its input.
+def balance_expansions(runs: list[tuple[Species, Source]], solved: Prebuilt) -> Prebuilt:
+    """Set the `threshold` and `missing_energy` of each species, given its input. Some are `solved`.
 
     The system of the input keeps its threshold. The others share the energy that it misses, in
     proportion to their correlation energies.
     """
     ((whole, source),) = (run for run in runs if run[0].is_given)
     threshold = source.settings.wavefunction.orbitals.threshold
-    prebuilt = {whole.name: cut_at(threshold, whole, _solved(whole, source))}
-    parts = [(one, _solved(one, own)) for one, own in runs if one is not whole]
+    prebuilt = {whole.name: cut_at(threshold, whole, _solved(whole, source, solved))}
+    parts = [(one, _solved(one, own, solved)) for one, own in runs if one is not whole]
     cuts = [truncation_of(built) for _, built in parts]
     pairs = list(zip(parts, cuts, strict=True))
     total = sum(abs(one.coefficient) * cut.correlation_energy for (one, _), cut in pairs)
@@ -55,6 +55,8 @@ def truncation_of(built: Built) -> "Truncation":
     return Truncation(built.uncut.solved.selected)
 
 
-def _solved(species: Species, source: Source) -> Built:
+def _solved(species: Species, source: Source, solved: Prebuilt) -> Built:
+    if species.name in solved:
+        return solved.pop(species.name)
     with naming(species, source):
         return build_expansion(source.settings.system, source.settings.wavefunction.orbitals)

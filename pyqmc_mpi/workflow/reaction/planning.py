@@ -1,16 +1,19 @@
 """From the input of a reaction to the inputs of its species, on matching settings."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from pyqmc_mpi import __version__
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import Source, input_yaml
+from pyqmc_mpi.input.begun import as_begun
 from pyqmc_mpi.input.dump import given_keys
 from pyqmc_mpi.input.implied import optimises_everything, with_orbital_keys
 from pyqmc_mpi.input.schema import DmcStage, Input, JastrowTerms, Stage, SystemInput
 from pyqmc_mpi.input.schema.stages import to_stage
 from pyqmc_mpi.input.stated_state import StatedState
+from pyqmc_mpi.orbitals.ecp import check_cores_stated
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from pyqmc_mpi.storage.reaction_file import Reaction, Species
 from pyqmc_mpi.system import System
@@ -20,6 +23,7 @@ from pyqmc_mpi.workflow.preparation import choose_seed, seed_of_part
 from pyqmc_mpi.workflow.reaction.balance import Prebuilt, balance_expansions
 from pyqmc_mpi.workflow.reaction.sharing import weight
 from pyqmc_mpi.workflow.reaction.species import find_species, system_input, system_of
+from pyqmc_mpi.workflow.reaction.spins import settle_spins
 from pyqmc_mpi.workflow.reaction.states import add_states
 from pyqmc_mpi.workflow.reaction.twists import twist_species
 from pyqmc_mpi.workflow.starting_function import has_free_parameters, named_terms
@@ -31,7 +35,7 @@ _UNBALANCED = (
 )
 
 
-def new_reaction(source: Source, folder: Path) -> tuple[Reaction, Prebuilt]:
+def new_reaction(source: Source, folder: Path, threads: int = 1) -> tuple[Reaction, Prebuilt]:
     settings = source.settings
     whole = system_of(_system(settings))
     jastrow = settings.wavefunction.jastrow
@@ -52,27 +56,31 @@ def new_reaction(source: Source, folder: Path) -> tuple[Reaction, Prebuilt]:
     )
     _choose_timesteps(reaction, whole)
     if settings.compute == "excitation":
-        return reaction, add_states(reaction, settings, whole)
-    return reaction, _add_species(reaction, source, whole)
+        return reaction, add_states(reaction, settings)
+    return reaction, _add_species(reaction, source, whole, threads)
 
 
-def _add_species(reaction: Reaction, source: Source, whole: System) -> Prebuilt:
+def _add_species(reaction: Reaction, source: Source, whole: System, threads: int) -> Prebuilt:
     settings = source.settings
     if whole.cell:
         reaction.species = twist_species(_system(settings), whole)
         return {}
-    reaction.species = sorted(find_species(settings.compute, _system(settings), whole), key=weight)
+    given = _system(settings)
+    check_cores_stated(given)
+    reaction.species = sorted(find_species(settings.compute, given, whole), key=weight)
+    source_of = partial(species_source, source, reaction, target=None)
+    prebuilt = settle_spins(reaction, given, whole, source_of, threads)
     if settings.accuracy == "high":
-        runs = [(one, species_source(source, reaction, one, None)) for one in reaction.runs]
-        return balance_expansions(runs)
+        return balance_expansions([(one, source_of(one)) for one in reaction.runs], prebuilt)
     if settings.wavefunction.orbitals.method == "sci" and settings.compute != "ionization":
         reaction.warnings.append(_UNBALANCED)
-    return {}
+    return prebuilt
 
 
 def resumed_reaction(source: Source, stored: Reaction, folder: Path) -> Reaction:
     """Other stages, or another target, begin a new round."""
-    settings = source.settings
+    spin = next((one.spin for one in stored.species if one.is_given), None)
+    settings = as_begun(source.settings, stored.given, spin)
     check_unchanged(settings, stored.given, stored.seed, folder)
     stages = [given_keys(stage) for stage in settings.stages or ()]
     if not stages:
@@ -142,6 +150,7 @@ def adopt_added_timesteps(reaction: Reaction, species: Species, folder: Path) ->
 
 def _shared_input(settings: Input, reaction: Reaction) -> Input:
     """The input of the whole job, with the choices that all species share."""
+    settings = as_begun(settings, reaction.given)
     wavefunction = settings.wavefunction
     if reaction.jastrow:
         terms = JastrowTerms.model_validate(reaction.jastrow)

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from pyqmc_mpi.input import Source
+from pyqmc_mpi.parallel.node import borrowed_cores
 from pyqmc_mpi.results.difference_job import reaction_text, summarise_reaction
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from pyqmc_mpi.storage.reaction_file import SPECIES_FOLDER, Reaction, Species, load_reaction
@@ -19,6 +20,7 @@ from pyqmc_mpi.workflow.job import (
     store_new_state,
 )
 from pyqmc_mpi.workflow.reaction import planning
+from pyqmc_mpi.workflow.reaction.balance import Prebuilt
 from pyqmc_mpi.workflow.reaction.between_states import (
     finished_below,
     pending_transitions,
@@ -87,7 +89,16 @@ def run_reaction(job: Job, source: Source, folder: Path, fresh: bool) -> None:
 
 def _new_reaction(job: Job, source: Source, folder: Path) -> tuple[Reaction, list[RunState]]:
     """All SCFs come first, so that a species that cannot run costs no QMC and leaves no trace."""
-    reaction, prebuilt = job.world.on_root(lambda: planning.new_reaction(source, folder))
+    node = job.world.node()
+    prebuilt: Prebuilt = {}  # on rank 0 only
+
+    def plan() -> Reaction:
+        with borrowed_cores(node) as threads:
+            reaction, built = planning.new_reaction(source, folder, threads)
+        prebuilt.update(built)
+        return reaction
+
+    reaction = job.world.on_root(plan)
     states = []
     for species, own in first_sources(source, reaction):
         with naming(species, source):

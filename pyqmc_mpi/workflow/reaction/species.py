@@ -20,7 +20,7 @@ _SAME_DISTANCE = 1e-4  # bohr
 
 
 def find_species(compute: str, given: SystemInput, whole: System) -> list[Species]:
-    """`whole` is the system that `given` describes."""
+    """`whole` is the system that `given` describes. A molecule with no spin gets the lowest."""
     everything = list(range(len(whole.atoms)))
     sign = 1 if compute == "interaction" else -1
     first = _species(given, whole, everything, given.charge, given.spin, sign)
@@ -31,8 +31,6 @@ def find_species(compute: str, given: SystemInput, whole: System) -> list[Specie
         if compute == "interaction":
             groups = _fragment_atoms(given, whole)
         others = _fragments(given, whole, groups, -sign)
-        if compute == "interaction" and given.fragment_spins is None:
-            _check_spins_couple(first.spin, [one.spin for one in others])
     return _with_distinct_names([replace(first, is_given=True), *_merged(others, whole)])
 
 
@@ -87,17 +85,21 @@ def first_unit_cost(system: System) -> float:
     return typical_variance(system) * sweep_cost(system.electrons)
 
 
-def _ion(given: SystemInput, whole: System, neutral: Species) -> Species:
-    key = ("system", "ion_spin")
-    is_ambiguous = neutral.spin > 0 and len(whole.nuclei) > 1 and whole.electrons > 2
+def check_ion_spin(given: SystemInput, whole: System, spin: int) -> None:
+    """For the ionisation of `whole`, whose own `spin` is known."""
+    is_ambiguous = spin > 0 and len(whole.nuclei) > 1 and whole.electrons > 2
     if given.ion_spin is None and is_ambiguous:
-        spins = f"{neutral.spin - 1} or {neutral.spin + 1}"
+        spins = f"{spin - 1} or {spin + 1}"
         message = f"the ion of this open-shell molecule may have spin {spins}. Say which."
-        raise InputError(message, key)
+        raise InputError(message, ("system", "ion_spin"))
+
+
+def _ion(given: SystemInput, whole: System, neutral: Species) -> Species:
+    check_ion_spin(given, whole, neutral.spin)
     try:
         return _species(given, whole, neutral.atoms, given.charge + 1, given.ion_spin, 1)
     except InputError as error:
-        raise InputError(f"in the ion, {error}", key) from None
+        raise InputError(f"in the ion, {error}", ("system", "ion_spin")) from None
 
 
 def _fragment_atoms(given: SystemInput, whole: System) -> list[list[int]]:
@@ -129,16 +131,6 @@ def _fragments(
             name = "fragment_spins" if error.key == ("system", "spin") else "fragment_charges"
             raise InputError(f"in fragment {index + 1}, {error}", ("system", name)) from None
     return found
-
-
-def _check_spins_couple(total: int, spins: list[int]) -> None:
-    """The default spins are the wrong ones if they cannot add up to that of the complex."""
-    if not 2 * max(spins) - sum(spins) <= total <= sum(spins):
-        raise InputError(
-            f"fragments with the default spins {spins} cannot make a complex of spin {total}. Give "
-            "the spin of each.",
-            ("system", "fragment_spins"),
-        )
 
 
 def _merged(fragments: list[Species], whole: System) -> list[Species]:

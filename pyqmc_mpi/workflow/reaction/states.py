@@ -7,21 +7,20 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import Input, StateInput
 from pyqmc_mpi.orbitals import Built, build_expansion
 from pyqmc_mpi.storage.reaction_file import Reaction, Species
-from pyqmc_mpi.system import System
 from pyqmc_mpi.workflow.reaction.balance import Prebuilt, cut_at, truncation_of
 from pyqmc_mpi.workflow.reaction.species import first_unit_cost, system_of
 
 _UNBALANCED = 5e-3  # hartree, between the energies that two expansions miss
 
 
-def add_states(reaction: Reaction, settings: Input, whole: System) -> Prebuilt:
+def add_states(reaction: Reaction, settings: Input) -> Prebuilt:
     """Each state's CI is solved here, since only that tells its symmetry and root."""
     assert settings.system is not None
-    spin = whole.up - whole.down
     wanted = settings.states or [StateInput(root=2)]
     _check_spins(settings, wanted)
     first = StateInput(irrep=settings.system.irrep, root=settings.system.root or 1)
-    ground, built = _solved(settings, first, spin, None)
+    ground, built = _solved(settings, first, settings.system.spin, None)
+    spin = ground.spin
     reaction.species = [ground]
     prebuilt = {ground.name: built}
     for index, state in enumerate(wanted):
@@ -66,7 +65,7 @@ def _in_states(error: InputError, settings: Input, index: int) -> InputError:
 
 
 def _solved(
-    settings: Input, state: StateInput, default_spin: int, ground: Species | None
+    settings: Input, state: StateInput, default_spin: int | None, ground: Species | None
 ) -> tuple[Species, Built]:
     """With `accuracy: high`, an excited state is cut to miss as much as the `ground` state."""
     assert settings.system is not None

@@ -64,12 +64,12 @@ class Search:
             found = _distinct([*found, *(p for p in best if not _is_duplicate(p, saddles))])
         return found
 
-    def flipped(self, point: Point, change: int) -> Point | None:
-        """The lowest minimum with 2S changed by `change`, +2 or -2. None if it is far higher."""
+    def flipped(self, point: Point, change: int) -> list[Point]:
+        """The lowest minima with 2S changed by `change`, +2 or -2. Empty if they are far higher."""
         spins = (1, 0) if change > 0 else (0, 1)
         candidates = single_excitations(self.field, point, self.frontier, *spins)
         found = self._lowest_minima(candidates, point.energy + NEARBY)
-        return self.minima(found[0], extra_starts=0)[0] if found else None
+        return self.minima(found[0], extra_starts=0) if found else []
 
     def _neighbours(self, point: Point) -> Iterator[Determinant]:
         yield from excitations(self.field, point, self.frontier)
