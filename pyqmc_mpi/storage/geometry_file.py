@@ -8,7 +8,7 @@ from pyqmc_mpi.storage.job_file import load_job, save_job
 
 SEARCH_NAME = "checkpoint.geometry.json"
 STEPS_FOLDER = "steps"
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 
 
 @dataclass
@@ -21,6 +21,8 @@ class Step:
     is_rough   whether it uses a cheaper method than the answer must
     is_done    whether its run has finished, and it has any Hessian that it needs
     hessian    (3 atoms, 3 atoms), in hartree/bohr^2; None where that of an earlier step serves
+
+    A step that `leaves_saddle` follows one at a saddle point, and may have a lower symmetry.
     """
 
     number: int
@@ -29,6 +31,7 @@ class Step:
     is_rough: bool
     is_done: bool = False
     hessian: list[list[float]] | None = None
+    leaves_saddle: bool = False
 
     def folder(self, job_folder: Path) -> Path:
         return job_folder / STEPS_FOLDER / f"{self.number:02d}"
@@ -38,8 +41,9 @@ class Step:
 class Search:
     """`given` and `text` are as in the checkpoint of a run.
 
-    stages        those of the input, without the last one's target; None if it has none
-    target_error  in bohr; None if the stages are to run as they stand
+    stages         those of the input, without the last one's target; None if it has none
+    target_error   in bohr; None if the stages are to run as they stand
+    hessian_error  the relative error of a stiffness that the error bars allow for; 0 in format 1
     """
 
     version: str
@@ -52,6 +56,7 @@ class Search:
     steps: list[Step] = field(default_factory=list)
     status: str = "running"
     warnings: list[str] = field(default_factory=list)
+    hessian_error: float = 0.0
 
 
 def save_search(folder: Path, search: Search) -> None:

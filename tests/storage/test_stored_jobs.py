@@ -67,7 +67,7 @@ def test_a_twist_average_resumes_to_its_end(tmp_path, version):
     assert results["energy"]["value"] == pytest.approx((at_gamma["value"] + twisted["value"]) / 2)
 
 
-@pytest.mark.parametrize("version", ["geometry_1"])
+@pytest.mark.parametrize("version", ["geometry_1", "geometry_2"])
 def test_a_search_resumes_to_its_end(tmp_path, version):
     stored = Path(__file__).with_name(version)
     folder = shutil.copytree(stored / "run", tmp_path / "run")

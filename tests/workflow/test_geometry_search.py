@@ -2,6 +2,7 @@
 
 import io
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,10 +15,12 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.estimators.forces import Forces
 from pyqmc_mpi.input import read_input
 from pyqmc_mpi.orbitals.hessian import mean_field_hessian
+from pyqmc_mpi.orbitals.wilson import value_of
 from pyqmc_mpi.results.geometry.internal_coordinates import internal_entries
-from pyqmc_mpi.results.geometry.newton import NewtonStep, symmetriser
+from pyqmc_mpi.results.geometry.newton import NewtonStep, mean_estimate, symmetriser
 from pyqmc_mpi.storage.trial_file import read_trial
 from pyqmc_mpi.workflow.geometry import search
+from pyqmc_mpi.workflow.geometry.saddle import way_down
 from support.cases import WATER, assert_near, diatomic, molecule, one_slater_function, trial_of
 from support.forces import DISTORTED_WATER, bare, bare_hydrogen, hartree_fock_forces, mean_field
 from support.harness import run_in_pieces
@@ -175,6 +178,74 @@ def test_a_step_keeps_the_symmetry_and_a_saddle_shows():
     assert bent.asymmetry < 0.01
     straight = newton_step(bare([["O", 0, 0, 0], *diatomic("H", "H", 3.5)], "6-31g"))
     assert straight.modes.shape == (9, 1) and straight.lowest_curvature < -0.05
+
+
+def ring(radius, height):
+    angles = 2 * np.pi * np.arange(3) / 3
+    points = radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    return [["H", x, y, height] for x, y in points.tolist()]
+
+
+def below_the_saddle(setup):
+    step = newton_step(setup)
+    assert step.is_saddle
+    return way_down(read_input(setup).settings, step, trial_of(setup))
+
+
+def test_planar_ammonia_becomes_a_pyramid_and_keeps_a_mirror():
+    setup = bare([["N", 0, 0, 0], *ring(1.89, 0.0)], "sto-3g")
+    positions = below_the_saddle(setup)
+    for ends in (1, 2), (1, 3), (2, 3):
+        assert value_of(positions[[ends[0], 0, ends[1]]]) == pytest.approx(104.2, abs=0.5)
+    assert np.trace(symmetriser(trial_of(setup).system.moved(positions))) == pytest.approx(7)
+
+
+def test_eclipsed_ethane_is_staggered_though_its_bonds_are_too_long_for_hartree_fock():
+    """Their tension alone would make the torsion's curvature positive."""
+    setup = bare([*diatomic("C", "C", 2.92), *ring(1.96, -2.22), *ring(1.96, 2.22)], "sto-3g")
+    first, second = below_the_saddle(setup)[[2, 5], :2]
+    twist = value_of(np.array([[*first, 0], [0, 0, 0], [*second, 0]]))
+    assert twist == pytest.approx(60, abs=3)
+
+
+def test_a_state_that_is_tied_to_its_symmetry_stays_on_the_saddle():
+    setup = bare([["O", 0, 0, 0], *diatomic("H", "H", 3.5)], "sto-3g")
+    assert value_of(below_the_saddle(setup)[[1, 0, 2]]) == pytest.approx(100.0, abs=0.5)
+    setup["wavefunction"]["orbitals"]["occupations"] = {"Ag": 4, "B1u": 2, "B2u": 2, "B3u": 2}
+    assert below_the_saddle(setup) is None
+
+
+def test_a_search_steps_off_a_saddle_point_and_resumes_to_the_same_bits(tmp_path):
+    line = bare([["H", 0, 0, 0], *diatomic("H", "H", 3.06)], "6-31g", charge=1)
+    data = line | SEARCH | {"stages": [{"vmc": {"walkers": 64, "target_error": 0.02}}]}
+    results = pyqmc_mpi.run(data, tmp_path / "whole")
+    assert results["converged"] and not any("saddle" in text for text in results["warnings"])
+    assert [step["leaves_saddle"] for step in results["steps"]][:2] == [False, True]
+    assert not results["steps"][0]["averaged"] and results["state"]["point_group"] == "C2v"
+
+    def triangle(side):
+        return mean_field(bare(ring(side / np.sqrt(3), 0.0), "6-31g", charge=1)).e_tot
+
+    side = minimize_scalar(triangle, (1.5, 1.7), tol=1e-3).x
+    for bond in results["bonds"]:
+        assert_near(bond, side, 0.02)
+    assert_near(results["angles"][0], 60, 2)
+    assert run_in_pieces(data, tmp_path / "pieces", calls=10, answer="geometry")[0] == results
+
+
+def test_the_error_bar_covers_a_hessian_that_is_off():
+    """At 4 errors from the minimum, and a fifth off. Without its term, the scatter is 1.28."""
+    exact = newton_step(bare_hydrogen(1.4))
+    (mode,) = exact.modes.T
+    random = np.random.default_rng(0)
+    misses = []
+    for share, noise in random.standard_normal((1000, 2)):
+        force = 1e-3 * (4 * (1 + 0.2 * share) + noise) * mode
+        step = replace(exact, forces=replace(exact.forces, value=force.reshape(-1, 3)))
+        found = mean_estimate([step], 0.2)
+        moved = (found.value - step.system.positions.ravel()) @ mode
+        misses.append((moved - 4e-3 / step.curvatures[0]) / np.sqrt(mode @ found.covariance @ mode))
+    assert np.std(misses) == pytest.approx(1, abs=0.12)
 
 
 def test_the_errors_of_bonds_and_angles_are_those_of_their_scatter():

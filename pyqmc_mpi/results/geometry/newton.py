@@ -8,13 +8,15 @@ import numpy as np
 from pyqmc_mpi.estimators.forces import Forces
 from pyqmc_mpi.orbitals.bonds import connecting_bonds
 from pyqmc_mpi.orbitals.point_group import abelian_group, images
-from pyqmc_mpi.results.geometry.internal_coordinates import gradients, propagated_errors
+from pyqmc_mpi.orbitals.wilson import gradients
+from pyqmc_mpi.results.geometry.internal_coordinates import propagated_errors
 from pyqmc_mpi.system import Floats, System
 
 # In hartree/bohr^2. A softer mode is taken to have the first stiffness. Where a displacement is
 # judged against the target it is taken to have the second, or a torsion would draw all the effort.
 SOFTEST = 0.005
 _SOFTEST_FOR_THE_TARGET = 0.05
+_SADDLE = -1e-3  # hartree/bohr^2; eclipsed ethane has four times as much
 _SYMMETRY_TOLERANCE = 1e-8  # bohr, as for the orbitals
 
 
@@ -32,10 +34,14 @@ class Positions:
 
 def symmetriser(system: System) -> Floats:
     """(3 atoms, 3 atoms): projects onto the displacements that keep the abelian point group."""
+    return np.asarray(np.mean(_symmetry_matrices(system), axis=0))
+
+
+def _symmetry_matrices(system: System) -> list[Floats]:
     operations = abelian_group(system, _SYMMETRY_TOLERANCE).operations
     identity = np.eye(len(system.atoms))
-    matrices = [np.kron(identity[images(system, g, _SYMMETRY_TOLERANCE)].T, g) for g in operations]
-    return np.asarray(np.mean(matrices, axis=0))
+    swaps = (identity[images(system, g, _SYMMETRY_TOLERANCE)].T for g in operations)
+    return [np.asarray(np.kron(swap, g)) for swap, g in zip(swaps, operations, strict=True)]
 
 
 def _without_rigid_motions(positions: Floats) -> Floats:
@@ -48,9 +54,9 @@ def _without_rigid_motions(positions: Floats) -> Floats:
     return np.asarray(np.eye(positions.size) - rigid.T @ rigid)
 
 
-def _modes(hessian: Floats, projector: Floats) -> tuple[Floats, Floats]:
-    """The eigenvalues and eigenvectors (columns) within the range of `projector`."""
-    shares, directions = np.linalg.eigh(projector)
+def internal_modes(hessian: Floats, system: System, projector: Floats) -> tuple[Floats, Floats]:
+    """The eigenvalues and eigenvectors (columns) in the range of `projector`, if not rigid."""
+    shares, directions = np.linalg.eigh(projector @ _without_rigid_motions(system.positions))
     basis = directions[:, shares > 0.5]
     values, vectors = np.linalg.eigh(basis.T @ hessian @ basis)
     return values, basis @ vectors
@@ -97,7 +103,25 @@ class NewtonStep:
     @property
     def lowest_curvature(self) -> float:
         """Among all modes, those that break the symmetry too."""
-        return float(_modes(self.hessian, _without_rigid_motions(self.system.positions))[0][0])
+        return float(self._all_modes[0][0])
+
+    @property
+    def is_saddle(self) -> bool:
+        return self.lowest_curvature < _SADDLE
+
+    @property
+    def lowest_mode(self) -> Floats:
+        """(3 atoms,). It has exactly one irrep, so that a move along it keeps a subgroup."""
+        mode = self._all_modes[1][:, 0]
+        for matrix in _symmetry_matrices(self.system):
+            image = matrix @ mode
+            mode = mode + image if mode @ image > 0 else mode - image
+        return np.asarray(mode / np.linalg.norm(mode))
+
+    def hessian_covariance(self, displacement: Floats, share: float) -> Floats:
+        """That of a Newton `displacement`, if the stiffness of each mode is off by this `share`."""
+        errors = self.modes * (share * displacement @ self.modes)
+        return np.asarray(errors @ errors.T)
 
     @property
     def asymmetry(self) -> float:
@@ -108,7 +132,11 @@ class NewtonStep:
 
     @cached_property
     def _eigensystem(self) -> tuple[Floats, Floats]:
-        return _modes(self.hessian, self.symmetric @ _without_rigid_motions(self.system.positions))
+        return internal_modes(self.hessian, self.system, self.symmetric)
+
+    @cached_property
+    def _all_modes(self) -> tuple[Floats, Floats]:
+        return internal_modes(self.hessian, self.system, np.eye(len(self.hessian)))
 
     @cached_property
     def _judged(self) -> Floats:
@@ -121,9 +149,26 @@ class NewtonStep:
 
 def weighted_mean(estimates: list[Positions]) -> Positions:
     """Of independent ones, each with one weight for all its coordinates."""
-    weights = 1 / np.array([max(np.trace(one.covariance), 1e-30) for one in estimates])
-    weights /= weights.sum()
+    weights = _weights(estimates)
     return Positions(
         np.tensordot(weights, [one.value for one in estimates], axes=1),
         np.tensordot(weights**2, [one.covariance for one in estimates], axes=1),
     )
+
+
+def mean_estimate(steps: list[NewtonStep], hessian_error: float) -> Positions:
+    """With the error of the Hessian, a share `hessian_error` of it, in the covariance.
+
+    The forces are F = K_true (R_0 - R) + noise, so R + K^-1 F misses R_0 by K^-1 noise, whatever
+    K_true is, and by a share of the step itself. All steps have the same share.
+    """
+    estimates = [step.estimate for step in steps]
+    mean = weighted_mean(estimates)
+    displacement = _weights(estimates) @ [step.displacement for step in steps]
+    added = steps[-1].hessian_covariance(displacement, hessian_error)
+    return Positions(mean.value, mean.covariance + added)
+
+
+def _weights(estimates: list[Positions]) -> Floats:
+    weights = 1 / np.array([max(np.trace(one.covariance), 1e-30) for one in estimates])
+    return np.asarray(weights / weights.sum())

@@ -12,6 +12,7 @@ from pyqmc_mpi.results.geometry.newton import (
     SOFTEST,
     NewtonStep,
     Positions,
+    mean_estimate,
     symmetriser,
     weighted_mean,
 )
@@ -24,7 +25,6 @@ from pyqmc_mpi.system import System
 # A mean-field Hessian is off by a tenth or so, and a Newton step by that share of its length. So an
 # estimate counts only if its step is no longer than so many times the error.
 _LONGEST_COUNTED_STEP = 4.0
-_SADDLE = -0.01  # hartree/bohr^2
 _BROKEN_SYMMETRY = 6.0  # standard errors
 
 
@@ -44,7 +44,8 @@ class GeometrySummary:
             hessian = np.array(step.hessian) if step.hessian else hessian
             run = self.runs.get(step.number)
             if step.is_done and run and (forces := run.final_forces):
-                symmetric = symmetric if found else symmetriser(run.system)
+                if step.leaves_saddle or not found:
+                    symmetric = symmetriser(run.system)
                 found[step.number] = NewtonStep(run.system, forces, hessian, symmetric)
         return found
 
@@ -60,18 +61,23 @@ class GeometrySummary:
     def counted(self) -> list[int]:
         """The numbers of the last steps, whose estimates are good enough to be averaged."""
         numbers: list[int] = []
-        for number, newton in self.newton_steps.items():
-            scale = max(self.search.target_error or 0.0, newton.error_of(newton.estimate))
-            is_near = newton.length <= _LONGEST_COUNTED_STEP * scale
-            is_rough = self.search.steps[number - 1].is_rough
-            numbers = [*numbers, number] if is_near and not is_rough else []
+        for number in self.newton_steps:
+            step = self.search.steps[number - 1]
+            earlier = [] if step.leaves_saddle else numbers
+            numbers = [*earlier, number] if self.is_near(number) and not step.is_rough else []
         return numbers
+
+    def is_near(self, number: int) -> bool:
+        """Whether that step lies close to a stationary point, as far as its forces can tell."""
+        newton = self.newton_steps[number]
+        scale = max(self.search.target_error or 0.0, newton.error_of(newton.estimate))
+        return newton.length <= _LONGEST_COUNTED_STEP * scale
 
     @cached_property
     def estimate(self) -> Positions:
         """The best so far. Some step must be done."""
         numbers = self.counted or [self.last_number]
-        return weighted_mean([self.newton_steps[number].estimate for number in numbers])
+        return mean_estimate([self.newton_steps[k] for k in numbers], self.search.hessian_error)
 
     @property
     def is_converged(self) -> bool:
@@ -99,7 +105,8 @@ class GeometrySummary:
     @property
     def warnings(self) -> list[str]:
         """Those of the search, of its first wave function, and of the steps that count."""
-        found = [*self.search.warnings, *(self.runs[1].tree["warnings"] if 1 in self.runs else ())]
+        first = self._first_run
+        found = [*self.search.warnings, *(first.tree["warnings"] if first else ())]
         for number in self.counted or list(self.runs)[-1:]:
             own = self.runs[number].warnings
             found += [f"step {number}: {warning}" for warning in own if warning not in found]
@@ -107,7 +114,7 @@ class GeometrySummary:
 
     def results(self) -> dict[str, Any]:
         search = self.search
-        first = self.runs.get(1)
+        first = self._first_run
         answer = dict.fromkeys(("geometry", "bonds", "angles", "energy", "forces"))
         results = {
             "status": search.status,
@@ -123,6 +130,13 @@ class GeometrySummary:
             "format_version": RESULTS_VERSION,
         }
         return dict(json_data(results))
+
+    @property
+    def _first_run(self) -> Summary | None:
+        """The one that made the orbitals. That is done again after a saddle point."""
+        runs = (self.runs.get(step.number) for step in self.search.steps if step.leaves_saddle)
+        renewed = [run for run in runs if run and run.tree["state"]]
+        return renewed[-1] if renewed else self.runs.get(1)
 
     @property
     def _last_forces_vanish(self) -> bool:
@@ -152,6 +166,7 @@ class GeometrySummary:
             "energy": answer.get("energy"),
             "forces": answer.get("forces"),
             "averaged": step.number in self.counted,
+            "leaves_saddle": step.leaves_saddle,
         }
 
     def _final_warnings(self) -> list[str]:
@@ -163,9 +178,10 @@ class GeometrySummary:
                 "equilibrium geometry. A new search can take the last step as its `start_from`",
             ),
             (
-                last.lowest_curvature < _SADDLE,
+                last.is_saddle,
                 "the Hartree-Fock Hessian has a negative eigenvalue, so this may be a saddle "
-                "point. The search keeps the symmetry that it starts with: try a lower one",
+                "point. A search stays on one if the forces lead back to it, or if `irrep`, "
+                "`root` or `occupations` ties the state to the symmetry",
             ),
             (
                 abs(last.curvatures).min() < SOFTEST,

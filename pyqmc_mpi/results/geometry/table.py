@@ -32,6 +32,10 @@ def _step_row(summary: GeometrySummary, number: int) -> Row:
     seconds = f"{sum(entry['core_seconds'] for entry in run.entries):.1f}"
     if (newton := summary.newton_steps.get(number)) is None or run.answer is None:
         return (str(number), "unfinished", "", "", "", seconds, "")
+    remarks = {
+        "off a saddle point": summary.search.steps[number - 1].leaves_saddle,
+        "averaged": number in summary.counted,
+    }
     return (
         str(number),
         label(run.answer),
@@ -39,7 +43,7 @@ def _step_row(summary: GeometrySummary, number: int) -> Row:
         str(largest_force(newton.forces)),
         str(Estimate(newton.length, newton.error_of(newton.estimate))),
         seconds,
-        "averaged" if number in summary.counted else "",
+        ", ".join(remark for remark, applies in remarks.items() if applies),
     )
 
 

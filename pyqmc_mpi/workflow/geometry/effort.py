@@ -8,7 +8,7 @@ import numpy as np
 from pyqmc_mpi.results.geometry.summary import GeometrySummary
 from pyqmc_mpi.system import Floats
 
-_LONGEST_MOVE = 0.3  # bohr, of any atom in one step
+LONGEST_MOVE = 0.3  # bohr, of any atom in one step
 _LEFT_OVER = 0.15  # the share of a Newton step that is still missing after it, roughly
 _NOISE_SHARE = 0.05  # of a Newton step, as the error of the next one
 # Two steps at this multiple of the target error reach it together, and the second checks the first.
@@ -31,7 +31,11 @@ def plan_next_step(summary: GeometrySummary) -> NextStep:
     was_rough = summary.search.steps[summary.last_number - 1].is_rough
     is_rough = was_rough and (_LEFT_OVER * last.length > target or error > 2 * target)
     wanted = max(_NOISE_SHARE * last.length, target if is_rough else FINAL_SHARE * target)
-    move = summary.estimate.value.reshape(-1, 3) - last.system.positions
-    move /= max(np.linalg.norm(move, axis=1).max() / _LONGEST_MOVE, 1.0)
+    move = limited(summary.estimate.value.reshape(-1, 3) - last.system.positions)
     force_error = last.forces.largest_error * wanted / error
     return NextStep(last.system.positions + move, force_error, is_rough)
+
+
+def limited(move: Floats) -> Floats:
+    """(atoms, 3): `move`, shortened if need be to the longest that an atom may make."""
+    return move / max(float(np.linalg.norm(move, axis=1).max()) / LONGEST_MOVE, 1.0)

@@ -9,10 +9,14 @@ import numpy as np
 from pyqmc_mpi import __version__
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import Source, input_yaml
+from pyqmc_mpi.input.begun import as_begun
 from pyqmc_mpi.input.dump import given_keys
 from pyqmc_mpi.input.force_rules import optimises_orbitals
 from pyqmc_mpi.input.schema import DmcStage, Input, Stage, VmcStage, WavefunctionInput
 from pyqmc_mpi.input.schema.stages import to_stage
+from pyqmc_mpi.input.unused import from_file
+from pyqmc_mpi.orbitals.ecp import heavy_without_ecp
+from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from pyqmc_mpi.storage.geometry_file import Search, Step
 from pyqmc_mpi.storage.trial_file import WAVEFUNCTION_NAME, holds_trial, read_trial, write_trial
 from pyqmc_mpi.system import Floats
@@ -23,6 +27,7 @@ from pyqmc_mpi.workflow.preparation import choose_seed, seed_of_part
 
 _DEFAULT_TARGET = 4e-3  # bohr
 _FIRST_FORCE_ERROR = 2e-3  # hartree/bohr
+_HESSIAN_ERROR = 0.2  # of a Hartree-Fock stiffness, at the true geometry
 CARRIED_NAME = "wavefunction.start.h5"
 
 
@@ -34,13 +39,14 @@ def new_search(source: Source, folder: Path) -> Search:
     search = Search(
         __version__, settings.title, choose_seed(settings), source.text, given, stages, target
     )
-    add_step(settings, search, np.zeros((0, 3)), _FIRST_FORCE_ERROR, is_rough=stages is None)
+    search.hessian_error = _HESSIAN_ERROR
+    add_first_step(settings, search, np.zeros((0, 3)))
     return search
 
 
 def resumed_search(source: Source, stored: Search, folder: Path) -> Search:
     """The target may change. Other stages would give forces that cannot be averaged with these."""
-    settings = source.settings
+    settings = as_begun(source.settings, stored.given, stored_spin(stored.steps[0], folder))
     check_unchanged(settings, stored.given, stored.seed, folder)
     stages, target = _stages_and_target(settings)
     if stages != stored.stages:
@@ -70,6 +76,23 @@ def check_searchable(trial: Trial) -> None:
             raise InputError(f"a search for a geometry needs {need}.", ("compute",))
 
 
+def stored_spin(step: Step, folder: Path) -> int | None:
+    """That of its run; None if that has not begun."""
+    tree = peek_checkpoint(step.folder(folder))
+    return tree["trial"]["system"]["up"] - tree["trial"]["system"]["down"] if tree else None
+
+
+def add_first_step(settings: Input, search: Search, positions: Floats) -> Step:
+    """Of the search, or after a saddle point: nothing is known yet of the forces there."""
+    return add_step(settings, search, positions, _FIRST_FORCE_ERROR, is_rough=search.stages is None)
+
+
+def carries_wave_function(settings: Input, step: Step) -> bool:
+    """Whether it starts from that of the step before. A lower symmetry gets new orbitals."""
+    is_renewed = step.leaves_saddle and not from_file(settings)
+    return step.number > 1 and optimises_orbitals(settings) and not is_renewed
+
+
 def add_step(
     settings: Input, search: Search, positions: Floats, force_error: float, is_rough: bool
 ) -> Step:
@@ -95,8 +118,13 @@ def carry_wave_function(origin: Path, positions: Floats, destination: Path) -> N
     write_trial(destination / CARRIED_NAME, trial)
 
 
-def step_source(source: Source, search: Search, step: Step, folder: Path) -> Source:
-    """The input of an ordinary run. Errors in it point to the lines of the search's input."""
+def step_source(
+    source: Source, search: Search, step: Step, folder: Path, spin: int | None = None
+) -> Source:
+    """The input of an ordinary run. Errors in it point to the lines of the search's input.
+
+    A later step needs the `spin` of those before it, since the default may differ at its geometry.
+    """
     stages = [stage for entry in step.stages if isinstance(stage := to_stage(entry), Stage)]
     own = {
         "compute": "forces",
@@ -105,13 +133,13 @@ def step_source(source: Source, search: Search, step: Step, folder: Path) -> Sou
         "stages": stages,
         "target_error": None,
     }
-    settings = source.settings.model_copy(update=own)
+    settings = as_begun(source.settings, search.given).model_copy(update=own)
     if step.number == 1:
         return replace(source, settings=settings, text=input_yaml(settings))
-    if optimises_orbitals(source.settings):
+    if carries_wave_function(source.settings, step):
         settings = _with_stored_function(settings, step.folder(folder).absolute() / CARRIED_NAME)
     else:
-        settings = _with_atoms_at(settings, step.positions)
+        settings = _with_atoms_at(settings, step.positions, spin)
     return Source(settings, input_yaml(settings), (), source.locations)
 
 
@@ -121,19 +149,22 @@ def _with_stored_function(settings: Input, path: Path) -> Input:
     return settings.model_copy(update=replaced | {"wavefunction": wavefunction})
 
 
-def _with_atoms_at(settings: Input, positions: list[list[float]]) -> Input:
-    """Orbitals that no stage optimises must come from a new SCF at each geometry."""
-    assert settings.system is not None and settings.system.atoms is not None
-    pairs = zip(settings.system.atoms, positions, strict=True)
+def _with_atoms_at(settings: Input, positions: list[list[float]], spin: int | None) -> Input:
+    """For a new SCF. It states the spin and the cores, which the first step has settled."""
+    system = settings.system
+    assert system is not None and system.atoms is not None
+    pairs = zip(system.atoms, positions, strict=True)
     atoms = [atom.model_copy(update={"position": tuple(position)}) for atom, position in pairs]
-    return settings.model_copy(
-        update={"system": settings.system.model_copy(update={"atoms": atoms})}
-    )
+    ecp = system.ecp
+    if isinstance(ecp, dict):
+        ecp = ecp | dict.fromkeys(heavy_without_ecp(system), "none")
+    keys = {"atoms": atoms, "spin": system.spin if spin is None else spin, "ecp": ecp}
+    return settings.model_copy(update={"system": system.model_copy(update=keys)})
 
 
 def resolved_yaml(settings: Input, search: Search) -> str:
     """An input that repeats the search. Each step's own lists the choices made for it."""
-    chosen = settings.model_copy(update={"seed": search.seed})
+    chosen = as_begun(settings, search.given).model_copy(update={"seed": search.seed})
     if settings.stages is None:
         return input_yaml(chosen, target_error=search.target_error)
     return input_yaml(chosen, stages=[given_keys(stage) for stage in settings.stages])

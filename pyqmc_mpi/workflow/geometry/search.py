@@ -8,8 +8,7 @@ import numpy as np
 
 from pyqmc_mpi.errors import RunError
 from pyqmc_mpi.input import Source
-from pyqmc_mpi.input.force_rules import optimises_orbitals
-from pyqmc_mpi.results.geometry.summary import summarise_search
+from pyqmc_mpi.results.geometry.summary import GeometrySummary, summarise_search
 from pyqmc_mpi.results.geometry.table import search_text
 from pyqmc_mpi.results.xyz import GEOMETRY_NAME
 from pyqmc_mpi.storage.geometry_file import STEPS_FOLDER, Search, Step, load_search
@@ -17,6 +16,7 @@ from pyqmc_mpi.storage.trial_file import WAVEFUNCTION_NAME, read_trial
 from pyqmc_mpi.workflow import folder as output
 from pyqmc_mpi.workflow.geometry import planning
 from pyqmc_mpi.workflow.geometry.effort import plan_next_step
+from pyqmc_mpi.workflow.geometry.saddle import is_at_new_saddle, way_down
 from pyqmc_mpi.workflow.job import Job, carry_out, checked_new_state, run_energy, store_new_state
 from pyqmc_mpi.workflow.state import RunState
 
@@ -98,7 +98,9 @@ class _Steps:
 
     def _run_step(self, step: Step) -> str:
         self.job.log.say(f"\n=== Step {step.number} of the search for the geometry\n")
-        own = planning.step_source(self.source, self.search, step, self.folder)
+        before = self.search.steps[max(step.number - 2, 0)]
+        spin = self.job.world.on_root(lambda: planning.stored_spin(before, self.folder))
+        own = planning.step_source(self.source, self.search, step, self.folder, spin)
         return run_energy(self.job, own, step.folder(self.folder), False, unattended=False)
 
     def _with_step_done(self) -> Search:
@@ -123,14 +125,26 @@ class _Steps:
             raise RunError(f"The finished run in {origin} is gone. Start again with --fresh.")
         if not np.isfinite(summary.last.forces.largest_error):
             raise RunError(f"The forces in {origin} have no error bars. Run more steps.")
-        if summary.is_converged or len(search.steps) >= MOST_STEPS:
-            return search
-        positions, force_error, is_rough = plan_next_step(summary)
-        step = planning.add_step(self.source.settings, search, positions, force_error, is_rough)
-        if optimises_orbitals(self.source.settings):
+        step = self._add_step(summary, origin) if len(search.steps) < MOST_STEPS else None
+        if step and planning.carries_wave_function(self.source.settings, step):
+            positions = np.array(step.positions)
             with output.writing_results(self.folder):
                 planning.carry_wave_function(origin, positions, step.folder(self.folder))
         return search
+
+    def _add_step(self, summary: GeometrySummary, origin: Path) -> Step | None:
+        """After the one whose run is in `origin`. None if the search has converged."""
+        settings = self.source.settings
+        if is_at_new_saddle(summary):
+            below = way_down(settings, summary.last, read_trial(origin / WAVEFUNCTION_NAME))
+            if below is not None:
+                self.job.log.say("\nThis is a saddle point, so the search steps off it.")
+                step = planning.add_first_step(settings, self.search, below)
+                step.leaves_saddle = True
+                return step
+        if summary.is_converged:
+            return None
+        return planning.add_step(settings, self.search, *plan_next_step(summary))
 
     def _publish(self, status: str) -> str:
         """Write the job's own files. Gives its summary as text."""
