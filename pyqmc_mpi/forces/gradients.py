@@ -5,6 +5,7 @@ import numpy as np
 from pyqmc_mpi.simd import (
     WIDTH,
     Bundle,
+    IntList,
     Lanes,
     TableOf,
     Vector,
@@ -25,6 +26,7 @@ class Gradients(Bundle):
     """The particles are the electrons, then the nuclei, and then any ghosts."""
 
     electrons: int
+    of_atoms: IntList  # the place of each atom among the particles
     energy: VectorList
     logarithm: VectorList  # the electrons' places are unused, since those are the drift
     # (walker, particle): what the quadratures add to `energy`, with a point in each lane
@@ -70,6 +72,7 @@ def new_gradients(system: System) -> Gradients:
     particles = system.electrons + len(system.atoms)
     return Gradients(
         electrons=system.electrons,
+        of_atoms=particles_of_atoms(system),
         energy=zeros(Vector, particles),
         logarithm=zeros(Vector, particles),
         by_point=zeros(Vector, WIDTH, particles),

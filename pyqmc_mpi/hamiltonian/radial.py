@@ -78,6 +78,11 @@ def reach(terms: Floats) -> float:
     return float(r[(abs(by_channel) > _NEGLIGIBLE).any(axis=1)].max(initial=0.0))
 
 
+def nonlocal_radius(atom: Atom) -> float:
+    """In bohr: no quadrature about the atom has a larger sphere."""
+    return reach(atom.ecp.terms[atom.ecp.terms[:, 0] >= 0]) if atom.ecp else 0.0
+
+
 def build_potentials(atoms: tuple[Atom, ...]) -> RadialPotentials:
     cores = [(atom.position, atom.ecp) for atom in atoms if atom.ecp is not None]
     channels = 1 + max(ecp.highest_channel for _, ecp in cores)
@@ -94,7 +99,7 @@ def build_potentials(atoms: tuple[Atom, ...]) -> RadialPotentials:
         centres=in_every_lane(Vector, np.array([position for position, _ in cores])),
         nuclei=np.flatnonzero([atom.ecp is not None for atom in atoms]),
         local_radii=np.array([_local_radius(terms) for terms in tables]),
-        nonlocal_radii=np.array([reach(terms[terms[:, 0] >= 0]) for terms in tables]),
+        nonlocal_radii=np.array([nonlocal_radius(atom) for atom in atoms if atom.ecp]),
         channels=channels,
         spans=np.array(spans),
         terms=np.ascontiguousarray(np.vstack(tables)[:, 1:], dtype=float),

@@ -11,6 +11,7 @@ from pyqmc_mpi.wavefunction.determinant import Determinant, new_spin
 from pyqmc_mpi.wavefunction.distances import Geometry
 from pyqmc_mpi.wavefunction.expansion import Expansion
 from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import cusp_kernel
+from pyqmc_mpi.wavefunction.jastrow.tail import tail_kernel
 from pyqmc_mpi.wavefunction.jastrow.term import Term
 from pyqmc_mpi.wavefunction.multideterminant import many_determinants
 from pyqmc_mpi.wavefunction.orbitals import CUSP_TERMS, OrbitalKernel, OrbitalSet, build_orbitals
@@ -26,6 +27,7 @@ class Trial:
 
     cusps         (sets, atoms, CUSP_TERMS, orbitals), within `cusp_radii`: see OrbitalSet.
     jastrow_cusp  where J carries the nuclear cusps instead, its scale for each nucleus.
+    jastrow_tail  where J makes Gaussians decay exponentially, its scale for each atom.
     lower         the states below it in its symmetry, which an optimisation keeps it apart from.
     """
 
@@ -35,6 +37,7 @@ class Trial:
     cusps: Floats
     jastrow: dict[str, Term] = field(default_factory=dict)
     jastrow_cusp: Floats | None = None
+    jastrow_tail: Floats | None = None
     lower: tuple["LowerState", ...] = ()
 
     @property
@@ -117,7 +120,12 @@ def carried_to(trial: Trial, positions: Floats) -> Trial:
     """The same parameters with the atoms at `positions` (atoms, 3). The cusps are fitted anew."""
     bare = bare_trial(trial.system.moved(positions), trial.expansion)
     moved = with_cusps(bare) if trial.cusp_radii.any() else bare
-    return replace(moved, jastrow=trial.jastrow, jastrow_cusp=trial.jastrow_cusp)
+    return replace(
+        moved,
+        jastrow=trial.jastrow,
+        jastrow_cusp=trial.jastrow_cusp,
+        jastrow_tail=trial.jastrow_tail,
+    )
 
 
 def orbitals_in_cell(trial: Trial, spin: int) -> OrbitalKernel:
@@ -159,6 +167,8 @@ def build_psi(trial: Trial) -> Psi:
     terms = [term.kernel(geometry) for term in trial.jastrow.values()]
     if trial.jastrow_cusp is not None:
         terms.append(cusp_kernel(geometry, trial.jastrow_cusp))
+    if trial.jastrow_tail is not None:
+        terms.append(tail_kernel(geometry, trial.jastrow_tail))
     return Psi(
         positions=geometry.positions,
         up=system.up,

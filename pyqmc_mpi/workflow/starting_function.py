@@ -2,7 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.hamiltonian.radial import nonlocal_radius
 from pyqmc_mpi.input.schema import (
     ElectronNucleusTerm,
     FactorizedTerm,
@@ -25,6 +28,7 @@ from pyqmc_mpi.wavefunction.jastrow import (
 )
 from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import cusp_scales
 from pyqmc_mpi.wavefunction.jastrow.start import balancing_term
+from pyqmc_mpi.wavefunction.jastrow.tail import tail_scales
 from pyqmc_mpi.wavefunction.trial import LowerState, Trial, bare_trial, with_cusps
 
 # Nuclei, with hydrogens counted as halves, from which on the factorized three-body term is faster.
@@ -52,7 +56,14 @@ def _with_cusps_and_jastrow(bare: Trial, wanted: WavefunctionInput) -> tuple[Tri
     if terms.electron_nucleus and trial.orbitals_lack_cusps:
         rounding = () if bare.system.cell else bare.expansion.shells  # splines have no cusp at all
         trial = replace(trial, jastrow_cusp=cusp_scales(bare.system, rounding))
+    if terms.electron_nucleus and not (bare.expansion.slater_type or bare.system.cell):
+        trial = _with_tail(trial)
     return replace(trial, jastrow=_starting_terms(terms, bare.system, pool)), pool
+
+
+def _with_tail(trial: Trial) -> Trial:
+    core_radii = np.array([nonlocal_radius(atom) for atom in trial.system.atoms])
+    return replace(trial, jastrow_tail=tail_scales(trial.expansion.shells, core_radii))
 
 
 def named_terms(name: str, system: System) -> JastrowTerms:

@@ -9,7 +9,7 @@ from pyqmc_mpi.forces.derivatives import nuclear_derivatives
 from pyqmc_mpi.forces.gradients import particles_of_atoms
 from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.sampling.walkers import positions_of, walkers_at
-from support.cases import molecule, sample_of, shaken, tile_of, trial_of
+from support.cases import in_the_tail, molecule, sample_of, shaken, tile_of, trial_of
 from support.trial_functions import BENT, CAS, CASES, helium_cluster
 
 ECP_CAS = CAS | {"basis": "ccecp-cc-pvdz", "active_space": {"electrons": 4, "orbitals": 4}}
@@ -61,6 +61,8 @@ def displaced(trial, positions, shifts, warped, **localization):
 
 def assert_matches_differences(trial, warped, **localization):
     positions = positions_of(sample_of(trial, 8), trial.system.electrons)
+    if trial.jastrow_tail is not None:
+        positions[::4, 0] = in_the_tail(trial, 2)
     found = analytic(trial, walkers_at(positions), warped, **localization)
     # A random direction tests all components at once.
     direction = np.random.default_rng(2).standard_normal(trial.system.positions.shape)

@@ -135,6 +135,13 @@ def sample_of(trial, count, sweeps=10):
     return walkers
 
 
+def in_the_tail(trial, count):
+    """(count, 3): points beyond the first atom, where the Jastrow factor's tail has set in."""
+    directions = np.random.default_rng(3).standard_normal((count, 3)) * 0.2 - 1
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    return trial.system.positions[0] + 1.9 / trial.jastrow_tail.min() * directions
+
+
 def stages_of(name):
     return yaml.safe_load((ROOT / "inputs" / f"{name}.yaml").read_text())["stages"]
 

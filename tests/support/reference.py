@@ -82,10 +82,20 @@ def weighted(parameters, functions):
     return sum(p * f for p, f in zip(parameters, functions, strict=True))
 
 
+def depth_in_tail(trial, positions):
+    """(..., electrons): x of the tail's term, which is negative near the atoms."""
+    if trial.jastrow_tail is None:
+        return np.full(positions.shape[:-1], -1.0)
+    u = trial.jastrow_tail * distance(positions[..., None, :] - trial.system.positions)
+    return -np.log(np.exp(-4 * u).sum(axis=-1)) / 4 - 1.3
+
+
 def jastrow(trial, positions):
     system = trial.system
     terms = trial.jastrow
-    total = 0
+    x = depth_in_tail(trial, positions)
+    x = np.where(x.real > 0, x, 0)
+    total = (x**3 / (x + 0.6)).sum(axis=-1)
     elements = list(dict.fromkeys(atom.symbol for atom in system.nuclei))
     nuclei = [(elements.index(a.symbol), distance(positions - a.position)) for a in system.nuclei]
     for k, (element, r) in enumerate(nuclei):

@@ -34,6 +34,7 @@ def away_from_kinks(trial, walkers):
     clear = (r > 0.05) & (abs(r - trial.cusp_radii) > 0.01)
     between = reference.distance(positions[:, :, None] - positions[:, None])
     clear = clear.all(axis=(1, 2))
+    clear &= (abs(reference.depth_in_tail(trial, positions)) > 0.01).all(axis=1)
     for term in trial.jastrow.values():
         for distances in (r, between):
             clear &= (abs(distances - (term.cutoff or np.inf)) > 0.01).all(axis=(1, 2))

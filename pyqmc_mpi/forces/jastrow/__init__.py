@@ -5,12 +5,14 @@ from typing import Any
 
 from pyqmc_mpi.forces.gradients import Gradients
 from pyqmc_mpi.forces.jastrow.factorized import factorized_gradients
+from pyqmc_mpi.forces.jastrow.tail import TailGradients
 from pyqmc_mpi.forces.jastrow.term import TermGradients
 from pyqmc_mpi.forces.jastrow.three_body import triple_gradients
 from pyqmc_mpi.forces.jastrow.two_body import NucleusGradients, PairGradients
 from pyqmc_mpi.wavefunction.jastrow.electron_electron import PairKernel
 from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import NucleusKernel
 from pyqmc_mpi.wavefunction.jastrow.factorized.kernel import FactorizedKernel
+from pyqmc_mpi.wavefunction.jastrow.tail import TailKernel
 from pyqmc_mpi.wavefunction.jastrow.three_body.kernel import TripleKernel
 from pyqmc_mpi.wavefunction.psi import Psi
 
@@ -19,6 +21,7 @@ _MAKERS: dict[Any, Callable[..., TermGradients]] = {
     NucleusKernel: NucleusGradients,
     TripleKernel: triple_gradients,
     FactorizedKernel: factorized_gradients,
+    TailKernel: TailGradients,
 }
 
 
