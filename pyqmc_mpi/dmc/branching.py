@@ -1,7 +1,5 @@
 """The branching schemes of DMC. sampling/population.py says how a scheme is applied."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pyqmc_mpi.sampling.population import UNDECIDED, Branching, Offspring
@@ -42,20 +40,3 @@ class IntegerCopies(Branching):
         uniform = self.stream.uniform(walkers[:, IDENTIFIER], step, BRANCH)
         copies = (walkers[:, WEIGHT] + uniform).astype(np.int64)
         return Offspring(copies, np.ones(len(walkers)))
-
-
-@dataclass(frozen=True, eq=False)
-class FiniteWindow(Branching):
-    """Pure DMC: no copies. A weight is the product of the factors of the last few intervals.
-
-    The factors are a walker's last `columns`.
-    """
-
-    columns: int
-
-    def decide(self, walkers: Floats, step: int) -> Offspring:
-        factors = walkers[:, -self.columns :]
-        newest = walkers[:, WEIGHT] / np.cumprod(factors, axis=1)[:, -1]
-        factors[...] = np.column_stack([factors[:, 1:], newest])
-        weights = np.asarray(np.cumprod(factors, axis=1)[:, -1])
-        return Offspring(np.ones(len(walkers), dtype=np.int64), weights)

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyqmc_mpi.dmc import population_control
-from pyqmc_mpi.dmc.branching import FiniteWindow, IntegerCopies, SplitJoin
+from pyqmc_mpi.dmc.branching import IntegerCopies, SplitJoin
 from pyqmc_mpi.dmc.propagator import DmcPropagator
 from pyqmc_mpi.dmc.weight_factors import WEIGHT_FACTORS
+from pyqmc_mpi.dmc.window import FiniteWindow, PocketWindow, WindowMeter
 from pyqmc_mpi.drivers.chain import Chain, Totals
 from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.drivers.observer import Observer
 from pyqmc_mpi.estimators import relaxation
 from pyqmc_mpi.estimators import series as column
+from pyqmc_mpi.estimators.energy import RELAXATION_TIMES
 from pyqmc_mpi.estimators.observables import build_observables
 from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.hamiltonian.localization import for_dmc
@@ -30,6 +32,9 @@ _LONGEST_INTERVAL = 32
 _MAX_WEIGHT = 32.0
 _MAX_WEIGHT_UNBRANCHED = 1e6
 _SNAPSHOTS = 16  # of past positions, that a walker carries for forward walking
+_LEAST_FORWARD_TIME = 6.0  # 1/hartree, times the time scale
+_FORWARD_TIME_CHOSEN_AT = 4.0  # likewise: early, so that the warm-up can fill the snapshots
+_WINDOW_SPACING = 1.0  # 1/hartree between the snapshots that measure the errors of pure DMC
 _OBSERVER_TIME = 0.2  # 1/hartree between measurements of the observables, without those
 _OBSERVER_TIME_IN_A_CELL = 2.0  # its observables cost more than a step, and change slowly
 _RELAXATION_SPACING = 0.5  # 1/hartree between the snapshots that measure the relaxation time
@@ -60,6 +65,8 @@ def default_interval(system: System, timestep: float) -> int:
 
 
 class Dmc(Chain):
+    _forward_time_step: int | None = None  # at which it is chosen, if the input leaves it open
+
     def __init__(
         self, context: Context, record: Record, settings: DmcSettings, stream: Stream
     ) -> None:
@@ -118,11 +125,18 @@ class Dmc(Chain):
         totals.rows[:, [column.ESTIMATE, column.CONTROL]] = self.control
         self.record.series.extend(totals.rows)
         self._measure_relaxation()
+        if self.observer and step == self._forward_time_step:
+            forward_time = RELAXATION_TIMES * (self.record.relaxation_time or 0.0)
+            self.observer.lengthen(forward_time / self.timestep, step)
+
+    def undoing_factor(self) -> float:
+        lag = self.observer.lag if self.observer else 0
+        return population_control.undoing_factor(self.record, self.timestep, self.interval, lag)
 
     def _measure_relaxation(self) -> None:
         """Take a snapshot of the walkers now and then, until the relaxation time is known."""
         record = self.record
-        is_due = record.step % self._stride_for(_RELAXATION_SPACING) == 0
+        is_due = record.step % self.stride_for(_RELAXATION_SPACING) == 0
         system = self.context.trial.system
         if not is_due or relaxation.is_well_measured(record.relaxation_sums):
             return
@@ -133,7 +147,7 @@ class Dmc(Chain):
             record.relaxation_sums, self.population.size, self.context.world.sum(limbs)
         )
 
-    def _stride_for(self, time: float) -> int:
+    def stride_for(self, time: float) -> int:
         """The fewest steps that make whole branching intervals, and span `time` in 1/hartree."""
         return self.interval * math.ceil(time / (self.interval * self.timestep))
 
@@ -164,8 +178,12 @@ class Dmc(Chain):
         if observables := build_observables(system, wanted, vmc=False):
             # Without branching, a weight remembers too little to tell of a walker's descendants.
             forward_time = 0.0 if self.record.branching == "none" else wanted["forward_time"]
+            if forward_time is None:
+                forward_time = _LEAST_FORWARD_TIME * system.time_scale
+                chosen_at = _FORWARD_TIME_CHOSEN_AT * system.time_scale
+                self._forward_time_step = self.stride_for(chosen_at)
             pause = _OBSERVER_TIME_IN_A_CELL * system.time_scale if system.cell else _OBSERVER_TIME
-            stride = self._stride_for(forward_time / _SNAPSHOTS or pause)
+            stride = self.stride_for(forward_time / _SNAPSHOTS or pause)
             snapshots = 2 * math.ceil(forward_time / (2 * stride * self.timestep))
             self.observer = Observer(observables, tile, stride, snapshots)
             self.history = self.observer.columns
@@ -177,7 +195,13 @@ class Dmc(Chain):
             case "reconfiguration":
                 return CombBranching(stream, self.record.walkers)
             case "none":
-                factors = self._stride_for(window) // self.interval
-                self.history += factors
-                return FiniteWindow(stream, factors)
+                return self._build_window(stream, window)
         return SplitJoin(stream)
+
+    def _build_window(self, stream: Stream, window: float) -> FiniteWindow:
+        kind = PocketWindow if self.record.keeps_pockets else FiniteWindow
+        scheme = kind(stream, self.stride_for(window) // self.interval, self.interval)
+        self.history += scheme.columns
+        stride = self.stride_for(_WINDOW_SPACING * self.record.time_scale)
+        self.meters.append(WindowMeter(self.context.world, self.record, scheme, stride))
+        return scheme

@@ -2,13 +2,17 @@
 
 import math
 
+import numpy as np
+
 from pyqmc_mpi.errors import RunError
 from pyqmc_mpi.estimators import series as column
+from pyqmc_mpi.estimators.energy import control_memory
 from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.system import Floats
 
 _MIN_TOTAL_WEIGHT = 1e-6  # one that the exact sums still resolve well
 _MAX_GROWTH = 10  # times the target population, at which a run is given up
+_MAX_LOG_UNDOING = 2.0  # beyond it, a few steps would dominate an average
 
 
 def energy_and_feedback(record: Record, timestep: float, interval: int) -> tuple[float, float]:
@@ -24,6 +28,22 @@ def energy_and_feedback(record: Record, timestep: float, interval: int) -> tuple
     total_weight = record.series.rows[last_branching, column.WEIGHT]
     rate = 0.0 if record.branching == "none" else min(timestep, 1 / interval)
     return estimate, -rate * math.log(total_weight / record.walkers)
+
+
+def undoing_factor(record: Record, timestep: float, interval: int, lag: int) -> float:
+    """Pi at the last branching: the inverse of the factors that all weights have had of late.
+
+    The energy gets it afterwards, from its sums for each step. Observables and forces are summed in
+    blocks, and so need it at once. Their window also spans the `lag` of any forward walking.
+    """
+    if record.branching == "none" or record.step < 0:
+        return 1.0
+    last_branching = record.step // interval * interval
+    window = math.ceil(control_memory(record) / timestep) + lag
+    rows = record.series.rows[max(last_branching - window, 0) + 1 : last_branching + 1]
+    changes = rows[:, column.ESTIMATE] - rows[-1:, column.ESTIMATE]
+    logarithm = -float(np.sum(rows[:, column.CONTROL] + timestep * changes))
+    return math.exp(min(max(logarithm, -_MAX_LOG_UNDOING), _MAX_LOG_UNDOING))
 
 
 def check_size(record: Record, size: int, step: int) -> None:

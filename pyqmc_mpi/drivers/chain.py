@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
@@ -40,6 +40,17 @@ class Totals(NamedTuple):
     census: Integers
 
 
+class Meter(Protocol):
+    """Looks at all walkers after the warm-up, and keeps what it finds in the record."""
+
+    @property
+    def stride(self) -> int:
+        """A multiple of the chain's `period`."""
+
+    def measure(self, walkers: Floats, step: int) -> None:
+        """At a multiple of `stride`. Collective."""
+
+
 class Chain(ABC):
     """One series. All that changes is in `record` and `population`, so those two resume it."""
 
@@ -55,6 +66,7 @@ class Chain(ABC):
         """
         self.context = context
         self.record = record
+        self.meters: list[Meter] = []
         self._shortest = shortest
         self._detect_warmup = warmup is None
         self._stride = context.steps_at_a_time(record.walkers)
@@ -111,8 +123,16 @@ class Chain(ABC):
         requests = self.advance(steps)
         step = self.record.step
         if self.observer and step > 0 and step % self.observer.stride == 0:
-            self.observer.measure(self.population.walkers, step, self.record.warm)
+            factor = self.undoing_factor() if self.record.warm else None
+            self.observer.measure(self.population.walkers, step, factor)
+        for meter in self.meters if self.record.warm else ():
+            if step % meter.stride == 0:
+                meter.measure(self.population.walkers, step)
         return requests
+
+    def undoing_factor(self) -> float:
+        """The factor for the present weights that undoes any population control."""
+        return 1.0
 
     def _consider_warmup(self) -> None:
         record = self.record
@@ -143,7 +163,7 @@ class Chain(ABC):
         """Move this rank's walkers. Gives their exact sums, for `reduce`."""
         sums = zeros(Lanes, steps, column.SUMMED, LIMBS)
         if self.force_meter:
-            self.force_meter.expect(steps)
+            self.force_meter.expect(steps, self.undoing_factor())
         self.propagator.advance(self.population.walkers, self.record.step + 1, sums)
         if self.force_meter:
             self.force_meter.collect()

@@ -9,23 +9,14 @@ from pyqmc_mpi.drivers.context import MOST_STEPS_AT_A_TIME
 from pyqmc_mpi.drivers.force_probe import DriftDiffusionProbe, ForceProbe
 from pyqmc_mpi.estimators.forces import DMC_ESTIMATORS, VMC_ESTIMATORS, ForceBlocks
 from pyqmc_mpi.estimators.record import Record
-from pyqmc_mpi.forces.derivatives import nuclear_derivatives
-from pyqmc_mpi.forces.gradients import particles_of_atoms
+from pyqmc_mpi.forces.derivatives import node_distance, nuclear_derivatives
 from pyqmc_mpi.parallel.exact import LIMBS, lane_total
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.walkers import POSITIONS, Tile
 from pyqmc_mpi.simd import WIDTH, Lanes, Vector, zeros
-from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.trial import Trial
 
-_NODE_SHARE = 0.1  # epsilon, over the usual distance 1 / |V| from a node
 _HISTORY_PERIOD = 4.0  # 1/hartree; it is part of the checkpoint format
-
-
-def node_distance(system: System) -> float:
-    """Pathak and Wagner's epsilon, in bohr. <V^2> is twice the kinetic energy, which is guessed."""
-    speed_squared = sum(0.7 * a.charge**2 if a.ecp else a.charge**2.4 for a in system.nuclei)
-    return _NODE_SHARE / math.sqrt(speed_squared)
 
 
 class ForceMeter:
@@ -43,12 +34,14 @@ class ForceMeter:
         )
         self._sums = zeros(Lanes, MOST_STEPS_AT_A_TIME, self._blocks.sums.shape[1], LIMBS)
         self._schedule = np.zeros(3, dtype=np.int64)
+        self._undoing = np.ones(1)
+        self._noise = trial.force_noise
         self._filled = range(0)
         self.overflowed = False
         common: dict[str, Any] = {
             "tile": tile,
             "derivatives": nuclear_derivatives(trial, tile.hamiltonian),
-            "particles": particles_of_atoms(system),
+            "undoing": self._undoing,
             "node_distance": node_distance(system),
             "schedule": self._schedule,
             "sums": self._sums,
@@ -68,8 +61,9 @@ class ForceMeter:
             history_by_lane=history.reshape(-1, WIDTH),
         )
 
-    def expect(self, steps: int) -> None:
-        """Before the next `steps` steps of the record."""
+    def expect(self, steps: int, undoing: float) -> None:
+        """Before the next `steps` steps of the record, whose weights count `undoing` times."""
+        self._undoing[0] = undoing
         record = self._record
         done = record.step - record.warmup
         self._blocks.make_room(done + steps)
@@ -86,7 +80,8 @@ class ForceMeter:
 
     def to_tree(self, world: World) -> dict[str, Any]:
         """The sums of all ranks. Collective."""
-        return {"length": self._blocks.length, "sums": world.sum(self._blocks.sums.copy())}
+        sums = world.sum(self._blocks.sums.copy())
+        return {"length": self._blocks.length, "sums": sums, "noise": self._noise}
 
     def restore(self, world: World, tree: dict[str, Any]) -> None:
         self._blocks.length = tree["length"]

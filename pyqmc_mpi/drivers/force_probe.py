@@ -9,6 +9,7 @@ from pyqmc_mpi.parallel.exact import add_exactly
 from pyqmc_mpi.sampling.walkers import DAMPING, WEIGHT, Tile, write_rows
 from pyqmc_mpi.simd import (
     WIDTH,
+    FloatList,
     FloatTable,
     IntList,
     LaneCube,
@@ -16,11 +17,8 @@ from pyqmc_mpi.simd import (
     LaneTable,
     TableOf,
     Vector,
-    dot,
     kernel,
     method,
-    splat,
-    where,
     zero_of,
 )
 
@@ -31,7 +29,7 @@ FIRST_MEASURED, BLOCK_LENGTH, FIRST_BLOCK = range(3)
 class ForceProbe(Probe):
     tile: Tile
     derivatives: NuclearDerivatives
-    particles: IntList  # per atom
+    undoing: FloatList  # Pi, the factor that undoes population control; the meter sets it
     node_distance: float  # epsilon, in bohr
     schedule: IntList
     sums: LaneCube  # (block from FIRST_BLOCK on, sum, limb)
@@ -39,29 +37,18 @@ class ForceProbe(Probe):
     @method
     def measure(self, diffusion: Lanes) -> None:
         if self.tile.stream.step[0] >= self.schedule[FIRST_MEASURED]:
-            self.differentiate()
+            self.derivatives.for_estimator(self.node_distance)
             self.accumulate()
-
-    @method
-    def differentiate(self) -> None:
-        """Leave the atoms' warped and regularised derivatives in `derivatives.out`."""
-        self.derivatives.differentiate()
-        self.derivatives.warp()
-        factor = _regularisation(self)
-        out = self.derivatives.out
-        for k in range(out.electrons, len(out.energy)):
-            out.energy[k] *= factor
-            out.logarithm[k] *= factor
 
     @method
     def accumulate(self) -> None:
         """The weight, the energy, and the first estimator."""
         tile = self.tile
         sums = _block(self)
-        add_exactly(sums[TOTAL_WEIGHT], tile.state[WEIGHT])
+        add_exactly(sums[TOTAL_WEIGHT], _weight(self))
         energy = total_energy(tile.hamiltonian, tile.energies)
-        add_weighted(sums[ENERGY], tile.state[WEIGHT], energy)
-        for atom in range(len(self.particles)):
+        add_weighted(sums[ENERGY], _weight(self), energy)
+        for atom in range(len(self.derivatives.out.of_atoms)):
             self.add_atom(0, atom, zero_of(tile.psi.drift))
 
     @method
@@ -69,12 +56,12 @@ class ForceProbe(Probe):
         """Add A and P, with P = 2 (ln Psi)' + `extra`."""
         tile = self.tile
         out = self.derivatives.out
-        p = 2.0 * out.logarithm[self.particles[atom]] + extra
-        a = out.energy[self.particles[atom]] + total_energy(tile.hamiltonian, tile.energies) * p
-        atoms = len(self.particles)
+        p = 2.0 * out.logarithm[out.of_atoms[atom]] + extra
+        a = out.energy[out.of_atoms[atom]] + total_energy(tile.hamiltonian, tile.energies) * p
+        atoms = len(out.of_atoms)
         first = FIRST_COMPONENT + 3 * (2 * estimator * atoms + atom)
-        _add_vector(_block(self), first, tile.state[WEIGHT], a)
-        _add_vector(_block(self), first + 3 * atoms, tile.state[WEIGHT], p)
+        _add_vector(_block(self), first, _weight(self), a)
+        _add_vector(_block(self), first + 3 * atoms, _weight(self), p)
 
 
 class DriftDiffusionProbe(ForceProbe):
@@ -106,20 +93,26 @@ class DriftDiffusionProbe(ForceProbe):
         step = self.tile.stream.step[0]
         if step < self.schedule[FIRST_MEASURED] - 2 * self.period:
             return  # no measured step would remember this one
-        self.differentiate()
+        self.derivatives.for_estimator(self.node_distance)
         is_measured = step >= self.schedule[FIRST_MEASURED]
         if is_measured:
             self.accumulate()
         younger = step // self.period % 2
         rate = -self.timestep * diffusion * self.tile.state[DAMPING]
-        for atom in range(len(self.particles)):
-            change = rate * self.derivatives.out.energy[self.particles[atom]]
+        out = self.derivatives.out
+        for atom in range(len(out.of_atoms)):
+            change = rate * out.energy[out.of_atoms[atom]]
             older_sum = self.history[1 - younger, atom] if step else zero_of(self.history)
             younger_sum = self.history[younger, atom] if step % self.period else -0.5 * change
             if is_measured:
                 self.add_atom(1, atom, older_sum + 0.5 * change)
             self.history[1 - younger, atom] = older_sum + change
             self.history[younger, atom] = younger_sum + change
+
+
+@kernel
+def _weight(probe: ForceProbe) -> Lanes:
+    return probe.undoing[0] * probe.tile.state[WEIGHT]
 
 
 @kernel
@@ -133,14 +126,3 @@ def _add_vector(sums: LaneTable, first: int, weight: Lanes, value: Vector) -> No
     add_weighted(sums[first], weight, value.x)
     add_weighted(sums[first + 1], weight, value.y)
     add_weighted(sums[first + 2], weight, value.z)
-
-
-@kernel
-def _regularisation(probe: ForceProbe) -> Lanes:
-    """Pathak and Wagner's f = 9 t^2 - 15 t^4 + 7 t^6 for t < 1, with t = 1 / (epsilon |V|)."""
-    drift = probe.tile.psi.drift
-    speed_squared = splat(1e-60)
-    for e in range(len(drift)):
-        speed_squared += dot(drift[e], drift[e])
-    square = 1.0 / (probe.node_distance**2 * speed_squared)
-    return where(square < 1.0, square * (9.0 - square * (15.0 - 7.0 * square)), 1.0)

@@ -24,42 +24,60 @@ class Observer:
         self.electrons = len(tile.psi.positions)
         self.accumulator = Accumulator(observables, len(ESTIMATORS) if snapshots else 1)
         self.improved = any(observable.improved for observable in observables.values())
+        self._spacing = stride  # steps between snapshots
+        self._first_snapshot = stride  # the step of the first at that spacing
 
     @property
     def columns(self) -> int:
         """What it adds to a walker, straight after the positions."""
         return 3 * self.electrons * self.snapshots
 
-    def measure(self, walkers: Floats, step: int, measuring: bool) -> None:
-        """At a step that is a multiple of `stride`."""
-        turn = step // self.stride
+    @property
+    def lag(self) -> int:
+        """The steps of forward walking."""
+        return self._spacing * self.snapshots
+
+    def lengthen(self, lag: float, step: int) -> None:
+        """From `step` on, walk forward for at least `lag` steps, with the same snapshots.
+
+        Their spacing only doubles, so that each block of measurements has as many as the next.
+        """
+        while self.lag < lag:
+            self._spacing *= 2
+            self._first_snapshot = step
+
+    def measure(self, walkers: Floats, step: int, factor: float | None) -> None:
+        """At a multiple of `stride`. All weights count `factor` times; None is for the warm-up."""
         positions = positions_of(walkers, self.electrons)
-        if measuring:
-            weights = walkers[:, WEIGHT]
-            samples = [self._present(walkers, positions)]
-            if 0 < self.snapshots < turn:
-                past = [self._snapshot(walkers, turn - self.snapshots // k) for k in (2, 1)]
+        has_snapshot = self.snapshots > 0 and step % self._spacing == 0
+        if factor is not None:
+            weights = factor * walkers[:, WEIGHT]
+            samples = [self._present(walkers, weights, positions)]
+            if has_snapshot and step - self.lag >= self._first_snapshot:
+                past = [self._snapshot(walkers, step - self.lag // k) for k in (2, 1)]
                 samples += [Sample(weights, old.reshape(positions.shape)) for old in past]
             self.accumulator.add(samples)
-        if self.snapshots:
-            self._snapshot(walkers, turn)[...] = positions.reshape(-1, 3 * self.electrons)
+        if has_snapshot:
+            self._snapshot(walkers, step)[...] = positions.reshape(-1, 3 * self.electrons)
 
-    def _present(self, walkers: Floats, positions: Floats) -> Sample:
+    def _present(self, walkers: Floats, weights: Floats, positions: Floats) -> Sample:
         if not self.improved:
-            return Sample(walkers[:, WEIGHT], positions)
+            return Sample(weights, positions)
         values = evaluate(self.tile, walkers)
-        return Sample(walkers[:, WEIGHT], positions, values.drift, values.laplacian)
+        return Sample(weights, positions, values.drift, values.laplacian)
 
-    def _snapshot(self, walkers: Floats, turn: int) -> Floats:
-        first = POSITIONS + 3 * self.electrons * (1 + turn % self.snapshots)
+    def _snapshot(self, walkers: Floats, step: int) -> Floats:
+        first = POSITIONS + 3 * self.electrons * (1 + step // self._spacing % self.snapshots)
         return walkers[:, first : first + 3 * self.electrons]
 
     def to_tree(self, world: World) -> dict[str, Any]:
         """The sums of all ranks. Collective."""
         sums = {name: world.sum(limbs.copy()) for name, limbs in self.accumulator.sums.items()}
-        return {"count": self.accumulator.count, "lag": self.stride * self.snapshots, "sums": sums}
+        history = {"lag": self.lag, "first_snapshot": self._first_snapshot}
+        return {"count": self.accumulator.count, "sums": sums} | history
 
     def restore(self, world: World, tree: dict[str, Any]) -> None:
         self.accumulator.count = tree["count"]
+        self.lengthen(tree["lag"], tree.get("first_snapshot", 0))  # format 2 never lengthened it
         if world.is_root:
             self.accumulator.sums = {name: np.array(limbs) for name, limbs in tree["sums"].items()}

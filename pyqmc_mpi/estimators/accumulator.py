@@ -5,11 +5,14 @@ position, taken with the walker's present weight, samples Phi^2, because the tot
 walker's descendants is proportional to Phi / Psi.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
+from pyqmc_mpi.estimators.observables.measured import Measured
 from pyqmc_mpi.estimators.observables.observable import Observable, Sample
 from pyqmc_mpi.parallel.exact import LIMBS, join_limbs, split_exactly
-from pyqmc_mpi.statistics import reblock
+from pyqmc_mpi.statistics.spectrum import variance_of_mean
 from pyqmc_mpi.system import Floats, Integers
 
 MOST_BLOCKS = 256
@@ -57,28 +60,31 @@ def merge_neighbours(sums: Integers) -> None:
 
 
 def estimates(
-    observable: Observable, limbs: Integers, discarded_fraction: float
-) -> list[tuple[Floats, Floats]]:
-    """(values, errors) for each estimator that has data.
+    finish: Callable[[Floats], Floats], limbs: Integers, discarded_share: float, slow_share: float
+) -> list[Measured]:
+    """For each estimator that has data. `finish` is that of an observable, and `limbs` its sums.
 
-    `limbs` is one observable's entry in `Accumulator.sums`. The first `discarded_fraction` of its
-    blocks is left out.
+    The first `discarded_share` of the blocks is left out. `slow_share` of them outlasts the slowest
+    relaxation.
     """
     sums = join_limbs(limbs)
     results = []
     used = int(np.count_nonzero(sums[:, 0, 0]))
-    first = min(int(np.ceil(discarded_fraction * used)), used - 1)
+    first = min(int(np.ceil(discarded_share * used)), used - 1)
     for blocks in sums[max(first, 0) : used].transpose(1, 0, 2):
         blocks_with_data = blocks[blocks[:, 0] > 0]
         if len(blocks_with_data):
             weights = blocks_with_data[:, 0]
-            values = observable.finish(blocks_with_data[:, 1:] / weights[:, None])
-            results.append(_mean_and_error(values, weights))
+            values = finish(blocks_with_data[:, 1:] / weights[:, None])
+            results.append(_measured(values, weights, slow_share * len(weights)))
     return results
 
 
-def _mean_and_error(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def _measured(values: Floats, weights: Floats, slow_blocks: float) -> Measured:
     mean = np.average(values, axis=0, weights=weights)
     if len(weights) < _ERROR_BLOCKS:
-        return mean, np.full(len(mean), np.nan)
-    return mean, np.array([reblock(series, weights).estimate.error for series in values.T])
+        unknown = np.full(len(mean), np.nan)
+        return Measured(mean, unknown, unknown)
+    # To first order, sum w x / sum w fluctuates as the mean of this series does.
+    deviations = (values - mean) * weights[:, None] / weights.mean()
+    return Measured(mean, *variance_of_mean(deviations, slow_blocks))

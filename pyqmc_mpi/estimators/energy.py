@@ -19,7 +19,7 @@ _NEGLIGIBLE_SPREAD = 1e-4  # hartree^2
 LONG_BLOCK_TIME = 8.0  # 1/hartree
 _FEWEST_LONG_BLOCKS = 8
 _FEEDBACK_TIME = 4.0  # 1/hartree: four times the time over which population control acts
-_RELAXATION_TIMES = 3.0
+RELAXATION_TIMES = 3.0  # after which a disturbance counts as forgotten
 _CORRELATION_TIMES = 6.0
 _MAX_LOG_FACTOR_SPREAD = 0.75  # if ln Pi spreads more, a few steps dominate the average
 
@@ -173,6 +173,12 @@ def _transient_steps(record: Record) -> int:
     return min(2 * cut, len(energies) // 2) if departure(energies, cut) > _TRANSIENT_SIGMAS else 0
 
 
+def control_memory(record: Record) -> float:
+    """The time for which the walkers remember what population control did, in 1/hartree."""
+    relaxation = RELAXATION_TIMES * (record.relaxation_time or 0.0)
+    return max(_FEEDBACK_TIME * record.time_scale, relaxation)
+
+
 def _undo_population_control(uncorrected: Averages) -> Averages:
     """Correct the population-control bias, by multiplying each step's weight by Pi.
 
@@ -185,8 +191,7 @@ def _undo_population_control(uncorrected: Averages) -> Averages:
         rows[:, column.CONTROL] + uncorrected.effective_timestep * rows[:, column.ESTIMATE]
     )
     cumulative = np.cumsum(log_factors - log_factors.mean())
-    relaxation = _RELAXATION_TIMES * (uncorrected.record.relaxation_time or 0.0)
-    slowest = max(_FEEDBACK_TIME * uncorrected.record.time_scale, relaxation)
+    slowest = control_memory(uncorrected.record)
     memory_steps = slowest / timestep + _CORRELATION_TIMES * uncorrected.energy.autocorrelation_time
     # The window must be short beside the series, or subtracting the mean cancels the correction.
     full_window = math.ceil(min(memory_steps, len(rows) / 8))

@@ -29,16 +29,29 @@ _CURVED = 11.0  # chi-squared per degree of freedom of a component; one in 1000 
 
 @dataclass(frozen=True, eq=False)
 class Forces:
-    """`value` is (atoms, 3), in hartree/bohr, and `covariance` is that of its flattened form."""
+    """`value` is (atoms, 3), in hartree/bohr, and `covariance` is that of its flattened form.
+
+    `noise` (atoms, 3) is the part of each variance that the optimiser has left in the parameters.
+    """
 
     estimator: str
     value: Floats
     covariance: Floats
     reliable: bool
+    noise: Floats | float = 0.0
+
+    def with_noise(self, changes: Floats) -> "Forces":
+        """`changes` are the function's `force_noise`."""
+        noise = np.square(changes).sum(axis=0).reshape(-1, 3)
+        return replace(self, covariance=self.covariance + changes.T @ changes, noise=noise)
 
     @property
     def error(self) -> Floats:
         return np.sqrt(np.diag(self.covariance)).reshape(-1, 3)
+
+    @property
+    def sampling_error(self) -> Floats:
+        return np.asarray(np.sqrt(np.maximum(self.error**2 - self.noise, 0.0)))
 
     @property
     def largest_error(self) -> float:
@@ -78,10 +91,13 @@ def series_forces(averages: Averages) -> list[Forces]:
     slow_steps = LONG_BLOCK_TIME * record.relaxation_factor / (record.timestep or np.inf)
     means = blocks / blocks[:, [WEIGHT]]
     parts = np.split(means[:, FIRST_COMPONENT:], len(names), axis=1)
-    return [
+    found = [
         _estimate(name, blocks[:, WEIGHT], means[:, [ENERGY]], part, max(slow_steps / length, 1))
         for name, part in zip(names, parts, strict=True)
     ]
+    # The force that DMC reports feels the parameters only to second order.
+    noise = record.forces.get("noise") if record.timestep is None else None
+    return found if noise is None else [found[0].with_noise(noise)]
 
 
 def _estimate(
@@ -106,6 +122,7 @@ def combination(parts: list[Forces], factors: Floats | list[float]) -> Forces:
         value=np.sum([factor * part.value for factor, part in terms], axis=0),
         covariance=np.sum([factor**2 * part.covariance for factor, part in terms], axis=0),
         reliable=all(part.reliable for part in parts),
+        noise=sum(factor**2 * part.noise for factor, part in terms),
     )
 
 

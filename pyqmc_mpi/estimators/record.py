@@ -1,13 +1,17 @@
 """The record of one VMC or DMC series: all that its analysis and its restart need."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from pyqmc_mpi.estimators import relaxation
 from pyqmc_mpi.estimators.series import Series
 from pyqmc_mpi.system import Floats
 
 _USUAL_RELAXATION = 1 / 0.3  # 1/hartree
+_SLOWEST_OVER_MEASURED = 1.5
 
 
 @dataclass(eq=False)
@@ -29,6 +33,9 @@ class Record:
     forces: dict[str, Any] | None = None
     relaxation_sums: Floats = field(default_factory=relaxation.no_sums)
     time_scale: float = 1.0  # the system's
+    keeps_pockets: bool = False  # whether pure DMC holds each nodal pocket to its share
+    window_sums: Floats = field(default_factory=lambda: np.zeros(4))  # see window.py
+    jastrow_changes: Floats | None = None  # (snapshots, directions of `Trial.jastrow_noise`)
 
     @property
     def kind(self) -> str:
@@ -60,6 +67,16 @@ class Record:
         Default times, such as that of the warm-up, assume that gap and are scaled by this factor.
         """
         return max((self.relaxation_time or 0.0) / _USUAL_RELAXATION, self.time_scale)
+
+    @property
+    def slowest_time(self) -> float:
+        """In 1/hartree, with a margin, since `relaxation_time` is only a lower bound."""
+        usual = _USUAL_RELAXATION * self.time_scale
+        return _SLOWEST_OVER_MEASURED * (self.relaxation_time or usual)
+
+    def share_to_come(self, time: float) -> float:
+        """What a relaxing quantity will still change, over its change in the last `time`."""
+        return 1 / math.expm1(min(time / self.slowest_time, 100.0))
 
     def to_tree(self) -> dict[str, Any]:
         return vars(self) | {"series": self.series.rows}

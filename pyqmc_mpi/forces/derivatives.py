@@ -5,6 +5,8 @@ functions, and then takes the gradient of each function once. That gives the gra
 to all nuclei and electrons together, at a cost that is a fixed multiple of the energy's.
 """
 
+import math
+
 import numpy as np
 
 from pyqmc_mpi.forces.determinant import DeterminantGradients, determinant_gradients
@@ -20,15 +22,19 @@ from pyqmc_mpi.simd import (
     Lanes,
     Vector,
     VectorList,
+    dot,
     in_every_lane,
     kernel,
     method,
     splat,
+    where,
     zero_of,
     zeros,
 )
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.trial import Trial
+
+_NODE_SHARE = 0.1  # epsilon, over the usual distance 1 / |V| from a node
 
 
 class NuclearDerivatives(Bundle):
@@ -40,6 +46,17 @@ class NuclearDerivatives(Bundle):
     terms: list[TermGradients]
     pseudopotential: list[PseudopotentialGradients]
     repulsion: VectorList  # per nucleus: the gradient of the nuclear repulsion
+
+    @method
+    def for_estimator(self, node_distance: float) -> None:
+        """Leave the atoms' warped derivatives in `out`, faded within `node_distance` of a node."""
+        self.differentiate()
+        self.warp()
+        factor = _regularisation(self.hamiltonian.psi.drift, node_distance)
+        out = self.out
+        for k in range(out.electrons, len(out.energy)):
+            out.energy[k] *= factor
+            out.logarithm[k] *= factor
 
     @method
     def differentiate(self) -> None:
@@ -74,6 +91,22 @@ class NuclearDerivatives(Bundle):
                 weight, half_slope = _warp_weight(self, e, n)
                 out.energy[out.electrons + n] += scale * weight * out.energy[e]
                 out.logarithm[out.electrons + n] += scale * weight * (common + half_slope)
+
+
+def node_distance(system: System) -> float:
+    """Pathak and Wagner's epsilon, in bohr. <V^2> is twice the kinetic energy, which is guessed."""
+    speed_squared = sum(0.7 * a.charge**2 if a.ecp else a.charge**2.4 for a in system.nuclei)
+    return _NODE_SHARE / math.sqrt(speed_squared)
+
+
+@kernel
+def _regularisation(drift: VectorList, epsilon: float) -> Lanes:
+    """Pathak and Wagner's f = 9 t^2 - 15 t^4 + 7 t^6 for t < 1, with t = 1 / (epsilon |V|)."""
+    speed_squared = splat(1e-60)
+    for e in range(len(drift)):
+        speed_squared += dot(drift[e], drift[e])
+    square = 1.0 / (epsilon**2 * speed_squared)
+    return where(square < 1.0, square * (9.0 - square * (15.0 - 7.0 * square)), 1.0)
 
 
 @kernel

@@ -23,6 +23,11 @@ def has_t_moves(scheme: str) -> bool:
     return scheme in ("tmoves", "determinant_tmoves")
 
 
+def depends_on_jastrow(scheme: str) -> bool:
+    """Whether the DMC energy at zero time step does."""
+    return scheme in ("tmoves", "locality")
+
+
 def for_dmc(scheme: str, timestep: float, points: int | None) -> Localization:
     """`scheme` is the input's `localization`."""
     return Localization(

@@ -13,7 +13,6 @@ from pyqmc_mpi.input.schema import (
     DmcStage,
     Input,
     JastrowTerms,
-    ObservablesInput,
     OptimizeStage,
     SlaterOrbitals,
     VmcStage,
@@ -22,7 +21,6 @@ from pyqmc_mpi.input.schema import (
 from pyqmc_mpi.input.unused import CAS_METHODS, from_file, keyed_stages, unused_keys
 
 _ORBITALS = ("wavefunction", "orbitals")
-_FORWARD_TIME = ObservablesInput().forward_time
 
 
 def check_rules(settings: Input) -> None:
@@ -59,8 +57,7 @@ def no_effect_warnings(settings: Input) -> Iterator[InputError]:
             for symbol in sorted(table.keys() - present) if isinstance(table, dict) else ():
                 yield InputError(f"has no effect, as no atom is {symbol}.", (*key, symbol))
     no_dmc = settings.stages and not any(isinstance(s, DmcStage) for s in settings.stages)
-    is_gas = system and system.electron_gas  # whose default has been scaled
-    if wanted and no_dmc and wanted.forward_time not in (0, _FORWARD_TIME) and not is_gas:
+    if wanted and no_dmc and wanted.forward_time:
         yield InputError("has no effect without a `dmc` stage.", ("observables", "forward_time"))
 
 

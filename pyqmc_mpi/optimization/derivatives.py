@@ -100,9 +100,14 @@ class DerivativeEvaluator(Evaluator):
                             self.add_quadrature(quadrature, walker, e)
 
     @method
+    def localised_energy(self, quadrature: AngularQuadrature, walker: int, e: int) -> float:
+        """The sum of the V_k that are to be differentiated. It leaves them in the `quadrature`."""
+        return quadrature.integrate(walker, e)[0]
+
+    @method
     def add_quadrature(self, quadrature: AngularQuadrature, walker: int, e: int) -> None:
         """d E_L gains sum_k V_k (f(y_k) - f(x)), with x in the last slot of the last chunk."""
-        energy = quadrature.integrate(walker, e)[0]
+        energy = self.localised_energy(quadrature, walker, e)
         chunks = len(quadrature.directions)
         for chunk in range(chunks):
             weights = quadrature.factors[chunk] * quadrature.determinant_ratios[chunk]
@@ -158,7 +163,13 @@ def walkers_at_a_time(parameters: int, for_matrices: bool) -> int:
 
 
 class Differentiator:
-    def __init__(self, trial: Trial, parameters: Parameters, tile: Tile) -> None:
+    def __init__(
+        self,
+        trial: Trial,
+        parameters: Parameters,
+        tile: Tile,
+        kind: type[DerivativeEvaluator] = DerivativeEvaluator,
+    ) -> None:
         self.count = parameters.count
         self._maps = [trial.jastrow[name].feature_map(trial.system) for name in parameters.terms]
         self._starts = _FEATURES + 2 * np.cumsum([0, *map(len, self._maps)])
@@ -167,7 +178,7 @@ class Differentiator:
         pseudopotential = tile.hamiltonian.pseudopotential
         parts = np.split(row, self._starts)[1:-1]
         terms = zip(tile.psi.terms, parts, strict=False)
-        self._evaluator = DerivativeEvaluator(
+        self.evaluator = kind(
             tile=tile,
             row=row,
             row_by_lane=row,
@@ -177,7 +188,11 @@ class Differentiator:
         )
 
     def __call__(self, walkers: Floats, step: int) -> Derivatives:
-        head, *terms, tail = np.split(self._evaluator.table(walkers, step), self._starts, axis=1)
+        return self.from_features(self.evaluator.table(walkers, step))
+
+    def from_features(self, rows: Floats) -> Derivatives:
+        """`rows` are the evaluator's, or any linear combinations of them."""
+        head, *terms, tail = np.split(rows, self._starts, axis=1)
         pairs = list(zip(terms, self._maps, strict=True))
         values = [features[:, : len(to_p)] @ to_p for features, to_p in pairs] + [tail[:, 0::2]]
         energies = [features[:, len(to_p) :] @ to_p for features, to_p in pairs] + [tail[:, 1::2]]

@@ -209,7 +209,7 @@ class Optimization:
                 "undone_steps": max(-steps_taken, 0),
             }
         )
-        progress.trial = outcome.sampler.trial
+        progress.trial = replace(outcome.sampler.trial, jastrow_noise=None, force_noise=None)
         progress.path = outcome.path
         self.population.walkers = outcome.sampler.walkers
         period = ITERATIONS_PER_CHECK[self._variant]

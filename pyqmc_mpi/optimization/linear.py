@@ -56,7 +56,7 @@ class LinearMethod(Optimizer):
         cost = centring.T @ ((1 - self._share) * hamiltonian + self._share * square) @ centring
         cost += self.projectors.T @ self.projectors
         overlap = centring.T @ overlap @ centring
-        frame = _orthonormal_frame(overlap)
+        frame = orthonormal_frame(overlap)
         cost = frame.T @ cost @ frame
         states = _stabilised_states(cost, frame[1:].T @ frame[1:])
         changes = [self._change((frame @ state)[1:], overlap, means) for state in states]
@@ -85,7 +85,7 @@ def _stabilised_states(cost: Floats, lengths: Floats) -> list[Floats]:
     return states
 
 
-def _orthonormal_frame(overlap: Floats) -> Floats:
+def orthonormal_frame(overlap: Floats) -> Floats:
     """Columns that are orthonormal under `overlap`: Psi itself, then all that is not redundant."""
     sizes = np.diag(overlap)[1:]
     scale = np.where(sizes > 1e-14, 1 / np.sqrt(np.maximum(sizes, 1e-14)), 0.0)

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from pyqmc_mpi.results import error_budget
 from pyqmc_mpi.results.summary import (
     RESULTS_VERSION,
     Summary,
@@ -39,7 +40,14 @@ class ReactionSummary:
     @property
     def sum_of_answers(self) -> Estimate:
         """The difference of the species' own final energies. All must have one."""
-        return self._combined([(s.answer or {})["energy"] for s in self._summaries_of_runs])
+        answers = [summary.answer or {} for summary in self._summaries_of_runs]
+        total = {"energy": vars(self._combined(list(map(error_budget.sampled, answers))))}
+        error_budget.widen(total, self._lasting_errors())
+        return Estimate(**total["energy"])
+
+    def _lasting_errors(self) -> dict[str, float]:
+        answers = [summary.answer or {} for summary in self._summaries_of_runs]
+        return error_budget.of_sum([one.coefficient for one in self.reaction.runs], answers)
 
     @cached_property
     def fit(self) -> dict[str, Any] | None:
@@ -55,6 +63,7 @@ class ReactionSummary:
         by_point = zip(*(summary.last_entries for summary in self._summaries_of_runs), strict=True)
         differences = [vars(self._combined([e["energy"] for e in entries])) for entries in by_point]
         entry = extrapolation_entry(answers[0]["variable"], points, differences)
+        error_budget.widen(entry, self._lasting_errors())
         return entry | {"differences": differences}
 
     @property

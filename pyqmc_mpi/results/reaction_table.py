@@ -1,5 +1,6 @@
 """The summary of an energy difference as text."""
 
+from pyqmc_mpi.results.error_budget import budget_note
 from pyqmc_mpi.results.reaction_summary import ReactionSummary
 from pyqmc_mpi.results.summary import label
 from pyqmc_mpi.results.table import UNFINISHED, Row, fit_note, in_all_units
@@ -54,6 +55,8 @@ def method(summary: ReactionSummary) -> str:
 
 def notes(summary: ReactionSummary) -> list[str]:
     fits = [fit_note(summary.fit)] if summary.is_finished and summary.fit else []
+    if fits and summary.fit and "error_budget" in summary.fit:
+        fits.append(budget_note(label(summary.fit), summary.fit))
     return [*balance_notes(summary), *fits]
 
 

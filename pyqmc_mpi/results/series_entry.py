@@ -7,6 +7,7 @@ import numpy as np
 
 from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.energy import Averages
+from pyqmc_mpi.estimators.window import pocket_error
 from pyqmc_mpi.system import System
 
 _MAX_WEIGHT_RATIO = 3.0  # the factor by which the total weight may stray from its target
@@ -16,6 +17,7 @@ _SHORTEST_SPAN = 30.0  # of DMC, in 1/hartree, unless it relaxes slowly
 def series_entry(averages: Averages, system: System) -> dict[str, Any]:
     record = averages.record
     energy = averages.energy
+    error = math.hypot(energy.estimate.error, pocket_error(record))
     variance = averages.variance
     sweeps = int(record.measured[:, column.WALKERS].sum())
     correlation = averages.autocorrelation_time
@@ -26,7 +28,7 @@ def series_entry(averages: Averages, system: System) -> dict[str, Any]:
     cost = record.core_seconds / sweeps * correlation * variance.value
     entry = {
         "kind": record.kind,
-        "energy": vars(energy.estimate),
+        "energy": {"value": energy.mean, "error": error},
         "variance": vars(variance),
         "autocorrelation_time": correlation,
         "effective_samples": averages.walker_sweeps / correlation,
@@ -97,7 +99,7 @@ def _warnings(averages: Averages) -> list[str]:
             f"the first {averages.discarded} measured steps are left out, as warm-up",
         ),
         (
-            record.branching == "none",
+            record.branching == "none" and not record.window_sums.any(),  # too short to tell
             "weights kept over a finite window leave a bias that the error bar does not hold: see "
             "whether twice the `window` changes the energy",
         ),

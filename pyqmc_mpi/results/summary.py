@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,10 @@ from pyqmc_mpi.estimators.energy import Averages, average
 from pyqmc_mpi.estimators.forces import Forces, series_forces
 from pyqmc_mpi.estimators.observables import build_observables
 from pyqmc_mpi.estimators.record import Record, abscissae
-from pyqmc_mpi.results import lower_states
+from pyqmc_mpi.results import error_budget, lower_states
 from pyqmc_mpi.results.finite_size import finite_size_entry
 from pyqmc_mpi.results.force_entries import force_fields, stage_forces, stage_warnings, wants_forces
-from pyqmc_mpi.results.observable_entries import Entries, observable_entries
+from pyqmc_mpi.results.observable_entries import Entries, final_entries, observable_entries
 from pyqmc_mpi.results.series_entry import series_entry
 from pyqmc_mpi.results.variational import UpperBounds
 from pyqmc_mpi.statistics import Estimate, extrapolate
@@ -31,6 +32,7 @@ class Summary:
     entries     the `stages` of results.json
     series      the averages of each VMC or DMC entry, by its index in `entries`
     forces      those that each VMC or DMC stage reports, by its index
+    vmc         the latest VMC series since the last optimisation
     violations  warnings of energies out of variational order, since the last optimisation
     """
 
@@ -40,6 +42,7 @@ class Summary:
     series: dict[int, Averages] = field(default_factory=dict)
     extrapolations: list[dict[str, Any]] = field(default_factory=list)
     forces: dict[int, Forces] = field(default_factory=dict)
+    vmc: Averages | None = None
     violations: list[str] = field(default_factory=list)
 
     @property
@@ -73,10 +76,23 @@ class Summary:
         return [entry for entry in self.entries if entry["stage"] == self.entries[-1]["stage"]]
 
     @property
-    def last_records(self) -> list[Record]:
-        """The series behind `last_entries`."""
+    def last_series(self) -> list[Averages]:
+        """Those behind `last_entries`."""
         last = self.entries[-1]["stage"]
-        return [one.record for k, one in self.series.items() if self.entries[k]["stage"] == last]
+        return [one for k, one in self.series.items() if self.entries[k]["stage"] == last]
+
+    @property
+    def last_records(self) -> list[Record]:
+        return [one.record for one in self.last_series]
+
+    @cached_property
+    def observables(self) -> Entries | None:
+        """The one value of each that goes with the `answer`."""
+        if self.answer is None or not (series := self.last_series):
+            return None
+        is_vmc = series[0].record.kind == "vmc"
+        wanted = build_observables(self.system, self.tree["resolved"]["observables"], is_vmc)
+        return final_entries(series, wanted, self.vmc)
 
     @property
     def warnings(self) -> list[str]:
@@ -115,6 +131,8 @@ class Summary:
         if cell := system.cell:
             results["system"] |= {"lattice": cell.lattice, "twist": list(cell.twist)}
             results |= self._results_of_cell()
+        if self.observables:
+            results["observables"] = self.observables
         if "lower" in tree["trial"]:
             results["overlaps"] = lower_states.overlap_entries(tree)
         if wants_forces(tree):
@@ -145,13 +163,12 @@ def label(part: dict[str, Any]) -> str:
 def summarise(tree: Tree, discard: float | None = None) -> Summary:
     """`discard` is the share of the measured steps to leave out; by default, it is detected."""
     summary = Summary(tree, system_from_tree(tree["trial"]["system"]))
-    vmc = Entries()
     for index, stage in enumerate(tree["stages"]):
         if stage["kind"] != "optimize":
-            vmc = _add_series(summary, index, discard, vmc)
+            _add_series(summary, index, discard)
         elif stage["iterations"]:
             summary.entries.append({"stage": index} | _optimisation_entry(stage))
-            vmc = {}
+            summary.vmc = None
     _check_order(summary)
     if "lower" in tree["trial"]:
         summary.violations += lower_states.collapses(tree)
@@ -190,8 +207,8 @@ def _determinant_energy(tree: Tree) -> Estimate | None:
     return sampled and Estimate(**sampled)
 
 
-def _add_series(summary: Summary, index: int, discard: float | None, vmc: Entries) -> Entries:
-    """Add one stage. Gives the latest VMC observables, which later DMC stages extrapolate with."""
+def _add_series(summary: Summary, index: int, discard: float | None) -> None:
+    """Add one stage."""
     resolved = summary.tree["resolved"]
     first = len(summary.entries)
     records = [Record.from_tree(tree) for tree in summary.tree["stages"][index]["series"]]
@@ -202,10 +219,10 @@ def _add_series(summary: Summary, index: int, discard: float | None, vmc: Entrie
         if observables := build_observables(
             summary.system, resolved["observables"], record.kind == "vmc"
         ):
-            entry["observables"], warnings = observable_entries(averages, observables, vmc)
+            entry["observables"], warnings = observable_entries(averages, observables, summary.vmc)
             entry["warnings"] += warnings
-            if record.kind == "vmc":
-                vmc = entry["observables"]
+        if record.kind == "vmc":
+            summary.vmc = averages
         summary.series[len(summary.entries)] = averages
         summary.entries.append(entry)
     parts = summary.entries[first:]
@@ -213,11 +230,12 @@ def _add_series(summary: Summary, index: int, discard: float | None, vmc: Entrie
         energies = [part["energy"] for part in parts]
         parts = [{"stage": index} | extrapolation_entry(*abscissae(records), energies)]
         summary.extrapolations += parts
+    if parts:
+        error_budget.widen(parts[0], error_budget.of_stage(parts[0], records, summary.system))
     if parts and wants_forces(summary.tree):
         _add_forces(summary, parts[0], range(first, len(summary.entries)))
     if parts and summary.tree["status"] == "finished" and discard is None:
-        _check_target(summary, parts[0])
-    return vmc
+        _check_target(summary, parts[0], records)
 
 
 def _add_forces(summary: Summary, answer: dict[str, Any], places: range) -> None:
@@ -244,15 +262,16 @@ def _vmc_forces_before(summary: Summary, index: int) -> Forces | None:
     return None
 
 
-def _check_target(summary: Summary, answer: dict[str, Any]) -> None:
+def _check_target(summary: Summary, answer: dict[str, Any], records: list[Record]) -> None:
     resolved = summary.tree["resolved"]
     index = answer["stage"]
     (settings,) = resolved["stages"][index].values()
     target = settings["target_error"]
     of_forces = resolved.get("compute") == "forces" and index == len(resolved["stages"]) - 1
-    error = summary.forces[index].largest_error if of_forces else answer["energy"]["error"]
-    if target is not None and error > target:
-        answer["warnings"].append(f"`steps` ran out before the error reached {target:g}")
+    if target is not None and of_forces:
+        answer["warnings"] += error_budget.missed_by_forces(summary.forces[index], target)
+    elif target is not None:
+        answer["warnings"] += error_budget.missed_by_energy(answer, records, target)
 
 
 def extrapolation_entry(

@@ -4,6 +4,7 @@ from typing import Any
 
 from pyqmc_mpi.console import counted
 from pyqmc_mpi.estimators.forces import Forces
+from pyqmc_mpi.results.error_budget import budget_note
 from pyqmc_mpi.results.finite_size import finite_size_note
 from pyqmc_mpi.results.lower_states import overlap_notes
 from pyqmc_mpi.results.summary import Summary, label
@@ -67,6 +68,11 @@ def notes(summary: Summary) -> list[str]:
         if entry["kind"] == "dmc"
     ]
     lines += [fit_note(fit) for fit in summary.extrapolations]
+    lines += [
+        budget_note(label(part), part)
+        for part in summary.entries + summary.extrapolations
+        if "error_budget" in part
+    ]
     return lines + overlap_notes(summary.tree) + finite_size_note(summary.finite_size)
 
 
@@ -101,12 +107,22 @@ def observable_rows(summary: Summary) -> list[list[Row]]:
     tables: dict[str, list[Row]] = {}
     for entry in summary.entries:
         for name, found in entry.get("observables", {}).items():
-            columns = found.get("components") or [str(p) for p in found.get("points", [])]
-            for estimator in (key for key in _ESTIMATORS if key in found and columns):
-                cells = map(Estimate, found[estimator]["value"], found[estimator]["error"])
-                source = label(entry) + ("" if estimator == "vmc" else f", {estimator}")
-                tables.setdefault(name, [(name, *columns)]).append((source, *map(str, cells)))
+            for estimator in (key for key in _ESTIMATORS if key in found and _columns(found)):
+                row = _observable_row(label(entry), estimator, found[estimator])
+                tables.setdefault(name, [(name, *_columns(found))]).append(row)
+    for name, found in (summary.observables or {}).items():
+        if name in tables and summary.answer and "points" in summary.answer:
+            tables[name].append(_observable_row(label(summary.answer), found["estimator"], found))
     return [*tables.values(), *_force_tables(summary)]
+
+
+def _columns(found: dict[str, Any]) -> list[str]:
+    return found.get("components") or [str(point) for point in found.get("points", [])]
+
+
+def _observable_row(source: str, estimator: str, found: dict[str, Any]) -> Row:
+    title = source if estimator == "vmc" else f"{source}, {estimator}"
+    return (title, *map(str, map(Estimate, found["value"], found["error"])))
 
 
 def _force_tables(summary: Summary) -> list[list[Row]]:
@@ -163,4 +179,7 @@ def conclusion(summary: Summary) -> str:
         text += f", or {summary.energy_per_electron} per electron"
     if forces := summary.final_forces:
         text += f". Largest component of the forces: {largest_force(forces)} hartree/bohr"
+    if dipole := (summary.observables or {}).get("dipole"):
+        sizes = (Estimate(**one["magnitude"]) for one in (dipole, dipole["debye"]))
+        text += ". Dipole: {} e bohr = {} debye".format(*sizes)
     return text + caveat

@@ -18,7 +18,7 @@ from pyqmc_mpi.wavefunction.trial import LowerState, Trial
 
 WAVEFUNCTION_NAME = "wavefunction.h5"
 _FORMAT = "pyqmc_mpi wave function"
-_VERSION = 2
+_VERSION = 3
 
 
 def trial_to_tree(trial: Trial) -> Tree:

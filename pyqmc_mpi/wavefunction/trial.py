@@ -29,6 +29,11 @@ class Trial:
     jastrow_cusp  where J carries the nuclear cusps instead, its scale for each nucleus.
     jastrow_tail  where J makes Gaussians decay exponentially, its scale for each atom.
     lower         the states below it in its symmetry, which an optimisation keeps it apart from.
+
+    Its optimisation has left noise in the parameters, whose covariance is a sum over directions:
+
+    jastrow_noise  (directions, parameters of J), where a DMC energy may depend on them.
+    force_noise    (directions, 3 atoms): the change of the VMC forces along each.
     """
 
     system: System
@@ -39,6 +44,8 @@ class Trial:
     jastrow_cusp: Floats | None = None
     jastrow_tail: Floats | None = None
     lower: tuple["LowerState", ...] = ()
+    jastrow_noise: Floats | None = None
+    force_noise: Floats | None = None
 
     @property
     def orbitals_lack_cusps(self) -> bool:

@@ -17,6 +17,8 @@ _CHANGEABLE_KEYS = ("title", "seed", "target_error", "stages", "checkpoint_inter
 _RUN_LENGTH_KEYS = ("steps", "target_error")
 # Left out at their defaults, as in the runs that began before there were such keys.
 _LATER_KEYS = ("compute", "accuracy")
+# The run goes on with what it has, if the file is gone or the choice is left to the program.
+_KEPT_IF_ABSENT = ("file", "forward_time")
 # Marks of how a run read its geometry: with the charge and spin on the comment line, and with
 # the charges and moments of its atoms too.
 _READS_COMMENT_LINE = "reads_comment_line"
@@ -137,6 +139,6 @@ def _compare(old: Any, new: Any, key: Key, folder: Path) -> None:
     if isinstance(old, dict) and isinstance(new, dict):
         for name in {**old, **new}:
             _compare(old.get(name), new.get(name), (*key, name), folder)
-    elif old != new and not (key[-1] == "file" and old and new is None):
+    elif old != new and not (key[-1] in _KEPT_IF_ABSENT and old and new is None):
         was = "other content" if key[-1] == "file" else f"{old!s:.80} here"
         raise InputError(f"the run in {folder} has {was}, and the two cannot be mixed. {FIX}", key)

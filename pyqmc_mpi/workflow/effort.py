@@ -7,8 +7,10 @@ import numpy as np
 
 from pyqmc_mpi.estimators.energy import Averages, average
 from pyqmc_mpi.estimators.forces import extrapolated, series_forces
+from pyqmc_mpi.estimators.lasting import lasting_errors
 from pyqmc_mpi.estimators.record import Record, abscissae
 from pyqmc_mpi.estimators.series import ENERGY
+from pyqmc_mpi.estimators.window import pocket_error
 from pyqmc_mpi.statistics import extrapolate, reblock
 from pyqmc_mpi.system import Floats
 
@@ -34,21 +36,30 @@ def pilot_steps(record: Record, relaxation_factor: float = 1.0) -> int:
 
 
 class _Precision(NamedTuple):
-    """The `errors` of a stage's series, and the `error` that a fit of that `order` gives."""
+    """The sampling `errors` of a stage's series, and the `error` that a fit of that `order` gives.
+
+    The answer also has a `lasting` error, which more steps do not lower.
+    """
 
     errors: Floats
     error: float
     order: int
+    lasting: float
 
 
-def next_goals(records: list[Record], target: float, of_forces: bool = False) -> list[int]:
+def next_goals(
+    records: list[Record], target: float, of_forces: bool = False, bias: float = 0.0
+) -> list[int]:
     """The measured steps that each series should reach next; the present ones, if it is done.
 
-    The `target` is for the energy, or else for each component of the forces.
+    The `target` is for the energy, or else for each component of the forces. The energy's error
+    bar will hold a `bias` too.
     """
     averages = [average(record) for record in records]
     x = abscissae(records)[1]
-    errors, error, order = (_force_precision if of_forces else _energy_precision)(x, averages)
+    precision = _force_precision(x, averages) if of_forces else _energy_precision(x, averages, bias)
+    errors, error, order, lasting = precision
+    target = _left_for_sampling(target, lasting)
     steps = np.array([len(record.measured) for record in records], dtype=float)
     blockings = [reblock(one.per_step(ENERGY), one.weights) for one in averages]
     well_known = [e.reliable and e.blocks >= _FEWEST_BLOCKS for e in blockings]
@@ -67,21 +78,31 @@ def next_goals(records: list[Record], target: float, of_forces: bool = False) ->
     return [math.ceil(goal) for goal in wanted]
 
 
-def _energy_precision(x: list[float], averages: list[Averages]) -> _Precision:
+def _left_for_sampling(target: float, lasting: float) -> float:
+    """Where the `lasting` error takes most of the target, sampling stops at half of that."""
+    return max(math.sqrt(max(target**2 - lasting**2, 0.0)), min(lasting / 2, target))
+
+
+def _energy_precision(x: list[float], averages: list[Averages], bias: float) -> _Precision:
+    records = [one.record for one in averages]
     errors = np.array([min(one.energy.estimate.error, 1e3) for one in averages])
+    pockets = np.array([pocket_error(record) for record in records])
+    shared = bias, *lasting_errors(records).values()
     if len(x) == 1:
-        return _Precision(errors, float(errors[0]), 0)
-    fit = extrapolate(x, [one.energy.mean for one in averages], errors)
-    return _Precision(errors, fit.estimate.error, fit.order)
+        return _Precision(errors, float(errors[0]), 0, math.hypot(*pockets, *shared))
+    fit = extrapolate(x, [one.energy.mean for one in averages], np.hypot(errors, pockets))
+    error = float(np.linalg.norm(fit.influence * errors))
+    return _Precision(errors, error, fit.order, math.hypot(*fit.influence * pockets, *shared))
 
 
 def _force_precision(x: list[float], averages: list[Averages]) -> _Precision:
-    """That of the component whose error is largest in the end."""
+    """That of the component whose sampling error is largest in the end."""
     parts = [series_forces(one)[-1] for one in averages]
     answer = extrapolated(x, parts)
-    worst = answer.error.argmax()
-    errors = np.nan_to_num([part.error.flat[worst] for part in parts], nan=1e3)
-    return _Precision(errors, answer.largest_error, min(len(x) - 1, 1))
+    worst = answer.sampling_error.argmax()
+    errors = np.nan_to_num([part.sampling_error.flat[worst] for part in parts], nan=1e3)
+    error = float(np.nan_to_num(answer.sampling_error.max(), nan=np.inf))
+    return _Precision(errors, error, min(len(x) - 1, 1), math.sqrt(np.max(answer.noise)))
 
 
 def expected_steps(

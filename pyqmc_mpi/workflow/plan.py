@@ -10,7 +10,7 @@ from pyqmc_mpi.input.implied import all_parameters, optimises_everything
 from pyqmc_mpi.input.schema import DmcStage, Input, OptimizeStage, Stage, VmcStage
 from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.trial import Trial
-from pyqmc_mpi.workflow.populations import populations_of, with_default_walkers
+from pyqmc_mpi.workflow.populations import populations_of, power_of_two, with_default_walkers
 from pyqmc_mpi.workflow.timesteps import default_timesteps
 
 DEFAULT_TARGET = 1e-3
@@ -24,7 +24,9 @@ _AUTOMATIC_VARIANCE_SHARE = 0.02
 _SAMPLES_TIMES_TARGET_SQUARED = 0.1  # hartree^2
 _FULL_OPTIMISATION_SAMPLES = 2e5, 1e6
 _MOST_ELECTRONS_IN_POCKETS = 4
-_POCKET_WALKERS = 2048  # each stays in its pocket, so the noise in their shares never averages out
+# Each walker stays in its pocket, so the noise in their shares falls only with their number.
+_POCKET_WALKERS = 2048, 16384
+_POCKET_WALKERS_TIMES_TARGET_SQUARED = 6e-5  # hartree^2: three times the variance among helium's
 _POCKET_WINDOW = 10.0  # 1/hartree
 
 
@@ -63,7 +65,9 @@ def keeping_pockets(stage: Stage, trial: Trial) -> Stage:
     is_chosen = stage.model_fields_set & {"branching", "branch_interval"}
     if is_chosen or trial.system.electrons > _MOST_ELECTRONS_IN_POCKETS:
         return stage
-    stage = with_default_walkers(stage, max(_POCKET_WALKERS, *populations_of(stage)))
+    wanted = _POCKET_WALKERS_TIMES_TARGET_SQUARED / (stage.target_error or DEFAULT_TARGET) ** 2
+    walkers = power_of_two(np.clip(wanted, *_POCKET_WALKERS))
+    stage = with_default_walkers(stage, max(walkers, *populations_of(stage)))
     return stage.model_copy(update={"branching": "none", "window": _POCKET_WINDOW})
 
 

@@ -40,14 +40,14 @@ def _dmc_walkers(system: System, target: float) -> int:
     """
     longer = min(max(_LARGE_MOLECULE / system.electrons, 1), _MOST_LENGTHENING)
     samples = typical_variance(system) / target**2
-    return max(_power_of_two(samples / (longer * _SAMPLES_PER_DMC_WALKER)), _FEWEST_DMC_WALKERS)
+    return max(power_of_two(samples / (longer * _SAMPLES_PER_DMC_WALKER)), _FEWEST_DMC_WALKERS)
 
 
 def with_populations(stages: list[Stage], system: System) -> list[Stage]:
     """The stages, each with its default number of walkers unless it gives its own."""
     stages = [_with_own_need(stage, system) for stage in stages]
     largest = max(size for stage in stages for size in populations_of(stage))
-    share = _power_of_two(_SHARE_OF_LARGEST * largest)
+    share = power_of_two(_SHARE_OF_LARGEST * largest)
     return [stage if isinstance(stage, DmcStage) else _at_least(stage, share) for stage in stages]
 
 
@@ -65,12 +65,12 @@ def _with_own_need(stage: Stage, system: System) -> Stage:
     if isinstance(stage, OptimizeStage):
         # The samples are shared among the walkers, and a user who limits them wants a short run.
         per_electron = 0 if stage.samples else _OPTIMISATION_WALKERS_PER_ELECTRON
-        return _at_least(stage, _power_of_two(per_electron * system.electrons))
+        return _at_least(stage, power_of_two(per_electron * system.electrons))
     if not stage.target_error:
         return stage
     if isinstance(stage, VmcStage):
         samples = typical_variance(system) / stage.target_error**2
-        return _at_least(stage, _power_of_two(samples / _SAMPLES_PER_VMC_WALKER))
+        return _at_least(stage, power_of_two(samples / _SAMPLES_PER_VMC_WALKER))
     return with_default_walkers(stage, _dmc_walkers(system, stage.target_error))
 
 
@@ -87,6 +87,6 @@ def _at_least(stage: Stage, walkers: int) -> Stage:
     return with_default_walkers(stage, max(walkers, *populations_of(stage)))
 
 
-def _power_of_two(wanted: float) -> int:
+def power_of_two(wanted: float) -> int:
     """The nearest one. It fills the lanes of any number of ranks that is a power of two as well."""
     return int(2 ** round(math.log2(min(max(wanted, 1), _MOST_WALKERS))))

@@ -31,6 +31,7 @@ from pyqmc_mpi.wavefunction.trial import Trial
 from pyqmc_mpi.workflow import plan
 from pyqmc_mpi.workflow.agreement import check_same_system, unused_state_warnings
 from pyqmc_mpi.workflow.changes import comparable
+from pyqmc_mpi.workflow.parameter_noise import with_enough_samples
 from pyqmc_mpi.workflow.parent import load_parent, parent_warnings
 from pyqmc_mpi.workflow.populations import with_default_walkers, with_populations
 from pyqmc_mpi.workflow.starting_function import starting_function
@@ -166,6 +167,7 @@ def resolve_stages(settings: Input, trial: Trial, begun: Sequence[Stage] = ()) -
     for index, stage in enumerate(stages):
         if isinstance(stage, OptimizeStage):
             _check_parameters(stage, index, trial)
+    stages = with_enough_samples(stages, begun, trial, settings.rests_on_forces)
     if settings.observables:
         build_observables(trial.system, settings.observables.model_dump(), vmc=True)
     return stages

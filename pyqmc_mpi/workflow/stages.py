@@ -6,9 +6,11 @@ from typing import Protocol
 from pyqmc_mpi.dmc.driver import Dmc, DmcSettings
 from pyqmc_mpi.drivers.chain import Chain
 from pyqmc_mpi.drivers.context import Context, Monitor
+from pyqmc_mpi.estimators.lasting import long_step_bias
 from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.input.schema import DmcStage, OptimizeStage, VmcStage
 from pyqmc_mpi.optimization.driver import Optimization, OptimizationSettings
+from pyqmc_mpi.optimization.localization_response import SNAPSHOT_STEPS, LocalizationMeter
 from pyqmc_mpi.optimization.progress import Progress
 from pyqmc_mpi.optimization.sampler import fresh_sampler
 from pyqmc_mpi.parallel.world import World
@@ -19,9 +21,11 @@ from pyqmc_mpi.vmc.driver import Vmc, VmcSettings
 from pyqmc_mpi.wavefunction.trial import lower_trial, with_lower_trial
 from pyqmc_mpi.workflow import effort, safeguards
 from pyqmc_mpi.workflow.log import Log
+from pyqmc_mpi.workflow.parameter_noise import feels_jastrow, measure_noise
 from pyqmc_mpi.workflow.plan import series_of
 from pyqmc_mpi.workflow.populations import populations_of
 from pyqmc_mpi.workflow.state import Place, RunState
+from pyqmc_mpi.workflow.timesteps import LARGEST_BIAS_SHARE
 from pyqmc_mpi.workflow.transitions import measure_overlaps
 
 # The shortest DMC warm-up, in 1/hartree: for walkers that sample Psi^2, and for those from DMC.
@@ -95,6 +99,7 @@ def _optimise(
         optimization.iterate()
         log.iteration(progress)
         safeguards.sample_determinant_energy(context, state, stage.walkers)
+    measure_noise(context, state, index, optimization)
 
 
 def _optimise_lower_state(
@@ -144,7 +149,7 @@ def _sample(
         records = [chain.record for chain in chains]
         if safeguards.add_timestep_if_poor(context.world, state, index, records):
             log.say("The extrapolation is in doubt, so a smaller time step is added.")
-        elif not _set_next_goals(context.world, records, stage, of_forces):
+        elif not _set_next_goals(context, records, stage, of_forces):
             return
 
 
@@ -157,13 +162,15 @@ def _set_first_goal(record: Record, stage: VmcStage | DmcStage) -> None:
 
 
 def _set_next_goals(
-    world: World, records: list[Record], stage: VmcStage | DmcStage, of_forces: bool
+    context: Context, records: list[Record], stage: VmcStage | DmcStage, of_forces: bool
 ) -> bool:
     """Set each series' goal from the target error. Returns whether any needs more steps."""
     target = stage.target_error
     if not target:
         return False
-    goals = world.on_root(lambda: effort.next_goals(records, target, of_forces))
+    # A larger bias is allowed only where it cancels in a difference.
+    bias = min(long_step_bias(records, context.trial.system), LARGEST_BIAS_SHARE * target)
+    goals = context.world.on_root(lambda: effort.next_goals(records, target, of_forces, bias))
     for record, goal in zip(records, goals, strict=True):
         record.goal = min(goal, stage.steps or goal)
     return not all(record.has_reached_goal for record in records)
@@ -180,7 +187,7 @@ def _start_or_resume(
     """The chain at `place`: resumed if the state has it, and otherwise started and added to it."""
     index, number = place
     follows_dmc = index > 0 and isinstance((state.resolved.stages or [])[index - 1], DmcStage)
-    keeps_pockets = context.trial.lower and getattr(stage, "branching", None) == "none"
+    keeps_pockets = bool(context.trial.lower) and getattr(stage, "branching", None) == "none"
     projected = (number > 0 or follows_dmc) and not keeps_pockets
     records = state.stages[index] if index < len(state.stages) else []
     assert isinstance(records, list)
@@ -189,6 +196,7 @@ def _start_or_resume(
         chain.resume(state.populations[place])
         return chain
     record = Record(walkers, timestep, stage.branching if isinstance(stage, DmcStage) else None)
+    record.keeps_pockets = keeps_pockets
     chain = build_chain(context, place, stage, record, projected)
     if keeps_pockets:  # the walkers of an earlier DMC series would favour the lowest pocket
         sampler = fresh_sampler(context, context.trial, walkers, "pockets", *place)
@@ -226,7 +234,11 @@ def build_chain(
         warmup=stage.warmup,
         warmup_time=shortest_warmup_time(stage, projected),
     )
-    return Dmc(context, record, settings, stream)
+    chain = Dmc(context, record, settings, stream)
+    if context.trial.jastrow_noise is not None and feels_jastrow(stage, context.trial.system):
+        stride = chain.stride_for(SNAPSHOT_STEPS * chain.timestep)
+        chain.meters.append(LocalizationMeter(context, record, stage.localization, stride))
+    return chain
 
 
 def shortest_warmup_time(stage: DmcStage, projected: bool) -> float:

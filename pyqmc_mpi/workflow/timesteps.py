@@ -2,16 +2,15 @@
 
 import math
 
+from pyqmc_mpi.estimators.lasting import BIAS_OF_LONG_STEPS
 from pyqmc_mpi.hamiltonian.localization import has_t_moves
 from pyqmc_mpi.input.schema import DmcStage, Stage
 from pyqmc_mpi.system import System
 
 _LARGEST = 0.04
 _GAS_STEPS = 0.04, 0.02, 0.01  # of rs^2
-# Twice the steps halve the cost, but a straight line through them misses the zero-step energy by
-# about this much for each electron, in hartree. It may be only a small part of the target error.
-_BIAS_OF_LONG_STEPS = 1.5e-5
-_LARGEST_BIAS_SHARE = 0.3
+# Twice the steps halve the cost, but their bias may be only a small part of the target error.
+LARGEST_BIAS_SHARE = 0.3
 # In an interaction energy most of the bias cancels, and only the total energies keep it.
 _LARGEST_SHARE_THAT_CANCELS = 1.0
 
@@ -37,8 +36,8 @@ def _halvings(longest: float, system: System) -> list[float]:
 
 def _allows_long_steps(stage: DmcStage, system: System, bias_cancels: bool) -> bool:
     is_stable = has_t_moves(stage.localization) and all(atom.ecp for atom in system.nuclei)
-    bias = _BIAS_OF_LONG_STEPS * system.electrons
-    share = _LARGEST_SHARE_THAT_CANCELS if bias_cancels else _LARGEST_BIAS_SHARE
+    bias = BIAS_OF_LONG_STEPS * system.electrons
+    share = _LARGEST_SHARE_THAT_CANCELS if bias_cancels else LARGEST_BIAS_SHARE
     return is_stable and bias <= share * (stage.target_error or 0.0)
 
 
@@ -61,6 +60,6 @@ def long_step_warnings(stage: Stage, system: System, bias_cancels: bool = False)
         return []
     return [
         "the time steps were chosen for a larger target error, and the extrapolation from them "
-        f"may be off by {_BIAS_OF_LONG_STEPS * system.electrons:.1g} hartree. A new run with "
-        "`start_from` would take smaller ones"
+        f"may be off by {BIAS_OF_LONG_STEPS * system.electrons:.1g} hartree. The error bar holds "
+        "that. A new run with `start_from` would take smaller ones"
     ]

@@ -40,6 +40,9 @@ CASES = {
         dmc(timestep=[0.1, 0.05, 0.025], steps=1500, target_error=0.004),
         observables={"moments": True, "forward_time": 8},
     ),
+    "default forward time": run_of(
+        LI2, dmc(timestep=0.2, warmup=10, steps=200), observables={"dipole": True}
+    ),
     "3 walkers": run_of(LI2, vmc(walkers=3), dmc(walkers=3), observables=OBSERVABLES),
     "7 walkers": run_of(HE, vmc(walkers=7), dmc(walkers=[7, 14], timestep=0.2, steps=200)),
     "no down electron": run_of(slater_atom("He", 2, ("1s", 2.0), ("2s", 0.6)), vmc(), RESTLESS),

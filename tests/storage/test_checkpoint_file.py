@@ -81,8 +81,8 @@ def test_a_file_of_format_1_always_loads(world, tmp_path):
 
 def test_a_later_format_is_refused_rather_than_passed_over(world, current):
     with h5py.File(current, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(RunError, match=r"format 3.*newer"):
+        file.attrs["format_version"] = 99
+    with pytest.raises(RunError, match=r"format 99.*newer"):
         load_checkpoint(world, current.parent)
 
 

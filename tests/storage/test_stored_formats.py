@@ -29,7 +29,7 @@ from support.inputs import run_of, vmc
 LIH = -8.07  # loosely: a wave function that is misread is off by far more than the tolerance
 
 
-@pytest.fixture(params=["format_1", "format_2"])
+@pytest.fixture(params=["format_1", "format_2", "format_3"])
 def stored(request):
     return Path(__file__).with_name(request.param) / "run"
 

@@ -83,9 +83,9 @@ class ObservablesInput(Section):
     pair_correlation: Flag | None = Field(
         default=None, description="In a cell, g(r) for like and unlike spins. Default: false."
     )
-    forward_time: Annotated[float, Field(ge=0, le=1e5), REAL] = Field(
-        default=6.0,
+    forward_time: Annotated[float, Field(ge=0, le=1e5), REAL] | None = Field(
+        default=None,
         description="The forward-walking time of the pure estimators in DMC, in 1/hartree. A "
-        "value of 0 turns these estimators off. The electron gas multiplies the default by its "
-        "[time scale](periodic.md#moves-and-time-steps).",
+        "value of 0 turns these estimators off. Default: at least 6, and at least three "
+        "[relaxation times](methods.md#the-relaxation-time).",
     )

@@ -171,7 +171,7 @@ def _series(context: Context, stage: VmcStage | DmcStage, population: Population
     chain.start(population)
     chain.run()
     if chain.observer:
-        chain.observer.measure(chain.population.walkers, chain.observer.stride, True)
+        chain.observer.measure(chain.population.walkers, chain.observer.stride, 1.0)
     chain.start(chain.population)  # whole tiles again, which branching may have broken
     steps = min(chain.period, _STEPS // 2)
     seconds = _least_seconds(lambda: chain.propagate(steps))

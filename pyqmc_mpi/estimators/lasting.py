@@ -1,0 +1,37 @@
+"""The errors of a stage's energy that all its series share, and that more steps do not lower."""
+
+import math
+
+import numpy as np
+
+from pyqmc_mpi.estimators.record import Record
+from pyqmc_mpi.estimators.window import window_error
+from pyqmc_mpi.system import System
+
+LONG_TIMESTEPS = [0.08, 0.04, 0.02]
+# A straight line through them misses the zero-step energy by up to this much for each electron, in
+# hartree, where all atoms have pseudopotentials. Three points of a run seldom resolve it.
+BIAS_OF_LONG_STEPS = 1.5e-5
+
+
+def lasting_errors(records: list[Record]) -> dict[str, float]:
+    """In hartree, by their names in results.json. Those that a stage lacks are left out."""
+    errors = {"jastrow": _jastrow_error(records), "window": window_error(records)}
+    return {name: error for name, error in errors.items() if error}
+
+
+def long_step_bias(records: list[Record], system: System) -> float:
+    """That of a straight line through the time steps of `records`, in hartree."""
+    are_long = [record.timestep for record in records][:3] == LONG_TIMESTEPS
+    has_cores = system.nuclei and all(atom.ecp for atom in system.nuclei)
+    return BIAS_OF_LONG_STEPS * system.electrons if are_long and has_cores else 0.0
+
+
+def _jastrow_error(records: list[Record]) -> float:
+    """The changes of the energy in quadrature, less the noise of measuring them."""
+    measured = [record.jastrow_changes for record in records if record.jastrow_changes is not None]
+    if sum(map(len, measured)) < 2:
+        return 0.0
+    changes = np.vstack(measured)
+    squares = changes.mean(axis=0) ** 2 - changes.var(axis=0, ddof=1) / len(changes)
+    return math.sqrt(max(squares.sum(), 0.0))
