@@ -4,13 +4,15 @@ import tempfile
 
 import numpy as np
 
-from support.cases import HELIUM_ENERGY, molecule, one_slater_function, pade, run
-from validation.automatic import unattended
+import pyqmc_mpi
+from support.cases import HELIUM_ENERGY, WATER, molecule, one_slater_function, pade, run
+from validation.automatic import two_lines
 from validation.rows import Row, shown
+from validation.store import runs_folder
 
 _SEEDS = range(1000, 1200)
 # No rule was designed or adjusted on these. Whoever does that must take new ones.
-_UNSEEN_SEEDS = range(71000, 71200)
+_UNSEEN_SEEDS = range(72000, 72200)
 _FEW = {"walkers": 64, "branch_interval": 16}  # short runs, whose errors rest on 7 to 30 blocks
 _HELIUM = one_slater_function("He", 2.0, pade(0.15))
 
@@ -62,16 +64,43 @@ def automatic():
         yield _coverage("Zero-step DMC of H in cc-pVTZ, shortest run", setup, stage, -0.5)
 
 
+def _whole_run(name, data, seed):
+    return pyqmc_mpi.run(data | {"seed": seed}, runs_folder() / name / str(seed))
+
+
+def _energies(name, data, count=None):
+    return [_whole_run(name, data, seed)["energy"] for seed in _UNSEEN_SEEDS[:count]]
+
+
 def lithium():
     """Its Hartree-Fock node costs about 0.01 mHa, so the exact energy serves."""
-    energies = [unattended([["Li", 0, 0, 0]], seed=seed) for seed in _UNSEEN_SEEDS]
+    energies = _energies("lithium", two_lines([["Li", 0, 0, 0]]))
     yield shares("Li, all left to the program", energies, -7.47806)
 
 
 def boron():
     """Each seed has its own Jastrow factor, and so its own localisation error."""
-    atom = [["B", 0, 0, 0]]
-    long_run = unattended(atom, 8e-5, ecp="ccecp")
-    energies = [unattended(atom, seed=seed, ecp="ccecp") for seed in _UNSEEN_SEEDS]
+    data = two_lines([["B", 0, 0, 0]], ecp="ccecp")
+    long_run = _whole_run("boron", data | {"target_error": 8e-5}, 1)["energy"]
     name = f"B, ccECP, all left to the program, against a long run's {shown(long_run)}"
-    yield shares(name, energies, long_run["value"])
+    yield shares(name, _energies("boron", data), long_run["value"])
+
+
+def water():
+    energies = _energies("water", two_lines(WATER, 2e-3, ecp="ccecp"), 60)
+    values, errors = (np.array([one[key] for one in energies]) for key in ("value", "error"))
+    ratio = values.std(ddof=1) / errors.mean()
+    name = f"Water, ccECP, to 2 mHa: the scatter of {len(values)} runs over their mean error"
+    yield Row(name, "0.8 to 1.2", f"{ratio:.2f}", 0.8 <= ratio <= 1.2)
+
+
+def dipole():
+    """A dipole relaxes far more slowly than the energy, which sets the length of the run."""
+    data = two_lines([["Li", 0, 0, 0], ["H", 0, 0, 3.015]]) | {"observables": {"dipole": True}}
+    results = [_whole_run("dipole", data, seed) for seed in _UNSEEN_SEEDS[:100]]
+    results.append(_whole_run("dipole", data | {"target_error": 1.5e-4}, 1))
+    dipoles = [one["observables"]["dipole"] for one in results]
+    for axis, letter in enumerate("xyz"):
+        *found, long_run = ({key: one[key][axis] for key in ("value", "error")} for one in dipoles)
+        name = f"LiH's dipole along {letter}, against a long run's {shown(long_run)}"
+        yield shares(name, found, long_run["value"])
