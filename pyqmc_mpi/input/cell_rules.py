@@ -8,6 +8,7 @@ from pyqmc_mpi.input.unused import keyed_stages
 _ORBITALS = ("wavefunction", "orbitals")
 _JASTROW = ("wavefunction", "jastrow")
 _CELL_OBSERVABLES = ("structure_factor", "pair_correlation")
+_CELL_ORBITAL_KEYS = ("least_exponent", "restricted", "spline_spacing")
 _THREE_BODY = ("electron_electron_nucleus", "factorized_three_body")
 
 
@@ -22,6 +23,7 @@ def check_in_cell(settings: Input, is_gas: bool) -> None:
         ("system", "charge"): system.charge and "a net charge",
         ("system", "spin"): system.spin and not is_gas and "a spin-polarised solid",
         ("system",): system.names_a_state and "a named state",
+        (*_ORBITALS, "restricted"): orbitals.restricted is False and "a magnetic state",
         (*_ORBITALS, "threshold"): is_cut and "`threshold`",
     }
     for name in ("slater", "cartesian", "diffuse", "density_fitting", "occupations"):
@@ -46,7 +48,7 @@ def check_without_cell(settings: Input) -> None:
     }
     sections = [
         (("system",), settings.system, ("supercell", "twists")),
-        (_ORBITALS, settings.wavefunction.orbitals, ("least_exponent", "spline_spacing")),
+        (_ORBITALS, settings.wavefunction.orbitals, _CELL_ORBITAL_KEYS),
         (("observables",), settings.observables, _CELL_OBSERVABLES),
     ]
     for place, section, names in sections:

@@ -25,6 +25,7 @@ _PYSCF_KEYS = (
     "method",
     "diffuse",
     "least_exponent",
+    "restricted",
     "cartesian",
     "density_fitting",
     "active_space",

@@ -1,6 +1,7 @@
 """The cores and the memory that a job has on one node."""
 
 import os
+import resource
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -46,10 +47,23 @@ def memory_limit() -> float:
     return min(limits)
 
 
+def process_memory_limit() -> float:
+    """The bytes that this one process may still take, also under `ulimit -v` and `ulimit -d`."""
+    limits = [memory_limit()]
+    for kind, taken in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            limits.append(max(limit - _own_bytes(taken), 0.0))
+    return min(limits)
+
+
 def peak_memory() -> float:
     """The most bytes that this process has held. `getrusage` would count its launcher's too."""
+    return _own_bytes("VmHWM")
+
+
+def _own_bytes(name: str) -> float:
     status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
-    return 1024.0 * int(status.get("VmHWM", "0").split()[0])
+    return 1024.0 * int(status.get(name, "0").split()[0])
 
 
 def _limit_files() -> Iterator[Path]:

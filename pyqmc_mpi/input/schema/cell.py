@@ -10,7 +10,7 @@ from pyqmc_mpi.input.schema.limits import MAX_COORDINATE, MAX_ELECTRONS
 from pyqmc_mpi.input.schema.section import Section
 from pyqmc_mpi.input.schema.values import REAL, WHOLE, BadValueError, Point
 
-_FLATTEST = 1e-4  # the volume over the product of the rows' lengths
+_FLATTEST = 1e-8  # the volume over the product of the rows' lengths, which any skew lowers
 _MOST_TWISTS = 4096
 
 

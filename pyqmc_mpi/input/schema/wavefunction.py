@@ -136,12 +136,19 @@ class OrbitalsInput(Section):
     diffuse: Flag | None = Field(
         default=None,
         description="Add [diffuse functions](orbitals.md#diffuse-functions) to the basis. Default: "
-        "only for a named state, an excitation or an interaction, and only if no `basis` is given.",
+        "only for an anion, a named state, an excitation or an interaction, and only if no "
+        "`basis` is given.",
     )
     least_exponent: Annotated[float, Field(ge=0, le=10), REAL] | None = Field(
         default=None,
         description="In a solid, primitive Gaussians with a smaller exponent than this are "
-        "dropped. Default: 0.1.",
+        "dropped. Default: [0.1, or less if that would cut into a valence "
+        "shell](periodic.md#orbitals).",
+    )
+    restricted: Flag | None = Field(
+        default=None,
+        description="In a solid, `true` states that no atom has a magnetic moment. A cell with "
+        "[open d or f shells](periodic.md#what-is-not-supported) runs only with it.",
     )
     spline_spacing: Annotated[float, Field(ge=0.02, le=2), REAL] | None = Field(
         default=None,

@@ -13,7 +13,7 @@ from pyqmc_mpi.orbitals.built import ORBITALS_KEY, Built
 from pyqmc_mpi.orbitals.gaussians import Contraction, to_shells
 from pyqmc_mpi.orbitals.periodic.spline_error import SplineError
 from pyqmc_mpi.orbitals.periodic.supercell import Crystal
-from pyqmc_mpi.parallel.node import memory_limit
+from pyqmc_mpi.parallel.node import process_memory_limit
 from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.expansion import single_determinant
 from pyqmc_mpi.wavefunction.periodic.bloch import Bloch, plane_wave_amplitudes
@@ -52,7 +52,7 @@ def build_from_bands(
     error = SplineError(bloch, shells)
     allowed = _ADDED_VARIANCE * system.charges.max()
     bloch = _with_grid(bloch, error, settings.spline_spacing, allowed)
-    if (size := bloch.table_bytes) > memory_limit():
+    if (size := bloch.table_bytes) > process_memory_limit():
         message = f"the splines need {size / 1e9:.3g} GB. Use a larger spacing, or a smaller cell."
         raise InputError(message, (*ORBITALS_KEY, "spline_spacing"))
     occupied = np.arange(system.up)

@@ -8,18 +8,26 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pyqmc_mpi.cell import is_whole
+from pyqmc_mpi.cell import Cell, is_whole
+from pyqmc_mpi.cell_symmetry import rotations
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
 from pyqmc_mpi.orbitals.built import Built
 from pyqmc_mpi.orbitals.formats.pyscf_checkpoint import read_molecule
+from pyqmc_mpi.orbitals.formats.pyscf_ci import correlated_groups, group_name
 from pyqmc_mpi.orbitals.importing import agreement
 from pyqmc_mpi.orbitals.importing.imported import FileFault
 from pyqmc_mpi.orbitals.periodic.bands import LEAST_GAP, Bands, build_from_bands, overlaps_at_each_k
 from pyqmc_mpi.orbitals.periodic.supercell import Crystal
-from pyqmc_mpi.system import BOHR_PER_ANGSTROM, Floats
+from pyqmc_mpi.orbitals.periodic.vacuum import refuse_vacuum
+from pyqmc_mpi.system import BOHR_PER_ANGSTROM, Floats, System
 
 _MOST_CELLS_ALONG_A_ROW = 64
 _OVERLAP_TOLERANCE = 0.02
+_WHOLE_OCCUPATION = 1e-6
+_UNREDUCE = (
+    "Run the SCF on all k-points, from `make_kpts` without `space_group_symmetry` and "
+    "`time_reversal_symmetry`"
+)
 
 
 def holds_a_cell(path: Path) -> bool:
@@ -34,6 +42,7 @@ def build_from_cell_file(path: Path, given: SystemInput, settings: OrbitalsInput
     try:
         with h5py.File(path, "r", locking=False) as file:
             record = json.loads(file["mol"][()])
+            _check_is_one_determinant(file)
             k_points, occupied = _read_bands(file["scf"])
         imported = read_molecule(record)
         lattice = _lattice(record)
@@ -48,12 +57,46 @@ def build_from_cell_file(path: Path, given: SystemInput, settings: OrbitalsInput
         k_points,
         given,
     )
+    if not given.twists:
+        _check_not_reduced(crystal, bool(record.get("space_group_symmetry")))
+    refuse_vacuum(crystal)
     if sum(own.shape[1] for own in occupied) != crystal.system.up:
         raise FileFault("its occupied bands do not hold the electrons of its atoms")
     bands = Bands(imported.contractions, k_points, occupied)
     _check_bands(crystal, bands)
     built = build_from_bands(crystal, bands, None, settings)
     return replace(built, description=f"{path.name} (periodic PySCF), {built.description}")
+
+
+def _check_is_one_determinant(file: Any) -> None:
+    if groups := correlated_groups(file):
+        raise FileFault(
+            f"{group_name(groups[0])} holds a CAS or CI, and a cell supports only one determinant. "
+            "To use the SCF alone, write it to a file of its own"
+        )
+
+
+def _check_not_reduced(crystal: Crystal, has_symmetry: bool) -> None:
+    """PySCF stores a reduced mesh with no weights, so it can pass for all k of a smaller cell.
+
+    Reduction by rotations needs a cell that `has_symmetry`. The reversal of time alone leaves the k
+    of a smaller cell only at twists of a quarter.
+    """
+    points = crystal.k_points
+    lacks_opposites = not _holds(crystal, -points) and is_whole(4 * np.array(crystal.twist))
+    primitive = System(crystal.atoms, 0, 0, Cell(crystal.lattice))
+    turns = rotations(primitive) if has_symmetry else []
+    lacks_turned = not all(_holds(crystal, points @ turn) for turn in turns)
+    if lacks_opposites or lacks_turned:
+        raise FileFault(
+            f"its k-points may be those of a mesh reduced by symmetry, which is not supported. "
+            f"{_UNREDUCE}. If they are all that it had, state `twists: {list(crystal.twist)}`"
+        )
+
+
+def _holds(crystal: Crystal, points: Floats) -> bool:
+    """Whether all of `points` (any, 3) are k-points of the crystal's supercell and twist."""
+    return is_whole(points @ (crystal.matrix @ crystal.lattice).T / (2 * np.pi) - crystal.twist)
 
 
 def _check_bands(crystal: Crystal, bands: Bands) -> None:
@@ -78,16 +121,28 @@ def _lattice(record: dict[str, Any]) -> Floats:
 
 def _read_bands(group: Any) -> tuple[Floats, list[Any]]:
     k_points = np.reshape(group["kpts" if "kpts" in group else "kpt"][()], (-1, 3))
+    _check_occupations(_numbers(_stored(group, "mo_occ")))
     orbitals = _by_k_point(group, "mo_coeff", 2)
     occupations = _by_k_point(group, "mo_occ", 1)
-    is_closed = all(
-        own.ndim == 1 and np.allclose(own * (2 - own), 0, atol=1e-6) for own in occupations
-    )
-    if len(occupations) != len(k_points) or not is_closed:
-        raise FileFault("open shells, smearing and k-points reduced by symmetry are not supported")
+    if len(occupations) != len(k_points):
+        raise ValueError(f"{len(k_points)} k-points, and bands at {len(occupations)}")
     _check_gap(np.concatenate(_by_k_point(group, "mo_energy", 1)), np.concatenate(occupations) > 1)
     pairs = zip(orbitals, occupations, strict=True)
     return k_points, [own[:, filled > 1].astype(complex) for own, filled in pairs]
+
+
+def _check_occupations(occupations: Floats) -> None:
+    """Those of all k-points and spins."""
+    if 0 < occupations.max() < 1 + _WHOLE_OCCUPATION:
+        raise FileFault(
+            "its SCF is unrestricted or spin-polarised, which is not supported in a cell. If the "
+            "solid has no magnetic moments, run a restricted SCF (KRHF or KRKS)"
+        )
+    if not np.allclose(occupations * (2 - occupations), 0, atol=_WHOLE_OCCUPATION):
+        raise FileFault(
+            "it has partly filled bands, from an open shell or from smearing, which is not "
+            "supported in a cell. Run a closed-shell SCF without smearing"
+        )
 
 
 def _check_gap(levels: Floats, is_filled: Any) -> None:
@@ -98,8 +153,19 @@ def _check_gap(levels: Floats, is_filled: Any) -> None:
         )
 
 
+def _stored(group: Any, name: str) -> Any:
+    return group[name] if name in group else group[f"{name}__from_list__"]
+
+
+def _numbers(stored: Any) -> Floats:
+    """All those of an array, or of lists of arrays to any depth."""
+    if hasattr(stored, "keys"):
+        return np.concatenate([_numbers(member) for member in stored.values()])
+    return np.ravel(stored[()])
+
+
 def _by_k_point(group: Any, name: str, dimensions: int) -> list[Any]:
-    stored = group[name] if name in group else group[f"{name}__from_list__"]
+    stored = _stored(group, name)
     if hasattr(stored, "keys"):
         return [stored[key][()] for key in sorted(stored)]
     return [stored[()]] if stored.ndim == dimensions else list(stored[()])
@@ -114,7 +180,10 @@ def _crystal(primitive: Crystal, k_points: Floats, given: SystemInput) -> Crysta
     matrix = np.array(given.supercell or np.diag(mesh))
     distinct = np.unique(np.round(steps, 5) % 1, axis=0)
     if not is_whole(steps @ matrix.T) or len(distinct) != round(abs(np.linalg.det(matrix))):
-        raise FileFault("its k-points are not those of one twist of `system.supercell`")
+        raise FileFault(
+            "its k-points are not those of one twist of `system.supercell`. State their supercell. "
+            f"Or are they reduced by symmetry? {_UNREDUCE}"
+        )
     twist = matrix @ fractions[0]
     if given.twists and not (given.has_one_twist and is_whole(twist - given.first_twist)):
         raise FileFault(f"it has the one twist {twist.round(6).tolist()}. Remove `system.twists`")

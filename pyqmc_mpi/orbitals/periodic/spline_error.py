@@ -54,8 +54,18 @@ def _sample(bloch: Bloch) -> tuple[Floats, Floats]:
     return points, 1 / (1 / cell.volume + about_nuclei)
 
 
+def _gathered(bloch: Bloch, shells: tuple[Shell, ...]) -> Bloch:
+    """The same orbitals, from the images of the centres that are nearest to the first."""
+    centres = bloch.centres[0] + bloch.cell.minimum_image(bloch.centres - bloch.centres[0])
+    owners = np.repeat([shell.atom for shell in shells], [shell.size for shell in shells])
+    phases = np.exp(1j * (centres - bloch.centres)[owners] @ bloch.vectors.T)
+    moved = (bloch.coefficients[0] + 1j * bloch.coefficients[1]) * phases
+    return replace(bloch, centres=centres, coefficients=np.array([moved.real, moved.imag]))
+
+
 def lattice_sums(bloch: Bloch, shells: tuple[Shell, ...], points: Floats) -> Floats:
     """(points, 2 bands, 5), as `Splines.at` gives them where all bands have two columns."""
+    bloch = _gathered(bloch, shells)
     cell = bloch.cell
     atoms = len(bloch.centres)
     columns = bloch.coefficients.transpose(1, 2, 0).reshape(bloch.coefficients.shape[1], -1)

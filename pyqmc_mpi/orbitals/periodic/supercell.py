@@ -1,5 +1,6 @@
 """From a primitive cell to the simulation cell, and to the k-points that fit it."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -37,9 +38,10 @@ class Crystal:
 
     @property
     def k_points(self) -> Floats:
-        """(cells, 3), in 1/bohr: the twist plus the supercell's G, up to the primitive cell's."""
+        """(cells, 3), in 1/bohr: the twist plus the supercell's G, in the first Brillouin zone."""
         reciprocal = 2 * np.pi * np.linalg.inv(self.matrix @ self.lattice).T
-        return np.asarray((self.twist + _cosets(self.matrix.T)) @ reciprocal)
+        points = (self.twist + _cosets(self.matrix.T)) @ reciprocal
+        return Cell(Cell(self.lattice).reciprocal).minimum_image(points)
 
     def _check_atoms(self, cell: Cell) -> None:
         positions = np.array([atom.position for atom in self.atoms])
@@ -54,7 +56,7 @@ class Crystal:
                 ("system", "atoms"),
             )
         for atom in self.atoms:
-            _check_atom(atom, cell)
+            _check_atom(atom, cell, primitive)
 
 
 def _check_electrons(electrons: int) -> None:
@@ -66,16 +68,18 @@ def _check_electrons(electrons: int) -> None:
         raise InputError(f"{message} Use an even number of cells.", ("system", "supercell"))
 
 
-def _check_atom(atom: Atom, cell: Cell) -> None:
+def _check_atom(atom: Atom, cell: Cell, primitive: Cell) -> None:
     if atom.ghost:
         raise InputError("a ghost is not supported in a cell. Remove it.", ("system", "atoms"))
     if atom.ecp is None and atom.atomic_number > _HEAVIEST_BARE:
         message = f"all-electron {atom.symbol} is not supported in a cell. Add `ecp: ccecp`."
         raise InputError(message, ("system", "ecp"))
     if atom.ecp and (radius := reach(atom.ecp.terms)) > cell.radius:
+        cells = math.ceil(radius / primitive.radius)
         raise InputError(
             f"the pseudopotential of {atom.symbol} reaches {radius:.2f} bohr, and the cell holds "
-            f"a sphere of only {cell.radius:.2f}. Use a larger `supercell`.",
+            f"a sphere of only {cell.radius:.2f}. Use a larger `supercell`, such as "
+            f"{[cells] * 3}.",
             ("system", "supercell"),
         )
 

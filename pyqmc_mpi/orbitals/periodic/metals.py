@@ -1,0 +1,29 @@
+"""Recognises a metal, whose energy depends strongly on its twist."""
+
+import numpy as np
+
+from pyqmc_mpi.cell_symmetry import translations
+from pyqmc_mpi.system import System
+from pyqmc_mpi.wavefunction.periodic.bloch import Bloch
+
+_NONMETALS = set("H He B C N O F Ne Si P S Cl Ar Ge As Se Br Kr Sb Te I Xe At Rn".split())
+
+
+def sign_of_metal(system: System, bloch: Bloch | None = None) -> str | None:
+    """What shows that a solid is one, if anything. Its bands, once known, may show more."""
+    if system.is_gas:
+        return None
+    if not any(atom.symbol in _NONMETALS for atom in system.atoms):
+        return "all its elements are metals"
+    if system.electrons // len(translations(system, np.eye(3))) % 2:
+        return "its primitive cell has an odd number of electrons"
+    if bloch and _has_partly_filled_band(system, bloch):
+        return "a band is filled at only some of its k-points"
+    return None
+
+
+def _has_partly_filled_band(system: System, bloch: Bloch) -> bool:
+    assert system.cell is not None
+    k_points = round(system.cell.volume / bloch.cell.volume)
+    bands = np.unique(bloch.vectors, axis=0, return_counts=True)[1]
+    return bool((k_points * bands != system.up).any())
