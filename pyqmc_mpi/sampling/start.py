@@ -24,7 +24,7 @@ def starting_pool(trial: Trial) -> Floats:
     """(configurations, electrons, 3). It depends on the wave function alone, not on the seed."""
     system = trial.system
     random = np.random.default_rng(0)
-    count = max(_FEWEST_POINTS, _POINTS_PER_ELECTRON * system.electrons)
+    count = _cloud_size(system)
     points, volumes = _cloud(system, count, random)
     size = int(np.clip(_WORK / (count * system.electrons**2), 16, 256))
     parts = []
@@ -35,6 +35,17 @@ def starting_pool(trial: Trial) -> Floats:
             chosen = points[_draw_points(np.linalg.qr(values)[0], size, random)]
             parts.append(chosen + _JITTER * random.standard_normal(chosen.shape))
     return np.concatenate(parts, axis=1)
+
+
+def pool_bytes(system: System) -> float:
+    """What `starting_pool` takes in a cell: two copies of a jet for each point and real orbital."""
+    assert system.cell is not None
+    columns = system.up if system.cell.has_real_twist else 2 * system.up
+    return 2 * 40.0 * _cloud_size(system) * columns
+
+
+def _cloud_size(system: System) -> int:
+    return max(_FEWEST_POINTS, _POINTS_PER_ELECTRON * system.electrons)
 
 
 def _leading_orbitals(trial: Trial, spin: int, points: Floats) -> Floats:

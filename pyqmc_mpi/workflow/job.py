@@ -25,6 +25,7 @@ from pyqmc_mpi.system import Integers
 from pyqmc_mpi.wavefunction.periodic.tables import shared_table
 from pyqmc_mpi.wavefunction.trial import Trial, with_lower_trial
 from pyqmc_mpi.workflow import folder as output
+from pyqmc_mpi.workflow.admission import check_before_orbitals, refuse_metal_at_gamma
 from pyqmc_mpi.workflow.forecast.rehearsal import compile_kernels
 from pyqmc_mpi.workflow.log import Log
 from pyqmc_mpi.workflow.memory import Layout, check_memory
@@ -157,7 +158,13 @@ def carry_out(job: Job, work: Callable[[], str], publish: Callable[[str], str]) 
 def checked_new_state(
     job: Job, source: Source, folder: Path, built: Built | None = None
 ) -> RunState:
-    state = new_state(job.world, source, folder, built)
+    world = job.world
+    settings = source.settings
+    layout = _layout(job)
+    world.on_root(lambda: check_before_orbitals(settings, layout))
+    state = new_state(world, source, folder, built)
+    trial = state.trial
+    world.on_root(lambda: refuse_metal_at_gamma(settings, trial.system, trial.expansion.bloch))
     _check_memory(job, state)
     return state
 
@@ -169,9 +176,13 @@ def store_new_state(job: Job, state: RunState, folder: Path) -> None:
         _Supervisor(job.world, folder, state, job.watch, Log(None, 1)).checkpoint()
 
 
+def _layout(job: Job) -> Layout | None:
+    """Collective. None if the run is only prepared, perhaps for another machine."""
+    return None if job.prepare else Layout(job.world.size, job.world.node().ranks)
+
+
 def _check_memory(job: Job, state: RunState) -> None:
-    if not job.prepare:
-        layout = Layout(job.world.size, job.world.node().ranks)
+    if layout := _layout(job):
         job.world.on_root(lambda: check_memory(state, layout))
 
 

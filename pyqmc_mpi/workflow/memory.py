@@ -6,17 +6,19 @@ from dataclasses import dataclass
 from pyqmc_mpi.dmc.driver import default_interval
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.estimators.observables import build_observables
-from pyqmc_mpi.input.schema import STAGE_NAMES, DmcStage, OptimizeStage, Stage, VmcStage
+from pyqmc_mpi.input.schema import STAGE_NAMES, DmcStage, Input, OptimizeStage, Stage, VmcStage
 from pyqmc_mpi.optimization.derivatives import walkers_at_a_time
 from pyqmc_mpi.optimization.fit import SEARCH_SHARE, matrix_size
 from pyqmc_mpi.optimization.krylov import stored_samples
 from pyqmc_mpi.optimization.parameters import choose_parameters
 from pyqmc_mpi.optimization.schedule import default_configurations
 from pyqmc_mpi.optimization.subspace import is_large
-from pyqmc_mpi.parallel.node import memory_limit
+from pyqmc_mpi.parallel.node import memory_limit, process_memory_limit
+from pyqmc_mpi.sampling.start import pool_bytes
 from pyqmc_mpi.sampling.walkers import POSITIONS
-from pyqmc_mpi.workflow.plan import series_of
-from pyqmc_mpi.workflow.populations import populations_of
+from pyqmc_mpi.system import System
+from pyqmc_mpi.workflow.plan import automatic_stages, series_of
+from pyqmc_mpi.workflow.populations import populations_of, with_populations
 from pyqmc_mpi.workflow.state import RunState
 
 _COPIES = 3  # while branching, and while writing a checkpoint
@@ -26,6 +28,8 @@ _NUMBERS_PER_PARAMETER = 8  # for each walker, while its derivatives are summed
 # The linear method's matrices: three sums and a product on every rank, and the solver's on rank 0.
 _SUMMED_MATRICES = 4
 _SOLVER_MATRICES = 11
+_BYTES_PER_PAIR = 320  # in a cell, of the distances and separations that a tile holds
+_FEWER_WALKERS = "Use fewer walkers, or more nodes."
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,16 @@ class Need:
     def on_node(self, layout: Layout) -> float:
         return layout.per_node * self.each + self.root
 
+    def shortage(self, layout: Layout) -> str | None:
+        """What is needed and what there is, if the node or one process has too little."""
+        for needed, available, place, owner in (
+            (self.on_node(layout), memory_limit(), "on this node", "the job has"),
+            (self.each + self.root, process_memory_limit(), "in one process", "`ulimit` leaves"),
+        ):
+            if needed > available:
+                return f"{needed / 1e9:.3g} GB {place}, and {owner} {available / 1e9:.3g} GB"
+        return None
+
 
 def stage_needs(state: RunState, ranks: int) -> list[Need]:
     """For each stage, with the walkers of the earlier ones, which the run keeps."""
@@ -66,20 +80,33 @@ def stage_needs(state: RunState, ranks: int) -> list[Need]:
 
 def check_memory(state: RunState, layout: Layout) -> None:
     """Refuse a run if a stage's arrays alone exceed the memory that the job has on this node."""
-    available = memory_limit()
     stages = state.resolved.stages or ()
     for index, (stage, need) in enumerate(
         zip(stages, stage_needs(state, layout.ranks), strict=True)
     ):
-        if (needed := need.on_node(layout)) <= available:
+        if not (amounts := need.shortage(layout)):
             continue
-        amounts = f"{needed / 1e9:.3g} GB on this node, and the job has {available / 1e9:.3g} GB"
         key = ("stages", index, STAGE_NAMES[type(stage)])
         if isinstance(stage, OptimizeStage) and _is_mostly_derivatives(state, stage, layout, need):
             remedy = "Use fewer parameters or `samples`, or fewer ranks on a node."
             raise InputError(f"the optimiser needs {amounts}. {remedy}", (*key, "parameters"))
-        remedy = "Use fewer walkers, or more nodes."
-        raise InputError(f"these walkers need {amounts}. {remedy}", (*key, "walkers"))
+        raise InputError(f"these walkers need {amounts}. {_FEWER_WALKERS}", (*key, "walkers"))
+
+
+def check_memory_of_cell(settings: Input, system: System, layout: Layout) -> None:
+    """By the least that it can take, which is known before its slow set-up."""
+    stages = with_populations(settings.stages or automatic_stages(settings, False), system)
+    for index, stage in enumerate(stages):
+        walkers = max(populations_of(stage))
+        own = 8 * _COPIES * (POSITIONS + 3 * system.electrons) * walkers / layout.ranks
+        if amounts := Need(own + _SHARED_BYTES * walkers).shortage(layout):
+            key = ("stages", index, STAGE_NAMES[type(stage)], "walkers")
+            message = f"these walkers need {amounts}. {_FEWER_WALKERS}"
+            raise InputError(message, key if settings.stages else ("target_error",))
+    tile = _BYTES_PER_PAIR * system.electrons**2
+    if amounts := Need(tile).shortage(layout) or Need(0, pool_bytes(system)).shortage(layout):
+        message = f"a cell of {system.electrons} electrons needs {amounts}. Use a smaller cell."
+        raise InputError(message, ("system",))
 
 
 def _is_mostly_derivatives(

@@ -9,13 +9,14 @@ import numpy as np
 
 from pyqmc_mpi.console import counted, roughly
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.input import Source, read_input
+from pyqmc_mpi.input import Source
 from pyqmc_mpi.input.schema import OptimizeStage
 from pyqmc_mpi.orbitals import Built
 from pyqmc_mpi.parallel.node import memory_limit, peak_memory
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.simd import compiler
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
+from pyqmc_mpi.workflow.admission import check_before_orbitals, refuse_metal_at_gamma
 from pyqmc_mpi.workflow.folder import has_checkpoint
 from pyqmc_mpi.workflow.forecast.model import wall_times
 from pyqmc_mpi.workflow.forecast.rehearsal import Rehearsal, quiet_context, rehearse
@@ -28,6 +29,7 @@ from pyqmc_mpi.workflow.preparation import new_state
 from pyqmc_mpi.workflow.reaction.planning import new_reaction
 from pyqmc_mpi.workflow.reaction.rounds import first_sources, open_reaction, species_heading
 from pyqmc_mpi.workflow.reaction.species import naming
+from pyqmc_mpi.workflow.reading import read_for_folder
 from pyqmc_mpi.workflow.resumption import resumed_state
 from pyqmc_mpi.workflow.state import RunState
 
@@ -68,7 +70,10 @@ def check(
     def forecast(
         source: Source, folder: Path, built: Built | None = None, searching: bool = False
     ) -> _Cost:
-        state, set_up = _state(world.alone(), source, folder, fresh or searching, log, built)
+        is_new = fresh or searching or not has_checkpoint(folder)
+        if is_new:
+            check_before_orbitals(source.settings, None if layout else own)
+        state, set_up = _state(world.alone(), source, folder, is_new, log, built)
         if searching:
             planning.check_searchable(state.trial)
         if layout is None:
@@ -79,7 +84,7 @@ def check(
         return cost
 
     def on_root() -> None:
-        source = read_input(path)
+        source = read_for_folder(path, folder, fresh)
         try:
             if source.settings.has_species:
                 costs = _forecast_species(source, folder, fresh, forecast, log)
@@ -131,11 +136,13 @@ def _report_total(costs: list[_Cost], ranks: int, log: Log) -> None:
 
 
 def _state(
-    alone: World, source: Source, folder: Path, fresh: bool, log: Log, built: Built | None
+    alone: World, source: Source, folder: Path, is_new: bool, log: Log, built: Built | None
 ) -> tuple[RunState, _SetUp]:
     begun = compiler.clock()
-    tree = peek_checkpoint(folder) if has_checkpoint(folder) and not fresh else None
+    tree = None if is_new else peek_checkpoint(folder)
     state = resumed_state(source, tree, folder) if tree else new_state(alone, source, folder, built)
+    if is_new:
+        refuse_metal_at_gamma(source.settings, state.trial.system, state.trial.expansion.bloch)
     set_up = _SetUp(compiler.clock() - begun, peak_memory())
     log.header(state)
     for note in source.notes:

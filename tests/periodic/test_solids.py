@@ -1,0 +1,266 @@
+"""A solid gets the orbitals of its ground state, or is refused by the true cause."""
+
+from unittest.mock import patch
+
+import h5py
+import numpy as np
+import pytest
+from pyscf import mcscf
+from pyscf.lib import chkfile
+from pyscf.pbc import dft, gto, scf
+
+import pyqmc_mpi
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input import read_input
+from pyqmc_mpi.input.schema import OrbitalsInput
+from pyqmc_mpi.orbitals import library, system_in_cell
+from pyqmc_mpi.orbitals.mole import quiet_pyscf
+from pyqmc_mpi.orbitals.molecule import make_crystal
+from pyqmc_mpi.orbitals.periodic.bands import Bands, build_from_bands
+from pyqmc_mpi.orbitals.periodic.diffuse_cut import FreeAtom
+from pyqmc_mpi.orbitals.periodic.mean_field import MeanField
+from pyqmc_mpi.orbitals.periodic.metals import sign_of_metal
+from pyqmc_mpi.orbitals.periodic.open_shells import open_shell_elements
+from pyqmc_mpi.orbitals.periodic.vacuum import extended_directions
+from pyqmc_mpi.system import Atom
+from pyqmc_mpi.workflow.admission import check_before_orbitals
+from support.cases import trial_of
+from support.harness import exits_with, program, write_input
+from support.periodic import BCC_HYDROGEN, DIAMOND, gas, random_bands, solid
+
+FCC = (1 - np.eye(3)) / 2
+BCC = 0.5 - np.eye(3)
+HEXAGONAL = [[2.46, 0, 0], [-1.23, 2.130422, 0]]
+SHEET = [["C", 0, 0, 0], ["C", 0, 1.420282, 0]]
+
+
+def crystal(lattice, atoms, **keys):
+    """In angstrom."""
+    rows = np.array(lattice, dtype=float).tolist()
+    return {"units": "angstrom", "lattice": rows, "atoms": atoms, "ecp": "ccecp"} | keys
+
+
+def rock_salt(cation, anion, side):
+    atoms = [[cation, 0, 0, 0], [anion, side / 2, 0, 0]]
+    return crystal(side * FCC, atoms, supercell=[2, 2, 2])
+
+
+SODIUM = crystal(4.225 * BCC, [["Na", 0, 0, 0]], supercell=[2, 2, 2])
+MAGNESIUM = crystal(4.52 * FCC, [["Mg", 0, 0, 0]], supercell=[2, 2, 2])
+LITHIUM = crystal(3.49 * np.eye(3), [["Li", 0, 0, 0], ["Li", 1.745, 1.745, 1.745]])
+
+
+def test_sodium_has_the_lda_energy_of_plane_waves():
+    """A cut at 0.1 leaves it 0.2 hartree higher. The reference is pw.x's, at 40 rydberg."""
+    energies = []
+    bands = MeanField.bands
+
+    def noting(self, solver):
+        energies.append(solver.e_tot)
+        return bands(self, solver)
+
+    orbitals = {"basis": "ccecp-cc-pvdz", "spline_spacing": 0.5}
+    with patch.object(MeanField, "bands", noting):
+        trial_of(solid(SODIUM, "none", orbitals, twists=[0.1, 0.2, 0.3]))
+    assert energies == [pytest.approx(-0.23776, abs=1e-3)]
+
+
+@pytest.mark.parametrize(
+    ("symbol", "ecp", "basis", "lowest", "highest"),
+    [
+        ("K", "ccecp", "ccecp-cc-pvdz", 0.01, 0.04),
+        ("Mg", "ccecp", "ccecp-cc-pvdz", 0.02, 0.05),
+        ("Cs", "bfd", "bfd-vdz", 0.005, 0.03),
+        ("C", "ccecp", "ccecp-cc-pvdz", 0.1, 0.1),
+    ],
+)
+def test_the_cut_follows_the_size_of_the_atom(symbol, ecp, basis, lowest, highest):
+    with quiet_pyscf():
+        atom = Atom(symbol, np.zeros(3), library.ecp(ecp, symbol))
+        assert lowest <= FreeAtom(atom, library.basis(basis, symbol)).safe_cut() <= highest
+
+
+@pytest.mark.parametrize("method", ["lda", "rhf", "pbe0"])
+def test_one_of_three_equal_bands_is_not_filled(method):
+    system = {"units": "bohr", "lattice": (4.5 * np.eye(3)).tolist(), "atoms": [["C", 0, 0, 0]]}
+    with pytest.raises(InputError, match="leaves an open shell"):
+        trial_of(solid(system, "none", {"method": method}, ecp="sbkjc"))
+
+
+def atoms_of(formula):
+    return [Atom(symbol, np.zeros(3)) for symbol in formula.split()]
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "Ni O",
+        "Fe",
+        "Ni",
+        "Pd",
+        "Cu O",
+        "V O O",
+        "Fe P O O O O",
+        "Eu O",
+        "Gd N",
+        "Cr I I I",
+        "Fe Si",
+    ],
+)
+def test_a_shell_that_may_be_open(formula):
+    assert open_shell_elements(atoms_of(formula)) == formula.split()[:1]
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "Ti O O",
+        "Sr Ti O O O",
+        "Sc N",
+        "Ce O O",
+        "Hf O O",
+        "Cu Cu O",
+        "Au",
+        "Zn S",
+        "Ga As",
+        "Y H H H",
+    ],
+)
+def test_shells_that_are_empty_or_full(formula):
+    assert not open_shell_elements(atoms_of(formula))
+
+
+@pytest.mark.parametrize(
+    ("system", "directions"),
+    [
+        (crystal([*HEXAGONAL, [0, 0, 3.35]], SHEET), 3),  # graphite
+        (crystal(5.26 * FCC, [["Ar", 0, 0, 0]]), 3),
+        (crystal(6.14 * BCC, [["Cs", 0, 0, 0]]), 3),
+        (crystal(5.34 * FCC, [["H", 0, 0, 0], ["H", 0.43, 0.43, 0.43]]), 3),
+        (crystal([*HEXAGONAL, [0, 0, 7]], SHEET), 2),
+        (crystal(np.array([[1, 0, 2], [0, 1, 1], [1, 1, 4]]) @ [*HEXAGONAL, [0, 0, 7]], SHEET), 2),
+        (crystal(np.diag([2.6, 9, 9]), [["C", 0, 0, 0], ["C", 1.2, 9, -18]]), 1),
+        (crystal(8 * np.eye(3), [["H", 0, 0, 0], ["H", 0, 0, 7.26]]), 0),
+    ],
+)
+def test_the_directions_in_which_a_cell_has_no_vacuum(system, directions):
+    given = read_input({"system": system}).settings.system
+    assert extended_directions(make_crystal(given)) == directions
+
+
+@pytest.mark.parametrize(
+    ("setup", "message"),
+    [
+        (solid(rock_salt("Ni", "O", 4.17)), "Ni may keep an open d or f shell"),
+        (solid(rock_salt("Mn", "O", 4.44), spin=0, twists={"grid": [2, 2, 2]}), "Mn may keep"),
+        (solid(crystal([*HEXAGONAL, [0, 0, 14]], SHEET)), "this is a slab"),
+        (solid(crystal(8 * np.eye(3), [["He", 0, 0, 0]])), "a molecule in a box. Remove the"),
+        (solid(SODIUM), "is a metal.*State `twists`"),
+        (solid(MAGNESIUM), "all its elements are metals"),
+        (solid(BCC_HYDROGEN, supercell=[3, 3, 3]), "odd number of electrons"),
+        (solid(LITHIUM, twists=[0.25] * 3), r"larger `supercell`, such as \[2, 2, 2\]"),
+        (solid(DIAMOND) | {"stages": [{"vmc": {"walkers": 1e9}}]}, "these walkers need"),
+        (solid(DIAMOND, twists={"grid": [2] * 3}) | {"stages": [{"dmc": {"walkers": 1e9}}]}, "GB"),
+    ],
+)
+def test_a_refusal_comes_before_the_scf(tmp_path, setup, message):
+    no_scf = patch.object(MeanField, "__init__", side_effect=AssertionError)
+    with no_scf, pytest.raises(InputError, match=message):
+        pyqmc_mpi.run(setup, tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    "setup",
+    [
+        solid(DIAMOND),
+        solid(BCC_HYDROGEN),
+        solid(rock_salt("Mg", "O", 4.21)),
+        solid(SODIUM, twists=[0.1, 0.2, 0.3]),
+        solid(SODIUM) | {"stages": [{"vmc": {}}]},
+        solid(rock_salt("Ti", "N", 4.24), orbitals={"restricted": True}, twists=[0.1, 0.2, 0.3]),
+    ],
+)
+def test_a_sound_cell_is_admitted(setup):
+    settings = read_input(setup).settings
+    check_before_orbitals(settings, None)
+    assert system_in_cell(settings.system, settings.wavefunction.orbitals).cell
+
+
+def test_a_band_that_crosses_the_fermi_level_shows_a_metal():
+    crystal, _, bands = random_bands((0.1, -0.27, 0.4), ((2, 0, 0), (0, 1, 0), (0, 0, 1)))
+
+    def sign(first):
+        occupied = np.hsplit(np.hstack(bands.occupied), [first])
+        filled = Bands(bands.contractions, bands.k_points, occupied)
+        built = build_from_bands(crystal, filled, None, OrbitalsInput(spline_spacing=0.5))
+        return sign_of_metal(built.system, built.expansion.bloch)
+
+    assert sign(3) is None and "only some of its k-points" in sign(4)
+
+
+@pytest.mark.parametrize(
+    ("setup", "walkers", "message"),
+    [
+        (gas(14, 2, twists={"grid": [2, 2, 2]}), 5e6, "these walkers need"),
+        (gas(1400, 2, twists=[0.1, 0.2, 0.3]), 8, "1400 electrons needs"),
+    ],
+)
+def test_a_limit_on_the_address_space_is_a_quick_refusal(tmp_path, setup, walkers, message):
+    path = write_input(tmp_path / "in.yaml", setup | {"stages": [{"vmc": {"walkers": walkers}}]})
+    limited = ["sh", "-c", 'ulimit -v 4000000 && exec "$@"', "sh", *program(path)]
+    assert message in exits_with(2, None, limited).stderr
+
+
+def hydrogen_pair(**keys):
+    basis = [[0, [0.5, 1.0]]]
+    atoms = "H 0 0 0; H 0 0 2"
+    return gto.M(
+        atom=atoms, a=4 * np.eye(3), unit="B", basis=basis, ke_cutoff=15, verbose=0, **keys
+    )
+
+
+def from_file(path, **system):
+    orbitals = {"file": str(path), "spline_spacing": 0.5}
+    return trial_of(
+        {"wavefunction": {"orbitals": orbitals}} | ({"system": system} if system else {})
+    )
+
+
+@pytest.mark.parametrize("rotations", [True, False])
+def test_a_mesh_reduced_by_symmetry_is_not_taken_for_a_smaller_cell(tmp_path, rotations):
+    cell = hydrogen_pair(space_group_symmetry=rotations, symmorphic=True)
+    keys = {"space_group_symmetry": rotations, "time_reversal_symmetry": True}
+    k_points = cell.make_kpts([2, 2, 1], with_gamma_point=False, **keys)
+    dft.KRKS(cell, k_points).run(chkfile=str(tmp_path / "reduced.chk"))
+    with pytest.raises(InputError, match="reduced by symmetry"):
+        from_file(tmp_path / "reduced.chk")
+    dft.KRKS(cell, k_points.kpts).run(chkfile=str(tmp_path / "whole.chk"))
+    assert from_file(tmp_path / "whole.chk").system.electrons == 8
+    dft.KRKS(cell, cell.get_abs_kpts([[0.25, 0.25, 0]])).run(chkfile=str(tmp_path / "one.chk"))
+    assert from_file(tmp_path / "one.chk", twists=[0.25, 0.25, 0]).system.electrons == 2
+
+
+def test_a_casscf_in_a_cell_is_not_dropped(tmp_path):
+    path = str(tmp_path / "cas.chk")
+    mcscf.CASSCF(scf.RHF(hydrogen_pair(), exxdiv=None).run(chkfile=path), 2, 2).run(chkfile=path)
+    with pytest.raises(InputError, match="`mcscf` holds a CAS"):
+        from_file(path)
+
+
+@pytest.mark.parametrize("as_lists", [False, True])
+@pytest.mark.parametrize("spin", [0, 2])
+def test_an_unrestricted_scf_is_refused_as_such(tmp_path, spin, as_lists):
+    path = str(tmp_path / "uhf.chk")
+    cell = hydrogen_pair(spin=spin)
+    scf.KUHF(cell, cell.make_kpts([1, 1, 1])).run(chkfile=path)
+    if as_lists:
+        stored = chkfile.load(path, "scf")
+        lists = {
+            name: list(map(list, stored[name])) for name in ("mo_coeff", "mo_energy", "mo_occ")
+        }
+        chkfile.dump(path, "scf", stored | lists)
+        with h5py.File(path) as file:
+            assert "mo_occ__from_list__" in file["scf"]
+    with pytest.raises(InputError, match="unrestricted or spin-polarised"):
+        from_file(path)
