@@ -1,6 +1,7 @@
-"""What the program does when energies are out of order, or an extrapolation is in doubt."""
+"""What the program does when a trial function, an energy or an extrapolation is in doubt."""
 
 from dataclasses import replace
+from typing import Any
 
 from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.errors import RunError
@@ -12,11 +13,21 @@ from pyqmc_mpi.results.summary import summarise
 from pyqmc_mpi.simd.random import new_stream
 from pyqmc_mpi.statistics import Estimate, extrapolate
 from pyqmc_mpi.vmc.driver import Vmc, VmcSettings
+from pyqmc_mpi.wavefunction.trial import Trial
+from pyqmc_mpi.workflow.populations import typical_variance
 from pyqmc_mpi.workflow.state import RunState
 
 _MOST_TIMESTEPS = 5
 _DETERMINANT_WALKERS = 64
 _DETERMINANT_SWEEPS = 64
+# A sound trial function has a variance of 0.01 to 0.05 hartree times |E|. An unusable one exceeds:
+_VARIANCE_PER_ENERGY = 0.4  # hartree
+# E passes through zero under pressure, so the kinetic energy counts too. In a molecule that is
+# about |E|. In a cell only a part of it counts, since a lost shell raises it manyfold.
+_SHARE_OF_KINETIC_ENERGY_IN_A_CELL = 0.25
+_TIMES_TYPICAL_VARIANCE = 5.0  # since that of a heavy bare nucleus grows faster than E
+_WITHOUT_JASTROW = 4.0  # the factor on these, unless J has both of its two-body terms
+_SIGNIFICANT_SIGMAS = 3.0
 
 
 def sample_determinant_energy(context: Context, state: RunState, walkers: int) -> None:
@@ -44,14 +55,45 @@ def bare_energy(context: Context, state: RunState, walkers: int) -> Estimate:
 
 
 def stop_if_out_of_order(world: World, state: RunState) -> None:
-    """End an unattended run whose energies break the variational order. Collective."""
+    """End an unattended run whose trial function or energies cannot be right. Collective."""
     if not state.unattended:
         return
-    if violations := world.on_root(lambda: summarise(state.to_tree()).violations):
+    if fault := world.on_root(lambda: _first_fault(state)):
         raise RunError(
-            f"{violations[0]}. The run ends here, to spend no more on it. To go on regardless, "
+            f"{fault}. The run ends here, to spend no more on it. To go on regardless, "
             "copy the `stages` and any `observables` of input.resolved.yaml into the input."
         )
+
+
+def _first_fault(state: RunState) -> str | None:
+    summary = summarise(state.to_tree())
+    if summary.violations:
+        return summary.violations[0]
+    vmc = next((entry for entry in reversed(summary.entries) if entry["kind"] == "vmc"), None)
+    return excess_of_variance(state.trial_at(vmc["stage"]), vmc) if vmc else None
+
+
+def excess_of_variance(trial: Trial, vmc: dict[str, Any]) -> str | None:
+    """What shows `trial` to be unusable, by its entry `vmc` of the results, if anything does."""
+    # The orbitals of the gas are exact. Without nuclear cusps, the variance tells only of that.
+    if trial.system.is_gas or trial.lacks_nuclear_cusps:
+        return None
+    energy = Estimate(**vmc["energy"])
+    variance = Estimate(**vmc["variance"])
+    kinetic = vmc["components"]["kinetic"]["value"]
+    if trial.system.cell:
+        kinetic *= _SHARE_OF_KINETIC_ENERGY_IN_A_CELL
+    limit = _VARIANCE_PER_ENERGY * max(abs(energy.value), kinetic)
+    limit = max(limit, _TIMES_TYPICAL_VARIANCE * typical_variance(trial.system))
+    if not {"electron_electron", "electron_nucleus"} <= trial.jastrow.keys():
+        limit *= _WITHOUT_JASTROW
+    if not variance.value - _SIGNIFICANT_SIGMAS * variance.error > limit:
+        return None
+    return (
+        f"VMC: the variance is {variance} at an energy of {energy}, and a usable trial function "
+        f"has far less than {limit:.2g}. Its orbitals cannot be right: check the basis, any "
+        "`least_exponent`, the pseudopotentials and the geometry's unit"
+    )
 
 
 def add_timestep_if_poor(world: World, state: RunState, index: int, records: list[Record]) -> bool:

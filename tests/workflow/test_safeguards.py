@@ -15,7 +15,9 @@ from pyqmc_mpi.sampling.moves import build_moves
 from pyqmc_mpi.sampling.proposals import PROPOSALS
 from pyqmc_mpi.sampling.walkers import positions_of, walkers_at
 from pyqmc_mpi.storage.trial_file import write_trial
-from support.cases import molecule, one_slater_function, run, shaken, tile_of, trial_of
+from pyqmc_mpi.workflow.safeguards import excess_of_variance
+from support.cases import diatomic, molecule, one_slater_function, run, shaken, tile_of, trial_of
+from support.periodic import gas
 
 HELIUM = {"system": {"units": "bohr", "atoms": [["He", 0, 0, 0]]}, "seed": 1}
 
@@ -60,6 +62,28 @@ def test_an_unattended_run_spends_nothing_on_dmc_of_such_a_function(ruined, tmp_
     results = load_results(tmp_path / "run")
     assert (results["status"], results["energy"]) == ("failed", None)
     assert [stage["kind"] for stage in results["stages"]] == ["vmc"]
+
+
+def test_an_unattended_run_spends_nothing_on_dmc_of_orbitals_that_are_far_too_tight(tmp_path):
+    """exp(-3 r) for hydrogen has a variance of 36, at an energy of 1.5."""
+    with pytest.raises(RunError, match=r"the variance is .* orbitals cannot be right"):
+        pyqmc_mpi.run(one_slater_function("H", 3.0) | {"seed": 1}, tmp_path)
+    assert [stage["kind"] for stage in load_results(tmp_path)["stages"]] == ["vmc"]
+
+
+@pytest.mark.parametrize(
+    "setup",
+    [
+        molecule(diatomic("H", "H", 0.43), "cc-pvdz"),  # E is near zero
+        molecule("Ar", "cc-pvdz", "none"),
+        molecule("H", "cc-pvdz", "none", charge=-1),
+        molecule("Ne", "ccecp-cc-pvdz", "none", ecp="ccecp"),
+        gas(14, 2.2, "none"),  # likewise
+    ],
+)
+def test_a_sound_function_with_a_large_variance_is_usable(setup):
+    (vmc,) = run(setup, {"vmc": {"walkers": 64, "steps": 300}})["stages"]
+    assert excess_of_variance(trial_of(setup), vmc) is None
 
 
 def test_an_unattended_run_stops_when_dmc_lies_above_vmc(monkeypatch, tmp_path):
