@@ -4,8 +4,8 @@ A sum over the cell's wave vectors lacks the term k = 0. For the whole cell, in 
 
     potential = 2 pi n lim S(k) / k^2,    kinetic = n lim k^2 u(k) / 4,
 
-with n the density, and u the pair function of Psi = D exp(-sum u). In the gas each is omega_p / 4.
-In a solid the limits are taken at the shortest k of the cell.
+with n the density, and u the pair function of Psi = D exp(-sum u). Both limits are taken at the
+shortest k of the cell. In the ground state of the gas, each correction is omega_p / 4.
 """
 
 import math
@@ -13,59 +13,133 @@ from typing import Any
 
 import numpy as np
 
+from pyqmc_mpi.cell import Cell
+from pyqmc_mpi.orbitals.periodic.metals import sign_of_metal
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.checkpoint import Tree
 from pyqmc_mpi.storage.trial_file import trial_from_tree
-from pyqmc_mpi.system import System
+from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.jastrow import ElectronElectron, LongRange
 from pyqmc_mpi.wavefunction.trial import Trial
 
 _BEST_FIRST = ("pure", "extrapolated", "mixed", "vmc")
 _RADII = 64
+_WAVES = 150
+_WELL_APART = 1.3  # the ratio of two k between which a trend can be told from anisotropy
 
 
 def finite_size_entry(
     tree: Tree, system: System, entries: list[dict[str, Any]], energy: dict[str, float]
 ) -> dict[str, Any] | None:
     """`entries` are those of the last stage. None for a solid that has measured no S(k)."""
-    if system.is_gas:
-        potential = kinetic = Estimate(math.sqrt(3 / system.rs**3) / 4, 0.0)
-    elif factor := entries[-1].get("observables", {}).get("structure_factor"):
-        trials = [tree["trial"], *(stage["trial"] for stage in tree["stages"] if "trial" in stage)]
-        potential = potential_correction(system, factor)
-        kinetic = Estimate(kinetic_correction(trial_from_tree(trials[-1])), 0.0)
-    else:
+    factor = entries[-1].get("observables", {}).get("structure_factor")
+    if not (system.is_gas or factor):
         return None
-    value = energy["value"] + potential.value + kinetic.value
-    corrected = Estimate(value, math.hypot(energy["error"], potential.error))
-    return {
-        "potential": vars(potential),
-        "kinetic": vars(kinetic),
-        "corrected_energy": vars(corrected),
-    }
+    trials = [tree["trial"], *(stage["trial"] for stage in tree["stages"] if "trial" in stage)]
+    trial = trial_from_tree(trials[-1])
+    is_projected = entries[-1]["kind"] == "dmc"
+    kinetic = kinetic_correction(trial)
+    if system.is_gas:
+        potential, kinetic = corrections_of_gas(system, kinetic, is_projected)
+    elif kinetic.value == 0 and not is_projected and sign_of_metal(system, trial.expansion.bloch):
+        potential = _potential_of_bare_metal(system, factor)
+    else:
+        potential = potential_correction(system, factor)
+    return corrected_entry(Estimate(**energy), potential, kinetic)
+
+
+def corrected_entry(energy: Estimate, potential: Estimate, kinetic: Estimate) -> dict[str, Any]:
+    value = energy.value + potential.value + kinetic.value
+    corrected = Estimate(value, math.hypot(energy.error, potential.error, kinetic.error))
+    parts = {"potential": potential, "kinetic": kinetic, "corrected_energy": corrected}
+    return {name: vars(estimate) for name, estimate in parts.items()}
+
+
+def corrections_of_gas(
+    system: System, kinetic: Estimate, is_projected: bool
+) -> tuple[Estimate, Estimate]:
+    """Those to the potential and the kinetic energy, from the Jastrow factor's `kinetic` one.
+
+    The missing wave is an oscillator of frequency omega_p, and the Jastrow factor gives it x times
+    the ground state's exponent. In VMC it has the kinetic energy x omega_p / 4, and the potential
+    energy omega_p / 4x. DMC finds its exact omega_p / 2, which the mixed estimates split as x to 1.
+    """
+    quarter = math.sqrt(3 / system.rs**3) / 4
+    x = max(kinetic.value / quarter, 0.0)
+    if is_projected:
+        return Estimate(2 * quarter / (1 + x), 0.0), Estimate(2 * quarter * x / (1 + x), 0.0)
+    # As 1 / S = 1 / S_0 + 2 n u, the determinant's own hole bounds it where x is small.
+    bare = exchange_correction(system, _slope_of_free_gas(system))
+    potential = 1 / (1 / bare + x / quarter)
+    error = (potential / quarter) ** 2 * kinetic.error
+    return Estimate(potential, error), kinetic
+
+
+def exchange_correction(system: System, slope: float) -> float:
+    """To the potential energy, where S(k) = `slope` k, as for the bare determinant of a metal.
+
+    It is 2 pi n `slope` times the integral less the sum of 1 / k over the reciprocal lattice, which
+    is that lattice's Madelung constant.
+    """
+    assert system.cell is not None
+    madelung = -2 * Cell(system.cell.reciprocal).ewald_energy(np.zeros((1, 3)), np.ones(1))
+    return 2 * math.pi * system.electrons / system.cell.volume * slope * madelung
+
+
+def _slope_of_free_gas(system: System) -> float:
+    """Of S(k): 3 / 4 k_F, as the mean over the electrons."""
+    assert system.cell is not None
+    counts = np.array([count for count in (system.up, system.down) if count])
+    fermi = np.cbrt(6 * np.pi**2 * counts / system.cell.volume)
+    return float(np.average(0.75 / fermi, weights=counts))
+
+
+def _potential_of_bare_metal(system: System, structure_factor: dict[str, Any]) -> Estimate:
+    slope = _structure_limit(structure_factor, 1)
+    scale = exchange_correction(system, 1.0)
+    return Estimate(scale * slope.value, scale * slope.error)
 
 
 def potential_correction(system: System, structure_factor: dict[str, Any]) -> Estimate:
     assert system.cell is not None
+    limit = _structure_limit(structure_factor, 2)
+    scale = 2 * np.pi * system.electrons / system.cell.volume
+    return Estimate(scale * limit.value, scale * limit.error)
+
+
+def _structure_limit(structure_factor: dict[str, Any], power: int) -> Estimate:
+    """Of S(k) / k^power."""
     best = next(structure_factor[name] for name in _BEST_FIRST if name in structure_factor)
-    scale = 2 * np.pi * system.electrons / system.cell.volume / structure_factor["k"][0] ** 2
-    return Estimate(float(scale * best["value"][0]), float(scale * best["error"][0]))
+    k = np.array(structure_factor["k"])
+    limit = _limit(k, best["value"] / k**power)
+    return Estimate(limit.value, math.hypot(limit.error, best["error"][0] / k[0] ** power))
 
 
-def kinetic_correction(trial: Trial) -> float:
+def _limit(k: Floats, values: Floats) -> Estimate:
+    """The value at the shortest k. Its error is the change that a line in k^2 gives up to k = 0."""
+    other = int(np.argmax(k > _WELL_APART * k[0]))
+    if not other:  # a single shell shows no trend
+        return Estimate(float(values[0]), abs(float(values[0])))
+    change = (values[other] - values[0]) / ((k[other] / k[0]) ** 2 - 1)
+    return Estimate(float(values[0]), abs(float(change)))
+
+
+def kinetic_correction(trial: Trial) -> Estimate:
     system = trial.system
     cell = system.cell
     assert cell is not None
-    k = float(np.linalg.norm(cell.shortest_waves(1)[0][0] @ cell.reciprocal))
-    transform = 0.0  # of J's pair function, which is -u
+    indices, shells = cell.shortest_waves(_WAVES)
+    k = np.linalg.norm(indices[np.unique(shells, return_index=True)[1]] @ cell.reciprocal, axis=1)
+    transform = np.zeros(len(k))  # of u, which is minus J's pair function
     if isinstance(pairs := trial.jastrow.get("electron_electron"), ElectronElectron):
-        transform += _short_range_transform(pairs, system, k)
+        transform -= _short_range_transform(pairs, system, k)
     if isinstance(waves := trial.jastrow.get("long_range"), LongRange):
-        transform += waves.parameters[0] / system.electrons * cell.volume / 2
-    return float(-system.electrons / cell.volume * k * k * transform / 4)
+        parameters = waves.parameters[: len(k)]
+        transform[: len(parameters)] -= parameters / system.electrons * cell.volume / 2
+    return _limit(k, system.electrons / cell.volume * k * k * transform / 4)
 
 
-def _short_range_transform(term: ElectronElectron, system: System, k: float) -> float:
+def _short_range_transform(term: ElectronElectron, system: System, k: Floats) -> Floats:
     """As the mean over like and unlike pairs."""
     assert term.cutoff is not None
     nodes, weights = np.polynomial.legendre.leggauss(_RADII)
@@ -74,7 +148,7 @@ def _short_range_transform(term: ElectronElectron, system: System, k: float) -> 
     coefficients = np.array([like, 1 - like]) @ term.coefficients(system)
     values = np.polynomial.polynomial.polyval(1 / (1 + term.scale * r), coefficients)
     values *= (1 - (r / term.cutoff) ** 2) ** 3
-    return float(2 * np.pi * term.cutoff * weights @ (values * r * np.sin(k * r) / k))
+    return np.asarray(2 * np.pi * term.cutoff * np.sin(np.outer(k, r)) @ (weights * values * r) / k)
 
 
 def finite_size_note(entry: dict[str, Any] | None) -> list[str]:

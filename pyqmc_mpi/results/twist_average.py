@@ -1,10 +1,9 @@
 """The average over the twists of a cell, from the stored states of their runs, and as text."""
 
-import math
 from typing import Any
 
 from pyqmc_mpi.results import reaction_table
-from pyqmc_mpi.results.finite_size import finite_size_note
+from pyqmc_mpi.results.finite_size import corrected_entry, finite_size_note
 from pyqmc_mpi.results.reaction_summary import ReactionSummary
 from pyqmc_mpi.results.table import Row
 from pyqmc_mpi.statistics import Estimate
@@ -21,7 +20,10 @@ class TwistSummary(ReactionSummary):
 
     @property
     def finite_size(self) -> dict[str, Any] | None:
-        """The twists' own corrections, averaged with the same weights."""
+        """The twists' own corrections, averaged with the same weights.
+
+        Their errors come mostly from the limit k -> 0, which all share, so they do not average out.
+        """
         parts = [
             (one.coefficient, self.summaries[one.name].finite_size) for one in self.reaction.runs
         ]
@@ -29,15 +31,12 @@ class TwistSummary(ReactionSummary):
         if len(terms) < len(parts):
             return None
 
-        def mean(name: str) -> dict[str, float]:
+        def mean(name: str) -> Estimate:
             value = sum(weight * part[name]["value"] for weight, part in terms)
-            error = math.hypot(*(weight * part[name]["error"] for weight, part in terms))
-            return {"value": value, "error": error}
+            error = sum(weight * part[name]["error"] for weight, part in terms)
+            return Estimate(value, error)
 
-        found = {name: mean(name) for name in ("potential", "kinetic")}
-        value = self.estimate.value + sum(part["value"] for part in found.values())
-        error = math.hypot(self.estimate.error, found["potential"]["error"])
-        return found | {"corrected_energy": {"value": value, "error": error}}
+        return corrected_entry(self.estimate, mean("potential"), mean("kinetic"))
 
     def results(self) -> dict[str, Any]:
         results = super().results()

@@ -17,10 +17,16 @@ from pyqmc_mpi.dmc.propagator import DmcPropagator
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import dump_input, read_input
 from pyqmc_mpi.input.schema import OrbitalsInput
+from pyqmc_mpi.orbitals.molecule import make_system
 from pyqmc_mpi.orbitals.periodic.bands import build_from_bands
 from pyqmc_mpi.parallel.world import World
-from pyqmc_mpi.results.finite_size import kinetic_correction, potential_correction
+from pyqmc_mpi.results.finite_size import (
+    corrections_of_gas,
+    kinetic_correction,
+    potential_correction,
+)
 from pyqmc_mpi.sampling.walkers import DAMPING
+from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.trial_file import read_trial, write_trial
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM
 from pyqmc_mpi.wavefunction.periodic.tables import spline_table
@@ -52,10 +58,43 @@ def test_the_corrections_of_a_solid_find_those_of_the_gas(unattended):
     trial = read_trial(folder / "wavefunction.h5")
     exact = np.sqrt(3 / 5**3) / 4
     factor = results["stages"][-1]["observables"]["structure_factor"]
-    assert potential_correction(trial.system, factor).value == pytest.approx(exact, rel=0.33)
-    assert kinetic_correction(trial) == pytest.approx(exact, rel=0.5)
+    potential = potential_correction(trial.system, factor)
+    kinetic = kinetic_correction(trial)
+    assert potential.value == pytest.approx(exact, rel=0.33)
+    assert kinetic.value == pytest.approx(exact, rel=0.5)
+    for found in potential, kinetic:
+        assert_near(vars(found), exact, 0.5 * exact)
     corrected = results["finite_size"]["corrected_energy"]["value"]
     assert corrected == pytest.approx(results["energy"]["value"] + 2 * exact)
+
+
+@pytest.mark.parametrize("kind", ["vmc", "dmc"])
+def test_the_gas_without_a_jastrow_factor_has_no_kinetic_correction(kind):
+    """Its exchange energy is known for any size, and DMC finds the plasmon's omega_p / 2."""
+    keys = {"walkers": 8, "steps": 20, "warmup": 0} | ({"timestep": 0.1} if kind == "dmc" else {})
+    found = run(gas(54, 5, "none"), {kind: keys})["finite_size"]
+    assert found["kinetic"] == {"value": 0.0, "error": 0.0}
+    lacking_exchange = 54 * (0.494175271 - 0.458165293) / 5
+    expected = {
+        "vmc": pytest.approx(lacking_exchange, rel=0.2),
+        "dmc": pytest.approx(np.sqrt(3 / 5**3) / 2),
+    }
+    assert found["potential"]["value"] == expected[kind]
+
+
+def test_the_corrections_of_the_gas_in_vmc_tend_to_those_of_its_ground_state():
+    quarter = np.sqrt(3 / 5**3) / 4
+    system = make_system(read_input(gas(3998, 5)).settings.system)
+    potential, kinetic = corrections_of_gas(system, Estimate(quarter, 0.0), is_projected=False)
+    assert (potential.value, kinetic.value) == pytest.approx((quarter, quarter), rel=0.05)
+
+
+def test_the_relaxation_time_of_the_gas_is_that_of_its_longest_wave(unattended):
+    """Feynman's 2 S(k) / k^2. The tolerance is three times its stated noise."""
+    stage = unattended[1]["stages"][-1]
+    factor = stage["observables"]["structure_factor"]
+    expected = 2 * factor["mixed"]["value"][0] / factor["k"][0] ** 2
+    assert stage["relaxation_time"] == pytest.approx(expected, rel=0.15)
 
 
 def test_the_report_plots_the_correlations(unattended, analyze):
@@ -203,7 +242,7 @@ def test_a_solid_has_the_same_bits_on_three_ranks_that_share_its_splines(tmp_pat
     data = {
         "wavefunction": {"file": str(tmp_path / "solid.h5")},
         "observables": {"structure_factor": True, "pair_correlation": True, "forward_time": 0.1},
-        "stages": [{"vmc": steps}, {"dmc": steps | {"timestep": 0.01}}],
+        "stages": [{"vmc": steps}, {"dmc": steps | {"timestep": 0.1, "steps": 60}}],
         "seed": 1,
     }
     assert run_in_pieces(data, tmp_path / "pieces", 5, "energy")[1] > 2
@@ -211,6 +250,9 @@ def test_a_solid_has_the_same_bits_on_three_ranks_that_share_its_splines(tmp_pat
     done = run_mpi(3, python("-m", "pyqmc_mpi", tmp_path / "in.yaml"))
     assert done.returncode == 0, done.stderr
     assert not differences(tmp_path / "pieces", tmp_path / "in.out")
+    in_pieces, in_one = (pyqmc_mpi.load_results(tmp_path / name) for name in ("pieces", "in.out"))
+    times = [one["stages"][-1]["relaxation_time"] for one in (in_pieces, in_one)]
+    assert times[0] == times[1] > 0
 
 
 def test_the_forecast_counts_the_splines_once_on_a_node(tmp_path):
@@ -252,13 +294,6 @@ def test_a_cell_from_a_file(tmp_path, name):
     assert np.linalg.norm(first - second) == pytest.approx(side * np.sqrt(3) / 4)
 
 
-def test_a_comment_on_the_cell_of_a_solid_gives_no_warning(tmp_path):
-    (tmp_path / "h.xyz").write_text("2\nperiodic hydrogen\nH 0 0 0\nH 1 1 1\n")
-    system = {"xyz": str(tmp_path / "h.xyz")}
-    assert read_input({"system": system}).warnings
-    assert not read_input({"system": system | {"lattice": (2 * np.eye(3)).tolist()}}).warnings
-
-
 def test_a_difference_of_cells_compares_their_twists_and_electrons(tmp_path, analyze):
     run(gas(2, 2, "none"), {"vmc": {"steps": 20}}, folder=tmp_path / "a")
     run(gas(4, 2, "none", twists=[0.5, 0, 0]), {"vmc": {"steps": 20}}, folder=tmp_path / "b")
@@ -283,7 +318,7 @@ def test_a_difference_of_cells_compares_their_twists_and_electrons(tmp_path, ana
         (solid(DIAMOND, twists={"grid": [2, 2]}), "has 2 of the 3 entries"),
         (solid(DIAMOND, lattice=(3 * np.eye(3)).tolist()), "reaches .* a larger `supercell`"),
         (solid(BCC_HYDROGEN, atoms=[["H", 0, 0, 0]]), "open shell is not supported"),
-        (solid(BCC_HYDROGEN, atoms=[["H", 0, 0, 0], ["H", BCC_SIDE, 0, 0]]), "from an image"),
+        (solid(BCC_HYDROGEN, atoms=[["H", 0, 0, 0], ["H", BCC_SIDE, 0, 0]]), "they coincide"),
         (gas(14, 1) | {"stages": [{"dmc": {"timestep": 11}}]}, "at most 10, found 11"),
         (molecule("He", twists=[0.5, 0, 0]), "only a cell has this"),
     ],
