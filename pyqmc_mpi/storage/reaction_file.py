@@ -8,7 +8,7 @@ from pyqmc_mpi.storage.job_file import load_job, save_job
 
 REACTION_NAME = "checkpoint.reaction.json"
 SPECIES_FOLDER = "species"
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 
 
 @dataclass
@@ -63,6 +63,7 @@ class Reaction:
     sweeps       of all species, when this round began
     states       for an excitation, the name of the species of each of the input's `states`
     order        the pairs of those names whose `root` says that the first is the lower
+    localization for the DMC stages that do not give theirs; None in format 1, for the usual one
     """
 
     version: str
@@ -82,6 +83,7 @@ class Reaction:
     warnings: list[str] = field(default_factory=list)
     states: list[str] = field(default_factory=list)
     order: list[list[str]] = field(default_factory=list)
+    localization: str | None = None
 
     @property
     def runs(self) -> list[Species]:

@@ -44,7 +44,7 @@ def resumed(version, tmp_path):
     return new
 
 
-@pytest.mark.parametrize("version", ["reaction_1"])
+@pytest.mark.parametrize("version", ["reaction_1", "reaction_2"])
 def test_a_reaction_resumes_to_its_end(tmp_path, version):
     assert_near(resumed(version, tmp_path)["difference"], 0.174476, 0.03)
 

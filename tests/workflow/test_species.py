@@ -13,7 +13,7 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import read_input
 from pyqmc_mpi.orbitals import from_pyscf
 from pyqmc_mpi.orbitals.scf.reference import find_reference
-from pyqmc_mpi.workflow.reaction.planning import new_reaction
+from pyqmc_mpi.workflow.reaction.planning import new_reaction, resolved_yaml
 from pyqmc_mpi.workflow.reaction.rounds import first_sources
 from pyqmc_mpi.workflow.reaction.sharing import species_target
 from support.cases import WATER, diatomic, molecule
@@ -202,6 +202,21 @@ def test_the_ground_state_of_an_excitation_follows_hunds_rule():
     keys = {"wavefunction": {"orbitals": orbitals}, "states": [{"spin": 0}]}
     _, reaction = planned("excitation", diatomic("N", "H", 1.96), keys)
     assert [one.name for one in reaction.species] == ["1_3Sigma-", "1_1Delta"]
+
+
+def test_a_new_interaction_localises_with_the_determinant():
+    def chosen(source, reaction):
+        return {own.settings.stages[-1].localization for _, own in first_sources(source, reaction)}
+
+    dimer = WATER + moved(WATER, 6)
+    system = {"ecp": "ccecp", **closed_shells(2)}
+    source, reaction = planned("interaction", dimer, {}, **system)
+    assert chosen(source, reaction) == {"determinant_tmoves"}
+    assert "determinant_tmoves" in resolved_yaml(source.settings, reaction)
+    reaction.localization = None  # as a job of format 1 has it
+    assert chosen(source, reaction) == {"tmoves"}
+    stated = {"stages": [{"dmc": {"localization": "locality"}}]}
+    assert chosen(*planned("interaction", dimer, stated, **system)) == {"locality"}
 
 
 def test_an_atom_that_the_file_of_pseudopotentials_lacks_has_none(tmp_path):

@@ -54,6 +54,9 @@ def new_reaction(source: Source, folder: Path, threads: int = 1) -> tuple[Reacti
         jastrow=terms,
         stages=[given_keys(stage) for stage in stages],
     )
+    if settings.compute == "interaction" and whole.has_nonlocal_ecp:
+        # The energies then do not depend on the Jastrow factors, nor on the noise in them.
+        reaction.localization = "determinant_tmoves"
     _choose_timesteps(reaction, whole)
     if settings.compute == "excitation":
         return reaction, add_states(reaction, settings)
@@ -107,13 +110,16 @@ def _system(settings: Input) -> SystemInput:
 
 
 def _stages(reaction: Reaction) -> list[Stage]:
-    """With the time steps that the reaction has chosen."""
+    """With the time steps and the localisation that the reaction has chosen."""
     stages = []
     for index, entry in enumerate(reaction.stages):
         stage = to_stage(entry)
         assert isinstance(stage, Stage)
         if isinstance(stage, DmcStage) and stage.timestep is None:
             stage = stage.model_copy(update={"timestep": reaction.timesteps.get(str(index))})
+        is_open = isinstance(stage, DmcStage) and "localization" not in stage.model_fields_set
+        if is_open and reaction.localization:
+            stage = stage.model_copy(update={"localization": reaction.localization})
         stages.append(stage)
     return stages
 
