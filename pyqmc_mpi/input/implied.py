@@ -10,7 +10,6 @@ from pyqmc_mpi.input.schema import (
     WavefunctionInput,
 )
 from pyqmc_mpi.input.unused import CAS_METHODS, from_file
-from pyqmc_mpi.system import time_scale_of_gas
 
 _FEWEST_CSFS_THRESHOLD = 0.1
 _SMALL_SELECTION = Selection(determinants=20_000)
@@ -37,8 +36,7 @@ def all_parameters(settings: Input) -> list[str]:
 def with_implied_keys(settings: Input) -> Input:
     if settings.system and settings.system.is_periodic:
         # Its rules refuse all else that would imply anything.
-        gas = settings.system.electron_gas
-        observables = observables_in_cell(settings, time_scale_of_gas(gas.rs) if gas else 1.0)
+        observables = observables_in_cell(settings)
         return settings.model_copy(update={"observables": observables}) if observables else settings
     if settings.accuracy == "high":
         settings = _with_selected_ci(settings)
@@ -54,13 +52,10 @@ def with_implied_keys(settings: Input) -> Input:
     return settings.model_copy(update={"stages": stages})
 
 
-def observables_in_cell(settings: Input, time_scale: float) -> ObservablesInput | None:
-    wanted = settings.observables
-    if wanted is None and settings.stages is None:
+def observables_in_cell(settings: Input) -> ObservablesInput | None:
+    if settings.observables is None and settings.stages is None:
         return ObservablesInput(structure_factor=True, forward_time=0.0)
-    if wanted is None or "forward_time" in wanted.model_fields_set or time_scale == 1:
-        return wanted
-    return wanted.model_copy(update={"forward_time": round(wanted.forward_time * time_scale, 6)})
+    return settings.observables
 
 
 def _with_selected_ci(settings: Input) -> Input:

@@ -87,7 +87,7 @@ def _prepare(
     if parent:
         warnings += parent_warnings(parent, stages, warnings)
     if trial.system.cell:  # which a file may have shown only now
-        choices["observables"] = wanted = observables_in_cell(settings, trial.system.time_scale)
+        choices["observables"] = wanted = observables_in_cell(settings)
         warnings += _structure_factor_warnings(wanted, trial.system)
     return RunState(
         text=source.text,

@@ -29,7 +29,10 @@ def plan_next_step(summary: GeometrySummary) -> NextStep:
     target = summary.search.target_error or 0.0
     error = max(last.error_of(last.estimate), 1e-12)
     was_rough = summary.search.steps[summary.last_number - 1].is_rough
-    is_rough = was_rough and (_LEFT_OVER * last.length > target or error > 2 * target)
+    # DMC does not feel the optimiser's noise, so VMC need not wait for that to fall.
+    sampled = error * last.forces.sampling_error.max() / max(last.forces.largest_error, 1e-300)
+    is_far = _LEFT_OVER * last.length > max(target, error - sampled)
+    is_rough = was_rough and (is_far or sampled > 2 * target)
     wanted = max(_NOISE_SHARE * last.length, target if is_rough else FINAL_SHARE * target)
     move = limited(summary.estimate.value.reshape(-1, 3) - last.system.positions)
     force_error = last.forces.largest_error * wanted / error
