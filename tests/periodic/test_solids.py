@@ -24,7 +24,7 @@ from pyqmc_mpi.orbitals.periodic.open_shells import open_shell_elements
 from pyqmc_mpi.orbitals.periodic.vacuum import extended_directions
 from pyqmc_mpi.system import Atom
 from pyqmc_mpi.workflow.admission import check_before_orbitals
-from support.cases import trial_of
+from support.cases import state_of, trial_of
 from support.harness import exits_with, program, write_input
 from support.periodic import BCC_HYDROGEN, DIAMOND, gas, random_bands, solid
 
@@ -78,6 +78,16 @@ def test_the_cut_follows_the_size_of_the_atom(symbol, ecp, basis, lowest, highes
     with quiet_pyscf():
         atom = Atom(symbol, np.zeros(3), library.ecp(ecp, symbol))
         assert lowest <= FreeAtom(atom, library.basis(basis, symbol)).safe_cut() <= highest
+
+
+def test_a_dense_cell_whose_basis_is_dependent():
+    """Its one orbital is nearly constant, so the energy is nearly that of uniform electrons."""
+    rows = (1.6 * np.eye(3)).tolist()
+    system = {"units": "bohr", "lattice": rows, "atoms": [["H", 0, 0, 0], ["H", 0.8, 0.8, 0.8]]}
+    orbitals = {"method": "rhf", "basis": "ccecp-cc-pvdz"}
+    energy = state_of(solid(system, "none", orbitals, ecp="ccecp")).determinant_energy
+    uniform = -2 * (1.81961672475 + 1.41864873974) / 1.6
+    assert energy == pytest.approx(uniform, abs=0.1)
 
 
 @pytest.mark.parametrize("method", ["lda", "rhf", "pbe0"])

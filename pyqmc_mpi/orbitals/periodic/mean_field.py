@@ -50,6 +50,7 @@ class MeanField:
         self._twist = crystal.twist
         self._filled = cell.tot_electrons(len(k_points)) // 2
         self._evaluate = GridFunctions(cell)
+        self._overlap = scf.KRHF(cell, k_points).get_ovlp()
         self._one_body = np.array(cell.pbc_intor("int1e_kin", 1, 1, k_points), dtype=complex)
         self._one_body += np.array(self._solver(LDA).with_df.get_nuc(k_points))
         self._one_body += sum(_core_matrices(cell, atom, k_points) for atom in home.atoms)
@@ -61,8 +62,17 @@ class MeanField:
         first whether the shell is closed, and gives the start.
         """
         has_exchange = self._method == "rhf" or libxc.is_hybrid_xc(self._method)
-        start = self._converge(LDA, None).make_rdm1() if has_exchange else None
+        start = self._first_density()
+        if has_exchange:
+            start = self._converge(LDA, start).make_rdm1()
         return self._converge(self._method, start)
+
+    def _first_density(self) -> Any:
+        """Of independent electrons. PySCF's own such guess fails in a dependent basis."""
+        solver = self._solver(LDA)
+        independent = solver.check_linear_dependency(self._overlap)
+        energies, orbitals = solver.eig(self._one_body, self._overlap, x=independent)
+        return solver.make_rdm1(orbitals, self._occupations(energies))
 
     def _converge(self, method: str, start: Any) -> Any:
         solver = self._solver(method)
@@ -91,8 +101,9 @@ class MeanField:
             solver._numint.eval_ao = self._evaluate
         solver.with_df._numint.eval_ao = self._evaluate
         solver.get_hcore = lambda *_, **__: self._one_body
+        solver.get_ovlp = lambda *_, **__: self._overlap
         solver.get_occ = self._occupations
-        return solver.set(conv_tol=1e-7, max_cycle=80, init_guess="1e", chkfile=None)
+        return solver.set(conv_tol=1e-7, max_cycle=80, chkfile=None)
 
     def _occupations(self, energies: Any, *_: Any) -> Floats:
         """(k, bands). Equal levels share their electrons, so an open shell soon converges too."""
