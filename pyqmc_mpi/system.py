@@ -101,8 +101,11 @@ class System:
 
     @property
     def time_scale(self) -> float:
-        """How much slower it is than a usual molecule."""
-        return time_scale_of_gas(self.rs) if self.is_gas else 1.0
+        """How much slower it is than a usual molecule, which relaxes in 3 / hartree.
+
+        The gas relaxes in about rs^2 / 2.
+        """
+        return max(0.15 * self.rs**2, 1.0) if self.is_gas else 1.0
 
     @property
     def net_charge(self) -> int:
@@ -151,8 +154,3 @@ class System:
         )
         counts = {symbol: symbols.count(symbol) for symbol in symbols}
         return "".join(f"{symbol}{n if n > 1 else ''}" for symbol, n in counts.items())
-
-
-def time_scale_of_gas(rs: float) -> float:
-    """It relaxes in about rs^2 / 2, and a usual molecule in 3 / hartree."""
-    return max(0.15 * rs**2, 1.0)

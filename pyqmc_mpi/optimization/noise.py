@@ -63,8 +63,10 @@ class GradientNoise(TangentSpace):
 
         The mean gradient counts only if the function should be at the minimum of this very cost.
         """
-        sums = [self.world.sum(part) for part in (self._matrices, self._diagonals, self._groups)]
-        matrices, diagonals, groups = (part / sums[0][0, 0, 0] for part in sums)
+        count = self.world.sum(self._matrices)[0, 0, 0]
+        matrices = self._matrices / count
+        diagonals = self.world.sum(self._diagonals) / count
+        groups = self.world.sum(self._groups) / count
 
         def solve() -> Floats:
             gradient, draws = self._gradients(groups)
@@ -84,7 +86,7 @@ class GradientNoise(TangentSpace):
         parts = (1 - self._share) * of_energy + self._share * (of_variance - 2 * energy * of_energy)
         parts -= np.outer(parts[:, 0], values.sum(axis=0))  # for derivatives orthogonal to Psi
         gradient = parts.sum(axis=0)
-        filled = max(np.count_nonzero(values[:, 0]), 2)
+        filled = max(int(np.count_nonzero(values[:, 0])), 2)
         draws = (parts - np.outer(values[:, 0], gradient)) * np.sqrt(filled / (filled - 1))
         return gradient[1:], draws[:, 1:]
 

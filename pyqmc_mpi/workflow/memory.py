@@ -131,12 +131,12 @@ def _history(state: RunState, stage: VmcStage | DmcStage) -> int:
     electrons = system.electrons
     observables = state.resolved.observables
     wanted = observables.model_dump() if observables else {}
-    walks_forward = wanted.get("forward_time") and build_observables(system, wanted, vmc=False)
+    walks_forward = wanted.get("forward_time") != 0 and build_observables(system, wanted, vmc=False)
     numbers = 3 * electrons * _SNAPSHOTS if walks_forward else 0
     numbers += 6 * len(system.atoms) if state.resolved.wants_forces else 0
     if stage.branching == "none":
         timestep = min(step for _, step in series_of(stage) if step)
-        numbers += math.ceil(stage.window / timestep / default_interval(system, timestep))
+        numbers += 1 + math.ceil(stage.window / timestep / default_interval(system, timestep))
     return numbers
 
 

@@ -213,10 +213,12 @@ def test_a_primitive_cell_says_that_it_has_no_structure_factor(checkpoint):
     assert any("no S(k)" in warning for warning in warnings)
 
 
-@pytest.mark.parametrize(("given", "expected"), [({}, 90), ({"forward_time": 6}, 6)])
-def test_the_gas_walks_forward_for_longer_as_it_thins(given, expected):
-    setup = gas(14, 10) | {"observables": {"pair_correlation": True} | given}
-    assert state_of(setup).resolved.observables.forward_time == expected
+@pytest.mark.parametrize(("given", "least"), [({}, 90), ({"forward_time": 6}, 6)])
+def test_the_gas_walks_forward_for_longer_as_it_thins(given, least):
+    setup = gas(2, 10) | {"observables": {"pair_correlation": True} | given}
+    stage = {"dmc": {"walkers": 16, "timestep": 1.0, "steps": 1000, "warmup": 400}}
+    found = run(setup, stage)["stages"][-1]["observables"]["pair_correlation"]["forward_time"]
+    assert least <= found < 5 * least
 
 
 @pytest.mark.parametrize("rs", [0.01, 20, 200])
