@@ -47,7 +47,7 @@ def from_checkpoint(folder, solver):
 
 
 def test_nickel_hydride_is_2delta():
-    built = with_ccecp("Ni", "H", 1.475, basis=None)
+    built = with_ccecp("Ni", "H", 1.475, spin=1, basis=None)
     assert built.energy == pytest.approx(-168.972017, abs=1e-6)
     assert (built.state["term"], built.state["open_shells"]) == ("2Delta", ["delta"])
 

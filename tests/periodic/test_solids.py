@@ -82,11 +82,11 @@ def test_the_cut_follows_the_size_of_the_atom(symbol, ecp, basis, lowest, highes
 
 def test_a_dense_cell_whose_basis_is_dependent():
     """Its one orbital is nearly constant, so the energy is nearly that of uniform electrons."""
-    rows = (1.6 * np.eye(3)).tolist()
-    system = {"units": "bohr", "lattice": rows, "atoms": [["H", 0, 0, 0], ["H", 0.8, 0.8, 0.8]]}
+    rows = (1.8 * np.eye(3)).tolist()
+    system = {"units": "bohr", "lattice": rows, "atoms": [["H", 0, 0, 0], ["H", 0.9, 0.9, 0.9]]}
     orbitals = {"method": "rhf", "basis": "ccecp-cc-pvdz"}
     energy = state_of(solid(system, "none", orbitals, ecp="ccecp")).determinant_energy
-    uniform = -2 * (1.81961672475 + 1.41864873974) / 1.6
+    uniform = -2 * (1.81961672475 + 1.41864873974) / 1.8
     assert energy == pytest.approx(uniform, abs=0.1)
 
 

@@ -85,7 +85,7 @@ def weighted(parameters, functions):
 def depth_in_tail(trial, positions):
     """(..., electrons): x of the tail's term, which is negative near the atoms."""
     if trial.jastrow_tail is None:
-        return np.full(positions.shape[:-1], -1.0)
+        return np.full(positions.shape[:-1], -1.0, positions.dtype)
     u = trial.jastrow_tail * distance(positions[..., None, :] - trial.system.positions)
     return -np.log(np.exp(-4 * u).sum(axis=-1)) / 4 - 1.3
 
