@@ -20,8 +20,8 @@ from pyqmc_mpi.optimization.derivatives import Differentiator
 from pyqmc_mpi.optimization.fit import StepFit
 from pyqmc_mpi.orbitals import build_expansion
 from pyqmc_mpi.parallel.node import peak_memory
+from pyqmc_mpi.runs.starting_function import starting_function
 from pyqmc_mpi.sampling.evaluator import evaluate
-from pyqmc_mpi.workflow.starting_function import starting_function
 from support.cases import diatomic, molecule, run, sample_of, tile_of
 from support.trexio_files import write_trexio
 

@@ -19,7 +19,7 @@ _TIMED = """
 import pathlib, pickle, runpy, sys, time
 from pyqmc_mpi.parallel.launch import limit_threads
 limit_threads()
-from pyqmc_mpi.workflow import preparation
+from pyqmc_mpi.runs import preparation
 def solve(*arguments, original=preparation.build_expansion):
     begun, kept = time.perf_counter(), pathlib.Path(sys.argv[1]).with_name("solution")
     if not kept.exists():

@@ -39,9 +39,9 @@ def run(
 
     require_mpi()
     from pyqmc_mpi.input import parse_duration
+    from pyqmc_mpi.jobs.entry import run_job
+    from pyqmc_mpi.jobs.reading import read_for_folder
     from pyqmc_mpi.parallel.world import World
-    from pyqmc_mpi.workflow.entry import run_job
-    from pyqmc_mpi.workflow.reading import read_for_folder
 
     world = World(comm)
     if not isinstance(walltime, int | float | None):

@@ -23,7 +23,7 @@ from pyqmc_mpi.errors import (
     RunError,
 )
 from pyqmc_mpi.parallel import launch
-from pyqmc_mpi.workflow.stopping import catch_signals, release_signals
+from pyqmc_mpi.runs.stopping import catch_signals, release_signals
 
 if TYPE_CHECKING:
     from pyqmc_mpi.parallel.world import World
@@ -76,8 +76,8 @@ def _execute(world: World, arguments: argparse.Namespace) -> int:
     if arguments.check:
         _check(world, arguments, folder)
         return EXIT_FINISHED
-    from pyqmc_mpi.workflow.entry import run_job
-    from pyqmc_mpi.workflow.reading import read_for_folder
+    from pyqmc_mpi.jobs.entry import run_job
+    from pyqmc_mpi.jobs.reading import read_for_folder
 
     source = world.on_root(lambda: read_for_folder(arguments.input, folder, arguments.fresh))
     results = run_job(
@@ -88,8 +88,8 @@ def _execute(world: World, arguments: argparse.Namespace) -> int:
 
 def _check(world: World, arguments: argparse.Namespace, folder: Path) -> None:
     release_signals()
-    from pyqmc_mpi.workflow.forecast.check import check
-    from pyqmc_mpi.workflow.memory import Layout
+    from pyqmc_mpi.jobs.check import check
+    from pyqmc_mpi.runs.memory import Layout
 
     layout = None
     if arguments.ranks:

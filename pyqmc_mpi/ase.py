@@ -159,7 +159,7 @@ class PyQMCMPI(Calculator):  # type: ignore[misc]
         A named state is sought anew, since a move may change its symmetry and its lower states.
         """
         from pyqmc_mpi.parallel.world import World
-        from pyqmc_mpi.workflow.preparation import seed_of_part
+        from pyqmc_mpi.runs.preparation import seed_of_part
 
         system = {**(self._settings.get("system") or {}), "units": "bohr"}
         source = read_input(self._settings | {"system": system | {"atoms": _extended_xyz(atoms)}})
@@ -203,11 +203,11 @@ def _extended_xyz(atoms: Atoms) -> str:
 
 def _carry(last: _Calculation, new: _Calculation) -> Path:
     """The file that `new` starts from. That of a run which has begun is only checked."""
+    from pyqmc_mpi.jobs.geometry.planning import CARRIED_NAME, carry_wave_function
     from pyqmc_mpi.storage.checkpoint import peek_checkpoint
     from pyqmc_mpi.storage.system_tree import system_from_tree
     from pyqmc_mpi.storage.trial_file import WAVEFUNCTION_NAME, holds_trial, read_trial
     from pyqmc_mpi.wavefunction.trial import carried_to
-    from pyqmc_mpi.workflow.geometry.planning import CARRIED_NAME, carry_wave_function
 
     path = new.folder / CARRIED_NAME
     begun = peek_checkpoint(new.folder)

@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 
-from pyqmc_mpi.cell import ewald_constant, ewald_weights
 from pyqmc_mpi.simd import (
     Bundle,
     FloatCube,
@@ -29,6 +28,7 @@ from pyqmc_mpi.simd import (
     zeros,
 )
 from pyqmc_mpi.system import Floats, Integers, System
+from pyqmc_mpi.system.cell import ewald_constant, ewald_weights
 from pyqmc_mpi.wavefunction.distances import INVERSE, Distances
 from pyqmc_mpi.wavefunction.periodic.waves import Phase, first_power, times
 from pyqmc_mpi.wavefunction.psi import Psi

@@ -5,12 +5,12 @@ In a cell they are those between nearest images, and an atom's own images are it
 
 import numpy as np
 
-from pyqmc_mpi.cell import Cell
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.location import Key
 from pyqmc_mpi.input.schema import AtomInput, SystemInput
 from pyqmc_mpi.input.schema.limits import MAX_COORDINATE
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM, ELEMENTS, Floats
+from pyqmc_mpi.system.cell import Cell
 
 # Rough covalent radii in bohr, H to Ar by period. They need only tell a factor of 1.9 from 1.
 _RADII = (

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pyqmc_mpi.cell import Cell, is_whole
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import OrbitalsInput
 from pyqmc_mpi.orbitals.built import Built
 from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.system.cell import Cell, is_whole
 from pyqmc_mpi.wavefunction.expansion import single_determinant
 from pyqmc_mpi.wavefunction.periodic.gas import distinct_waves, gas_is_real
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from pyqmc_mpi.cell import Cell
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import ElectronGas, SystemInput
 from pyqmc_mpi.orbitals.configuration import ground_spin
 from pyqmc_mpi.orbitals.ecp import load_ecps
 from pyqmc_mpi.orbitals.periodic.supercell import Crystal
 from pyqmc_mpi.system import Atom, System
+from pyqmc_mpi.system.cell import Cell
 
 
 def make_system(given: SystemInput) -> System:

@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from pyqmc_mpi.cell import Cell
 from pyqmc_mpi.orbitals.periodic.metals import sign_of_metal
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.checkpoint import Tree
 from pyqmc_mpi.storage.trial_file import trial_from_tree
 from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.system.cell import Cell
 from pyqmc_mpi.wavefunction.jastrow import ElectronElectron, LongRange
 from pyqmc_mpi.wavefunction.trial import Trial
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pyqmc_mpi.cell import Cell
 from pyqmc_mpi.storage.checkpoint import Tree
 from pyqmc_mpi.system import Atom, Pseudopotential, System
+from pyqmc_mpi.system.cell import Cell
 
 
 def fields_of(record: Any) -> Tree:

@@ -11,11 +11,11 @@ from pyqmc_mpi.hamiltonian import pseudopotential
 from pyqmc_mpi.hamiltonian.angular_quadrature import grid_points
 from pyqmc_mpi.hamiltonian.pseudopotential import Semilocal
 from pyqmc_mpi.hamiltonian.quadrature_rules import default_points
+from pyqmc_mpi.runs.populations import typical_variance
 from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.sampling.walkers import POSITIONS, positions_of, walkers_at
 from pyqmc_mpi.simd import Bundle, LaneList, Lanes, LaneTable, Vector, VectorList, method, zeros
 from pyqmc_mpi.wavefunction.psi import Psi
-from pyqmc_mpi.workflow.populations import typical_variance
 from support import periodic, reference
 from support.cases import (
     assert_near,

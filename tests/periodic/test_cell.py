@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
-from pyqmc_mpi.cell import Cell
 from pyqmc_mpi.input import read_input
+from pyqmc_mpi.jobs.reaction.twists import twist_species
 from pyqmc_mpi.orbitals.molecule import make_system
-from pyqmc_mpi.workflow.reaction.twists import twist_species
+from pyqmc_mpi.system.cell import Cell
 from support.periodic import DIAMOND, SKEWED, H, gas, nearest
 
 FCC = (1 - np.eye(3)) / 2

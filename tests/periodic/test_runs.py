@@ -25,13 +25,13 @@ from pyqmc_mpi.results.finite_size import (
     kinetic_correction,
     potential_correction,
 )
+from pyqmc_mpi.runs.memory import Layout, stage_needs
+from pyqmc_mpi.runs.preparation import new_state
 from pyqmc_mpi.sampling.walkers import DAMPING
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.trial_file import read_trial, write_trial
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM
 from pyqmc_mpi.wavefunction.periodic.tables import spline_table
-from pyqmc_mpi.workflow.memory import Layout, stage_needs
-from pyqmc_mpi.workflow.preparation import new_state
 from support.cases import assert_near, molecule, run, state_of, trial_of
 from support.harness import differences, run_in_pieces
 from support.launch import python, run_mpi

@@ -22,8 +22,8 @@ from pyqmc_mpi.orbitals.periodic.mean_field import MeanField
 from pyqmc_mpi.orbitals.periodic.metals import sign_of_metal
 from pyqmc_mpi.orbitals.periodic.open_shells import open_shell_elements
 from pyqmc_mpi.orbitals.periodic.vacuum import extended_directions
+from pyqmc_mpi.runs.admission import check_before_orbitals
 from pyqmc_mpi.system import Atom
-from pyqmc_mpi.workflow.admission import check_before_orbitals
 from support.cases import state_of, trial_of
 from support.harness import exits_with, program, write_input
 from support.periodic import BCC_HYDROGEN, DIAMOND, gas, random_bands, solid

@@ -16,8 +16,8 @@ import numpy as np
 import pytest
 
 from pyqmc_mpi import load_results, run
+from pyqmc_mpi.runs.job import _Supervisor
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
-from pyqmc_mpi.workflow.job import _Supervisor
 from support.cases import assert_near, difference
 from support.harness import series_bits
 

@@ -14,10 +14,10 @@ from pyqmc_mpi.hamiltonian.localization import Localization
 from pyqmc_mpi.input import read_input
 from pyqmc_mpi.optimization.parameters import choose_parameters
 from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.runs.preparation import new_state
 from pyqmc_mpi.sampling.start import first_walkers, starting_pool
 from pyqmc_mpi.sampling.walkers import build_tile
 from pyqmc_mpi.simd.random import new_stream
-from pyqmc_mpi.workflow.preparation import new_state
 from support.launch import ROOT
 
 WATER = [["O", 0, 0, 0], ["H", 0, 1.4308, 1.1079], ["H", 0, -1.4308, 1.1079]]

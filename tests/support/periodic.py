@@ -7,14 +7,14 @@ import numpy as np
 from pyscf.pbc import gto
 from scipy.integrate import lebedev_rule
 
-from pyqmc_mpi.cell import is_whole
 from pyqmc_mpi.input import read_input
 from pyqmc_mpi.input.schema import OrbitalsInput, WavefunctionInput
 from pyqmc_mpi.orbitals.gaussians import libcint_contractions
 from pyqmc_mpi.orbitals.molecule import make_crystal
 from pyqmc_mpi.orbitals.periodic.bands import Bands, build_from_bands
+from pyqmc_mpi.runs.starting_function import starting_function
+from pyqmc_mpi.system.cell import is_whole
 from pyqmc_mpi.wavefunction.trial import orbitals_in_cell
-from pyqmc_mpi.workflow.starting_function import starting_function
 from support import reference
 from support.cases import shaken
 

@@ -8,8 +8,8 @@ import yaml
 import pyqmc_mpi
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import read_input
-from pyqmc_mpi.workflow.reaction.planning import new_reaction
-from pyqmc_mpi.workflow.reaction.rounds import first_sources
+from pyqmc_mpi.jobs.reaction.planning import new_reaction
+from pyqmc_mpi.jobs.reaction.rounds import first_sources
 from support.cases import diatomic, molecule, state_of
 
 HIGH = {"accuracy": "high", "seed": 1}

@@ -8,9 +8,9 @@ import yaml
 
 import pyqmc_mpi
 from pyqmc_mpi.input.schema import DmcStage
+from pyqmc_mpi.jobs.check import check
 from pyqmc_mpi.parallel.world import World
-from pyqmc_mpi.workflow.forecast.check import check
-from pyqmc_mpi.workflow.plan import resolve_stage
+from pyqmc_mpi.runs.plan import resolve_stage
 from support.cases import (
     HELIUM_ENERGY,
     assert_near,

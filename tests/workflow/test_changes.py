@@ -9,7 +9,7 @@ import pytest
 
 from pyqmc_mpi import InputError, load_results, run
 from pyqmc_mpi.input import read_input
-from pyqmc_mpi.workflow.changes import comparable
+from pyqmc_mpi.runs.changes import comparable
 from support import cases
 from support.harness import contents, differences, drive, series_bits, write_input
 from support.inputs import HE, LI2, dmc, molecule, optimize, run_of, vmc

@@ -6,9 +6,9 @@ import pytest
 
 from pyqmc_mpi import InputError, run
 from pyqmc_mpi.input import implied
+from pyqmc_mpi.jobs.geometry import search
 from pyqmc_mpi.orbitals import from_pyscf
 from pyqmc_mpi.storage.trial_file import read_trial
-from pyqmc_mpi.workflow.geometry import search
 from support.cases import diatomic, molecule
 
 HYDRIDE = molecule("H", {}, "none", cusps=False, charge=-1)

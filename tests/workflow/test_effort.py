@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pyqmc_mpi.estimators.energy import average
+from pyqmc_mpi.runs.effort import next_goals, pilot_steps
 from pyqmc_mpi.statistics import extrapolate
-from pyqmc_mpi.workflow.effort import next_goals, pilot_steps
 
 LONGEST = 60_000
 

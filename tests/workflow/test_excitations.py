@@ -10,13 +10,13 @@ import yaml
 import pyqmc_mpi
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.estimators.record import Record
+from pyqmc_mpi.jobs.reaction.sharing import species_target
 from pyqmc_mpi.results.lower_states import pocket_warning
 from pyqmc_mpi.results.transition_entry import level_factor
+from pyqmc_mpi.runs.safeguards import may_add_timestep
 from pyqmc_mpi.storage.checkpoint import checksum
 from pyqmc_mpi.storage.reaction_file import load_reaction
 from pyqmc_mpi.storage.trial_file import read_trial, trial_to_tree
-from pyqmc_mpi.workflow.reaction.sharing import species_target
-from pyqmc_mpi.workflow.safeguards import may_add_timestep
 from support.cases import assert_near, diatomic, molecule
 from support.harness import differences, run_in_pieces
 from support.launch import python, run_mpi

@@ -198,7 +198,7 @@ with patch("{module}.{function}", cramped):
 
 @pytest.mark.parametrize(
     ("module", "function"),
-    [("pyqmc_mpi.workflow.folder", "write_trial"), ("pyqmc_mpi.results.files", "_write_series")],
+    [("pyqmc_mpi.runs.folder", "write_trial"), ("pyqmc_mpi.results.files", "_write_series")],
 )
 def test_no_room_for_another_hdf5_file_is_no_crash(tmp_path, module, function):
     path = write_input(tmp_path / "run.yaml", SHORT)

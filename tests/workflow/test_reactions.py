@@ -12,8 +12,8 @@ import yaml
 import pyqmc_mpi
 from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.estimators.series import ENERGY, WEIGHT
+from pyqmc_mpi.runs import safeguards
 from pyqmc_mpi.statistics import extrapolate
-from pyqmc_mpi.workflow import safeguards
 from support.cases import assert_near, diatomic, molecule
 from support.harness import run_in_pieces
 from support.launch import python, run_mpi
@@ -199,7 +199,7 @@ def test_the_report_has_the_difference_and_every_species(copied, analyze):
 
 def test_the_job_says_why_a_species_failed(tmp_path):
     with (
-        patch("pyqmc_mpi.workflow.job.run_stages", side_effect=RunError("out of luck")),
+        patch("pyqmc_mpi.runs.job.run_stages", side_effect=RunError("out of luck")),
         pytest.raises(RunError),
     ):
         pyqmc_mpi.run(SHORT, tmp_path)

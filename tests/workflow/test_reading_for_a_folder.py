@@ -8,7 +8,7 @@ import pytest
 from input.test_crystal_files import FM3M, ROCK_SALT, cif
 from pyqmc_mpi import InputError, load_results, run
 from pyqmc_mpi.input import read_input
-from pyqmc_mpi.workflow import changes, preparation
+from pyqmc_mpi.runs import changes, preparation
 from support.harness import write_input
 from support.inputs import HE, run_of, vmc
 

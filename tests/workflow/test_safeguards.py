@@ -11,11 +11,11 @@ from pyqmc_mpi.drivers.chain import Chain
 from pyqmc_mpi.drivers.context import sweep
 from pyqmc_mpi.drivers.propagator import Propagator
 from pyqmc_mpi.estimators import series as column
+from pyqmc_mpi.runs.safeguards import excess_of_variance
 from pyqmc_mpi.sampling.moves import build_moves
 from pyqmc_mpi.sampling.proposals import PROPOSALS
 from pyqmc_mpi.sampling.walkers import positions_of, walkers_at
 from pyqmc_mpi.storage.trial_file import write_trial
-from pyqmc_mpi.workflow.safeguards import excess_of_variance
 from support.cases import diatomic, molecule, one_slater_function, run, shaken, tile_of, trial_of
 from support.periodic import gas
 

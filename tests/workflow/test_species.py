@@ -11,11 +11,11 @@ from scipy.spatial.transform import Rotation
 from pyqmc_mpi import run
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import read_input
+from pyqmc_mpi.jobs.reaction.planning import new_reaction, resolved_yaml
+from pyqmc_mpi.jobs.reaction.rounds import first_sources
+from pyqmc_mpi.jobs.reaction.sharing import species_target
 from pyqmc_mpi.orbitals import from_pyscf
 from pyqmc_mpi.orbitals.scf.reference import find_reference
-from pyqmc_mpi.workflow.reaction.planning import new_reaction, resolved_yaml
-from pyqmc_mpi.workflow.reaction.rounds import first_sources
-from pyqmc_mpi.workflow.reaction.sharing import species_target
 from support.cases import WATER, diatomic, molecule
 
 OXYGEN = diatomic("O", "O", 2.28)

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from pyqmc_mpi.workflow import stopping
-from pyqmc_mpi.workflow.stopping import StopWatch
+from pyqmc_mpi.runs import stopping
+from pyqmc_mpi.runs.stopping import StopWatch
 from support.launch import python, run_mpi, start_mpi
 
 
@@ -78,7 +78,7 @@ def test_start_up_counts_for_signals_and_for_the_time_limit():
     code = """
 import pathlib, signal, sys, time
 time.sleep(0.5)
-from pyqmc_mpi.workflow.stopping import StopWatch, catch_signals
+from pyqmc_mpi.runs.stopping import StopWatch, catch_signals
 catch_signals()
 print("numpy" in sys.modules, [StopWatch(pathlib.Path(), t, 9).requests()[0] for t in (0.5, 60)])
 signal.raise_signal(signal.SIGTERM)
@@ -90,7 +90,7 @@ with StopWatch(pathlib.Path(), None, 9) as watch:
 
 def test_a_second_ctrl_c_ends_a_process_that_is_not_stepping():
     code = (
-        "import time; from pyqmc_mpi.workflow.stopping import catch_signals;"
+        "import time; from pyqmc_mpi.runs.stopping import catch_signals;"
         "catch_signals(); print('ready', flush=True); time.sleep(60)"
     )
     with start_mpi(None, python("-c", code), timeout=30) as job:

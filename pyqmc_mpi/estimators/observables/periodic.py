@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from pyqmc_mpi.cell_symmetry import translations
 from pyqmc_mpi.estimators.observables.observable import Observable, Sample, histogram, length, total
 from pyqmc_mpi.simd import WIDTH, Bundle, Lanes, LaneTable, TableOf, Vector, aligned, method, zeros
 from pyqmc_mpi.system import Floats, Integers, System
+from pyqmc_mpi.system.symmetry import translations
 from pyqmc_mpi.wavefunction.periodic.waves import Waves, build_waves
 
 _WAVES = 150

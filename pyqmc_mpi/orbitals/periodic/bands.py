@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pyqmc_mpi.cell import Cell, is_whole
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import OrbitalsInput
 from pyqmc_mpi.orbitals.built import ORBITALS_KEY, Built
@@ -15,6 +14,7 @@ from pyqmc_mpi.orbitals.periodic.spline_error import SplineError
 from pyqmc_mpi.orbitals.periodic.supercell import Crystal
 from pyqmc_mpi.parallel.node import process_memory_limit
 from pyqmc_mpi.system import Floats, Integers
+from pyqmc_mpi.system.cell import Cell, is_whole
 from pyqmc_mpi.wavefunction.expansion import single_determinant
 from pyqmc_mpi.wavefunction.periodic.bloch import Bloch, plane_wave_amplitudes
 from pyqmc_mpi.wavefunction.shell import Shell

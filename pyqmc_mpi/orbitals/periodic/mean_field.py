@@ -12,7 +12,6 @@ import numpy as np
 from pyscf.dft import libxc
 from pyscf.pbc import dft, gto, scf, tools
 
-from pyqmc_mpi.cell import Cell
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.hamiltonian.quadrature_rules import sphere_rule
 from pyqmc_mpi.hamiltonian.radial import reach
@@ -25,6 +24,7 @@ from pyqmc_mpi.orbitals.periodic.grid_functions import GridFunctions
 from pyqmc_mpi.orbitals.periodic.supercell import Crystal
 from pyqmc_mpi.parallel.node import process_memory_limit
 from pyqmc_mpi.system import Atom, Floats, System
+from pyqmc_mpi.system.cell import Cell
 
 LDA = "lda,vwn"
 _CUTOFF_PER_EXPONENT = 16.0  # hartree: the density's plane waves, over the tightest exponent

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyqmc_mpi.cell_symmetry import translations
 from pyqmc_mpi.system import System
+from pyqmc_mpi.system.symmetry import translations
 from pyqmc_mpi.wavefunction.periodic.bloch import Bloch
 
 _NONMETALS = set("H He B C N O F Ne Si P S Cl Ar Ge As Se Br Kr Sb Te I Xe At Rn".split())

@@ -8,8 +8,6 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pyqmc_mpi.cell import Cell, is_whole
-from pyqmc_mpi.cell_symmetry import rotations
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
 from pyqmc_mpi.orbitals.built import Built
 from pyqmc_mpi.orbitals.formats.pyscf_checkpoint import read_molecule
@@ -20,6 +18,8 @@ from pyqmc_mpi.orbitals.periodic.bands import LEAST_GAP, Bands, build_from_bands
 from pyqmc_mpi.orbitals.periodic.supercell import Crystal
 from pyqmc_mpi.orbitals.periodic.vacuum import refuse_vacuum
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM, Floats, System
+from pyqmc_mpi.system.cell import Cell, is_whole
+from pyqmc_mpi.system.symmetry import rotations
 
 _MOST_CELLS_ALONG_A_ROW = 64
 _OVERLAP_TOLERANCE = 0.02

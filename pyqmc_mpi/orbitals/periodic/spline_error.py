@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyqmc_mpi.cell import indices_within
 from pyqmc_mpi.system import Floats, Integers
+from pyqmc_mpi.system.cell import indices_within
 from pyqmc_mpi.wavefunction.orbitals import CUSP_TERMS, OrbitalSet, build_orbitals
 from pyqmc_mpi.wavefunction.periodic.bloch import Bloch
 from pyqmc_mpi.wavefunction.periodic.splines import build_splines

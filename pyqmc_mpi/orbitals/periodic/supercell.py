@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pyqmc_mpi.cell import Cell
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.hamiltonian.radial import reach
 from pyqmc_mpi.input.schema.limits import MAX_ELECTRONS
 from pyqmc_mpi.system import Atom, Floats, Integers, System
+from pyqmc_mpi.system.cell import Cell
 
 _CLOSEST = 0.5  # bohr, between two nuclei
 _HEAVIEST_BARE = 1  # the atomic number, of an atom with no pseudopotential

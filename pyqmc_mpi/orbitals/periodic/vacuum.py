@@ -9,10 +9,10 @@ from itertools import product
 
 import numpy as np
 
-from pyqmc_mpi.cell import Cell
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.orbitals.periodic.supercell import Crystal
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM, Integers
+from pyqmc_mpi.system.cell import Cell
 
 _WIDEST_GAP = 1.5 * BOHR_PER_ANGSTROM  # between van der Waals spheres that count as in contact
 _STEPS = np.array(list(product((-1, 0, 1), repeat=3)))

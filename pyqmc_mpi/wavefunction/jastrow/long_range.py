@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pyqmc_mpi.cell import Cell
 from pyqmc_mpi.simd import (
     FloatList,
     JetList,
@@ -22,6 +21,7 @@ from pyqmc_mpi.simd import (
     zeros,
 )
 from pyqmc_mpi.system import Floats, Integers, System
+from pyqmc_mpi.system.cell import Cell
 from pyqmc_mpi.wavefunction.distances import Geometry
 from pyqmc_mpi.wavefunction.jastrow.term import Term, TermKernel
 from pyqmc_mpi.wavefunction.periodic.waves import Waves, along_wave, build_waves

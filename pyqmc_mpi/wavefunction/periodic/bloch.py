@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pyqmc_mpi.cell import Cell
 from pyqmc_mpi.simd import WIDTH
 from pyqmc_mpi.system import Floats, Integers
+from pyqmc_mpi.system.cell import Cell
 from pyqmc_mpi.wavefunction.polynomials import solid_harmonics
 from pyqmc_mpi.wavefunction.shell import Shell
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pyqmc_mpi.cell import Cell, is_whole
 from pyqmc_mpi.simd import Jet, JetList, Vector, jet, method, splat, zero_of, zeros
 from pyqmc_mpi.system import Integers, System
+from pyqmc_mpi.system.cell import Cell, is_whole
 from pyqmc_mpi.wavefunction.orbitals import OrbitalKernel
 from pyqmc_mpi.wavefunction.periodic.waves import Waves, along_wave, build_waves
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pyqmc_mpi.cell import Cell
 from pyqmc_mpi.simd import (
     Bundle,
     FloatList,
@@ -15,6 +14,7 @@ from pyqmc_mpi.simd import (
     splat,
     where,
 )
+from pyqmc_mpi.system.cell import Cell
 
 
 class Lattice(Bundle):

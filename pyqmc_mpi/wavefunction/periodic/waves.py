@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pyqmc_mpi.cell import Cell
 from pyqmc_mpi.simd import (
     Bundle,
     FloatList,
@@ -23,6 +22,7 @@ from pyqmc_mpi.simd import (
     zeros,
 )
 from pyqmc_mpi.system import Integers
+from pyqmc_mpi.system.cell import Cell
 
 Phase = tuple[Lanes, Lanes]  # the real and the imaginary part
 

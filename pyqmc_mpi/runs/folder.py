@@ -1,0 +1,167 @@
+"""The output folder: who may write it, and what goes in it."""
+
+import contextlib
+import itertools
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from pyqmc_mpi.errors import InputError, RunError
+from pyqmc_mpi.input import input_yaml
+from pyqmc_mpi.parallel import slurm
+from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.results import files
+from pyqmc_mpi.results.geometry.summary import GeometrySummary
+from pyqmc_mpi.results.reaction_summary import ReactionSummary
+from pyqmc_mpi.results.results_json import save_results
+from pyqmc_mpi.results.summary import Summary, summarise
+from pyqmc_mpi.results.xyz import FORCES_NAME, GEOMETRY_NAME, geometry_text, is_foreign
+from pyqmc_mpi.runs.state import RunState
+from pyqmc_mpi.storage.atomic import write_text
+from pyqmc_mpi.storage.checkpoint import CURRENT_NAME, PREVIOUS_NAME, Tree
+from pyqmc_mpi.storage.geometry_file import SEARCH_NAME, STEPS_FOLDER, save_search
+from pyqmc_mpi.storage.lock import FolderLock
+from pyqmc_mpi.storage.reaction_file import REACTION_NAME, SPECIES_FOLDER, save_reaction
+from pyqmc_mpi.storage.trial_file import WAVEFUNCTION_NAME, write_trial
+
+_RESOLVED_NAME = "input.resolved.yaml"
+_STARTER_NAME = ".started_afresh_by"
+_JOBS = {REACTION_NAME: SPECIES_FOLDER, SEARCH_NAME: STEPS_FOLDER}  # those of several runs
+_OUTPUT_PATTERNS = (
+    CURRENT_NAME,
+    PREVIOUS_NAME,
+    WAVEFUNCTION_NAME,
+    _RESOLVED_NAME,
+    files.REPORT_NAME,
+    *files.PATTERNS,
+)
+
+
+def has_checkpoint(folder: Path) -> bool:
+    return (folder / CURRENT_NAME).exists() or (folder / PREVIOUS_NAME).exists()
+
+
+@contextlib.contextmanager
+def claimed(world: World, folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other jobs out of it. Collective."""
+    lock = FolderLock(folder)
+
+    def claim() -> None:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"Cannot make the output folder {folder}: {error.strerror}."
+            ) from error
+        lock.acquire()
+
+    world.on_root(claim)
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _output_files(folder: Path) -> list[Path]:
+    patterns = list(_OUTPUT_PATTERNS)
+    for checkpoint, subfolder in _JOBS.items():
+        if (folder / checkpoint).exists():  # or else a folder of that name is the user's own
+            patterns += [subfolder, checkpoint]
+    patterns += [name for name in (FORCES_NAME, GEOMETRY_NAME) if not is_foreign(folder / name)]
+    return [path for pattern in patterns for path in folder.glob(pattern)]
+
+
+def was_started_afresh_by_this_job(folder: Path) -> bool:
+    """SLURM repeats the command of a job that it requeues, and `--fresh` must hold only once."""
+    with contextlib.suppress(OSError):
+        return slurm.was_requeued() and (folder / _STARTER_NAME).read_text() == slurm.job_id()
+    return False
+
+
+def refuse_to_set_aside(folder: Path, inputs: Sequence[Path]) -> None:
+    """`--fresh` would move such a file, and the new run would write another in its place."""
+    outputs = {path.resolve() for path in _output_files(folder)}
+    for path in inputs:
+        real = path.resolve()
+        if outputs & {real, *real.parents, real / CURRENT_NAME}:
+            raise InputError(
+                f"The new run reads {path}, which --fresh would set aside with the old run. "
+                "Copy it to another place and name the copy, or use another --output."
+            )
+
+
+def start_afresh(folder: Path) -> Path | None:
+    """Move an earlier run's files into a new subfolder. Returns it, or None if there are none."""
+    try:
+        previous = _set_aside(folder)
+        if job := slurm.job_id():
+            write_text(folder / _STARTER_NAME, job)
+    except OSError as error:
+        raise RunError(f"Cannot start afresh in {folder}: {error.strerror}.") from error
+    return previous
+
+
+def _set_aside(folder: Path) -> Path | None:
+    if not (outputs := _output_files(folder)):
+        return None
+    candidates = (folder / f"previous-{k}" for k in itertools.count(1))
+    previous = next(path for path in candidates if not path.exists())
+    previous.mkdir()
+    for path in outputs:
+        path.rename(previous / path.name)
+    return previous
+
+
+def refuse_other_outputs(folder: Path) -> None:
+    """For a job that has found no checkpoint of its own kind."""
+    if not (outputs := _output_files(folder)):
+        return
+    held = f"{outputs[0].name} but no checkpoint to go on from"
+    if has_checkpoint(folder) or any((folder / checkpoint).exists() for checkpoint in _JOBS):
+        held = "a run with another value of `compute` or `twists`"
+    raise InputError(
+        f"{folder} holds {held}. Use --fresh, which sets the old files aside, or another --output."
+    )
+
+
+def refuse_obstacles(folder: Path, *names: str) -> None:
+    """A job must neither overwrite the user's files of these names, nor take them for its own."""
+    for path in (folder / name for name in names):
+        if is_foreign(path):
+            raise InputError(f"{path} is in the way. Move it, or use another --output.")
+
+
+@contextlib.contextmanager
+def writing_results(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError) as error:  # HDF5 reports a full disk as either
+        raise RunError(f"Cannot write the results in {folder}: {error}") from error
+
+
+def write_reaction(folder: Path, summary: ReactionSummary, resolved: str) -> None:
+    """The files of the job as a whole, with its `resolved` input."""
+    with writing_results(folder):
+        save_reaction(folder, summary.reaction)
+        write_text(folder / _RESOLVED_NAME, resolved)
+        save_results(folder, summary.results())
+
+
+def write_search(folder: Path, summary: GeometrySummary, resolved: str) -> None:
+    """Likewise."""
+    with writing_results(folder):
+        save_search(folder, summary.search)
+        write_text(folder / _RESOLVED_NAME, resolved)
+        if summary.is_finished:
+            text = geometry_text(summary.system, summary.estimate.entry()["error"])
+            write_text(folder / GEOMETRY_NAME, text)
+        save_results(folder, summary.results())
+
+
+def write_outputs(folder: Path, state: RunState, tree: Tree) -> Summary:
+    """All files but the checkpoint. Each can be made again from it. Gives the results written."""
+    with writing_results(folder):
+        write_text(folder / _RESOLVED_NAME, input_yaml(state.resolved))
+        write_trial(folder / WAVEFUNCTION_NAME, state.trial_at(len(state.stages)))
+        summary = summarise(tree)
+        files.write_results(folder, summary)
+    return summary

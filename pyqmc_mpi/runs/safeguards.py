@@ -1,0 +1,126 @@
+"""What the program does when a trial function, an energy or an extrapolation is in doubt."""
+
+from dataclasses import replace
+from typing import Any
+
+from pyqmc_mpi.drivers.context import Context
+from pyqmc_mpi.errors import RunError
+from pyqmc_mpi.estimators.energy import average
+from pyqmc_mpi.estimators.record import Record, abscissae
+from pyqmc_mpi.input.schema import DmcStage
+from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.results.summary import summarise
+from pyqmc_mpi.runs.populations import typical_variance
+from pyqmc_mpi.runs.state import RunState
+from pyqmc_mpi.simd.random import new_stream
+from pyqmc_mpi.statistics import Estimate, extrapolate
+from pyqmc_mpi.vmc.driver import Vmc, VmcSettings
+from pyqmc_mpi.wavefunction.trial import Trial
+
+_MOST_TIMESTEPS = 5
+_DETERMINANT_WALKERS = 64
+_DETERMINANT_SWEEPS = 64
+# A sound trial function has a variance of 0.01 to 0.05 hartree times |E|. An unusable one exceeds:
+_VARIANCE_PER_ENERGY = 0.4  # hartree
+# E passes through zero under pressure, so the kinetic energy counts too. In a molecule that is
+# about |E|. In a cell only a part of it counts, since a lost shell raises it manyfold.
+_SHARE_OF_KINETIC_ENERGY_IN_A_CELL = 0.25
+_TIMES_TYPICAL_VARIANCE = 5.0  # since that of a heavy bare nucleus grows faster than E
+_WITHOUT_JASTROW = 4.0  # the factor on these, unless J has both of its two-body terms
+_SIGNIFICANT_SIGMAS = 3.0
+
+
+def sample_determinant_energy(context: Context, state: RunState, walkers: int) -> None:
+    """Where the determinants' energy is not known, estimate it by a short VMC run. Collective.
+
+    The run has no more than `walkers`, so that it stays cheap beside the stage that it checks.
+    """
+    if lacks_determinant_energy(state):
+        state.sampled_determinant_energy = bare_energy(context, state, walkers)
+
+
+def lacks_determinant_energy(state: RunState) -> bool:
+    known = state.determinant_energy is not None or state.sampled_determinant_energy
+    return bool(state.trial.jastrow) and not known
+
+
+def bare_energy(context: Context, state: RunState, walkers: int) -> Estimate:
+    """The VMC energy of the first wave function without its Jastrow factor. Collective."""
+    bare = replace(context, trial=replace(state.trial, jastrow={}), observables=None)
+    record = Record(min(walkers, _DETERMINANT_WALKERS), goal=_DETERMINANT_SWEEPS)
+    chain = Vmc(bare, record, VmcSettings(warmup=0), new_stream(context.seed, "determinant"))
+    chain.start(bare.first_population(state.pool, record.walkers))
+    chain.run()
+    return average(record).energy.estimate
+
+
+def stop_if_out_of_order(world: World, state: RunState) -> None:
+    """End an unattended run whose trial function or energies cannot be right. Collective."""
+    if not state.unattended:
+        return
+    if fault := world.on_root(lambda: _first_fault(state)):
+        raise RunError(
+            f"{fault}. The run ends here, to spend no more on it. To go on regardless, "
+            "copy the `stages` and any `observables` of input.resolved.yaml into the input."
+        )
+
+
+def _first_fault(state: RunState) -> str | None:
+    summary = summarise(state.to_tree())
+    if summary.violations:
+        return summary.violations[0]
+    vmc = next((entry for entry in reversed(summary.entries) if entry["kind"] == "vmc"), None)
+    return excess_of_variance(state.trial_at(vmc["stage"]), vmc) if vmc else None
+
+
+def excess_of_variance(trial: Trial, vmc: dict[str, Any]) -> str | None:
+    """What shows `trial` to be unusable, by its entry `vmc` of the results, if anything does."""
+    # The orbitals of the gas are exact. Without nuclear cusps, the variance tells only of that.
+    if trial.system.is_gas or trial.lacks_nuclear_cusps:
+        return None
+    energy = Estimate(**vmc["energy"])
+    variance = Estimate(**vmc["variance"])
+    kinetic = vmc["components"]["kinetic"]["value"]
+    if trial.system.cell:
+        kinetic *= _SHARE_OF_KINETIC_ENERGY_IN_A_CELL
+    limit = _VARIANCE_PER_ENERGY * max(abs(energy.value), kinetic)
+    limit = max(limit, _TIMES_TYPICAL_VARIANCE * typical_variance(trial.system))
+    if not {"electron_electron", "electron_nucleus"} <= trial.jastrow.keys():
+        limit *= _WITHOUT_JASTROW
+    if not variance.value - _SIGNIFICANT_SIGMAS * variance.error > limit:
+        return None
+    return (
+        f"VMC: the variance is {variance} at an energy of {energy}, and a usable trial function "
+        f"has far less than {limit:.2g}. Its orbitals cannot be right: check the basis, any "
+        "`least_exponent`, the pseudopotentials and the geometry's unit"
+    )
+
+
+def add_timestep_if_poor(world: World, state: RunState, index: int, records: list[Record]) -> bool:
+    """In an unattended run, halve the smallest time step if the fit cannot be trusted. Collective.
+
+    Gives whether it did. The resolved input, and so the checkpoint, then lists the new step.
+    """
+    if not state.unattended or not may_add_timestep(records):
+        return False
+    if not world.on_root(lambda: _fit_is_poor(records)):
+        return False
+    stages = list(state.resolved.stages or ())
+    stage = stages[index]
+    assert isinstance(stage, DmcStage) and isinstance(stage.timestep, list)
+    timesteps = [*stage.timestep, min(stage.timestep) / 2]
+    stages[index] = stage.model_copy(update={"timestep": timesteps})
+    state.resolved = state.resolved.model_copy(update={"stages": stages})
+    return True
+
+
+def may_add_timestep(records: list[Record]) -> bool:
+    """Not in pure DMC, whose series scatter with the walkers that each nodal pocket has drawn."""
+    return 1 < len(records) < _MOST_TIMESTEPS and records[0].branching != "none"
+
+
+def _fit_is_poor(records: list[Record]) -> bool:
+    energies: list[Estimate] = [average(record).energy.estimate for record in records]
+    values = [energy.value for energy in energies]
+    errors = [energy.error for energy in energies]
+    return extrapolate(abscissae(records)[1], values, errors).poor
