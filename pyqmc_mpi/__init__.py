@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 from pyqmc_mpi.console import user_path
 from pyqmc_mpi.errors import InputError, RunError
+from pyqmc_mpi.version import __version__
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-__version__ = "0.1.0"
 __all__ = ["InputError", "RunError", "__version__", "load_results", "run"]
 
 

@@ -4,7 +4,6 @@ import math
 import time
 from typing import Any, TextIO
 
-from pyqmc_mpi import __version__
 from pyqmc_mpi.console import counted
 from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.record import Record
@@ -15,6 +14,7 @@ from pyqmc_mpi.runs.populations import WALKERS_PER_RANK, main_population, popula
 from pyqmc_mpi.runs.state import RunState
 from pyqmc_mpi.simd import WIDTH
 from pyqmc_mpi.statistics import Estimate, reblock
+from pyqmc_mpi.version import __version__
 from pyqmc_mpi.wavefunction.trial import Trial
 
 _SHORTEST_PAUSE = 3.0

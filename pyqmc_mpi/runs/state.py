@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pyqmc_mpi import __version__
 from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.input import dump_input
 from pyqmc_mpi.input.schema import Input
@@ -16,6 +15,7 @@ from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.checkpoint import Tree
 from pyqmc_mpi.storage.trial_file import trial_from_tree, trial_to_tree
 from pyqmc_mpi.system import Floats, Integers
+from pyqmc_mpi.version import __version__
 from pyqmc_mpi.wavefunction.trial import Trial
 
 Place = tuple[int, int]  # a stage, and a series in it

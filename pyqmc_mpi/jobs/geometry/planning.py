@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from pyqmc_mpi import __version__
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import Source, input_yaml
 from pyqmc_mpi.input.begun import as_begun
@@ -23,6 +22,7 @@ from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from pyqmc_mpi.storage.geometry_file import Search, Step
 from pyqmc_mpi.storage.trial_file import WAVEFUNCTION_NAME, holds_trial, read_trial, write_trial
 from pyqmc_mpi.system import Floats
+from pyqmc_mpi.version import __version__
 from pyqmc_mpi.wavefunction.trial import Trial, carried_to
 
 _DEFAULT_TARGET = 4e-3  # bohr

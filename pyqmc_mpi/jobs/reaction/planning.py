@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from pyqmc_mpi import __version__
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import Source, input_yaml
 from pyqmc_mpi.input.begun import as_begun
@@ -28,6 +27,7 @@ from pyqmc_mpi.runs.timesteps import default_timesteps, long_step_warnings
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from pyqmc_mpi.storage.reaction_file import Reaction, Species
 from pyqmc_mpi.system import System
+from pyqmc_mpi.version import __version__
 
 _UNBALANCED = (
     "a truncated CI recovers less of the correlation of a molecule than of its parts, so the "
