@@ -217,7 +217,9 @@ def test_a_primitive_cell_says_that_it_has_no_structure_factor(checkpoint):
 def test_the_gas_walks_forward_for_longer_as_it_thins(given, least):
     setup = gas(2, 10) | {"observables": {"pair_correlation": True} | given}
     stage = {"dmc": {"walkers": 16, "timestep": 1.0, "steps": 1000, "warmup": 400}}
-    found = run(setup, stage)["stages"][-1]["observables"]["pair_correlation"]["forward_time"]
+    found = run(setup, stage)["stages"][-1]["observables"]["pair_correlation_unlike"][
+        "forward_time"
+    ]
     assert least <= found < 5 * least
 
 
