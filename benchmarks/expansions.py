@@ -18,10 +18,10 @@ from pyqmc_mpi.input.schema import WavefunctionInput
 from pyqmc_mpi.optimization import sampler
 from pyqmc_mpi.optimization.derivatives import Differentiator
 from pyqmc_mpi.optimization.fit import StepFit
-from pyqmc_mpi.orbitals import build_expansion
 from pyqmc_mpi.parallel.node import peak_memory
 from pyqmc_mpi.runs.starting_function import starting_function
 from pyqmc_mpi.sampling.evaluator import evaluate
+from pyqmc_mpi.setup import build_determinants
 from support.cases import diatomic, molecule, run, sample_of, tile_of
 from support.trexio_files import write_trexio
 
@@ -34,21 +34,23 @@ def _selected_ci():
     selection = {"cutoff": 1e-6, "determinants": 100_000}
     orbitals = {"method": "sci", "selection": selection, "threshold": _KEEP_ALL}
     settings = read_input(molecule(diatomic("N", "N", 2.074), orbitals, ecp="ccecp")).settings
-    return build_expansion(settings.system, settings.wavefunction.orbitals)
+    return build_determinants(settings.system, settings.wavefunction.orbitals)
 
 
 @cache
 def _nitrogen(threshold):
-    return starting_function(_selected_ci().uncut.cut(threshold), WavefunctionInput())[0]
+    return starting_function(_selected_ci().untruncated.cut(threshold), WavefunctionInput())[0]
 
 
 def _write_cipsi_file(path):
-    uncut = _selected_ci().uncut
-    determinants = uncut.solved.determinants
+    untruncated = _selected_ci().untruncated
+    determinants = untruncated.solved.determinants
     flags = np.stack([determinants.up, determinants.down], axis=1)
     words = flags @ (1 << np.arange(flags.shape[2]))
-    orbitals = uncut.solved.orbitals[0]
-    write_trexio(path, trexio.TREXIO_HDF5, uncut.mol, orbitals, words, determinants.coefficients)
+    orbitals = untruncated.solved.orbitals[0]
+    write_trexio(
+        path, trexio.TREXIO_HDF5, untruncated.mol, orbitals, words, determinants.coefficients
+    )
 
 
 def set_up(options):
@@ -60,7 +62,7 @@ def set_up(options):
         setup = {"system": {"ecp": "ccecp"}, "wavefunction": {"orbitals": orbitals}}
         begun = time.perf_counter()
         settings = read_input(setup).settings
-        built = build_expansion(settings.system, settings.wavefunction.orbitals)
+        built = build_determinants(settings.system, settings.wavefunction.orbitals)
         tile = tile_of(starting_function(built, settings.wavefunction)[0])
         seconds = time.perf_counter() - begun
     whole = _nitrogen(_KEEP_ALL)

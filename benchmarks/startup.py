@@ -20,13 +20,13 @@ import pathlib, pickle, runpy, sys, time
 from pyqmc_mpi.parallel.launch import limit_threads
 limit_threads()
 from pyqmc_mpi.runs import preparation
-def solve(*arguments, original=preparation.build_expansion):
+def solve(*arguments, original=preparation.build_determinants):
     begun, kept = time.perf_counter(), pathlib.Path(sys.argv[1]).with_name("solution")
     if not kept.exists():
         kept.write_bytes(pickle.dumps(original(*arguments)))
         kept.with_name("seconds").write_text(str(time.perf_counter() - begun))
     return pickle.loads(kept.read_bytes())
-preparation.build_expansion = solve
+preparation.build_determinants = solve
 runpy.run_module("pyqmc_mpi", run_name="__main__")
 """
 

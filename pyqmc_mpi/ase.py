@@ -19,9 +19,10 @@ from ase.calculators.calculator import (
 import pyqmc_mpi
 from pyqmc_mpi.console import user_path
 from pyqmc_mpi.errors import InputError, RunError
+from pyqmc_mpi.formats.geometry.statements import CHARGE_FIELDS, SPIN_FIELDS
 from pyqmc_mpi.input import read_input
+from pyqmc_mpi.input.compute import has_named_states, kind_of
 from pyqmc_mpi.input.force_rules import optimises_orbitals
-from pyqmc_mpi.input.statements import CHARGE_FIELDS, SPIN_FIELDS
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM, EV_PER_HARTREE, Floats
 
 if TYPE_CHECKING:
@@ -172,8 +173,8 @@ class PyQMCMPI(Calculator):  # type: ignore[misc]
             data["seed"] = seed_of_part(settings.seed, folder.name)
         new = _Calculation(folder, symbols, positions, source.stated.keys)
         last = self._last
-        relaxes = settings.rests_on_forces and optimises_orbitals(settings)
-        if settings.has_named_states or not (relaxes and last and last.is_near(new)):
+        relaxes = kind_of(settings).rests_on_forces and optimises_orbitals(settings)
+        if has_named_states(settings) or not (relaxes and last and last.is_near(new)):
             return data, new
         carried = World(self._comm).on_root(lambda: _carry(last, new))
         kept = {key: value for key, value in data.items() if key not in _OF_THE_FIRST_FUNCTION}

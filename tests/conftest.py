@@ -14,7 +14,12 @@ limit_threads()  # before anything imports NumPy, and before `launch` copies the
 
 from support.launch import OPEN_MPI_SETTINGS, ROOT, own_session_folder  # noqa: E402
 
-pytest_plugins = ["support.cluster_fixtures", "support.run_fixtures", "support.series_fixtures"]
+pytest_plugins = [
+    "support.cluster_fixtures",
+    "support.input_fixtures",
+    "support.run_fixtures",
+    "support.series_fixtures",
+]
 
 os.environ.update(OPEN_MPI_SETTINGS)  # for the tests that start MPI in this process
 # A shell's background job ignores SIGINT, and would hand that on to the launchers under test.

@@ -8,12 +8,10 @@ from pyqmc_mpi.input.schema import Input, SystemInput
 _ORBITALS = ("wavefunction", "orbitals")
 
 
-def check_difference(settings: Input) -> None:
+def check_parts(settings: Input) -> None:
+    """For a system that is taken apart, into its atoms or into fragments."""
     system = settings.system
-    if settings.compute == "excitation":
-        return  # its states have the same atoms, and may share an active space
-    _refuse_keys_of_one_species(settings)
-    if settings.compute == "ionization" or system is None or system.atoms is None:
+    if system is None or system.atoms is None:
         return
     if len(system.atoms) == 1:
         raise InputError("this needs two or more atoms.", ("compute",))
@@ -25,7 +23,8 @@ def check_difference(settings: Input) -> None:
     _check_charges(system)
 
 
-def _refuse_keys_of_one_species(settings: Input) -> None:
+def check_species(settings: Input) -> None:
+    """Refuse the keys that describe only one of several."""
     orbitals = settings.wavefunction.orbitals
     given = {
         ("system", "irrep"): settings.system and settings.system.irrep,

@@ -7,14 +7,18 @@ import yaml
 
 from pyqmc_mpi.input.location import Key
 from pyqmc_mpi.input.schema import STAGE_NAMES, AtomInput, Input, Section, Stage
-from pyqmc_mpi.input.unused import from_file, unused_keys
+from pyqmc_mpi.input.unused import unused_keys
 from pyqmc_mpi.system import ELEMENTS
 
 
 def dump_input(settings: Input) -> dict[str, Any]:
     """JSON-able data with every default written out, apart from keys that would be refused."""
     omitted = {(*unused.key, name) for unused in unused_keys(settings) for name in unused.names}
-    if from_file(settings) and settings.system and "charge" not in settings.system.model_fields_set:
+    if (
+        settings.has_stored_orbitals
+        and settings.system
+        and "charge" not in settings.system.model_fields_set
+    ):
         # Writing the default of 0 would contradict the file of an ion.
         omitted.add(("system", "charge"))
     return _section(settings, (), omitted)
@@ -30,7 +34,7 @@ def input_yaml(settings: Input, **replaced: object) -> str:
 
 def _must_ask_for_all_electrons(settings: Input) -> bool:
     system = settings.system
-    if system is None or system.ecp or from_file(settings):
+    if system is None or system.ecp or settings.has_stored_orbitals:
         return False
     return any(ELEMENTS.index(atom.symbol) > ELEMENTS.index("Kr") for atom in system.atoms or ())
 

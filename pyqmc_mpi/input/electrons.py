@@ -5,8 +5,8 @@ A core holds an even number of electrons, so it does not change which spins are 
 """
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.formats.limits import MAX_ELECTRONS
 from pyqmc_mpi.input.schema import ActiveSpace, Input, SlaterOrbitals, SystemInput
-from pyqmc_mpi.input.schema.limits import MAX_ELECTRONS
 from pyqmc_mpi.system import ELEMENTS
 
 _ORBITALS = ("wavefunction", "orbitals")

@@ -2,22 +2,15 @@
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import Input, OptimizeStage
-from pyqmc_mpi.input.unused import from_file, keyed_stages
 
 
-def check_forces(settings: Input) -> None:
-    for key, stage in keyed_stages(settings):
-        if not isinstance(stage, OptimizeStage) and stage.moves == "all_electrons":
-            raise InputError("forces need one-electron moves. Remove this.", (*key, "moves"))
-    stages = settings.stages
-    if settings.rests_on_forces and stages and isinstance(stages[-1], OptimizeStage):
+def check_last_stage(settings: Input) -> None:
+    if settings.stages and isinstance(settings.stages[-1], OptimizeStage):
         message = f"`compute: {settings.compute}` needs a `vmc` or `dmc` stage at the end."
         raise InputError(message, ("stages",))
-    if settings.compute == "geometry":
-        _check_geometry(settings)
 
 
-def _check_geometry(settings: Input) -> None:
+def check_search(settings: Input) -> None:
     if settings.system and (settings.system.root or 1) > 1:
         raise InputError(
             "a search follows only the lowest state of a spin and irrep. Name it by its `irrep`.",
@@ -26,7 +19,7 @@ def _check_geometry(settings: Input) -> None:
     if settings.wavefunction.orbitals.slater:
         message = "a search for a geometry needs Gaussian orbitals, for its Hessian."
         raise InputError(message, ("compute",))
-    if from_file(settings) and not optimises_orbitals(settings):
+    if settings.has_stored_orbitals and not optimises_orbitals(settings):
         raise InputError(
             "stored orbitals suit one geometry only, so each step must optimise them. Add a stage "
             "`optimize` that leaves out `parameters`, or lists `orbitals`.",

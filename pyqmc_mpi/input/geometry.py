@@ -6,9 +6,9 @@ In a cell they are those between nearest images, and an atom's own images are it
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.formats.limits import MAX_COORDINATE
 from pyqmc_mpi.input.location import Key
 from pyqmc_mpi.input.schema import AtomInput, SystemInput
-from pyqmc_mpi.input.schema.limits import MAX_COORDINATE
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM, ELEMENTS, Floats
 from pyqmc_mpi.system.cell import Cell
 

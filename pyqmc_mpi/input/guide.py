@@ -1,6 +1,6 @@
 """The parts of the input reference that the schema cannot supply."""
 
-from pyqmc_mpi.input.schema import limits
+from pyqmc_mpi.formats import limits
 
 INTRODUCTION = """\
 <!-- Do not edit: python -m pyqmc_mpi.input.reference > docs/input.md -->

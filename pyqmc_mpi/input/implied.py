@@ -1,6 +1,7 @@
 """What `accuracy`, `compute`, a named state and an anion imply for the other keys."""
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input.compute import has_named_states, kind_of
 from pyqmc_mpi.input.schema import (
     Input,
     ObservablesInput,
@@ -9,7 +10,8 @@ from pyqmc_mpi.input.schema import (
     Stage,
     WavefunctionInput,
 )
-from pyqmc_mpi.input.unused import CAS_METHODS, from_file
+from pyqmc_mpi.input.system_rules import observables_in_cell
+from pyqmc_mpi.input.unused import CAS_METHODS
 
 _FEWEST_CSFS_THRESHOLD = 0.1
 _SMALL_SELECTION = Selection(determinants=20_000)
@@ -17,7 +19,11 @@ _SMALL_SELECTION = Selection(determinants=20_000)
 
 def optimises_everything(settings: Input) -> bool:
     """Whether an optimisation that names no `parameters` varies all of them."""
-    return settings.accuracy == "high" or settings.rests_on_forces or settings.has_named_states
+    return (
+        settings.accuracy == "high"
+        or kind_of(settings).rests_on_forces
+        or has_named_states(settings)
+    )
 
 
 def may_have_csfs(wavefunction: WavefunctionInput) -> bool:
@@ -29,22 +35,22 @@ def all_parameters(settings: Input) -> list[str]:
     """The kinds that the wave function may have, apart from Slater exponents."""
     wavefunction = settings.wavefunction
     jastrow = [] if wavefunction.jastrow == "none" else ["jastrow"]
-    csf = ["csf"] if from_file(settings) or may_have_csfs(wavefunction) else []
+    csf = ["csf"] if settings.has_stored_orbitals or may_have_csfs(wavefunction) else []
     return [*jastrow, *csf, "orbitals"]
 
 
 def with_implied_keys(settings: Input) -> Input:
-    if settings.system and settings.system.is_periodic:
+    if settings.system and settings.system.kind != "molecule":
         # Its rules refuse all else that would imply anything.
         observables = observables_in_cell(settings)
         return settings.model_copy(update={"observables": observables}) if observables else settings
     if settings.accuracy == "high":
         settings = _with_selected_ci(settings)
-    if settings.has_named_states:
+    if has_named_states(settings):
         settings = _for_named_states(settings)
-    if settings.has_named_states or settings.compute == "interaction" or _has_anion(settings):
+    if has_named_states(settings) or kind_of(settings).needs_diffuse or _has_anion(settings):
         settings = _with_diffuse(settings)
-    if settings.rests_on_forces:
+    if kind_of(settings).rests_on_forces:
         settings = _with_forces(settings)
     if settings.stages is None or not optimises_everything(settings):
         return settings
@@ -52,15 +58,9 @@ def with_implied_keys(settings: Input) -> Input:
     return settings.model_copy(update={"stages": stages})
 
 
-def observables_in_cell(settings: Input) -> ObservablesInput | None:
-    if settings.observables is None and settings.stages is None:
-        return ObservablesInput(structure_factor=True, forward_time=0.0)
-    return settings.observables
-
-
 def _with_selected_ci(settings: Input) -> Input:
     orbitals = settings.wavefunction.orbitals
-    if from_file(settings) or orbitals.slater or orbitals.method not in (None, "sci"):
+    if settings.has_stored_orbitals or orbitals.slater or orbitals.method not in (None, "sci"):
         raise InputError(
             "`high` makes its own selected CI. Remove it, or the other source of the orbitals. To "
             "optimise all of those, add `optimize: {parameters: [jastrow, csf, orbitals]}`.",
@@ -72,11 +72,11 @@ def _with_selected_ci(settings: Input) -> Input:
 def _for_named_states(settings: Input) -> Input:
     """With no `method`, a small selected CI finds the few CSFs that a state cannot do without."""
     orbitals = settings.wavefunction.orbitals
-    if from_file(settings) or orbitals.slater:
+    if settings.has_stored_orbitals or orbitals.slater:
         raise InputError(
             "a state can be named only where the program makes the orbitals. Orbitals from a file, "
             "a stored wave function and Slater orbitals keep the state that they have.",
-            ("compute",) if settings.compute == "excitation" else ("system",),
+            ("compute",) if kind_of(settings).names_states else ("system",),
         )
     if orbitals.method not in (None, "sci", *CAS_METHODS):
         message = "a named state needs `casci`, `casscf` or `sci`. Use one, or remove this."
@@ -98,7 +98,12 @@ def _has_anion(settings: Input) -> bool:
 def _with_diffuse(settings: Input) -> Input:
     """Anions and Rydberg states need them. Without, fragments gain from each other's basis."""
     orbitals = settings.wavefunction.orbitals
-    if orbitals.basis or orbitals.diffuse is not None or from_file(settings) or orbitals.slater:
+    if (
+        orbitals.basis
+        or orbitals.diffuse is not None
+        or settings.has_stored_orbitals
+        or orbitals.slater
+    ):
         return settings
     # It stays out of the keys that the user has set, so that a run without them can resume.
     keys = dict(orbitals) | {"diffuse": True}

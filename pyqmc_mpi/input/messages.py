@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from pydantic import ValidationError
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.formats.values import show, suggest
 from pyqmc_mpi.input.location import LocatedError, Locations
-from pyqmc_mpi.input.schema.values import show, suggest
 
 if TYPE_CHECKING:
     from pydantic_core import ErrorDetails

@@ -3,24 +3,21 @@
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.formats.geometry.xyz import MAGNET, SMALLEST_MOMENT, Table, holds_moments
 from pyqmc_mpi.input.schema import Input
-from pyqmc_mpi.input.schema.atom_table import Table, holds_moments
-from pyqmc_mpi.input.unused import CAS_METHODS, from_file
+from pyqmc_mpi.input.unused import CAS_METHODS
 from pyqmc_mpi.system import Floats
 
-# In Bohr magnetons. A calculation leaves less than the first on the atoms of a closed shell, and
-# spin polarisation puts less than the last against the total of a radical.
-SMALLEST_MOMENT = 0.01
+# In Bohr magnetons. Spin polarisation puts less than the second against the total of a radical.
 _OPPOSED_IN_SINGLET = 0.1
 _OPPOSED_IN_RADICAL = 0.5
 
-MAGNET = "and a magnetic solid is not supported. To run it unpolarised, remove the moments."
 _FINDS_OPPOSITE_SPINS = ("uhf", "sci", *CAS_METHODS)
 
 
 def check_moments(table: Table, origin: str, settings: Input) -> None:
     method = settings.wavefunction.orbitals.method
-    is_restricted = method not in _FINDS_OPPOSITE_SPINS and not from_file(settings)
+    is_restricted = method not in _FINDS_OPPOSITE_SPINS and not settings.has_stored_orbitals
     for name in filter(holds_moments, table.columns):
         moments = np.array(table.columns[name])
         if settings.system and settings.system.lattice and abs(moments).max() > SMALLEST_MOMENT:

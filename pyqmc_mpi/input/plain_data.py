@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.formats.limits import MAX_NESTING, MAX_VALUES
 from pyqmc_mpi.input.location import Key
-from pyqmc_mpi.input.schema.limits import MAX_NESTING, MAX_VALUES
 from pyqmc_mpi.input.yaml_tree import TOO_DEEP, TOO_MANY_VALUES
 
 _LARGEST_INTEGER = 10**100

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.formats.text import read_text
 from pyqmc_mpi.input.dump import to_yaml
 from pyqmc_mpi.input.geometry import check_geometry
 from pyqmc_mpi.input.location import LocatedError, Locations
@@ -19,7 +20,6 @@ from pyqmc_mpi.input.schema import Input
 from pyqmc_mpi.input.schema.system import table_text
 from pyqmc_mpi.input.stated_state import StatedState
 from pyqmc_mpi.input.stored_system import StoredSystem
-from pyqmc_mpi.input.text_file import read_text
 from pyqmc_mpi.input.yaml_tree import parse_yaml
 
 _OF_ELECTRONS = {"charge", "spin", "active_space", "slater", "occupations"}

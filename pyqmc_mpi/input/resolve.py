@@ -9,17 +9,16 @@ from pydantic import TypeAdapter, ValidationError
 
 from pyqmc_mpi.console import user_path
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.input.geometry_file import is_crystal_format, read_geometry
+from pyqmc_mpi.formats.geometry.file import is_crystal_format, read_geometry
+from pyqmc_mpi.formats.geometry.statements import statements
+from pyqmc_mpi.formats.geometry.xyz import Table, parse_table
 from pyqmc_mpi.input.implied import with_implied_keys
 from pyqmc_mpi.input.location import Key
 from pyqmc_mpi.input.moments import check_moments
 from pyqmc_mpi.input.schema import AtomInput, Input, Section, SystemInput
-from pyqmc_mpi.input.schema.atom_table import Table, parse_table
 from pyqmc_mpi.input.schema.cell import Lattice
-from pyqmc_mpi.input.stated_state import StatedState, stated_state
-from pyqmc_mpi.input.statements import statements, unread_state_warnings
+from pyqmc_mpi.input.stated_state import StatedState, stated_state, unread_state_warnings
 from pyqmc_mpi.input.stored_system import StoredSystem
-from pyqmc_mpi.input.unused import from_file
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM
 
 _S = TypeVar("_S", bound=Section)
@@ -59,7 +58,7 @@ def _with_table(
     atoms = [AtomInput(**atom._asdict()) for atom in table.atoms]
     system = _in_bohr(_replace(_with_lattice(given, table), atoms=atoms))
     if stored:
-        system, stated = stored.restore(system, table, origin, from_file(settings))
+        system, stated = stored.restore(system, table, origin, settings.has_stored_orbitals)
         return Resolved(with_implied_keys(_replace(settings, system=system)), stated)
     stated = stated_state(statements(table), origin, system)
     system = system.model_copy(update=stated.keys)

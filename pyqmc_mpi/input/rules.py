@@ -3,10 +3,8 @@
 from collections.abc import Iterator
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.input.cell_rules import check_in_cell, check_without_cell
-from pyqmc_mpi.input.difference_rules import check_difference
+from pyqmc_mpi.input.compute import kind_of
 from pyqmc_mpi.input.electrons import check_electrons
-from pyqmc_mpi.input.force_rules import check_forces
 from pyqmc_mpi.input.implied import may_have_csfs
 from pyqmc_mpi.input.location import Key
 from pyqmc_mpi.input.schema import (
@@ -18,7 +16,8 @@ from pyqmc_mpi.input.schema import (
     VmcStage,
     WavefunctionInput,
 )
-from pyqmc_mpi.input.unused import CAS_METHODS, from_file, keyed_stages, unused_keys
+from pyqmc_mpi.input.system_rules import check_in_cell, check_without_cell
+from pyqmc_mpi.input.unused import CAS_METHODS, keyed_stages, unused_keys
 
 _ORBITALS = ("wavefunction", "orbitals")
 
@@ -33,11 +32,11 @@ def check_rules(settings: Input) -> None:
                 raise InputError(message, (*key, name))
     _check_wavefunction(settings.wavefunction)
     _check_system(settings)
-    if settings.is_difference:
-        check_difference(settings)
-    if settings.wants_forces:
-        check_forces(settings)
+    for check in kind_of(settings).checks:
+        check(settings)
     for key, stage in keyed_stages(settings):
+        if settings.wants_forces and getattr(stage, "moves", None) == "all_electrons":
+            raise InputError("forces need one-electron moves. Remove this.", (*key, "moves"))
         if isinstance(stage, VmcStage):
             _check_vmc(stage, key)
         elif isinstance(stage, DmcStage):
@@ -64,18 +63,18 @@ def no_effect_warnings(settings: Input) -> Iterator[InputError]:
 def _check_cell(settings: Input) -> None:
     """Whether a file holds a cell shows only once it is read."""
     system = settings.system
-    if from_file(settings) and system and not system.has_one_twist:
+    if settings.has_stored_orbitals and system and not system.has_one_twist:
         raise InputError("stored orbitals have one twist. Remove this.", ("system", "twists"))
-    if system and system.is_periodic:
+    if system and system.kind != "molecule":
         check_in_cell(settings, is_gas=bool(system.electron_gas))
-    elif not from_file(settings):
+    elif not settings.has_stored_orbitals:
         check_without_cell(settings)
 
 
 def _check_system(settings: Input) -> None:
     system = settings.system
     if system is None or system.atoms is None:
-        if from_file(settings) or (system and system.electron_gas):
+        if settings.has_stored_orbitals or (system and system.electron_gas):
             return
         raise InputError(
             "there is no molecule. Add `system: {xyz: FILE}`, or `atoms` and `units` under "
@@ -83,7 +82,7 @@ def _check_system(settings: Input) -> None:
             ("system",),
         )
     # Unless it is given, the charge is that of the file.
-    if not from_file(settings) or "charge" in system.model_fields_set:
+    if not settings.has_stored_orbitals or "charge" in system.model_fields_set:
         check_electrons(settings, system)
     if slater := settings.wavefunction.orbitals.slater:
         _check_slater(slater, len(system.atoms))

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.input.schema import SystemInput
-from pyqmc_mpi.input.statements import Statement
+from pyqmc_mpi.formats.geometry.statements import Statement, prose_about_state
+from pyqmc_mpi.formats.geometry.xyz import Table
+from pyqmc_mpi.input.schema import Input, SystemInput
 from pyqmc_mpi.system import ELEMENTS
 
 _MEANINGS = {"charge": "the total charge", "spin": "up minus down electrons"}
@@ -89,3 +90,15 @@ def _agreed(found: list[Statement], origin: str, own: int | None) -> int | None:
     if own is None and len(values) > 1:
         raise InputError(f"{origin} has {words}, which may mean {choices}. {request}")
     return min(values) if own is None else None
+
+
+def unread_state_warnings(table: Table, origin: str, settings: Input) -> list[str]:
+    """A warning if only the comment's prose speaks of a charge or spin."""
+    words = prose_about_state(table)
+    given = settings.system.model_fields_set if settings.system else set()
+    if words is None or given & {"charge", "spin"} or settings.has_stored_orbitals:
+        return []
+    return [
+        f"{origin} says `{words}`, which is not read as a charge or spin. Give `charge` "
+        "and `spin` under `system` to choose the state."
+    ]

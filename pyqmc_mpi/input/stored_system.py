@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.formats.geometry.statements import Statement, statements
+from pyqmc_mpi.formats.geometry.xyz import Table
 from pyqmc_mpi.input.schema import SystemInput
-from pyqmc_mpi.input.schema.atom_table import Table
 from pyqmc_mpi.input.stated_state import StatedState, stated_state
-from pyqmc_mpi.input.statements import Statement, statements
 from pyqmc_mpi.system import Floats
 
 _SAME_FRACTION = 1e-3  # a CIF's rounded coordinates were not moved onto their special positions

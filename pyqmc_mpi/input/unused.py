@@ -7,6 +7,7 @@ can always be read.
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from pyqmc_mpi.input.compute import JOB_KINDS, kind_of
 from pyqmc_mpi.input.location import Key
 from pyqmc_mpi.input.schema import (
     STAGE_NAMES,
@@ -44,12 +45,6 @@ class Unused(NamedTuple):
     when: str
 
 
-def from_file(settings: Input) -> bool:
-    """Whether a file holds the orbitals, and with them a geometry, charge and spin."""
-    wavefunction = settings.wavefunction
-    return bool(settings.start_from or wavefunction.file or wavefunction.orbitals.file)
-
-
 def keyed_stages(settings: Input) -> Iterator[tuple[Key, Stage]]:
     for index, stage in enumerate(settings.stages or ()):
         yield ("stages", index, STAGE_NAMES[type(stage)]), stage
@@ -57,7 +52,7 @@ def keyed_stages(settings: Input) -> Iterator[tuple[Key, Stage]]:
 
 def unused_keys(settings: Input) -> Iterator[Unused]:
     system = settings.system
-    all_electron = not from_file(settings) and not (system and system.ecp)
+    all_electron = not settings.has_stored_orbitals and not (system and system.ecp)
     if settings.stages:
         yield Unused(settings, (), ("target_error",), "beside `stages`, which each take their own")
     if all_electron:
@@ -70,7 +65,7 @@ def unused_keys(settings: Input) -> Iterator[Unused]:
             system, ("system",), ("atoms", "xyz", "lattice", "supercell", "charge", "ecp"), when
         )
         yield Unused(settings.wavefunction, ("wavefunction",), ("orbitals",), when)
-    yield from _for_differences(settings)
+    yield from _for_other_jobs(settings)
     yield from _in_wavefunction(settings)
     yield from _in_observables(settings)
     for key, stage in keyed_stages(settings):
@@ -79,19 +74,12 @@ def unused_keys(settings: Input) -> Iterator[Unused]:
             yield Unused(stage, key, ("localization",), _NO_ECP)
 
 
-def _for_differences(settings: Input) -> Iterator[Unused]:
-    uses = {
-        "ion_spin": ("ionization",),
-        "fragments": ("interaction",),
-        "fragment_charges": ("atomization", "interaction"),
-        "fragment_spins": ("atomization", "interaction"),
-    }
-    if settings.compute != "excitation":
-        yield Unused(settings, (), ("states",), "without `compute: excitation`")
-    for name, quantities in uses.items():
-        if settings.system and settings.compute not in quantities:
-            when = "without " + " or ".join(f"`compute: {quantity}`" for quantity in quantities)
-            yield Unused(settings.system, ("system",), (name,), when)
+def _for_other_jobs(settings: Input) -> Iterator[Unused]:
+    for key in dict.fromkeys(key for kind in JOB_KINDS.values() for key in kind.keys):
+        section = settings.system if key[:-1] else settings
+        if section and key not in kind_of(settings).keys:
+            users = [f"`compute: {name}`" for name, kind in JOB_KINDS.items() if key in kind.keys]
+            yield Unused(section, key[:-1], (str(key[-1]),), f"without {' or '.join(users)}")
 
 
 def _in_wavefunction(settings: Input) -> Iterator[Unused]:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import yaml
 
+from pyqmc_mpi.formats.limits import MAX_ALIASES, MAX_FILE_BYTES, MAX_NESTING, MAX_VALUES
 from pyqmc_mpi.input.location import Key, Locations
-from pyqmc_mpi.input.schema.limits import MAX_ALIASES, MAX_FILE_BYTES, MAX_NESTING, MAX_VALUES
 
 TOO_DEEP = f"the nesting is deeper than the limit of {MAX_NESTING} levels."
 TOO_MANY_VALUES = f"the input holds more than the limit of {MAX_VALUES} values."

@@ -14,11 +14,10 @@ from pyqmc_mpi.input.schema import OptimizeStage
 from pyqmc_mpi.jobs.geometry import planning
 from pyqmc_mpi.jobs.geometry.effort import FINAL_SHARE
 from pyqmc_mpi.jobs.geometry.search import open_search
-from pyqmc_mpi.jobs.reaction.planning import new_reaction
+from pyqmc_mpi.jobs.reaction.planning import has_species, new_reaction
 from pyqmc_mpi.jobs.reaction.rounds import first_sources, open_reaction, species_heading
 from pyqmc_mpi.jobs.reaction.species import naming
 from pyqmc_mpi.jobs.reading import read_for_folder
-from pyqmc_mpi.orbitals import Built
 from pyqmc_mpi.parallel.node import memory_limit, peak_memory
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.runs.admission import check_before_orbitals, refuse_metal_at_gamma
@@ -30,6 +29,7 @@ from pyqmc_mpi.runs.memory import Layout, Need, check_memory, stage_needs
 from pyqmc_mpi.runs.preparation import new_state
 from pyqmc_mpi.runs.resumption import resumed_state
 from pyqmc_mpi.runs.state import RunState
+from pyqmc_mpi.setup import TrialDeterminants
 from pyqmc_mpi.simd import compiler
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 
@@ -68,7 +68,10 @@ def check(
     log = Log(stream, (layout or own).ranks)
 
     def forecast(
-        source: Source, folder: Path, built: Built | None = None, searching: bool = False
+        source: Source,
+        folder: Path,
+        built: TrialDeterminants | None = None,
+        searching: bool = False,
     ) -> _Cost:
         is_new = fresh or searching or not has_checkpoint(folder)
         if is_new:
@@ -86,7 +89,7 @@ def check(
     def on_root() -> None:
         source = read_for_folder(path, folder, fresh)
         try:
-            if source.settings.has_species:
+            if has_species(source.settings):
                 costs = _forecast_species(source, folder, fresh, forecast, log)
                 _report_total(costs, (layout or own).ranks, log)
             elif source.settings.compute == "geometry":
@@ -105,7 +108,7 @@ def _forecast_species(
     source: Source,
     folder: Path,
     fresh: bool,
-    forecast: Callable[[Source, Path, Built | None], _Cost],
+    forecast: Callable[[Source, Path, TrialDeterminants | None], _Cost],
     log: Log,
 ) -> list[_Cost]:
     begun = compiler.clock()
@@ -136,7 +139,12 @@ def _report_total(costs: list[_Cost], ranks: int, log: Log) -> None:
 
 
 def _state(
-    alone: World, source: Source, folder: Path, is_new: bool, log: Log, built: Built | None
+    alone: World,
+    source: Source,
+    folder: Path,
+    is_new: bool,
+    log: Log,
+    built: TrialDeterminants | None,
 ) -> tuple[RunState, _SetUp]:
     begun = compiler.clock()
     tree = None if is_new else peek_checkpoint(folder)

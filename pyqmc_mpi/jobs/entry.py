@@ -6,6 +6,7 @@ from typing import Any, TextIO
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import Source
 from pyqmc_mpi.jobs.geometry.search import run_search
+from pyqmc_mpi.jobs.reaction.planning import has_species
 from pyqmc_mpi.jobs.reaction.rounds import run_reaction
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.results.results_json import load_results
@@ -35,7 +36,7 @@ def run_job(
         job = Job(world, watch, log, prepare)
         fresh = fresh and not world.on_root(lambda: was_started_afresh_by_this_job(folder))
         try:
-            if settings.has_species:
+            if has_species(settings):
                 run_reaction(job, source, folder, fresh)
             elif settings.compute == "geometry":
                 run_search(job, source, folder, fresh)

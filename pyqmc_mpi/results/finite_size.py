@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from pyqmc_mpi.orbitals.periodic.metals import sign_of_metal
+from pyqmc_mpi.meanfield.crystal.metals import sign_of_metal
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.checkpoint import Tree
 from pyqmc_mpi.storage.trial_file import trial_from_tree

@@ -2,19 +2,18 @@
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import Input
-from pyqmc_mpi.input.unused import from_file
-from pyqmc_mpi.orbitals import system_in_cell
-from pyqmc_mpi.orbitals.periodic.metals import sign_of_metal
+from pyqmc_mpi.meanfield.crystal.metals import sign_of_metal
 from pyqmc_mpi.runs.memory import Layout, check_memory_of_cell
+from pyqmc_mpi.setup import supported_system
 from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.periodic.bloch import Bloch
 
 
 def check_before_orbitals(settings: Input, layout: Layout | None) -> None:
     """Raises InputError. With no `layout`, the run is for another machine's memory."""
-    if from_file(settings) or not (settings.system and settings.system.is_periodic):
+    if settings.has_stored_orbitals or not (settings.system and settings.system.kind != "molecule"):
         return
-    system = system_in_cell(settings.system, settings.wavefunction.orbitals)
+    system = supported_system(settings.system, settings.wavefunction.orbitals)
     refuse_metal_at_gamma(settings, system)
     if layout:
         check_memory_of_cell(settings, system, layout)
@@ -23,7 +22,12 @@ def check_before_orbitals(settings: Input, layout: Layout | None) -> None:
 def refuse_metal_at_gamma(settings: Input, system: System, bloch: Bloch | None = None) -> None:
     """If nothing in the input has chosen that twist."""
     given = settings.system
-    if settings.stages or from_file(settings) or not (given and given.lattice) or given.twists:
+    if (
+        settings.stages
+        or settings.has_stored_orbitals
+        or not (given and given.lattice)
+        or given.twists
+    ):
         return
     # Two protons make a model with no nodes and an exact energy, which is run for its own sake.
     if system.formula == "H2" and not any(atom.ecp for atom in system.atoms):

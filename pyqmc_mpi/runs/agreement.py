@@ -7,7 +7,8 @@ from pyqmc_mpi.input import Source
 from pyqmc_mpi.input.schema import SystemInput
 from pyqmc_mpi.input.stated_state import describe_state
 from pyqmc_mpi.input.stored_system import Sites
-from pyqmc_mpi.orbitals.ecp import load_ecps
+from pyqmc_mpi.setup import make_system
+from pyqmc_mpi.setup.ecp import load_ecps
 from pyqmc_mpi.system import Pseudopotential, System
 from pyqmc_mpi.system.cell import is_whole
 
@@ -17,7 +18,7 @@ _FIX = "Leave `system` out to use the stored one, or build a new wave function."
 def check_same_system(given: SystemInput | None, stored: System) -> None:
     if given is None:
         return
-    if given.is_periodic or (given.atoms and stored.cell):
+    if given.kind != "molecule" or (given.atoms and stored.cell):
         _check_same_cell(given, stored)
     elif given.atoms and not _same_atoms(given, stored):
         raise InputError(
@@ -54,8 +55,6 @@ def _check_same_ecps(given: SystemInput, stored: System) -> None:
 
 
 def _check_same_cell(given: SystemInput, stored: System) -> None:
-    from pyqmc_mpi.orbitals.molecule import make_system
-
     own = make_system(given)
     is_same = own.cell and stored.cell and (own.formula, own.up) == (stored.formula, stored.up)
     if not is_same or not _same_crystal(own, stored):

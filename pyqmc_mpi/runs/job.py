@@ -8,7 +8,6 @@ from typing import NamedTuple
 from pyqmc_mpi.drivers.chain import Chain
 from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.input import Source
-from pyqmc_mpi.orbitals import Built
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.results.table import summary_text
@@ -23,6 +22,7 @@ from pyqmc_mpi.runs.resumption import resumed_state
 from pyqmc_mpi.runs.stages import run_stages
 from pyqmc_mpi.runs.state import RunState, populations_from
 from pyqmc_mpi.runs.stopping import StopWatch
+from pyqmc_mpi.setup import TrialDeterminants
 from pyqmc_mpi.storage.checkpoint import (
     Loaded,
     Tree,
@@ -156,7 +156,7 @@ def carry_out(job: Job, work: Callable[[], str], publish: Callable[[str], str]) 
 
 
 def checked_new_state(
-    job: Job, source: Source, folder: Path, built: Built | None = None
+    job: Job, source: Source, folder: Path, built: TrialDeterminants | None = None
 ) -> RunState:
     world = job.world
     settings = source.settings

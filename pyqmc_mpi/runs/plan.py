@@ -6,6 +6,7 @@ import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.hamiltonian.localization import has_t_moves
+from pyqmc_mpi.input.compute import kind_of
 from pyqmc_mpi.input.implied import all_parameters, optimises_everything
 from pyqmc_mpi.input.schema import DmcStage, Input, OptimizeStage, Stage, VmcStage
 from pyqmc_mpi.runs.populations import populations_of, power_of_two, with_default_walkers
@@ -49,7 +50,7 @@ def full_optimisation(settings: Input, target: float) -> OptimizeStage:
     """Its samples grow as DMC's do, since the noise they leave in the nodes is an error too."""
     samples = int(np.clip(_SAMPLES_TIMES_TARGET_SQUARED / target**2, *_FULL_OPTIMISATION_SAMPLES))
     # A force is the slope of the energy only where the parameters minimise the energy alone.
-    share = 0.0 if settings.rests_on_forces else _AUTOMATIC_VARIANCE_SHARE
+    share = 0.0 if kind_of(settings).rests_on_forces else _AUTOMATIC_VARIANCE_SHARE
     keys = {"parameters": all_parameters(settings), "variance_share": share}
     return OptimizeStage.model_validate(keys | {"samples": samples})
 

@@ -11,16 +11,16 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.estimators.observables import build_observables
 from pyqmc_mpi.estimators.observables.periodic import StructureFactor
 from pyqmc_mpi.input import Source
-from pyqmc_mpi.input.cell_rules import check_in_cell, check_without_cell
-from pyqmc_mpi.input.implied import all_parameters, observables_in_cell, optimises_everything
+from pyqmc_mpi.input.compute import kind_of
+from pyqmc_mpi.input.implied import all_parameters, optimises_everything
 from pyqmc_mpi.input.schema import (
     Input,
     ObservablesInput,
     OptimizeStage,
     Stage,
 )
+from pyqmc_mpi.input.system_rules import check_for_system, observables_in_cell
 from pyqmc_mpi.optimization.parameters import choose_parameters
-from pyqmc_mpi.orbitals import Built, build_expansion
 from pyqmc_mpi.parallel.node import Node, borrowed_cores
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.runs import plan
@@ -33,6 +33,7 @@ from pyqmc_mpi.runs.starting_function import starting_function
 from pyqmc_mpi.runs.state import INHERITED, RunState, populations_from
 from pyqmc_mpi.runs.timesteps import with_begun_timesteps
 from pyqmc_mpi.sampling.start import starting_pool
+from pyqmc_mpi.setup import TrialDeterminants, build_determinants
 from pyqmc_mpi.storage.checkpoint import Tree
 from pyqmc_mpi.storage.trial_file import read_trial
 from pyqmc_mpi.system import System
@@ -41,7 +42,9 @@ from pyqmc_mpi.wavefunction.trial import Trial
 _SEED_BITS = 53  # exact in any JSON
 
 
-def new_state(world: World, source: Source, folder: Path, built: Built | None = None) -> RunState:
+def new_state(
+    world: World, source: Source, folder: Path, built: TrialDeterminants | None = None
+) -> RunState:
     """Collective. Any SCF runs on rank 0, with the cores of the other ranks on its node.
 
     `built` is what the input's orbitals come to, if a job has found that already.
@@ -56,7 +59,7 @@ def new_state(world: World, source: Source, folder: Path, built: Built | None = 
 
 
 def _prepare(
-    source: Source, parent: Tree | None, folder: Path, node: Node, built: Built | None
+    source: Source, parent: Tree | None, folder: Path, node: Node, built: TrialDeterminants | None
 ) -> RunState:
     settings = source.settings
     wavefunction = source.settings.wavefunction
@@ -69,14 +72,14 @@ def _prepare(
     else:
         if built is None:
             with borrowed_cores(node) as threads:
-                built = build_expansion(settings.system, wavefunction.orbitals, threads)
-        built = replace(built, uncut=None)
-        _check_cell(settings, built.system)
+                built = build_determinants(settings.system, wavefunction.orbitals, threads)
+        built = replace(built, untruncated=None)
+        check_for_system(settings, built.system)
         gc.collect()  # PySCF's objects refer to each other, and would keep their integrals
         trial, pool = starting_function(built, wavefunction)
         description = built.description
         energy = built.energy
-        electronic_state = built.state
+        electronic_state = dict(built.state) if built.state else None
         warnings += built.warnings
         wavefunction = wavefunction.model_copy(update={"orbitals": built.resolved})
     warnings += unused_state_warnings(source, trial.system)
@@ -100,14 +103,6 @@ def _prepare(
         warnings=warnings,
         electronic_state=electronic_state,
     )
-
-
-def _check_cell(settings: Input, system: System) -> None:
-    """A file shows only now whether it holds one."""
-    if system.cell:
-        check_in_cell(settings, system.is_gas)
-    else:
-        check_without_cell(settings)
 
 
 def choose_seed(settings: Input) -> int:
@@ -144,7 +139,7 @@ def _stored_trial(settings: Input, parent: Tree | None) -> tuple[Trial, str]:
     else:
         trial = read_trial(settings.wavefunction.file or Path())
     check_same_system(settings.system, trial.system)
-    _check_cell(settings, trial.system)
+    check_for_system(settings, trial.system)
     return trial, f"from {settings.start_from or settings.wavefunction.file}"
 
 
@@ -167,7 +162,7 @@ def resolve_stages(settings: Input, trial: Trial, begun: Sequence[Stage] = ()) -
     for index, stage in enumerate(stages):
         if isinstance(stage, OptimizeStage):
             _check_parameters(stage, index, trial)
-    stages = with_enough_samples(stages, begun, trial, settings.rests_on_forces)
+    stages = with_enough_samples(stages, begun, trial, kind_of(settings).rests_on_forces)
     if settings.observables:
         build_observables(trial.system, settings.observables.model_dump(), vmc=True)
     return stages

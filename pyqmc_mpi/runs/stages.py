@@ -8,6 +8,7 @@ from pyqmc_mpi.drivers.chain import Chain
 from pyqmc_mpi.drivers.context import Context, Monitor
 from pyqmc_mpi.estimators.lasting import long_step_bias
 from pyqmc_mpi.estimators.record import Record
+from pyqmc_mpi.input.compute import kind_of
 from pyqmc_mpi.input.schema import DmcStage, OptimizeStage, VmcStage
 from pyqmc_mpi.optimization.driver import Optimization, OptimizationSettings
 from pyqmc_mpi.optimization.localization_response import SNAPSHOT_STEPS, LocalizationMeter
@@ -132,7 +133,9 @@ def _sample(
 ) -> None:
     """Each series runs to its goal; with a target error, new goals are then set until it is met."""
     chains: list[Chain] = []
-    of_forces = state.resolved.rests_on_forces and index == len(state.resolved.stages or ()) - 1
+    of_forces = (
+        kind_of(state.resolved).rests_on_forces and index == len(state.resolved.stages or ()) - 1
+    )
     while True:
         stage = (state.resolved.stages or [])[index]  # an unattended run may add a time step to it
         assert not isinstance(stage, OptimizeStage)

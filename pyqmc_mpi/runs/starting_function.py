@@ -15,8 +15,8 @@ from pyqmc_mpi.input.schema import (
     ThreeBodyTerm,
     WavefunctionInput,
 )
-from pyqmc_mpi.orbitals import Built
 from pyqmc_mpi.sampling.start import starting_pool
+from pyqmc_mpi.setup import TrialDeterminants
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.jastrow import (
     ElectronElectron,
@@ -35,7 +35,7 @@ from pyqmc_mpi.wavefunction.trial import LowerState, Trial, bare_trial, with_cus
 _FACTORIZED_FROM = 8
 
 
-def starting_function(built: Built, wanted: WavefunctionInput) -> tuple[Trial, Floats]:
+def starting_function(built: TrialDeterminants, wanted: WavefunctionInput) -> tuple[Trial, Floats]:
     """Also gives the starting configurations, which the Jastrow factor is fitted on."""
     trial, pool = _with_cusps_and_jastrow(bare_trial(built.system, built.expansion), wanted)
     lower = tuple(

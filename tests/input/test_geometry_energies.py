@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 from pyscf import gto, scf
 
-from input.test_xyz_dialects import QM9_TAIL
-from pyqmc_mpi.orbitals import build_expansion
+from formats.test_xyz_dialects import QM9_TAIL
+from pyqmc_mpi.setup import build_determinants
 
 HYDROXIDE = "O 0 0 0\nH 0 0 0.964\n"
 WATER = "O 0 0 0.117\nH 0 0.757 -0.469\nH 0 -0.757 -0.469\n"
@@ -26,7 +26,7 @@ def test_energy_and_electrons(read, text, atoms, charge):
     Path("m.xyz").write_text(text)
     orbitals = "wavefunction: {orbitals: {basis: ccecp-cc-pvdz}}"
     settings = read(f"system: {{xyz: m.xyz, ecp: ccecp}}\n{orbitals}").settings
-    built = build_expansion(settings.system, settings.wavefunction.orbitals)
+    built = build_determinants(settings.system, settings.wavefunction.orbitals)
     mol = gto.M(atom=atoms, basis="ccecp-cc-pvdz", ecp="ccecp", charge=charge, verbose=0)
     assert (built.system.up, built.system.down) == (4, 4)
     assert built.energy == pytest.approx(scf.RHF(mol).kernel(), abs=1e-7)

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.formats import limits
 from pyqmc_mpi.input import read_input
-from pyqmc_mpi.input.schema import limits
 
 HE = "system: {units: bohr, atoms: [[He, 0, 0, 0]]}\n"
 ONE_S = "functions: [{type: 1s, zeta: 1.7}]"

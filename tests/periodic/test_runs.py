@@ -17,8 +17,6 @@ from pyqmc_mpi.dmc.propagator import DmcPropagator
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import dump_input, read_input
 from pyqmc_mpi.input.schema import OrbitalsInput
-from pyqmc_mpi.orbitals.molecule import make_system
-from pyqmc_mpi.orbitals.periodic.bands import build_from_bands
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.results.finite_size import (
     corrections_of_gas,
@@ -28,6 +26,8 @@ from pyqmc_mpi.results.finite_size import (
 from pyqmc_mpi.runs.memory import Layout, stage_needs
 from pyqmc_mpi.runs.preparation import new_state
 from pyqmc_mpi.sampling.walkers import DAMPING
+from pyqmc_mpi.setup import make_system
+from pyqmc_mpi.setup.crystal import build_from_bands
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.trial_file import read_trial, write_trial
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM

@@ -13,16 +13,17 @@ import pyqmc_mpi
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import read_input
 from pyqmc_mpi.input.schema import OrbitalsInput
-from pyqmc_mpi.orbitals import library, system_in_cell
-from pyqmc_mpi.orbitals.mole import quiet_pyscf
-from pyqmc_mpi.orbitals.molecule import make_crystal
-from pyqmc_mpi.orbitals.periodic.bands import Bands, build_from_bands
-from pyqmc_mpi.orbitals.periodic.diffuse_cut import FreeAtom
-from pyqmc_mpi.orbitals.periodic.mean_field import MeanField
-from pyqmc_mpi.orbitals.periodic.metals import sign_of_metal
-from pyqmc_mpi.orbitals.periodic.open_shells import open_shell_elements
-from pyqmc_mpi.orbitals.periodic.vacuum import extended_directions
+from pyqmc_mpi.meanfield.basis import library
+from pyqmc_mpi.meanfield.basis.mole import quiet_pyscf
+from pyqmc_mpi.meanfield.crystal.bands import Bands
+from pyqmc_mpi.meanfield.crystal.diffuse_cut import FreeAtom
+from pyqmc_mpi.meanfield.crystal.mean_field import PeriodicScf
+from pyqmc_mpi.meanfield.crystal.metals import sign_of_metal
+from pyqmc_mpi.meanfield.crystal.open_shells import open_shell_elements
+from pyqmc_mpi.meanfield.crystal.vacuum import extended_directions
 from pyqmc_mpi.runs.admission import check_before_orbitals
+from pyqmc_mpi.setup import supported_system
+from pyqmc_mpi.setup.crystal import build_from_bands, make_crystal
 from pyqmc_mpi.system import Atom
 from support.cases import state_of, trial_of
 from support.harness import exits_with, program, write_input
@@ -53,14 +54,14 @@ LITHIUM = crystal(3.49 * np.eye(3), [["Li", 0, 0, 0], ["Li", 1.745, 1.745, 1.745
 def test_sodium_has_the_lda_energy_of_plane_waves():
     """A cut at 0.1 leaves it 0.2 hartree higher. The reference is pw.x's, at 40 rydberg."""
     energies = []
-    bands = MeanField.bands
+    bands = PeriodicScf.bands
 
     def noting(self, solver):
         energies.append(solver.e_tot)
         return bands(self, solver)
 
     orbitals = {"basis": "ccecp-cc-pvdz", "spline_spacing": 0.5}
-    with patch.object(MeanField, "bands", noting):
+    with patch.object(PeriodicScf, "bands", noting):
         trial_of(solid(SODIUM, "none", orbitals, twists=[0.1, 0.2, 0.3]))
     assert energies == [pytest.approx(-0.23776, abs=1e-3)]
 
@@ -174,7 +175,7 @@ def test_the_directions_in_which_a_cell_has_no_vacuum(system, directions):
     ],
 )
 def test_a_refusal_comes_before_the_scf(tmp_path, setup, message):
-    no_scf = patch.object(MeanField, "__init__", side_effect=AssertionError)
+    no_scf = patch.object(PeriodicScf, "__init__", side_effect=AssertionError)
     with no_scf, pytest.raises(InputError, match=message):
         pyqmc_mpi.run(setup, tmp_path / "run")
     assert not (tmp_path / "run").exists()
@@ -194,7 +195,7 @@ def test_a_refusal_comes_before_the_scf(tmp_path, setup, message):
 def test_a_sound_cell_is_admitted(setup):
     settings = read_input(setup).settings
     check_before_orbitals(settings, None)
-    assert system_in_cell(settings.system, settings.wavefunction.orbitals).cell
+    assert supported_system(settings.system, settings.wavefunction.orbitals).cell
 
 
 def test_a_band_that_crosses_the_fermi_level_shows_a_metal():

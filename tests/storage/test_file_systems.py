@@ -9,7 +9,7 @@ import pytest
 import trexio
 from pyscf import gto
 
-from orbitals.test_import import write_trexio
+from formats.test_import import write_trexio
 from pyqmc_mpi import run
 from support.harness import differences, exits_with, program, with_own_mounts, write_input
 from support.inputs import HE, dmc, run_of, vmc

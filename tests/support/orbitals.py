@@ -7,7 +7,7 @@ import pytest
 from scipy.special import sph_harm_y
 
 from pyqmc_mpi.input.schema import AtomInput, OrbitalsInput, SystemInput
-from pyqmc_mpi.orbitals import build_expansion
+from pyqmc_mpi.setup import build_determinants
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is absent")
@@ -75,7 +75,7 @@ def system_input(atoms=None, **keys):
 def build(atoms=None, system=None, **orbitals):
     """`system` holds the other keys of that section, and `orbitals` those of its own."""
     given = None if atoms is None and system is None else system_input(atoms, **(system or {}))
-    return build_expansion(given, OrbitalsInput.model_validate(orbitals))
+    return build_determinants(given, OrbitalsInput.model_validate(orbitals))
 
 
 def diatomic(first, second, distance):

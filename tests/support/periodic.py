@@ -9,10 +9,10 @@ from scipy.integrate import lebedev_rule
 
 from pyqmc_mpi.input import read_input
 from pyqmc_mpi.input.schema import OrbitalsInput, WavefunctionInput
-from pyqmc_mpi.orbitals.gaussians import libcint_contractions
-from pyqmc_mpi.orbitals.molecule import make_crystal
-from pyqmc_mpi.orbitals.periodic.bands import Bands, build_from_bands
+from pyqmc_mpi.meanfield.basis.gaussians import libcint_contractions
+from pyqmc_mpi.meanfield.crystal.bands import Bands
 from pyqmc_mpi.runs.starting_function import starting_function
+from pyqmc_mpi.setup.crystal import build_from_bands, make_crystal
 from pyqmc_mpi.system.cell import is_whole
 from pyqmc_mpi.wavefunction.trial import orbitals_in_cell
 from support import reference

@@ -7,7 +7,7 @@ import pytest
 from pyqmc_mpi import InputError, run
 from pyqmc_mpi.input import implied
 from pyqmc_mpi.jobs.geometry import search
-from pyqmc_mpi.orbitals import from_pyscf
+from pyqmc_mpi.setup import from_pyscf
 from pyqmc_mpi.storage.trial_file import read_trial
 from support.cases import diatomic, molecule
 
@@ -23,9 +23,8 @@ def short(setup, steps, **keys):
 def begin_as_before(data, folder):
     with (
         patch.object(implied, "_has_anion", lambda _: False),
-        patch.multiple(
-            from_pyscf, _is_spin_open=lambda *_: False, check_cores_stated=lambda _: None
-        ),
+        patch.object(from_pyscf, "_is_spin_open", lambda *_: False),
+        patch("pyqmc_mpi.setup.molecule.check_cores_stated", lambda _: None),
     ):
         return run(data, folder)
 

@@ -5,7 +5,7 @@ import pytest
 import trexio
 from pyscf import gto
 
-from orbitals.test_import import write_trexio
+from formats.test_import import write_trexio
 from pyqmc_mpi import load_results, run
 from support.cases import WATER, diatomic, molecule
 from support.harness import exits_with, write_input

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from input.test_crystal_files import FM3M, ROCK_SALT, cif
+from formats.test_crystal_files import FM3M, ROCK_SALT, cif
 from pyqmc_mpi import InputError, load_results, run
 from pyqmc_mpi.input import read_input
 from pyqmc_mpi.runs import changes, preparation

@@ -14,8 +14,8 @@ from pyqmc_mpi.input import read_input
 from pyqmc_mpi.jobs.reaction.planning import new_reaction, resolved_yaml
 from pyqmc_mpi.jobs.reaction.rounds import first_sources
 from pyqmc_mpi.jobs.reaction.sharing import species_target
-from pyqmc_mpi.orbitals import from_pyscf
-from pyqmc_mpi.orbitals.scf.reference import find_reference
+from pyqmc_mpi.meanfield.molecule.reference import find_reference
+from pyqmc_mpi.setup import from_pyscf
 from support.cases import WATER, diatomic, molecule
 
 OXYGEN = diatomic("O", "O", 2.28)

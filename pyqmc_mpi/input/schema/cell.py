@@ -6,9 +6,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter
 
-from pyqmc_mpi.input.schema.limits import MAX_COORDINATE, MAX_ELECTRONS
+from pyqmc_mpi.formats.limits import MAX_COORDINATE, MAX_ELECTRONS
+from pyqmc_mpi.formats.values import BadValueError
 from pyqmc_mpi.input.schema.section import Section
-from pyqmc_mpi.input.schema.values import REAL, WHOLE, BadValueError, Point
+from pyqmc_mpi.input.schema.values import REAL, WHOLE, Point
 
 _FLATTEST = 1e-8  # the volume over the product of the rows' lengths, which any skew lowers
 _MOST_TWISTS = 4096

@@ -2,7 +2,7 @@
 
 import re
 
-from pyqmc_mpi.input.schema.values import BadValueError, show, to_real
+from pyqmc_mpi.formats.values import BadValueError, show, to_real
 
 _SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 _AMOUNT = r"\d{1,9}(?:\.\d{1,9})?"

@@ -5,13 +5,14 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
+from pyqmc_mpi.formats.limits import MAX_SEED, MAX_STAGES
+from pyqmc_mpi.formats.values import BadValueError, show
 from pyqmc_mpi.input.schema.duration import parse_duration
-from pyqmc_mpi.input.schema.limits import MAX_SEED, MAX_STAGES
 from pyqmc_mpi.input.schema.observables import ObservablesInput
 from pyqmc_mpi.input.schema.section import Section
 from pyqmc_mpi.input.schema.stages import Stage, TargetError, to_stage
 from pyqmc_mpi.input.schema.system import StateInput, SystemInput
-from pyqmc_mpi.input.schema.values import WHOLE, WORD, BadValueError, FilePath, show, to_word
+from pyqmc_mpi.input.schema.values import WHOLE, WORD, FilePath, to_word
 from pyqmc_mpi.input.schema.wavefunction import WavefunctionInput
 
 
@@ -115,22 +116,9 @@ class Input(Section):
     )
 
     @property
-    def is_difference(self) -> bool:
-        return self.compute in ("atomization", "ionization", "interaction", "excitation")
-
-    @property
-    def has_species(self) -> bool:
-        """Whether it is a job of several runs whose energies are added up."""
-        return self.is_difference or bool(self.system and not self.system.has_one_twist)
-
-    @property
-    def has_named_states(self) -> bool:
-        return self.compute == "excitation" or bool(self.system and self.system.names_a_state)
-
-    @property
-    def rests_on_forces(self) -> bool:
-        """Whether the quantity to compute is the forces, or is found from them."""
-        return self.compute in ("forces", "geometry")
+    def has_stored_orbitals(self) -> bool:
+        """Whether a file holds them, and with them a geometry, charge and spin."""
+        return bool(self.start_from or self.wavefunction.file or self.wavefunction.orbitals.file)
 
     @property
     def wants_forces(self) -> bool:

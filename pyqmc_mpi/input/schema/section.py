@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, TypeAdapter, model_validator
 
-from pyqmc_mpi.input.schema.values import BadValueError, show, suggest
+from pyqmc_mpi.formats.values import BadValueError, show, suggest
 
 # What other codes call our keys, where the spelling gives no clue.
 _OTHER_NAMES = {

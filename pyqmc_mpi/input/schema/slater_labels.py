@@ -2,7 +2,8 @@
 
 import re
 
-from pyqmc_mpi.input.schema.values import BadValueError, show, suggest, to_name
+from pyqmc_mpi.formats.values import BadValueError, show, suggest
+from pyqmc_mpi.input.schema.values import to_name
 
 _SHELLS = "spdfg"
 _NAMED_P = {"px": 1, "py": -1, "pz": 0}

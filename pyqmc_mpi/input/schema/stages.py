@@ -5,9 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
 
-from pyqmc_mpi.input.schema.limits import MAX_STEPS, MAX_WALKERS
+from pyqmc_mpi.formats.limits import MAX_STEPS, MAX_WALKERS
+from pyqmc_mpi.formats.values import BadValueError, show, suggest
 from pyqmc_mpi.input.schema.section import Section, by_shape
-from pyqmc_mpi.input.schema.values import REAL, WHOLE, WORD, BadValueError, show, suggest, to_word
+from pyqmc_mpi.input.schema.values import REAL, WHOLE, WORD, to_word
 
 
 def _distinct(values: list[object]) -> list[object]:

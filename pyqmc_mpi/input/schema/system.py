@@ -6,19 +6,20 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, TypeAdapter
 
-from pyqmc_mpi.input.schema.atom_table import parse_atom, parse_table, starts_zmatrix
+from pyqmc_mpi.formats.geometry.elements import element
+from pyqmc_mpi.formats.geometry.rows import split_fields
+from pyqmc_mpi.formats.geometry.xyz import parse_atom, parse_table, starts_zmatrix
+from pyqmc_mpi.formats.limits import MAX_ATOMS, MAX_ELECTRONS
+from pyqmc_mpi.formats.values import BadValueError
 from pyqmc_mpi.input.schema.cell import ElectronGas, Lattice, Supercell, TwistGrid, Twists
-from pyqmc_mpi.input.schema.elements import element, element_keys
-from pyqmc_mpi.input.schema.limits import MAX_ATOMS, MAX_ELECTRONS
 from pyqmc_mpi.input.schema.section import Section, by_shape
-from pyqmc_mpi.input.schema.text_rows import split_fields
 from pyqmc_mpi.input.schema.values import (
     WHOLE,
-    BadValueError,
     FilePath,
     Flag,
     Name,
     Point,
+    element_keys,
     to_name,
     to_word,
 )
@@ -219,8 +220,15 @@ class SystemInput(Section):
         return self.irrep is not None or self.root is not None
 
     @property
-    def is_periodic(self) -> bool:
-        return bool(self.lattice or self.electron_gas)
+    def kind(self) -> Literal["molecule", "solid", "gas"]:
+        """It selects the rules of the input, and what builds the system."""
+        if self.electron_gas:
+            return "gas"
+        return "solid" if self.lattice else "molecule"
+
+    @property
+    def stated_charge(self) -> int | None:
+        return self.charge if "charge" in self.model_fields_set else None
 
     @property
     def has_one_twist(self) -> bool:

@@ -4,20 +4,19 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from pyqmc_mpi.input.schema.elements import element_keys
-from pyqmc_mpi.input.schema.limits import MAX_ATOMS, MAX_ELECTRONS
+from pyqmc_mpi.formats.limits import MAX_ATOMS, MAX_ELECTRONS
+from pyqmc_mpi.formats.values import BadValueError, to_whole
 from pyqmc_mpi.input.schema.section import Section, by_shape
 from pyqmc_mpi.input.schema.slater_labels import slater_label
 from pyqmc_mpi.input.schema.values import (
     REAL,
     WHOLE,
     WORD,
-    BadValueError,
     FilePath,
     Flag,
     Name,
     Real,
-    to_whole,
+    element_keys,
 )
 
 _Rows = Annotated[list[list[Real]], Field(min_length=1)]

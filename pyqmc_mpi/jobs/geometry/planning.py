@@ -13,11 +13,10 @@ from pyqmc_mpi.input.dump import given_keys
 from pyqmc_mpi.input.force_rules import optimises_orbitals
 from pyqmc_mpi.input.schema import DmcStage, Input, Stage, VmcStage, WavefunctionInput
 from pyqmc_mpi.input.schema.stages import to_stage
-from pyqmc_mpi.input.unused import from_file
-from pyqmc_mpi.orbitals.ecp import heavy_without_ecp
 from pyqmc_mpi.runs.changes import FIX, check_unchanged, comparable
 from pyqmc_mpi.runs.plan import full_optimisation
 from pyqmc_mpi.runs.preparation import choose_seed, seed_of_part
+from pyqmc_mpi.setup.ecp import heavy_without_ecp
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from pyqmc_mpi.storage.geometry_file import Search, Step
 from pyqmc_mpi.storage.trial_file import WAVEFUNCTION_NAME, holds_trial, read_trial, write_trial
@@ -89,7 +88,7 @@ def add_first_step(settings: Input, search: Search, positions: Floats) -> Step:
 
 def carries_wave_function(settings: Input, step: Step) -> bool:
     """Whether it starts from that of the step before. A lower symmetry gets new orbitals."""
-    is_renewed = step.leaves_saddle and not from_file(settings)
+    is_renewed = step.leaves_saddle and not settings.has_stored_orbitals
     return step.number > 1 and optimises_orbitals(settings) and not is_renewed
 
 

@@ -3,12 +3,11 @@
 import numpy as np
 
 from pyqmc_mpi.input.schema import Input
-from pyqmc_mpi.input.unused import from_file
 from pyqmc_mpi.jobs.geometry.effort import LONGEST_MOVE, limited
-from pyqmc_mpi.orbitals.bonds import distances
 from pyqmc_mpi.results.geometry.newton import NewtonStep, internal_modes, symmetriser
 from pyqmc_mpi.results.geometry.summary import GeometrySummary
 from pyqmc_mpi.system import Floats
+from pyqmc_mpi.system.bonds import distances
 from pyqmc_mpi.wavefunction.trial import Trial
 
 _SAME_PLACE = 0.1  # bohr, in every distance between two atoms
@@ -30,7 +29,7 @@ def way_down(settings: Input, newton: NewtonStep, trial: Trial) -> Floats | None
 
     None for a state that is defined by the irreps of this point group.
     """
-    from pyqmc_mpi.orbitals.hessian import mean_field_minimum  # only rank 0 loads PySCF
+    from pyqmc_mpi.meanfield.hessian import mean_field_minimum  # only rank 0 loads PySCF
 
     if settings.wavefunction.orbitals.occupations or trial.expansion.symmetry is not None:
         return None
@@ -42,4 +41,4 @@ def way_down(settings: Input, newton: NewtonStep, trial: Trial) -> Floats | None
     directions = modes / np.sqrt(np.maximum(abs(curvatures), _SOFTEST))
     found = mean_field_minimum(trial, [here + kick, here - kick], directions)
     # Stored orbitals cannot be made anew, and the optimiser mends them only after a short move.
-    return here + limited(found - here) if from_file(settings) else found
+    return here + limited(found - here) if settings.has_stored_orbitals else found

@@ -104,7 +104,7 @@ class _Steps:
         return run_energy(self.job, own, step.folder(self.folder), False, unattended=False)
 
     def _with_step_done(self) -> Search:
-        from pyqmc_mpi.orbitals.hessian import mean_field_hessian  # only rank 0 loads PySCF
+        from pyqmc_mpi.meanfield.hessian import mean_field_hessian  # only rank 0 loads PySCF
 
         search = self.search
         step = search.steps[-1]

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 from pyqmc_mpi.input import Source
 from pyqmc_mpi.jobs.reaction.species import naming
-from pyqmc_mpi.orbitals import Built, build_expansion
+from pyqmc_mpi.setup import TrialDeterminants, build_determinants
 from pyqmc_mpi.storage.reaction_file import Species
 
 if TYPE_CHECKING:
-    from pyqmc_mpi.orbitals.selected_ci.truncation import Truncation
+    from pyqmc_mpi.ci.selected.truncation import Truncation
 
-Prebuilt = dict[str, Built]
+Prebuilt = dict[str, TrialDeterminants]
 """The trial determinants that planning has made already, by the name of their species."""
 
 
@@ -38,25 +38,23 @@ def balance_expansions(runs: list[tuple[Species, Source]], solved: Prebuilt) -> 
     return prebuilt
 
 
-def cut_at(threshold: float, species: Species, built: Built) -> Built:
+def cut_at(threshold: float, species: Species, built: TrialDeterminants) -> TrialDeterminants:
     """Notes the cut in `species`. The result has let go of the CI's integrals."""
-    assert built.uncut is not None
+    assert built.untruncated is not None
     species.threshold = threshold
     species.missing_energy = truncation_of(built).missing_energy(threshold)
     if threshold != built.resolved.threshold:
-        built = built.uncut.cut(threshold)
-    return replace(built, uncut=None)
+        built = built.untruncated.cut(threshold)
+    return replace(built, untruncated=None)
 
 
-def truncation_of(built: Built) -> "Truncation":
-    from pyqmc_mpi.orbitals.selected_ci.truncation import Truncation  # only rank 0 loads PySCF
-
-    assert built.uncut is not None and built.uncut.solved.selected is not None
-    return Truncation(built.uncut.solved.selected)
+def truncation_of(built: TrialDeterminants) -> "Truncation":
+    assert built.untruncated is not None
+    return built.untruncated.truncation
 
 
-def _solved(species: Species, source: Source, solved: Prebuilt) -> Built:
+def _solved(species: Species, source: Source, solved: Prebuilt) -> TrialDeterminants:
     if species.name in solved:
         return solved.pop(species.name)
     with naming(species, source):
-        return build_expansion(source.settings.system, source.settings.wavefunction.orbitals)
+        return build_determinants(source.settings.system, source.settings.wavefunction.orbitals)

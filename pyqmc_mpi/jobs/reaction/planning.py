@@ -7,6 +7,7 @@ from pathlib import Path
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import Source, input_yaml
 from pyqmc_mpi.input.begun import as_begun
+from pyqmc_mpi.input.compute import kind_of
 from pyqmc_mpi.input.dump import given_keys
 from pyqmc_mpi.input.implied import optimises_everything, with_orbital_keys
 from pyqmc_mpi.input.schema import DmcStage, Input, JastrowTerms, Stage, SystemInput
@@ -14,16 +15,17 @@ from pyqmc_mpi.input.schema.stages import to_stage
 from pyqmc_mpi.input.stated_state import StatedState
 from pyqmc_mpi.jobs.reaction.balance import Prebuilt, balance_expansions
 from pyqmc_mpi.jobs.reaction.sharing import weight
-from pyqmc_mpi.jobs.reaction.species import find_species, system_input, system_of
+from pyqmc_mpi.jobs.reaction.species import find_species, system_input
 from pyqmc_mpi.jobs.reaction.spins import settle_spins
 from pyqmc_mpi.jobs.reaction.states import add_states
 from pyqmc_mpi.jobs.reaction.twists import twist_species
-from pyqmc_mpi.orbitals.ecp import check_cores_stated
 from pyqmc_mpi.runs.changes import FIX, check_unchanged, comparable
 from pyqmc_mpi.runs.plan import DEFAULT_TARGET, automatic_stages
 from pyqmc_mpi.runs.preparation import choose_seed, seed_of_part
 from pyqmc_mpi.runs.starting_function import has_free_parameters, named_terms
 from pyqmc_mpi.runs.timesteps import default_timesteps, long_step_warnings
+from pyqmc_mpi.setup import make_system
+from pyqmc_mpi.setup.ecp import check_cores_stated
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from pyqmc_mpi.storage.reaction_file import Reaction, Species
 from pyqmc_mpi.system import System
@@ -35,9 +37,15 @@ _UNBALANCED = (
 )
 
 
+def has_species(settings: Input) -> bool:
+    """Whether it is a job of several runs whose energies are added up."""
+    system = settings.system
+    return kind_of(settings).is_difference or bool(system and not system.has_one_twist)
+
+
 def new_reaction(source: Source, folder: Path, threads: int = 1) -> tuple[Reaction, Prebuilt]:
     settings = source.settings
-    whole = system_of(_system(settings))
+    whole = make_system(_system(settings))
     jastrow = settings.wavefunction.jastrow
     optimise = optimises_everything(settings) or has_free_parameters(jastrow, whole)
     stages = settings.stages or automatic_stages(settings, optimise)
@@ -98,7 +106,7 @@ def resumed_reaction(source: Source, stored: Reaction, folder: Path) -> Reaction
     if stages != stored.stages:
         reaction.turn = 0
         reaction.sweeps = 0
-        whole = system_of(_system(settings))
+        whole = make_system(_system(settings))
         _choose_timesteps(reaction, whole)
         _warn_of_long_steps(reaction, whole)
     return reaction

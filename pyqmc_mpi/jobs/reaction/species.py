@@ -11,10 +11,10 @@ from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.input import Source
 from pyqmc_mpi.input.schema import SystemInput
 from pyqmc_mpi.jobs.reaction.sharing import sweep_cost
-from pyqmc_mpi.orbitals import bonds
 from pyqmc_mpi.runs.populations import typical_variance
+from pyqmc_mpi.setup import make_system
 from pyqmc_mpi.storage.reaction_file import Species
-from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.system import Floats, System, bonds
 
 _SAME_DISTANCE = 1e-4  # bohr
 
@@ -47,12 +47,6 @@ def naming(species: Species, source: Source) -> Iterator[None]:
         raise RunError(f"{error} (This is in the run of {species.name}.)") from None
 
 
-def system_of(given: SystemInput) -> System:
-    from pyqmc_mpi.orbitals.molecule import make_system  # only rank 0 should load PySCF
-
-    return make_system(given)
-
-
 def system_input(given: SystemInput, species: Species) -> SystemInput:
     """The `system` of a species, with none of the keys of a reaction."""
     if species.twist:
@@ -77,7 +71,7 @@ def _species(
     species = Species(name, sign, atoms, charge, 0, any(atom.ecp for atom in nuclei.atoms))
     if nuclei.net_charge == charge and not spin:
         return replace(species, exact_energy=nuclei.nuclear_repulsion)
-    system = system_of(system_input(given, species).model_copy(update={"spin": spin}))
+    system = make_system(system_input(given, species).model_copy(update={"spin": spin}))
     return replace(species, spin=system.up - system.down, unit_cost=first_unit_cost(system))
 
 

@@ -8,7 +8,7 @@ from pyqmc_mpi.input import Source
 from pyqmc_mpi.input.schema import SystemInput
 from pyqmc_mpi.jobs.reaction.balance import Prebuilt
 from pyqmc_mpi.jobs.reaction.species import check_ion_spin, naming
-from pyqmc_mpi.orbitals import Built, build_expansion
+from pyqmc_mpi.setup import TrialDeterminants, build_determinants
 from pyqmc_mpi.storage.reaction_file import Reaction, Species
 from pyqmc_mpi.system import System
 
@@ -37,14 +37,14 @@ def settle_spins(
     return prebuilt
 
 
-def _settled(species: Species, source: Source, threads: int) -> Built:
+def _settled(species: Species, source: Source, threads: int) -> TrialDeterminants:
     """Notes the spin in `species`."""
     settings = source.settings
     assert settings.system is not None
     system = settings.system.model_copy(update={"spin": None})
     with naming(species, source):
         try:
-            built = build_expansion(system, settings.wavefunction.orbitals, threads)
+            built = build_determinants(system, settings.wavefunction.orbitals, threads)
         except InputError as error:
             if species.is_given or error.key != ("system", "spin"):
                 raise
@@ -52,7 +52,7 @@ def _settled(species: Species, source: Source, threads: int) -> Built:
             raise InputError(message, ("system", "fragment_spins")) from None
     species.spin = built.system.up - built.system.down
     # Only a balanced CI is cut again, and so needs its integrals.
-    return built if settings.accuracy == "high" else replace(built, uncut=None)
+    return built if settings.accuracy == "high" else replace(built, untruncated=None)
 
 
 def _check_spins_couple(total: int, spins: list[int]) -> None:

@@ -6,8 +6,8 @@ from itertools import permutations
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import Input, StateInput
 from pyqmc_mpi.jobs.reaction.balance import Prebuilt, cut_at, truncation_of
-from pyqmc_mpi.jobs.reaction.species import first_unit_cost, system_of
-from pyqmc_mpi.orbitals import Built, build_expansion
+from pyqmc_mpi.jobs.reaction.species import first_unit_cost
+from pyqmc_mpi.setup import TrialDeterminants, build_determinants, make_system
 from pyqmc_mpi.storage.reaction_file import Reaction, Species
 
 _UNBALANCED = 5e-3  # hartree, between the energies that two expansions miss
@@ -53,7 +53,7 @@ def _check_spins(settings: Input, wanted: list[StateInput]) -> None:
     assert settings.system is not None
     for index, state in enumerate(wanted):
         try:
-            system_of(settings.system.model_copy(update={"spin": state.spin}))
+            make_system(settings.system.model_copy(update={"spin": state.spin}))
         except InputError as error:
             raise _in_states(error, settings, index) from None
 
@@ -66,7 +66,7 @@ def _in_states(error: InputError, settings: Input, index: int) -> InputError:
 
 def _solved(
     settings: Input, state: StateInput, default_spin: int | None, ground: Species | None
-) -> tuple[Species, Built]:
+) -> tuple[Species, TrialDeterminants]:
     """With `accuracy: high`, an excited state is cut to miss as much as the `ground` state."""
     assert settings.system is not None
     spin = default_spin if state.spin is None else state.spin
@@ -74,20 +74,20 @@ def _solved(
     orbitals = settings.wavefunction.orbitals
     if ground:
         orbitals = orbitals.model_copy(update={"occupations": None})
-    built = build_expansion(system, orbitals)
+    built = build_determinants(system, orbitals)
     species = _species(built, is_ground=ground is None)
     if ground and species.name == ground.name:
         message = f"this is the ground state, {species.name}. Count `root` from 1 for that one."
         raise InputError(message, ("system", "root"))
     if settings.accuracy != "high":
-        return species, replace(built, uncut=None)
+        return species, replace(built, untruncated=None)
     threshold = orbitals.threshold
     if ground:
         threshold = truncation_of(built).threshold_for(ground.missing_energy or 0.0)
     return species, cut_at(threshold, species, built)
 
 
-def _species(built: Built, is_ground: bool) -> Species:
+def _species(built: TrialDeterminants, is_ground: bool) -> Species:
     """Its name is the root and the term, as in 2_1A1. A prime is a p, for the shell's sake."""
     assert built.state is not None
     system = built.system

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from pyqmc_mpi.orbitals.bonds import connecting_bonds
-from pyqmc_mpi.orbitals.wilson import bond_angles, gradients, value_of
 from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.system.bonds import connecting_bonds
+from pyqmc_mpi.system.internal_coordinates import bond_angles, gradients, value_of
 
 
 def internal_entries(system: System, covariance: Floats) -> dict[str, list[dict[str, Any]]]:

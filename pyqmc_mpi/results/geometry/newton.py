@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from pyqmc_mpi.estimators.forces import Forces
-from pyqmc_mpi.orbitals.bonds import connecting_bonds
-from pyqmc_mpi.orbitals.point_group import abelian_group, images
-from pyqmc_mpi.orbitals.wilson import gradients
 from pyqmc_mpi.results.geometry.internal_coordinates import propagated_errors
 from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.system.bonds import connecting_bonds
+from pyqmc_mpi.system.internal_coordinates import gradients
+from pyqmc_mpi.system.point_group import abelian_group, images
 
 # In hartree/bohr^2. A softer mode is taken to have the first stiffness. Where a displacement is
 # judged against the target it is taken to have the second, or a torsion would draw all the effort.

@@ -1,0 +1,1 @@
+"""Sums of determinants: CAS, selected CI and named states, and their CSFs."""

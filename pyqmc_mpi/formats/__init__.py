@@ -1,0 +1,1 @@
+"""Other programs' geometries, orbitals and pseudopotentials. A reader returns plain data."""

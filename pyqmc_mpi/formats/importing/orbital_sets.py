@@ -1,0 +1,105 @@
+"""A file's orbitals rearranged for the kernels: occupied ones first, in normalised Shells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyqmc_mpi.ci.determinants import Determinants
+from pyqmc_mpi.formats.importing.imported import FileFault, Imported
+from pyqmc_mpi.meanfield.basis.gaussians import HIGHEST_MOMENTUM, to_shells
+from pyqmc_mpi.meanfield.search.determinant import Flags
+from pyqmc_mpi.system import Floats, Integers
+from pyqmc_mpi.wavefunction.shell import Shell
+
+
+@dataclass(frozen=True, eq=False)
+class OrbitalSets:
+    """One set of orbitals for both spins, or one for each.
+
+    orbitals  (functions, orbitals) for each set.
+    occupied  How many of each set, from the first, some determinant occupies.
+    numbers   Each orbital's place in the file's own set.
+    """
+
+    shells: tuple[Shell, ...]
+    orbitals: list[Floats]
+    occupied: list[int]
+    numbers: list[Integers]
+    determinants: Determinants
+
+    @property
+    def electrons(self) -> tuple[int, int]:
+        return int(self.determinants.up[0].sum()), int(self.determinants.down[0].sum())
+
+
+def arrange(imported: Imported, determinants: Determinants) -> OrbitalSets:
+    """Sets that are equal become one, and the spin with more electrons is called up."""
+    sets = imported.orbitals
+    flags = [_fitted(determinants.up, sets[0]), _fitted(determinants.down, sets[-1])]
+    _check_counts(flags, imported.electrons)
+    if flags[0][0].sum() < flags[1][0].sum():
+        sets = sets[::-1]
+        flags = flags[::-1]
+    if np.array_equal(sets[0], sets[-1]):
+        sets = sets[:1]
+    used = [np.asarray(spin_flags.any(axis=0)) for spin_flags in flags]
+    if len(sets) == 1:
+        used = [used[0] | used[1]]
+    basis = imported.contractions
+    up_to_g = np.repeat([c.momentum <= HIGHEST_MOMENTUM for c in basis], [c.size for c in basis])
+    numbers = [_kept(c, occupied, up_to_g) for c, occupied in zip(sets, used, strict=True)]
+    columns = np.hstack([c[up_to_g][:, kept] for c, kept in zip(sets, numbers, strict=True)])
+    shells, converted = to_shells(
+        [c for c in basis if c.momentum <= HIGHEST_MOMENTUM], columns[None]
+    )
+    occupied = [int(mask.sum()) for mask in used]
+    width = max(occupied)
+    up = flags[0][:, used[0]]
+    down = flags[1][:, used[-1]]
+    up, down = (np.pad(mask, ((0, 0), (0, width - mask.shape[1]))) for mask in (up, down))
+    orbitals = np.split(converted[0], [len(numbers[0])], axis=1)[: len(sets)]
+    arranged = Determinants(up, down, determinants.coefficients)
+    return OrbitalSets(shells, orbitals, occupied, numbers, arranged)
+
+
+def stack(sets: OrbitalSets, overlap: Floats) -> Floats:
+    """(sets, functions, orbitals). The shorter set borrows virtual orbitals from the longer."""
+    longest = max(sets.orbitals, key=lambda orbitals: orbitals.shape[1])
+    return np.array([_completed(orbitals, longest, overlap) for orbitals in sets.orbitals])
+
+
+def _completed(orbitals: Floats, longer: Floats, overlap: Floats) -> Floats:
+    """`orbitals`, then the combinations of `longer` that are orthogonal to them all."""
+    if orbitals.shape == longer.shape:
+        return orbitals
+    directions = np.linalg.svd(longer.T @ overlap @ orbitals)[0]
+    return np.hstack([orbitals, longer @ directions[:, orbitals.shape[1] :]])
+
+
+def _fitted(flags: Flags, orbitals: Floats) -> Flags:
+    """`flags` with one column for each orbital."""
+    count = orbitals.shape[1]
+    if flags[:, count:].any():
+        raise FileFault(f"its electrons occupy more than its {count} orbitals: write it again")
+    return np.pad(flags[:, :count], ((0, 0), (0, max(count - flags.shape[1], 0))))
+
+
+def _check_counts(flags: list[Flags], stated: tuple[int, int] | None) -> None:
+    counts = np.column_stack([spin_flags.sum(axis=1) for spin_flags in flags])
+    expected = counts[0] if stated is None else np.array(stated)
+    if not expected.any():
+        raise FileFault("no orbital is occupied: write the file again")
+    if len(wrong := np.flatnonzero((counts != expected).any(axis=1))):
+        raise FileFault(
+            f"determinant {wrong[0] + 1} has {counts[wrong[0]].tolist()} up and down electrons, "
+            f"where {expected.tolist()} are expected: write the file again"
+        )
+
+
+def _kept(orbitals: Floats, occupied: Flags, up_to_g: Flags) -> Integers:
+    """Occupied orbitals, then the virtual ones that are not blank and need nothing beyond g."""
+    usable = np.abs(orbitals[~up_to_g]).max(axis=0, initial=0) < 1e-7
+    if not usable[occupied].all():
+        raise FileFault("its occupied orbitals use functions beyond g: use a smaller basis")
+    virtual = usable & ~occupied & orbitals.any(axis=0)
+    return np.concatenate([np.flatnonzero(occupied), np.flatnonzero(virtual)])

@@ -1,0 +1,46 @@
+"""As much of a file as it takes to tell its format."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pyqmc_mpi.formats.importing.imported import FileFault
+from pyqmc_mpi.formats.text import encoding_of
+
+_LARGEST_TEXT = 2**30
+_FILE_MARKS = "\ufeff\x1a"  # The byte-order mark, and the end-of-file mark of DOS.
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The start of a text file in lower case, or the top-level names in an HDF5 file or folder."""
+
+    text: str = ""
+    names: frozenset[str] = frozenset()
+
+
+def take_sample(path: Path) -> Sample:
+    import h5py
+
+    try:
+        if path.is_dir():
+            return Sample(names=frozenset(entry.stem for entry in path.glob("*.txt")))
+        if not path.is_file():
+            raise FileFault("there is no such file: check the path")
+        if not h5py.is_hdf5(path):
+            return Sample(text=read_text(path, 65536).lower())
+        with h5py.File(path, "r", locking=False) as file:
+            return Sample(names=frozenset(file))
+    except PermissionError:
+        raise FileFault("it may not be read: check its permissions") from None
+    except (OSError, RuntimeError) as error:
+        raise FileFault(f"it is truncated or damaged ({error}): write it again") from error
+
+
+def read_text(path: Path, limit: int = _LARGEST_TEXT) -> str:
+    """The first `limit` bytes as text, whatever the byte-order mark and line ends."""
+    if path.stat().st_size > _LARGEST_TEXT:
+        raise FileFault("it is over the limit of 1 GiB for a text file: convert it to TREXIO")
+    with path.open("rb") as file:
+        data = file.read(min(limit, path.stat().st_size))
+    text = data.decode(encoding_of(data), errors="replace").strip(_FILE_MARKS)
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{MINUS SIGN}", "-")

@@ -1,0 +1,1 @@
+"""Gaussian basis sets: PySCF's library, the choice among them, and their conversion."""

@@ -1,0 +1,59 @@
+"""The electron gas's determinant of plane waves, and its energy."""
+
+import numpy as np
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.system.cell import Cell, is_whole
+from pyqmc_mpi.wavefunction.expansion import Expansion, single_determinant
+from pyqmc_mpi.wavefunction.periodic.gas import distinct_waves, gas_is_real
+
+_SAME_LEVEL = 1e-8  # relative
+
+
+def plane_wave_determinant(system: System) -> tuple[Expansion, float, str]:
+    """The expansion, its energy in hartree, and a description.
+
+    The orbitals follow from the cell, so the expansion only counts them.
+    """
+    cell = system.cell
+    assert cell is not None
+    counts = [count for count in (system.up, system.down) if count]
+    is_open = [_check_shell(cell, count) for count in counts]
+    is_real = gas_is_real(system)
+    energy = sum(_hartree_fock_energy(cell, _occupied(cell, count, is_real)) for count in counts)
+    occupied = np.arange(system.up), np.arange(system.down)
+    expansion = single_determinant((), np.zeros((1, 0, system.up)), *occupied, False)
+    kind = "real" if is_real else "complex"
+    description = f"{kind} plane waves: 1 determinant" + ", of an open shell" * any(is_open)
+    return expansion, energy, description
+
+
+def _check_shell(cell: Cell, electrons: int) -> bool:
+    """Whether the last shell is open. Only a twist may leave it so, as most grids have one."""
+    waves = cell.twist_vector + cell.nearest_waves(2 * electrons + 100) @ cell.reciprocal
+    squares = np.square(waves).sum(axis=1)
+    closed = (1 + np.flatnonzero(np.diff(squares) > _SAME_LEVEL * squares[1:])).tolist()
+    if electrons not in closed and is_whole(np.array(cell.twist)):
+        below = max(count for count in closed if count < electrons)
+        above = min(count for count in closed if count > electrons)
+        raise InputError(
+            f"{electrons} electrons of one spin leave an open shell at Gamma, which is not "
+            f"supported. The nearest closed shells hold {below} and {above} of each spin.",
+            ("system", "electron_gas", "electrons"),
+        )
+    return electrons not in closed
+
+
+def _occupied(cell: Cell, electrons: int, is_real: bool) -> Floats:
+    """(electrons, 3): the k of one spin, in 1/bohr."""
+    waves = cell.twist_vector + distinct_waves(cell, electrons, is_real) @ cell.reciprocal
+    return np.vstack([np.zeros((electrons % 2, 3)), waves, -waves]) if is_real else waves
+
+
+def _hartree_fock_energy(cell: Cell, waves: Floats) -> float:
+    """Of one spin: sum k^2 / 2 - (2 pi / volume) sum 1 / |k - k'|^2, and the Madelung term."""
+    squares = np.square(waves[:, None] - waves).sum(axis=2)
+    exchange = 2 * np.pi / cell.volume * np.sum(1 / squares[squares > 0])
+    madelung = cell.ewald_energy(np.zeros((1, 3)), np.ones(1))
+    return float(np.square(waves).sum() / 2 - exchange + len(waves) * madelung)

@@ -1,1 +1,0 @@
-"""The orbitals of a solid: its supercell, the periodic SCF, and their splines."""

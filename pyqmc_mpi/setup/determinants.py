@@ -1,0 +1,58 @@
+"""What every source of orbitals hands back."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+from pyqmc_mpi.input.schema import OrbitalsInput
+from pyqmc_mpi.system import System
+from pyqmc_mpi.wavefunction.expansion import Expansion
+
+if TYPE_CHECKING:  # these load PySCF
+    from pyqmc_mpi.ci.selected.truncation import Truncation
+    from pyqmc_mpi.meanfield.state.description import ElectronicState
+
+
+class UntruncatedCi(Protocol):
+    """All that a selected CI has found, with its integrals, which take much memory."""
+
+    @property
+    def truncation(self) -> "Truncation":
+        """The energy that each threshold would miss."""
+
+    def cut(self, threshold: float) -> "TrialDeterminants":
+        """With the CSFs whose coefficient is at least `threshold`."""
+
+
+@dataclass(frozen=True, eq=False)
+class TrialDeterminants:
+    """A system and the determinantal part of its trial function.
+
+    energy       <D|H|D> / <D|D> in hartree, which plain VMC must reproduce; None if not known.
+    description  One line for the log.
+    resolved     The input with the chosen defaults filled in.
+    untruncated  With our own CI, all that it found before the cut at `threshold`.
+    lower        The roots below a named state in its symmetry, each with its gap in hartree.
+    """
+
+    system: System
+    expansion: Expansion
+    energy: float | None
+    description: str
+    warnings: tuple[str, ...]
+    resolved: OrbitalsInput
+    state: "ElectronicState | None" = None
+    untruncated: UntruncatedCi | None = None
+    lower: tuple[tuple[Expansion, float], ...] = ()
+
+
+def describe_size(expansion: Expansion) -> str:
+    """As in "30 basis functions, 4 determinants in 2 CSFs"."""
+    basis = _counted(expansion.orbitals.shape[1], "basis function")
+    distinct = len(expansion.space)
+    if distinct == 1:
+        return f"{basis}, 1 determinant"
+    return f"{basis}, {distinct} determinants in {_counted(len(expansion.weights), 'CSF')}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}s" if count > 1 else f"1 {noun}"

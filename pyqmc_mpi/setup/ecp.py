@@ -1,0 +1,160 @@
+"""Pseudopotentials for the elements of an input, by name or from a file."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.formats.ecp import read_ecp_file
+from pyqmc_mpi.input.begun import is_all_electron
+from pyqmc_mpi.input.schema import EcpFile, SystemInput
+from pyqmc_mpi.meanfield.basis.gaussians import POWERS
+from pyqmc_mpi.meanfield.keys import ECP_KEY
+from pyqmc_mpi.system import ELEMENTS, Atom, Pseudopotential, System
+
+EcpChoice = str | EcpFile | dict[str, str | EcpFile] | None
+HIGHEST_CHANNEL = 5
+_BEYOND_KRYPTON = ELEMENTS[ELEMENTS.index("Kr") + 1 :]
+# Those made for QMC come first. Each has a default basis, and the last has every element up to Mt.
+_LIBRARIES = ("ccecp", "bfd", "cc-pvtz-pp", "stuttgart-rsc", "crenbl")
+
+
+def load_ecps(choice: EcpChoice, symbols: Sequence[str]) -> dict[str, Pseudopotential]:
+    """The potential of each element that has one; the others keep all their electrons."""
+    elements = list(dict.fromkeys(symbols))
+    if choice is None:
+        return {}
+    if isinstance(choice, dict):
+        return {
+            symbol: _load(source, [symbol], (*ECP_KEY, symbol))[symbol]
+            for symbol, source in choice.items()
+            if symbol in elements and not is_all_electron(source)
+        }
+    return _load(choice, elements, ECP_KEY)
+
+
+def check_cores_stated(given: SystemInput) -> None:
+    """Beyond krypton, an atom keeps all its electrons only if the input says `none`."""
+    if given.ecp is None and "ecp" in given.model_fields_set:
+        return
+    if not (unstated := heavy_without_ecp(given)):
+        return
+    symbol = unstated[0]
+    name = _library_with(symbol)
+    offer = f"Use a pseudopotential, as in `ecp: {{{symbol}: {name}}}`. " if name else ""
+    raise InputError(
+        f"{symbol} has no pseudopotential. Beyond krypton, an all-electron run is very slow, and "
+        f"wrong for lack of relativity. {offer}To keep all electrons even so, write `ecp: none`, "
+        f"or `{symbol}: none` beside the other elements",
+        ECP_KEY,
+    )
+
+
+def heavy_without_ecp(given: SystemInput) -> list[str]:
+    """The elements beyond krypton that `ecp` neither lists nor has a potential for."""
+    symbols = list(dict.fromkeys(atom.symbol for atom in given.atoms or () if not atom.ghost))
+    heavy = [symbol for symbol in symbols if symbol in _BEYOND_KRYPTON]
+    if not heavy:
+        return []
+    covered = given.ecp if isinstance(given.ecp, dict) else load_ecps(given.ecp, symbols)
+    return [symbol for symbol in heavy if symbol not in covered]
+
+
+def _library_with(symbol: str) -> str | None:
+    from pyqmc_mpi.meanfield.basis import library
+
+    return next((name for name in _LIBRARIES if library.ecp(name, symbol)), None)
+
+
+def ecp_names(given: SystemInput) -> dict[str, str]:
+    """By element, the library that the input names for its potential, if it names one."""
+    everywhere = {atom.symbol: given.ecp for atom in given.atoms or ()}
+    sources = given.ecp if isinstance(given.ecp, dict) else everywhere
+    return {
+        symbol: source
+        for symbol, source in sources.items()
+        if isinstance(source, str) and not is_all_electron(source)
+    }
+
+
+def ecp_fault(symbol: str, ecp: Pseudopotential) -> str | None:
+    """Why a potential cannot be used, if it cannot."""
+    channel, power, exponent, _ = ecp.terms.T
+    number = ELEMENTS.index(symbol) + 1
+    if not 0 <= ecp.core_electrons < number:
+        return f"the ECP of {symbol} removes {ecp.core_electrons} electrons, of its {number}"
+    if not np.isfinite(ecp.terms).all() or np.any(exponent <= 0):
+        return f"the ECP of {symbol} has a number that is not finite, or an exponent not above 0"
+    if not np.isin(channel, range(-1, HIGHEST_CHANNEL + 1)).all():
+        return f"the ECP of {symbol} has a channel beyond l = {HIGHEST_CHANNEL}"
+    if not np.isin(power, POWERS).all():
+        return f"the ECP of {symbol} has a power of r outside {POWERS[0]} to {POWERS[-1]}"
+    return None
+
+
+def ecp_warnings(system: System) -> list[str]:
+    """Warnings for potentials that diverge at the nucleus, where no cusp is imposed."""
+    singular = dict.fromkeys(atom.symbol for atom in system.nuclei if _diverges(atom))
+    return [
+        f"the ECP of {symbol} diverges at the nucleus, which raises the variance and the "
+        "time-step error; ccecp and bfd are finite there"
+        for symbol in singular
+    ]
+
+
+def _diverges(atom: Atom) -> bool:
+    """Whether the 1/r^2 or the 1/r terms that an s electron feels fail to cancel."""
+    if atom.ecp is None:
+        return False
+    channel, power, _, coefficient = atom.ecp.terms.T
+    square, coulomb = (coefficient[(channel <= 0) & (power == n)].sum() for n in (-2, -1))
+    return bool(abs(square) > 1e-4 or abs(coulomb - atom.charge) > 1e-4)
+
+
+def _load(
+    source: str | EcpFile, elements: list[str], key: tuple[str, ...]
+) -> dict[str, Pseudopotential]:
+    if isinstance(source, str):
+        table = _from_library(source, elements, key)
+        origin = source
+    else:
+        table = read_ecp_file(source.file)
+        origin = source.file.name
+    found = {symbol: table[symbol] for symbol in elements if symbol in table}
+    if not found:
+        raise InputError(f"{origin} has no ECP for {' or '.join(elements)}: choose another", key)
+    for symbol, ecp in found.items():
+        if fault := ecp_fault(symbol, ecp):
+            raise InputError(f"{origin}: {fault}", key)
+    return found
+
+
+def _from_library(
+    name: str, elements: list[str], key: tuple[str, ...]
+) -> dict[str, Pseudopotential]:
+    from pyqmc_mpi.meanfield.basis import library
+
+    if not library.is_known(name):
+        raise InputError(
+            f"there is no ECP named {name!r}: use ccecp, bfd, another name in PySCF's library, "
+            "or {file: PATH} for a file in NWChem's format",
+            key,
+        )
+    table = {symbol: ecp for symbol in elements if (ecp := library.ecp(name, symbol))}
+    for symbol in elements:
+        # Sets such as def2 and lanl2dz are all-electron by design for their light elements.
+        if symbol not in table and not library.basis(name, symbol):
+            advice = _other_libraries(name, symbol, elements)
+            raise InputError(f"{name} has no ECP for {symbol}. {advice}", key)
+    return table
+
+
+def _other_libraries(name: str, missing: str, elements: list[str]) -> str:
+    """Advice that keeps the library `name` for the elements that it has."""
+    from pyqmc_mpi.meanfield.basis import library
+
+    choices = {s: name if library.ecp(name, s) else _library_with(s) or "none" for s in elements}
+    listed = ", ".join(f"{symbol}: {choice}" for symbol, choice in choices.items())
+    other = _library_with(missing)
+    offer = f"{other} has one" if other else "Give a file, or keep all its electrons"
+    return f"{offer}: write `ecp: {{{listed}}}`"

@@ -1,0 +1,25 @@
+"""The electron gas, and its plane waves."""
+
+from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
+from pyqmc_mpi.meanfield.electron_gas import plane_wave_determinant
+from pyqmc_mpi.setup.determinants import TrialDeterminants
+from pyqmc_mpi.setup.system import split_electrons
+from pyqmc_mpi.system import System
+from pyqmc_mpi.system.supercell import gas_in_cube
+
+
+def make_system(given: SystemInput) -> System:
+    gas = given.electron_gas
+    assert gas is not None
+    spin = gas.electrons % 2 if given.spin is None else given.spin
+    return gas_in_cube(*split_electrons(gas.electrons, spin), gas.rs, given.first_twist)
+
+
+def supported_system(given: SystemInput, settings: OrbitalsInput) -> System:
+    return make_system(given)
+
+
+def build(given: SystemInput, settings: OrbitalsInput, threads: int) -> TrialDeterminants:
+    system = make_system(given)
+    expansion, energy, description = plane_wave_determinant(system)
+    return TrialDeterminants(system, expansion, energy, description, (), settings)

@@ -1,0 +1,61 @@
+"""Simulation cells: the supercell of a crystal with its k-points, and the cube of the gas."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pyqmc_mpi.system import Atom, Floats, Integers, System
+from pyqmc_mpi.system.cell import Cell
+
+
+@dataclass(frozen=True, eq=False)
+class Crystal:
+    """The supercell's rows are `matrix` (3, 3) times those of the primitive `lattice`."""
+
+    lattice: Floats
+    atoms: tuple[Atom, ...]
+    matrix: Integers
+    twist: tuple[float, ...]
+
+    @cached_property
+    def supercell(self) -> Cell:
+        return Cell(self.matrix @ self.lattice, self.twist)
+
+    @property
+    def electrons(self) -> int:
+        """Those of the neutral supercell."""
+        cells = round(abs(float(np.linalg.det(self.matrix))))
+        return cells * sum(atom.charge for atom in self.atoms)
+
+    @cached_property
+    def system(self) -> System:
+        """The supercell, with the lowest spin. The primitive cell's atoms come first."""
+        shifts = _cosets(self.matrix) @ self.lattice
+        atoms = [replace(a, position=a.position + shift) for shift in shifts for a in self.atoms]
+        down = self.electrons // 2
+        return System(tuple(atoms), self.electrons - down, down, self.supercell)
+
+    @property
+    def k_points(self) -> Floats:
+        """(cells, 3), in 1/bohr: the twist plus the supercell's G, in the first Brillouin zone."""
+        reciprocal = 2 * np.pi * np.linalg.inv(self.matrix @ self.lattice).T
+        points = (self.twist + _cosets(self.matrix.T)) @ reciprocal
+        return Cell(Cell(self.lattice).reciprocal).minimum_image(points)
+
+
+def gas_in_cube(up: int, down: int, rs: float, twist: tuple[float, ...]) -> System:
+    """Each electron has the volume of a sphere of radius `rs`, in bohr."""
+    side = rs * (4 * np.pi * (up + down) / 3) ** (1 / 3)
+    return System((), up, down, Cell(side * np.eye(3), twist))
+
+
+def _cosets(matrix: Integers) -> Integers:
+    """(|det|, 3): whole vectors that differ by no whole sum of the rows, with 0 first."""
+    size = round(abs(np.linalg.det(matrix)))
+    steps = np.rint(np.linalg.inv(matrix) * size).astype(np.int64)
+    found = {(0, 0, 0)}
+    for step in steps:  # the fractional coordinates of the three unit vectors generate them all
+        multiples = {tuple(n * step % size) for n in range(size)}
+        found = {tuple(np.add(a, b) % size) for a in found for b in multiples}
+    return np.asarray(np.array(sorted(found)) @ matrix // size)
