@@ -59,7 +59,7 @@ def displaced(trial, positions, shifts, warped, **localization):
     return np.array([values.energy, values.logarithm + half_logarithm])
 
 
-def assert_matches_differences(trial, warped, **localization):
+def assert_matches_differences(trial, warped, h=2e-5, **localization):
     positions = positions_of(sample_of(trial, 8), trial.system.electrons)
     if trial.jastrow_tail is not None:
         positions[::4, 0] = in_the_tail(trial, 2)
@@ -67,7 +67,6 @@ def assert_matches_differences(trial, warped, **localization):
     # A random direction tests all components at once.
     direction = np.random.default_rng(2).standard_normal(trial.system.positions.shape)
     direction /= np.linalg.norm(direction)
-    h = 2e-5
     far_back, back, forth, far_forth = (
         displaced(trial, positions, k * h * direction, warped, **localization)
         for k in (-2, -1, 1, 2)
@@ -80,8 +79,10 @@ def assert_matches_differences(trial, warped, **localization):
 @pytest.mark.parametrize("name", SETUPS)
 def test_derivatives_match_finite_differences(name):
     trial = shaken(trial_of(SETUPS[name]), 0.03)
-    assert_matches_differences(trial, warped=False, points=12)
-    found = assert_matches_differences(trial, warped=True, points=12)
+    # An electron in the tail makes the cluster's matrix nearly singular, and its rounding large.
+    h = 2e-4 if name == "localised" else 2e-5
+    assert_matches_differences(trial, False, h, points=12)
+    found = assert_matches_differences(trial, True, h, points=12)
     assert abs(found.sum(axis=2)).max() < 1e-7, "the warped forces add up to zero"
 
 

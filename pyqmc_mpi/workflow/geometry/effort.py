@@ -30,7 +30,8 @@ def plan_next_step(summary: GeometrySummary) -> NextStep:
     error = max(last.error_of(last.estimate), 1e-12)
     was_rough = summary.search.steps[summary.last_number - 1].is_rough
     # DMC does not feel the optimiser's noise, so VMC need not wait for that to fall.
-    sampled = error * last.forces.sampling_error.max() / max(last.forces.largest_error, 1e-300)
+    sampling_error = float(last.forces.sampling_error.max())
+    sampled = error * sampling_error / max(last.forces.largest_error, 1e-300)
     is_far = _LEFT_OVER * last.length > max(target, error - sampled)
     is_rough = was_rough and (is_far or sampled > 2 * target)
     wanted = max(_NOISE_SHARE * last.length, target if is_rough else FINAL_SHARE * target)
