@@ -7,7 +7,7 @@ import pytest
 
 from pyqmc_mpi.input import read_input
 from pyqmc_mpi.jobs.reaction.twists import twist_species
-from pyqmc_mpi.orbitals.molecule import make_system
+from pyqmc_mpi.setup import make_system
 from pyqmc_mpi.system.cell import Cell
 from support.periodic import DIAMOND, SKEWED, H, gas, nearest
 
