@@ -1,1 +1,1 @@
-"""Long runs that check the physics: `make validate`."""
+"""Fingerprints, statistical checks and accuracy benchmarks: see docs/validation.md."""

@@ -1,4 +1,4 @@
-"""Runs the checks, a few at a time, stores their results, and writes docs/validation.md."""
+"""Compares the fingerprints, runs the checks that are due, and writes docs/validation.md."""
 
 import argparse
 import multiprocessing
@@ -13,55 +13,75 @@ limit_threads()
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
 from support.launch import OPEN_MPI_SETTINGS  # noqa: E402
-from validation import page, store  # noqa: E402
+from validation import checks, page, store  # noqa: E402
 from validation.rows import CannotRunError  # noqa: E402
-from validation.worker import perform  # noqa: E402
+from validation.worker import perform, take_fingerprints  # noqa: E402
 
 
 def _arguments():
-    names = page.check_names()
-    parser = argparse.ArgumentParser(prog="python -m validation", epilog=" ".join(names))
-    parser.add_argument("only", nargs="*", help="checks, or groups such as dmc; default: all")
-    parser.add_argument("--jobs", type=int, default=2, help="checks to run side by side")
-    parser.add_argument("--older", action="store_true", help="skip results of the present kernels")
-    parser.add_argument("--page", action="store_true", help="only write the page")
+    known = page.names()
+    parser = argparse.ArgumentParser(prog="python -m validation", epilog=" ".join(known))
+    parser.add_argument("--jobs", type=int, default=2, help="how many to run side by side")
+    task = parser.add_mutually_exclusive_group()
+    task.add_argument(
+        "names",
+        nargs="*",
+        default=[],
+        help="checks, benchmarks, or groups such as dmc; default: the checks that are due",
+    )
+    task.add_argument("--accept", action="store_true", help="store the fingerprints that moved")
+    task.add_argument("--page", action="store_true", help="write the page, and list what is due")
     arguments = parser.parse_args()
-    wanted = [[n for n in names if only in (n, n.split(".")[0])] for only in arguments.only]
-    if not all(wanted):
-        parser.error(f"the checks are {' '.join(names)}")
-    chosen = [name for group in wanted for name in group] or names
-    if arguments.older:
-        chosen = [name for name in chosen if not _is_current(name)]
-    return [] if arguments.page else chosen, arguments.jobs
+    groups = [[n for n in known if word in (n, n.split(".")[0])] for word in arguments.names]
+    if not all(groups):
+        parser.error(f"the names are {' '.join(known)}")
+    arguments.names = list(dict.fromkeys(name for group in groups for name in group))
+    return arguments
 
 
-def _is_current(name):
-    result = store.load(name)
-    return result is not None and result.kernels == store.kernel_digest()
+def _fingerprints_hold(pool, accept):
+    moved = pool.submit(take_fingerprints, accept).result()
+    for name, quantities in moved.items():
+        print(f"{name} has moved in {len(quantities)} of its quantities, first in {quantities[0]}")
+    if moved and not accept:
+        print("If that is meant, run: make validate ARGS=--accept")
+        return False
+    return True
+
+
+def _all_pass(pool, chosen):
+    if chosen:
+        print(page.HEADING, flush=True)
+    names = {pool.submit(perform, name): name for name in chosen}
+    verdicts = [_report(names[future], future) for future in as_completed(names)]
+    return all(verdicts)
 
 
 def _report(name, future):
-    """Print and store the result. Gives whether the check ran and passed."""
+    """Print and store the result. Gives whether it ran and passed."""
     try:
         result = future.result()
     except CannotRunError as error:
         print(f"| | | {error} | **NOT RUN** | `{name}` |", flush=True)
         return False
-    print(*page.table_lines(name, result), sep="\n", flush=True)
     store.save(name, result)
-    return all(row.passed for row in result.rows)
+    page.write_page()
+    print(*page.table_lines(name, result), sep="\n", flush=True)
+    return not result.failed
 
 
 def main():
-    chosen, jobs = _arguments()
+    arguments = _arguments()
     os.environ.update(OPEN_MPI_SETTINGS)
-    print(page.HEADING, flush=True)
     spawn = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(jobs, spawn, max_tasks_per_child=1) as pool:
-        names = {pool.submit(perform, name): name for name in chosen}
-        passed = [_report(names[future], future) for future in as_completed(names)]
+    with ProcessPoolExecutor(arguments.jobs, spawn, max_tasks_per_child=1) as pool:
+        passed = arguments.page or _fingerprints_hold(pool, arguments.accept)
+        if passed and not (arguments.page or arguments.accept):
+            passed = _all_pass(pool, arguments.names or checks.due())
     page.write_page()
-    return 0 if all(passed) else 1
+    due = checks.due()
+    print(f"{len(due)} checks are due, about {sum(due.values()) / 60:.0f} core-minutes.", *due)
+    return 0 if passed else 1
 
 
 if __name__ == "__main__":

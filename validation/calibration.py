@@ -7,7 +7,7 @@ import numpy as np
 import pyqmc_mpi
 from support.cases import HELIUM_ENERGY, WATER, molecule, one_slater_function, pade, run
 from validation.automatic import two_lines
-from validation.rows import Row, shown
+from validation.rows import bounded
 from validation.store import runs_folder
 
 _SEEDS = range(1000, 1200)
@@ -21,38 +21,33 @@ def _coverage(name, setup, stage, exact):
     return shares(name, [run(setup, stage, seed=seed)["energy"] for seed in _SEEDS], exact)
 
 
-def shares(name, estimates, exact):
+def shares(name, estimates, exact, **fields):
+    """Two rows, of which the first gets `fields`."""
     sigmas = np.array([abs(one["value"] - exact) / one["error"] for one in estimates])
-    one = np.mean(sigmas <= 1)
-    two = np.mean(sigmas <= 2)
-    name = f"{name}: share of {len(sigmas)} runs within 1 and 2 sigma"
-    return Row(
-        name,
-        "58 to 78 %; 90 % or more",
-        f"{one:.1%}; {two:.1%}",
-        0.58 <= one <= 0.78 and two >= 0.9,
-    )
+    check = f"{name}: % of {len(sigmas)} runs within one error"
+    yield bounded(check, 100 * np.sum(sigmas <= 1) / len(sigmas), 58, 78, **fields)
+    yield bounded("Within two errors", 100 * np.sum(sigmas <= 2) / len(sigmas), 90)
 
 
 def vmc():
     """With exponent 2 and no Jastrow factor, the energy is zeta^2 - 27 zeta / 8."""
     stage = {"vmc": {"walkers": 64, "proposal": "drift"}}
-    yield _coverage("VMC", one_slater_function("He", 2.0), stage, -2.75)
+    yield from _coverage("VMC", one_slater_function("He", 2.0), stage, -2.75)
 
 
 def dmc():
     stage = {"dmc": _FEW | {"timestep": 0.02, "steps": 4000}}
-    yield _coverage("DMC", _HELIUM, stage, HELIUM_ENERGY)
+    yield from _coverage("DMC", _HELIUM, stage, HELIUM_ENERGY)
 
 
 def extrapolation():
     stage = {"dmc": {**_FEW, "timestep": [0.04, 0.02, 0.01], "steps": 4000}}
-    yield _coverage("Zero-step DMC", _HELIUM, stage, HELIUM_ENERGY)
+    yield from _coverage("Zero-step DMC", _HELIUM, stage, HELIUM_ENERGY)
 
 
 def target_error():
     stage = {"dmc": {**_FEW, "timestep": [0.04, 0.02, 0.01], "target_error": 4e-3}}
-    yield _coverage("Zero-step DMC that stops at a target", _HELIUM, stage, HELIUM_ENERGY)
+    yield from _coverage("Zero-step DMC that stops at a target", _HELIUM, stage, HELIUM_ENERGY)
 
 
 def automatic():
@@ -61,7 +56,7 @@ def automatic():
         run(molecule("H"), {"optimize": {}}, folder=folder)
         setup = {"wavefunction": {"file": f"{folder}/wavefunction.h5"}}
         stage = {"dmc": _FEW | {"target_error": 1e-3}}
-        yield _coverage("Zero-step DMC of H in cc-pVTZ, shortest run", setup, stage, -0.5)
+        yield from _coverage("Zero-step DMC of H in cc-pVTZ, shortest run", setup, stage, -0.5)
 
 
 def _whole_run(name, data, seed):
@@ -75,15 +70,16 @@ def _energies(name, data, count=None):
 def lithium():
     """Its Hartree-Fock node costs about 0.01 mHa, so the exact energy serves."""
     energies = _energies("lithium", two_lines([["Li", 0, 0, 0]]))
-    yield shares("Li, all left to the program", energies, -7.47806)
+    yield from shares("Li, all left to the program", energies, -7.47806)
 
 
 def boron():
     """Each seed has its own Jastrow factor, and so its own localisation error."""
     data = two_lines([["B", 0, 0, 0]], ecp="ccecp")
     long_run = _whole_run("boron", data | {"target_error": 8e-5}, 1)["energy"]
-    name = f"B, ccECP, all left to the program, against a long run's {shown(long_run)}"
-    yield shares(name, _energies("boron", data), long_run["value"])
+    name = "B, ccECP, all left to the program"
+    energies = _energies("boron", data)
+    yield from shares(name, energies, long_run["value"], notes={"a long run": long_run})
 
 
 def water():
@@ -91,7 +87,7 @@ def water():
     values, errors = (np.array([one[key] for one in energies]) for key in ("value", "error"))
     ratio = values.std(ddof=1) / errors.mean()
     name = f"Water, ccECP, to 2 mHa: the scatter of {len(values)} runs over their mean error"
-    yield Row(name, "0.8 to 1.2", f"{ratio:.2f}", 0.8 <= ratio <= 1.2)
+    yield bounded(name, ratio, 0.8, 1.2)
 
 
 def dipole():
@@ -102,5 +98,5 @@ def dipole():
     dipoles = [one["observables"]["dipole"] for one in results]
     for axis, letter in enumerate("xyz"):
         *found, long_run = ({key: one[key][axis] for key in ("value", "error")} for one in dipoles)
-        name = f"LiH's dipole along {letter}, against a long run's {shown(long_run)}"
-        yield shares(name, found, long_run["value"])
+        name = f"LiH's dipole along {letter}"
+        yield from shares(name, found, long_run["value"], notes={"a long run": long_run})

@@ -19,7 +19,7 @@ from support.harness import (
 )
 from support.inputs import LI2, dmc, long_run, run_of, vmc
 from support.launch import CROWDED, Job, python, start_mpi
-from validation.rows import Row
+from validation.rows import Row, bounded
 
 _STEPPING = "DMC, time step"
 _LONG_TIMEOUT = 3600
@@ -40,11 +40,12 @@ def sigkills(count: int = 50) -> Iterator[Row]:
             reached.append(sum(len(record["series"]) for record in records(folder)))
         finish_soon(path, **often)
         exits_with(0, 2, program(path))
-        yield Row(
-            f"{count} SIGKILLs at random moments",
-            "each resumes, none loses a checkpoint; a quarter or more during writes",
-            f"{in_writes} during a checkpoint's write; stored steps {reached[0]} to {reached[-1]}",
-            reached == sorted(reached) and reached[0] < reached[-1] and 4 * in_writes >= count,
+        yield bounded(
+            f"{count} SIGKILLs at random moments lose no checkpoint: those during a write",
+            in_writes,
+            at_least=count / 4,
+            also=reached == sorted(reached) and reached[0] < reached[-1],
+            notes={"stored steps, first and last": [reached[0], reached[-1]]},
         )
         yield _same_bits(f"The run killed {count} times, against one never stopped", path)
 
@@ -68,9 +69,7 @@ def _kill(job: Job, folder: Path, delay: float, aim: bool) -> bool:
 
 
 def _same_bits(check: str, path: Path) -> Row:
-    found = differences_from_one_go(path)
-    measured = f"differs in {', '.join(found)}" if found else "identical bits"
-    return Row(check, "identical bits", measured, not found)
+    return bounded(f"{check}: results that differ", len(differences_from_one_go(path)), at_most=0)
 
 
 def ranks_256(ranks: int = 256) -> Iterator[Row]:
@@ -82,7 +81,6 @@ def ranks_256(ranks: int = 256) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
         path = write_input(Path(scratch, "run.yaml"), settings(10**9))
         folder = path.with_suffix(".out")
-        begun = time.monotonic()
         with start_mpi(ranks, program(path), timeout=_LONG_TIMEOUT, env=CROWDED) as job:
             job.wait_for_output(_STEPPING)
             time.sleep(ranks / 25)
@@ -91,13 +89,9 @@ def ranks_256(ranks: int = 256) -> Iterator[Row]:
         stopped_at = steps_taken(folder)
         write_input(path, settings(stopped_at + 50))
         exits_with(0, ranks, program(path), timeout=_LONG_TIMEOUT, env=CROWDED)
-        yield Row(
-            f"Li2 DMC on {ranks} ranks, stopped and resumed",
-            "exit codes 75 and 0",
-            f"{code} at step {stopped_at}, 0 at step {steps_taken(folder)}; "
-            f"{time.monotonic() - begun:.0f} s",
-            code == 75,
-        )
+        check = f"Li2 DMC on {ranks} ranks, stopped and resumed: exit code of the stop"
+        notes = {"steps, then and at the end": [stopped_at, steps_taken(folder)]}
+        yield Row(check, code == 75, code, expected=75, notes=notes)
         yield _same_bits(f"The run on {ranks} ranks, against one rank", path)
 
 
@@ -114,23 +108,15 @@ def million_walkers(walkers: int = 1_000_000, ranks: int = 4) -> Iterator[Row]:
         cost = json.loads(exits_with(0, ranks, meter, timeout=_LONG_TIMEOUT).stdout)
         size = (folder / "checkpoint.h5").stat().st_size
         yield Row(
-            f"Checkpoint of {walkers:,} Li2 walkers on {ranks} ranks",
-            "written by parallel HDF5",
-            f"{'parallel' if cost['parallel'] else 'streamed'}, {size / 1e6:.0f} MB in "
-            f"{cost['seconds']:.1f} s, synced and verified",
+            f"Checkpoint of {walkers:,} Li2 walkers on {ranks} ranks by parallel HDF5, MB",
             cost["parallel"] and cost["walkers"] == walkers,
+            size / 1e6,
+            notes={"seconds, synced and verified": cost["seconds"]},
         )
-        yield Row(
-            "Most memory on one rank for that write, its own walkers included",
-            f"under half of the {cost['table_bytes'] / 1e6:.0f} MB of all walkers",
-            f"{cost['most_bytes'] / 1e6:.0f} MB",
-            2 * cost["most_bytes"] < cost["table_bytes"],
-        )
+        check = "Most MB on one rank for that write, against half of all walkers"
+        yield bounded(check, cost["most_bytes"] / 1e6, at_most=cost["table_bytes"] / 2e6)
         write_input(path, settings(3))
         resumed = "Resuming" in exits_with(0, ranks - 1, program(path), _LONG_TIMEOUT).stdout
-        yield Row(
-            f"That checkpoint on {ranks - 1} ranks",
-            "resumes, to step 3",
-            f"{'resumed' if resumed else 'started again'}, to step {steps_taken(folder)}",
-            resumed and steps_taken(folder) == 3,
-        )
+        reached = steps_taken(folder)
+        check = f"That checkpoint resumes on {ranks - 1} ranks, to step"
+        yield Row(check, resumed and reached == 3, reached, expected=3)

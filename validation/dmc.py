@@ -10,7 +10,7 @@ from support.cases import (
     pade,
     run,
 )
-from validation.rows import Row, near, nonzero, smaller_than
+from validation.rows import Row, near, nonzero, within
 
 _STEPS = [0.04, 0.02, 0.01]
 _EXACT_LIH = -8.070548
@@ -40,7 +40,7 @@ def li2():
     yield near("Li2, step 0.01", results["stages"][-1]["energy"], _LI2_UNR, 3e-4)
     yield near("Li2, zero step", results["energy"], _LI2_QMCPACK, 2.5e-4)
     large = run(example("li2_unr"), {"dmc": {"timestep": 0.2, "target_error": 1.5e-4}})["energy"]
-    yield smaller_than("Li2, error at step 0.2", difference(large, results["energy"]), 4e-3, 3e-4)
+    yield within("Li2, error at step 0.2", difference(large, results["energy"]), 0, 4e-3, 3e-4)
 
 
 def branching():
@@ -71,8 +71,9 @@ def growth():
     stages = run(example("li2_unr"), *series)["stages"]
     gaps = [stage["growth_energy"]["value"] - stage["energy"]["value"] for stage in stages]
     meet = abs(gaps[-1]) < min(2e-4, abs(gaps[0]) / 5)
-    name = f"Li2, growth minus mixed at steps {', '.join(map(str, steps))}"
-    yield Row(name, "falls below 0.0002", ", ".join(f"{gap:.5f}" for gap in gaps), meet)
+    notes = {f"at {step}": gap for step, gap in zip(steps[:-1], gaps, strict=False)}
+    name = f"Li2, growth minus mixed at step {steps[-1]}"
+    yield Row(name, meet, gaps[-1], expected=0, tolerance=2e-4, notes=notes)
 
 
 def control_bias():

@@ -9,7 +9,7 @@ from pyqmc_mpi.system import EV_PER_HARTREE
 from support.cases import WATER, diatomic, difference, molecule, run
 from support.named_states import cas, pyscf_transitions
 from validation.chemistry import KCAL_PER_HARTREE, geometry_file
-from validation.rows import Row, near, shown, within
+from validation.rows import measured, near, within
 
 _QUEST_ERROR = 0.04  # eV
 _QUEST_LIMIT = 0.2  # eV, for one state; their mean has a check of its own
@@ -46,10 +46,10 @@ def hydrogen():
     system = molecule(diatomic("H", "H", 1.4))["system"]
     energies = _total_energies(_excitation(system, [{"spin": 2}, {"root": 2}], 2e-4))
     for name, energy, bound in zip("bB", energies, (-0.783392, -0.704609), strict=True):
-        holds = bound - 2e-3 <= energy["value"] <= bound and energy["error"] <= 2e-4
-        yield Row(
-            f"H2 at 1.4 bohr, state {name}", f"0 to 0.002 below {bound}", shown(energy), holds
-        )
+        lowest = bound - 2e-3
+        holds = lowest <= energy["value"] <= bound and energy["error"] <= 2e-4
+        check = f"H2 at 1.4 bohr, state {name}"
+        yield measured(check, energy, holds, at_least=lowest, at_most=bound)
 
 
 def beryllium():

@@ -7,10 +7,11 @@ from functools import partial
 import numpy as np
 
 import pyqmc_mpi
+from pyqmc_mpi.statistics import Estimate
 from support.cases import diatomic, molecule, run
 from support.forces import DISTORTED_WATER, bare, component, hartree_fock_forces, sigmas
 from validation.calibration import shares
-from validation.rows import Row, near, shown
+from validation.rows import near
 
 _BARE = {
     "Distorted water, ccECP": bare(DISTORTED_WATER, "ccecp-cc-pvdz", ecp="ccecp"),
@@ -49,10 +50,10 @@ def _own_curve(name, setup_at, distances, energy_error, force_error):
     span = distances[2] - distances[0]
     slope = _sum([-1 / span, 1 / span], energies)
     from_forces = _sum([-1 / 6, -4 / 6, -1 / 6], forces)
-    error = math.hypot(slope["error"], from_forces["error"])
-    agree = abs(slope["value"] - from_forces["value"]) <= 3 * error and error <= 2 * force_error
     check = f"{name}: mean slope from {distances[0]} to {distances[2]} bohr, by energies and forces"
-    return Row(check, shown(slope), shown(from_forces), agree)
+    row = near(check, from_forces, Estimate(**slope), math.inf)
+    is_precise = math.hypot(slope["error"], from_forces["error"]) <= 2 * force_error
+    return row._replace(passed=row.passed and is_precise)
 
 
 def _sum(factors, estimates):
@@ -75,13 +76,10 @@ def hydrogen():
         data |= {"compute": "forces", "target_error": _HYDROGEN_ERROR, "seed": 1}
         with tempfile.TemporaryDirectory() as folder:
             results = pyqmc_mpi.run(data, folder)
-        others = _listed(results["extrapolations"][0]["other_forces"])
-        check = f"H2 at {distance} bohr, `compute: forces` ({others})"
-        yield near(check, component(results["forces"], 1, 2), exact, _HYDROGEN_ERROR)
-
-
-def _listed(tables):
-    return ", ".join(f"{one['estimator']} {shown(component(one, 1, 2))}" for one in tables)
+        tables = results["extrapolations"][0]["other_forces"]
+        others = {one["estimator"]: component(one, 1, 2) for one in tables}
+        check = f"H2 at {distance} bohr, `compute: forces`"
+        yield near(check, component(results["forces"], 1, 2), exact, _HYDROGEN_ERROR, notes=others)
 
 
 def error_bars():
@@ -91,4 +89,4 @@ def error_bars():
     tables = [run(setup, stage, seed=k, compute="forces")["forces"] for k in range(81000, 81200)]
     for name, place in (("y on O", (0, 1)), ("z on H", (1, 2))):
         estimates = [component(forces, *place) for forces in tables]
-        yield shares(f"Bare distorted water, force along {name}", estimates, expected[place])
+        yield from shares(f"Bare distorted water, force along {name}", estimates, expected[place])

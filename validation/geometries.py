@@ -20,8 +20,9 @@ def _search(name, atoms, bond, angle=None, accuracy="standard", **system):
     with tempfile.TemporaryDirectory() as folder:
         results = pyqmc_mpi.run(data | {"target_error": _TARGET, "seed": 1}, folder)
     found = {key: results["bonds"][0][key] / BOHR_PER_ANGSTROM for key in ("value", "error")}
-    check = f"{name}, bond in angstrom, after {len(results['steps'])} steps"
-    row = within(check, found, bond, _BOND_LIMIT, _TARGET / BOHR_PER_ANGSTROM)
+    check = f"{name}, bond in angstrom"
+    notes = {"steps": len(results["steps"])}
+    row = within(check, found, bond, _BOND_LIMIT, _TARGET / BOHR_PER_ANGSTROM, notes=notes)
     yield row._replace(passed=row.passed and results["converged"])
     if angle:
         check = f"{name}, angle in degrees"

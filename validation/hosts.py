@@ -16,7 +16,7 @@ from support.harness import (
 )
 from support.inputs import long_run
 from support.launch import OLDEST, mpirun, python
-from validation.rows import CannotRunError, Row
+from validation.rows import CannotRunError, bounded
 
 _OFTEN = {"checkpoint_interval": 0.2}
 _MPIS = {"Open MPI": (mpirun, python()[0]), "MPICH": (lambda: OLDEST / "mpirun", OLDEST / "python")}
@@ -44,8 +44,8 @@ def three_hosts(mpi, lost, cache=None):
         others = [name for name in hosts.NAMES if name != lost]
         resumed = "Resuming" in _log_of(start(others, command))
         exits_with(0, None, [*command, "--output", path.with_suffix(".whole")])
-        check = f"{mpi}: three hosts, {lost} killed at step {killed_at}, resumed on the other two"
-        yield _same_bits(check, path, ".out", resumed)
+        check = f"{mpi}: three hosts, {lost} killed, resumed on the other two"
+        yield _same_bits(check, path, ".out", resumed, notes={"killed at step": killed_at})
         cluster.boot(lost)
         log = _log_of(start(hosts.NAMES, [*command, "--output", path.with_suffix(".three")]))
         yield _same_bits(f"{mpi}: three hosts", path, ".three", "on 3 ranks" in log)
@@ -73,8 +73,8 @@ def _log_of(job):
     return done.stdout
 
 
-def _same_bits(check, path, suffix, is_logged):
+def _same_bits(check, path, suffix, is_logged, **fields):
     found = differences(path.with_suffix(".whole"), path.with_suffix(suffix))
-    measured = f"differs in {', '.join(found)}" if found else "the same bits"
-    measured += "" if is_logged else ", but the log does not tell what happened"
-    return Row(check, "the bits of one rank", measured, is_logged and not found)
+    check += ": results that differ from one rank's"
+    check += "" if is_logged else " (the log does not tell what happened)"
+    return bounded(check, len(found), at_most=0, also=is_logged, **fields)

@@ -18,7 +18,7 @@ from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.storage.trial_file import read_trial
 from pyqmc_mpi.wavefunction.orbitals import build_orbitals
 from support.cases import double_precision_tile, example, run, sample_of, tile_of, trial_of
-from validation.rows import Row, shown
+from validation.rows import Row, bounded, measured
 
 _FORMS = ("electron_electron_nucleus", "factorized_three_body")
 _WALKERS = 512
@@ -52,14 +52,9 @@ def _compare(name, setup):
     rise = {"value": -factorized.gain.value, "error": factorized.gain.error}
     limit = _LOSS_PER_HEAVY_ATOM * sum(atom.symbol != "H" for atom in trials[0].system.nuclei)
     holds = rise["value"] <= limit and rise["error"] <= _LARGEST_ERROR
-    yield Row(
-        f"{name}, factorized minus per-nucleus VMC", f"at most {limit:.4f}", shown(rise), holds
-    )
-    ratio = factorized.variance_ratio
-    expected = f"at most {_MOST_VARIANCE}"
-    yield Row(
-        f"{name}, ratio of their variances", expected, f"{ratio:.3f}", ratio <= _MOST_VARIANCE
-    )
+    yield measured(f"{name}, factorized minus per-nucleus VMC", rise, holds, at_most=limit)
+    check = f"{name}, ratio of their variances"
+    yield bounded(check, factorized.variance_ratio, at_most=_MOST_VARIANCE)
 
 
 def four_waters():
@@ -73,12 +68,12 @@ def benzene():
 
 def eight_waters():
     (entry,) = run(from_checkpoint(checkpoint("w8"), "three_body"), {"optimize": {}})["stages"]
-    yield Row(
-        "Eight waters, default optimisation",
-        f"converges in under {_LONGEST_OPTIMISATION:.0f} core-seconds",
-        f"{'converged' if entry['converged'] else 'stalled'} in {entry['core_seconds']:.0f}, "
-        f"at {shown(entry['energy'])}",
-        entry["converged"] and entry["core_seconds"] < _LONGEST_OPTIMISATION,
+    yield bounded(
+        "Eight waters, core-seconds until the default optimisation converges",
+        round(entry["core_seconds"]),
+        at_most=_LONGEST_OPTIMISATION,
+        also=entry["converged"],
+        notes={"energy": entry["energy"]},
     )
 
 
@@ -98,7 +93,7 @@ def tails():
         energies.append(field.energy_tot(2 * c @ np.linalg.solve(c.T @ field.get_ovlp() @ c, c.T)))
     rise = (energies[1] - energies[0]) / trial.system.electrons
     check = "Eight waters, rise in energy per electron from dropping the tails"
-    yield Row(check, "above 0, and below 2e-06", f"{rise:.1e}", 0 < rise < 2e-6)
+    yield bounded(check, rise, 0, 2e-6, also=rise != 0)
 
 
 def single_precision():
@@ -113,9 +108,6 @@ def single_precision():
         change /= trial.system.electrons
         bias = change.mean()
         error = change.std() / np.sqrt(count)
-        yield Row(
-            f"`{name}`, single minus double precision, per electron",
-            f"within {_MOST_BIAS:g} of 0, three errors included",
-            f"{bias:.1e} ± {error:.1e}",
-            error > 0 and abs(bias) + 3 * error < _MOST_BIAS,
-        )
+        holds = error > 0 and abs(bias) + 3 * error < _MOST_BIAS
+        check = f"`{name}`, single minus double precision, per electron"
+        yield Row(check, holds, bias, error, expected=0, tolerance=_MOST_BIAS)

@@ -6,7 +6,7 @@ from unittest.mock import patch
 from pyqmc_mpi.optimization import subspace
 from pyqmc_mpi.statistics import Estimate
 from support.cases import HELIUM_ENERGY, WATER, difference, example, molecule, run, stages_of
-from validation.rows import Row, at_most, near, shown, smaller_than
+from validation.rows import bounded, measured, near, within
 
 _EV = 27.211386
 _EXACT_C2 = -75.9265
@@ -28,14 +28,15 @@ def _five_seeds(name, setup, optimize, steps, limit, target):
     first = run(setup, *stages, {"dmc": {"target_error": target}})
     runs = [first] + [run(setup, *stages, seed=seed) for seed in range(2, 6)]
     energies = [results["stages"][1]["energy"] for results in runs]
-    error = max(energy["error"] for energy in energies)
-    check = f"{name}, VMC for 5 seeds (± {error:.1g})"
-    digits = 5 if error < 1e-4 else 4
-    return at_most(check, [energy["value"] for energy in energies], limit, digits), first
+    *others, highest = sorted(energies, key=lambda energy: energy["value"])
+    check = f"{name}, highest VMC energy of 5 seeds"
+    notes = {"the others": [energy["value"] for energy in others]}
+    holds = highest["value"] <= limit
+    return measured(check, highest, holds, at_most=limit, notes=notes, digits=7), first
 
 
 def _correlation(name, results):
-    return at_most(f"{name}, T_c of VMC", [results["stages"][1]["autocorrelation_time"]], 2, 1)
+    return bounded(f"{name}, T_c of VMC", results["stages"][1]["autocorrelation_time"], at_most=2)
 
 
 def helium():
@@ -80,10 +81,10 @@ def many_parameters():
     results = run(setup, *stages)
     with patch.object(subspace, "_MOST_DENSE", math.inf):
         dense = run(setup, *stages)
-    check = f"Water, {results['stages'][0]['parameters']} parameters: VMC beside the dense method's"
+    check = f"Water, {results['stages'][0]['parameters']} parameters: VMC, not above the dense one"
     excess = difference(results["energy"], dense["energy"])
     holds = excess["value"] <= 3 * excess["error"] and results["energy"]["error"] <= 5e-4
-    yield Row(check, f"{shown(dense['energy'])} or less", shown(results["energy"]), holds)
+    yield measured(check, results["energy"], holds, notes={"dense": dense["energy"]})
 
 
 def c2():
@@ -101,4 +102,4 @@ def c2():
 def c2_cas():
     results = run(example("c2_cas"), *stages_of("c2_cas"))
     total = _error_in_ev(results["energy"], _EXACT_C2)
-    yield smaller_than("C2 CAS(8,8), fixed-node error in eV", total, 0.6, 0.06)
+    yield within("C2 CAS(8,8), fixed-node error in eV", total, 0, 0.6, 0.06)

@@ -1,73 +1,105 @@
-"""Writes docs/validation.md from page.md, in which {{ names of checks }} stands for their table.
+"""Writes docs/validation.md from page.md, in which {{ names }} stands for their table.
 
 [[ limit names ]] stands for a sentence on the mean absolute deviation of their rows.
 """
 
 import re
-import textwrap
 from pathlib import Path
 
+from pyqmc_mpi.statistics import Estimate
 from support.launch import ROOT
-from validation import store
+from validation import checks, store
 
 PAGE = ROOT / "docs" / "validation.md"
-HEADING = "| Check | Expected | Measured | | Name, commit, seconds |\n|---|---|---|---|---|"
+HEADING = "| | Expected | Measured | | Name, tier, commit, seconds |\n|---|---|---|---|---|"
 _TEMPLATE = Path(__file__).with_name("page.md").read_text(encoding="utf-8")
 _TABLE = re.compile(r"\{\{(.*?)\}\}", re.DOTALL)
 _MEAN = re.compile(r"\[\[ ([\d.]+)(.*?)\]\]", re.DOTALL)
-_OLDER = "<!-- older than the kernels -->"
+_REFERENCE_DIGITS = 7
 
 
-def check_names():
-    """Every check is on the page, so this is the list of them."""
-    return [name for names in _TABLE.findall(_TEMPLATE) for name in names.split()]
+def names():
+    """Every check and benchmark is on the page, so this is the list of them."""
+    return [name for table in _TABLE.findall(_TEMPLATE) for name in table.split()]
 
 
-def table_lines(name, result):
-    if result is None:
-        return [f"| | | | **NOT RUN** | `{name}` |"]
-    lines = []
-    for row in result.rows:
-        verdict = "ok" if row.passed else "**FAILED**"
-        origin = "" if lines else f"`{name}`, {result.commit}, {result.seconds:.0f}"
-        lines.append(f"| {row.check} | {row.expected} | {row.measured} | {verdict} | {origin} |")
-    return lines
-
-
-def page(kernels, folder=store.FOLDER):
-    """`kernels` is the present `store.kernel_digest`."""
-    results = {name: store.load(name, folder) for name in check_names()}
-
-    def table(match):
-        lines = [line for name in match[1].split() for line in table_lines(name, results[name])]
-        return "\n".join([HEADING, *lines])
-
-    def mean(match):
-        return _mean_deviation([results[name] for name in match[2].split()], float(match[1]))
-
-    older = [name for name, result in results.items() if result and result.kernels != kernels]
-    return _TABLE.sub(table, _MEAN.sub(mean, _TEMPLATE)).replace(_OLDER, _list_of(older))
-
-
-def _mean_deviation(results, limit):
-    """Of rows that `within` made."""
-    rows = [row for result in results if result for row in result.rows]
-    if None in results or not all(", within" in row.expected for row in rows):
-        return f"The mean absolute deviation, whose limit is {limit:g}, is **NOT KNOWN** yet."
-    deviations = [float(r.measured.split("(")[0]) - float(r.expected.split(",")[0]) for r in rows]
-    mean = sum(map(abs, deviations)) / len(rows)
-    verdict = "within" if mean <= limit else "which **FAILS**"
-    found = f"The mean absolute deviation of the {len(rows)} is {mean:.2g}"
-    return f"{found}, {verdict} the limit of {limit:g}."
-
-
-def _list_of(older):
-    if not older:
-        return "None: every result on this page is from the present kernels."
-    names = textwrap.fill(", ".join(f"`{name}`" for name in older) + ".", 100)
-    cause = "The code that moves and measures the walkers has changed since these checks last ran:"
-    return f"{cause}\n\n{names}"
+def page():
+    return _TABLE.sub(_table, _MEAN.sub(_mean_deviation, _TEMPLATE))
 
 
 def write_page():
-    PAGE.write_text(page(store.kernel_digest()), encoding="utf-8")
+    PAGE.write_text(page(), encoding="utf-8")
+
+
+def _table(match):
+    lines = [line for name in match[1].split() for line in table_lines(name, store.load(name))]
+    return "\n".join([HEADING, *lines])
+
+
+def table_lines(name, result):
+    tier = "check" if name in checks.CHECKS else "benchmark"
+    if result is None:
+        return [f"| | | | **NOT RUN** | `{name}`, {tier} |"]
+    if checks.is_stale(name, result):
+        tier = "**stale** check"
+    origin = f"`{name}`, {tier}, {result.commit}, {result.seconds:.0f}"
+    return [
+        f"| {row.check} | {_expected(row)} | {_measured(row)} | {_verdict(row)} | "
+        f"{'' if k else origin} |"
+        for k, row in enumerate(result.rows)
+    ]
+
+
+def _verdict(row):
+    if row.passed is False:
+        return "**FAILED**"
+    return f"limit: {row.limit}" if row.limit else "ok" if row.passed else ""
+
+
+def _expected(row):
+    digits = max(row.digits, _REFERENCE_DIGITS)
+    parts = []
+    if row.expected is not None:
+        allowance = f" ± {row.allowance:g}" if row.allowance else ""
+        parts.append(_number(row.expected, row.expected_error, digits) + allowance)
+    if row.tolerance is not None:
+        parts.append(f"within {row.tolerance:g}")
+    low, high = (x if x is None else f"{x:.{digits}g}" for x in (row.at_least, row.at_most))
+    if low and high:
+        parts.append(f"{low} to {high}")
+    elif low or high:
+        parts.append(f"at least {low}" if low else f"at most {high}")
+    if row.sigmas:
+        parts.append(f"{row.sigmas} errors or more from 0")
+    return ", ".join(parts)
+
+
+def _measured(row):
+    parts = [] if row.value is None else [_number(row.value, row.error, row.digits)]
+    parts += [f"{label}: {_note(note, row.digits)}" for label, note in (row.notes or {}).items()]
+    return "; ".join(parts)
+
+
+def _note(note, digits):
+    if isinstance(note, list):
+        return ", ".join(_note(one, digits) for one in note)
+    if isinstance(note, dict):
+        return _number(note["value"], note["error"], digits)
+    return _number(note, None, digits)
+
+
+def _number(value, error, digits):
+    if error is not None:
+        return str(Estimate(value, error))
+    return str(value) if isinstance(value, int) else f"{value:z.{digits}g}"
+
+
+def _mean_deviation(match):
+    limit = float(match[1])
+    results = [store.load(name) for name in match[2].split()]
+    rows = [row for result in results if result for row in result.rows]
+    if None in results or any(row.expected is None for row in rows):
+        return f"The mean absolute deviation, which may be {limit:g}, is **NOT KNOWN** yet."
+    mean = sum(abs(row.value - row.expected) for row in rows) / len(rows)
+    verdict = "within" if mean <= limit else "which **FAILS**"
+    return f"The mean absolute deviation of the {len(rows)} is {mean:.2g}, {verdict} {limit:g}."

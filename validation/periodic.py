@@ -6,7 +6,7 @@ import pyqmc_mpi
 from pyqmc_mpi.statistics import Estimate
 from support.cases import run
 from support.periodic import BCC_HYDROGEN, DIAMOND, gas, solid
-from validation.rows import Row, near, shown
+from validation.rows import near, within
 
 
 def _unattended(setup, target):
@@ -55,5 +55,4 @@ def diamond():
     energy = run(solid(DIAMOND, orbitals={"basis": "bfd-vtz"}), {"optimize": {}}, {"dmc": dmc})[
         "energy"
     ]
-    holds = abs(energy["value"] + 10.5325) <= 2e-3 and energy["error"] <= 7e-4
-    yield Row("Diamond, LDA orbitals, DMC", "-10.5325(5), within 0.002", shown(energy), holds)
+    yield within("Diamond, LDA orbitals, DMC", energy, -10.5325, 2e-3, 7e-4, expected_error=5e-4)

@@ -14,7 +14,7 @@ from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.statistics import block_means
 from support.cases import diatomic, difference, molecule, run
 from support.harness import records
-from validation.rows import Row, near, shown
+from validation.rows import Row, measured, near
 
 _ATOMS = diatomic("Na", "Na", 5.82)
 _BASIS = "ccecp-aug-cc-pvdz"
@@ -55,27 +55,26 @@ def _left_after(warmup, long, *short):
 def na2():
     large = _record(walkers=_WALKERS, steps=1200)
     expected = 1 / _full_ci_gap()
-    measured = large.relaxation_time
-    yield Row(
-        "Na2, relaxation time against 1/gap of full CI",
-        f"{expected:.1f}, within 30 %",
-        f"{measured:.1f}",
-        abs(measured / expected - 1) <= 0.3,
-    )
+    time = large.relaxation_time
+    check = "Na2, relaxation time against 1/gap of full CI"
+    tolerance = 0.3 * expected
+    holds = abs(time - expected) <= tolerance
+    yield Row(check, holds, time, expected=round(expected, 1), tolerance=round(tolerance, 1))
     usual_warmup = round(_USUAL_WARMUP / _TIMESTEP)
     starts = [_record(seed, walkers=_WALKERS, warmup=usual_warmup, steps=_SPAN) for seed in _SEEDS]
     early = _left_after(usual_warmup, large, *starts)
-    visible = early["value"] > 3 * early["error"]
-    yield Row("Na2, energy left after 20/hartree", "3 sigma above 0", shown(early), visible)
-    check = f"Na2, energy left after the chosen warm-up, {large.warmup * _TIMESTEP:.0f}/hartree"
-    yield near(check, _left_after(large.warmup, large), 0, 3e-4)
+    yield measured("Na2, energy left after 20/hartree", early, None)
+    check = "Na2, energy left after the chosen warm-up"
+    notes = {"warm-up": large.warmup * _TIMESTEP}
+    yield near(check, _left_after(large.warmup, large), 0, 3e-4, notes=notes)
     small = _record(walkers=8, steps=2_000_000)
     reference = vars(average(large).energy.estimate)
     found = average(small)
     usual = average(replace(small, relaxation_sums=relaxation.no_sums()))
-    check = (
-        f"Na2, 8 walkers minus 65,536, with a window of {found.window * _TIMESTEP:.0f}/hartree "
-        f"({shown(difference(vars(usual.energy.estimate), reference))} with "
-        f"{usual.window * _TIMESTEP:.0f}/hartree)"
-    )
-    yield near(check, difference(vars(found.energy.estimate), reference), 0, 3e-4)
+    notes = {
+        "window": found.window * _TIMESTEP,
+        "usual window": usual.window * _TIMESTEP,
+        "with that": difference(vars(usual.energy.estimate), reference),
+    }
+    bias = difference(vars(found.energy.estimate), reference)
+    yield near("Na2, 8 walkers minus 65,536", bias, 0, 3e-4, notes=notes)

@@ -85,7 +85,7 @@ def atom_row(symbol):
         counts[:2] += 2, 6
     right = np.abs(_electrons_by_momentum(built) - counts).max() < 0.1
     passed = right and reported.split("] ")[-1] == expected and not built.warnings
-    return Row(f"{symbol} atom", expected, f"{reported}, {built.energy:.6f}", bool(passed))
+    return Row(f"{symbol}, {expected}: found {reported}", bool(passed), built.energy, digits=9)
 
 
 def _electrons_by_momentum(built):
@@ -101,10 +101,12 @@ def molecule_row(metal, ligand, spin, length):
     built = build(geometry, {"ecp": "ccecp", "spin": spin}, basis=BASIS)
     energies = filling_energies(metal, ligand, spin, length)
     return Row(
-        f"{metal}{ligand}, spin {spin}",
-        f"at most {min(energies):.6f}, the lowest of {len(energies)} fillings",
-        f"{built.energy:.6f}, {built.state['term']}",
+        f"{metal}{ligand}, spin {spin}: found {built.state['term']}",
         built.energy <= min(energies) + _TOLERANCE,
+        built.energy,
+        at_most=min(energies),
+        notes={"fillings": len(energies)},
+        digits=9,
     )
 
 

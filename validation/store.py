@@ -1,6 +1,5 @@
-"""The latest result of each check, with the commit and the kernels that gave it."""
+"""The latest result of each check and benchmark, with the commit that gave it."""
 
-import ast
 import functools
 import hashlib
 import json
@@ -12,26 +11,33 @@ from support.launch import ROOT
 from validation.rows import Row
 
 FOLDER = Path(__file__).with_name("results")
-_KERNEL_FOLDERS = ("simd", "wavefunction", "hamiltonian", "sampling", "drivers", "vmc", "dmc")
 
 
 class Result(NamedTuple):
     rows: list[Row]
     seconds: float
     commit: str
-    kernels: str
+    fingerprints: dict[str, str]  # the digests of those that a statistical check depends on
+
+    @property
+    def failed(self):
+        return any(row.passed is False for row in self.rows)
 
 
-def save(name, result, folder=FOLDER):
-    data = result._asdict() | {"rows": [row._asdict() for row in result.rows]}
-    folder.mkdir(exist_ok=True)
-    text = json.dumps(data, indent=1, ensure_ascii=False)
-    (folder / f"{name}.json").write_text(text + "\n", encoding="utf-8")
+def save(name, result):
+    data = result._asdict() | {"rows": [_stated(row) for row in result.rows]}
+    text = json.dumps(data, indent=1, ensure_ascii=False, default=lambda number: number.item())
+    (FOLDER / f"{name}.json").write_text(text + "\n", encoding="utf-8")
 
 
-def load(name, folder=FOLDER):
-    """None if the check has never been run."""
-    path = folder / f"{name}.json"
+def _stated(row):
+    defaults = Row._field_defaults
+    return {k: v for k, v in row._asdict().items() if k not in defaults or v != defaults[k]}
+
+
+def load(name):
+    """None if it has never been run."""
+    path = FOLDER / f"{name}.json"
     if not path.exists():
         return None
     data = json.loads(path.read_text(encoding="utf-8"))
@@ -53,23 +59,6 @@ def _git(*arguments):
 
 @functools.cache
 def runs_folder():
-    """For the runs of a long check, which then resumes. Any change to the code gives a new one."""
-    return ROOT / "validation" / "runs.out" / kernel_digest(folders=["."])
-
-
-def kernel_digest(package=ROOT / "pyqmc_mpi", folders=_KERNEL_FOLDERS):
-    """Of the code that moves and measures the walkers, less its comments and docstrings."""
-    digest = hashlib.sha256()
-    for folder in folders:
-        for path in sorted((package / folder).rglob("*.py")):
-            digest.update(_bare_code(path).encode())
-    return digest.hexdigest()[:12]
-
-
-def _bare_code(path):
-    """The letters and signs of the code, which do not depend on how a version of Python prints."""
-    tree = ast.parse(path.read_text(encoding="utf-8"))
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
-            node.value.value = None
-    return ast.unparse(tree).translate(str.maketrans("", "", "'\"\\"))
+    """For the runs of a long benchmark, which then resumes. Other code gets another folder."""
+    source = b"".join(path.read_bytes() for path in sorted((ROOT / "pyqmc_mpi").rglob("*.py")))
+    return ROOT / "validation" / "runs.out" / hashlib.sha256(source).hexdigest()[:12]

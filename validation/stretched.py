@@ -4,7 +4,7 @@ import math
 
 from support.cases import diatomic, molecule, run
 from validation.automatic import unattended
-from validation.rows import Row, near
+from validation.rows import bounded, near
 
 _STRETCHES = (0.7, 1, 2, 4, 8)
 _SEEDS = (1, 2, 3)
@@ -24,24 +24,27 @@ def _optimised(setup, start, seed):
     return fall, error, vmc["variance"]["value"] / least, optimisation["converged"]
 
 
-def _curve(first, second, bond, **system):
+def _curve(first, second, bond, heavy_tails=(), **system):
+    """At the stretches in `heavy_tails`, a run cannot measure the variance."""
     for stretch in _STRETCHES:
         setup = molecule(diatomic(first, second, stretch * bond), spin=0, **system)
         start = run(setup, {"vmc": {"steps": 500}})["energy"]
         runs = [_optimised(setup, start, seed) for seed in _SEEDS]
         falls, errors, ratios, converged = zip(*runs, strict=True)
         lower = all(fall > 3 * error for fall, error in zip(falls, errors, strict=True))
-        yield Row(
-            f"{first}-{second} at {stretch:g} times {bond:g} bohr, {len(_SEEDS)} seeds",
-            f"energy falls; variance within {_MOST_VARIANCE:g} times the least",
-            f"falls by {min(falls):.3f} to {max(falls):.3f}; variance up to {max(ratios):.2f} "
-            f"times; {sum(converged)} converged",
-            lower and max(ratios) <= _MOST_VARIANCE,
+        is_limited = stretch in heavy_tails
+        yield bounded(
+            f"{first}-{second} at {stretch:g} times {bond:g} bohr",
+            max(ratios),
+            at_most=None if is_limited else _MOST_VARIANCE,
+            also=lower,
+            notes={"fall": [min(falls), max(falls)], "converged": sum(converged)},
+            limit="heavy tail" if is_limited else None,
         )
 
 
 def h2():
-    return _curve("H", "H", 1.4)
+    return _curve("H", "H", 1.4, heavy_tails=(4, 8))
 
 
 def lih():

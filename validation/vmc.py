@@ -5,7 +5,7 @@ import json
 from pyqmc_mpi.statistics import Estimate
 from support.cases import WATER, bare_file, diatomic, example, molecule, run, tabulated_atom
 from support.launch import ROOT
-from validation.rows import CannotRunError, at_most, near
+from validation.rows import CannotRunError, bounded, near
 
 DATA = ROOT.parent / "shared" / "data"
 _LI2_ENERGY = Estimate(-14.947214, 5e-5)
@@ -38,15 +38,14 @@ def li2():
     (stage,) = run(example("li2_unr"), {"vmc": {"steps": 40000}})["stages"]
     yield near("Li2, spherical moves", stage["energy"], _LI2_ENERGY, 2e-4)
     yield near("Li2, variance", stage["variance"], _LI2_VARIANCE, 1e-3)
-    yield at_most("Li2, T_c with spherical moves", [stage["autocorrelation_time"]], 4, 1)
+    yield bounded("Li2, T_c with spherical moves", stage["autocorrelation_time"], at_most=4)
     for proposal in ("drift", "cube"):
         for moves in ("one_electron", "all_electrons"):
             keys = {"proposal": proposal, "moves": moves, "target_error": 1e-3}
             (other,) = run(example("li2_unr"), {"vmc": keys})["stages"]
             slower = stage["efficiency"] / other["efficiency"]
-            cost = f"T_c {other['autocorrelation_time']:.0f}, {slower:.1f} times the cost"
-            name = f"Li2, {proposal}, {moves} ({cost})"
-            yield near(name, other["energy"], _LI2_ENERGY, 1e-3)
+            notes = {"T_c": other["autocorrelation_time"], "times the cost": slower}
+            yield near(f"Li2, {proposal}, {moves}", other["energy"], _LI2_ENERGY, 1e-3, notes=notes)
 
 
 def imported_files():

@@ -1,18 +1,35 @@
-"""Performs one check."""
+"""The work that needs MPI, each piece of which gets a process of its own."""
 
 import importlib
 import time
 import traceback
 
 from support.launch import own_session_folder
-from validation import store
+from validation import checks, store
+from validation.fingerprints import functions, record
+from validation.fingerprints.catalog import FINGERPRINTS
 from validation.rows import CannotRunError, Row
 
 
+def take_fingerprints(accept):
+    """The quantities that have moved, by fingerprint. With `accept`, their numbers are stored."""
+    found = {}
+    with own_session_folder():
+        if accept:
+            functions.store_new_functions()
+        for name, fingerprint in FINGERPRINTS.items():
+            numbers = fingerprint.take()
+            if moved := record.moved(numbers, record.accepted(name), fingerprint.tolerance):
+                found[name] = moved
+                if accept:
+                    record.accept(name, numbers)
+    return found
+
+
 def perform(name):
-    """One check's Result, in a process of its own. Raises CannotRunError."""
+    """The Result of a check or a benchmark. Raises CannotRunError."""
     module, function = name.split(".")
-    origin = store.commit(), store.kernel_digest()
+    origin = store.commit(), checks.digests(name)
     begun = time.monotonic()
     try:
         with own_session_folder():
@@ -21,8 +38,9 @@ def perform(name):
         raise
     except Exception as error:
         traceback.print_exc()
-        rows = [Row(name, "runs", f"{type(error).__name__}: {error}", False)]
+        rows = [Row(f"It raised {type(error).__name__}", False)]
     if not rows:
         raise CannotRunError("it found nothing to check")
-    rows = [row._replace(passed=bool(row.passed)) for row in rows]
+    # A NumPy truth value is not `False`, which is how a failure is told from no verdict.
+    rows = [row if row.passed is None else row._replace(passed=bool(row.passed)) for row in rows]
     return store.Result(rows, round(time.monotonic() - begun), *origin)
