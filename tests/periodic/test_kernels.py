@@ -7,9 +7,9 @@ from pyqmc_mpi.hamiltonian.ewald import Ewald, build_ewald
 from pyqmc_mpi.input.schema import OrbitalsInput
 from pyqmc_mpi.optimization.derivatives import Differentiator
 from pyqmc_mpi.optimization.parameters import choose_parameters
-from pyqmc_mpi.setup.crystal import build_from_bands
 from pyqmc_mpi.sampling.evaluator import Evaluator, evaluate
 from pyqmc_mpi.sampling.walkers import positions_of, walkers_at
+from pyqmc_mpi.setup.crystal import build_from_bands
 from pyqmc_mpi.simd import Lanes, method, splat, vector, zeros
 from pyqmc_mpi.wavefunction.periodic.bloch import fill_table
 from pyqmc_mpi.wavefunction.periodic.tables import spline_table
