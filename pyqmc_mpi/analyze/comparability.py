@@ -81,7 +81,7 @@ def _choices(run: Run) -> dict[str, str]:
     resolved = run.summary.tree["resolved"]
     system = run.summary.system
     choices = {"method": method(run)}
-    if system.cell:
+    if system.boundary.is_periodic:
         choices["the twist"] = str(list(system.cell.twist))
     wavefunction = resolved.get("wavefunction") or {}
     if dmc := resolved["stages"][-1].get("dmc"):

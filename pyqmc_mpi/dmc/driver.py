@@ -35,8 +35,6 @@ _SNAPSHOTS = 16  # of past positions, that a walker carries for forward walking
 _LEAST_FORWARD_TIME = 6.0  # 1/hartree, times the time scale
 _FORWARD_TIME_CHOSEN_AT = 4.0  # likewise: early, so that the warm-up can fill the snapshots
 _WINDOW_SPACING = 1.0  # 1/hartree between the snapshots that measure the errors of pure DMC
-_OBSERVER_TIME = 0.2  # 1/hartree between measurements of the observables, without those
-_OBSERVER_TIME_IN_A_CELL = 2.0  # its observables cost more than a step, and change slowly
 _RELAXATION_SPACING = 0.5  # 1/hartree between the snapshots that measure the relaxation time
 
 
@@ -164,9 +162,7 @@ class Dmc(Chain):
         return DmcPropagator(
             moves=moves,
             probes=self.add_probes(tile),
-            weight_factor=factor(
-                timestep=self.timestep, length=system.rs if system.is_gas else 1.0
-            ),
+            weight_factor=factor(timestep=self.timestep, length=system.length_scale),
             timestep=self.timestep,
             max_weight=_MAX_WEIGHT_UNBRANCHED if self.record.branching == "none" else _MAX_WEIGHT,
             control=self.control,
@@ -182,7 +178,7 @@ class Dmc(Chain):
                 forward_time = _LEAST_FORWARD_TIME * system.time_scale
                 chosen_at = _FORWARD_TIME_CHOSEN_AT * system.time_scale
                 self._forward_time_step = self.stride_for(chosen_at)
-            pause = _OBSERVER_TIME_IN_A_CELL * system.time_scale if system.cell else _OBSERVER_TIME
+            pause = system.time_scale * max(one.pause for one in observables.values())
             stride = self.stride_for(forward_time / _SNAPSHOTS or pause)
             snapshots = 2 * math.ceil(forward_time / (2 * stride * self.timestep))
             self.observer = Observer(observables, tile, stride, snapshots)

@@ -24,7 +24,7 @@ class WeightFactor(Bundle):
     """None: the plain short-time weight."""
 
     timestep: float
-    length: float  # in bohr, over which the wave function varies: rs in the gas, and otherwise 1
+    length: float  # the system's `length_scale`
 
     @method
     def factor(self, moves: Moves, deviation: Lanes) -> Lanes:

@@ -1,17 +1,14 @@
 """The relaxation time of DMC, measured on its walkers.
 
 Under diffusion, a quantity f decorrelates in a time of at least Var(f) / <|grad f|^2 / 2>. This is
-Feynman's single-mode estimate of 1 / gap. Here f = sum_i d_i^3, with d_i the distance of electron i
-from the nearest nucleus. It has the symmetry of the energy, and it weights the most loosely bound
-electrons, which are the slowest. For hydrogen it gives 2.56 / hartree, where 1 / gap is 2.67.
-
-In a cell the slowest motion is that of the longest density waves, so f = sum_i sum_G cos G.r_i over
-the shortest G. The estimate is then 2 S(G) / G^2, which in the gas tends to 1 / omega_p.
+Feynman's single-mode estimate of 1 / gap. The boundary chooses f. For hydrogen it gives
+2.56 / hartree, where 1 / gap is 2.67. In a cell it gives 2 S(G) / G^2 at the shortest G, which in
+the gas tends to 1 / omega_p.
 """
 
 import numpy as np
 
-from pyqmc_mpi.estimators.observables.observable import inner, total
+from pyqmc_mpi.estimators.observables.observable import total
 from pyqmc_mpi.parallel.exact import join_limbs
 from pyqmc_mpi.system import Floats, Integers, System
 
@@ -32,35 +29,10 @@ def snapshot_limbs(system: System, weights: Floats, positions: Floats) -> Intege
 
     `weights` is (walkers,), and `positions` is (walkers, electrons, 3).
     """
-    mode = _density_wave if system.cell else _breathing
-    terms, half_gradient_squared = mode(system, positions)
+    terms, half_gradient_squared = system.boundary.slowest_mode(system.nuclear_positions, positions)
     # A running sum adds in one order, whatever the number of walkers.
     f = np.cumsum(terms, axis=1)[:, -1:]
     return total(weights, np.ones_like(f), f, f * f, half_gradient_squared)
-
-
-def _breathing(system: System, positions: Floats) -> tuple[Floats, Floats]:
-    """Each (walkers, electrons): d^3, and |grad d^3|^2 / 2."""
-    squares = np.full(positions.shape[:2], np.inf)
-    for nucleus in system.nuclei:
-        offsets = positions - nucleus.position
-        squares = np.minimum(squares, inner(offsets, offsets))
-    return squares * np.sqrt(squares), 4.5 * squares * squares
-
-
-def _density_wave(system: System, positions: Floats) -> tuple[Floats, Floats]:
-    """Each (walkers, electrons): sum_G cos G.r, and half the square of its gradient."""
-    cell = system.cell
-    assert cell is not None
-    # The waves are tied to an atom, so that the time does not depend on the origin.
-    offsets = positions - system.atoms[0].position if system.atoms else positions
-    values = np.zeros(positions.shape[:2])
-    gradients = np.zeros(positions.shape)
-    for wave in cell.shortest_waves(1)[0] @ cell.reciprocal:
-        phases = inner(offsets, wave)
-        values += np.cos(phases)
-        gradients -= np.sin(phases)[..., None] * wave
-    return values, inner(gradients, gradients) / 2
 
 
 def add_snapshot(sums: Floats, walkers: int, limbs: Integers) -> Floats:

@@ -75,6 +75,6 @@ def build_hamiltonian(
         "pseudopotential": pseudopotential,
         "terms": zeros(Lanes, TERMS),
     }
-    if system.cell:
+    if system.boundary.is_periodic:
         return PeriodicHamiltonian(**fields, ewald=build_ewald(system, psi))
     return Hamiltonian(**fields)

@@ -126,7 +126,6 @@ def _densities(ewald: Ewald, n: int) -> tuple[Phase, Phase]:
 
 def build_ewald(system: System, psi: Psi, sharpness: float = SHARPNESS) -> Ewald:
     cell = system.cell
-    assert cell is not None
     electrons = system.electrons
     alpha = sharpness / cell.radius
     indices = cell.waves_within(2 * alpha * sharpness)

@@ -74,7 +74,7 @@ def observables_in_cell(settings: Input) -> ObservablesInput | None:
 
 def check_for_system(settings: Input, system: System) -> None:
     """A file shows only now whether it holds one."""
-    if system.cell:
+    if system.boundary.is_periodic:
         check_in_cell(settings, system.is_gas)
     else:
         check_without_cell(settings)

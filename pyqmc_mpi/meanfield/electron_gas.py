@@ -55,5 +55,5 @@ def _hartree_fock_energy(cell: Cell, waves: Floats) -> float:
     """Of one spin: sum k^2 / 2 - (2 pi / volume) sum 1 / |k - k'|^2, and the Madelung term."""
     squares = np.square(waves[:, None] - waves).sum(axis=2)
     exchange = 2 * np.pi / cell.volume * np.sum(1 / squares[squares > 0])
-    madelung = cell.ewald_energy(np.zeros((1, 3)), np.ones(1))
+    madelung = cell.coulomb_energy(np.zeros((1, 3)), np.ones(1))
     return float(np.square(waves).sum() / 2 - exchange + len(waves) * madelung)

@@ -82,7 +82,7 @@ def exchange_correction(system: System, slope: float) -> float:
     is that lattice's Madelung constant.
     """
     assert system.cell is not None
-    madelung = -2 * Cell(system.cell.reciprocal).ewald_energy(np.zeros((1, 3)), np.ones(1))
+    madelung = -2 * Cell(system.cell.reciprocal).coulomb_energy(np.zeros((1, 3)), np.ones(1))
     return 2 * math.pi * system.electrons / system.cell.volume * slope * madelung
 
 

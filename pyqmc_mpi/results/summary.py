@@ -61,7 +61,7 @@ class Summary:
 
     @property
     def finite_size(self) -> dict[str, Any] | None:
-        if self.answer is None or self.system.cell is None:
+        if self.answer is None or not self.system.boundary.is_periodic:
             return None
         return finite_size_entry(self.tree, self.system, self.last_entries, self.answer["energy"])
 
@@ -128,8 +128,8 @@ class Summary:
             "version": tree["version"],
             "format_version": RESULTS_VERSION,
         }
-        if cell := system.cell:
-            results["system"] |= {"lattice": cell.lattice, "twist": list(cell.twist)}
+        if system.boundary.is_periodic:
+            results["system"] |= system.boundary.entry()
             results |= self._results_of_cell()
         if self.observables:
             results["observables"] = self.observables

@@ -175,7 +175,7 @@ def conclusion(summary: Summary) -> str:
         return f"The run has not finished: {UNFINISHED[summary.tree['status']]}."
     caveat = "; see the warnings" if summary.warnings else ""
     text = f"Energy: {Estimate(**summary.answer['energy'])} hartree ({label(summary.answer)})"
-    if summary.system.cell:
+    if summary.system.boundary.is_periodic:
         text += f", or {summary.energy_per_electron} per electron"
     if forces := summary.final_forces:
         text += f". Largest component of the forces: {largest_force(forces)} hartree/bohr"

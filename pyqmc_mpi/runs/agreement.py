@@ -18,7 +18,7 @@ _FIX = "Leave `system` out to use the stored one, or build a new wave function."
 def check_same_system(given: SystemInput | None, stored: System) -> None:
     if given is None:
         return
-    if given.kind != "molecule" or (given.atoms and stored.cell):
+    if given.kind != "molecule" or (given.atoms and stored.boundary.is_periodic):
         _check_same_cell(given, stored)
     elif given.atoms and not _same_atoms(given, stored):
         raise InputError(
@@ -56,7 +56,10 @@ def _check_same_ecps(given: SystemInput, stored: System) -> None:
 
 def _check_same_cell(given: SystemInput, stored: System) -> None:
     own = make_system(given)
-    is_same = own.cell and stored.cell and (own.formula, own.up) == (stored.formula, stored.up)
+    is_same = type(own.boundary) is type(stored.boundary) and (own.formula, own.up) == (
+        stored.formula,
+        stored.up,
+    )
     if not is_same or not _same_crystal(own, stored):
         message = f"the stored wave function has another cell, twist or atoms. {_FIX}"
         raise InputError(message, ("system",))
@@ -64,7 +67,7 @@ def _check_same_cell(given: SystemInput, stored: System) -> None:
 
 def _check_keys_of_cell(given: SystemInput, stored: System) -> None:
     """Where the input has no lattice."""
-    if stored.cell is None:
+    if not stored.boundary.is_periodic:
         return
     if given.supercell:
         message = f"the stored wave function has its own simulation cell. {_FIX}"

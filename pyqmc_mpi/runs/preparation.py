@@ -89,7 +89,7 @@ def _prepare(
     choices = {"seed": seed, "wavefunction": wavefunction, "stages": stages, "target_error": None}
     if parent:
         warnings += parent_warnings(parent, stages, warnings)
-    if trial.system.cell:  # which a file may have shown only now
+    if trial.system.boundary.is_periodic:  # which a file may have shown only now
         choices["observables"] = wanted = observables_in_cell(settings)
         warnings += _structure_factor_warnings(wanted, trial.system)
     return RunState(

@@ -81,7 +81,7 @@ def excess_of_variance(trial: Trial, vmc: dict[str, Any]) -> str | None:
     energy = Estimate(**vmc["energy"])
     variance = Estimate(**vmc["variance"])
     kinetic = vmc["components"]["kinetic"]["value"]
-    if trial.system.cell:
+    if trial.system.boundary.is_periodic:
         kinetic *= _SHARE_OF_KINETIC_ENERGY_IN_A_CELL
     limit = _VARIANCE_PER_ENERGY * max(abs(energy.value), kinetic)
     limit = max(limit, _TIMES_TYPICAL_VARIANCE * typical_variance(trial.system))

@@ -46,7 +46,7 @@ def starting_function(built: TrialDeterminants, wanted: WavefunctionInput) -> tu
 
 
 def _with_cusps_and_jastrow(bare: Trial, wanted: WavefunctionInput) -> tuple[Trial, Floats]:
-    corrected = wanted.cusp_correction and not (bare.expansion.slater_type or bare.system.cell)
+    corrected = wanted.cusp_correction and bare.expansion.gaussians
     trial = with_cusps(bare) if corrected else bare
     pool = starting_pool(trial)
     terms = wanted.jastrow
@@ -54,9 +54,9 @@ def _with_cusps_and_jastrow(bare: Trial, wanted: WavefunctionInput) -> tuple[Tri
         terms = named_terms(terms, bare.system)
     terms = _within_cell(terms, bare.system)
     if terms.electron_nucleus and trial.orbitals_lack_cusps:
-        rounding = () if bare.system.cell else bare.expansion.shells  # splines have no cusp at all
+        rounding = bare.expansion.gaussians  # splines have no cusp at all
         trial = replace(trial, jastrow_cusp=cusp_scales(bare.system, rounding))
-    if terms.electron_nucleus and not (bare.expansion.slater_type or bare.system.cell):
+    if terms.electron_nucleus and bare.expansion.gaussians:
         trial = _with_tail(trial)
     return replace(trial, jastrow=_starting_terms(terms, bare.system, pool)), pool
 
@@ -73,7 +73,7 @@ def named_terms(name: str, system: System) -> JastrowTerms:
         pairs = PairTerm(scale=float(f"{1 / system.rs:.3g}"))
         return JastrowTerms(electron_electron=pairs, long_range=LongRangeTerm())
     two_body = JastrowTerms(electron_electron=PairTerm(), electron_nucleus=ElectronNucleusTerm())
-    if system.cell:
+    if system.boundary.is_periodic:
         return two_body.model_copy(update={"long_range": LongRangeTerm()})
     if name == "two_body":
         return two_body
@@ -86,7 +86,7 @@ def named_terms(name: str, system: System) -> JastrowTerms:
 def _within_cell(terms: JastrowTerms, system: System) -> JastrowTerms:
     """A term must end before a second image of its partner comes into reach."""
     for name in ("electron_electron", "electron_nucleus"):
-        if system.cell is None or (term := getattr(terms, name)) is None:
+        if not system.boundary.is_periodic or (term := getattr(terms, name)) is None:
             continue
         radius = system.cell.radius
         if term.cutoff and term.cutoff > radius:

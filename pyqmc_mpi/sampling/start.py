@@ -16,7 +16,6 @@ from pyqmc_mpi.wavefunction.trial import Trial, orbitals_in_cell
 _POINTS_PER_ELECTRON = 48
 _FEWEST_POINTS = 2000
 _WORK = 3e8  # multiplications to spend on a pool
-_OUTER_RADIUS = 8.0
 _JITTER = 0.02
 
 
@@ -25,7 +24,7 @@ def starting_pool(trial: Trial) -> Floats:
     system = trial.system
     random = np.random.default_rng(0)
     count = _cloud_size(system)
-    points, volumes = _cloud(system, count, random)
+    points, volumes = system.boundary.cloud(system.nuclear_positions, count, random)
     size = int(np.clip(_WORK / (count * system.electrons**2), 16, 256))
     parts = []
     for s in range(2):
@@ -39,7 +38,6 @@ def starting_pool(trial: Trial) -> Floats:
 
 def pool_bytes(system: System) -> float:
     """What `starting_pool` takes in a cell: two copies of a jet for each point and real orbital."""
-    assert system.cell is not None
     columns = system.up if system.cell.has_real_twist else 2 * system.up
     return 2 * 40.0 * _cloud_size(system) * columns
 
@@ -50,28 +48,12 @@ def _cloud_size(system: System) -> int:
 
 def _leading_orbitals(trial: Trial, spin: int, points: Floats) -> Floats:
     """(points, electrons). Of complex orbitals, a real mixture of their two parts has to do."""
-    if trial.system.cell:
+    if trial.system.boundary.is_periodic:
         values = orbitals_in_cell(trial, spin).at(points)[:, :, 0]
         return values[:, ::2] + values[:, 1::2] if trial.is_complex else values
     occupied = trial.expansion.space.leading(spin)
     orbitals = build_orbitals(trial.orbital_set(trial.expansion.orbital_set(spin), occupied))
     return orbitals.at(points)[:, :, 0]
-
-
-def _cloud(system: System, count: int, random: np.random.Generator) -> tuple[Floats, Floats]:
-    """Points about the nuclei, uniform in the root of the radius, and the volume of each.
-
-    In a cell they are uniform.
-    """
-    if system.cell:
-        return random.random((count, 3)) @ system.cell.reduced, np.ones(count)
-    nuclei = np.array([atom.position for atom in system.nuclei])
-    directions = random.standard_normal((count, 3))
-    radii = _OUTER_RADIUS * ((np.arange(count) + 0.5) / count) ** 2
-    directions *= (radii / np.linalg.norm(directions, axis=1))[:, None]
-    points = nuclei[np.arange(count) % len(nuclei)] + directions
-    distances = np.linalg.norm(points[:, None] - nuclei, axis=2)
-    return points, 1 / np.where(distances <= _OUTER_RADIUS, distances**-2.5, 0.0).sum(axis=1)
 
 
 def _draw_points(basis: Floats, size: int, random: np.random.Generator) -> Integers:

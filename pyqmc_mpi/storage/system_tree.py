@@ -7,7 +7,7 @@ import numpy as np
 
 from pyqmc_mpi.storage.checkpoint import Tree
 from pyqmc_mpi.system import Atom, Pseudopotential, System
-from pyqmc_mpi.system.cell import Cell
+from pyqmc_mpi.system.cell import boundary_from
 
 
 def fields_of(record: Any) -> Tree:
@@ -21,10 +21,7 @@ def listed_fields(record: Any) -> Tree:
 
 def system_to_tree(system: System) -> Tree:
     atoms = [listed_fields(a) | {"ecp": a.ecp and listed_fields(a.ecp)} for a in system.atoms]
-    tree = {"atoms": atoms, "up": system.up, "down": system.down}
-    if system.cell:
-        return tree | {"lattice": system.cell.lattice.tolist(), "twist": list(system.cell.twist)}
-    return tree
+    return {"atoms": atoms, "up": system.up, "down": system.down} | system.boundary.entry()
 
 
 def system_from_tree(tree: Tree) -> System:
@@ -33,5 +30,4 @@ def system_from_tree(tree: Tree) -> System:
         core = ecp and Pseudopotential(ecp["core_electrons"], np.array(ecp["terms"]).reshape(-1, 4))
         return Atom(entry["symbol"], np.array(entry["position"]), core, entry["ghost"])
 
-    cell = Cell(np.array(tree["lattice"]), tuple(tree["twist"])) if "lattice" in tree else None
-    return System(tuple(map(atom, tree["atoms"])), tree["up"], tree["down"], cell)
+    return System(tuple(map(atom, tree["atoms"])), tree["up"], tree["down"], boundary_from(tree))

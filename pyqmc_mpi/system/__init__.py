@@ -1,14 +1,15 @@
 """Nuclei, their pseudopotentials and the electron counts. Hartree atomic units throughout."""
 
+import math
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pyqmc_mpi.system.arrays import Floats as Floats
+from pyqmc_mpi.system.arrays import Integers as Integers
+from pyqmc_mpi.system.boundary import OPEN, Boundary
 from pyqmc_mpi.system.cell import Cell
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 # CODATA 2018
 BOHR_PER_ANGSTROM = 1 / 0.529177210903
@@ -20,6 +21,7 @@ ELEMENTS = tuple(
     "Bk Cf Es Fm Md No Lr Rf Db Sg Bh Hs Mt Ds Rg Cn Nh Fl Mc Lv Ts Og".split()
 )
 _LAST = " B Si C Sb As P N H Te Se S I Br O Cl F "  # in a formula, after all others
+_GAS_STEPS = 0.04, 0.02, 0.01  # of rs^2
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,15 +72,15 @@ class Atom:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """A molecule. `up` and `down` count the electrons outside the pseudopotentials' cores.
+    """`up` and `down` count the electrons outside the pseudopotentials' cores.
 
-    With a `cell` it is a solid, whose `atoms` fill the supercell, or with none the electron gas.
+    The `atoms` of a solid fill its supercell. The electron gas has none.
     """
 
     atoms: tuple[Atom, ...]
     up: int
     down: int
-    cell: Cell | None = None
+    boundary: Boundary = OPEN
 
     def moved(self, positions: Floats) -> "System":
         """With the atoms at `positions` (atoms, 3)."""
@@ -94,10 +96,26 @@ class System:
         return not self.atoms
 
     @property
+    def cell(self) -> Cell:
+        """For code that serves cells alone."""
+        if not isinstance(self.boundary, Cell):
+            raise TypeError(f"{self.formula} is not in a cell")
+        return self.boundary
+
+    @property
     def rs(self) -> float:
         """In a cell, the radius of the sphere that holds one electron, in bohr."""
-        assert self.cell is not None
         return float((3 * self.cell.volume / (4 * np.pi * self.electrons)) ** (1 / 3))
+
+    @property
+    def length_scale(self) -> float:
+        """In bohr: that over which the wave function of the valence electrons varies."""
+        return self.rs if self.is_gas else 1.0
+
+    @property
+    def steepness(self) -> float:
+        """In 1/bohr: the largest cusp, or the inverse of `length_scale` if there is none."""
+        return max([1 / self.length_scale, *(atom.cusp for atom in self.atoms)])
 
     @property
     def time_scale(self) -> float:
@@ -106,6 +124,33 @@ class System:
         The gas relaxes in about rs^2 / 2.
         """
         return max(0.15 * self.rs**2, 1.0) if self.is_gas else 1.0
+
+    @property
+    def correlation_time(self) -> float:
+        """A rough T_c tau of the DMC energy, in 1/hartree. Tighter shells forget sooner."""
+        if self.is_gas:
+            return 0.1 * self.rs**2
+        return 0.1 if self.charges.max() > 4 else 0.25
+
+    @property
+    def typical_variance(self) -> float:
+        """Of the local energy with an optimised Jastrow factor, to about a factor of two."""
+        if self.is_gas:
+            return float(0.006 * self.electrons / self.rs**1.7)
+        return float(
+            sum(0.006 * a.charge**2 if a.ecp else 6e-4 * a.charge**3.5 for a in self.nuclei)
+        )
+
+    def timesteps(self, longest: float) -> list[float]:
+        """Three halvings, in 1/hartree, over which the error of DMC is linear.
+
+        For atoms they are halvings of `longest` that suit the tightest shell, of the size 1/Z.
+        """
+        if self.is_gas:
+            return [float(f"{share * self.rs**2:.3g}") for share in _GAS_STEPS]
+        limit = min((3.0 if atom.ecp else 1.1) / atom.charge**2 for atom in self.nuclei)
+        largest = longest / 2 ** max(math.ceil(math.log2(longest / limit)), 0)
+        return [largest, largest / 2, largest / 4]
 
     @property
     def net_charge(self) -> int:
@@ -128,29 +173,31 @@ class System:
         return np.array([atom.position for atom in self.atoms]).reshape(-1, 3)
 
     @property
+    def nuclear_positions(self) -> Floats:
+        """(nuclei, 3)."""
+        return np.asarray(self.positions[self.charges > 0])
+
+    @property
     def charges(self) -> Floats:
         """(atoms,), ghosts included."""
         return np.array([atom.charge for atom in self.atoms], dtype=float)
 
     @property
     def nuclear_repulsion(self) -> float:
-        """sum_{A<B} Z_A Z_B / R_AB, or in a cell the Ewald energy."""
-        real = self.charges > 0
-        charges = self.charges[real]
-        positions = self.positions[real]
-        if self.cell and real.any():
-            return self.cell.ewald_energy(positions, charges)
-        a, b = np.triu_indices(len(charges), 1)
-        distances = np.linalg.norm(positions[a] - positions[b], axis=1)
-        return float(np.sum(charges[a] * charges[b] / distances))
+        if self.is_gas:
+            return 0.0
+        return self.boundary.coulomb_energy(self.nuclear_positions, self.charges[self.charges > 0])
+
+    @property
+    def constituents(self) -> Counter[str]:
+        """What a reaction conserves: the nuclei by element, or the electrons of the gas."""
+        return Counter(atom.symbol for atom in self.nuclei) or Counter(electrons=self.electrons)
 
     @property
     def formula(self) -> str:
         """As chemists write it: LiH, H2O, NH3, C6H6."""
         if self.is_gas:
             return f"electron gas at rs = {self.rs:.6g}"
-        symbols = sorted(
-            (atom.symbol for atom in self.nuclei), key=lambda s: (_LAST.find(f" {s} "), s)
-        )
-        counts = {symbol: symbols.count(symbol) for symbol in symbols}
-        return "".join(f"{symbol}{n if n > 1 else ''}" for symbol, n in counts.items())
+        counts = self.constituents
+        symbols = sorted(counts, key=lambda s: (_LAST.find(f" {s} "), s))
+        return "".join(f"{s}{counts[s] if counts[s] > 1 else ''}" for s in symbols)

@@ -1,15 +1,16 @@
 """A periodic cell: its lattice, its reciprocal lattice, and the Ewald energy of charges in it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import permutations, product
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
+from pyqmc_mpi.system.arrays import Floats, Integers, inner
+from pyqmc_mpi.system.boundary import OPEN, Boundary
 
 _NEIGHBOURS = np.array(list(product((-1, 0, 1), repeat=3)))
 _SAME_LENGTH = 1e-9  # relative
@@ -18,14 +19,16 @@ _CONVERGED = 6.0  # alpha r and G / 2 alpha at the ends of a sum, whose terms ar
 
 
 @dataclass(frozen=True, eq=False)
-class Cell:
-    """The rows of `lattice` (3, 3) span it, in bohr.
+class Cell(Boundary):
+    """The boundary of a crystal or of the gas. The rows of `lattice` (3, 3) span it, in bohr.
 
     Moving an electron by row i multiplies the wave function by exp(2 pi i twist[i]).
     """
 
     lattice: Floats
     twist: tuple[float, ...] = (0.0, 0.0, 0.0)
+
+    is_periodic = True
 
     @cached_property
     def twist_vector(self) -> Floats:
@@ -77,11 +80,12 @@ class Cell:
         """Of `vectors` (..., 3). Each is rounded alike, however many there are."""
         rounded = vectors
         for row, dual in zip(self.reduced, self.reciprocal / (2 * np.pi), strict=True):
-            rounded = rounded - np.rint(_dot(vectors, dual)) * row
+            rounded = rounded - np.rint(inner(vectors, dual))[..., None] * row
         nearest = rounded
         for shift in self.shifts:
-            other = rounded - np.sign(_dot(rounded, shift)) * shift
-            nearest = np.where(_dot(other, other) < _dot(nearest, nearest), other, nearest)
+            other = rounded - np.sign(inner(rounded, shift))[..., None] * shift
+            is_nearer = inner(other, other) < inner(nearest, nearest)
+            nearest = np.where(is_nearer[..., None], other, nearest)
         return nearest
 
     def nearest_waves(self, count: int) -> Integers:
@@ -110,8 +114,8 @@ class Cell:
         is_needed = shells <= (shells[count - 1] if count else -1)
         return waves[is_needed], shells[is_needed]
 
-    def ewald_energy(self, positions: Floats, charges: Floats, alpha: float | None = None) -> float:
-        """Of point charges (charges, 3) in a neutralising background, per cell, in hartree.
+    def coulomb_energy(self, positions: Floats, charges: Floats, alpha: float = 0.0) -> float:
+        """Ewald's sum, per cell and with a neutralising background.
 
         It is converged to rounding, and so does not depend on `alpha`, in 1/bohr.
         """
@@ -131,14 +135,43 @@ class Cell:
         densities = np.exp(1j * waves @ positions.T) @ charges
         return float(energy + ewald_weights(self.volume, alpha, waves) @ abs(densities) ** 2)
 
+    def origin(self, positions: Floats, charges: Floats) -> Floats:
+        return np.zeros(3)
+
+    def cloud(
+        self, nuclei: Floats, count: int, random: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        return random.random((count, 3)) @ self.reduced, np.ones(count)
+
+    def slowest_mode(self, nuclei: Floats, electrons: Floats) -> tuple[Floats, Floats]:
+        """The longest density waves: f = sum_G cos G.r over the shortest G.
+
+        They are tied to a nucleus, so that nothing depends on the origin.
+        """
+        offsets = electrons - nuclei[0] if len(nuclei) else electrons
+        values = np.zeros(electrons.shape[:-1])
+        gradients = np.zeros(electrons.shape)
+        for wave in self.shortest_waves(1)[0] @ self.reciprocal:
+            phases = inner(offsets, wave)
+            values += np.cos(phases)
+            gradients -= np.sin(phases)[..., None] * wave
+        return values, inner(gradients, gradients) / 2
+
+    def has_gap(self, nuclei: Floats, width: float) -> bool:
+        """A cell with a vacuum is refused."""
+        return False
+
+    def entry(self) -> dict[str, Any]:
+        return {"lattice": self.lattice.tolist(), "twist": list(self.twist)}
+
+
+def boundary_from(entry: Mapping[str, Any]) -> Boundary:
+    """The inverse of `Boundary.entry`. Other keys are passed over."""
+    return Cell(np.array(entry["lattice"]), tuple(entry["twist"])) if "lattice" in entry else OPEN
+
 
 def is_whole(numbers: Floats) -> bool:
     return bool(np.all(abs(numbers - np.rint(numbers)) < _WHOLE))
-
-
-def _dot(a: Floats, b: Floats) -> Floats:
-    products = a * b
-    return np.asarray(products[..., :1] + products[..., 1:2] + products[..., 2:])
 
 
 def ewald_weights(volume: float, alpha: float, waves: Floats) -> Floats:

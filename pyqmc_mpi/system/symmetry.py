@@ -1,35 +1,44 @@
 """The rotations and translations that map a periodic system onto itself."""
 
-from itertools import product
-
 import numpy as np
+import spglib
 
-from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.system import Floats, Integers, System
 
 _TOLERANCE = 1e-5  # bohr
-_SAME_METRIC = 1e-6  # relative
 
 
 def rotations(system: System) -> list[Floats]:
     """The (3, 3) matrices R, acting on rows as r R, that with some translation are symmetries."""
-    assert system.cell is not None
     rows = system.cell.reduced
-    metric = rows @ rows.T
-    whole = np.array(list(product((-1, 0, 1), repeat=9))).reshape(-1, 3, 3)
-    changes = abs(whole @ metric @ whole.swapaxes(1, 2) - metric).max(axis=(1, 2))
-    of_lattice = np.linalg.inv(rows) @ whole[changes < _SAME_METRIC * metric.max()] @ rows
-    return [one for one in of_lattice if system.is_gas or len(translations(system, one))]
+    distinct = np.unique(_space_group(system)[0], axis=0)
+    return list(np.linalg.inv(rows) @ distinct.swapaxes(1, 2) @ rows)
 
 
-def translations(system: System, rotation: Floats) -> Floats:
-    """(any, 3): all t within the cell for which r R + t maps the atoms onto atoms of their kind."""
-    assert system.cell is not None
-    positions = system.positions
-    symbols = np.array([atom.symbol for atom in system.atoms])
-    turned = positions @ rotation
-    found = positions[symbols == symbols[0]] - turned[0]
-    for atom, symbol in zip(turned, symbols, strict=True):
-        offsets = (atom + found)[:, None] - positions[symbols == symbol]
-        distances = np.linalg.norm(system.cell.minimum_image(offsets), axis=2)
-        found = found[distances.min(axis=1) < _TOLERANCE]
-    return np.asarray(found)
+def translations(system: System) -> Floats:
+    """(any, 3): those within the cell that map the atoms onto atoms of their kind."""
+    turns, shifts = _space_group(system)
+    return np.asarray(shifts[(turns == np.eye(3)).all(axis=(1, 2))] @ system.cell.reduced)
+
+
+def diffuse_waves(system: System, count: int) -> tuple[Integers, Integers]:
+    """The cell's `shortest_waves`, without those of the crystal's own reciprocal lattice."""
+    indices, shells = system.cell.shortest_waves(count)
+    if system.is_gas:
+        return indices, shells
+    phases = indices @ system.cell.reciprocal @ translations(system).T
+    is_diffuse = (np.cos(phases) < 1 - 1e-6).any(axis=1)
+    return indices[is_diffuse], shells[is_diffuse]
+
+
+def _space_group(system: System) -> tuple[Integers, Floats]:
+    """W (any, 3, 3) and w (any, 3) of x -> W x + w, in fractions of the reduced lattice.
+
+    The gas has the rotations of its lattice, as one atom would.
+    """
+    rows = system.cell.reduced
+    fractions = (system.positions @ np.linalg.inv(rows)).tolist() or [[0.0, 0.0, 0.0]]
+    numbers = [atom.atomic_number for atom in system.atoms] or [1]
+    found = spglib.get_symmetry((rows.tolist(), fractions, numbers), _TOLERANCE)
+    assert found is not None  # only atoms that coincide have none
+    return found["rotations"], found["translations"]

@@ -32,8 +32,7 @@ class VmcSettings:
 
 def _largest_step(system: System, proposal: str) -> float:
     """Beyond this the innermost electrons stick, which the mean acceptance would not show."""
-    charge = 1 / system.rs if system.is_gas else max(1, *(atom.cusp for atom in system.atoms))
-    return 2.0 / charge**2 if proposal == "drift" else 5.0 / charge
+    return 2.0 / system.steepness**2 if proposal == "drift" else 5.0 / system.steepness
 
 
 class Vmc(Chain):

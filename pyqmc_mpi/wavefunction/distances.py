@@ -146,7 +146,7 @@ class Geometry:
     def __init__(self, system: System) -> None:
         self.system = system
         self.positions: VectorList = zeros(Vector, system.electrons)
-        self.nuclei = in_every_lane(Vector, system.positions[system.charges > 0])
+        self.nuclei = in_every_lane(Vector, system.nuclear_positions)
         self.tables: list[Distances] = []
 
     def between_electrons(self, scale: float | None = None) -> Distances:
@@ -174,7 +174,7 @@ class Geometry:
             "table": zeros(Lanes, rows, len(particles), 2),
             "trial": rows - 1,
         }
-        if self.system.cell is None:
+        if not self.system.boundary.is_periodic:
             return Distances(**fields, separations=zeros(Vector, 0, 0))
         separations = zeros(Vector, rows, len(particles))
         lattice = build_lattice(self.system.cell)

@@ -32,6 +32,11 @@ class Expansion:
     bloch: Bloch | None = None
 
     @property
+    def gaussians(self) -> tuple[Shell, ...]:
+        """The shells, if they are Gaussians that a run evaluates as they are, with no splines."""
+        return () if self.slater_type or not self.orbitals.shape[1] else self.shells
+
+    @property
     def coefficients(self) -> Floats:
         """(determinants,): the c_k."""
         space = self.space

@@ -159,7 +159,7 @@ def _orbitals_of_spins(trial: Trial, single: bool) -> tuple[OrbitalKernel, Orbit
     if expansion.bloch:
         both = orbitals_in_cell(trial, 0)
         return both, both
-    if trial.system.cell:
+    if trial.system.is_gas:
         return orbitals_in_cell(trial, 0), orbitals_in_cell(trial, 1)
     up_columns, down_columns = (expansion.space.orbitals_in_use(s) for s in range(2))
     up = build_orbitals(trial.orbitals_in_use(0), single)

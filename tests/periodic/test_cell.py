@@ -26,10 +26,10 @@ MADELUNG = {
 def test_madelung_energies_in_any_cell_and_with_any_alpha(name):
     lattice, positions, charges, expected = map(np.array, MADELUNG[name])
     for rows, alpha in itertools.product((lattice, SHEAR @ lattice), (None, 0.7, 3.0)):
-        found = Cell(rows).ewald_energy(positions, charges, alpha)
+        found = Cell(rows).coulomb_energy(positions, charges, alpha)
         assert found == pytest.approx(expected, abs=1e-8)
     doubled = np.vstack([positions, positions + lattice[0]])
-    found = Cell(lattice * [[2], [1], [1]]).ewald_energy(doubled, np.tile(charges, 2))
+    found = Cell(lattice * [[2], [1], [1]]).coulomb_energy(doubled, np.tile(charges, 2))
     assert found / 2 == pytest.approx(expected, abs=1e-8)
 
 

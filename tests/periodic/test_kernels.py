@@ -192,5 +192,5 @@ def test_the_ewald_kernel_converges_to_the_exact_sum(sharpness):
     found = Coulomb(tile=tile, row=row, row_by_lane=row, ewald=ewald).table(walkers, 0).sum(axis=1)
     charges = np.append(system.charges, -np.ones(system.electrons))
     for total, electrons in zip(found, positions_of(walkers, system.electrons), strict=True):
-        exact = system.cell.ewald_energy(np.vstack([system.positions, electrons]), charges)
+        exact = system.cell.coulomb_energy(np.vstack([system.positions, electrons]), charges)
         assert total + system.nuclear_repulsion == pytest.approx(exact, abs=1e-8)

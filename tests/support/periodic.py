@@ -125,7 +125,7 @@ def jastrow(trial, positions):
 
 def local_potential(system, positions):
     charges = np.append(system.charges, -np.ones(len(positions)))
-    total = system.cell.ewald_energy(np.vstack([system.positions, positions]), charges)
+    total = system.cell.coulomb_energy(np.vstack([system.positions, positions]), charges)
     for atom in (atom for atom in system.atoms if atom.ecp):
         r = np.linalg.norm(nearest(positions - atom.position, system.cell.lattice), axis=1)
         total += reference.channel(atom.ecp, -1, r).sum()

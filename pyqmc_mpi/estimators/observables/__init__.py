@@ -40,7 +40,7 @@ def build_observables(
     """Those that the input's `observables` section asks for, and that hold in this method."""
     if not wanted:
         return {}
-    centre = np.zeros(3) if system.cell else np.average(system.positions, 0, system.charges)
+    centre = system.boundary.origin(system.positions, system.charges)
     origin = centre if wanted.get("origin") is None else np.array(wanted["origin"])
     asked = {name: entry for name, entry in _OBSERVABLES.items() if wanted.get(entry[0])}
     made = {name: make(system, origin, wanted[key]) for name, (key, make) in asked.items()}

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.estimators.observables.observable import Observable, Sample, histogram, length
+from pyqmc_mpi.estimators.observables.observable import Observable, Sample, histogram
 from pyqmc_mpi.system import Floats, Integers, System
+from pyqmc_mpi.system.arrays import length
 
 _MOST_CELLS = 10**7
 

@@ -8,15 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pyqmc_mpi.estimators.observables.observable import (
-    Observable,
-    Sample,
-    histogram,
-    inner,
-    length,
-    total,
-)
+from pyqmc_mpi.estimators.observables.observable import Observable, Sample, histogram, total
 from pyqmc_mpi.system import Floats, Integers, System
+from pyqmc_mpi.system.arrays import inner, length
 
 
 class ImprovedRadialDensity(Observable):

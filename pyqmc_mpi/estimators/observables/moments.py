@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from pyqmc_mpi.estimators.observables.observable import Observable, Sample, inner, length, total
+from pyqmc_mpi.estimators.observables.observable import Observable, Sample, total
 from pyqmc_mpi.system import Floats, Integers, System
+from pyqmc_mpi.system.arrays import inner, length
 
 _PAIRS_OF_AXES = [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)]
 

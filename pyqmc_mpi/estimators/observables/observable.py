@@ -31,6 +31,7 @@ class Observable(ABC):
     size: int
     improved = False  # needs the wave function's derivatives, and so holds in VMC only
     blocked = True  # False keeps totals only, with no error bars
+    pause = 0.2  # between measurements in DMC without forward walking, in time scales
 
     @abstractmethod
     def sums(self, sample: Sample) -> Integers:
@@ -43,15 +44,6 @@ class Observable(ABC):
     @abstractmethod
     def labels(self) -> dict[str, Any]:
         """What the reported numbers are: their names, or where they lie."""
-
-
-def length(vectors: Floats) -> Floats:
-    return np.sqrt(inner(vectors, vectors))
-
-
-def inner(a: Floats, b: Floats) -> Floats:
-    """The dot product over the last axis, written out so that it rounds alike for any shape."""
-    return np.asarray(a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1] + a[..., 2] * b[..., 2])
 
 
 def total(weights: Floats, *quantities: Floats) -> Integers:

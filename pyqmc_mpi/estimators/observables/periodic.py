@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from pyqmc_mpi.estimators.observables.observable import Observable, Sample, histogram, length, total
+from pyqmc_mpi.estimators.observables.observable import Observable, Sample, histogram, total
 from pyqmc_mpi.simd import WIDTH, Bundle, Lanes, LaneTable, TableOf, Vector, aligned, method, zeros
 from pyqmc_mpi.system import Floats, Integers, System
-from pyqmc_mpi.system.symmetry import translations
+from pyqmc_mpi.system.arrays import length
+from pyqmc_mpi.system.symmetry import diffuse_waves
 from pyqmc_mpi.wavefunction.periodic.waves import Waves, build_waves
 
 _WAVES = 150
 _BINS = 40
+_PAUSE = 2.0  # these cost more than a step, and change slowly
 
 
 class _Densities(Bundle):
@@ -34,15 +36,11 @@ class StructureFactor(Observable):
     The crystal's own reciprocal vectors are left out, since they hold the Bragg peaks.
     """
 
+    pause = _PAUSE
+
     def __init__(self, system: System) -> None:
         cell = system.cell
-        assert cell is not None
-        indices, shells = cell.shortest_waves(_WAVES)
-        if not system.is_gas:
-            phases = indices @ cell.reciprocal @ translations(system, np.eye(3)).T
-            is_diffuse = (np.cos(phases) < 1 - 1e-6).any(axis=1)
-            indices = indices[is_diffuse]
-            shells = shells[is_diffuse]
+        indices, shells = diffuse_waves(system, _WAVES)
         _, self._firsts, counts = np.unique(shells, return_index=True, return_counts=True)
         self.size = len(counts)
         self._norms = system.electrons * counts
@@ -73,9 +71,9 @@ class PairCorrelation(Observable):
     """
 
     size = _BINS
+    pause = _PAUSE
 
     def __init__(self, system: System, like: bool) -> None:
-        assert system.cell is not None
         self._cell = system.cell
         self._width = system.cell.radius / _BINS
         first, second = np.triu_indices(system.electrons, 1)

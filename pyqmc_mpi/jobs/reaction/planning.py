@@ -73,7 +73,7 @@ def new_reaction(source: Source, folder: Path, threads: int = 1) -> tuple[Reacti
 
 def _add_species(reaction: Reaction, source: Source, whole: System, threads: int) -> Prebuilt:
     settings = source.settings
-    if whole.cell:
+    if whole.boundary.is_periodic:
         reaction.species = twist_species(_system(settings), whole)
         return {}
     given = _system(settings)

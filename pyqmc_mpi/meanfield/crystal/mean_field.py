@@ -162,7 +162,7 @@ def hartree_fock_energy(solver: Any, crystal: Crystal) -> float:
 
     PySCF takes v_M from a plain mesh of k-points, which is another cell for a skewed `supercell`.
     """
-    madelung = -2 * crystal.supercell.ewald_energy(np.zeros((1, 3)), np.ones(1))
+    madelung = -2 * crystal.supercell.coulomb_energy(np.zeros((1, 3)), np.ones(1))
     excess = tools.madelung(solver.cell, solver.kpts) - madelung
     return float(solver.e_tot * len(solver.kpts) + crystal.system.up * excess)
 

@@ -15,7 +15,7 @@ def sign_of_metal(system: System, bloch: Bloch | None = None) -> str | None:
         return None
     if not any(atom.symbol in _NONMETALS for atom in system.atoms):
         return "all its elements are metals"
-    if system.electrons // len(translations(system, np.eye(3))) % 2:
+    if system.electrons // len(translations(system)) % 2:
         return "its primitive cell has an odd number of electrons"
     if bloch and _has_partly_filled_band(system, bloch):
         return "a band is filled at only some of its k-points"

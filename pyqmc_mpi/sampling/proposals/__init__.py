@@ -22,14 +22,14 @@ def _length_scale(system: System) -> float:
 
 def _default(system: System) -> Proposal:
     """A cell has no cores, and so no lengths far apart. One drift step suits it all."""
-    if system.cell:
+    if system.boundary.is_periodic:
         return Drift(size=np.array([_STEP_IN_A_CELL * _length_scale(system) ** 2]), limit=1.0)
     return spherical_with_transfers(system)
 
 
 def _improved(system: System, timestep: float) -> Proposal:
     bare = [atom for atom in system.nuclei if atom.cusp]
-    if not bare or system.cell:
+    if not bare or system.boundary.is_periodic:
         return Drift(size=np.array([timestep]), limit=0.5)
     return NuclearDrift(
         size=np.array([timestep]),

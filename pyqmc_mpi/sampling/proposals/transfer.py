@@ -7,8 +7,6 @@ is, and draws its new position near one of the M nuclei:
     T(x -> y) = (1 - q) T_local(x -> y) + (q / M) sum_I (zeta^3 / 8 pi) exp(-zeta |y - R_I|)
 """
 
-import numpy as np
-
 from pyqmc_mpi.sampling.proposals.proposal import Proposal
 from pyqmc_mpi.sampling.proposals.spherical import Spherical, spherical
 from pyqmc_mpi.simd import (
@@ -83,14 +81,7 @@ def _direction(height: Lanes, turn: Lanes) -> Vector:
 
 def has_distant_fragments(system: System) -> bool:
     """Whether some nuclei cannot be reached from the others in steps of at most _WIDEST_GAP."""
-    if system.cell:
-        return False
-    positions = np.array([atom.position for atom in system.nuclei])
-    neighbours = np.linalg.norm(positions[:, None] - positions, axis=2) <= _WIDEST_GAP
-    reached = neighbours[0]
-    for _ in positions:
-        reached = neighbours[reached].any(axis=0)
-    return not reached.all()
+    return system.boundary.has_gap(system.nuclear_positions, _WIDEST_GAP)
 
 
 def spherical_with_transfers(system: System) -> Proposal:

@@ -178,7 +178,7 @@ class ElectronElectron(Term):
 
     def kernel(self, geometry: Geometry) -> PairKernel:
         system = geometry.system
-        kind = PeriodicPairKernel if system.cell else PairKernel
+        kind = PeriodicPairKernel if system.boundary.is_periodic else PairKernel
         return kind(
             positions=geometry.positions,
             up=system.up,

@@ -165,6 +165,5 @@ def cusp_kernel(geometry: Geometry, scales: Floats) -> NucleusKernel:
     coefficients = np.zeros((len(scales), _TERMS))
     charges = np.array([atom.cusp for atom in geometry.system.nuclei])
     coefficients[:, _DEGREE] = charges / (_DEGREE * scales)
-    cell = geometry.system.cell
-    inverse_square_cutoff = cell.radius**-2 if cell else 0.0
+    inverse_square_cutoff = geometry.system.boundary.radius**-2
     return _kernel(geometry, list(range(len(scales))), scales, coefficients, inverse_square_cutoff)

@@ -151,9 +151,8 @@ class LongRange(Term):
     def start(cls, shells: int) -> "LongRange":
         return cls(1.0, np.zeros(shells))
 
-    def waves(self, cell: Cell | None) -> tuple[Integers, Integers]:
+    def waves(self, cell: Cell) -> tuple[Integers, Integers]:
         """The indices (waves, 3) of one of each pair +-G, and the shell of each."""
-        assert cell is not None
         indices, shells = cell.shortest_waves(1)
         while shells[-1] + 1 < len(self.parameters):
             indices, shells = cell.shortest_waves(len(indices) + 1)
@@ -166,7 +165,6 @@ class LongRange(Term):
 
     def kernel(self, geometry: Geometry) -> LongRangeKernel:
         system = geometry.system
-        assert system.cell is not None
         indices = self.waves(system.cell)[0]
         density_cosines, density_sines, other_cosines, other_sines = zeros(Lanes, 4, len(indices))
         return LongRangeKernel(

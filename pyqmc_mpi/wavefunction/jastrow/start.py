@@ -26,7 +26,7 @@ def balancing_term(
     powers = np.arange(len(basis))
     gradients = np.zeros((*outward.shape, len(elements), basis.shape[1]))
     for atom, kind in zip(system.nuclei, kinds, strict=True):
-        offsets = _nearest(system, pool - atom.position)
+        offsets = system.boundary.minimum_image(pool - atom.position)
         r = np.linalg.norm(offsets, axis=2, keepdims=True)
         t = 1 / (1 + term.scale * r)
         slopes = _with_cutoff(term, r, t**powers, -term.scale * powers * t ** (powers + 1)) @ basis
@@ -36,13 +36,9 @@ def balancing_term(
     return replace(term, parameters=fitted.reshape(len(elements), -1) @ finer.T)
 
 
-def _nearest(system: System, vectors: Floats) -> Floats:
-    return system.cell.minimum_image(vectors) if system.cell else vectors
-
-
 def _cusp_drift(term: Term, system: System, pool: Floats) -> Floats:
     """(configurations, electrons, 3): the gradient of the sum over pairs of -cusp t / kappa."""
-    apart = _nearest(system, pool[:, :, None] - pool[:, None, :])
+    apart = system.boundary.minimum_image(pool[:, :, None] - pool[:, None, :])
     spins = np.arange(system.electrons) < system.up
     r = np.linalg.norm(apart, axis=3, keepdims=True) + 1e-30
     cusps = np.where(spins[:, None] == spins, 0.25, 0.5)[..., None]

@@ -34,7 +34,6 @@ class PlaneWaveOrbitals(OrbitalKernel):
 
 def gas_is_real(system: System) -> bool:
     """Whether the waves of both spins can be taken as pairs k and -k, besides k = 0."""
-    assert system.cell is not None
     parity = int(is_whole(np.array(system.cell.twist)))
     counts = (count for count in (system.up, system.down) if count)
     return system.cell.has_real_twist and all(count % 2 == parity for count in counts)
@@ -51,7 +50,6 @@ def distinct_waves(cell: Cell, electrons: int, is_real: bool) -> Integers:
 
 def plane_wave_orbitals(system: System, electrons: int) -> PlaneWaveOrbitals:
     """For so many electrons of one spin."""
-    assert system.cell is not None
     is_real = gas_is_real(system)
     return PlaneWaveOrbitals(
         scratch=zeros(Jet, electrons if is_real else 2 * electrons),
