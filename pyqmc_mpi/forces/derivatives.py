@@ -121,7 +121,7 @@ def _warp_weight(derivatives: NuclearDerivatives, e: int, n: int) -> tuple[Lanes
 @kernel
 def _add_coulomb(derivatives: NuclearDerivatives) -> None:
     psi = derivatives.hamiltonian.psi
-    charges = derivatives.hamiltonian.charges
+    charges = derivatives.hamiltonian.coulomb.charges
     out = derivatives.out
     for n in range(len(charges)):
         out.energy[out.electrons + n] += derivatives.repulsion[n]

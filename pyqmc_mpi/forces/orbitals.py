@@ -44,7 +44,7 @@ from pyqmc_mpi.wavefunction.basis import (
     POWER,
     SQUARE,
     Basis,
-    fill_geometry,
+    fill_centres,
     fill_primitives,
     functions_of,
 )
@@ -94,7 +94,7 @@ class OrbitalGradients(Bundle):
         Adds that with respect to the atoms to `out.by_point`, and the functions to `projections`.
         """
         basis = self.basis
-        fill_geometry(basis, points, True)
+        fill_centres(basis, points, True)
         fill_primitives(basis)
         total = zero_of(self.out.energy)
         for shell in range(len(basis.shells) - 1):
@@ -116,7 +116,7 @@ class OrbitalGradients(Bundle):
         basis = self.basis
         self.coefficients.to_functions(gamma, self.weights)
         self.coefficients.to_functions(change, self.changes)
-        fill_geometry(basis, point, True)
+        fill_centres(basis, point, True)
         fill_primitives(basis)
         for centre in range(len(basis.positions)):
             highest = basis.centres[centre, HIGHEST]

@@ -9,7 +9,7 @@ from pyqmc_mpi.forces.determinant import DeterminantGradients
 from pyqmc_mpi.forces.gradients import Gradients, add_pair
 from pyqmc_mpi.forces.jastrow.term import TermGradients
 from pyqmc_mpi.forces.orbitals import OrbitalGradients
-from pyqmc_mpi.hamiltonian.angular_quadrature import OUTWARD, grid_points
+from pyqmc_mpi.hamiltonian.angular_quadrature import OUTWARD, from_core, grid_points
 from pyqmc_mpi.hamiltonian.pseudopotential import Semilocal, within_range
 from pyqmc_mpi.simd import (
     WIDTH,
@@ -30,6 +30,7 @@ from pyqmc_mpi.simd import (
     sum_lanes,
     where,
 )
+from pyqmc_mpi.wavefunction.distances import fill_displacements
 
 
 class PseudopotentialGradients(Bundle):
@@ -84,6 +85,8 @@ class PseudopotentialGradients(Bundle):
                 weights = where(lane_numbers() == WIDTH - 1, -with_jastrow, weights)
             points = grid_points(quadrature, walker, chunk)
             at_points = orbitals.add_at_points(walker, points, quadrature.factors[chunk])
+            for k in range(len(quadrature.psi.distances)):
+                fill_displacements(quadrature.psi.distances[k], walker, e, points)
             for k in range(len(self.terms) if quadrature.with_jastrow else 0):
                 at_points += self.terms[k].add_at_points(walker, e, points, weights)
             outward = broadcast(quadrature.vectors[OUTWARD], walker)
@@ -98,8 +101,8 @@ class PseudopotentialGradients(Bundle):
 def _add_local_part(gradients: PseudopotentialGradients, e: int) -> None:
     quadrature = gradients.pseudopotential.quadrature
     potentials = quadrature.potentials
-    for core in range(len(potentials.centres)):
-        d = quadrature.psi.positions[e] - potentials.centres[core]
+    for core in range(len(potentials.nuclei)):
+        d = from_core(quadrature, e, core)
         if any_lane(dot(d, d) < potentials.local_radii[core] ** 2):
             r = norm(d)
             gradient = potentials.slope(core, -1, r) / r * d

@@ -21,7 +21,14 @@ from pyqmc_mpi.simd import (
     sqrt,
     where,
 )
-from pyqmc_mpi.wavefunction.distances import INVERSE, SCALED, Distances, scaled_distance
+from pyqmc_mpi.wavefunction.distances import (
+    INVERSE,
+    SCALED,
+    DistanceTable,
+    displacement,
+    displacement_of_walker,
+    scaled_distance,
+)
 
 
 class Radial(NamedTuple):
@@ -43,15 +50,17 @@ class Separation(NamedTuple):
 
 
 @kernel
-def separation(d: Vector, scale: float) -> Separation:
-    scaled, inverse = scaled_distance(d, scale)
+def at_points(distances: DistanceTable, walker: int, k: int, points: Vector) -> Separation:
+    """From particle k of one walker to `points`, after `fill_displacements` for them."""
+    d = displacement_of_walker(distances, walker, k, points)
+    scaled, inverse = scaled_distance(d, distances.scales[k])
     return Separation(d, dot(d, d), inverse, scaled)
 
 
 @kernel
-def tabulated(distances: Distances, positions: VectorList, e: int, k: int) -> Separation:
+def tabulated(distances: DistanceTable, positions: VectorList, e: int, k: int) -> Separation:
     """From particle k of `distances` to electron e."""
-    d = positions[e] - distances.particles[k]
+    d = displacement(distances, e, k, positions[e])
     return Separation(d, dot(d, d), distances.table[e, k, INVERSE], distances.table[e, k, SCALED])
 
 

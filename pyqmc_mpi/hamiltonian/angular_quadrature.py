@@ -41,7 +41,7 @@ from pyqmc_mpi.simd import (
     zeros,
 )
 from pyqmc_mpi.simd.random import QUADRATURE, Stream
-from pyqmc_mpi.wavefunction.distances import is_periodic
+from pyqmc_mpi.wavefunction.distances import displacement, nearest_image
 from pyqmc_mpi.wavefunction.psi import Psi, fill_distances_of_walker, spin_of
 
 CENTRE, OUTWARD, _X, _Y, _Z = range(5)  # places in `vectors`; the last three are the grid's axes
@@ -77,6 +77,7 @@ class AngularQuadrature(Bundle):
         Where the potential is weak, Russian roulette keeps a quadrature with a probability p in
         proportion to its strength, and divides it by p. The mean stays exact.
         """
+        psi = self.psi
         potentials = self.potentials
         offset = from_core(self, e, core)
         r = norm(offset)
@@ -84,16 +85,15 @@ class AngularQuadrature(Bundle):
         for momentum in range(len(self.strengths)):
             self.strengths[momentum] = potentials.channel(core, momentum, r)
             strength += (2 * momentum + 1) * abs(self.strengths[momentum])
-        draw = QUADRATURE + e * len(potentials.centres) + core
+        draw = QUADRATURE + e * len(potentials.nuclei) + core
         u1, u2, u3, roulette = self.stream.uniforms(draw)
         probability = minimum(strength / self.weak_potentials[core], 1.0)
         within_range = dot(offset, offset) < potentials.nonlocal_radii[core] ** 2
         selected = within_range & (roulette < probability)
         if any_lane(selected):
             self.radius[0] = r
-            self.vectors[CENTRE] = potentials.centres[core]
-            if is_periodic(self.psi.to_nuclei):
-                self.vectors[CENTRE] = self.psi.positions[e] - offset
+            nucleus = potentials.nuclei[core]
+            self.vectors[CENTRE] = nearest_image(psi.to_nuclei, e, nucleus, psi.positions[e])
             self.vectors[OUTWARD] = offset / r
             self.survivor_weight[0] = where(selected, 1.0 / probability, 0.0)
             _scale_channels(self, self.survivor_weight[0])
@@ -155,11 +155,8 @@ class AngularQuadrature(Bundle):
 
 @kernel
 def from_core(quadrature: AngularQuadrature, e: int, core: int) -> Vector:
-    """To electron e from the core, or in a cell from its nearest image."""
     psi = quadrature.psi
-    if is_periodic(psi.to_nuclei):
-        return psi.to_nuclei.separations[e, quadrature.potentials.nuclei[core]]
-    return psi.positions[e] - quadrature.potentials.centres[core]
+    return displacement(psi.to_nuclei, e, quadrature.potentials.nuclei[core], psi.positions[e])
 
 
 @kernel

@@ -1,14 +1,10 @@
 """The local energy, E_L = H Psi / Psi, term by term."""
 
-from typing import Any
-
-import numpy as np
-
-from pyqmc_mpi.hamiltonian.ewald import Ewald, build_ewald
+from pyqmc_mpi.hamiltonian.coulomb import Coulomb, coulomb_fields
+from pyqmc_mpi.hamiltonian.ewald import build_ewald
 from pyqmc_mpi.hamiltonian.pseudopotential import PseudopotentialKernel
-from pyqmc_mpi.simd import Bundle, FloatList, LaneList, Lanes, kernel, method, splat, zeros
+from pyqmc_mpi.simd import Bundle, LaneList, Lanes, kernel, method, splat, zeros
 from pyqmc_mpi.system import System
-from pyqmc_mpi.wavefunction.distances import INVERSE
 from pyqmc_mpi.wavefunction.psi import Psi
 
 TERM_NAMES = ("kinetic", "electron_electron", "electron_nucleus", "nonlocal")
@@ -17,7 +13,7 @@ TERMS = len(TERM_NAMES)
 
 class Hamiltonian(Bundle):
     psi: Psi
-    charges: FloatList
+    coulomb: Coulomb
     nuclear_repulsion: float
     pseudopotential: PseudopotentialKernel
     terms: LaneList  # in the order of TERM_NAMES; the cores' local part is in the third
@@ -29,35 +25,12 @@ class Hamiltonian(Bundle):
         laplacian = splat(0.0)
         for e in range(len(self.psi.positions)):
             laplacian += self.psi.laplacian[e]
-        repulsion, attraction = self.coulomb()
+        repulsion, attraction = self.coulomb.energies()
         local, nonlocal_energy = self.pseudopotential.energies()
         self.terms[0] = -0.5 * laplacian
         self.terms[1] = repulsion
         self.terms[2] = attraction + local
         self.terms[3] = nonlocal_energy
-
-    @method
-    def coulomb(self) -> tuple[Lanes, Lanes]:
-        """The energy among the electrons, and that between them and the nuclei."""
-        psi = self.psi
-        repulsion = splat(0.0)
-        attraction = splat(0.0)
-        for e in range(len(psi.positions)):
-            for other in range(e):
-                repulsion += psi.to_electrons.table[e, other, INVERSE]
-            for n in range(len(self.charges)):
-                attraction -= self.charges[n] * psi.to_nuclei.table[e, n, INVERSE]
-        return repulsion, attraction
-
-
-class PeriodicHamiltonian(Hamiltonian):
-    """The second term holds each electron's energy with its own images too."""
-
-    ewald: Ewald
-
-    @method
-    def coulomb(self) -> tuple[Lanes, Lanes]:
-        return self.ewald.energies()
 
 
 @kernel
@@ -68,13 +41,16 @@ def total_energy(hamiltonian: Hamiltonian, terms: LaneList) -> Lanes:
 def build_hamiltonian(
     system: System, psi: Psi, pseudopotential: PseudopotentialKernel
 ) -> Hamiltonian:
-    fields: dict[str, Any] = {
-        "psi": psi,
-        "charges": np.array([float(atom.charge) for atom in system.nuclei]),
-        "nuclear_repulsion": system.nuclear_repulsion,
-        "pseudopotential": pseudopotential,
-        "terms": zeros(Lanes, TERMS),
-    }
+    return Hamiltonian(
+        psi=psi,
+        coulomb=_coulomb(system, psi),
+        nuclear_repulsion=system.nuclear_repulsion,
+        pseudopotential=pseudopotential,
+        terms=zeros(Lanes, TERMS),
+    )
+
+
+def _coulomb(system: System, psi: Psi) -> Coulomb:
     if system.boundary.is_periodic:
-        return PeriodicHamiltonian(**fields, ewald=build_ewald(system, psi))
-    return Hamiltonian(**fields)
+        return build_ewald(system, psi)
+    return Coulomb(**coulomb_fields(system, psi))

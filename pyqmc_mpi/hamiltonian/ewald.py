@@ -9,10 +9,9 @@ import math
 
 import numpy as np
 
+from pyqmc_mpi.hamiltonian.coulomb import Coulomb, coulomb_fields
 from pyqmc_mpi.simd import (
-    Bundle,
     FloatCube,
-    FloatList,
     IntTable,
     LaneCube,
     LaneList,
@@ -29,19 +28,16 @@ from pyqmc_mpi.simd import (
 )
 from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.system.cell import ewald_constant, ewald_weights
-from pyqmc_mpi.wavefunction.distances import INVERSE, Distances
+from pyqmc_mpi.wavefunction.distances import INVERSE
 from pyqmc_mpi.wavefunction.periodic.waves import Phase, first_power, times
 from pyqmc_mpi.wavefunction.psi import Psi
 
 SHARPNESS = 3.25  # alpha R
 
 
-class Ewald(Bundle):
+class Ewald(Coulomb):
     """The waves lie on lines (n1, n2, -m..m) of the reciprocal lattice."""
 
-    distances: Distances
-    to_nuclei: Distances
-    charges: FloatList
     alpha: float
     least_inverse: float  # 1 / R
     constant: float
@@ -56,13 +52,13 @@ class Ewald(Bundle):
 
     @method
     def energies(self) -> tuple[Lanes, Lanes]:
-        """That among the electrons, and that between them and the nuclei."""
+        """The first holds each electron's energy with its own images too."""
         _fill_powers(self)
         repulsion = splat(self.constant)
         attraction = splat(self.nuclear_constant)
         for e in range(len(self.line_cosines)):
             for other in range(e):
-                repulsion += _screened(self, self.distances.table[e, other, INVERSE])
+                repulsion += _screened(self, self.to_electrons.table[e, other, INVERSE])
             for n in range(len(self.charges)):
                 attraction -= self.charges[n] * _screened(self, self.to_nuclei.table[e, n, INVERSE])
         for line in range(len(self.lines)):
@@ -89,7 +85,7 @@ def _square(density: Phase) -> Lanes:
 def _fill_powers(ewald: Ewald) -> None:
     for axis in range(3):
         for e in range(len(ewald.line_cosines)):
-            first = first_power(ewald.duals[axis], ewald.distances.particles[e])
+            first = first_power(ewald.duals[axis], ewald.to_electrons.particles[e])
             power = splat(1.0), splat(0.0)
             for n in range(len(ewald.cosines[axis])):
                 ewald.cosines[axis, n, e], ewald.sines[axis, n, e] = power
@@ -137,9 +133,7 @@ def build_ewald(system: System, psi: Psi, sharpness: float = SHARPNESS) -> Ewald
     tails = electrons * ((electrons - 1) / 2 * real_tail + reciprocal_tail)
     background = np.pi / (cell.volume * alpha**2)
     return Ewald(
-        distances=psi.to_electrons,
-        to_nuclei=psi.to_nuclei,
-        charges=system.charges,
+        **coulomb_fields(system, psi),
         alpha=alpha,
         least_inverse=1 / cell.radius,
         constant=ewald_constant(cell.volume, alpha, np.ones(electrons)) + tails,

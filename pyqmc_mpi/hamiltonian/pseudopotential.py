@@ -65,7 +65,7 @@ class Semilocal(PseudopotentialKernel):
         local = splat(0.0)
         nonlocal_energy = splat(0.0)
         for e in range(len(positions)):
-            for core in range(len(potentials.centres)):
+            for core in range(len(potentials.nuclei)):
                 d = from_core(self.quadrature, e, core)
                 if any_lane(dot(d, d) < potentials.local_radii[core] ** 2):
                     local += potentials.channel(core, -1, norm(d))
@@ -94,7 +94,7 @@ class Semilocal(PseudopotentialKernel):
             return
         moved = splat(0.0) > 0.0
         for e in range(len(psi.positions)):
-            for core in range(len(self.quadrature.potentials.centres)):
+            for core in range(len(self.quadrature.potentials.nuclei)):
                 if any_lane(within_range(self, e, core)):
                     moved = moved | self.offer_t_moves(e, core, moved)
         if any_lane(moved):
@@ -104,7 +104,7 @@ class Semilocal(PseudopotentialKernel):
     def offer_t_moves(self, e: int, core: int, moved: Mask) -> Mask:
         """Gives the walkers that take one. For those that have not `moved` yet, A is known."""
         quadrature = self.quadrature
-        draw = T_MOVE + e * len(quadrature.potentials.centres) + core
+        draw = T_MOVE + e * len(quadrature.potentials.nuclei) + core
         choices, thresholds, _, _ = quadrature.stream.uniforms(draw)
         may_move = within_range(self, e, core) & (moved | (choices * self.totals[e, core] > 1.0))
         accepted = splat(0.0) > 0.0
@@ -185,5 +185,5 @@ def build_pseudopotential(
         return PseudopotentialKernel()
     potentials = build_potentials(system.nuclei)
     quadrature = build_quadrature(psi, potentials, stream, how, _weak_potentials(system, how))
-    totals = zeros(Lanes, system.electrons, len(potentials.centres))
+    totals = zeros(Lanes, system.electrons, len(potentials.nuclei))
     return Semilocal(quadrature=quadrature, totals=totals)

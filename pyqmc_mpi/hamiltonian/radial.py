@@ -9,11 +9,8 @@ from pyqmc_mpi.simd import (
     IntList,
     IntTable,
     Lanes,
-    Vector,
-    VectorList,
     any_lane,
     exp,
-    in_every_lane,
     kernel,
     method,
     splat,
@@ -26,7 +23,6 @@ _SCREEN = 34.0
 
 
 class RadialPotentials(Bundle):
-    centres: VectorList
     nuclei: IntList  # the place of each core among all nuclei
     local_radii: FloatList  # beyond which `channel` gives zero for a core's local part
     nonlocal_radii: FloatList  # beyond which its non-local part is negligible
@@ -84,19 +80,18 @@ def nonlocal_radius(atom: Atom) -> float:
 
 
 def build_potentials(atoms: tuple[Atom, ...]) -> RadialPotentials:
-    cores = [(atom.position, atom.ecp) for atom in atoms if atom.ecp is not None]
-    channels = 1 + max(ecp.highest_channel for _, ecp in cores)
+    cores = [atom.ecp for atom in atoms if atom.ecp is not None]
+    channels = 1 + max(ecp.highest_channel for ecp in cores)
     tables = []
     spans = []
     first = 0
-    for _, ecp in cores:
+    for ecp in cores:
         terms = ecp.terms[ecp.terms[:, 3] != 0]
         terms = terms[np.argsort(terms[:, 0], kind="stable")]
         spans.append(first + np.searchsorted(terms[:, 0], np.arange(-1, channels + 1)))
         tables.append(terms)
         first += len(terms)
     return RadialPotentials(
-        centres=in_every_lane(Vector, np.array([position for position, _ in cores])),
         nuclei=np.flatnonzero([atom.ecp is not None for atom in atoms]),
         local_radii=np.array([_local_radius(terms) for terms in tables]),
         nonlocal_radii=np.array([nonlocal_radius(atom) for atom in atoms if atom.ecp]),

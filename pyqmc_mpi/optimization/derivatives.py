@@ -92,7 +92,7 @@ class DerivativeEvaluator(Evaluator):
         pseudopotential = self.pseudopotential[0]
         quadrature = pseudopotential.quadrature
         for e in range(len(self.tile.psi.positions)):
-            for core in range(len(quadrature.potentials.centres)):
+            for core in range(len(quadrature.potentials.nuclei)):
                 if any_lane(within_range(pseudopotential, e, core)):
                     selected = quadrature.select(e, core)
                     for walker in range(WIDTH):

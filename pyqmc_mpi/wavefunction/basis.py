@@ -74,7 +74,7 @@ class Basis(Bundle):
     @method
     def evaluate(self, point: Vector) -> None:
         """Fill `functions` with every function's value, gradient and Laplacian at `point`."""
-        fill_geometry(self, point, True)
+        fill_centres(self, point, True)
         fill_primitives(self)
         for shell in range(0, self.paired_shells, 2):
             first = _radial_jet(self, shell)
@@ -97,7 +97,7 @@ class Basis(Bundle):
     @method
     def combination(self, point: Vector, weights: FloatList) -> Lanes:
         """sum_k weights[k] chi_k(point), over the functions themselves, with no derivatives."""
-        fill_geometry(self, point, False)
+        fill_centres(self, point, False)
         for shell in range(len(self.angular_sums)):
             self.angular_sums[shell] = _angular_sum(self, shell, weights)
         total = splat(0.0)
@@ -112,7 +112,7 @@ def functions_of(basis: Basis, shell: int) -> range:
 
 
 @kernel
-def fill_geometry(basis: Basis, point: Vector, gradients: bool) -> None:
+def fill_centres(basis: Basis, point: Vector, gradients: bool) -> None:
     """Fill every centre's distance and harmonics."""
     for centre in range(len(basis.positions)):
         basis.offsets[centre] = d = point - basis.positions[centre]

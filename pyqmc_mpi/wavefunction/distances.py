@@ -2,6 +2,7 @@
 
 A square root and a division cost more than all the rest of a pair's term. So each distance is
 worked out once, when a move is proposed, and kept until one of its ends moves.
+The tables also give the displacements, so no term need know of the boundary.
 """
 
 from typing import Annotated, Any
@@ -31,7 +32,7 @@ from pyqmc_mpi.wavefunction.periodic.lattice import Lattice, build_lattice, mini
 SCALED, INVERSE = range(2)  # t = 1 / (1 + kappa r), and 1/r
 
 
-class Distances(Bundle):
+class DistanceTable(Bundle):
     """From each electron to each of `particles`: the nuclei, or if `mutual` the electrons.
 
     Row e of `table` is electron e's, and row `trial`, the last, is that of a proposed
@@ -69,7 +70,7 @@ class Distances(Bundle):
         _accept_distances(self, e, accepted)
 
 
-class PeriodicDistances(Distances):
+class PeriodicTable(DistanceTable):
     """To the nearest image of each particle. Electrons are never moved back into the cell."""
 
     lattice: Lattice
@@ -103,7 +104,7 @@ class PeriodicDistances(Distances):
 
 
 @kernel
-def _accept_distances(distances: Distances, e: int, accepted: Mask) -> None:
+def _accept_distances(distances: DistanceTable, e: int, accepted: Mask) -> None:
     row = distances.table[e]
     trial = distances.table[distances.trial]
     for k in range(len(row)):
@@ -114,18 +115,43 @@ def _accept_distances(distances: Distances, e: int, accepted: Mask) -> None:
 
 
 @kernel
-def separation(distances: Distances, row: int, k: int, point: Vector, periodic: bool) -> Vector:
-    """From particle k to the `point` of this row. `periodic` is best a constant."""
-    return distances.separations[row, k] if periodic else point - distances.particles[k]
-
-
-@kernel
-def is_periodic(distances: Distances) -> bool:
+def _has_images(distances: DistanceTable) -> bool:
     return len(distances.separations) > 0
 
 
 @kernel
-def _exclude_itself(distances: Distances, e: int) -> None:
+def displacement(distances: DistanceTable, row: int, k: int, point: Vector) -> Vector:
+    """From particle k to `point`, which is that of this row."""
+    if _has_images(distances):
+        return distances.separations[row, k]
+    return point - distances.particles[k]
+
+
+@kernel
+def displacement_of_walker(distances: DistanceTable, walker: int, k: int, points: Vector) -> Vector:
+    """From particle k of one walker to `points`, which are those of the trial row."""
+    if _has_images(distances):
+        return distances.separations[distances.trial, k]
+    return points - broadcast(distances.particles[k], walker)
+
+
+@kernel
+def nearest_image(distances: DistanceTable, row: int, k: int, point: Vector) -> Vector:
+    """Where the `displacement` begins."""
+    if _has_images(distances):
+        return point - distances.separations[row, k]
+    return distances.particles[k]
+
+
+@kernel
+def fill_displacements(distances: DistanceTable, walker: int, e: int, points: Vector) -> None:
+    """As much of `fill_trial_of_walker` as the trial row's displacements need."""
+    if _has_images(distances):
+        distances.fill_trial_of_walker(walker, e, points)
+
+
+@kernel
+def _exclude_itself(distances: DistanceTable, e: int) -> None:
     if distances.mutual:
         distances.table[distances.trial, e, SCALED] = 0.0
         distances.table[distances.trial, e, INVERSE] = 0.0
@@ -140,32 +166,32 @@ def scaled_distance(d: Vector, scale: float) -> tuple[Lanes, Lanes]:
     return both * r, both * stretch
 
 
-class Geometry:
+class DistanceTables:
     """The positions of a tile's electrons, and one table for each kappa that is asked for."""
 
     def __init__(self, system: System) -> None:
         self.system = system
         self.positions: VectorList = zeros(Vector, system.electrons)
         self.nuclei = in_every_lane(Vector, system.nuclear_positions)
-        self.tables: list[Distances] = []
+        self.all: list[DistanceTable] = []
 
-    def between_electrons(self, scale: float | None = None) -> Distances:
+    def between_electrons(self, scale: float | None = None) -> DistanceTable:
         """With no `scale`, any table will do."""
         return self._table(self.positions, scale)
 
-    def to_nuclei(self, scales: Floats | float | None = None) -> Distances:
+    def to_nuclei(self, scales: Floats | float | None = None) -> DistanceTable:
         return self._table(self.nuclei, scales)
 
-    def _table(self, particles: VectorList, scales: Floats | float | None) -> Distances:
-        for table in self.tables:
+    def _table(self, particles: VectorList, scales: Floats | float | None) -> DistanceTable:
+        for table in self.all:
             if table.particles is particles and (
                 scales is None or np.all(np.asarray(table.scales) == scales)
             ):
                 return table
-        self.tables.append(self._new_table(particles, 0.0 if scales is None else scales))
-        return self.tables[-1]
+        self.all.append(self._new_table(particles, 0.0 if scales is None else scales))
+        return self.all[-1]
 
-    def _new_table(self, particles: VectorList, scales: Floats | float) -> Distances:
+    def _new_table(self, particles: VectorList, scales: Floats | float) -> DistanceTable:
         rows = len(self.positions) + 1
         fields: dict[str, Any] = {
             "particles": particles,
@@ -175,7 +201,7 @@ class Geometry:
             "trial": rows - 1,
         }
         if not self.system.boundary.is_periodic:
-            return Distances(**fields, separations=zeros(Vector, 0, 0))
+            return DistanceTable(**fields, separations=zeros(Vector, 0, 0))
         separations = zeros(Vector, rows, len(particles))
         lattice = build_lattice(self.system.cell)
-        return PeriodicDistances(**fields, separations=separations, lattice=lattice)
+        return PeriodicTable(**fields, separations=separations, lattice=lattice)

@@ -166,7 +166,7 @@ def horner(coefficients: FloatList, terms: int, x: Lanes) -> tuple[Lanes, Lanes,
     return value, first, half_second
 
 
-class Compressed(NamedTuple):
+class CompressedOrbitals(NamedTuple):
     """The `basis` in use, the `coefficients` in its terms, and the corrected atoms' `cusps`."""
 
     basis: Basis
@@ -175,7 +175,7 @@ class Compressed(NamedTuple):
     is_large: bool
 
 
-def compress(orbitals: OrbitalSet, for_one_determinant: bool) -> Compressed:
+def compress(orbitals: OrbitalSet, for_one_determinant: bool) -> CompressedOrbitals:
     """`orbitals` as they are or, `for_one_determinant`, cheaper ones of the same determinant.
 
     Many orbitals are localised for that, and lose their faintest tails.
@@ -189,13 +189,13 @@ def compress(orbitals: OrbitalSet, for_one_determinant: bool) -> Compressed:
     )
     cusps = orbitals.cusps[orbitals.cusp_radii > 0]
     if not for_one_determinant:
-        return Compressed(basis, coefficients, cusps, False)
+        return CompressedOrbitals(basis, coefficients, cusps, False)
     coefficients, mixing = eliminate(coefficients)
     is_large = coefficients.shape[1] >= _FEWEST_WITH_TAILS and not orbitals.slater_type
     if is_large:
         norms = np.linalg.norm(mixing, axis=0)
         coefficients = without_tails(coefficients, function_norms(basis), norms)
-    return Compressed(basis, coefficients, cusps @ mixing, is_large)
+    return CompressedOrbitals(basis, coefficients, cusps @ mixing, is_large)
 
 
 def build_orbitals(orbitals: OrbitalSet, for_one_determinant: bool = False) -> Orbitals:

@@ -19,7 +19,7 @@ from pyqmc_mpi.simd import (
     zero_of,
 )
 from pyqmc_mpi.wavefunction.determinant import Determinant, Spin, contract, imaginary_part
-from pyqmc_mpi.wavefunction.distances import Distances
+from pyqmc_mpi.wavefunction.distances import DistanceTable
 from pyqmc_mpi.wavefunction.jastrow.term import TermKernel
 
 
@@ -32,9 +32,9 @@ class Psi(Bundle):
 
     positions: VectorList
     up: int
-    to_electrons: Distances
-    to_nuclei: Distances
-    distances: list[Distances]  # those two, and any that a term with another kappa needs
+    to_electrons: DistanceTable
+    to_nuclei: DistanceTable
+    distances: list[DistanceTable]  # those two, and any that a term with another kappa needs
     determinant: Determinant
     terms: list[TermKernel]
     jastrow: JetList  # per electron: a share of J, grad J and lap J

@@ -8,7 +8,7 @@ from pyqmc_mpi.simd import Jet, Lanes, Vector, zeros
 from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.wavefunction.cusps import cusp_radii, fit_cusps
 from pyqmc_mpi.wavefunction.determinant import Determinant, new_spin
-from pyqmc_mpi.wavefunction.distances import Geometry
+from pyqmc_mpi.wavefunction.distances import DistanceTables
 from pyqmc_mpi.wavefunction.expansion import Expansion
 from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import cusp_kernel
 from pyqmc_mpi.wavefunction.jastrow.tail import tail_kernel
@@ -170,18 +170,18 @@ def _orbitals_of_spins(trial: Trial, single: bool) -> tuple[OrbitalKernel, Orbit
 
 def build_psi(trial: Trial) -> Psi:
     system = trial.system
-    geometry = Geometry(system)
-    terms = [term.kernel(geometry) for term in trial.jastrow.values()]
+    tables = DistanceTables(system)
+    terms = [term.kernel(tables) for term in trial.jastrow.values()]
     if trial.jastrow_cusp is not None:
-        terms.append(cusp_kernel(geometry, trial.jastrow_cusp))
+        terms.append(cusp_kernel(tables, trial.jastrow_cusp))
     if trial.jastrow_tail is not None:
-        terms.append(tail_kernel(geometry, trial.jastrow_tail))
+        terms.append(tail_kernel(tables, trial.jastrow_tail))
     return Psi(
-        positions=geometry.positions,
+        positions=tables.positions,
         up=system.up,
-        to_electrons=geometry.between_electrons(),
-        to_nuclei=geometry.to_nuclei(),
-        distances=geometry.tables,
+        to_electrons=tables.between_electrons(),
+        to_nuclei=tables.to_nuclei(),
+        distances=tables.all,
         determinant=_determinant(trial),
         terms=terms,
         jastrow=zeros(Jet, system.electrons),

@@ -7,19 +7,19 @@ from pyqmc_mpi.forces.gradients import Gradients
 from pyqmc_mpi.forces.jastrow.factorized import factorized_gradients
 from pyqmc_mpi.forces.jastrow.tail import TailGradients
 from pyqmc_mpi.forces.jastrow.term import TermGradients
-from pyqmc_mpi.forces.jastrow.three_body import triple_gradients
+from pyqmc_mpi.forces.jastrow.three_body import three_body_gradients
 from pyqmc_mpi.forces.jastrow.two_body import NucleusGradients, PairGradients
 from pyqmc_mpi.wavefunction.jastrow.electron_electron import PairKernel
 from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import NucleusKernel
 from pyqmc_mpi.wavefunction.jastrow.factorized.kernel import FactorizedKernel
 from pyqmc_mpi.wavefunction.jastrow.tail import TailKernel
-from pyqmc_mpi.wavefunction.jastrow.three_body.kernel import TripleKernel
+from pyqmc_mpi.wavefunction.jastrow.three_body.kernel import ThreeBodyKernel
 from pyqmc_mpi.wavefunction.psi import Psi
 
 _MAKERS: dict[Any, Callable[..., TermGradients]] = {
     PairKernel: PairGradients,
     NucleusKernel: NucleusGradients,
-    TripleKernel: triple_gradients,
+    ThreeBodyKernel: three_body_gradients,
     FactorizedKernel: factorized_gradients,
     TailKernel: TailGradients,
 }

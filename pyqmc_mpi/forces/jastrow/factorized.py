@@ -11,13 +11,13 @@ from pyqmc_mpi.forces.jastrow.term import TermGradients
 from pyqmc_mpi.forces.radial import (
     Radial,
     Separation,
+    at_points,
     cuspless_function,
     cutoff_function,
     generator,
     gradient_of,
     of_walker,
     product,
-    separation,
     tabulated,
 )
 from pyqmc_mpi.simd import (
@@ -41,9 +41,10 @@ from pyqmc_mpi.simd import (
     zeros,
 )
 from pyqmc_mpi.wavefunction.jastrow.factorized.kernel import FactorizedKernel
-from pyqmc_mpi.wavefunction.jastrow.factorized.pairs import SpinGroup, cutoff_at, spin_groups
+from pyqmc_mpi.wavefunction.jastrow.factorized.pairs import cutoff_at, spin_groups
 from pyqmc_mpi.wavefunction.jastrow.factorized.sites import is_near
 from pyqmc_mpi.wavefunction.jastrow.factorized.tables import COUNT, FIRST_A, HEAVY, ROWS
+from pyqmc_mpi.wavefunction.jastrow.term import SpinGroup
 
 
 class FactorizedGradients(TermGradients):
@@ -64,7 +65,7 @@ class FactorizedGradients(TermGradients):
         total = _pairs_at_points(self, walker, e, points, weights, like, b_sums)
         total += _pairs_at_points(self, walker, e, points, weights, unlike, b_sums)
         for n in range(len(term.nuclei)):
-            if is_near(term, n, points):
+            if is_near(term, term.to_nuclei.trial, n, points):
                 total += _site_at_points(self, n, walker, e, points, weights, b_sums)
         return total
 
@@ -91,7 +92,7 @@ class FactorizedGradients(TermGradients):
             self.f_weights[e, k] = 0.0
         term.site_part(e)  # fills `site_factors`
         for n in range(len(term.nuclei)):
-            if is_near(term, n, term.positions[e]):
+            if is_near(term, e, n, term.positions[e]):
                 _add_site(self, e, n, sums)
 
 
@@ -116,7 +117,7 @@ def _site_sum(term: FactorizedKernel, unlike: int, n: int, place: int, x: LaneLi
 def _add_sources(gradients: FactorizedGradients, e: int) -> None:
     term = gradients.term
     for n in range(len(term.nuclei)):
-        if is_near(term, n, term.positions[e]):
+        if is_near(term, e, n, term.positions[e]):
             y = tabulated(term.to_nuclei, term.positions, e, n)
             for m in range(term.nuclei[n, COUNT]):
                 own = generator(_function(term, y, m + 1), y, gradients.drift[e], 1.0)
@@ -190,7 +191,7 @@ def _pairs_at_points(
     for j in group.electrons:
         if j == e or not any_lane(cutoff_at(term, walker, j, points) > 0.0):
             continue
-        x = separation(points - broadcast(term.positions[j], walker), term.scale)
+        x = at_points(term.to_electrons, walker, j, points)
         slope = splat(0.0)
         for p in range(group.functions):
             k = group.first_row + p
@@ -216,7 +217,7 @@ def _site_at_points(
 ) -> Vector:
     """Differentiate the points' a of nucleus n, and add them to `sources`."""
     term = gradients.term
-    y = separation(points - term.to_nuclei.particles[n], term.scale)
+    y = at_points(term.to_nuclei, walker, n, points)
     values = lane_registers(1, HEAVY)[0]
     slope = splat(0.0)
     for m in range(term.nuclei[n, COUNT]):

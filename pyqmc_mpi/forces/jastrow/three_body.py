@@ -16,11 +16,11 @@ from pyqmc_mpi.forces.gradients import Gradients, add_pair
 from pyqmc_mpi.forces.jastrow.term import TermGradients
 from pyqmc_mpi.forces.radial import (
     Separation,
+    at_points,
     cuspless_function,
     generator,
     gradient_of,
     of_walker,
-    separation,
     tabulated,
 )
 from pyqmc_mpi.simd import (
@@ -32,7 +32,6 @@ from pyqmc_mpi.simd import (
     LaneTable,
     Vector,
     VectorList,
-    broadcast,
     dot,
     jet,
     kernel,
@@ -42,7 +41,8 @@ from pyqmc_mpi.simd import (
     zero_of,
     zeros,
 )
-from pyqmc_mpi.wavefunction.jastrow.three_body.kernel import TripleKernel
+from pyqmc_mpi.wavefunction.distances import displacement
+from pyqmc_mpi.wavefunction.jastrow.three_body.kernel import ThreeBodyKernel
 from pyqmc_mpi.wavefunction.jastrow.three_body.panels import HALF, LIKE, PANEL, ROWS
 
 # What is kept of each a: a, D a, L a, D^2 a, and the factor of y in grad L a.
@@ -51,8 +51,8 @@ _KEPT = 5
 _CONTRACTED = 3  # of those
 
 
-class TripleGradients(TermGradients):
-    term: TripleKernel
+class ThreeBodyGradients(TermGradients):
+    term: ThreeBodyKernel
     counts: IntList  # per nucleus: its number of functions a
     coefficients: FloatTable  # nucleus x (k, l, m)
     functions: Annotated[LaneCube, PANEL]  # (electron or the points, what is kept, l)
@@ -83,14 +83,14 @@ class TripleGradients(TermGradients):
 
 
 @kernel
-def _rows_of_pair(term: TripleKernel, i: int, j: int) -> range:
+def _rows_of_pair(term: ThreeBodyKernel, i: int, j: int) -> range:
     """The k that two electrons use. The first of them has b = 1."""
     return range(LIKE + 1) if (i < term.up) == (j < term.up) else range(LIKE + 1, ROWS)
 
 
 @kernel
 def _fill_functions(
-    triples: TripleGradients, out: LaneTable, count: int, y: Separation, drift: Vector
+    triples: ThreeBodyGradients, out: LaneTable, count: int, y: Separation, drift: Vector
 ) -> None:
     for m in range(count):
         a = cuspless_function(y, m + 1, triples.term.scale)
@@ -102,7 +102,7 @@ def _fill_functions(
 
 
 @kernel
-def _contract(triples: TripleGradients, n: int, count: int, row: int, parts: int) -> None:
+def _contract(triples: ThreeBodyGradients, n: int, count: int, row: int, parts: int) -> None:
     """sum_m c_klm times each of the first `parts` of what `functions[row]` keeps."""
     coefficients = triples.coefficients[n]
     for k in range(ROWS):
@@ -124,12 +124,12 @@ def _inner(x: LaneList, y: LaneList, count: int) -> Lanes:
 
 
 @kernel
-def _add_triple(triples: TripleGradients, n: int, i: int, j: int) -> None:
+def _add_triple(triples: ThreeBodyGradients, n: int, i: int, j: int) -> None:
     term = triples.term
     count = triples.counts[n]
     own = triples.functions[i]
     x = tabulated(term.to_electrons, term.positions, i, j)
-    y = term.positions[i] - term.to_nuclei.particles[n]
+    y = displacement(term.to_nuclei, i, n, term.positions[i])
     along_y = dot(x.vector, y)
     along_z = along_y - x.square
     relative = triples.drift[i] - triples.drift[j]
@@ -161,7 +161,7 @@ def _add_triple(triples: TripleGradients, n: int, i: int, j: int) -> None:
 
 @kernel
 def _nucleus_at_points(
-    triples: TripleGradients,
+    triples: ThreeBodyGradients,
     n: int,
     count: int,
     walker: int,
@@ -171,7 +171,7 @@ def _nucleus_at_points(
 ) -> Vector:
     term = triples.term
     row = len(triples.drift)
-    y = separation(points - term.to_nuclei.particles[n], term.scale)
+    y = at_points(term.to_nuclei, walker, n, points)
     _fill_functions(triples, triples.functions[row], count, y, zero_of(triples.drift))
     _contract(triples, n, count, row, _FIRST + 1)
     on_pairs = zero_of(triples.drift)
@@ -179,7 +179,7 @@ def _nucleus_at_points(
     own_slope = splat(0.0)
     for j in range(row):
         if j != e:
-            x = separation(points - broadcast(term.positions[j], walker), term.scale)
+            x = at_points(term.to_electrons, walker, j, points)
             z = of_walker(tabulated(term.to_nuclei, term.positions, j, n), walker)
             of_x, of_y, of_z = _slopes_at_points(triples, count, _rows_of_pair(term, e, j), x, z)
             on_x = weights * of_x * x.vector
@@ -195,7 +195,7 @@ def _nucleus_at_points(
 
 @kernel
 def _slopes_at_points(
-    triples: TripleGradients, count: int, rows: range, x: Separation, z: Separation
+    triples: ThreeBodyGradients, count: int, rows: range, x: Separation, z: Separation
 ) -> tuple[Lanes, Lanes, Lanes]:
     """D_x, D_y and D_z of the part of U_e that has one nucleus and one other electron."""
     contracted = triples.contracted[len(triples.drift)]
@@ -213,7 +213,9 @@ def _slopes_at_points(
     return of_x, of_y, of_z
 
 
-def triple_gradients(term: TripleKernel, out: Gradients, drift: VectorList) -> TripleGradients:
+def three_body_gradients(
+    term: ThreeBodyKernel, out: Gradients, drift: VectorList
+) -> ThreeBodyGradients:
     nuclei = len(term.to_nuclei.particles)
     counts = np.zeros(nuclei, dtype=np.int64)
     elements = np.zeros(nuclei, dtype=np.int64)
@@ -222,7 +224,7 @@ def triple_gradients(term: TripleKernel, out: Gradients, drift: VectorList) -> T
         counts[members] = PANEL if first == second else HALF
         elements[members] = element
     rows = len(drift) + 1
-    return TripleGradients(
+    return ThreeBodyGradients(
         out=out,
         drift=drift,
         term=term,

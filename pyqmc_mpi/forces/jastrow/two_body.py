@@ -5,15 +5,15 @@ from pyqmc_mpi.forces.jastrow.term import TermGradients
 from pyqmc_mpi.forces.radial import (
     Radial,
     Separation,
+    at_points,
     cut_off,
     gradient_of,
     polynomial,
     scaled_variable,
-    separation,
     tabulated,
 )
-from pyqmc_mpi.simd import Lanes, Vector, broadcast, jet, kernel, method, zero_of
-from pyqmc_mpi.wavefunction.jastrow.electron_electron import PairKernel
+from pyqmc_mpi.simd import Lanes, Vector, jet, kernel, method, zero_of
+from pyqmc_mpi.wavefunction.jastrow.electron_electron import PairKernel, pair_kind
 from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import NucleusKernel
 
 
@@ -26,7 +26,7 @@ class PairGradients(TermGradients):
         total = zero_of(self.drift)
         for other in range(len(self.drift)):
             if other != e:
-                x = separation(points - broadcast(term.positions[other], walker), term.scale)
+                x = at_points(term.distances, walker, other, points)
                 gradient = weights * _pair_function(term, e, other, x).first * x.vector
                 self.out.by_point[walker, other] -= gradient
                 total += gradient
@@ -51,7 +51,7 @@ class NucleusGradients(TermGradients):
         distances = self.term.distances
         total = zero_of(self.drift)
         for n in range(len(distances.particles)):
-            x = separation(points - distances.particles[n], distances.scales[n])
+            x = at_points(distances, walker, n, points)
             gradient = weights * _nucleus_function(self.term, n, x).first * x.vector
             self.out.by_point[walker, self.out.electrons + n] -= gradient
             total += gradient
@@ -72,7 +72,7 @@ class NucleusGradients(TermGradients):
 
 @kernel
 def _pair_function(term: PairKernel, e: int, other: int, x: Separation) -> Radial:
-    coefficients = term.coefficients[int((e < term.up) != (other < term.up))]
+    coefficients = term.coefficients[pair_kind(term, e, other)]
     u = polynomial(coefficients, 0, len(coefficients), scaled_variable(x, term.scale))
     return cut_off(u, x, term.inverse_square_cutoff)
 

@@ -11,7 +11,6 @@ from pyqmc_mpi.simd import (
     Lanes,
     Vector,
     VectorList,
-    broadcast,
     jet,
     kernel,
     method,
@@ -19,7 +18,13 @@ from pyqmc_mpi.simd import (
     zero_of,
 )
 from pyqmc_mpi.system import Floats, System
-from pyqmc_mpi.wavefunction.distances import SCALED, Distances, Geometry, is_periodic, separation
+from pyqmc_mpi.wavefunction.distances import (
+    SCALED,
+    DistanceTable,
+    DistanceTables,
+    displacement,
+    displacement_of_walker,
+)
 from pyqmc_mpi.wavefunction.jastrow.radial import (
     Radial,
     add_power_energies,
@@ -38,28 +43,56 @@ _CUSPS = np.array([0.25, 0.5])
 class PairKernel(TermKernel):
     scale: float
     inverse_square_cutoff: float
-    distances: Distances
+    distances: DistanceTable
     coefficients: Annotated[FloatTable, _TERMS]  # (like, unlike) x powers of t
 
     @method
     def partial(self, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
-        return _partial(self, e, row, point, False)
+        value = splat(0.0)
+        gradient = zero_of(self.positions)
+        for other in range(len(self.positions)):
+            if other != e:
+                d = displacement(self.distances, row, other, point)
+                u, slope, _ = _pair(self, e, row, other, d)
+                value = value + u
+                gradient = gradient + slope * d
+        return value, gradient
 
     @method
     def values_at(self, walker: int, e: int, points: Vector) -> Lanes:
         value = splat(0.0)
         for other in range(len(self.positions)):
-            d = points - broadcast(self.positions[other], walker)
+            d = displacement_of_walker(self.distances, walker, other, points)
             value += _pair(self, e, self.distances.trial, other, d)[0]
         return value
 
     @method
     def add_derivatives(self, out: JetList) -> None:
-        _add_derivatives(self, out, False)
+        for e in range(len(out)):
+            own = out[e]
+            point = self.positions[e]
+            for other in range(e):
+                d = displacement(self.distances, e, other, point)
+                u, slope, laplacian = _pair(self, e, e, other, d)
+                gradient = slope * d
+                old = out[other]
+                own += jet(u, gradient, laplacian)
+                out[other] = jet(old.value, old.gradient - gradient, old.laplacian + laplacian)
+            out[e] = own
 
     @method
     def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
-        _add_features(self, drift, values, energies, False)
+        cutoff = self.inverse_square_cutoff
+        for e in range(len(drift)):
+            for other in range(e):
+                first = pair_kind(self, e, other) * _TERMS
+                distance = self.distances.table[e, other]
+                d = displacement(self.distances, e, other, self.positions[e])
+                relative = drift[e] - drift[other]
+                add_powers(values, first, _TERMS, distance[SCALED], cutoff_factor(d, cutoff))
+                add_power_energies(
+                    energies, first, _TERMS, distance, d, relative, self.scale, cutoff, 2.0
+                )
 
     @method
     def add_features_at(
@@ -67,92 +100,20 @@ class PairKernel(TermKernel):
     ) -> None:
         row = self.distances.table[self.distances.trial]
         for other in range(len(self.positions)):
-            d = points - broadcast(self.positions[other], walker)
-            if is_periodic(self.distances):
-                d = self.distances.separations[self.distances.trial, other]
+            d = displacement_of_walker(self.distances, walker, other, points)
             weight = weights * cutoff_factor(d, self.inverse_square_cutoff)
-            add_powers(out, _unlike(self, e, other) * _TERMS, _TERMS, row[other, SCALED], weight)
-
-
-class PeriodicPairKernel(PairKernel):
-    """Between nearest images. Its cutoff lies within the Wigner-Seitz cell."""
-
-    @method
-    def values_at(self, walker: int, e: int, points: Vector) -> Lanes:
-        value = splat(0.0)
-        trial = self.distances.trial
-        for other in range(len(self.positions)):
-            value += _pair(self, e, trial, other, self.distances.separations[trial, other])[0]
-        return value
-
-    @method
-    def partial(self, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
-        return _partial(self, e, row, point, True)
-
-    @method
-    def add_derivatives(self, out: JetList) -> None:
-        _add_derivatives(self, out, True)
-
-    @method
-    def add_features(self, drift: VectorList, values: LaneList, energies: LaneList) -> None:
-        _add_features(self, drift, values, energies, True)
+            add_powers(out, pair_kind(self, e, other) * _TERMS, _TERMS, row[other, SCALED], weight)
 
 
 @kernel
-def _partial(
-    term: PairKernel, e: int, row: int, point: Vector, periodic: bool
-) -> tuple[Lanes, Vector]:
-    value = splat(0.0)
-    gradient = zero_of(term.positions)
-    for other in range(len(term.positions)):
-        if other != e:
-            d = separation(term.distances, row, other, point, periodic)
-            u, slope, _ = _pair(term, e, row, other, d)
-            value = value + u
-            gradient = gradient + slope * d
-    return value, gradient
-
-
-@kernel
-def _add_derivatives(term: PairKernel, out: JetList, periodic: bool) -> None:
-    for e in range(len(out)):
-        own = out[e]
-        point = term.positions[e]
-        for other in range(e):
-            d = separation(term.distances, e, other, point, periodic)
-            u, slope, laplacian = _pair(term, e, e, other, d)
-            gradient = slope * d
-            theirs = out[other]
-            own += jet(u, gradient, laplacian)
-            out[other] = jet(theirs.value, theirs.gradient - gradient, theirs.laplacian + laplacian)
-        out[e] = own
-
-
-@kernel
-def _add_features(
-    term: PairKernel, drift: VectorList, values: LaneList, energies: LaneList, periodic: bool
-) -> None:
-    cutoff = term.inverse_square_cutoff
-    for e in range(len(drift)):
-        for other in range(e):
-            first = _unlike(term, e, other) * _TERMS
-            distance = term.distances.table[e, other]
-            d = separation(term.distances, e, other, term.positions[e], periodic)
-            relative = drift[e] - drift[other]
-            add_powers(values, first, _TERMS, distance[SCALED], cutoff_factor(d, cutoff))
-            add_power_energies(
-                energies, first, _TERMS, distance, d, relative, term.scale, cutoff, 2.0
-            )
-
-
-@kernel
-def _unlike(term: PairKernel, e: int, other: int) -> int:
+def pair_kind(term: PairKernel, e: int, other: int) -> int:
+    """0 for like spins, and 1 for unlike ones."""
     return int((e < term.up) != (other < term.up))
 
 
 @kernel
 def _pair(term: PairKernel, e: int, row: int, other: int, d: Vector) -> Radial:
-    coefficients = term.coefficients[_unlike(term, e, other)]
+    coefficients = term.coefficients[pair_kind(term, e, other)]
     u = radial_polynomial(coefficients, _TERMS, term.distances.table[row, other], term.scale)
     return cut_off(u, d, term.inverse_square_cutoff)
 
@@ -176,14 +137,13 @@ class ElectronElectron(Term):
         coefficients[:, 1] -= _CUSPS / self.scale
         return np.asarray(coefficients)
 
-    def kernel(self, geometry: Geometry) -> PairKernel:
-        system = geometry.system
-        kind = PeriodicPairKernel if system.boundary.is_periodic else PairKernel
-        return kind(
-            positions=geometry.positions,
+    def kernel(self, tables: DistanceTables) -> PairKernel:
+        system = tables.system
+        return PairKernel(
+            positions=tables.positions,
             up=system.up,
             scale=self.scale,
             inverse_square_cutoff=self.inverse_square_cutoff,
-            distances=geometry.between_electrons(self.scale),
+            distances=tables.between_electrons(self.scale),
             coefficients=self.coefficients(system),
         )

@@ -20,7 +20,7 @@ from pyqmc_mpi.simd import (
     zeros,
 )
 from pyqmc_mpi.system import Floats, System
-from pyqmc_mpi.wavefunction.distances import SCALED, Distances, Geometry, is_periodic, separation
+from pyqmc_mpi.wavefunction.distances import SCALED, DistanceTable, DistanceTables, displacement
 from pyqmc_mpi.wavefunction.jastrow.radial import (
     add_power_energies,
     add_powers,
@@ -37,7 +37,7 @@ _TERMS = _DEGREE + 1
 
 
 class NucleusKernel(TermKernel):
-    distances: Distances
+    distances: DistanceTable
     inverse_square_cutoff: float
     kinds: IntList  # each nucleus's row of `coefficients`
     coefficients: FloatTable  # rows x powers of t
@@ -74,7 +74,7 @@ class NucleusKernel(TermKernel):
             for n in range(len(self.kinds)):
                 first = self.kinds[n] * _TERMS
                 distance = self.distances.table[e, n]
-                d = _from_nucleus(self, e, n, self.positions[e])
+                d = displacement(self.distances, e, n, self.positions[e])
                 scale = self.distances.scales[n]
                 add_power_energies(
                     energies, first, _TERMS, distance, d, drift[e], scale, cutoff, 1.0
@@ -88,16 +88,13 @@ class NucleusKernel(TermKernel):
 
 
 @kernel
-def _from_nucleus(term: NucleusKernel, row: int, n: int, point: Vector) -> Vector:
-    return separation(term.distances, row, n, point, is_periodic(term.distances))
-
-
-@kernel
 def _add_values(term: NucleusKernel, row: int, point: Vector, weight: Lanes, out: LaneList) -> None:
     """out += weight times the features of U_e."""
     for n in range(len(term.kinds)):
         t = term.distances.table[row, n, SCALED]
-        factor = cutoff_factor(_from_nucleus(term, row, n, point), term.inverse_square_cutoff)
+        factor = cutoff_factor(
+            displacement(term.distances, row, n, point), term.inverse_square_cutoff
+        )
         add_powers(out, term.kinds[n] * _TERMS, _TERMS, t, weight * factor)
 
 
@@ -106,7 +103,7 @@ def _one_electron(term: NucleusKernel, row: int, point: Vector) -> Jet:
     total = jet(0.0, 0.0, 0.0)
     distances = term.distances
     for n in range(len(term.kinds)):
-        d = _from_nucleus(term, row, n, point)
+        d = displacement(distances, row, n, point)
         chi = radial_polynomial(
             term.coefficients[term.kinds[n]], _TERMS, distances.table[row, n], distances.scales[n]
         )
@@ -116,20 +113,20 @@ def _one_electron(term: NucleusKernel, row: int, point: Vector) -> Jet:
 
 
 def _kernel(
-    geometry: Geometry,
+    tables: DistanceTables,
     kinds: list[int],
     scales: Floats | float,
     coefficients: Floats,
     inverse_square_cutoff: float = 0.0,
 ) -> NucleusKernel:
     return NucleusKernel(
-        positions=geometry.positions,
-        up=geometry.system.up,
-        distances=geometry.to_nuclei(scales),
+        positions=tables.positions,
+        up=tables.system.up,
+        distances=tables.to_nuclei(scales),
         inverse_square_cutoff=inverse_square_cutoff,
         kinds=np.array(kinds),
         coefficients=coefficients,
-        jets=zeros(Jet, geometry.system.electrons + 1),
+        jets=zeros(Jet, tables.system.electrons + 1),
     )
 
 
@@ -143,11 +140,11 @@ class ElectronNucleus(Term):
     def feature_map(self, system: System) -> Floats:
         return np.asarray(np.kron(np.eye(len(self.parameters)), cuspless_basis(_DEGREE, _TERMS)))
 
-    def kernel(self, geometry: Geometry) -> NucleusKernel:
-        system = geometry.system
+    def kernel(self, tables: DistanceTables) -> NucleusKernel:
+        system = tables.system
         coefficients = (self.feature_map(system) @ self.parameters.ravel()).reshape(-1, _TERMS)
         kinds = elements_of(system)[1]
-        return _kernel(geometry, kinds, self.scale, coefficients, self.inverse_square_cutoff)
+        return _kernel(tables, kinds, self.scale, coefficients, self.inverse_square_cutoff)
 
 
 def cusp_scales(system: System, shells: tuple[Shell, ...]) -> Floats:
@@ -160,10 +157,10 @@ def cusp_scales(system: System, shells: tuple[Shell, ...]) -> Floats:
     return np.array(scales)
 
 
-def cusp_kernel(geometry: Geometry, scales: Floats) -> NucleusKernel:
+def cusp_kernel(tables: DistanceTables, scales: Floats) -> NucleusKernel:
     """chi(r) = Z t^8 / (8 kappa), whose slope at the nucleus is -Z. It has no parameters."""
     coefficients = np.zeros((len(scales), _TERMS))
-    charges = np.array([atom.cusp for atom in geometry.system.nuclei])
+    charges = np.array([atom.cusp for atom in tables.system.nuclei])
     coefficients[:, _DEGREE] = charges / (_DEGREE * scales)
-    inverse_square_cutoff = geometry.system.boundary.radius**-2
-    return _kernel(geometry, list(range(len(scales))), scales, coefficients, inverse_square_cutoff)
+    inverse_square_cutoff = tables.system.boundary.radius**-2
+    return _kernel(tables, list(range(len(scales))), scales, coefficients, inverse_square_cutoff)

@@ -22,7 +22,7 @@ from pyqmc_mpi.simd import (
 )
 from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.system.cell import Cell
-from pyqmc_mpi.wavefunction.distances import Geometry
+from pyqmc_mpi.wavefunction.distances import DistanceTables
 from pyqmc_mpi.wavefunction.jastrow.term import Term, TermKernel
 from pyqmc_mpi.wavefunction.periodic.waves import Waves, along_wave, build_waves
 
@@ -163,12 +163,12 @@ class LongRange(Term):
             np.eye(len(self.parameters))[self.waves(system.cell)[1]] / system.electrons
         )
 
-    def kernel(self, geometry: Geometry) -> LongRangeKernel:
-        system = geometry.system
+    def kernel(self, tables: DistanceTables) -> LongRangeKernel:
+        system = tables.system
         indices = self.waves(system.cell)[0]
         density_cosines, density_sines, other_cosines, other_sines = zeros(Lanes, 4, len(indices))
         return LongRangeKernel(
-            positions=geometry.positions,
+            positions=tables.positions,
             up=system.up,
             waves=build_waves(system.cell, indices),
             coefficients=self.feature_map(system) @ self.parameters,

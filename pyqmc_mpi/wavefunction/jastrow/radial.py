@@ -10,6 +10,7 @@ from pyqmc_mpi.wavefunction.distances import INVERSE, SCALED
 from pyqmc_mpi.wavefunction.orbitals import horner
 
 Radial = tuple[Lanes, Lanes, Lanes]  # f, f'/r and the Laplacian of f(r)
+VALUE, SLOPE, LAPLACIAN = range(3)  # their places
 
 
 def cuspless_basis(degree: int, terms: int) -> Floats:
@@ -92,6 +93,14 @@ def bernstein_in_radial_functions(count: int) -> Floats:
     powers[p + 1, p - 1] = -p
     bernstein = cuspless_basis(count + 1, count + 2)
     return np.linalg.solve(powers[1:-1], bernstein[1:-1]).astype(float)
+
+
+def symmetric_products(count: int) -> Floats:
+    """(count, count, pairs l <= m): f_l f_m + f_m f_l of those, in the same terms."""
+    a = bernstein_in_radial_functions(count)
+    first, second = np.triu_indices(count)
+    products = a[:, None, first] * a[None, :, second]
+    return np.asarray(products + products.transpose(1, 0, 2))
 
 
 @kernel

@@ -34,7 +34,7 @@ from pyqmc_mpi.simd import (
     zero_of,
 )
 from pyqmc_mpi.system import Floats
-from pyqmc_mpi.wavefunction.distances import INVERSE, Distances, Geometry
+from pyqmc_mpi.wavefunction.distances import INVERSE, DistanceTable, DistanceTables
 from pyqmc_mpi.wavefunction.jastrow.term import TermKernel
 from pyqmc_mpi.wavefunction.shell import Shell
 
@@ -46,7 +46,7 @@ SHARPNESS = 4.0  # beta
 
 
 class TailKernel(TermKernel):
-    distances: Distances  # to the nuclei
+    distances: DistanceTable  # to the nuclei
     radii: FloatList  # per nucleus: u_0 / k_I, within which chi is zero
     centres: VectorList  # per atom, ghosts included
     scales: FloatList  # per atom: k_I
@@ -133,12 +133,12 @@ def tail_scales(shells: tuple[Shell, ...], core_radii: Floats) -> Floats:
     return np.asarray(np.minimum(np.sqrt(exponents), ONSET / np.maximum(core_radii, 1e-9)))
 
 
-def tail_kernel(geometry: Geometry, scales: Floats) -> TailKernel:
-    system = geometry.system
+def tail_kernel(tables: DistanceTables, scales: Floats) -> TailKernel:
+    system = tables.system
     return TailKernel(
-        positions=geometry.positions,
+        positions=tables.positions,
         up=system.up,
-        distances=geometry.to_nuclei(),
+        distances=tables.to_nuclei(),
         radii=ONSET / scales[system.charges > 0],
         centres=in_every_lane(Vector, system.positions),
         scales=scales,

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pyqmc_mpi.simd import (
     Bundle,
@@ -14,9 +15,17 @@ from pyqmc_mpi.simd import (
     method,
 )
 from pyqmc_mpi.system import Floats, System
-from pyqmc_mpi.wavefunction.distances import Geometry
+from pyqmc_mpi.wavefunction.distances import DistanceTables
 
 EACH_WALKER = -1  # in the place of one walker's lane: every lane has its own walker
+
+
+class SpinGroup(NamedTuple):
+    """Electrons of one spin, and the pair functions b that a three-body term has for them."""
+
+    electrons: range
+    first_row: int  # the k of their first b
+    functions: int
 
 
 class TermKernel(Bundle):
@@ -98,7 +107,7 @@ class Term(ABC):
         """(features, parameters.size): the derivatives of the coefficients."""
 
     @abstractmethod
-    def kernel(self, geometry: Geometry) -> TermKernel: ...
+    def kernel(self, tables: DistanceTables) -> TermKernel: ...
 
 
 def elements_of(system: System) -> tuple[list[str], list[int]]:

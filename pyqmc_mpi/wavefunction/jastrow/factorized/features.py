@@ -19,16 +19,13 @@ from pyqmc_mpi.simd import (
     kernel,
     lane_registers,
 )
+from pyqmc_mpi.wavefunction.distances import displacement
 from pyqmc_mpi.wavefunction.jastrow.factorized.pairs import (
-    SpinGroup,
     cutoff_at,
+    pair_function,
     spin_groups,
-    uncut_function,
 )
 from pyqmc_mpi.wavefunction.jastrow.factorized.sites import (
-    LAPLACIAN,
-    SLOPE,
-    VALUE,
     add_values_to_a,
     clear_a,
     fill_others,
@@ -44,8 +41,8 @@ from pyqmc_mpi.wavefunction.jastrow.factorized.tables import (
     UNLIKE,
     Tables,
 )
-from pyqmc_mpi.wavefunction.jastrow.radial import cutoff_function, times
-from pyqmc_mpi.wavefunction.jastrow.term import EACH_WALKER
+from pyqmc_mpi.wavefunction.jastrow.radial import LAPLACIAN, SLOPE, VALUE, cutoff_function, times
+from pyqmc_mpi.wavefunction.jastrow.term import EACH_WALKER, SpinGroup
 
 
 @kernel
@@ -57,9 +54,9 @@ def add_features_of_electron(
     _add_pair_share(term, e, drift, like, values, energies)
     _add_pair_share(term, e, drift, unlike, values, energies)
     for n in range(len(term.nuclei)):
-        if is_near(term, n, term.positions[e]):
+        if is_near(term, e, n, term.positions[e]):
             count = term.nuclei[n, COUNT]
-            d = term.positions[e] - term.to_nuclei.particles[n]
+            d = displacement(term.to_nuclei, e, n, term.positions[e])
             a = functions_at(term, e, n, d, count, lane_registers(3, HEAVY))
             others = fill_others(term, e, n, a[VALUE], count, EACH_WALKER, lane_registers(2, HEAVY))
             for place in range(count):
@@ -76,12 +73,12 @@ def _add_pair_share(
     sums = jet_registers(1, UNLIKE)[0]  # over j, of b, grad_e b and (L_e + L_j) b
     for j in group.electrons:
         if j != e:
-            d = term.positions[e] - term.positions[j]
+            d = displacement(term.to_electrons, e, j, term.positions[e])
             square = dot(d, d)
             cutoff = cutoff_function(square, term.inverse_square_cutoff)
             along = dot(drift[e] - drift[j], d)
             for k in range(group.functions):
-                b = times(uncut_function(term, e, j, k), cutoff, square)
+                b = times(pair_function(term, e, j, k), cutoff, square)
                 sums[k] += jet(b[0], b[1] * d, b[2] + b[1] * along)
     for m in range(len(term.pair_coefficients)):
         a = term.a_jets[e, m]
@@ -101,9 +98,9 @@ def add_features_of_points(
     row = term.to_nuclei.trial
     clear_a(term, row)
     for n in range(len(term.nuclei)):
-        if is_near(term, n, points):
+        if is_near(term, row, n, points):
             count = term.nuclei[n, COUNT]
-            d = points - term.to_nuclei.particles[n]
+            d = displacement(term.to_nuclei, row, n, points)
             a = functions_at(term, row, n, d, count, lane_registers(3, HEAVY))
             add_values_to_a(term, row, n, a, count)
             others = others_of_walker(term, walker, e, n, count, lane_registers(2, HEAVY))
@@ -130,7 +127,7 @@ def _add_pairs_of_points(
         cutoff = cutoff_at(term, walker, j, points)
         if j != e and any_lane(cutoff > 0.0):
             for k in range(group.functions):
-                b[k] = weights * cutoff * uncut_function(term, row, j, k)[0]
+                b[k] = weights * cutoff * pair_function(term, row, j, k)[0]
             for m in range(len(term.pair_coefficients)):
                 both = term.a_jets[row, m].value + broadcast(term.a_jets[j, m].value, walker)
                 for k in range(group.functions):

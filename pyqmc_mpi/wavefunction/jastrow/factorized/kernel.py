@@ -15,13 +15,13 @@ from pyqmc_mpi.simd import (
     splat,
     where,
 )
+from pyqmc_mpi.wavefunction.distances import displacement
 from pyqmc_mpi.wavefunction.jastrow.factorized.features import (
     add_features_of_electron,
     add_features_of_points,
 )
 from pyqmc_mpi.wavefunction.jastrow.factorized.pairs import pair_part, pair_values, spin_groups
 from pyqmc_mpi.wavefunction.jastrow.factorized.sites import (
-    VALUE,
     add_to_a,
     add_values_to_a,
     clear_a,
@@ -43,6 +43,7 @@ from pyqmc_mpi.wavefunction.jastrow.factorized.tables import (
     ROWS,
     Tables,
 )
+from pyqmc_mpi.wavefunction.jastrow.radial import VALUE
 from pyqmc_mpi.wavefunction.jastrow.term import EACH_WALKER
 
 
@@ -96,7 +97,7 @@ class FactorizedKernel(Tables):
         """The on-site part of U_e where the electron is. Also fills `moving[OLD]`."""
         total = jet(0.0, 0.0, 0.0)
         for n in range(len(self.nuclei)):
-            if not is_near(self, n, self.positions[e]):
+            if not is_near(self, e, n, self.positions[e]):
                 _clear_moving(self, OLD, n)
             elif is_heavy(self, n):
                 total += _site_at_electron(self, e, n, HEAVY)
@@ -113,7 +114,7 @@ class FactorizedKernel(Tables):
         clear_a(self, row)
         total = jet(0.0, 0.0, 0.0)
         for n in range(len(self.nuclei)):
-            if not is_near(self, n, point):
+            if not is_near(self, row, n, point):
                 _clear_moving(self, NEW, n)
             elif is_heavy(self, n):
                 total += _site_at_point(self, e, row, n, point, HEAVY)
@@ -127,7 +128,7 @@ class FactorizedKernel(Tables):
         clear_a(self, self.to_nuclei.trial)
         total = splat(0.0)
         for n in range(len(self.nuclei)):
-            if is_near(self, n, points):
+            if is_near(self, self.to_nuclei.trial, n, points):
                 if is_heavy(self, n):
                     total += _site_values(self, walker, e, n, points, HEAVY)
                 else:
@@ -166,8 +167,8 @@ def _sum_over_electrons(term: Tables, n: int, count: int) -> None:
     for s in range(2):
         sums = lane_registers(1, HEAVY)[0]
         for j in range(term.up, len(term.positions)) if s else range(term.up):
-            if is_near(term, n, term.positions[j]):
-                d = term.positions[j] - term.to_nuclei.particles[n]
+            if is_near(term, j, n, term.positions[j]):
+                d = displacement(term.to_nuclei, j, n, term.positions[j])
                 a = functions_at(term, j, n, d, count, lane_registers(3, HEAVY))
                 for m in range(count):
                     sums[m] += a[VALUE, m]
@@ -177,7 +178,7 @@ def _sum_over_electrons(term: Tables, n: int, count: int) -> None:
 
 @kernel
 def _site_at_electron(term: Tables, e: int, n: int, count: int) -> Jet:
-    d = term.positions[e] - term.to_nuclei.particles[n]
+    d = displacement(term.to_nuclei, e, n, term.positions[e])
     a = functions_at(term, e, n, d, count, lane_registers(3, HEAVY))
     for m in range(count):
         term.moving[OLD, n, m] = a[VALUE, m]
@@ -188,11 +189,11 @@ def _site_at_electron(term: Tables, e: int, n: int, count: int) -> Jet:
 
 @kernel
 def _site_at_point(term: Tables, e: int, row: int, n: int, point: Vector, count: int) -> Jet:
-    if not is_near(term, n, term.positions[e]):  # `site_part` has skipped this nucleus
+    if not is_near(term, e, n, term.positions[e]):  # `site_part` has skipped this nucleus
         own = term.moving[OLD, n]
         others = fill_others(term, e, n, own, count, EACH_WALKER, lane_registers(2, HEAVY))
         fill_site_factors(term, n, others, count)
-    d = point - term.to_nuclei.particles[n]
+    d = displacement(term.to_nuclei, row, n, point)
     a = functions_at(term, row, n, d, count, lane_registers(3, HEAVY))
     for m in range(count):
         term.moving[NEW, n, m] = a[VALUE, m]
@@ -205,7 +206,7 @@ def _site_values(term: Tables, walker: int, e: int, n: int, points: Vector, coun
     row = term.to_nuclei.trial
     others = others_of_walker(term, walker, e, n, count, lane_registers(2, HEAVY))
     fill_site_factors(term, n, others, count)
-    d = points - term.to_nuclei.particles[n]
+    d = displacement(term.to_nuclei, row, n, points)
     a = functions_at(term, row, n, d, count, lane_registers(3, HEAVY))
     add_values_to_a(term, row, n, a, count)
     return site_term(term, n, a, d, count).value

@@ -1,7 +1,5 @@
 """The functions of the electron-electron distances, and the pair part that is made of them."""
 
-from typing import NamedTuple
-
 from pyqmc_mpi.simd import (
     Jet,
     Lanes,
@@ -15,17 +13,10 @@ from pyqmc_mpi.simd import (
     splat,
     zero_of,
 )
-from pyqmc_mpi.wavefunction.distances import SCALED
+from pyqmc_mpi.wavefunction.distances import SCALED, displacement, displacement_of_walker
 from pyqmc_mpi.wavefunction.jastrow.factorized.tables import LIKE, UNLIKE, Tables
 from pyqmc_mpi.wavefunction.jastrow.radial import Radial, cutoff_function, radial_function, times
-
-
-class SpinGroup(NamedTuple):
-    """The electrons of one spin, with the functions b that they share with electron e."""
-
-    electrons: range
-    first_row: int  # the k of their first b
-    functions: int
+from pyqmc_mpi.wavefunction.jastrow.term import SpinGroup
 
 
 @kernel
@@ -39,7 +30,7 @@ def spin_groups(term: Tables, e: int) -> tuple[SpinGroup, SpinGroup]:
 
 
 @kernel
-def uncut_function(term: Tables, row: int, j: int, k: int) -> Radial:
+def pair_function(term: Tables, row: int, j: int, k: int) -> Radial:
     """The k-th b of a group, without the cutoff function, between the point of `row` and j."""
     if k == 0:
         return splat(1.0), splat(0.0), splat(0.0)
@@ -59,14 +50,14 @@ def pair_part(
     for j in group.electrons:
         if j == e:
             continue
-        d = point - term.positions[j]
+        d = displacement(term.to_electrons, row, j, point)
         square = dot(d, d)
         cutoff = cutoff_function(square, term.inverse_square_cutoff)
         u = times(_weighted_sum(term, row, j, group), cutoff, square)
         value += u[0]
         gradient += u[1] * d
         for k in range(group.functions):
-            b = times(uncut_function(term, row, j, k), cutoff, square)
+            b = times(pair_function(term, row, j, k), cutoff, square)
             b_sums[k] += b[0]
             if with_laplacian:
                 laplacian += 2.0 * b[1] * dot(own[group.first_row + k].gradient, d)
@@ -88,7 +79,7 @@ def _weighted_sum(term: Tables, row: int, j: int, group: SpinGroup) -> Radial:
     laplacian = splat(0.0)
     for k in range(1, group.functions):
         weight = own[group.first_row + k].value + term.f_values[j, group.first_row + k]
-        b = uncut_function(term, row, j, k)
+        b = pair_function(term, row, j, k)
         value += weight * b[0]
         slope += weight * b[1]
         laplacian += weight * b[2]
@@ -98,7 +89,7 @@ def _weighted_sum(term: Tables, row: int, j: int, group: SpinGroup) -> Radial:
 @kernel
 def cutoff_at(term: Tables, walker: int, j: int, points: Vector) -> Lanes:
     """The cutoff function between `points` and electron j of one walker."""
-    d = points - broadcast(term.positions[j], walker)
+    d = displacement_of_walker(term.to_electrons, walker, j, points)
     return cutoff_function(dot(d, d), term.inverse_square_cutoff)[0]
 
 
@@ -114,6 +105,6 @@ def pair_values(term: Tables, walker: int, e: int, points: Vector, group: SpinGr
             for k in range(group.functions):
                 theirs = broadcast(term.f_values[j, group.first_row + k], walker)
                 weight = term.f_jets[row, group.first_row + k].value + theirs
-                uncut += weight * uncut_function(term, row, j, k)[0]
+                uncut += weight * pair_function(term, row, j, k)[0]
             total += cutoff * uncut
     return total

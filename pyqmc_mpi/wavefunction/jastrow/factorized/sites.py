@@ -18,18 +18,23 @@ from pyqmc_mpi.simd import (
     lane_registers,
     splat,
 )
-from pyqmc_mpi.wavefunction.distances import SCALED
+from pyqmc_mpi.wavefunction.distances import SCALED, displacement
 from pyqmc_mpi.wavefunction.jastrow.factorized.tables import COUNT, FIRST_A, HEAVY, ROWS, Tables
-from pyqmc_mpi.wavefunction.jastrow.radial import cutoff_function, radial_function, times
+from pyqmc_mpi.wavefunction.jastrow.radial import (
+    LAPLACIAN,
+    SLOPE,
+    VALUE,
+    cutoff_function,
+    radial_function,
+    times,
+)
 from pyqmc_mpi.wavefunction.jastrow.term import EACH_WALKER
-
-VALUE, SLOPE, LAPLACIAN = range(3)  # f, f'/r, lap f
 
 
 @kernel
-def is_near(term: Tables, n: int, point: Vector) -> bool:
+def is_near(term: Tables, row: int, n: int, point: Vector) -> bool:
     """Whether nucleus n is within the cutoff in any lane. If not, all its a are zero."""
-    d = point - term.to_nuclei.particles[n]
+    d = displacement(term.to_nuclei, row, n, point)
     return any_lane(term.inverse_square_cutoff * dot(d, d) < 1.0)
 
 
@@ -78,7 +83,7 @@ def others_of_walker(
 ) -> LaneTable:
     """`fill_others` for one walker, in every lane."""
     t = broadcast(term.to_nuclei.table[e, n, SCALED], walker)
-    d = broadcast(term.positions[e], walker) - term.to_nuclei.particles[n]
+    d = broadcast(displacement(term.to_nuclei, e, n, term.positions[e]), walker)
     own = fill_functions(term, t, d, count, lane_registers(3, HEAVY))[VALUE]
     return fill_others(term, e, n, own, count, max(walker, 0), others)
 

@@ -14,7 +14,7 @@ product of all three distances costs O(nuclei x electrons).
 from typing import Annotated
 
 from pyqmc_mpi.simd import FloatCube, FloatTable, IntTable, JetTable, LaneCube, LaneTable
-from pyqmc_mpi.wavefunction.distances import Distances
+from pyqmc_mpi.wavefunction.distances import DistanceTable
 from pyqmc_mpi.wavefunction.jastrow.term import TermKernel
 
 HEAVY = 5  # functions a of an element
@@ -29,8 +29,8 @@ OLD, NEW = range(2)  # the rows of `moving`
 class Tables(TermKernel):
     scale: float
     inverse_square_cutoff: float
-    to_electrons: Distances
-    to_nuclei: Distances
+    to_electrons: DistanceTable
+    to_nuclei: DistanceTable
     nuclei: Annotated[IntTable, 2]  # the place among the A of each nucleus's functions
     pair_coefficients: Annotated[FloatTable, ROWS]  # (l, k): c_kl
     site_coefficients: Annotated[FloatCube, HEAVY]  # (like or unlike, l among the A, m): d_lm

@@ -4,10 +4,13 @@ import numpy as np
 
 from pyqmc_mpi.simd import Jet, Lanes, zeros
 from pyqmc_mpi.system import Floats, System
-from pyqmc_mpi.wavefunction.distances import Geometry
+from pyqmc_mpi.wavefunction.distances import DistanceTables
 from pyqmc_mpi.wavefunction.jastrow.factorized.kernel import FactorizedKernel
 from pyqmc_mpi.wavefunction.jastrow.factorized.tables import HEAVY, LIGHT, LIKE, ROWS, UNLIKE
-from pyqmc_mpi.wavefunction.jastrow.radial import bernstein_in_radial_functions
+from pyqmc_mpi.wavefunction.jastrow.radial import (
+    bernstein_in_radial_functions,
+    symmetric_products,
+)
 from pyqmc_mpi.wavefunction.jastrow.term import Term, elements_of
 
 
@@ -16,16 +19,9 @@ def _function_counts(system: System) -> list[int]:
 
 
 def _block_diagonal(*blocks: Floats) -> Floats:
-    """As in SciPy, whose linear algebra is slow to import."""
-    return np.block(
-        [
-            [
-                row if j == k else np.zeros((len(row), block.shape[1]))
-                for k, block in enumerate(blocks)
-            ]
-            for j, row in enumerate(blocks)
-        ]
-    )
+    from scipy.linalg import block_diag  # slow to import, and only large molecules need it
+
+    return np.asarray(block_diag(*blocks))
 
 
 def _pair_map(counts: list[int]) -> Floats:
@@ -38,10 +34,7 @@ def _pair_map(counts: list[int]) -> Floats:
 
 def _site_map(count: int) -> Floats:
     """From one element's parameters (pairs l <= m) to its coefficients (l, m < HEAVY)."""
-    a = bernstein_in_radial_functions(count)
-    first, second = np.triu_indices(count)
-    products = a[:, None, first] * a[None, :, second]
-    symmetric = np.pad(products + products.transpose(1, 0, 2), [(0, 0), (0, HEAVY - count), (0, 0)])
+    symmetric = np.pad(symmetric_products(count), [(0, 0), (0, HEAVY - count), (0, 0)])
     return symmetric.reshape(count * HEAVY, -1)
 
 
@@ -59,20 +52,20 @@ class FactorizedThreeBody(Term):
         sites = _block_diagonal(of_constant, *map(_site_map, counts))
         return _block_diagonal(_pair_map(counts), sites, sites)
 
-    def kernel(self, geometry: Geometry) -> FactorizedKernel:
-        system = geometry.system
+    def kernel(self, tables: DistanceTables) -> FactorizedKernel:
+        system = tables.system
         electrons = system.electrons
         nuclei = len(system.nuclei)
         counts = _function_counts(system)
         *firsts, size = (1 + np.cumsum([0, *counts])).tolist()
         pairs, sites = np.split(self.feature_map(system) @ self.parameters, [size * ROWS])
         return FactorizedKernel(
-            positions=geometry.positions,
+            positions=tables.positions,
             up=system.up,
             scale=self.scale,
             inverse_square_cutoff=self.inverse_square_cutoff,
-            to_electrons=geometry.between_electrons(self.scale),
-            to_nuclei=geometry.to_nuclei(self.scale),
+            to_electrons=tables.between_electrons(self.scale),
+            to_nuclei=tables.to_nuclei(self.scale),
             nuclei=np.array([(firsts[kind], counts[kind]) for kind in elements_of(system)[1]]),
             pair_coefficients=pairs.reshape(size, ROWS),
             site_coefficients=sites.reshape(2, size, HEAVY),

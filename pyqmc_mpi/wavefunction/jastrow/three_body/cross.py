@@ -9,18 +9,17 @@ from pyqmc_mpi.simd import (
     lane_registers,
     splat,
 )
-from pyqmc_mpi.wavefunction.distances import SCALED
-from pyqmc_mpi.wavefunction.jastrow.radial import radial_function
+from pyqmc_mpi.wavefunction.distances import SCALED, displacement
+from pyqmc_mpi.wavefunction.jastrow.radial import SLOPE, radial_function
+from pyqmc_mpi.wavefunction.jastrow.term import SpinGroup
 from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
     FIRST_NUCLEUS,
     HALF,
     PANEL,
     ROWS,
     SECOND_NUCLEUS,
-    SLOPE,
     UNLIKE,
     Panels,
-    SpinGroup,
     add_dot,
     contract_coefficients,
     nuclear_functions,
@@ -45,7 +44,7 @@ def cross_terms(term: Panels, e: int) -> Lanes:
 def fill_pair_slopes(term: Panels, e: int) -> None:
     for other in range(len(term.positions)):
         t = term.to_electrons.table[e, other, SCALED]
-        d = term.positions[e] - term.positions[other]
+        d = displacement(term.to_electrons, e, other, term.positions[e])
         term.pair_squares[other] = dot(d, d)
         for k in range(UNLIKE):
             term.pair_slopes[other, k] = radial_function(t, k + 1, term.scale)[SLOPE]

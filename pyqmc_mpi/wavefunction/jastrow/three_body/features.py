@@ -13,20 +13,17 @@ from pyqmc_mpi.simd import (
     lane_registers,
     splat,
 )
-from pyqmc_mpi.wavefunction.distances import SCALED
-from pyqmc_mpi.wavefunction.jastrow.radial import radial_function
+from pyqmc_mpi.wavefunction.distances import SCALED, displacement
+from pyqmc_mpi.wavefunction.jastrow.radial import LAPLACIAN, SLOPE, VALUE, radial_function
 from pyqmc_mpi.wavefunction.jastrow.term import EACH_WALKER
 from pyqmc_mpi.wavefunction.jastrow.three_body.cross import fill_pair_slopes, sum_cross_terms
 from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
     ELEMENT,
     HALF,
-    LAPLACIAN,
     LIKE,
     PANEL,
     ROWS,
-    SLOPE,
     UNLIKE,
-    VALUE,
     Panels,
     fill_pair_values,
     from_nucleus,
@@ -70,7 +67,7 @@ def _add_nuclear_energies(
     a = nuclear_functions(term, panel, e, lane_registers(3, PANEL))
     on_a = lane_registers(1, PANEL)[0]
     for m in range(PANEL):
-        d = from_nucleus(term, panel, m // HALF, term.positions[e])
+        d = from_nucleus(term, panel, m // HALF, e, term.positions[e])
         on_a[m] = 0.5 * a[LAPLACIAN, m] + a[SLOPE, m] * dot(drift, d)
     plain = _sum_over_all(term, panel, s, lane_registers(ROWS, PANEL), EACH_WALKER)
     _add_products(out, term, panel, plain, on_a, splat(-1.0))
@@ -86,7 +83,7 @@ def _add_nuclear_energies(
 def _add_pair_energies(term: Panels, s: int, e: int, drift: Vector, out: LaneList) -> None:
     """out -= a L b. Overwrites `pair_values`."""
     for other in range(len(term.positions)):
-        along = dot(drift, term.positions[e] - term.positions[other])
+        along = dot(drift, displacement(term.to_electrons, e, other, term.positions[e]))
         for k in range(UNLIKE):
             shape = radial_function(term.to_electrons.table[e, other, SCALED], k + 1, term.scale)
             term.pair_values[other, k] = 0.5 * shape[LAPLACIAN] + shape[SLOPE] * along

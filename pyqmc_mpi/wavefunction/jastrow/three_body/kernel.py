@@ -17,20 +17,16 @@ from pyqmc_mpi.simd import (
     where,
     zero_of,
 )
-from pyqmc_mpi.wavefunction.distances import SCALED
-from pyqmc_mpi.wavefunction.jastrow.radial import radial_function
-from pyqmc_mpi.wavefunction.jastrow.term import EACH_WALKER
+from pyqmc_mpi.wavefunction.distances import SCALED, displacement
+from pyqmc_mpi.wavefunction.jastrow.radial import LAPLACIAN, SLOPE, VALUE, radial_function
+from pyqmc_mpi.wavefunction.jastrow.term import EACH_WALKER, SpinGroup
 from pyqmc_mpi.wavefunction.jastrow.three_body.cross import cross_terms
 from pyqmc_mpi.wavefunction.jastrow.three_body.features import add_energies, add_values
 from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
     HALF,
-    LAPLACIAN,
     PANEL,
     ROWS,
-    SLOPE,
-    VALUE,
     Panels,
-    SpinGroup,
     add_dot,
     contract_coefficients,
     fill_pair_values,
@@ -41,7 +37,7 @@ from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
 )
 
 
-class TripleKernel(Panels):
+class ThreeBodyKernel(Panels):
     """U_e is kept in two halves, that with the `earlier` electrons and that with the `later` ones.
 
     When e's turn in a sweep comes, the later ones have not moved, so their half still holds; and
@@ -58,7 +54,7 @@ class TripleKernel(Panels):
             for m in range(PANEL):
                 self.nuclear[panel, e, m] = a[VALUE, m]
             for half in range(2):
-                d = from_nucleus(self, panel, half, self.positions[e])
+                d = from_nucleus(self, panel, half, e, self.positions[e])
                 self.nuclear_squares[panel, half, e] = dot(d, d)
 
     @method
@@ -170,7 +166,7 @@ def _on_nuclei(term: Panels, panel: int, row: int, point: Vector, factors: LaneL
     for half in range(2):
         m = half * HALF
         slope = a[SLOPE, m] * factors[m] + a[SLOPE, m + 1] * factors[m + 1]
-        total += jet(0.0, slope * from_nucleus(term, panel, half, point), 0.0)
+        total += jet(0.0, slope * from_nucleus(term, panel, half, row, point), 0.0)
     return total
 
 
@@ -187,5 +183,5 @@ def _on_pairs(term: Panels, row: int, point: Vector, group: SpinGroup) -> Jet:
             _, own_slope, own_laplacian = radial_function(t, k + 1, term.scale)
             slope += own_slope * term.pair_weights[other, k]
             laplacian += own_laplacian * term.pair_weights[other, k]
-        gradient += slope * (point - term.positions[other])
+        gradient += slope * displacement(term.to_electrons, row, other, point)
     return jet(0.0, gradient, laplacian)

@@ -3,7 +3,8 @@
     U = sum_{i<j} sum_I sum_klm c_klm b_k(r_ij) a_l(r_iI) a_m(r_jI),      c_klm = c_kml.
 
 b_0 = 1. The other b, and the a, are t^p (1 + p - p t) for p = 1, 2, ..., and t = 1/(1 + kappa r).
-These have no slope at zero distance, so no choice of c can disturb a cusp.
+These have no slope at zero distance, so no choice of c can disturb a cusp. They have no cutoff, and
+the cross terms take the three displacements to form a triangle, so the term does not suit a cell.
 
 The part of U that has electron e is evaluated from the inside out:
 
@@ -16,7 +17,7 @@ all four of a heavy nucleus, or two each of two hydrogens. Flags and counts are 
 they are passed, so that the loops over them unroll.
 """
 
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 from pyqmc_mpi.simd import (
     FloatTable,
@@ -32,9 +33,9 @@ from pyqmc_mpi.simd import (
     splat,
     where,
 )
-from pyqmc_mpi.wavefunction.distances import SCALED, Distances
-from pyqmc_mpi.wavefunction.jastrow.radial import radial_function
-from pyqmc_mpi.wavefunction.jastrow.term import EACH_WALKER, TermKernel
+from pyqmc_mpi.wavefunction.distances import SCALED, DistanceTable, displacement
+from pyqmc_mpi.wavefunction.jastrow.radial import LAPLACIAN, SLOPE, VALUE, radial_function
+from pyqmc_mpi.wavefunction.jastrow.term import EACH_WALKER, SpinGroup, TermKernel
 
 PANEL = 4  # functions a in a panel
 HALF = 2  # of those, for each of two hydrogens
@@ -42,13 +43,12 @@ LIKE = 1  # functions b besides b_0 for like spins, which the determinant keeps 
 UNLIKE = 2
 ROWS = LIKE + UNLIKE + 2  # values of k: those for like spins, then those for unlike ones
 FIRST_NUCLEUS, SECOND_NUCLEUS, ELEMENT = range(3)  # the columns of `panels`
-VALUE, SLOPE, LAPLACIAN = range(3)  # f, f'/r, lap f
 
 
 class Panels(TermKernel):
     scale: float
-    to_electrons: Distances
-    to_nuclei: Distances
+    to_electrons: DistanceTable
+    to_nuclei: DistanceTable
     # The second nucleus is the first again, another hydrogen, or -1 beside an odd hydrogen.
     panels: Annotated[IntTable, 3]
     coefficients: FloatTable  # element x (k, l, m)
@@ -61,17 +61,9 @@ class Panels(TermKernel):
     pair_squares: LaneList  # r_ej^2
 
 
-class SpinGroup(NamedTuple):
-    """The other electrons of one spin, with the functions b that they share with electron e."""
-
-    electrons: range
-    first_row: int  # the k of their b_0
-    functions: int  # how many more b they have
-
-
 @kernel
 def spin_groups(term: Panels, s: int, among: range) -> tuple[SpinGroup, SpinGroup]:
-    """Those electrons `among` that have spin s, and those of the other spin."""
+    """Those electrons `among` that have spin s, and the others. Their `functions` leave out b_0."""
     up = range(among.start, min(among.stop, term.up))
     down = range(max(among.start, term.up), among.stop)
     like = SpinGroup(down if s else up, 0, LIKE)
@@ -98,9 +90,9 @@ def nuclear_functions(term: Panels, panel: int, row: int, a: LaneTable) -> LaneT
 
 
 @kernel
-def from_nucleus(term: Panels, panel: int, half: int, point: Vector) -> Vector:
-    """The vector to `point` from the nucleus of one half of a panel."""
-    return point - term.to_nuclei.particles[max(term.panels[panel, half], 0)]
+def from_nucleus(term: Panels, panel: int, half: int, row: int, point: Vector) -> Vector:
+    """The vector to the `point` of this row from the nucleus of one half of a panel."""
+    return displacement(term.to_nuclei, row, max(term.panels[panel, half], 0), point)
 
 
 @kernel

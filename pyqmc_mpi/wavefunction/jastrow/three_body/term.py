@@ -6,10 +6,13 @@ import numpy as np
 
 from pyqmc_mpi.simd import Jet, Lanes, zeros
 from pyqmc_mpi.system import Floats, Integers, System
-from pyqmc_mpi.wavefunction.distances import Geometry
-from pyqmc_mpi.wavefunction.jastrow.radial import bernstein_in_radial_functions
+from pyqmc_mpi.wavefunction.distances import DistanceTables
+from pyqmc_mpi.wavefunction.jastrow.radial import (
+    bernstein_in_radial_functions,
+    symmetric_products,
+)
 from pyqmc_mpi.wavefunction.jastrow.term import Term, elements_of
-from pyqmc_mpi.wavefunction.jastrow.three_body.kernel import TripleKernel
+from pyqmc_mpi.wavefunction.jastrow.three_body.kernel import ThreeBodyKernel
 from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
     HALF,
     LIKE,
@@ -25,10 +28,7 @@ def _element_map(symbol: str) -> Floats:
     b[1 : 1 + LIKE, 1 : 1 + LIKE] = bernstein_in_radial_functions(LIKE)
     b[-UNLIKE:, -UNLIKE:] = bernstein_in_radial_functions(UNLIKE)
     size = HALF if symbol == "H" else PANEL  # hydrogen has no shells to tell apart
-    a = bernstein_in_radial_functions(size)
-    first, second = np.triu_indices(size)
-    products = a[:, None, first] * a[None, :, second]
-    per_panel = np.kron(np.eye(PANEL // size)[..., None], products + products.transpose(1, 0, 2))
+    per_panel = np.kron(np.eye(PANEL // size)[..., None], symmetric_products(size))
     return np.asarray(np.kron(b, per_panel.reshape(PANEL * PANEL, -1)), float)
 
 
@@ -52,17 +52,17 @@ class ThreeBody(Term):
         maps = [_element_map(symbol) for symbol in elements_of(system)[0]]
         return np.block([[m if m is row else np.zeros_like(m) for m in maps] for row in maps])
 
-    def kernel(self, geometry: Geometry) -> TripleKernel:
-        system = geometry.system
+    def kernel(self, tables: DistanceTables) -> ThreeBodyKernel:
+        system = tables.system
         panels = _panels(system)
         electrons = system.electrons
         pairs = ("pair_values", "pair_slopes", "pair_weights")
-        return TripleKernel(
-            positions=geometry.positions,
+        return ThreeBodyKernel(
+            positions=tables.positions,
             up=system.up,
             scale=self.scale,
-            to_electrons=geometry.between_electrons(self.scale),
-            to_nuclei=geometry.to_nuclei(self.scale),
+            to_electrons=tables.between_electrons(self.scale),
+            to_nuclei=tables.to_nuclei(self.scale),
             panels=panels,
             coefficients=(self.feature_map(system) @ self.parameters).reshape(-1, ROWS * PANEL**2),
             nuclear=zeros(Lanes, len(panels), electrons, PANEL),
