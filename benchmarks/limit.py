@@ -17,6 +17,7 @@ from pyqmc_mpi.sampling.walkers import Tile
 from pyqmc_mpi.simd import WIDTH, Bundle, method, splat
 from pyqmc_mpi.simd.compiler import HAS_AVX512
 from pyqmc_mpi.wavefunction.basis import Basis
+from pyqmc_mpi.wavefunction.determinants.single import Determinant
 from pyqmc_mpi.wavefunction.psi import fill_trial_distances
 from support.cases import sample_of, tile_of, trial_of
 
@@ -27,6 +28,7 @@ class Parts(Bundle):
     """Each method does one kind of a sweep's work, `_REPEATS` times over."""
 
     tile: Tile
+    determinant: Determinant
     functions: Basis
 
     @method
@@ -38,7 +40,7 @@ class Parts(Bundle):
     @method
     def orbitals(self) -> None:
         positions = self.tile.psi.positions
-        spin = self.tile.psi.determinant.spins[0]
+        spin = self.determinant.spins[0]
         for k in range(_REPEATS * len(positions)):
             spin.orbitals.evaluate(positions[k % len(positions)], spin.trial)
 
@@ -65,11 +67,10 @@ class Parts(Bundle):
 
     @method
     def determinants(self) -> None:
-        determinant = self.tile.psi.determinant
+        determinant = self.determinant
         for _ in range(_REPEATS):
-            for s in range(2):
-                for e in range(len(determinant.spins[s].gamma)):
-                    determinant.accept(s, e, splat(0.0) > 1.0)
+            for e in range(len(determinant.positions)):
+                determinant.accept(e, splat(0.0) > 1.0)
             determinant.refresh()
 
 
@@ -100,7 +101,8 @@ def figures():
     trial = trial_of(setups[1])
     square = np.ones((1500, 1500))
     tile = tile_of(trial)
-    parts = Parts(tile=tile, functions=tile.psi.determinant.spins[0].orbitals.basis)
+    determinant = tile.psi.antisymmetric
+    parts = Parts(tile=tile, determinant=determinant, functions=determinant.spins[0].orbitals.basis)
     parts.tile.load(sample_of(trial, WIDTH), 0)
     works = [parts.basis, parts.orbitals, parts.determinants, parts.distances]
     works += [*(partial(parts.jastrow, k) for k in range(3)), lambda: square @ square]
@@ -109,7 +111,7 @@ def figures():
         1e6 * np.array(seconds) / (_REPEATS * WIDTH)
     )
     two, three, dense = _sweeps(setups)
-    flops = trial.system.electrons * _product_flops(parts.tile.psi.determinant.spins[0].orbitals)
+    flops = trial.system.electrons * _product_flops(determinant.spins[0].orbitals)
     rate = flops / (orbitals - basis) / 1e3
     limit = 2 * len(square) ** 3 / product / 1e9
     counted = orbitals + determinants + distances + pairs + nuclei

@@ -4,17 +4,7 @@ import math
 
 from pyqmc_mpi.sampling.moves import Moves
 from pyqmc_mpi.sampling.proposals.proposal import averaged_drift_factor
-from pyqmc_mpi.simd import (
-    Bundle,
-    Lanes,
-    dot,
-    erfc,
-    maximum,
-    method,
-    minimum,
-    splat,
-    sqrt,
-)
+from pyqmc_mpi.simd import Bundle, Lanes, dot, erfc, maximum, method, minimum, splat, sqrt
 
 _CUTOFF = 0.2
 _ERF_SCALE = 3.5

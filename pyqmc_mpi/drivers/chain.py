@@ -2,11 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from pyqmc_mpi.drivers.context import Context
+from pyqmc_mpi.drivers.force_meter import ForceMeter
 from pyqmc_mpi.drivers.observer import Observer
 from pyqmc_mpi.drivers.propagator import Probe, Propagator
 from pyqmc_mpi.errors import RunError
@@ -19,9 +20,6 @@ from pyqmc_mpi.sampling.walkers import Tile
 from pyqmc_mpi.simd import Lanes, compiler, zeros
 from pyqmc_mpi.statistics.equilibration import best_cut
 from pyqmc_mpi.system import Floats, Integers
-
-if TYPE_CHECKING:
-    from pyqmc_mpi.drivers.force_meter import ForceMeter
 
 _LONGEST_WARMUP = 8  # times the shortest
 _NO_CENSUS = np.zeros(0, dtype=np.int64)
@@ -57,7 +55,7 @@ class Chain(ABC):
     propagator: Propagator
     population: Population
     observer: Observer | None = None
-    force_meter: "ForceMeter | None" = None
+    force_meter: ForceMeter | None = None
     history = 0  # columns that walkers carry after their positions
 
     def __init__(self, context: Context, record: Record, warmup: int | None, shortest: int) -> None:
@@ -77,8 +75,6 @@ class Chain(ABC):
         """Those that the context asks for. Their columns follow the `history` so far."""
         if not self.context.wants_forces:
             return []
-        from pyqmc_mpi.drivers.force_meter import ForceMeter  # other runs need not load it
-
         self.force_meter = ForceMeter(self.context.trial, tile, self.record, self.history)
         self.history += self.force_meter.columns
         return [self.force_meter.probe]

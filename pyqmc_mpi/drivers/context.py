@@ -10,7 +10,7 @@ from pyqmc_mpi.hamiltonian.localization import Localization
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.moves import build_moves
 from pyqmc_mpi.sampling.population import Population
-from pyqmc_mpi.sampling.proposals import PROPOSALS
+from pyqmc_mpi.sampling.proposals import default_proposal
 from pyqmc_mpi.sampling.start import first_walkers, starting_pool
 from pyqmc_mpi.sampling.walkers import Tile, build_tile
 from pyqmc_mpi.simd import Lanes, zeros
@@ -78,7 +78,7 @@ class Context:
 
 
 def plain_propagator(tile: Tile, trial: Trial) -> Propagator:
-    moves = build_moves(tile, PROPOSALS["spherical"](trial.system, 0.0), False)
+    moves = build_moves(tile, default_proposal(trial.system), False)
     return Propagator(moves=moves, probes=[])
 
 

@@ -58,7 +58,6 @@ class ForceMeter:
             period=math.ceil(_HISTORY_PERIOD / record.timestep),
             first_column=POSITIONS + 3 * system.electrons + earlier_columns,
             history=history,
-            history_by_lane=history.reshape(-1, WIDTH),
         )
 
     def expect(self, steps: int, undoing: float) -> None:

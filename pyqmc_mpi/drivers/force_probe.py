@@ -6,9 +6,8 @@ from pyqmc_mpi.estimators.forces import WEIGHT as TOTAL_WEIGHT
 from pyqmc_mpi.forces.derivatives import NuclearDerivatives
 from pyqmc_mpi.hamiltonian.energy import total_energy
 from pyqmc_mpi.parallel.exact import add_exactly
-from pyqmc_mpi.sampling.walkers import DAMPING, WEIGHT, Tile, write_rows
+from pyqmc_mpi.sampling.walkers import DAMPING, WEIGHT, Tile, read_rows, write_rows
 from pyqmc_mpi.simd import (
-    WIDTH,
     FloatList,
     FloatTable,
     IntList,
@@ -17,6 +16,7 @@ from pyqmc_mpi.simd import (
     LaneTable,
     TableOf,
     Vector,
+    by_lane,
     kernel,
     method,
     zero_of,
@@ -75,18 +75,14 @@ class DriftDiffusionProbe(ForceProbe):
     period: int
     first_column: int  # of a walker's history
     history: TableOf[Vector]  # (2, atoms)
-    history_by_lane: FloatTable
 
     @method
     def load(self, walkers: FloatTable, first: int) -> None:
-        for lane in range(WIDTH):
-            row = walkers[min(first + lane, len(walkers) - 1)]
-            for k in range(len(self.history_by_lane)):
-                self.history_by_lane[k, lane] = row[self.first_column + k]
+        read_rows(by_lane(self.history), walkers, first, self.first_column)
 
     @method
     def store(self, walkers: FloatTable, first: int) -> None:
-        write_rows(self.history_by_lane, walkers, first, self.first_column)
+        write_rows(by_lane(self.history), walkers, first, self.first_column)
 
     @method
     def measure(self, diffusion: Lanes) -> None:

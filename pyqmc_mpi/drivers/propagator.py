@@ -1,13 +1,7 @@
 """The kernel that takes every walker of a rank through some steps, one tile at a time."""
 
 from pyqmc_mpi.estimators import series
-from pyqmc_mpi.estimators.series import (
-    ACCEPTANCE,
-    DIFFUSION,
-    ENERGY,
-    SQUARE,
-    TERMS_FROM,
-)
+from pyqmc_mpi.estimators.series import ACCEPTANCE, DIFFUSION, ENERGY, SQUARE, TERMS_FROM
 from pyqmc_mpi.hamiltonian.energy import TERMS, total_energy
 from pyqmc_mpi.parallel.exact import add_exactly
 from pyqmc_mpi.sampling.moves import Moves
@@ -20,6 +14,7 @@ from pyqmc_mpi.simd import (
     LaneList,
     Lanes,
     LaneTable,
+    by_lane,
     kernel,
     method,
     splat,
@@ -67,8 +62,8 @@ class Propagator(Bundle):
                     self.initialize(sums[k])
                 else:
                     self.step(sums[k])
-            write_rows(tile.state_by_lane, walkers, first, 0)
-            write_rows(tile.positions_by_lane, walkers, first, POSITIONS)
+            write_rows(by_lane(tile.state), walkers, first, 0)
+            write_rows(by_lane(tile.psi.positions), walkers, first, POSITIONS)
             for k in range(len(self.probes)):
                 self.probes[k].store(walkers, first)
 

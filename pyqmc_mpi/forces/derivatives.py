@@ -9,12 +9,9 @@ import math
 
 import numpy as np
 
-from pyqmc_mpi.forces.determinant import DeterminantGradients, determinant_gradients
-from pyqmc_mpi.forces.gradients import Gradients, add_pair, new_gradients, particles_of_atoms
 from pyqmc_mpi.forces.jastrow import jastrow_gradients
 from pyqmc_mpi.forces.jastrow.term import TermGradients
 from pyqmc_mpi.forces.pseudopotential import PseudopotentialGradients
-from pyqmc_mpi.forces.radial import tabulated
 from pyqmc_mpi.hamiltonian.energy import Hamiltonian
 from pyqmc_mpi.hamiltonian.pseudopotential import Semilocal
 from pyqmc_mpi.simd import (
@@ -32,6 +29,10 @@ from pyqmc_mpi.simd import (
     zeros,
 )
 from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.wavefunction.antisymmetric import NuclearGradients
+from pyqmc_mpi.wavefunction.build import form_of
+from pyqmc_mpi.wavefunction.gradients import Gradients, add_pair, new_gradients, particles_of_atoms
+from pyqmc_mpi.wavefunction.third_derivatives import tabulated
 from pyqmc_mpi.wavefunction.trial import Trial
 
 _NODE_SHARE = 0.1  # epsilon, over the usual distance 1 / |V| from a node
@@ -42,7 +43,7 @@ class NuclearDerivatives(Bundle):
 
     hamiltonian: Hamiltonian
     out: Gradients
-    determinant: DeterminantGradients
+    antisymmetric: NuclearGradients
     terms: list[TermGradients]
     pseudopotential: list[PseudopotentialGradients]
     repulsion: VectorList  # per nucleus: the gradient of the nuclear repulsion
@@ -63,10 +64,10 @@ class NuclearDerivatives(Bundle):
         """Fill `out` at fixed electrons, after the Hamiltonian's `measure`."""
         self.out.clear()
         _add_coulomb(self)
-        self.determinant.begin()
+        self.antisymmetric.begin()
         if len(self.pseudopotential):
             self.pseudopotential[0].add()
-        self.determinant.add()
+        self.antisymmetric.add()
         for k in range(len(self.terms)):
             self.terms[k].add()
 
@@ -150,7 +151,7 @@ def nuclear_derivatives(trial: Trial, hamiltonian: Hamiltonian) -> NuclearDeriva
     """`hamiltonian` must be that of a tile of `trial`."""
     system = trial.system
     out = new_gradients(system)
-    determinant = determinant_gradients(trial, hamiltonian.psi, out)
+    antisymmetric = form_of(trial).nuclear_gradients(hamiltonian.psi, out)
     terms = jastrow_gradients(hamiltonian.psi, out)
     pseudopotential = []
     if isinstance(semilocal := hamiltonian.pseudopotential, Semilocal):
@@ -158,7 +159,7 @@ def nuclear_derivatives(trial: Trial, hamiltonian: Hamiltonian) -> NuclearDeriva
         of_cores = PseudopotentialGradients(
             out=out,
             pseudopotential=semilocal,
-            determinant=determinant,
+            antisymmetric=antisymmetric,
             terms=terms,
             particles=particles_of_atoms(system)[is_core],
             slopes=zeros(Lanes, len(semilocal.quadrature.strengths)),
@@ -167,7 +168,7 @@ def nuclear_derivatives(trial: Trial, hamiltonian: Hamiltonian) -> NuclearDeriva
     return NuclearDerivatives(
         hamiltonian=hamiltonian,
         out=out,
-        determinant=determinant,
+        antisymmetric=antisymmetric,
         terms=terms,
         pseudopotential=pseudopotential,
         repulsion=in_every_lane(Vector, _repulsion_gradient(system)),

@@ -5,10 +5,7 @@ V_k = w_k [Psi(y_k) / Psi] sum_l (2l + 1) v_l(r) P_l(n . u_k). A quadrature that
 kept with probability p has its gradient divided by p too, so the mean stays exact.
 """
 
-from pyqmc_mpi.forces.determinant import DeterminantGradients
-from pyqmc_mpi.forces.gradients import Gradients, add_pair
 from pyqmc_mpi.forces.jastrow.term import TermGradients
-from pyqmc_mpi.forces.orbitals import OrbitalGradients
 from pyqmc_mpi.hamiltonian.angular_quadrature import OUTWARD, from_core, grid_points
 from pyqmc_mpi.hamiltonian.pseudopotential import Semilocal, within_range
 from pyqmc_mpi.simd import (
@@ -30,13 +27,15 @@ from pyqmc_mpi.simd import (
     sum_lanes,
     where,
 )
+from pyqmc_mpi.wavefunction.antisymmetric import NuclearGradients
 from pyqmc_mpi.wavefunction.distances import fill_displacements
+from pyqmc_mpi.wavefunction.gradients import Gradients, add_pair
 
 
 class PseudopotentialGradients(Bundle):
     out: Gradients
     pseudopotential: Semilocal
-    determinant: DeterminantGradients
+    antisymmetric: NuclearGradients
     terms: list[TermGradients]
     particles: IntList  # per core
     slopes: LaneList  # per channel: the derivative in r of the quadrature's `strengths`
@@ -50,10 +49,7 @@ class PseudopotentialGradients(Bundle):
 
     @method
     def add_nonlocal_part(self, e: int) -> None:
-        """Also adds the non-local part of B Phi to the determinant's `action`."""
         quadrature = self.pseudopotential.quadrature
-        own = self.determinant.spins[int(e >= quadrature.psi.up)]
-        row = e - own.spin.first
         begun = False
         for core in range(len(self.particles)):
             if not any_lane(within_range(self.pseudopotential, e, core)):
@@ -62,17 +58,17 @@ class PseudopotentialGradients(Bundle):
             if not any_lane(selected):
                 continue
             if not begun:
-                own.orbitals.begin_quadratures(own.spin.gamma[row])
+                self.antisymmetric.begin_quadratures(e)
                 begun = True
             _fill_slopes(self, core)
             for walker in range(WIDTH):
                 if in_lane(selected, walker):
-                    self.add_quadrature(own.orbitals, walker, e, core)
+                    self.add_quadrature(walker, e, core)
         if begun:
-            own.orbitals.coefficients.add_to_orbitals(own.orbitals.projections, own.action[row])
+            self.antisymmetric.end_quadratures(e)
 
     @method
-    def add_quadrature(self, orbitals: OrbitalGradients, walker: int, e: int, core: int) -> None:
+    def add_quadrature(self, walker: int, e: int, core: int) -> None:
         """The last slot of the last chunk is the electron's own position, for the -U_e there."""
         quadrature = self.pseudopotential.quadrature
         quadrature.integrate(walker, e)
@@ -84,7 +80,8 @@ class PseudopotentialGradients(Bundle):
             if chunk == chunks - 1:
                 weights = where(lane_numbers() == WIDTH - 1, -with_jastrow, weights)
             points = grid_points(quadrature, walker, chunk)
-            at_points = orbitals.add_at_points(walker, points, quadrature.factors[chunk])
+            factors = quadrature.factors[chunk]
+            at_points = self.antisymmetric.add_at_points(walker, e, points, factors)
             for k in range(len(quadrature.psi.distances)):
                 fill_displacements(quadrature.psi.distances[k], walker, e, points)
             for k in range(len(self.terms) if quadrature.with_jastrow else 0):

@@ -34,15 +34,14 @@ from pyqmc_mpi.simd import (
     perpendicular,
     sincos_turns,
     splat,
-    sqrt,
     sum_lanes,
-    vector,
+    uniform_direction,
     where,
     zeros,
 )
 from pyqmc_mpi.simd.random import QUADRATURE, Stream
 from pyqmc_mpi.wavefunction.distances import displacement, nearest_image
-from pyqmc_mpi.wavefunction.psi import Psi, fill_distances_of_walker, spin_of
+from pyqmc_mpi.wavefunction.psi import Psi, fill_distances_of_walker
 
 CENTRE, OUTWARD, _X, _Y, _Z = range(5)  # places in `vectors`; the last three are the grid's axes
 
@@ -103,8 +102,7 @@ class AngularQuadrature(Bundle):
     @method
     def integrate(self, walker: int, e: int) -> tuple[float, float]:
         """sum_k V_k and 1 + sum_k t_k, for one of the walkers that `select` has just given."""
-        spin = spin_of(self.psi, e)[1]
-        spin.orbitals.combine(spin.gamma[e - spin.first], walker)
+        self.psi.antisymmetric.begin_ratios(walker, e)
         outward = broadcast(self.vectors[OUTWARD], walker)
         x = broadcast(self.vectors[_X], walker)
         y = broadcast(self.vectors[_Y], walker)
@@ -119,11 +117,10 @@ class AngularQuadrature(Bundle):
     @method
     def tabulate_ratios(self, walker: int, e: int) -> None:
         """Psi(y_k) / Psi along `directions`, as its two factors."""
-        orbitals = spin_of(self.psi, e)[1].orbitals
         chunks = len(self.directions)
         for chunk in range(chunks):
             points = grid_points(self, walker, chunk)
-            self.determinant_ratios[chunk] = orbitals.combination(points)
+            self.determinant_ratios[chunk] = self.psi.antisymmetric.ratios_at(walker, e, points)
             self.jastrow_ratios[chunk] = _jastrow(self, walker, e, points)
         own = broadcast(self.jastrow_ratios[chunks - 1], WIDTH - 1)
         for chunk in range(chunks):
@@ -178,10 +175,7 @@ def _scale_channels(quadrature: AngularQuadrature, factor: Lanes) -> None:
 @kernel
 def _rotate_axes(quadrature: AngularQuadrature, u1: Lanes, u2: Lanes, u3: Lanes) -> None:
     """A uniformly random rotation, which makes any rule unbiased."""
-    height = 2.0 * u1 - 1.0
-    sine, cosine = sincos_turns(u2)
-    width = sqrt(1.0 - height * height)
-    z = vector(width * cosine, width * sine, height)
+    z = uniform_direction(u1, u2)
     sine, cosine = sincos_turns(u3)
     side = perpendicular(z)
     x = cosine * side + sine * cross(z, side)

@@ -32,8 +32,7 @@ from pyqmc_mpi.simd import (
 )
 from pyqmc_mpi.simd.random import T_MOVE, Stream
 from pyqmc_mpi.system import Floats, System
-from pyqmc_mpi.wavefunction.periodic.complex_determinant import combine_from
-from pyqmc_mpi.wavefunction.psi import Psi, spin_of
+from pyqmc_mpi.wavefunction.psi import Psi
 
 # Russian roulette begins below this potential, in hartree, times Z_eff^2. The variance that it adds
 # goes as its square, and so stays a few thousandths of the atom's own.
@@ -128,15 +127,13 @@ class Semilocal(PseudopotentialKernel):
         among its points. The move is then its own reverse, and leaves Psi^2 exactly stationary.
         """
         quadrature = self.quadrature
+        psi = quadrature.psi
         chunk, slot = divmod(_chosen_point(quadrature, choice), WIDTH)
         target = broadcast(quadrature.directions[chunk], slot)
         point = quadrature.vectors[CENTRE] + quadrature.radius[0] * target
-        ratios = quadrature.determinant_ratios[chunk] * quadrature.jastrow_ratios[chunk]
-        spin = spin_of(quadrature.psi, e)[1]
-        if spin.is_complex:  # the real part of a ratio is not the ratio of the real parts
-            real = broadcast(quadrature.determinant_ratios[chunk], slot)
-            combine_from(spin, e - spin.first, walker, broadcast(point, walker), real)
-            ratios = quadrature.jastrow_ratios[chunk]
+        ratio = broadcast(quadrature.determinant_ratios[chunk], slot)
+        ratio = psi.antisymmetric.refer_ratios_to(walker, e, broadcast(point, walker), ratio)
+        scale = 1.0 / lane_of(ratio * quadrature.jastrow_ratios[chunk], slot)
         normal = target - broadcast(quadrature.vectors[OUTWARD], walker)
         normal = normal / norm(normal)
         for k in range(len(quadrature.directions)):
@@ -145,9 +142,9 @@ class Semilocal(PseudopotentialKernel):
                 height * normal
             )
         quadrature.tabulate_ratios(walker, e)
-        if threshold * quadrature.project(walker, target, 1.0 / lane_of(ratios, slot))[1] >= 1.0:
+        if threshold * quadrature.project(walker, target, scale)[1] >= 1.0:
             return False
-        quadrature.psi.displace(e, point, lane_numbers() == walker)
+        psi.displace(e, point, lane_numbers() == walker)
         return True
 
 

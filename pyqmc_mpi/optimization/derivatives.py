@@ -4,26 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyqmc_mpi.hamiltonian.angular_quadrature import (
-    AngularQuadrature,
-    grid_points,
-)
+from pyqmc_mpi.hamiltonian.angular_quadrature import AngularQuadrature, grid_points
 from pyqmc_mpi.hamiltonian.energy import total_energy
 from pyqmc_mpi.hamiltonian.pseudopotential import Semilocal, within_range
-from pyqmc_mpi.optimization.determinant_derivatives import (
-    DeterminantDerivatives,
-    determinant_derivatives,
-)
 from pyqmc_mpi.optimization.parameters import Parameters
 from pyqmc_mpi.sampling.evaluator import Evaluator
 from pyqmc_mpi.sampling.walkers import Tile
 from pyqmc_mpi.simd import (
     WIDTH,
     Bundle,
-    FloatTable,
     LaneList,
     Lanes,
     any_lane,
+    by_lane,
     dot,
     in_lane,
     kernel,
@@ -35,6 +28,7 @@ from pyqmc_mpi.simd import (
 )
 from pyqmc_mpi.simd.views import Storage
 from pyqmc_mpi.system import Floats
+from pyqmc_mpi.wavefunction.antisymmetric import ParameterDerivatives
 from pyqmc_mpi.wavefunction.jastrow.term import TermKernel
 from pyqmc_mpi.wavefunction.psi import fill_distances_of_walker
 from pyqmc_mpi.wavefunction.trial import Trial
@@ -50,20 +44,19 @@ class TermDerivatives(Bundle):
     term: TermKernel
     values: LaneList  # these two are parts of the evaluator's row
     energies: LaneList
-    energies_by_lane: FloatTable
     by_point: LaneList  # what a quadrature adds to one walker's `energies`, a point in each lane
 
 
 class DerivativeEvaluator(Evaluator):
-    """`determinants` and `pseudopotential` have one member, or none if there is nothing to do."""
+    """`nodal` and `pseudopotential` have one member, or none if there is nothing to do."""
 
     terms: list[TermDerivatives]
-    determinants: list[DeterminantDerivatives]
+    nodal: list[ParameterDerivatives]
     pseudopotential: list[Semilocal]
 
     @method
     def fill(self) -> None:
-        """E_L, V^2; each term's features, then their energies; the determinants' pairs."""
+        """E_L, V^2; each term's features, then their energies; a pair for each nodal parameter."""
         hamiltonian = self.tile.hamiltonian
         drift = self.tile.psi.drift
         row = self.row
@@ -74,13 +67,13 @@ class DerivativeEvaluator(Evaluator):
             row[_SPEED_SQUARED] += dot(drift[e], drift[e])
         for k in range(len(self.terms)):
             self.terms[k].term.add_features(drift, self.terms[k].values, self.terms[k].energies)
-        if len(self.determinants):
-            self.determinants[0].begin()
+        if len(self.nodal):
+            self.nodal[0].begin()
         if len(self.pseudopotential):
             self.add_quadratures()
-        if len(self.determinants):
-            self.determinants[0].finish()
-            results = self.determinants[0].results
+        if len(self.nodal):
+            self.nodal[0].finish()
+            results = self.nodal[0].results
             first = len(row) - 2 * len(results)
             for p in range(len(results)):
                 row[first + 2 * p] = results[p].value
@@ -118,17 +111,17 @@ class DerivativeEvaluator(Evaluator):
             for k in range(len(self.terms)):
                 part = self.terms[k]
                 part.term.add_features_at(walker, e, points, weights, part.by_point)
+            if len(self.nodal):
+                self.nodal[0].add_at_points(walker, e, points, quadrature.factors[chunk])
         for k in range(len(self.terms)):
             _collect(self.terms[k], walker)
-        if len(self.determinants):
-            self.determinants[0].add_quadrature(quadrature, walker, e)
 
 
 @kernel
 def _collect(part: TermDerivatives, walker: int) -> None:
     """Sum `by_point` into one walker's `energies`, and clear it."""
     for f in range(len(part.by_point)):
-        part.energies_by_lane[f, walker] += sum_lanes(part.by_point[f])
+        by_lane(part.energies)[f, walker] += sum_lanes(part.by_point[f])
         part.by_point[f] = 0.0
 
 
@@ -138,7 +131,6 @@ def _term_derivatives(term: TermKernel, part_of_row: Storage) -> TermDerivatives
         term=term,
         values=values,
         energies=energies,
-        energies_by_lane=energies,
         by_point=zeros(Lanes, len(energies)),
     )
 
@@ -162,6 +154,12 @@ def walkers_at_a_time(parameters: int, for_matrices: bool) -> int:
     return WIDTH * max(int(numbers / max(parameters, 1) / WIDTH), 1)
 
 
+def in_parts(walkers: Floats, parameters: int, for_matrices: bool) -> list[slice]:
+    """A rank with no walkers has one empty part, since the first sample is collective."""
+    size = walkers_at_a_time(parameters, for_matrices)
+    return [slice(first, first + size) for first in range(0, max(len(walkers), 1), size)]
+
+
 class Differentiator:
     def __init__(
         self,
@@ -181,9 +179,8 @@ class Differentiator:
         self.evaluator = kind(
             tile=tile,
             row=row,
-            row_by_lane=row,
             terms=[_term_derivatives(term, part) for term, part in terms],
-            determinants=[determinant_derivatives(trial, parameters, tile.psi)] if others else [],
+            nodal=[parameters.nodal.derivatives(trial, tile.psi)] if others else [],
             pseudopotential=[pseudopotential] if isinstance(pseudopotential, Semilocal) else [],
         )
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyqmc_mpi.optimization.derivatives import Derivatives, Differentiator, walkers_at_a_time
+from pyqmc_mpi.optimization.derivatives import Derivatives, Differentiator, in_parts
 from pyqmc_mpi.optimization.krylov import KRYLOV_VECTORS, KrylovSearch
 from pyqmc_mpi.optimization.leverage import damped
 from pyqmc_mpi.optimization.linear import LinearMethod
@@ -89,11 +89,9 @@ class StepFit:
 
     def _samples(self, count: int, for_matrices: bool) -> Iterator[Derivatives]:
         walkers = self._sampler.walkers
-        size = walkers_at_a_time(self._parameters.count, for_matrices)
         for step in self._sampler.samples(count):
-            # A rank with no walkers gives an empty sample, since the first one is collective.
-            for first in range(0, max(len(walkers), 1), size):
-                yield self._derivatives(walkers[first : first + size], step)
+            for part in in_parts(walkers, self._parameters.count, for_matrices):
+                yield self._derivatives(walkers[part], step)
 
 
 def _candidates(optimizer: Optimizer, samples: Iterator[Derivatives]) -> Candidates:

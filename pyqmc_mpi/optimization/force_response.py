@@ -40,7 +40,6 @@ class ForceResponse:
         self._slopes = _EnergySlopes(
             tile=tile,
             row=row,
-            row_by_lane=row,
             derivatives=nuclear_derivatives(trial, tile.hamiltonian),
             node_distance=node_distance(trial.system),
         )

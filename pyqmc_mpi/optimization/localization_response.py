@@ -15,11 +15,7 @@ from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.hamiltonian.angular_quadrature import AngularQuadrature
 from pyqmc_mpi.hamiltonian.localization import has_t_moves
-from pyqmc_mpi.optimization.derivatives import (
-    DerivativeEvaluator,
-    Differentiator,
-    walkers_at_a_time,
-)
+from pyqmc_mpi.optimization.derivatives import DerivativeEvaluator, Differentiator, in_parts
 from pyqmc_mpi.optimization.parameters import choose_parameters
 from pyqmc_mpi.parallel.exact import LIMBS, join_limbs, split_exactly
 from pyqmc_mpi.sampling.walkers import WEIGHT
@@ -84,10 +80,9 @@ class LocalizationMeter:
         """The weighted mean over all ranks of the evaluator's row, by exact sums."""
         evaluator = self._differentiator.evaluator
         limbs = np.zeros((1 + len(evaluator.row), LIMBS), dtype=np.int64)
-        size = walkers_at_a_time(len(evaluator.row), for_matrices=False)
-        for first in range(0, len(walkers), size):
-            part = walkers[first : first + size]
-            rows = np.column_stack([np.ones(len(part)), evaluator.table(part, step)])
-            limbs += split_exactly(part[:, [WEIGHT]] * rows).sum(axis=0)
+        for part in in_parts(walkers, len(evaluator.row), for_matrices=False):
+            weights = walkers[part, WEIGHT, None]
+            rows = np.column_stack([np.ones(len(weights)), evaluator.table(walkers[part], step)])
+            limbs += split_exactly(weights * rows).sum(axis=0)
         sums = join_limbs(self._world.sum(limbs))
         return np.asarray(sums[1:] / sums[0])

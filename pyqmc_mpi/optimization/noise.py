@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyqmc_mpi.optimization.derivatives import Derivatives, Differentiator, walkers_at_a_time
+from pyqmc_mpi.optimization.derivatives import Derivatives, Differentiator, in_parts
 from pyqmc_mpi.optimization.force_response import ForceResponse
 from pyqmc_mpi.optimization.linear import orthonormal_frame
 from pyqmc_mpi.optimization.parameters import Parameters
@@ -131,15 +131,12 @@ def with_noise(
     noise = GradientNoise(world, parameters, variance_share)
     response = ForceResponse(world, trial, parameters, sampler.tile) if of_forces else None
     differentiator = Differentiator(trial, parameters, sampler.tile)
-    size = walkers_at_a_time(parameters.count, for_matrices=True)
     for step in sampler.samples(count):
-        # A rank with no walkers gives an empty sample, since the first one is collective.
-        for first in range(0, max(len(sampler.walkers), 1), size):
-            part = sampler.walkers[first : first + size]
-            sample = differentiator(part, step)
+        for part in in_parts(sampler.walkers, parameters.count, for_matrices=True):
+            sample = differentiator(sampler.walkers[part], step)
             noise.add(sample)
             if response:
-                response.add(sample, part, step)
+                response.add(sample, sampler.walkers[part], step)
     least_share = count * walkers / max(configurations, walkers)
     directions = noise.directions(least_share, is_at_minimum=not trial.lower)
     return replace(

@@ -10,7 +10,7 @@ import numpy as np
 
 from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.optimization.comparison import Comparison
-from pyqmc_mpi.optimization.derivatives import Differentiator, walkers_at_a_time
+from pyqmc_mpi.optimization.derivatives import Differentiator, in_parts
 from pyqmc_mpi.optimization.mixture import Draw, Mixture, integrals, linearised, mean_of_groups
 from pyqmc_mpi.optimization.sampler import Sampler
 from pyqmc_mpi.statistics import Estimate
@@ -66,12 +66,10 @@ class Penalty:
     def _overlaps(self, mixture: Mixture, derivatives: Differentiator, count: int) -> Floats:
         """S, and then (I[a_0 a_1 O_p] / kappa^1/2 - S I[a_1^2 O_p]) for each parameter."""
         sums = np.zeros((2, 3, 1 + derivatives.count))
-        size = walkers_at_a_time(derivatives.count, for_matrices=False)
         for side, step, walkers, (lower, own) in mixture.draws(count):
             weights = np.array([lower * lower, own * own, lower * own])
             sums[side, :, 0] += weights.sum(axis=1)
-            for first in range(0, len(walkers), size):
-                part = slice(first, first + size)
+            for part in in_parts(walkers, derivatives.count, for_matrices=False):
                 logarithmic = np.nan_to_num(derivatives(walkers[part], step).logarithmic)
                 sums[side, :, 1:] += weights[:, part] @ logarithmic
         sums = self._context.world.sum(sums)

@@ -29,27 +29,11 @@ def transfers(surplus: Integers, rank: int) -> list[tuple[int, int]]:
     `surplus` (ranks,) is positive for senders and negative for receivers. The walkers that move are
     numbered in the order of their senders, and the receivers take them in rank order.
     """
-    if surplus[rank] == 0:
-        return []
-    to_send = np.maximum(surplus, 0)
-    to_receive = np.maximum(-surplus, 0)
-    if surplus[rank] > 0:
-        own_counts = to_send
-        partner_counts = to_receive
-    else:
-        own_counts = to_receive
-        partner_counts = to_send
-    # This rank sends or receives the walkers numbered from `start` up to `stop`.
-    start = int(own_counts[:rank].sum())
-    stop = start + int(own_counts[rank])
-    partner_stops = np.cumsum(partner_counts)
-    messages = []
-    while start < stop:
-        partner = int(np.searchsorted(partner_stops, start, side="right"))
-        count = min(int(partner_stops[partner]), stop) - start
-        messages.append((partner, count))
-        start += count
-    return messages
+    direction = np.sign(surplus[rank])
+    own_edges = edges_of(np.maximum(direction * surplus, 0))
+    partner_edges = edges_of(np.maximum(-direction * surplus, 0))
+    counts = _overlaps(partner_edges, own_edges[rank], own_edges[rank + 1])
+    return [(partner, int(counts[partner])) for partner in np.flatnonzero(counts).tolist()]
 
 
 def balance(world: World, walkers: Floats, counts: Integers) -> tuple[Floats, Integers]:
@@ -77,8 +61,8 @@ def balance(world: World, walkers: Floats, counts: Integers) -> tuple[Floats, In
 
 def regroup(world: World, rows: Floats, wanted: Integers) -> Floats:
     """Shift rows between ranks until each has its `wanted` count, keeping their global order."""
-    old_edges = _edges(world.counts(len(rows)))
-    new_edges = _edges(wanted)
+    old_edges = edges_of(world.counts(len(rows)))
+    new_edges = edges_of(wanted)
     send_counts = _overlaps(new_edges, old_edges[world.rank], old_edges[world.rank + 1])
     receive_counts = _overlaps(old_edges, new_edges[world.rank], new_edges[world.rank + 1])
     width = rows.shape[1]
@@ -89,8 +73,8 @@ def regroup(world: World, rows: Floats, wanted: Integers) -> Floats:
     return regrouped
 
 
-def _edges(counts: Integers) -> Integers:
-    """(ranks + 1,): rank k holds the global rows from edges[k] up to edges[k + 1]."""
+def edges_of(counts: Integers) -> Integers:
+    """0 and the running sums: part k holds the rows from edges[k] up to edges[k + 1]."""
     return np.concatenate([[0], np.cumsum(counts)])
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyqmc_mpi.hamiltonian.energy import TERMS, total_energy
 from pyqmc_mpi.sampling.walkers import Tile, write_rows
-from pyqmc_mpi.simd import WIDTH, Bundle, FloatTable, LaneList, Lanes, method, zeros
+from pyqmc_mpi.simd import WIDTH, Bundle, FloatTable, LaneList, Lanes, by_lane, method, zeros
 from pyqmc_mpi.system import Floats
 
 _SIGN, _LOGARITHM, _ENERGY, _TERMS = range(4)
@@ -18,7 +18,10 @@ class Evaluator(Bundle):
 
     tile: Tile
     row: LaneList
-    row_by_lane: FloatTable
+
+    @method
+    def measure(self) -> None:
+        self.tile.hamiltonian.measure()
 
     @method
     def fill(self) -> None:
@@ -40,9 +43,9 @@ class Evaluator(Bundle):
     def _tabulate(self, walkers: FloatTable, table: FloatTable) -> None:
         for first in range(0, len(walkers), WIDTH):
             self.tile.load(walkers, first)
-            self.tile.hamiltonian.measure()
+            self.measure()
             self.fill()
-            write_rows(self.row_by_lane, table, first, 0)
+            write_rows(by_lane(self.row), table, first, 0)
 
     def table(self, walkers: Floats, step: int) -> Floats:
         """(walkers, numbers). `step` picks the random grids of any pseudopotentials."""
@@ -67,32 +70,25 @@ class Values:
 def evaluate(tile: Tile, walkers: Floats, step: int = 0) -> Values:
     electrons = len(tile.psi.positions)
     row = zeros(Lanes, _ELECTRONS + 4 * electrons)
-    table = Evaluator(tile=tile, row=row, row_by_lane=row).table(walkers, step)
+    table = Evaluator(tile=tile, row=row).table(walkers, step)
     derivatives = table[:, _ELECTRONS:].reshape(-1, electrons, 4)
     sign, logarithm, energy = table[:, :_TERMS].T
     terms = table[:, _TERMS:_ELECTRONS]
     return Values(sign, logarithm, energy, terms, derivatives[:, :, :3], derivatives[:, :, 3])
 
 
-class _Logarithms(Bundle):
+class _Logarithms(Evaluator):
     """The wave function alone, which costs far less than its local energy."""
 
-    tile: Tile
-    row: LaneList
-    row_by_lane: FloatTable
+    @method
+    def measure(self) -> None:
+        self.tile.psi.differentiate()
 
     @method
-    def tabulate(self, walkers: FloatTable, table: FloatTable) -> None:
-        for first in range(0, len(walkers), WIDTH):
-            self.tile.load(walkers, first)
-            self.tile.psi.differentiate()
-            self.row[_SIGN], self.row[_LOGARITHM] = self.tile.psi.logarithm()
-            write_rows(self.row_by_lane, table, first, 0)
+    def fill(self) -> None:
+        self.row[_SIGN], self.row[_LOGARITHM] = self.tile.psi.logarithm()
 
 
 def signs_and_logarithms(tile: Tile, walkers: Floats) -> Floats:
     """(2, walkers): the sign of Psi, and ln |Psi|."""
-    row = zeros(Lanes, 2)
-    table = np.empty((len(walkers), 2))
-    _Logarithms(tile=tile, row=row, row_by_lane=row).tabulate(walkers, table)
-    return table.T
+    return _Logarithms(tile=tile, row=zeros(Lanes, 2)).table(walkers, 0).T

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyqmc_mpi.parallel.balance import balance
+from pyqmc_mpi.parallel.balance import balance, edges_of
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.walkers import IDENTIFIER, WEIGHT, sort_keys
 from pyqmc_mpi.simd.random import CHILD, Stream
@@ -92,17 +92,12 @@ class Population:
         table = self.world.gather_rows(self.walkers[undecided, : WEIGHT + 1], undecided_counts)
         settled = scheme.settle(table, np.argsort(sort_keys(table)), step)
         # The table lists the ranks in order: rank r has the rows from starts[r] to starts[r + 1].
-        starts = _running_totals(undecided_counts)
+        starts = edges_of(undecided_counts)
         own_rows = slice(starts[self.world.rank], starts[self.world.rank + 1])
         offspring.copies[undecided] = settled.copies[own_rows]
         offspring.weights[undecided] = settled.weights[own_rows]
-        copies_before_rank = _running_totals(settled.copies)[starts]
+        copies_before_rank = edges_of(settled.copies)[starts]
         return np.diff(copies_before_rank)
-
-
-def _running_totals(counts: Integers) -> Integers:
-    """0, counts[0], counts[0] + counts[1], and so on up to their sum."""
-    return np.concatenate([[0], np.cumsum(counts)])
 
 
 def _make_copies(walkers: Floats, copies: Integers, stream: Stream, step: int) -> Floats:
@@ -110,7 +105,7 @@ def _make_copies(walkers: Floats, copies: Integers, stream: Stream, step: int) -
     if (copies == 1).all():
         return walkers
     children = np.repeat(walkers, copies, axis=0)
-    row_of_first_copy = np.repeat(_running_totals(copies)[:-1], copies)
+    row_of_first_copy = np.repeat(edges_of(copies)[:-1], copies)
     copy_number = np.arange(len(children)) - row_of_first_copy
     later = np.flatnonzero(copy_number)
     words = stream.words(children[later, IDENTIFIER], step, CHILD + copy_number[later])

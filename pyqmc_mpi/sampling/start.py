@@ -10,8 +10,8 @@ import numpy as np
 from pyqmc_mpi.sampling.walkers import POSITIONS, walkers_at
 from pyqmc_mpi.simd.random import START, Stream
 from pyqmc_mpi.system import Floats, Integers, System
-from pyqmc_mpi.wavefunction.orbitals import build_orbitals
-from pyqmc_mpi.wavefunction.trial import Trial, orbitals_in_cell
+from pyqmc_mpi.wavefunction.build import form_of
+from pyqmc_mpi.wavefunction.trial import Trial
 
 _POINTS_PER_ELECTRON = 48
 _FEWEST_POINTS = 2000
@@ -27,9 +27,9 @@ def starting_pool(trial: Trial) -> Floats:
     points, volumes = system.boundary.cloud(system.nuclear_positions, count, random)
     size = int(np.clip(_WORK / (count * system.electrons**2), 16, 256))
     parts = []
-    for s in range(2):
-        if len(trial.expansion.space.leading(s)):
-            values = _leading_orbitals(trial, s, points) * np.sqrt(volumes)[:, None]
+    for s, electrons in enumerate([system.up, system.down]):
+        if electrons:
+            values = form_of(trial).rough_orbitals(s, points) * np.sqrt(volumes)[:, None]
             # Jitter keeps two electrons that chose one point apart.
             chosen = points[_draw_points(np.linalg.qr(values)[0], size, random)]
             parts.append(chosen + _JITTER * random.standard_normal(chosen.shape))
@@ -44,16 +44,6 @@ def pool_bytes(system: System) -> float:
 
 def _cloud_size(system: System) -> int:
     return max(_FEWEST_POINTS, _POINTS_PER_ELECTRON * system.electrons)
-
-
-def _leading_orbitals(trial: Trial, spin: int, points: Floats) -> Floats:
-    """(points, electrons). Of complex orbitals, a real mixture of their two parts has to do."""
-    if trial.system.boundary.is_periodic:
-        values = orbitals_in_cell(trial, spin).at(points)[:, :, 0]
-        return values[:, ::2] + values[:, 1::2] if trial.is_complex else values
-    occupied = trial.expansion.space.leading(spin)
-    orbitals = build_orbitals(trial.orbital_set(trial.expansion.orbital_set(spin), occupied))
-    return orbitals.at(points)[:, :, 0]
 
 
 def _draw_points(basis: Floats, size: int, random: np.random.Generator) -> Integers:

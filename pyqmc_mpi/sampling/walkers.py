@@ -5,11 +5,24 @@ import numpy as np
 from pyqmc_mpi.hamiltonian.energy import TERMS, Hamiltonian, build_hamiltonian
 from pyqmc_mpi.hamiltonian.localization import Localization
 from pyqmc_mpi.hamiltonian.pseudopotential import build_pseudopotential
-from pyqmc_mpi.simd import WIDTH, Bundle, FloatTable, LaneList, Lanes, kernel, method, zeros
+from pyqmc_mpi.simd import (
+    WIDTH,
+    Bundle,
+    FloatTable,
+    LaneList,
+    Lanes,
+    by_lane,
+    kernel,
+    lane_numbers,
+    method,
+    where,
+    zeros,
+)
 from pyqmc_mpi.simd.random import Stream
 from pyqmc_mpi.system import Floats
+from pyqmc_mpi.wavefunction.build import build_psi
 from pyqmc_mpi.wavefunction.psi import Psi
-from pyqmc_mpi.wavefunction.trial import Trial, build_psi
+from pyqmc_mpi.wavefunction.trial import Trial
 
 # The columns. They are part of the checkpoint format. Any after the positions are a walker's
 # history: past positions for forward walking, two sums for the forces, and past weight factors for
@@ -51,31 +64,33 @@ class Tile(Bundle):
     stream: Stream
     state: LaneList  # the columns before the positions
     energies: LaneList  # the end of `state`
-    state_by_lane: FloatTable
-    positions_by_lane: FloatTable
 
     @method
     def load(self, walkers: FloatTable, first: int) -> None:
         """Spare lanes repeat the last walker, with no weight."""
-        for lane in range(WIDTH):
-            row = walkers[min(first + lane, len(walkers) - 1)]
-            for column in range(POSITIONS):
-                self.state_by_lane[column, lane] = row[column]
-            for k in range(len(self.positions_by_lane)):
-                self.positions_by_lane[k, lane] = row[POSITIONS + k]
-            if first + lane >= len(walkers):
-                self.state_by_lane[WEIGHT, lane] = 0.0
+        read_rows(by_lane(self.state), walkers, first, 0)
+        read_rows(by_lane(self.psi.positions), walkers, first, POSITIONS)
+        self.state[WEIGHT] = where(lane_numbers() < len(walkers) - first, self.state[WEIGHT], 0.0)
         self.stream.identifier[0] = self.state[0]
         self.stream.identifier[1] = self.state[1]
         self.psi.rebuild()
 
 
 @kernel
-def write_rows(by_lane: FloatTable, table: FloatTable, first: int, first_column: int) -> None:
-    """Copy a list of lanes into the rows of `table` from `first` on."""
+def read_rows(numbers: FloatTable, table: FloatTable, first: int, first_column: int) -> None:
+    """Fill `numbers` (any, lanes) from the rows of `table` from `first` on, repeating its last."""
+    for lane in range(WIDTH):
+        row = table[min(first + lane, len(table) - 1)]
+        for k in range(len(numbers)):
+            numbers[k, lane] = row[first_column + k]
+
+
+@kernel
+def write_rows(numbers: FloatTable, table: FloatTable, first: int, first_column: int) -> None:
+    """The reverse, for as many rows as there are."""
     for lane in range(min(WIDTH, len(table) - first)):
-        for k in range(len(by_lane)):
-            table[first + lane, first_column + k] = by_lane[k, lane]
+        for k in range(len(numbers)):
+            table[first + lane, first_column + k] = numbers[k, lane]
 
 
 def build_tile(trial: Trial, stream: Stream, localization: Localization) -> Tile:
@@ -88,6 +103,4 @@ def build_tile(trial: Trial, stream: Stream, localization: Localization) -> Tile
         stream=stream,
         state=state,
         energies=state[ENERGIES:],
-        state_by_lane=state,
-        positions_by_lane=np.asarray(psi.positions).reshape(-1, WIDTH),
     )

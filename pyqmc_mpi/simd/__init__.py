@@ -1,5 +1,9 @@
 """The language of the kernels: one walker per vector lane. See docs/kernels.md."""
 
+# Every name below is for the kernels to import.
+# mypy: implicit-reexport
+# ruff: noqa: F401
+
 from pyqmc_mpi.simd.annotations import (
     CubeOf,
     Dual,
@@ -36,10 +40,12 @@ from pyqmc_mpi.simd.functions import (
     perpendicular,
     rough_exp2,
     sincos_turns,
+    uniform_direction,
 )
 from pyqmc_mpi.simd.primitives import (
     any_lane,
     broadcast,
+    by_lane,
     components_of,
     dot,
     dual,
@@ -62,65 +68,3 @@ from pyqmc_mpi.simd.primitives import (
 )
 from pyqmc_mpi.simd.values import WIDTH
 from pyqmc_mpi.simd.views import aligned, in_every_lane, zeros
-
-__all__ = [
-    "WIDTH",
-    "Bundle",
-    "CubeOf",
-    "Dual",
-    "DualList",
-    "DualTable",
-    "FloatCube",
-    "FloatList",
-    "FloatTable",
-    "IntList",
-    "IntTable",
-    "Jet",
-    "JetList",
-    "JetTable",
-    "LaneCube",
-    "LaneList",
-    "LaneTable",
-    "Lanes",
-    "ListOf",
-    "Mask",
-    "Scalar",
-    "TableOf",
-    "Vector",
-    "VectorList",
-    "aligned",
-    "any_lane",
-    "broadcast",
-    "components_of",
-    "cross",
-    "dot",
-    "dual",
-    "erfc",
-    "exp",
-    "exp2_in_range",
-    "first_lane",
-    "in_every_lane",
-    "in_lane",
-    "jet",
-    "jet_registers",
-    "kernel",
-    "lane_numbers",
-    "lane_of",
-    "lane_registers",
-    "log",
-    "maximum",
-    "method",
-    "minimum",
-    "nearest_integer",
-    "norm",
-    "perpendicular",
-    "rough_exp2",
-    "sincos_turns",
-    "splat",
-    "sqrt",
-    "sum_lanes",
-    "vector",
-    "where",
-    "zero_of",
-    "zeros",
-]

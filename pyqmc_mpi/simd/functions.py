@@ -114,6 +114,15 @@ def cross(a: Vector, b: Vector) -> Vector:
 
 
 @kernel
+def uniform_direction(u1: Lanes, u2: Lanes) -> Vector:
+    """A uniformly random unit vector, from two uniform numbers."""
+    z = 2.0 * u1 - 1.0
+    width = sqrt(1.0 - z * z)
+    sine, cosine = sincos_turns(u2)
+    return vector(width * cosine, width * sine, z)
+
+
+@kernel
 def perpendicular(axis: Vector) -> Vector:
     """Some unit vector at right angles to the unit vector `axis`."""
     other = where(abs(axis.z) < 0.7, vector(-axis.y, axis.x, 0.0), vector(0.0, -axis.z, axis.y))

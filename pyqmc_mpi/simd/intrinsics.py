@@ -219,6 +219,17 @@ def components_of(typing: Any, view: Any) -> Any:
 
 
 @intrinsic
+def by_lane(typing: Any, view: Any) -> Any:
+    def lower(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
+        rows = cgutils.intp_t(view.element.size)
+        for axis in range(view.ndim):
+            rows = builder.mul(rows, builder.extract_value(args[0], 1 + axis))
+        return make_view(builder, builder.extract_value(args[0], 0), [rows, cgutils.intp_t(WIDTH)])
+
+    return ViewType(types.float64, 2)(view), lower
+
+
+@intrinsic
 def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
     def lower(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
         numbers = cgutils.unpack_tuple(builder, args[1])

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, overload
 from pyqmc_mpi.simd import intrinsics
 from pyqmc_mpi.simd.annotations import (
     Dual,
+    FloatTable,
     Jet,
     JetList,
     JetTable,
@@ -128,6 +129,11 @@ def sum_lanes(x: Lanes) -> float:
 @declares(intrinsics.components_of)
 def components_of(jets: JetList) -> LaneTable:
     """The same memory as (jets, 5): value, gradient and Laplacian."""
+
+
+@declares(intrinsics.by_lane)
+def by_lane(view: ListOf[Pack] | TableOf[Pack]) -> FloatTable:
+    """The same memory as plain numbers: (all its components in order, WIDTH)."""
 
 
 @declares(intrinsics.polynomial)

@@ -18,7 +18,7 @@ from pyqmc_mpi.simd.bundle import Bundle, method
 from pyqmc_mpi.simd.compiler import kernel
 from pyqmc_mpi.simd.functions import log, sincos_turns
 from pyqmc_mpi.simd.intrinsics import small_integers, words
-from pyqmc_mpi.simd.primitives import splat, sqrt, vector
+from pyqmc_mpi.simd.primitives import by_lane, splat, sqrt, vector
 from pyqmc_mpi.simd.values import DOUBLES, LANES, WIDTH, WORDS, repeat
 from pyqmc_mpi.simd.views import zeros
 from pyqmc_mpi.system import Floats
@@ -76,8 +76,9 @@ class Stream(Bundle):
         return (a + 0.5) * unit, (b + 0.5) * unit, (c + 0.5) * unit, (d + 0.5) * unit
 
     @method
-    def _fill(self, counters: FloatTable, lanes: FloatTable, tile: LaneList) -> None:
-        """Replace each row of `counters` by its four words. `lanes` is `tile`, lane by lane."""
+    def _fill(self, counters: FloatTable, tile: LaneList) -> None:
+        """Replace each row of `counters` by its four words. `tile` is scratch."""
+        lanes = by_lane(tile)
         for first in range(0, len(counters), WIDTH):
             used = min(WIDTH, len(counters) - first)
             for lane in range(used):
@@ -94,8 +95,7 @@ class Stream(Bundle):
         counters = np.empty((len(identifiers), 4))
         for k, column in enumerate([*identifiers.T, step, draw]):
             counters[:, k] = column
-        tile = zeros(Lanes, 4)
-        self._fill(counters, tile, tile)
+        self._fill(counters, zeros(Lanes, 4))
         return counters
 
     def uniform(self, identifiers: Floats, step: int, draw: Any) -> Floats:

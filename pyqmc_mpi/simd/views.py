@@ -17,15 +17,7 @@ from numpy.typing import NDArray
 
 from pyqmc_mpi.simd.bounds import check_index
 from pyqmc_mpi.simd.compiler import CHECK_BOUNDS
-from pyqmc_mpi.simd.values import (
-    WIDTH,
-    PackType,
-    define_operator,
-    llvm_type,
-    pack,
-    unpack,
-    widen,
-)
+from pyqmc_mpi.simd.values import WIDTH, PackType, define_operator, llvm_type, pack, unpack, widen
 from pyqmc_mpi.system import Floats
 
 _ALIGNMENT = 64

@@ -1,1 +1,1 @@
-"""The trial function Psi = exp(J) D: basis functions, orbitals, determinants and Jastrow terms."""
+"""The trial function Psi = exp(J) D: orbitals, the antisymmetric part D, and Jastrow terms."""

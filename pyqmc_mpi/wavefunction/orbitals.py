@@ -65,8 +65,9 @@ class OrbitalSet:
 
 
 class OrbitalKernel(Bundle):
-    """What a determinant and a pseudopotential ask of any orbitals."""
+    """What a determinant asks of any orbitals."""
 
+    is_complex: bool = False  # if so, each counts twice: its real part, then its imaginary part
     scratch: JetList  # per orbital
 
     @method

@@ -14,11 +14,10 @@ from pyqmc_mpi.simd import (
     kernel,
     method,
     splat,
-    sqrt,
     where,
     zero_of,
 )
-from pyqmc_mpi.wavefunction.determinant import Determinant, Spin, contract, imaginary_part
+from pyqmc_mpi.wavefunction.antisymmetric import Antisymmetric
 from pyqmc_mpi.wavefunction.distances import DistanceTable
 from pyqmc_mpi.wavefunction.jastrow.term import TermKernel
 
@@ -31,24 +30,23 @@ class Psi(Bundle):
     """
 
     positions: VectorList
-    up: int
     to_electrons: DistanceTable
     to_nuclei: DistanceTable
     distances: list[DistanceTable]  # those two, and any that a term with another kappa needs
-    determinant: Determinant
+    antisymmetric: Antisymmetric
     terms: list[TermKernel]
     jastrow: JetList  # per electron: a share of J, grad J and lap J
+    nodal: JetList  # per electron: grad D / D and lap D / D
     drift: VectorList  # grad Psi / Psi
     laplacian: LaneList  # lap Psi / Psi
 
     @method
     def place(self, e: int) -> None:
         """Take electron e's position as new. A `refresh` must follow."""
-        spin = spin_of(self, e)[1]
-        spin.orbitals.evaluate(self.positions[e], spin.table[e - spin.first])
         fill_trial_distances(self, e, self.positions[e])
         for k in range(len(self.distances)):
             self.distances[k].accept(e, splat(0.0) == 0.0)
+        self.antisymmetric.place(e)
         for k in range(len(self.terms)):
             self.terms[k].place(e)
 
@@ -58,12 +56,10 @@ class Psi(Bundle):
 
         Ratios then hold for electron e and all later ones. All else needs a `refresh`.
         """
-        s, spin = spin_of(self, e)
-        spin.orbitals.evaluate(point, spin.trial)
-        self.determinant.displace(s, e - spin.first, moved)
         _jastrow_partial(self, e, e, self.positions[e])
         fill_trial_distances(self, e, point)
         _jastrow_partial(self, e, self.to_nuclei.trial, point)
+        self.antisymmetric.displace(e, point, moved)
         _accept_in_jastrow(self, e, point, moved)
 
     @method
@@ -75,7 +71,7 @@ class Psi(Bundle):
     @method
     def end_sweep(self) -> None:
         """Follows `begin_move`, `try_move` and `end_move` for every electron in order."""
-        self.determinant.refresh()
+        self.antisymmetric.refresh()
         for k in range(len(self.terms)):
             self.terms[k].end_sweep()
 
@@ -88,15 +84,15 @@ class Psi(Bundle):
 
     @method
     def differentiate(self) -> None:
-        """Fill `jastrow`, `drift` and `laplacian`."""
+        """Fill `jastrow`, `nodal`, `drift` and `laplacian`."""
         for e in range(len(self.positions)):
             self.jastrow[e] = zero_of(self.jastrow)
         for k in range(len(self.terms)):
             self.terms[k].add_derivatives(self.jastrow)
+        self.antisymmetric.differentiate(self.nodal)
         for e in range(len(self.positions)):
-            spin = spin_of(self, e)[1]
             j = self.jastrow[e]
-            d = contract(spin.gamma[e - spin.first], spin.table[e - spin.first])
+            d = self.nodal[e]
             self.drift[e] = d.gradient + j.gradient
             mixed = dot(j.gradient, j.gradient + 2.0 * d.gradient)
             self.laplacian[e] = d.laplacian + j.laplacian + mixed
@@ -104,16 +100,10 @@ class Psi(Bundle):
     @method
     def logarithm(self) -> tuple[Lanes, Lanes]:
         """The sign of Psi and ln |Psi|, after `differentiate`."""
-        sign, total = self.determinant.logarithm()
+        sign, total = self.antisymmetric.logarithm()
         for e in range(len(self.positions)):
             total += self.jastrow[e].value
         return sign, total
-
-
-@kernel
-def spin_of(psi: Psi, e: int) -> tuple[int, Spin]:
-    s = int(e >= psi.up)
-    return s, psi.determinant.spins[s]
 
 
 @kernel
@@ -144,34 +134,23 @@ def _jastrow_partial(psi: Psi, e: int, row: int, point: Vector) -> tuple[Lanes, 
 @kernel
 def begin_move(psi: Psi, e: int) -> tuple[Lanes, Vector]:
     """Electron e's part of J, and its drift, when its turn in a sweep comes."""
-    s, spin = spin_of(psi, e)
-    psi.determinant.prepare(s, e - spin.first)
     jastrow, slope = _jastrow_partial(psi, e, e, psi.positions[e])
-    d = contract(spin.gamma[e - spin.first], spin.table[e - spin.first])
-    return jastrow, slope + d.gradient
+    return jastrow, psi.antisymmetric.begin_move(e, slope)
 
 
 @kernel
 def try_move(psi: Psi, e: int, point: Vector, old_jastrow: Lanes) -> tuple[Lanes, Vector]:
-    """Psi'/Psi and the drift, were electron e at `point`. If complex: |ratio| and Re drift."""
-    spin = spin_of(psi, e)[1]
-    spin.orbitals.evaluate(point, spin.trial)
-    d = contract(spin.gamma[e - spin.first], spin.trial)
+    """Psi'/Psi and the drift, were electron e at `point`."""
     fill_trial_distances(psi, e, point)
     jastrow, slope = _jastrow_partial(psi, e, psi.to_nuclei.trial, point)
-    if spin.is_complex:
-        other = imaginary_part(spin.gamma[e - spin.first], spin.trial)
-        square = d.value * d.value + other.value * other.value
-        drift = (d.value * d.gradient + other.value * other.gradient) / square
-        return sqrt(square) * exp(jastrow - old_jastrow), slope + drift
-    return d.value * exp(jastrow - old_jastrow), slope + d.gradient / d.value
+    ratio, drift = psi.antisymmetric.try_move(e, point, slope)
+    return ratio * exp(jastrow - old_jastrow), drift
 
 
 @kernel
 def end_move(psi: Psi, e: int, point: Vector, accepted: Mask) -> None:
     if any_lane(accepted):
-        s, spin = spin_of(psi, e)
-        psi.determinant.accept(s, e - spin.first, accepted)
+        psi.antisymmetric.accept(e, accepted)
         _accept_in_jastrow(psi, e, point, accepted)
 
 

@@ -1,24 +1,14 @@
-"""A whole trial function as plain data, and the kernel made from it."""
+"""A whole trial function as plain data."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pyqmc_mpi.simd import Jet, Lanes, Vector, zeros
 from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.wavefunction.cusps import cusp_radii, fit_cusps
-from pyqmc_mpi.wavefunction.determinant import Determinant, new_spin
-from pyqmc_mpi.wavefunction.distances import DistanceTables
 from pyqmc_mpi.wavefunction.expansion import Expansion
-from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import cusp_kernel
-from pyqmc_mpi.wavefunction.jastrow.tail import tail_kernel
 from pyqmc_mpi.wavefunction.jastrow.term import Term
-from pyqmc_mpi.wavefunction.multideterminant import many_determinants
-from pyqmc_mpi.wavefunction.orbitals import CUSP_TERMS, OrbitalKernel, OrbitalSet, build_orbitals
-from pyqmc_mpi.wavefunction.periodic.complex_determinant import ComplexDeterminant, new_complex_spin
-from pyqmc_mpi.wavefunction.periodic.gas import gas_is_real, plane_wave_orbitals
-from pyqmc_mpi.wavefunction.periodic.splines import build_splines
-from pyqmc_mpi.wavefunction.psi import Psi
+from pyqmc_mpi.wavefunction.orbitals import CUSP_TERMS, OrbitalSet
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +47,6 @@ class Trial:
     def lacks_nuclear_cusps(self) -> bool:
         """Whether neither the orbitals nor J cancel the attraction -Z/r."""
         return self.orbitals_lack_cusps and self.jastrow_cusp is None
-
-    @property
-    def is_complex(self) -> bool:
-        if self.expansion.bloch:
-            return self.expansion.bloch.is_complex
-        return self.system.is_gas and not gas_is_real(self.system)
 
     def orbital_set(self, which: int, columns: Integers | slice = slice(None)) -> OrbitalSet:
         expansion = self.expansion
@@ -132,59 +116,4 @@ def carried_to(trial: Trial, positions: Floats) -> Trial:
         jastrow=trial.jastrow,
         jastrow_cusp=trial.jastrow_cusp,
         jastrow_tail=trial.jastrow_tail,
-    )
-
-
-def orbitals_in_cell(trial: Trial, spin: int) -> OrbitalKernel:
-    """If the trial function `is_complex`, each has two columns."""
-    if trial.expansion.bloch:
-        return build_splines(trial.expansion.bloch, trial.expansion.shells)
-    return plane_wave_orbitals(trial.system, trial.system.down if spin else trial.system.up)
-
-
-def _determinant(trial: Trial) -> Determinant:
-    system = trial.system
-    single = len(trial.expansion.space) == 1
-    counts = (0, system.up), (system.up, system.down)
-    parts = list(zip(counts, _orbitals_of_spins(trial, single), strict=True))
-    if trial.is_complex:
-        return ComplexDeterminant(spins=[new_complex_spin(*place, own) for place, own in parts])
-    spins = [new_spin(*place, own, single) for place, own in parts]
-    return Determinant(spins=spins) if single else many_determinants(trial.expansion, spins)
-
-
-def _orbitals_of_spins(trial: Trial, single: bool) -> tuple[OrbitalKernel, OrbitalKernel]:
-    """Spins with the same orbitals share one kernel, which halves what the cache must hold."""
-    expansion = trial.expansion
-    if expansion.bloch:
-        both = orbitals_in_cell(trial, 0)
-        return both, both
-    if trial.system.is_gas:
-        return orbitals_in_cell(trial, 0), orbitals_in_cell(trial, 1)
-    up_columns, down_columns = (expansion.space.orbitals_in_use(s) for s in range(2))
-    up = build_orbitals(trial.orbitals_in_use(0), single)
-    if expansion.orbital_set(1) == 0 and np.array_equal(up_columns, down_columns):
-        return up, up
-    return up, build_orbitals(trial.orbitals_in_use(1), single)
-
-
-def build_psi(trial: Trial) -> Psi:
-    system = trial.system
-    tables = DistanceTables(system)
-    terms = [term.kernel(tables) for term in trial.jastrow.values()]
-    if trial.jastrow_cusp is not None:
-        terms.append(cusp_kernel(tables, trial.jastrow_cusp))
-    if trial.jastrow_tail is not None:
-        terms.append(tail_kernel(tables, trial.jastrow_tail))
-    return Psi(
-        positions=tables.positions,
-        up=system.up,
-        to_electrons=tables.between_electrons(),
-        to_nuclei=tables.to_nuclei(),
-        distances=tables.all,
-        determinant=_determinant(trial),
-        terms=terms,
-        jastrow=zeros(Jet, system.electrons),
-        drift=zeros(Vector, system.electrons),
-        laplacian=zeros(Lanes, system.electrons),
     )

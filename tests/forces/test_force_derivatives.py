@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from pyqmc_mpi.forces.derivatives import nuclear_derivatives
-from pyqmc_mpi.forces.gradients import particles_of_atoms
 from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.sampling.walkers import positions_of, walkers_at
+from pyqmc_mpi.wavefunction.gradients import particles_of_atoms
 from support.cases import in_the_tail, molecule, sample_of, shaken, tile_of, trial_of
 from support.trial_functions import BENT, CAS, CASES, helium_cluster
 

@@ -183,7 +183,7 @@ def test_a_t_move_leaves_the_ratios_of_later_electrons_right(name, spin):
     assert 4 < (tile.psi.positions != before).any(axis=1).sum() < 16
 
     def later_gammas():
-        return np.concatenate([one.gamma for one in tile.psi.determinant.spins])[first + 1 :]
+        return np.concatenate([one.gamma for one in tile.psi.antisymmetric.spins])[first + 1 :]
 
     updated = later_gammas()
     tile.psi.rebuild()

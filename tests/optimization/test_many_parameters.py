@@ -18,6 +18,7 @@ from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from pyqmc_mpi.storage.trial_file import write_trial
 from pyqmc_mpi.wavefunction import csf_space
+from pyqmc_mpi.wavefunction.determinants.parameters import DeterminantParameters
 from support.cases import molecule, run, sample_of, tile_of, trial_of
 from support.harness import differences, drive
 from support.inputs import run_of
@@ -67,7 +68,9 @@ def model_sample(random, jastrow, others, count):
 
 def model_parameters(jastrow):
     rotations = np.zeros((150, 3), dtype=np.int64)
-    return Parameters([], jastrow, np.arange(150), rotations, np.arange(150), [])
+    return Parameters(
+        [], jastrow, DeterminantParameters(np.arange(150), rotations, np.arange(150), [])
+    )
 
 
 def dense_and_subspace(jastrow, share):

@@ -53,7 +53,7 @@ def test_the_projector_holds_the_overlap_and_its_slopes():
     parameters = choose_parameters(trial, ["csf"])
     derivatives = Differentiator(trial, parameters, own.tile)
     (row,) = penalty.Penalty(context, [lower]).projectors(own, derivatives, 400)
-    expected = [0.4, *(ground - 0.4 * trial.expansion.weights)[parameters.csfs]]
+    expected = [0.4, *(ground - 0.4 * trial.expansion.weights)[parameters.nodal.csfs]]
     assert row / np.sqrt(penalty.strength(trial.lower[0].gap)) == pytest.approx(expected, abs=0.015)
 
 

@@ -11,10 +11,10 @@ from pyqmc_mpi.sampling.evaluator import Evaluator, evaluate
 from pyqmc_mpi.sampling.walkers import positions_of, walkers_at
 from pyqmc_mpi.setup.crystal import build_from_bands
 from pyqmc_mpi.simd import Lanes, method, splat, vector, zeros
+from pyqmc_mpi.wavefunction.determinants.form import orbitals_of
 from pyqmc_mpi.wavefunction.periodic.bloch import fill_table
 from pyqmc_mpi.wavefunction.periodic.tables import spline_table
 from pyqmc_mpi.wavefunction.psi import begin_move, end_move, try_move
-from pyqmc_mpi.wavefunction.trial import orbitals_in_cell
 from support import periodic
 from support.cases import sample_of, shaken, tile_of, trial_of
 
@@ -49,7 +49,7 @@ def test_splines_are_pyscfs_bloch_orbitals_to_their_reported_error():
     functions *= np.exp(1j * bands.k_points @ shifts.T)[:, None, :, None]
     exact = np.concatenate([f @ c for f, c in zip(functions, bands.occupied, strict=True)], axis=2)
     exact = np.sqrt(cell.vol) * np.stack([*exact[:4], exact[4] + exact[7] + exact[9]], axis=2)
-    parts = orbitals_in_cell(trial, 0).at(points)
+    parts = orbitals_of(trial, 0, np.arange(trial.system.up)).at(points)
     squares = np.mean(abs(parts[:, ::2] + 1j * parts[:, 1::2] - exact) ** 2, axis=(0, 1))
     squares /= np.mean(abs(exact[:, :, 0]) ** 2)
     assert squares[0] < 1e-9
@@ -73,7 +73,7 @@ def test_the_value_and_the_local_energy_match_the_reference(name):
     found = evaluate(tile_of(trial), walkers)
     for k, positions in enumerate(positions_of(walkers, trial.system.electrons)):
         psi = periodic.value(trial, positions)
-        sign = 1 if trial.is_complex else np.sign(psi)
+        sign = 1 if np.iscomplexobj(psi) else np.sign(psi)
         assert (found.sign[k], found.logarithm[k]) == pytest.approx((sign, np.log(abs(psi))), 1e-9)
         potential = found.energy[k] - found.terms[k, 0] - found.terms[k, 3]
         expected = periodic.local_potential(trial.system, positions)
@@ -149,7 +149,7 @@ def test_updates_during_a_sweep_match_a_fresh_start(name):
     walkers = scattered(trial, 8)
     electrons = trial.system.electrons
     row = zeros(Lanes, 2)
-    found = Updates(tile=tile_of(trial), row=row, row_by_lane=row).table(walkers, 0)
+    found = Updates(tile=tile_of(trial), row=row).table(walkers, 0)
     moves = [[0.3, -0.5, 0.2 * e] for e in range(electrons)]
     moved = walkers_at(positions_of(walkers, electrons) + moves)
     before, after = (evaluate(tile_of(trial), one) for one in (walkers, moved))
@@ -189,7 +189,7 @@ def test_the_ewald_kernel_converges_to_the_exact_sum(sharpness):
     row = zeros(Lanes, 2)
     walkers = scattered(trial, 2)
     ewald = build_ewald(system, tile.psi, sharpness)
-    found = Coulomb(tile=tile, row=row, row_by_lane=row, ewald=ewald).table(walkers, 0).sum(axis=1)
+    found = Coulomb(tile=tile, row=row, ewald=ewald).table(walkers, 0).sum(axis=1)
     charges = np.append(system.charges, -np.ones(system.electrons))
     for total, electrons in zip(found, positions_of(walkers, system.electrons), strict=True):
         exact = system.cell.coulomb_energy(np.vstack([system.positions, electrons]), charges)

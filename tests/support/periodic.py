@@ -14,7 +14,7 @@ from pyqmc_mpi.meanfield.crystal.bands import Bands
 from pyqmc_mpi.runs.starting_function import starting_function
 from pyqmc_mpi.setup.crystal import build_from_bands, make_crystal
 from pyqmc_mpi.system.cell import is_whole
-from pyqmc_mpi.wavefunction.trial import orbitals_in_cell
+from pyqmc_mpi.wavefunction.determinants.form import orbitals_of
 from support import reference
 from support.cases import shaken
 
@@ -86,9 +86,10 @@ def value(trial, positions):
     determinant = 1.0
     for spin, own in enumerate(np.split(positions, [trial.system.up])):
         if len(own):
-            table = orbitals_in_cell(trial, spin).at(own)[:, :, 0]
+            orbitals = orbitals_of(trial, spin, np.arange(len(own)))
+            table = orbitals.at(own)[:, :, 0]
             determinant *= np.linalg.det(
-                table[:, ::2] + 1j * table[:, 1::2] if trial.is_complex else table
+                table[:, ::2] + 1j * table[:, 1::2] if orbitals.is_complex else table
             )
     return determinant * np.exp(jastrow(trial, positions))
 

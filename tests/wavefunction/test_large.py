@@ -6,7 +6,7 @@ import pytest
 from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.simd import Lanes, aligned
 from pyqmc_mpi.wavefunction import sparsity
-from pyqmc_mpi.wavefunction.blocked_inversion import BlockedInversion, new_inversion
+from pyqmc_mpi.wavefunction.determinants.blocked_inversion import BlockedInversion, new_inversion
 from support.cases import WATER, double_precision_tile, molecule, sample_of, tile_of, trial_of
 from support.trial_functions import helium_cluster, neon_cluster
 
@@ -27,7 +27,7 @@ def test_inversion_in_panels_matches_numpy(size):
 
 
 def products(tile):
-    return np.count_nonzero(tile.psi.determinant.spins[0].orbitals.products.entry_coefficients)
+    return np.count_nonzero(tile.psi.antisymmetric.spins[0].orbitals.products.entry_coefficients)
 
 
 def test_s_functions_that_a_cusp_correction_joins_are_never_dropped(monkeypatch):
@@ -54,7 +54,7 @@ def test_single_precision_keeps_the_local_energy(mirrored):
     trial = trial_of(neon_cluster(mirrored))
     walkers = sample_of(trial, 512)
     tile = tile_of(trial)
-    assert (tile.psi.determinant.spins[0].orbitals.basis.paired_shells > 0) == mirrored
+    assert (tile.psi.antisymmetric.spins[0].orbitals.basis.paired_shells > 0) == mirrored
     single, double = (evaluate(t, walkers) for t in (tile, double_precision_tile(trial)))
     change = (single.energy - double.energy) / trial.system.electrons
     assert 1e-10 < np.median(abs(change)) < 1e-6

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from pyqmc_mpi.forces.gradients import Gradients
 from pyqmc_mpi.forces.jastrow.factorized import factorized_gradients
 from pyqmc_mpi.forces.jastrow.tail import TailGradients
 from pyqmc_mpi.forces.jastrow.term import TermGradients
 from pyqmc_mpi.forces.jastrow.three_body import three_body_gradients
 from pyqmc_mpi.forces.jastrow.two_body import NucleusGradients, PairGradients
+from pyqmc_mpi.wavefunction.gradients import Gradients
 from pyqmc_mpi.wavefunction.jastrow.electron_electron import PairKernel
 from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import NucleusKernel
 from pyqmc_mpi.wavefunction.jastrow.factorized.kernel import FactorizedKernel

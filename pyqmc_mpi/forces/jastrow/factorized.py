@@ -6,20 +6,7 @@ factors of those are added up first, and each function a is then differentiated 
 
 from typing import Annotated
 
-from pyqmc_mpi.forces.gradients import Gradients, add_pair, sum_for_walker
 from pyqmc_mpi.forces.jastrow.term import TermGradients
-from pyqmc_mpi.forces.radial import (
-    Radial,
-    Separation,
-    at_points,
-    cuspless_function,
-    cutoff_function,
-    generator,
-    gradient_of,
-    of_walker,
-    product,
-    tabulated,
-)
 from pyqmc_mpi.simd import (
     JetList,
     LaneCube,
@@ -40,11 +27,24 @@ from pyqmc_mpi.simd import (
     zero_of,
     zeros,
 )
+from pyqmc_mpi.wavefunction.gradients import Gradients, add_pair, sum_for_walker
 from pyqmc_mpi.wavefunction.jastrow.factorized.kernel import FactorizedKernel
 from pyqmc_mpi.wavefunction.jastrow.factorized.pairs import cutoff_at, spin_groups
 from pyqmc_mpi.wavefunction.jastrow.factorized.sites import is_near
 from pyqmc_mpi.wavefunction.jastrow.factorized.tables import COUNT, FIRST_A, HEAVY, ROWS
 from pyqmc_mpi.wavefunction.jastrow.term import SpinGroup
+from pyqmc_mpi.wavefunction.third_derivatives import (
+    Radial,
+    Separation,
+    at_points,
+    cuspless_function,
+    cutoff_function,
+    generator,
+    gradient_of,
+    of_walker,
+    product,
+    tabulated,
+)
 
 
 class FactorizedGradients(TermGradients):

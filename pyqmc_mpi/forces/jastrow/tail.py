@@ -1,8 +1,6 @@
 """The gradients of the term that gives Gaussian orbitals an exponential tail."""
 
-from pyqmc_mpi.forces.gradients import add_pair
 from pyqmc_mpi.forces.jastrow.term import TermGradients
-from pyqmc_mpi.forces.radial import Radial, composition, distance, gradient_of
 from pyqmc_mpi.simd import (
     Jet,
     Lanes,
@@ -17,6 +15,7 @@ from pyqmc_mpi.simd import (
     where,
     zero_of,
 )
+from pyqmc_mpi.wavefunction.gradients import add_pair
 from pyqmc_mpi.wavefunction.jastrow.tail import (
     ONSET,
     SHARPNESS,
@@ -24,6 +23,7 @@ from pyqmc_mpi.wavefunction.jastrow.tail import (
     derivatives_by_sum,
     is_outside,
 )
+from pyqmc_mpi.wavefunction.third_derivatives import Radial, composition, distance, gradient_of
 
 
 class TailGradients(TermGradients):

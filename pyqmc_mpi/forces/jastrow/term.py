@@ -4,8 +4,8 @@ A change of U changes the kinetic energy by -L U, with L = sum_e (lap_e / 2 + v_
 drift v held fixed. It changes the non-local energy by sum_k V_k [U_e(y_k) - U_e(r_e)].
 """
 
-from pyqmc_mpi.forces.gradients import Gradients
 from pyqmc_mpi.simd import Bundle, Lanes, Vector, VectorList, method
+from pyqmc_mpi.wavefunction.gradients import Gradients
 
 
 class TermGradients(Bundle):

@@ -12,17 +12,7 @@ from typing import Annotated
 
 import numpy as np
 
-from pyqmc_mpi.forces.gradients import Gradients, add_pair
 from pyqmc_mpi.forces.jastrow.term import TermGradients
-from pyqmc_mpi.forces.radial import (
-    Separation,
-    at_points,
-    cuspless_function,
-    generator,
-    gradient_of,
-    of_walker,
-    tabulated,
-)
 from pyqmc_mpi.simd import (
     FloatTable,
     IntList,
@@ -42,8 +32,18 @@ from pyqmc_mpi.simd import (
     zeros,
 )
 from pyqmc_mpi.wavefunction.distances import displacement
+from pyqmc_mpi.wavefunction.gradients import Gradients, add_pair
 from pyqmc_mpi.wavefunction.jastrow.three_body.kernel import ThreeBodyKernel
 from pyqmc_mpi.wavefunction.jastrow.three_body.panels import HALF, LIKE, PANEL, ROWS
+from pyqmc_mpi.wavefunction.third_derivatives import (
+    Separation,
+    at_points,
+    cuspless_function,
+    generator,
+    gradient_of,
+    of_walker,
+    tabulated,
+)
 
 # What is kept of each a: a, D a, L a, D^2 a, and the factor of y in grad L a.
 _VALUE, _FIRST, _GENERATOR, _SECOND, _STEEPNESS = range(5)

@@ -1,8 +1,11 @@
 """The gradients of the electron-electron and electron-nucleus terms."""
 
-from pyqmc_mpi.forces.gradients import add_pair
 from pyqmc_mpi.forces.jastrow.term import TermGradients
-from pyqmc_mpi.forces.radial import (
+from pyqmc_mpi.simd import Lanes, Vector, jet, kernel, method, zero_of
+from pyqmc_mpi.wavefunction.gradients import add_pair
+from pyqmc_mpi.wavefunction.jastrow.electron_electron import PairKernel, pair_kind
+from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import NucleusKernel
+from pyqmc_mpi.wavefunction.third_derivatives import (
     Radial,
     Separation,
     at_points,
@@ -12,9 +15,6 @@ from pyqmc_mpi.forces.radial import (
     scaled_variable,
     tabulated,
 )
-from pyqmc_mpi.simd import Lanes, Vector, jet, kernel, method, zero_of
-from pyqmc_mpi.wavefunction.jastrow.electron_electron import PairKernel, pair_kind
-from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import NucleusKernel
 
 
 class PairGradients(TermGradients):

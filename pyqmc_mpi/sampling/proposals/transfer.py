@@ -18,10 +18,8 @@ from pyqmc_mpi.simd import (
     log,
     method,
     norm,
-    sincos_turns,
     splat,
-    sqrt,
-    vector,
+    uniform_direction,
     where,
 )
 from pyqmc_mpi.simd.random import Stream
@@ -46,7 +44,7 @@ class Transfer(Proposal):
         # A lane that takes the transfer has no use for its local move, so it reuses those numbers.
         u1, u2, u3, _ = stream.uniforms(first_draw)
         radius = log(u1 * u2 * u3) * (-1.0 / _ZETA)
-        distant = _nucleus(self, pick) + radius * _direction(height, turn)
+        distant = _nucleus(self, pick) + radius * uniform_direction(height, turn)
         point = where(choice < _SHARE, distant, nearby)
         return point, self.density(start, drift, point), dot(point - start, point - start)
 
@@ -68,15 +66,6 @@ def _nucleus(proposal: Transfer, uniform: Lanes) -> Vector:
     for n in range(1, len(nuclei)):
         chosen = where(uniform * len(nuclei) >= n, nuclei[n], chosen)
     return chosen
-
-
-@kernel
-def _direction(height: Lanes, turn: Lanes) -> Vector:
-    """A uniformly random unit vector, from two uniform numbers."""
-    z = 2.0 * height - 1.0
-    width = sqrt(1.0 - z * z)
-    sine, cosine = sincos_turns(turn)
-    return vector(width * cosine, width * sine, z)
 
 
 def has_distant_fragments(system: System) -> bool:

@@ -4,16 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pyqmc_mpi.simd import (
-    Bundle,
-    JetList,
-    LaneList,
-    Lanes,
-    Mask,
-    Vector,
-    VectorList,
-    method,
-)
+from pyqmc_mpi.simd import Bundle, JetList, LaneList, Lanes, Mask, Vector, VectorList, method
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.distances import DistanceTables
 

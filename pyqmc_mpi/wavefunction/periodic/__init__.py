@@ -1,1 +1,1 @@
-"""What a wave function needs in a cell: nearest images, its orbitals, and complex determinants."""
+"""What a wave function needs in a cell: nearest images, plane waves and splines."""

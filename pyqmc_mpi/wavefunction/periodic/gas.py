@@ -53,6 +53,7 @@ def plane_wave_orbitals(system: System, electrons: int) -> PlaneWaveOrbitals:
     is_real = gas_is_real(system)
     return PlaneWaveOrbitals(
         scratch=zeros(Jet, electrons if is_real else 2 * electrons),
+        is_complex=not is_real,
         waves=build_waves(system.cell, distinct_waves(system.cell, electrons, is_real), True),
         constants=electrons % 2 if is_real else 0,
     )

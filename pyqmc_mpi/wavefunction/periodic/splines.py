@@ -22,6 +22,7 @@ from pyqmc_mpi.simd import (
     LaneTable,
     Vector,
     VectorList,
+    by_lane,
     dot,
     in_every_lane,
     jet,
@@ -58,11 +59,8 @@ class Splines(OrbitalKernel):
     # A point in each lane:
     cells: LaneList  # the lattice vector that takes it into the primitive cell
     factors: LaneCube  # (axis, derivative, knot): of the four B-splines that reach it
-    factors_by_lane: FloatTable
     planar: LaneTable  # (line, _PLANAR)
-    planar_by_lane: FloatCube
     columns: LaneTable  # (column, _PARTS)
-    columns_by_lane: FloatCube
     # A column in each lane:
     sums: LaneCube  # (point, _PARTS, columns / WIDTH)
     sums_by_column: FloatCube
@@ -161,10 +159,10 @@ def _fill_planar(splines: Splines) -> None:
 
 @kernel
 def _along_line(splines: Splines, row: int, chunk: int, lane: int, derivative: int) -> Lanes:
-    first = 24 + 4 * derivative  # the third axis's place among the factors
-    total = splines.factors_by_lane[first, lane] * splines.table[row, chunk]
+    factors = by_lane(splines.factors[2, derivative])
+    total = factors[0, lane] * splines.table[row, chunk]
     for k in range(1, 4):
-        total += splines.factors_by_lane[first + k, lane] * splines.table[row + k, chunk]
+        total += factors[k, lane] * splines.table[row + k, chunk]
     return total
 
 
@@ -182,7 +180,7 @@ def _sum_jets(splines: Splines, lane: int, row: int) -> None:
             plain = _along_line(splines, start, chunk, lane, 0)
             slope = _along_line(splines, start, chunk, lane, 1)
             curve = _along_line(splines, start, chunk, lane, 2)
-            w = splines.planar_by_lane[line]
+            w = by_lane(splines.planar[line])
             value += w[0, lane] * plain
             first += w[1, lane] * plain
             second += w[2, lane] * plain
@@ -202,7 +200,7 @@ def _sum_values(splines: Splines, lane: int, row: int) -> None:
         value = splat(0.0)
         for line in range(16):
             plain = _along_line(splines, _first_of_line(splines, row, line), chunk, lane, 0)
-            value += splines.planar_by_lane[line, 0, lane] * plain
+            value += by_lane(splines.planar[line])[0, lane] * plain
         splines.sums[lane, 0, chunk] = value
 
 
@@ -211,7 +209,7 @@ def _turn_into_lanes(splines: Splines, parts: int) -> None:
     for j in range(len(splines.weights)):
         for part in range(parts):
             for lane in range(WIDTH):
-                splines.columns_by_lane[j, part, lane] = splines.sums_by_column[lane, part, j]
+                by_lane(splines.columns[j])[part, lane] = splines.sums_by_column[lane, part, j]
 
 
 @kernel
@@ -251,13 +249,11 @@ def build_splines(bloch: Bloch, shells: tuple[Shell, ...]) -> Splines:
     duals = bloch.cell.reciprocal / (2 * np.pi)
     axes = np.ascontiguousarray(bloch.grid[:, None] * duals)
     knots = bloch.grid + PADDING
-    factors = zeros(Lanes, 3, 3, 4)
-    planar = zeros(Lanes, 16, _PLANAR)
-    columns = zeros(Lanes, width, _PARTS)
     sums = zeros(Lanes, WIDTH, _PARTS, width // WIDTH)
     firsts = np.flatnonzero(np.diff(bloch.vectors, axis=0, prepend=np.inf).any(axis=1))
     edges = np.append(firsts + np.minimum(firsts, bloch.pairs), bloch.columns)
     return Splines(
+        is_complex=bloch.is_complex,
         scratch=zeros(Jet, bloch.columns),
         duals=in_every_lane(Vector, duals),
         grid=bloch.grid.astype(float),
@@ -268,12 +264,9 @@ def build_splines(bloch: Bloch, shells: tuple[Shell, ...]) -> Splines:
         groups=np.column_stack([edges[:-1], edges[1:], firsts < bloch.pairs]),
         fractions=bloch.fractions[firsts],
         cells=zeros(Lanes, 3),
-        factors=factors,
-        factors_by_lane=factors.reshape(-1, WIDTH),
-        planar=planar,
-        planar_by_lane=planar,
-        columns=columns,
-        columns_by_lane=columns,
+        factors=zeros(Lanes, 3, 3, 4),
+        planar=zeros(Lanes, 16, _PLANAR),
+        columns=zeros(Lanes, width, _PARTS),
         sums=sums,
         sums_by_column=sums.reshape(WIDTH, _PARTS, width),
         weights=np.zeros(bloch.columns),

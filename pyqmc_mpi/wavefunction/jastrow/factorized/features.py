@@ -20,11 +20,7 @@ from pyqmc_mpi.simd import (
     lane_registers,
 )
 from pyqmc_mpi.wavefunction.distances import displacement
-from pyqmc_mpi.wavefunction.jastrow.factorized.pairs import (
-    cutoff_at,
-    pair_function,
-    spin_groups,
-)
+from pyqmc_mpi.wavefunction.jastrow.factorized.pairs import cutoff_at, pair_function, spin_groups
 from pyqmc_mpi.wavefunction.jastrow.factorized.sites import (
     add_values_to_a,
     clear_a,

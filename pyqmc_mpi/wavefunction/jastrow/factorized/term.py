@@ -7,10 +7,7 @@ from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.distances import DistanceTables
 from pyqmc_mpi.wavefunction.jastrow.factorized.kernel import FactorizedKernel
 from pyqmc_mpi.wavefunction.jastrow.factorized.tables import HEAVY, LIGHT, LIKE, ROWS, UNLIKE
-from pyqmc_mpi.wavefunction.jastrow.radial import (
-    bernstein_in_radial_functions,
-    symmetric_products,
-)
+from pyqmc_mpi.wavefunction.jastrow.radial import bernstein_in_radial_functions, symmetric_products
 from pyqmc_mpi.wavefunction.jastrow.term import Term, elements_of
 
 

@@ -1,14 +1,6 @@
 """The part of the three-body Laplacian in which one derivative acts on an a and one on a b."""
 
-from pyqmc_mpi.simd import (
-    LaneList,
-    Lanes,
-    LaneTable,
-    dot,
-    kernel,
-    lane_registers,
-    splat,
-)
+from pyqmc_mpi.simd import LaneList, Lanes, LaneTable, dot, kernel, lane_registers, splat
 from pyqmc_mpi.wavefunction.distances import SCALED, displacement
 from pyqmc_mpi.wavefunction.jastrow.radial import SLOPE, radial_function
 from pyqmc_mpi.wavefunction.jastrow.term import SpinGroup

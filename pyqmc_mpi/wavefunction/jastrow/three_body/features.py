@@ -3,16 +3,7 @@
 They are not symmetric in l and m, and only the sums that the parameters make have a meaning.
 """
 
-from pyqmc_mpi.simd import (
-    LaneList,
-    Lanes,
-    LaneTable,
-    Vector,
-    dot,
-    kernel,
-    lane_registers,
-    splat,
-)
+from pyqmc_mpi.simd import LaneList, Lanes, LaneTable, Vector, dot, kernel, lane_registers, splat
 from pyqmc_mpi.wavefunction.distances import SCALED, displacement
 from pyqmc_mpi.wavefunction.jastrow.radial import LAPLACIAN, SLOPE, VALUE, radial_function
 from pyqmc_mpi.wavefunction.jastrow.term import EACH_WALKER

@@ -7,19 +7,10 @@ import numpy as np
 from pyqmc_mpi.simd import Jet, Lanes, zeros
 from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.wavefunction.distances import DistanceTables
-from pyqmc_mpi.wavefunction.jastrow.radial import (
-    bernstein_in_radial_functions,
-    symmetric_products,
-)
+from pyqmc_mpi.wavefunction.jastrow.radial import bernstein_in_radial_functions, symmetric_products
 from pyqmc_mpi.wavefunction.jastrow.term import Term, elements_of
 from pyqmc_mpi.wavefunction.jastrow.three_body.kernel import ThreeBodyKernel
-from pyqmc_mpi.wavefunction.jastrow.three_body.panels import (
-    HALF,
-    LIKE,
-    PANEL,
-    ROWS,
-    UNLIKE,
-)
+from pyqmc_mpi.wavefunction.jastrow.three_body.panels import HALF, LIKE, PANEL, ROWS, UNLIKE
 
 
 def _element_map(symbol: str) -> Floats:

@@ -21,17 +21,23 @@ from pyqmc_mpi.simd import (
     Mask,
     Scalar,
     TableOf,
+    Vector,
+    VectorList,
     kernel,
     method,
     zero_of,
     zeros,
 )
-from pyqmc_mpi.wavefunction.determinant import (
+from pyqmc_mpi.wavefunction.determinants.single import (
     Determinant,
     Spin,
+    fill_trial,
+    locate,
     logarithm_of,
+    present_jet,
     replace_row,
     scale_own_column,
+    spin_of,
 )
 from pyqmc_mpi.wavefunction.expansion import Expansion
 
@@ -222,20 +228,24 @@ class ManyDeterminants(Determinant):
         sum_other_spin(self.strings[1], up)
 
     @method
-    def prepare(self, s: int, e: int) -> None:
-        if s == 1 and e == 0:
+    def begin_move(self, e: int, drift: Vector) -> Vector:
+        if e == self.spins[1].first:
             self.hand_over()
-        self.fill_gammas(s, e, e + 1)
+        row = locate(self, e)[1]
+        self.fill_gammas(spin_of(self, e), row, row + 1)
+        return drift + present_jet(self, e).gradient
 
     @method
-    def accept(self, s: int, e: int, accepted: Mask) -> None:
-        _update(self.spins[s], self.strings[s], e, accepted)
+    def accept(self, e: int, accepted: Mask) -> None:
+        spin, row = locate(self, e)
+        _update(spin, self.strings[spin_of(self, e)], row, accepted)
 
     @method
-    def displace(self, s: int, e: int, moved: Mask) -> None:
-        spin = self.spins[s]
-        scale_own_column(spin, e, moved, _update(spin, self.strings[s], e, moved))
-        self.fill_gammas(s, e, len(spin.gamma))
+    def displace(self, e: int, point: Vector, moved: Mask) -> None:
+        s = spin_of(self, e)
+        spin, row = fill_trial(self, e, point)
+        scale_own_column(spin, row, moved, _update(spin, self.strings[s], row, moved))
+        self.fill_gammas(s, row, len(spin.gamma))
         if s == 0:
             self.hand_over()
             self.fill_gammas(1, 0, len(self.spins[1].gamma))
@@ -262,6 +272,8 @@ def _update(spin: Spin, strings: LaneStrings, e: int, accepted: Mask) -> Lanes:
     return scale
 
 
-def many_determinants(expansion: Expansion, spins: list[Spin]) -> ManyDeterminants:
+def many_determinants(
+    expansion: Expansion, positions: VectorList, spins: list[Spin]
+) -> ManyDeterminants:
     strings = [LaneStrings(**string_fields(Lanes, expansion, s)) for s in range(2)]
-    return ManyDeterminants(spins=spins, strings=strings, chi=zeros(Lanes, 1))
+    return ManyDeterminants(positions=positions, spins=spins, strings=strings, chi=zeros(Lanes, 1))

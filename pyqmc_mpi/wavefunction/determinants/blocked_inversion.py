@@ -11,12 +11,11 @@ import numpy as np
 from pyqmc_mpi.simd import (
     WIDTH,
     Bundle,
-    FloatCube,
-    FloatTable,
     IntTable,
     LaneList,
     Lanes,
     LaneTable,
+    by_lane,
     kernel,
     lane_of,
     lane_registers,
@@ -25,7 +24,7 @@ from pyqmc_mpi.simd import (
 )
 from pyqmc_mpi.simd.compiler import HAS_AVX512
 from pyqmc_mpi.simd.views import Storage
-from pyqmc_mpi.wavefunction.inversion import eliminate_columns, invert, swap_rows
+from pyqmc_mpi.wavefunction.determinants.inversion import eliminate_columns, invert, swap_rows
 
 _PANEL = 12
 _SMALLEST = 28  # rows, from which on panels pay
@@ -48,9 +47,7 @@ class Inversion(Bundle):
 class BlockedInversion(Inversion):
     panel: Annotated[LaneTable, _PANEL]
     pivot_block: Annotated[LaneTable, _PANEL]  # the panel's pivot rows of `matrix`, transposed
-    matrix_by_lane: Annotated[FloatCube, WIDTH]
     row: LaneList
-    row_by_lane: Annotated[FloatTable, WIDTH]
     sources: Annotated[IntTable, WIDTH]  # for each column and lane, where the swaps have left it
 
     @method
@@ -134,7 +131,9 @@ def _undo_swaps(inversion: BlockedInversion) -> None:
             inversion.row[j] = inversion.matrix[i, j]
         for j in range(n):
             for lane in range(WIDTH):
-                inversion.matrix_by_lane[i, j, lane] = inversion.row_by_lane[sources[j, lane], lane]
+                by_lane(inversion.matrix[i])[j, lane] = by_lane(inversion.row)[
+                    sources[j, lane], lane
+                ]
 
 
 def new_inversion(matrix: Storage) -> Inversion:
@@ -142,13 +141,10 @@ def new_inversion(matrix: Storage) -> Inversion:
     common = {"matrix": matrix, "pivots": zeros(Lanes, n), "pivot_rows": zeros(Lanes, n)}
     if n < _SMALLEST:
         return Inversion(**common)
-    row = zeros(Lanes, n)
     return BlockedInversion(
         **common,
         panel=zeros(Lanes, n, _PANEL),
         pivot_block=zeros(Lanes, n, _PANEL),
-        matrix_by_lane=matrix,
-        row=row,
-        row_by_lane=row,
+        row=zeros(Lanes, n),
         sources=np.zeros((n, WIDTH), dtype=np.int64),
     )

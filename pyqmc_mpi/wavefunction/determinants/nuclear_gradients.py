@@ -8,14 +8,13 @@ non-local potential), the part of E_L that has D is sum gamma (B Phi). Its chang
 where gamma' is the change of gamma along B Phi. For one determinant, gamma' = -A^-1 (B A) A^-1.
 """
 
-from pyqmc_mpi.forces.gradients import Gradients
-from pyqmc_mpi.forces.orbitals import OrbitalGradients, orbital_gradients
 from pyqmc_mpi.simd import (
     Bundle,
     Dual,
     DualList,
     Lanes,
     LaneTable,
+    Vector,
     dot,
     dual,
     kernel,
@@ -24,8 +23,8 @@ from pyqmc_mpi.simd import (
     zero_of,
     zeros,
 )
-from pyqmc_mpi.wavefunction.determinant import Spin
-from pyqmc_mpi.wavefunction.multideterminant import (
+from pyqmc_mpi.wavefunction.antisymmetric import NuclearGradients
+from pyqmc_mpi.wavefunction.determinants.many import (
     DualStrings,
     differentiate,
     expand_minors,
@@ -33,6 +32,12 @@ from pyqmc_mpi.wavefunction.multideterminant import (
     string_fields,
     sum_other_spin,
 )
+from pyqmc_mpi.wavefunction.determinants.orbital_gradients import (
+    OrbitalGradients,
+    orbital_gradients,
+)
+from pyqmc_mpi.wavefunction.determinants.single import Determinant, Spin
+from pyqmc_mpi.wavefunction.gradients import Gradients
 from pyqmc_mpi.wavefunction.psi import Psi
 from pyqmc_mpi.wavefunction.trial import Trial
 
@@ -58,9 +63,7 @@ class _DualRows(Bundle):
     gamma: DualList
 
 
-class DeterminantGradients(Bundle):
-    """`begin`, the quadratures' additions to `action`, and `add` come in this order."""
-
+class DeterminantGradients(NuclearGradients):
     psi: Psi
     spins: list[SpinGradients]
 
@@ -75,6 +78,22 @@ class DeterminantGradients(Bundle):
                 for j in range(len(action[e])):
                     orbital = spin.table[e, j]
                     action[e, j] = -0.5 * orbital.laplacian - dot(pull, orbital.gradient)
+
+    @method
+    def begin_quadratures(self, e: int) -> None:
+        own = _of_electron(self, e)
+        own.orbitals.begin_quadratures(own.spin.gamma[e - own.spin.first])
+
+    @method
+    def add_at_points(self, walker: int, e: int, points: Vector, factors: Lanes) -> Vector:
+        return _of_electron(self, e).orbitals.add_at_points(walker, points, factors)
+
+    @method
+    def end_quadratures(self, e: int) -> None:
+        """Add the non-local part of B Phi to `action`."""
+        own = _of_electron(self, e)
+        action = own.action[e - own.spin.first]
+        own.orbitals.coefficients.add_to_orbitals(own.orbitals.projections, action)
 
     @method
     def add(self) -> None:
@@ -109,6 +128,11 @@ class ManyDeterminantsGradients(DeterminantGradients):
             sum_other_spin(self.strings[s], self.strings[1 - s])
             differentiate(self.strings[s])
             _fill_gamma_change(self.spins[s], self.strings[s], self.rows[s])
+
+
+@kernel
+def _of_electron(gradients: DeterminantGradients, e: int) -> SpinGradients:
+    return gradients.spins[int(e >= gradients.spins[1].spin.first)]
 
 
 @kernel
@@ -162,7 +186,8 @@ def _fill_gamma_change(own: SpinGradients, strings: DualStrings, rows: _DualRows
 
 def determinant_gradients(trial: Trial, psi: Psi, out: Gradients) -> DeterminantGradients:
     single = len(trial.expansion.space) == 1
-    up, down = psi.determinant.spins
+    assert isinstance(psi.antisymmetric, Determinant)
+    up, down = psi.antisymmetric.spins
     of_up = orbital_gradients(trial.system, trial.orbitals_in_use(0), single, out)
     of_down = of_up
     if down.orbitals is not up.orbitals:

@@ -5,15 +5,8 @@ E_L that depends on D is d ln D(Phi + eps B Phi) / d eps. So with dual numbers (
 of the orbitals' values, the table method's d ln D / d p comes out as the pair (O_p, d E_L / d p).
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from pyqmc_mpi.hamiltonian.angular_quadrature import (
-    AngularQuadrature,
-    grid_points,
-)
-from pyqmc_mpi.optimization.parameters import Parameters
 from pyqmc_mpi.simd import (
     Bundle,
     Dual,
@@ -24,6 +17,7 @@ from pyqmc_mpi.simd import (
     IntTable,
     LaneList,
     Lanes,
+    Vector,
     dot,
     dual,
     kernel,
@@ -34,8 +28,10 @@ from pyqmc_mpi.simd import (
     zero_of,
     zeros,
 )
-from pyqmc_mpi.wavefunction.inversion import invert
-from pyqmc_mpi.wavefunction.multideterminant import (
+from pyqmc_mpi.system import Integers
+from pyqmc_mpi.wavefunction.antisymmetric import ParameterDerivatives
+from pyqmc_mpi.wavefunction.determinants.inversion import invert
+from pyqmc_mpi.wavefunction.determinants.many import (
     DualStrings,
     differentiate,
     expand_minors,
@@ -62,20 +58,19 @@ class DualSpin(Bundle):
     change_weights: FloatList
 
 
-class DeterminantDerivatives(Bundle):
+class DeterminantDerivatives(ParameterDerivatives):
     psi: Psi
     spins: list[DualSpin]
     first_terms: IntList  # (weights that vary + 1,): where the terms of each one's CSF begin
     terms: IntTable  # (terms, 2): the up and the down minor
     couplings: FloatList  # (terms,), with their parities
-    results: DualList  # per parameter: O, and d E_L
 
     @method
     def begin(self) -> None:
         """The functions and their kinetic part of B, after the wave function's `differentiate`."""
         for s in range(2):
             spin = self.spins[s]
-            first = s * self.psi.up
+            first = s * len(self.spins[0].table)
             jets = spin.functions.scratch
             for e in range(len(spin.table)):
                 spin.functions.evaluate(self.psi.positions[first + e], jets)
@@ -85,16 +80,16 @@ class DeterminantDerivatives(Bundle):
                     spin.table[e, f] = dual(jets[f].value, kinetic)
 
     @method
-    def add_quadrature(self, quadrature: AngularQuadrature, walker: int, e: int) -> None:
-        """The non-local part of B, from the quadrature just made."""
-        s = int(e >= self.psi.up)
-        row = self.spins[s].table[e - s * self.psi.up]
+    def add_at_points(self, walker: int, e: int, points: Vector, factors: Lanes) -> None:
+        """The non-local part of B."""
+        up = len(self.spins[0].table)
+        s = int(e >= up)
+        row = self.spins[s].table[e - s * up]
         functions = self.spins[s].functions
-        for chunk in range(len(quadrature.factors)):
-            functions.evaluate(grid_points(quadrature, walker, chunk), functions.scratch)
-            for f in range(len(row)):
-                change = sum_lanes(quadrature.factors[chunk] * functions.scratch[f].value)
-                row[f] += dual(0.0, where(lane_numbers() == walker, change, 0.0))
+        functions.evaluate(points, functions.scratch)
+        for f in range(len(row)):
+            change = sum_lanes(factors * functions.scratch[f].value)
+            row[f] += dual(0.0, where(lane_numbers() == walker, change, 0.0))
 
     @method
     def finish(self) -> None:
@@ -147,32 +142,27 @@ def _add_changes(spin: DualSpin, results: DualList) -> None:
 
 
 def determinant_derivatives(
-    trial: Trial, parameters: Parameters, psi: Psi
+    trial: Trial, psi: Psi, csfs: Integers, spins: list[DualSpin], count: int
 ) -> DeterminantDerivatives:
+    """For `count` parameters, the first of which are the weights of the `csfs`."""
     space = trial.expansion.space
     up, down = space.plans
-    terms = np.flatnonzero(np.isin(space.csf, parameters.csfs))
+    terms = np.flatnonzero(np.isin(space.csf, csfs))
     terms = terms[np.argsort(space.csf[terms], kind="stable")]
     determinants = space.determinant[terms]
     return DeterminantDerivatives(
         psi=psi,
-        spins=[_dual_spin(trial, parameters, s) for s in range(2)],
-        first_terms=np.append(np.searchsorted(space.csf[terms], parameters.csfs), len(terms)),
+        spins=spins,
+        first_terms=np.append(np.searchsorted(space.csf[terms], csfs), len(terms)),
         terms=np.column_stack([up.minor[determinants], down.minor[determinants]]),
         couplings=space.coupling[terms] * (up.parity * down.parity)[determinants],
-        results=zeros(Dual, parameters.count - parameters.jastrow),
+        results=zeros(Dual, count),
     )
 
 
-def _dual_spin(trial: Trial, parameters: Parameters, s: int) -> DualSpin:
-    which = trial.expansion.orbital_set(s)
-    n = trial.expansion.space.strings(s).shape[1]
+def dual_spin(trial: Trial, s: int, functions: OrbitalSet, changes: list[Change]) -> DualSpin:
     plan = trial.expansion.space.plans[s].minors
-    columns, changes = _rotation_changes(parameters, which, plan.orbitals.tolist())
-    functions = trial.orbital_set(which, np.array(columns, dtype=np.int64))
-    if parameters.exponents:
-        functions, more = _with_exponent_changes(functions, parameters, len(plan.orbitals))
-        changes += more
+    n = plan.shape[0]
     table = np.array(changes).reshape(-1, 4)
     return DualSpin(
         functions=build_orbitals(functions),
@@ -185,43 +175,3 @@ def _dual_spin(trial: Trial, parameters: Parameters, s: int) -> DualSpin:
         changes=table[:, :3].astype(np.int64),
         change_weights=table[:, 3].copy(),
     )
-
-
-def _rotation_changes(
-    parameters: Parameters, which: int, used: list[int]
-) -> tuple[list[int], list[Change]]:
-    """The orbitals to evaluate, those in use first, and what each angle does to the latter."""
-    place = {orbital: k for k, orbital in enumerate(used)}
-    changes = []
-    places = (len(parameters.csfs) + parameters.angles).tolist()
-    for p, (orbital_set, i, a) in zip(places, parameters.rotations.tolist(), strict=True):
-        for changed, added, sign in [(i, a, 1.0), (a, i, -1.0)]:
-            if orbital_set == which and changed in used:
-                changes.append((p, place.setdefault(added, len(place)), place[changed], sign))
-    return list(place), changes
-
-
-def _with_exponent_changes(
-    functions: OrbitalSet, parameters: Parameters, used: int
-) -> tuple[OrbitalSet, list[Change]]:
-    """Add each orbital's derivative: d chi / d ln zeta = (n + 1/2 - zeta r) chi."""
-    shells = functions.shells
-    old = functions.coefficients
-    sizes = [shell.size for shell in shells]
-    growth = np.repeat([shell.power + shell.momentum + 1.5 for shell in shells], sizes)[:, None]
-    times_r = [
-        replace(s, power=s.power + 1, coefficients=-s.exponents * s.coefficients) for s in shells
-    ]
-    blocks = [np.vstack([old, 0 * old])]
-    changes = []
-    for k, group in enumerate(parameters.exponents):
-        part = old[:, :used] * np.repeat(np.isin(range(len(shells)), group), sizes)[:, None]
-        blocks.append(np.vstack([growth * part, part]))
-        p = sum(parameters.sizes[1:3]) + k
-        first = old.shape[1] + k * used
-        changes += [(p, first + q, q, 1.0) for q in range(used)]
-    coefficients = np.hstack(blocks)
-    cusps = np.zeros((*functions.cusps.shape[:2], coefficients.shape[1]))
-    return replace(
-        functions, shells=(*shells, *times_r), coefficients=coefficients, cusps=cusps
-    ), changes

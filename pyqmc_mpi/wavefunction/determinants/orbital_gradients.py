@@ -10,19 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyqmc_mpi.forces.coefficients import Coefficients, build_coefficients
-from pyqmc_mpi.forces.gradients import Gradients, add_pair, particles_of_atoms
-from pyqmc_mpi.forces.radial import Radial, composition, distance, gradient_of, polynomial, product
 from pyqmc_mpi.simd import (
     Bundle,
     FloatList,
-    FloatTable,
     IntList,
     LaneList,
     Lanes,
     Vector,
     VectorList,
     any_lane,
+    by_lane,
     dot,
     in_every_lane,
     jet,
@@ -49,8 +46,18 @@ from pyqmc_mpi.wavefunction.basis import (
     functions_of,
 )
 from pyqmc_mpi.wavefunction.basis_layout import unpaired
+from pyqmc_mpi.wavefunction.determinants.coefficients import Coefficients, build_coefficients
+from pyqmc_mpi.wavefunction.gradients import Gradients, add_pair, particles_of_atoms
 from pyqmc_mpi.wavefunction.harmonics import Harmonics, fill_harmonics_along, zero_harmonics
 from pyqmc_mpi.wavefunction.orbitals import CUSP_TERMS, OrbitalSet, compress
+from pyqmc_mpi.wavefunction.third_derivatives import (
+    Radial,
+    composition,
+    distance,
+    gradient_of,
+    polynomial,
+    product,
+)
 
 _NEGLIGIBLE = 1e-12  # a shell's radial part at all the points of a quadrature
 
@@ -76,10 +83,8 @@ class OrbitalGradients(Bundle):
     coefficients: Coefficients
     # Per function:
     weights: LaneList  # from gamma
-    weights_by_lane: FloatTable
     changes: LaneList  # from the change of gamma
     projections: LaneList  # the non-local potential's action on it
-    projections_by_lane: FloatTable
 
     @method
     def begin_quadratures(self, gamma: LaneList) -> None:
@@ -196,10 +201,10 @@ def _shell_at_points(
     gradient = zero_of(basis.offsets)
     for k in functions_of(basis, shell):
         harmonic = basis.harmonics.value[basis.function_harmonic[k]]
-        weight = orbitals.weights_by_lane[k, walker]
+        weight = by_lane(orbitals.weights)[k, walker]
         value += weight * harmonic
         gradient += weight * basis.harmonics.gradient[basis.function_harmonic[k]]
-        orbitals.projections_by_lane[k, walker] += sum_lanes(weighted * harmonic)
+        by_lane(orbitals.projections)[k, walker] += sum_lanes(weighted * harmonic)
     return f.first * value * basis.offsets[basis.shells[shell, CENTRE]] + f.value * gradient
 
 
@@ -234,8 +239,8 @@ def _cusp_at_points(
     power = where(inside, factors, 0.0)
     slope = splat(0.0)
     for k in range(CUSP_TERMS):
-        orbitals.projections_by_lane[first + k, walker] += sum_lanes(power)
-        slope += k * orbitals.weights_by_lane[first + k, walker] * power
+        by_lane(orbitals.projections)[first + k, walker] += sum_lanes(power)
+        slope += k * by_lane(orbitals.weights)[first + k, walker] * power
         power *= r
     gradient = slope / square * d
     orbitals.out.by_point[walker, orbitals.cusp_particles[cusp]] -= gradient
@@ -254,8 +259,6 @@ def orbital_gradients(
     atoms = abs(centres - orbitals.centres).sum(axis=2).argmin(axis=1)
     corrected = orbitals.cusp_radii > 0
     value, first, second = np.asarray(basis.term_weights).T
-    weights = zeros(Lanes, size)
-    projections = zeros(Lanes, size)
     return OrbitalGradients(
         out=out,
         basis=basis,
@@ -266,9 +269,7 @@ def orbital_gradients(
         cusp_centres=in_every_lane(Vector, orbitals.centres[corrected]),
         cusp_squares=orbitals.cusp_radii[corrected] ** 2,
         coefficients=kernel,
-        weights=weights,
-        weights_by_lane=weights,
+        weights=zeros(Lanes, size),
         changes=zeros(Lanes, size),
-        projections=projections,
-        projections_by_lane=projections,
+        projections=zeros(Lanes, size),
     )

@@ -6,9 +6,30 @@ the local energy and the pseudopotentials are linear in that, and so need no cha
 back from a T-move does.
 """
 
-from pyqmc_mpi.simd import Jet, LaneList, Lanes, Mask, Vector, kernel, method, splat, where, zeros
-from pyqmc_mpi.wavefunction.blocked_inversion import new_inversion
-from pyqmc_mpi.wavefunction.determinant import Determinant, Spin, logarithm_of
+from pyqmc_mpi.simd import (
+    Jet,
+    JetList,
+    LaneList,
+    Lanes,
+    Mask,
+    Vector,
+    kernel,
+    method,
+    splat,
+    sqrt,
+    where,
+    zero_of,
+    zeros,
+)
+from pyqmc_mpi.wavefunction.determinants.blocked_inversion import new_inversion
+from pyqmc_mpi.wavefunction.determinants.single import (
+    Determinant,
+    Spin,
+    contract,
+    fill_trial,
+    locate,
+    logarithm_of,
+)
 from pyqmc_mpi.wavefunction.orbitals import OrbitalKernel
 from pyqmc_mpi.wavefunction.periodic.waves import Phase, times
 
@@ -17,7 +38,6 @@ def new_complex_spin(first: int, electrons: int, orbitals: OrbitalKernel) -> Spi
     inverse = zeros(Lanes, 2 * electrons, 2 * electrons)
     return Spin(
         first=first,
-        is_complex=True,
         orbitals=orbitals,
         table=zeros(Jet, electrons, 2 * electrons),
         trial=zeros(Jet, 2 * electrons),
@@ -47,13 +67,24 @@ class ComplexDeterminant(Determinant):
                     spin.gamma[e, j] = spin.inverse[2 * e, j]
 
     @method
-    def accept(self, s: int, e: int, accepted: Mask) -> None:
-        _replace_row(self.spins[s], e, accepted)
+    def try_move(self, e: int, point: Vector, drift: Vector) -> tuple[Lanes, Vector]:
+        spin, row = fill_trial(self, e, point)
+        real = contract(spin.gamma[row], spin.trial)
+        imaginary = _imaginary_part(spin.gamma[row], spin.trial)
+        square = real.value * real.value + imaginary.value * imaginary.value
+        own = (real.value * real.gradient + imaginary.value * imaginary.gradient) / square
+        return sqrt(square), drift + own
 
     @method
-    def displace(self, s: int, e: int, moved: Mask) -> None:
-        column = self.spins[s].gamma[e]
-        real, imaginary = _replace_row(self.spins[s], e, moved)
+    def accept(self, e: int, accepted: Mask) -> None:
+        spin, row = locate(self, e)
+        _replace_row(spin, row, accepted)
+
+    @method
+    def displace(self, e: int, point: Vector, moved: Mask) -> None:
+        spin, row = fill_trial(self, e, point)
+        column = spin.gamma[row]
+        real, imaginary = _replace_row(spin, row, moved)
         scale = where(moved, real, 1.0), -imaginary
         for j in range(0, len(column), 2):
             column[j], column[j + 1] = times((column[j], column[j + 1]), scale)
@@ -63,17 +94,24 @@ class ComplexDeterminant(Determinant):
         """The phase is fixed, and counts as a sign of 1."""
         return splat(1.0), 0.5 * logarithm_of(self, splat(1.0))[1]
 
+    @method
+    def refer_ratios_to(self, walker: int, e: int, point: Vector, ratio: Lanes) -> Lanes:
+        """The real part of a ratio is not the ratio of the real parts, so it divides at once."""
+        spin, row = locate(self, e)
+        _combine_times(spin, row, walker, (splat(0.0), splat(1.0)))
+        imaginary = spin.orbitals.combination(point)
+        size = 1.0 / (ratio * ratio + imaginary * imaginary)
+        _combine_times(spin, row, walker, (size * ratio, size * imaginary))
+        return splat(1.0)
+
 
 @kernel
-def combine_from(spin: Spin, e: int, walker: int, point: Vector, real: Lanes) -> None:
-    """Make the orbitals' `combination` at y give Re(D(y) / D(`point`)), for electron e.
-
-    `real` is Re(D(`point`) / D). Both it and the `point` are the same in all lanes.
-    """
-    _combine_times(spin, e, walker, (splat(0.0), splat(1.0)))
-    imaginary = spin.orbitals.combination(point)
-    size = 1.0 / (real * real + imaginary * imaginary)
-    _combine_times(spin, e, walker, (size * real, size * imaginary))
+def _imaginary_part(weights: LaneList, row: JetList) -> Jet:
+    """That of the complex sum whose real part `contract` gives."""
+    total = zero_of(row)
+    for j in range(0, len(weights), 2):
+        total += weights[j] * row[j + 1] + (-weights[j + 1]) * row[j]
+    return total
 
 
 @kernel

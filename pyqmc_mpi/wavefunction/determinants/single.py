@@ -9,6 +9,7 @@ from pyqmc_mpi.simd import (
     Lanes,
     LaneTable,
     Mask,
+    Vector,
     kernel,
     lane_registers,
     log,
@@ -19,7 +20,8 @@ from pyqmc_mpi.simd import (
     zero_of,
     zeros,
 )
-from pyqmc_mpi.wavefunction.blocked_inversion import Inversion, new_inversion
+from pyqmc_mpi.wavefunction.antisymmetric import Antisymmetric
+from pyqmc_mpi.wavefunction.determinants.blocked_inversion import Inversion, new_inversion
 from pyqmc_mpi.wavefunction.orbitals import OrbitalKernel
 
 _TOGETHER = 4  # columns that are updated side by side, so that their long sums overlap
@@ -30,7 +32,6 @@ class Spin(Bundle):
     """The n electrons of one spin and their m orbitals, the first n of which form the matrix A."""
 
     first: int  # the place of its first electron among all
-    is_complex: bool  # if so, see periodic/complex_determinant.py
     orbitals: OrbitalKernel
     table: JetTable  # (n, m): orbital j at electron e
     trial: JetList  # (m,): the orbitals at a proposed position
@@ -45,7 +46,6 @@ def new_spin(first: int, electrons: int, orbitals: OrbitalKernel, one_determinan
     inverse = zeros(Lanes, electrons, electrons)
     return Spin(
         first=first,
-        is_complex=False,
         orbitals=orbitals,
         table=zeros(Jet, electrons, size),
         trial=zeros(Jet, size),
@@ -56,19 +56,22 @@ def new_spin(first: int, electrons: int, orbitals: OrbitalKernel, one_determinan
     )
 
 
-class Determinant(Bundle):
+class Determinant(Antisymmetric):
     """D = det A_up det A_down.
 
-    A sweep takes the electrons in order, with `prepare` and `accept` for each, and ends with
-    `refresh`. Only the columns of the inverse that the sweep has yet to use are updated, which
-    pays for inverting afresh at its end: no rounding error outlives a sweep.
+    Only the columns of the inverse that a sweep has yet to use are updated, which pays for
+    inverting afresh at its end: no rounding error outlives a sweep.
     """
 
     spins: list[Spin]
 
     @method
+    def place(self, e: int) -> None:
+        spin, row = locate(self, e)
+        spin.orbitals.evaluate(self.positions[e], spin.table[row])
+
+    @method
     def refresh(self) -> None:
-        """Make `gamma` right for all electrons, from the tables alone."""
         self.invert_matrices()
 
     @method
@@ -78,23 +81,69 @@ class Determinant(Bundle):
             self.spins[s].inversion.run()
 
     @method
-    def prepare(self, s: int, e: int) -> None:
-        """Make row e of `gamma` right for electron e of spin s, whose turn it is."""
+    def begin_move(self, e: int, drift: Vector) -> Vector:
+        return drift + present_jet(self, e).gradient
 
     @method
-    def accept(self, s: int, e: int, accepted: Mask) -> None:
-        """Put `trial` in electron e's place, in the lanes `accepted`."""
-        replace_row(self.spins[s], e, accepted)
+    def try_move(self, e: int, point: Vector, drift: Vector) -> tuple[Lanes, Vector]:
+        spin, row = fill_trial(self, e, point)
+        d = contract(spin.gamma[row], spin.trial)
+        return d.value, drift + d.gradient / d.value
 
     @method
-    def displace(self, s: int, e: int, moved: Mask) -> None:
-        """The same outside a sweep. `gamma` stays right for electron e and all later ones."""
-        scale_own_column(self.spins[s], e, moved, replace_row(self.spins[s], e, moved))
+    def accept(self, e: int, accepted: Mask) -> None:
+        spin, row = locate(self, e)
+        replace_row(spin, row, accepted)
+
+    @method
+    def displace(self, e: int, point: Vector, moved: Mask) -> None:
+        spin, row = fill_trial(self, e, point)
+        scale_own_column(spin, row, moved, replace_row(spin, row, moved))
+
+    @method
+    def differentiate(self, out: JetList) -> None:
+        for e in range(len(out)):
+            out[e] = present_jet(self, e)
 
     @method
     def logarithm(self) -> tuple[Lanes, Lanes]:
-        """The sign of D and ln |D|, after `refresh`."""
         return logarithm_of(self, splat(1.0))
+
+    @method
+    def begin_ratios(self, walker: int, e: int) -> None:
+        spin, row = locate(self, e)
+        spin.orbitals.combine(spin.gamma[row], walker)
+
+    @method
+    def ratios_at(self, walker: int, e: int, points: Vector) -> Lanes:
+        return locate(self, e)[0].orbitals.combination(points)
+
+
+@kernel
+def spin_of(determinant: Determinant, e: int) -> int:
+    return int(e >= determinant.spins[1].first)
+
+
+@kernel
+def locate(determinant: Determinant, e: int) -> tuple[Spin, int]:
+    """The spin of electron e, and its row there."""
+    spin = determinant.spins[spin_of(determinant, e)]
+    return spin, e - spin.first
+
+
+@kernel
+def fill_trial(determinant: Determinant, e: int, point: Vector) -> tuple[Spin, int]:
+    """The same, once that spin's `trial` is filled at `point`."""
+    spin, row = locate(determinant, e)
+    spin.orbitals.evaluate(point, spin.trial)
+    return spin, row
+
+
+@kernel
+def present_jet(determinant: Determinant, e: int) -> Jet:
+    """1, grad_e D / D and lap_e D / D."""
+    spin, row = locate(determinant, e)
+    return contract(spin.gamma[row], spin.table[row])
 
 
 @kernel
@@ -103,15 +152,6 @@ def contract(weights: LaneList, row: JetList) -> Jet:
     total = zero_of(row)
     for j in range(len(weights)):
         total += weights[j] * row[j]
-    return total
-
-
-@kernel
-def imaginary_part(weights: LaneList, row: JetList) -> Jet:
-    """That of the complex sum whose real part `contract` gives."""
-    total = zero_of(row)
-    for j in range(0, len(weights), 2):
-        total += weights[j] * row[j + 1] + (-weights[j + 1]) * row[j]
     return total
 
 
