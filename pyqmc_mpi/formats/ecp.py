@@ -8,30 +8,29 @@ from pathlib import Path
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.meanfield.keys import ECP_KEY
+from pyqmc_mpi.formats.text import read_text
 from pyqmc_mpi.system import ELEMENTS, Pseudopotential
 
 _CHANNELS = {"ul": -1, **{letter: momentum for momentum, letter in enumerate("spdfgh")}}
-_LARGEST_FILE = 10_000_000
+_LARGEST_FILE = 10 * 1024**2
 Row = tuple[int, int, float, float]
 
 
 def read_ecp_file(path: Path) -> dict[str, Pseudopotential]:
     """Every element's potential. A row "n alpha c" means c r^(n-2) exp(-alpha r^2)."""
     table = _Table()
-    for number, words in _ecp_lines(_text(path)):
+    for number, words in _ecp_lines(read_text(path, _LARGEST_FILE)):
         try:
             table.add(words)
         except ValueError as error:
             raise InputError(
                 f"{path.name}, line {number}: {error}. An NWChem ECP has lines such as "
-                "'O nelec 2', then 'O ul' or 'O s', each followed by 'power exponent coefficient'",
-                ECP_KEY,
+                "'O nelec 2', then 'O ul' or 'O s', each followed by 'power exponent coefficient'"
             ) from None
     for symbol in table.cores | table.rows:
         if symbol not in table.cores or not table.rows.get(symbol):
             missing = "terms" if symbol in table.cores else f"line '{symbol} nelec N'"
-            raise InputError(f"{path.name} has no {missing} for {symbol}: complete it", ECP_KEY)
+            raise InputError(f"{path.name} has no {missing} for {symbol}: complete it")
     return {s: Pseudopotential(n, np.array(table.rows[s], float)) for s, n in table.cores.items()}
 
 
@@ -66,18 +65,6 @@ class _Table:
             self.rows.setdefault(symbol, [])
         else:
             raise ValueError(f"expected nelec or a channel after {symbol}")
-
-
-def _text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(_LARGEST_FILE + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}", ECP_KEY) from None
-    if len(data) > _LARGEST_FILE:
-        raise InputError(f"{path.name} is over 10 MB, too large for an ECP file", ECP_KEY)
-    wide = data[:2] in (b"\xff\xfe", b"\xfe\xff")
-    return data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
 
 
 def _ecp_lines(text: str) -> list[tuple[int, list[str]]]:

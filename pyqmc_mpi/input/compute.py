@@ -1,8 +1,10 @@
-"""What the input knows of each kind of job. A new one is a row here, and a word in the schema."""
+"""What the input knows of each kind of job. A new value of `compute` is one row here."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.formats.values import show, suggest
 from pyqmc_mpi.input.difference_rules import check_parts, check_species
 from pyqmc_mpi.input.force_rules import check_last_stage, check_search
 from pyqmc_mpi.input.location import Key
@@ -19,6 +21,7 @@ class JobKind:
     rests_on_forces  Whether its answer is the forces, or is found from them.
     names_states     Whether each of its runs is a named state.
     needs_diffuse    Whether the default basis gets diffuse functions.
+    is_for_cells     Whether a solid or the gas may ask for it too.
     """
 
     checks: tuple[Callable[[Input], None], ...] = ()
@@ -27,12 +30,13 @@ class JobKind:
     rests_on_forces: bool = False
     names_states: bool = False
     needs_diffuse: bool = False
+    is_for_cells: bool = False
 
 
 _OF_PARTS = (("system", "fragment_charges"), ("system", "fragment_spins"))
 
 JOB_KINDS = {
-    "energy": JobKind(),
+    "energy": JobKind(is_for_cells=True),
     "atomization": JobKind((check_species, check_parts), _OF_PARTS, is_difference=True),
     "ionization": JobKind((check_species,), (("system", "ion_spin"),), is_difference=True),
     "interaction": JobKind(
@@ -49,7 +53,10 @@ JOB_KINDS = {
 
 
 def kind_of(settings: Input) -> JobKind:
-    return JOB_KINDS[settings.compute]
+    word = settings.compute
+    if word not in JOB_KINDS:
+        raise InputError(f"found {show(word)}. {suggest(word, JOB_KINDS)}", ("compute",))
+    return JOB_KINDS[word]
 
 
 def has_named_states(settings: Input) -> bool:

@@ -13,9 +13,9 @@ from pyqmc_mpi.input.dump import to_yaml
 from pyqmc_mpi.input.geometry import check_geometry
 from pyqmc_mpi.input.location import LocatedError, Locations
 from pyqmc_mpi.input.messages import explain
-from pyqmc_mpi.input.plain_data import plain_data
+from pyqmc_mpi.input.plain_data import PlainData
 from pyqmc_mpi.input.resolve import named_paths, resolve
-from pyqmc_mpi.input.rules import check_rules, no_effect_warnings
+from pyqmc_mpi.input.rules import check_rules, input_warnings
 from pyqmc_mpi.input.schema import Input
 from pyqmc_mpi.input.schema.system import table_text
 from pyqmc_mpi.input.stated_state import StatedState
@@ -62,7 +62,7 @@ def read_input(
     locations = Locations("input" if isinstance(source, Mapping) else str(source))
     try:
         if isinstance(source, Mapping):
-            data = plain_data(source)
+            data = PlainData().copy(source, ())
             return replace(_check(data, Path.cwd(), locations, stored), text=to_yaml(data))
         return _read_file(Path(source), locations, stored)
     except ValidationError as error:
@@ -74,16 +74,12 @@ def read_input(
 
 
 def _read_file(path: Path, locations: Locations, stored: StoredSystem | None) -> Source:
-    text, guessed = read_text(path)
+    text = read_text(path)
     data = parse_yaml(text, locations)
     if data is None:
         raise locations.error("the input is empty. The shortest one is `system: {xyz: FILE}`.")
     source = _check(data, path.absolute().parent, locations, stored)
-    warnings = source.warnings
-    if guessed and not str(data).isascii():
-        message = "not UTF-8, so accents were read as Windows-1252. Save the file as UTF-8."
-        warnings = (*warnings, f"{locations.name}: {message}")
-    return replace(source, text=text, warnings=warnings, paths=(path.absolute(), *source.paths))
+    return replace(source, text=text, paths=(path.absolute(), *source.paths))
 
 
 def _check(data: Any, folder: Path, locations: Locations, stored: StoredSystem | None) -> Source:
@@ -100,7 +96,7 @@ def _check(data: Any, folder: Path, locations: Locations, stored: StoredSystem |
         check_rules(settings)
     except InputError as error:
         raise InputError(_with_notes(error, notes), error.key) from None
-    found.extend(no_effect_warnings(settings))
+    found.extend(input_warnings(settings))
     warnings = tuple(locations.describe(str(warning), warning.key) for warning in found)
     return Source(settings, "", warnings, locations, notes, stated, named_paths(given, folder))
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.formats.text import UNDECODED
 from pyqmc_mpi.input.compute import kind_of
 from pyqmc_mpi.input.electrons import check_electrons
 from pyqmc_mpi.input.implied import may_have_csfs
@@ -45,8 +46,10 @@ def check_rules(settings: Input) -> None:
             _check_parameters(stage, settings.wavefunction, key)
 
 
-def no_effect_warnings(settings: Input) -> Iterator[InputError]:
-    """Warnings for values that have no effect but are allowed, as in a template for many runs."""
+def input_warnings(settings: Input) -> Iterator[InputError]:
+    """Most are for values that have no effect but are allowed, as in a template for many runs."""
+    if UNDECODED in settings.title:
+        yield InputError("some of its letters are lost. Save the file as UTF-8.", ("title",))
     system = settings.system
     wanted = settings.observables
     if system and system.atoms:

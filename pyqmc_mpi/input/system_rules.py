@@ -1,6 +1,7 @@
 """What a cell does not support, and what only a cell has."""
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input.compute import kind_of
 from pyqmc_mpi.input.location import Key
 from pyqmc_mpi.input.schema import (
     Input,
@@ -26,7 +27,7 @@ def check_in_cell(settings: Input, is_gas: bool) -> None:
     orbitals = settings.wavefunction.orbitals
     is_cut = orbitals.threshold != OrbitalsInput().threshold
     asked: dict[Key, object] = {
-        ("compute",): settings.compute != "energy" and f"`compute: {settings.compute}`",
+        ("compute",): not kind_of(settings).is_for_cells and f"`compute: {settings.compute}`",
         ("accuracy",): settings.accuracy == "high" and "`accuracy: high`",
         ("system", "charge"): system.charge and "a net charge",
         ("system", "spin"): system.spin and not is_gas and "a spin-polarised solid",

@@ -6,27 +6,18 @@ limits hold before any work is done, and scalars stay text until the schema says
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import yaml
 
-from pyqmc_mpi.formats.limits import MAX_ALIASES, MAX_FILE_BYTES, MAX_NESTING, MAX_VALUES
+from pyqmc_mpi.formats.limits import MAX_ALIASES, MAX_VALUES
+from pyqmc_mpi.formats.text import UNDECODED
 from pyqmc_mpi.input.location import Key, Locations
-
-TOO_DEEP = f"the nesting is deeper than the limit of {MAX_NESTING} levels."
-TOO_MANY_VALUES = f"the input holds more than the limit of {MAX_VALUES} values."
+from pyqmc_mpi.input.plain_data import TOO_DEEP, PlainData
 
 _PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("~", "null", "Null", "NULL")
 _PLAIN_TAGS = re.compile(r"!|tag:yaml\.org,2002:(str|int|float|bool|null|seq|map)")
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]")
-
-
-class _Anchor(NamedTuple):
-    value: object
-    values: int
-    characters: int
-    height: int
 
 
 def parse_yaml(text: str, locations: Locations) -> object:
@@ -86,8 +77,9 @@ class _Builder:
     def __init__(self, events: Iterator[yaml.Event], locations: Locations) -> None:
         self.events = events
         self.locations = locations
-        self.anchors: dict[str, _Anchor] = {}
-        self.aliases = self.values = self.characters = self.deepest = 0
+        self.anchors: dict[str | None, object] = {}
+        self.aliases = 0
+        self.data = PlainData()
 
     def document(self) -> object:
         result = None
@@ -110,17 +102,10 @@ class _Builder:
         if tag and not _PLAIN_TAGS.fullmatch(tag):
             message = f"the YAML tag {tag!r} is not allowed. Remove it, or quote the text."
             raise self.locations.error(message, key, _line(event))
-        values = self.values
-        characters = self.characters
-        deepest = self.deepest
-        self.deepest = 0
-        self._count(_Anchor(None, 1, len(getattr(event, "value", "")), 0), key)
+        self.data.count(getattr(event, "value", None), key)
         value = self._content(event, key)
         if anchor := getattr(event, "anchor", None):
-            self.anchors[anchor] = _Anchor(
-                value, self.values - values, self.characters - characters, self.deepest - len(key)
-            )
-        self.deepest = max(deepest, self.deepest)
+            self.anchors[anchor] = value
         return value
 
     def _content(self, event: yaml.Event, key: Key) -> object:
@@ -130,32 +115,20 @@ class _Builder:
             return self._sequence(key)
         return self._mapping(key)
 
-    def _count(self, added: _Anchor, key: Key) -> None:
-        self.values += added.values
-        self.characters += added.characters
-        self.deepest = max(self.deepest, len(key) + added.height)
-        if self.deepest > MAX_NESTING:
-            message = TOO_DEEP
-        elif self.values > MAX_VALUES:
-            message = TOO_MANY_VALUES
-        elif self.characters > MAX_FILE_BYTES:
-            message = "with its aliases written out, the input is over the limit of file size."
-        elif self.aliases > MAX_ALIASES:
-            message = f"the input holds more than the limit of {MAX_ALIASES} aliases."
-        else:
-            return
-        raise self.locations.error(message, key[:3], self.locations.line(key))
-
     def _alias(self, event: yaml.AliasEvent, key: Key) -> object:
-        anchor = self.anchors.get(str(event.anchor))
-        if anchor is None:
+        if event.anchor not in self.anchors:
             message = f"the alias *{event.anchor} needs a complete &{event.anchor} before it."
             raise self.locations.error(message, key, _line(event))
         self.aliases += 1
-        self._count(anchor, key)
-        return anchor.value
+        if self.aliases > MAX_ALIASES:
+            message = f"the input holds more than the limit of {MAX_ALIASES} aliases."
+            raise self.locations.error(message, key[:3], _line(event))
+        return self.data.copy(self.anchors[event.anchor], key)
 
     def _scalar(self, event: yaml.ScalarEvent, key: Key) -> str | None:
+        # A title does no harm, nor does the comment line of a pasted block of atoms.
+        if UNDECODED in event.value and key != ("title",) and event.style != "|":
+            raise self.locations.error("this is not Unicode. Save the file as UTF-8.", key)
         if event.style == "|":
             # Lets an error in a pasted block of atoms point to its own line.
             for row in range(min(event.value.count("\n") + 1, MAX_VALUES)):

@@ -118,7 +118,10 @@ def _load(
         table = _from_library(source, elements, key)
         origin = source
     else:
-        table = read_ecp_file(source.file)
+        try:
+            table = read_ecp_file(source.file)
+        except InputError as error:
+            raise InputError(str(error), ECP_KEY) from None
         origin = source.file.name
     found = {symbol: table[symbol] for symbol in elements if symbol in table}
     if not found:

@@ -9,9 +9,9 @@ import yaml
 
 from pyqmc_mpi.input import read_input
 from pyqmc_mpi.input.location import Locations
-from pyqmc_mpi.input.reference import HEADINGS, reference
 from pyqmc_mpi.input.schema import AtomInput, Section
 from pyqmc_mpi.input.yaml_tree import parse_yaml
+from scripts.input_reference import HEADINGS, PAGE, descriptions, renewed
 
 ROOT = Path(__file__).parents[2]
 BLOCK = re.compile(r"^ *```ya?ml\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
@@ -39,13 +39,14 @@ def completed(fragment):
 
 
 def test_the_reference_is_current():
-    current = (ROOT / "docs/input.md").read_text(encoding="utf-8")
-    assert current == reference(), "run: python -m pyqmc_mpi.input.reference > docs/input.md"
+    current = PAGE.read_text(encoding="utf-8")
+    assert current == renewed(current), "run: python scripts/input_reference.py"
+    assert current == renewed(current.replace("| `seed` |", "").replace("| Stages |", ""))
 
 
 def test_every_key_is_described():
     assert set(Section.__subclasses__()) == {*HEADINGS, AtomInput}
-    assert all(field.description for kind in HEADINGS for field in kind.model_fields.values())
+    assert all(text for section in HEADINGS for text in descriptions(section).values())
 
 
 @pytest.mark.parametrize("text", list(examples()))

@@ -58,10 +58,12 @@ def test_saved_forms_equal_the_clean_file(read, monkeypatch, form, parser):
     assert source.warnings == ()
 
 
-def test_a_guessed_encoding_in_a_value_is_announced(read):
+def test_latin_1_in_a_value_is_never_guessed(read, refusal):
     source = read(f"{HE}title: é ".encode() + "ö".encode("latin-1"))
-    assert source.settings.title == "é ö"
+    assert source.settings.title == "é \N{REPLACEMENT CHARACTER}"
     assert "Save the file as UTF-8" in source.warnings[0]
+    message = refusal("seed: 1\nsystem: {xyz: café.xyz}".encode("latin-1"))
+    assert message == "in.yaml:2: system.xyz: this is not Unicode. Save the file as UTF-8."
 
 
 def test_yaml_traps_are_read_as_meant(read):

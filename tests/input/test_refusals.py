@@ -95,6 +95,7 @@ def test_orbitals(refusal, orbitals, key, fix):
     ("text", "start", "fix"),
     [
         ("target_error: 1e-3\nstages: [vmc]", "2: target_error", "beside `stages`"),
+        ("compute: atomisatoin", "2: compute", "Did you mean `atomization`?"),
         ("seed: -1", "2: seed", "at least 0"),
         (f"seed: {2**63}", "2: seed", "at most 9223372036854775807"),
         ("seed: 1\nseed: 1", "3: seed", "first on line 2"),

@@ -14,7 +14,7 @@ from pyqmc_mpi.formats.text import read_text
 
 def read_geometry(path: Path, units_given: bool) -> Table:
     """The one geometry in a file, with the coordinates as written."""
-    text = read_text(path).text
+    text = read_text(path)
     if not (units_given or is_crystal_format(path)) and _mentions_bohr(text):
         raise InputError(
             f"{path} mentions bohr, but XYZ files are usually in angstrom. "

@@ -24,7 +24,7 @@ _FIELD = re.compile(
 _BARE_PAIR = re.compile(r"[#!\s]*([-+]?\d)[\s,]+(1?\d)\s*")
 _SPEAKS_OF_STATE = re.compile(
     r"\b(?:(?:di)?(?:an|cat)ion|triplet|quartet|quintet|[2-9] unpaired|q ?= ?[-+]?[1-9]\b"
-    r"|(?:charge|multiplicity)\W+[1-9]\b)|^\W*[-+0]\d? \d\b"
+    r"|(?:charge|multiplicity)\W+[1-9]\b)|^\W*[-+0\ufffd]\d?[ \ufffd]\d\b"
 )
 _ROUNDING = 0.1  # of a sum over the atoms, or of a total moment
 

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pyqmc_mpi.formats.importing.imported import FileFault
-from pyqmc_mpi.formats.text import encoding_of
+from pyqmc_mpi.formats.text import decode
 
 _LARGEST_TEXT = 2**30
-_FILE_MARKS = "\ufeff\x1a"  # The byte-order mark, and the end-of-file mark of DOS.
 
 
 @dataclass(frozen=True)
@@ -37,10 +36,9 @@ def take_sample(path: Path) -> Sample:
 
 
 def read_text(path: Path, limit: int = _LARGEST_TEXT) -> str:
-    """The first `limit` bytes as text, whatever the byte-order mark and line ends."""
+    """The first `limit` bytes as text."""
     if path.stat().st_size > _LARGEST_TEXT:
         raise FileFault("it is over the limit of 1 GiB for a text file: convert it to TREXIO")
     with path.open("rb") as file:
         data = file.read(min(limit, path.stat().st_size))
-    text = data.decode(encoding_of(data), errors="replace").strip(_FILE_MARKS)
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{MINUS SIGN}", "-")
+    return decode(data).replace("\N{MINUS SIGN}", "-")

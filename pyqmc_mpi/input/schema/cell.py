@@ -20,13 +20,10 @@ class ElectronGas(Section):
 
     place = "under `system.electron_gas`"
 
-    electrons: Annotated[int, Field(ge=1, le=MAX_ELECTRONS), WHOLE] = Field(
-        description="Their number. At Gamma each spin must fill whole shells, as with 14, 38, 54, "
-        "66 or 114."
-    )
-    rs: Annotated[float, Field(ge=0.01, le=200), REAL] = Field(
-        description="The radius of the sphere that holds one electron, always in bohr."
-    )
+    electrons: Annotated[int, Field(ge=1, le=MAX_ELECTRONS), WHOLE]
+    """Their number. At Gamma each spin must fill whole shells, as with 14, 38, 54, 66 or 114."""
+    rs: Annotated[float, Field(ge=0.01, le=200), REAL]
+    """The radius of the sphere that holds one electron, always in bohr."""
 
 
 _Points = Annotated[int, Field(ge=1, le=16), WHOLE]
@@ -35,9 +32,8 @@ _Points = Annotated[int, Field(ge=1, le=16), WHOLE]
 class TwistGrid(Section):
     """A grid of [twists](periodic.md#twists) that has Gamma among its points."""
 
-    grid: Annotated[list[_Points], Field(min_length=3, max_length=3)] = Field(
-        description="The number of twists along each reciprocal vector of the supercell."
-    )
+    grid: Annotated[list[_Points], Field(min_length=3, max_length=3)]
+    """The number of twists along each reciprocal vector of the supercell."""
 
 
 def _spanning(rows: list[list[float]]) -> list[list[float]]:

@@ -19,23 +19,19 @@ def _switch(value: object) -> object:
 class Histogram(Section):
     """A histogram of distances. Write `true` in place of these keys to use their defaults."""
 
-    radius: Annotated[float, Field(ge=1e-3, le=1e4), REAL] = Field(
-        default=8.0, description="The largest distance in the histogram, in bohr."
-    )
-    bins: Annotated[int, Field(ge=1, le=10_000), WHOLE] = Field(
-        default=80, description="The number of bins."
-    )
+    radius: Annotated[float, Field(ge=1e-3, le=1e4), REAL] = 8.0
+    """The largest distance in the histogram, in bohr."""
+    bins: Annotated[int, Field(ge=1, le=10_000), WHOLE] = 80
+    """The number of bins."""
 
 
 class DensityGrid(Section):
     """A grid of cubic cells. Write `true` in place of these keys to use their defaults."""
 
-    spacing: Annotated[float, Field(ge=0.01, le=10), REAL] = Field(
-        default=0.25, description="The side of a cell, in bohr."
-    )
-    margin: Annotated[float, Field(gt=0, le=100), REAL] = Field(
-        default=4.0, description="How far the grid extends beyond the nuclei, in bohr."
-    )
+    spacing: Annotated[float, Field(ge=0.01, le=10), REAL] = 0.25
+    """The side of a cell, in bohr."""
+    margin: Annotated[float, Field(gt=0, le=100), REAL] = 4.0
+    """How far the grid extends beyond the nuclei, in bohr."""
 
 
 class ObservablesInput(Section):
@@ -43,49 +39,31 @@ class ObservablesInput(Section):
 
     place = "under `observables`"
 
-    origin: Point | None = Field(
-        default=None,
-        description="The origin for the dipole and quadrupole moments, the moments of r and the "
-        "radial density. Default: the centre of nuclear charge.",
-    )
-    forces: Flag = Field(
-        default=False,
-        description="The [forces](forces.md) on the nuclei, in every VMC and DMC stage.",
-    )
-    dipole: Flag = Field(default=False, description="The dipole moment.")
-    quadrupole: Flag = Field(default=False, description="The quadrupole moment.")
-    moments: Flag = Field(
-        default=False,
-        description="The means of 1/r, r and r^2 per electron, and of 1/r12, r12 and r12^2 per "
-        "electron pair.",
-    )
-    radial_density: Annotated[Histogram | None, BeforeValidator(_switch)] = Field(
-        default=None,
-        description="The electron density as a function of the distance from `origin`.",
-    )
-    pair_density: Annotated[Histogram | None, BeforeValidator(_switch)] = Field(
-        default=None,
-        description="The pair density as a function of the distance between two electrons.",
-    )
-    density_grid: Annotated[DensityGrid | None, BeforeValidator(_switch)] = Field(
-        default=None, description="The electron density on a grid, written as a Gaussian cube file."
-    )
-    density_at: Annotated[list[Point], Field(min_length=1, max_length=10_000)] | None = Field(
-        default=None,
-        description="Points at which VMC stages measure the density, with a zero-variance "
-        "estimator.",
-    )
-    structure_factor: Flag | None = Field(
-        default=None,
-        description="In a cell, S(k) and the [corrections for its size](periodic.md#finite-size). "
-        "Default: only in an input with neither `stages` nor `observables`.",
-    )
-    pair_correlation: Flag | None = Field(
-        default=None, description="In a cell, g(r) for like and unlike spins. Default: false."
-    )
-    forward_time: Annotated[float, Field(ge=0, le=1e5), REAL] | None = Field(
-        default=None,
-        description="The forward-walking time of the pure estimators in DMC, in 1/hartree. A "
-        "value of 0 turns these estimators off. Default: at least 6, and at least three "
-        "[relaxation times](methods.md#the-relaxation-time).",
-    )
+    origin: Point | None = None
+    """The origin for the dipole and quadrupole moments, the moments of r and the radial density.
+    Default: the centre of nuclear charge."""
+    forces: Flag = False
+    """The [forces](forces.md) on the nuclei, in every VMC and DMC stage."""
+    dipole: Flag = False
+    """The dipole moment."""
+    quadrupole: Flag = False
+    """The quadrupole moment."""
+    moments: Flag = False
+    """The means of 1/r, r and r^2 per electron, and of 1/r12, r12 and r12^2 per electron pair."""
+    radial_density: Annotated[Histogram | None, BeforeValidator(_switch)] = None
+    """The electron density as a function of the distance from `origin`."""
+    pair_density: Annotated[Histogram | None, BeforeValidator(_switch)] = None
+    """The pair density as a function of the distance between two electrons."""
+    density_grid: Annotated[DensityGrid | None, BeforeValidator(_switch)] = None
+    """The electron density on a grid, written as a Gaussian cube file."""
+    density_at: Annotated[list[Point], Field(min_length=1, max_length=10_000)] | None = None
+    """Points at which VMC stages measure the density, with a zero-variance estimator."""
+    structure_factor: Flag | None = None
+    """In a cell, S(k) and the [corrections for its size](periodic.md#finite-size). Default: only in
+    an input with neither `stages` nor `observables`."""
+    pair_correlation: Flag | None = None
+    """In a cell, g(r) for like and unlike spins. Default: false."""
+    forward_time: Annotated[float, Field(ge=0, le=1e5), REAL] | None = None
+    """The forward-walking time of the pure estimators in DMC, in 1/hartree. A value of 0 turns
+    these estimators off. Default: at least 6, and at least three [relaxation
+    times](methods.md#the-relaxation-time)."""

@@ -59,31 +59,21 @@ class OptimizeStage(Section):
 
     place = "in an `optimize` stage"
 
-    parameters: _Parameters = Field(
-        default=["jastrow"],
-        description="The kinds of parameter to vary. `csf` needs two or more configuration state "
-        "functions, and `exponents` needs Slater-type orbitals.",
-    )
-    method: Annotated[Literal["linear", "reconfiguration"], WORD] = Field(
-        default="linear", description="The linear method, or stochastic reconfiguration."
-    )
-    variance_share: Annotated[float, Field(ge=0, le=1), REAL] = Field(
-        default=0.0,
-        description="The weight q in the cost function (1 - q) energy + q variance. Only the "
-        "linear method uses it.",
-    )
+    parameters: _Parameters = Field(default=["jastrow"])
+    """The kinds of parameter to vary. `csf` needs two or more configuration state functions, and
+    `exponents` needs Slater-type orbitals."""
+    method: Annotated[Literal["linear", "reconfiguration"], WORD] = "linear"
+    """The linear method, or stochastic reconfiguration."""
+    variance_share: Annotated[float, Field(ge=0, le=1), REAL] = 0.0
+    """The weight q in the cost function (1 - q) energy + q variance. Only the linear method uses
+    it."""
     walkers: _Walkers = Field(default=512, description=_WALKERS)
-    samples: Annotated[int, Field(ge=1, le=10**12), WHOLE] | None = Field(
-        default=None,
-        description="The number of configurations sampled in each of the last iterations. Earlier "
-        "iterations use fewer. Default: chosen from the number of parameters.",
-    )
-    iterations: Annotated[int, Field(ge=1, le=100_000), WHOLE] | None = Field(
-        default=None,
-        description="The exact number of iterations to run. Default: until the cost function "
-        "stops falling, up to 40 (120 with over 1000 parameters, and 300 with "
-        "`reconfiguration`).",
-    )
+    samples: Annotated[int, Field(ge=1, le=10**12), WHOLE] | None = None
+    """The number of configurations sampled in each of the last iterations. Earlier iterations use
+    fewer. Default: chosen from the number of parameters."""
+    iterations: Annotated[int, Field(ge=1, le=100_000), WHOLE] | None = None
+    """The exact number of iterations to run. Default: until the cost function stops falling, up to
+    40 (120 with over 1000 parameters, and 300 with `reconfiguration`)."""
 
 
 class VmcStage(Section):
@@ -92,29 +82,20 @@ class VmcStage(Section):
     place = "in a `vmc` stage"
 
     walkers: _Walkers = Field(default=512, description=_WALKERS)
-    steps: _Steps | None = Field(
-        default=None,
-        description="The number of steps to measure after the warm-up. With `target_error`, it is "
-        "an upper limit. Default: 2000, or fewer if the default `walkers` has grown, or no limit "
-        "with `target_error`.",
-    )
+    steps: _Steps | None = None
+    """The number of steps to measure after the warm-up. With `target_error`, it is an upper limit.
+    Default: 2000, or fewer if the default `walkers` has grown, or no limit with `target_error`."""
     target_error: TargetError | None = Field(default=None, description=_TARGET)
-    warmup: _Warmup | None = Field(
-        default=None,
-        description="The number of equilibration steps before measuring starts. Default: until "
-        "the energy stops drifting.",
-    )
-    proposal: Annotated[Literal["spherical", "drift", "cube"], WORD] = Field(
-        default="spherical",
-        description="The kind of trial move. With `moves: all_electrons`, the default is `drift`, "
-        "and `spherical` is not allowed.",
-    )
+    warmup: _Warmup | None = None
+    """The number of equilibration steps before measuring starts. Default: until the energy stops
+    drifting."""
+    proposal: Annotated[Literal["spherical", "drift", "cube"], WORD] = "spherical"
+    """The kind of trial move. With `moves: all_electrons`, the default is `drift`, and `spherical`
+    is not allowed."""
     moves: _Moves = Field(default="one_electron", description=_MOVES)
-    step_size: Annotated[float, Field(ge=1e-6, le=100), REAL] | None = Field(
-        default=None,
-        description="For `drift`, the time step in 1/hartree. For `cube`, the side of the cube in "
-        "bohr. Default: tuned during the warm-up.",
-    )
+    step_size: Annotated[float, Field(ge=1e-6, le=100), REAL] | None = None
+    """For `drift`, the time step in 1/hartree. For `cube`, the side of the cube in bohr. Default:
+    tuned during the warm-up."""
 
     @model_validator(mode="after")
     def _default_proposal(self) -> Self:
@@ -133,70 +114,50 @@ class DmcStage(Section):
 
     place = "in a `dmc` stage"
 
-    walkers: _Populations = Field(
-        default=1024,
-        description="The target number of walkers, summed over all ranks. With a list, the energy "
-        "is extrapolated in 1/walkers to an infinite population. With a `target_error`, the "
-        "default [follows from that](cluster.md#how-many-ranks).",
-    )
-    timestep: _Timesteps | None = Field(
-        default=None,
-        description="The time step, in 1/hartree. With a list, the energy is extrapolated to zero "
-        "time step. Default: [three values](methods.md#extrapolation) that follow from the "
-        "nuclear charges and the target error, or one value if `walkers` is a list. It may "
-        "be at most 10, times the [time scale](periodic.md#moves-and-time-steps) in the gas.",
-    )
-    steps: _Steps | None = Field(
-        default=None,
-        description="The number of steps to measure in each series after the warm-up. With "
-        "`target_error`, it is an upper limit. Default: the larger of 2000 and 100 / (smallest "
-        "time step), or no limit with `target_error`.",
-    )
+    walkers: _Populations = 1024
+    """The target number of walkers, summed over all ranks. With a list, the energy is extrapolated
+    in 1/walkers to an infinite population. With a `target_error`, the default [follows from
+    that](cluster.md#how-many-ranks)."""
+    timestep: _Timesteps | None = None
+    """The time step, in 1/hartree. With a list, the energy is extrapolated to zero time step.
+    Default: [three values](methods.md#extrapolation) that follow from the nuclear charges and the
+    target error, or one value if `walkers` is a list. It may be at most 10, times the [time
+    scale](periodic.md#moves-and-time-steps) in the gas."""
+    steps: _Steps | None = None
+    """The number of steps to measure in each series after the warm-up. With `target_error`, it is
+    an upper limit. Default: the larger of 2000 and 100 / (smallest time step), or no limit with
+    `target_error`."""
     target_error: TargetError | None = Field(default=None, description=_TARGET)
-    warmup: _Warmup | None = Field(
-        default=None,
-        description="The number of equilibration steps before measuring starts. Default: until "
-        "the energy stops drifting.",
-    )
-    green_function: Annotated[Literal["improved", "plain"], WORD] = Field(
-        default="improved",
-        description="`improved` is the Green function of Umrigar, Nightingale and Runge. `plain` "
-        "is the simple short-time approximation.",
-    )
+    warmup: _Warmup | None = None
+    """The number of equilibration steps before measuring starts. Default: until the energy stops
+    drifting."""
+    green_function: Annotated[Literal["improved", "plain"], WORD] = "improved"
+    """`improved` is the Green function of Umrigar, Nightingale and Runge. `plain` is the simple
+    short-time approximation."""
     moves: _Moves = Field(default="one_electron", description=_MOVES)
-    node_crossing: Annotated[Literal["reject", "allow"], WORD] = Field(
-        default="reject",
-        description="Whether a move across a node of the trial function is rejected or allowed.",
+    node_crossing: Annotated[Literal["reject", "allow"], WORD] = "reject"
+    """Whether a move across a node of the trial function is rejected or allowed."""
+    weight_factor: Annotated[Literal["erf", "cutoff", "unr", "plain"], WORD] | None = None
+    """How the reweighting factor limits extreme values of the local energy. Default: `plain` with
+    the plain Green function; otherwise `cutoff`, or `erf` if only the electron-electron cusp is
+    missing."""
+    branching: Annotated[Literal["split_join", "integer", "reconfiguration", "none"], WORD] = (
+        "split_join"
     )
-    weight_factor: Annotated[Literal["erf", "cutoff", "unr", "plain"], WORD] | None = Field(
-        default=None,
-        description="How the reweighting factor limits extreme values of the local energy. "
-        "Default: `plain` with the plain Green function; otherwise `cutoff`, or `erf` if only the "
-        "electron-electron cusp is missing.",
-    )
-    branching: Annotated[Literal["split_join", "integer", "reconfiguration", "none"], WORD] = Field(
-        default="split_join",
-        description="The branching scheme. `none` gives pure DMC, in which walkers carry weights "
-        "but never branch.",
-    )
-    branch_interval: _Steps | None = Field(
-        default=None,
-        description="The number of steps between branchings. Default: chosen from the time step "
-        "and the number of electrons.",
-    )
-    window: Annotated[float, Field(gt=0, le=1000), REAL] = Field(
-        default=20.0,
-        description="With `branching: none`, a walker's weight is the product of its reweighting "
-        "factors over this much past time, in 1/hartree.",
-    )
+    """The branching scheme. `none` gives pure DMC, in which walkers carry weights but never
+    branch."""
+    branch_interval: _Steps | None = None
+    """The number of steps between branchings. Default: chosen from the time step and the number of
+    electrons."""
+    window: Annotated[float, Field(gt=0, le=1000), REAL] = 20.0
+    """With `branching: none`, a walker's weight is the product of its reweighting factors over this
+    much past time, in 1/hartree."""
     localization: Annotated[
         Literal["tmoves", "determinant_tmoves", "locality", "determinant_locality"], WORD
-    ] = Field(
-        default="tmoves",
-        description="The treatment of [non-local pseudopotentials](methods.md#pseudopotentials): "
-        "T-moves or the locality approximation. The `determinant_` forms give an energy that does "
-        "not depend on the Jastrow factor.",
-    )
+    ] = "tmoves"
+    """The treatment of [non-local pseudopotentials](methods.md#pseudopotentials): T-moves or the
+    locality approximation. The `determinant_` forms give an energy that does not depend on the
+    Jastrow factor."""
 
 
 Stage = OptimizeStage | VmcStage | DmcStage

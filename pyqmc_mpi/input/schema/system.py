@@ -32,17 +32,19 @@ _UNITS = {"au": "bohr", "a.u.": "bohr", "bohrs": "bohr"} | dict.fromkeys(
 class AtomInput(Section):
     """Written as [symbol, x, y, z]."""
 
-    symbol: Annotated[str, BeforeValidator(element)] = Field(description="The element.")
-    position: Point = Field(description="x, y and z.")
-    ghost: Flag = Field(default=False, description="Basis functions, but no nucleus.")
+    symbol: Annotated[str, BeforeValidator(element)]
+    """The element."""
+    position: Point
+    """x, y and z."""
+    ghost: Flag = False
+    """Basis functions, but no nucleus."""
 
 
 class EcpFile(Section):
     """This form of `ecp` reads a pseudopotential from a file."""
 
-    file: FilePath = Field(
-        description="The file that holds the pseudopotential, in NWChem's format."
-    )
+    file: FilePath
+    """The file that holds the pseudopotential, in NWChem's format."""
 
 
 def _atom(value: object) -> object:
@@ -118,11 +120,12 @@ class StateInput(Section):
 
     place = "in a member of `states`"
 
-    spin: _Spin | None = Field(
-        default=None, description="As under `system`. Default: that of the ground state."
-    )
-    irrep: Name | None = Field(default=None, description="As under `system`.")
-    root: _Root = Field(default=1, description="As under `system`.")
+    spin: _Spin | None = None
+    """As under `system`. Default: that of the ground state."""
+    irrep: Name | None = None
+    """As under `system`."""
+    root: _Root = 1
+    """As under `system`."""
 
 
 class SystemInput(Section):
@@ -130,90 +133,56 @@ class SystemInput(Section):
 
     place = "under `system`"
 
-    units: Annotated[Literal["bohr", "angstrom"], BeforeValidator(_units)] | None = Field(
-        default=None,
-        description="The unit of the coordinates. It is required with `atoms`. With `xyz`, the "
-        "default is angstrom.",
-    )
-    atoms: _Atoms | None = Field(
-        default=None,
-        description="The geometry, as rows of `[element, x, y, z]`, a block of text, or a "
-        "Z-matrix.",
-    )
-    xyz: FilePath | None = Field(
-        default=None,
-        description="An XYZ, Z-matrix, CIF or POSCAR file that holds the geometry, in place of "
-        "`atoms`. Extended XYZ, CIF and POSCAR give the `lattice` too.",
-    )
-    lattice: Lattice | None = Field(
-        default=None,
-        description="For a [solid](periodic.md), the three vectors of the cell that holds `atoms`, "
-        "as rows in `units`.",
-    )
-    supercell: Supercell | None = Field(
-        default=None,
-        description="The simulation cell, as three multiples of the rows of `lattice`, or as a "
-        "matrix of whole numbers that multiplies them. Default: that cell itself.",
-    )
-    twists: Twists = Field(
-        default=None,
-        description="In a cell, the twists to average over: rows of fractions of the supercell's "
-        "reciprocal vectors, or `{grid: [2, 2, 2]}`. Default: Gamma.",
-    )
-    electron_gas: ElectronGas | None = Field(
-        default=None, description="The electron gas, in place of a geometry."
-    )
-    charge: _Charge = Field(
-        default=0,
-        description="The total charge. One that the orbital file or the "
-        "[geometry](#charge-and-spin-in-a-geometry) states replaces the default.",
-    )
-    spin: _Spin | None = Field(
-        default=None,
-        description="The number of up electrons minus the number of down electrons: 0 for a "
-        "singlet, 2 for a triplet. One that the orbital file or the "
-        "[geometry](#charge-and-spin-in-a-geometry) states replaces the default. Default: the "
-        "ground term for an atom. A molecule has the lowest spin, or Hund's if a degenerate level "
-        "is half filled; [in doubt](state.md#the-default-spin), the run asks.",
-    )
-    irrep: Name | None = Field(
-        default=None,
-        description="The symmetry of a [named state](excited.md#naming-a-state), such as `B1`, "
-        "`Pi_g` for a linear molecule, or `P` for an atom. Default: any.",
-    )
-    root: _Root | None = Field(
-        default=None,
-        description="The place of a named state, counted from 1 among the states of its `spin`, "
-        "and of its `irrep` if that is given. Default: 1.",
-    )
-    ecp: Annotated[str | EcpFile | dict[str, str | EcpFile] | None, BeforeValidator(_ecp)] = Field(
-        default=None,
-        description="The pseudopotentials. Give a name such as `ccecp`, a file as `{file: PATH}`, "
-        "or either of these for each element, as in `{O: ccecp}`. Default: `none` "
-        "(all-electron). Beyond krypton you must write `none` to get that, for all elements or "
-        "for one.",
-    )
-    ion_spin: _Spin | None = Field(
-        default=None,
-        description="With `compute: ionization`, the spin of the ion. An open-shell molecule needs "
-        "it. Default: the ground term for an atom, and 1 for a closed-shell molecule.",
-    )
-    fragments: list[_Fragment] | None = Field(
-        default=None,
-        description="With `compute: interaction`, the atoms of each fragment, counted from 1, as "
-        "in `[[1, 2, 3], [4, 5, 6]]`. Default: the bonded groups, in the order of their first "
-        "atoms.",
-    )
-    fragment_charges: list[_Charge] | None = Field(
-        default=None,
-        description="The charge of each fragment, or with `compute: atomization` of each atom. A "
-        "charged system needs it. Default: all 0.",
-    )
-    fragment_spins: list[_Spin] | None = Field(
-        default=None,
-        description="The spin of each fragment, or with `compute: atomization` of each atom. "
-        "Default: as for `spin`.",
-    )
+    units: Annotated[Literal["bohr", "angstrom"], BeforeValidator(_units)] | None = None
+    """The unit of the coordinates. It is required with `atoms`. With `xyz`, the default is
+    angstrom."""
+    atoms: _Atoms | None = None
+    """The geometry, as rows of `[element, x, y, z]`, a block of text, or a Z-matrix."""
+    xyz: FilePath | None = None
+    """An XYZ, Z-matrix, CIF or POSCAR file that holds the geometry, in place of `atoms`. Extended
+    XYZ, CIF and POSCAR give the `lattice` too."""
+    lattice: Lattice | None = None
+    """For a [solid](periodic.md), the three vectors of the cell that holds `atoms`, as rows in
+    `units`."""
+    supercell: Supercell | None = None
+    """The simulation cell, as three multiples of the rows of `lattice`, or as a matrix of whole
+    numbers that multiplies them. Default: that cell itself."""
+    twists: Twists = None
+    """In a cell, the twists to average over: rows of fractions of the supercell's reciprocal
+    vectors, or `{grid: [2, 2, 2]}`. Default: Gamma."""
+    electron_gas: ElectronGas | None = None
+    """The electron gas, in place of a geometry."""
+    charge: _Charge = 0
+    """The total charge. One that the orbital file or the [geometry](#charge-and-spin-in-a-geometry)
+    states replaces the default."""
+    spin: _Spin | None = None
+    """The number of up electrons minus the number of down electrons: 0 for a singlet, 2 for a
+    triplet. One that the orbital file or the [geometry](#charge-and-spin-in-a-geometry) states
+    replaces the default. Default: the ground term for an atom. A molecule has the lowest spin, or
+    Hund's if a degenerate level is half filled; [in doubt](state.md#the-default-spin), the run
+    asks."""
+    irrep: Name | None = None
+    """The symmetry of a [named state](excited.md#naming-a-state), such as `B1`, `Pi_g` for a linear
+    molecule, or `P` for an atom. Default: any."""
+    root: _Root | None = None
+    """The place of a named state, counted from 1 among the states of its `spin`, and of its `irrep`
+    if that is given. Default: 1."""
+    ecp: Annotated[str | EcpFile | dict[str, str | EcpFile] | None, BeforeValidator(_ecp)] = None
+    """The pseudopotentials. Give a name such as `ccecp`, a file as `{file: PATH}`, or either of
+    these for each element, as in `{O: ccecp}`. Default: `none` (all-electron). Beyond krypton you
+    must write `none` to get that, for all elements or for one."""
+    ion_spin: _Spin | None = None
+    """With `compute: ionization`, the spin of the ion. An open-shell molecule needs it. Default:
+    the ground term for an atom, and 1 for a closed-shell molecule."""
+    fragments: list[_Fragment] | None = None
+    """With `compute: interaction`, the atoms of each fragment, counted from 1, as in `[[1, 2, 3],
+    [4, 5, 6]]`. Default: the bonded groups, in the order of their first atoms."""
+    fragment_charges: list[_Charge] | None = None
+    """The charge of each fragment, or with `compute: atomization` of each atom. A charged system
+    needs it. Default: all 0."""
+    fragment_spins: list[_Spin] | None = None
+    """The spin of each fragment, or with `compute: atomization` of each atom. Default: as for
+    `spin`."""
 
     @property
     def names_a_state(self) -> bool:

@@ -48,12 +48,10 @@ _Occupations = Annotated[
 class ActiveSpace(Section):
     """The active space of CASCI, CASSCF or selected CI."""
 
-    electrons: Annotated[int, Field(ge=1, le=128), WHOLE] = Field(
-        description="The number of active electrons."
-    )
-    orbitals: Annotated[int, Field(ge=1, le=128), WHOLE] = Field(
-        description="The number of active orbitals."
-    )
+    electrons: Annotated[int, Field(ge=1, le=128), WHOLE]
+    """The number of active electrons."""
+    orbitals: Annotated[int, Field(ge=1, le=128), WHOLE]
+    """The number of active orbitals."""
 
 
 class Selection(Section):
@@ -61,38 +59,27 @@ class Selection(Section):
 
     place = "under `wavefunction.orbitals.selection`"
 
-    cutoff: Annotated[float, Field(ge=1e-10, le=1), REAL] = Field(
-        default=5e-4,
-        description="A determinant is added if its matrix element with one that is present, times "
-        "the coefficient of that one, exceeds this energy in hartree.",
-    )
-    determinants: Annotated[int, Field(ge=1, le=1_000_000), WHOLE] = Field(
-        default=100_000,
-        description="The selection ends before it passes so many determinants. For a named state, "
-        "the single and double excitations that it starts from do not count.",
-    )
-    roots: Annotated[int, Field(ge=1, le=20), WHOLE] = Field(
-        default=1,
-        description="The number of states to select for and to report. The trial function is the "
-        "lowest, unless `system.root` names another.",
-    )
+    cutoff: Annotated[float, Field(ge=1e-10, le=1), REAL] = 5e-4
+    """A determinant is added if its matrix element with one that is present, times the coefficient
+    of that one, exceeds this energy in hartree."""
+    determinants: Annotated[int, Field(ge=1, le=1_000_000), WHOLE] = 100_000
+    """The selection ends before it passes so many determinants. For a named state, the single and
+    double excitations that it starts from do not count."""
+    roots: Annotated[int, Field(ge=1, le=20), WHOLE] = 1
+    """The number of states to select for and to report. The trial function is the lowest, unless
+    `system.root` names another."""
 
 
 class SlaterFunction(Section):
     """One Slater-type function, r^(n-1) exp(-zeta r) times a real spherical harmonic."""
 
-    atom: Annotated[int, Field(ge=1, le=MAX_ATOMS), WHOLE] = Field(
-        default=1,
-        description="The atom on which the function is centred, counted from 1 in the list of "
-        "atoms.",
-    )
-    type: Annotated[str, BeforeValidator(slater_label)] = Field(
-        description="The principal quantum number n followed by s, px, py, pz, dxy, dyz, dz2, dxz "
-        "or dx2-y2, as in `2px`. You can also give n, l and m, as in `4f-3` or `5g+4`."
-    )
-    zeta: Annotated[float, Field(ge=1e-3, le=1e4), REAL] = Field(
-        description="The exponent, in 1/bohr."
-    )
+    atom: Annotated[int, Field(ge=1, le=MAX_ATOMS), WHOLE] = 1
+    """The atom on which the function is centred, counted from 1 in the list of atoms."""
+    type: Annotated[str, BeforeValidator(slater_label)]
+    """The principal quantum number n followed by s, px, py, pz, dxy, dyz, dz2, dxz or dx2-y2, as in
+    `2px`. You can also give n, l and m, as in `4f-3` or `5g+4`."""
+    zeta: Annotated[float, Field(ge=1e-3, le=1e4), REAL]
+    """The exponent, in 1/bohr."""
 
 
 class SlaterOrbitals(Section):
@@ -100,19 +87,13 @@ class SlaterOrbitals(Section):
 
     place = "under `wavefunction.orbitals.slater`"
 
-    functions: Annotated[list[SlaterFunction], Field(min_length=1)] = Field(
-        description="The basis functions."
-    )
-    up: _Rows = Field(
-        description="The orbitals of the up electrons. Each row is an orbital, with one "
-        "coefficient for each basis function. The electrons occupy the first rows, and any "
-        "further rows are virtual orbitals."
-    )
-    down: list[list[Real]] | None = Field(
-        default=None,
-        description="The orbitals of the down electrons, in the same form. Default: the rows of "
-        "`up`.",
-    )
+    functions: Annotated[list[SlaterFunction], Field(min_length=1)]
+    """The basis functions."""
+    up: _Rows
+    """The orbitals of the up electrons. Each row is an orbital, with one coefficient for each basis
+    function. The electrons occupy the first rows, and any further rows are virtual orbitals."""
+    down: list[list[Real]] | None = None
+    """The orbitals of the down electrons, in the same form. Default: the rows of `up`."""
 
 
 class OrbitalsInput(Section):
@@ -120,75 +101,48 @@ class OrbitalsInput(Section):
 
     place = "under `wavefunction.orbitals`"
 
-    basis: _Basis | None = Field(
-        default=None,
-        description="The name of a Gaussian basis set in PySCF's library, or one name for each "
-        "element, as in `{O: cc-pvtz, H: cc-pvdz}`. Default: [a triple-zeta set that suits the "
-        "atom](orbitals.md#from-pyscf).",
-    )
-    method: Annotated[Name, AfterValidator(lambda name: name.lower())] | None = Field(
-        default=None,
-        description="The method that PySCF runs: `rhf`, `rohf`, `uhf`, `casci`, `casscf`, `sci` "
-        "(selected CI), or the name of a density functional. Default: `rhf`, or `rohf` for an "
-        "open shell, `sci` for a named state, or the LDA in a solid.",
-    )
-    diffuse: Flag | None = Field(
-        default=None,
-        description="Add [diffuse functions](orbitals.md#diffuse-functions) to the basis. Default: "
-        "only for an anion, a named state, an excitation or an interaction, and only if no "
-        "`basis` is given.",
-    )
-    least_exponent: Annotated[float, Field(ge=0, le=10), REAL] | None = Field(
-        default=None,
-        description="In a solid, primitive Gaussians with a smaller exponent than this are "
-        "dropped. Default: [0.1, or less if that would cut into a valence "
-        "shell](periodic.md#orbitals).",
-    )
-    restricted: Flag | None = Field(
-        default=None,
-        description="In a solid, `true` states that no atom has a magnetic moment. A cell with "
-        "[open d or f shells](periodic.md#what-is-not-supported) runs only with it.",
-    )
-    spline_spacing: Annotated[float, Field(ge=0.02, le=2), REAL] | None = Field(
-        default=None,
-        description="In a solid, the distance between the knots of the orbitals' splines, in bohr. "
-        "Default: [chosen from their measured error](periodic.md#orbitals).",
-    )
-    cartesian: Flag = Field(
-        default=False, description="Use Cartesian Gaussians (6 d, 10 f) in place of spherical ones."
-    )
-    density_fitting: Flag | None = Field(
-        default=None,
-        description="Whether PySCF uses [density fitting](orbitals.md#large-molecules). Default: "
-        "it does from 150 basis functions on.",
-    )
-    active_space: ActiveSpace | None = Field(
-        default=None,
-        description="The active space. It is required with `casci` and `casscf`, optional with "
-        "`sci`, and not allowed otherwise.",
-    )
-    selection: Selection = Field(
-        default=Selection(), description="The size of the expansion, with `method: sci`."
-    )
-    occupations: _Occupations | None = Field(
-        default=None,
-        description="The numbers of up and down electrons in each irreducible representation, as "
-        "in `{A1: [3, 3], B1: [1, 0], B2: 2}`. See [The electronic state](state.md). Default: "
-        "those of the lowest determinant.",
-    )
-    threshold: Annotated[float, Field(ge=0, lt=1), REAL] = Field(
-        default=1e-3,
-        description="Configuration state functions with a smaller coefficient than this are "
-        "dropped. It applies to `casci`, `casscf`, `sci` and `file`. A named state with no "
-        "`method` and `accuracy: standard` has 0.1.",
-    )
-    file: FilePath | None = Field(
-        default=None,
-        description="A [file of orbitals](orbitals.md#from-a-file) from another program.",
-    )
-    slater: SlaterOrbitals | None = Field(
-        default=None, description="Slater-type orbitals, written out in the input."
-    )
+    basis: _Basis | None = None
+    """The name of a Gaussian basis set in PySCF's library, or one name for each element, as in `{O:
+    cc-pvtz, H: cc-pvdz}`. Default: [a triple-zeta set that suits the
+    atom](orbitals.md#from-pyscf)."""
+    method: Annotated[Name, AfterValidator(lambda name: name.lower())] | None = None
+    """The method that PySCF runs: `rhf`, `rohf`, `uhf`, `casci`, `casscf`, `sci` (selected CI), or
+    the name of a density functional. Default: `rhf`, or `rohf` for an open shell, `sci` for a named
+    state, or the LDA in a solid."""
+    diffuse: Flag | None = None
+    """Add [diffuse functions](orbitals.md#diffuse-functions) to the basis. Default: only for an
+    anion, a named state, an excitation or an interaction, and only if no `basis` is given."""
+    least_exponent: Annotated[float, Field(ge=0, le=10), REAL] | None = None
+    """In a solid, primitive Gaussians with a smaller exponent than this are dropped. Default: [0.1,
+    or less if that would cut into a valence shell](periodic.md#orbitals)."""
+    restricted: Flag | None = None
+    """In a solid, `true` states that no atom has a magnetic moment. A cell with [open d or f
+    shells](periodic.md#what-is-not-supported) runs only with it."""
+    spline_spacing: Annotated[float, Field(ge=0.02, le=2), REAL] | None = None
+    """In a solid, the distance between the knots of the orbitals' splines, in bohr. Default:
+    [chosen from their measured error](periodic.md#orbitals)."""
+    cartesian: Flag = False
+    """Use Cartesian Gaussians (6 d, 10 f) in place of spherical ones."""
+    density_fitting: Flag | None = None
+    """Whether PySCF uses [density fitting](orbitals.md#large-molecules). Default: it does from 150
+    basis functions on."""
+    active_space: ActiveSpace | None = None
+    """The active space. It is required with `casci` and `casscf`, optional with `sci`, and not
+    allowed otherwise."""
+    selection: Selection = Selection()
+    """The size of the expansion, with `method: sci`."""
+    occupations: _Occupations | None = None
+    """The numbers of up and down electrons in each irreducible representation, as in `{A1: [3, 3],
+    B1: [1, 0], B2: 2}`. See [The electronic state](state.md). Default: those of the lowest
+    determinant."""
+    threshold: Annotated[float, Field(ge=0, lt=1), REAL] = 1e-3
+    """Configuration state functions with a smaller coefficient than this are dropped. It applies to
+    `casci`, `casscf`, `sci` and `file`. A named state with no `method` and `accuracy: standard` has
+    0.1."""
+    file: FilePath | None = None
+    """A [file of orbitals](orbitals.md#from-a-file) from another program."""
+    slater: SlaterOrbitals | None = None
+    """Slater-type orbitals, written out in the input."""
 
 
 _Cutoff = Annotated[float, Field(ge=1, le=1000), REAL]
@@ -199,11 +153,8 @@ class PairTerm(Section):
     """The electron-electron term of the Jastrow factor."""
 
     scale: _Scale = Field(default=0.8, description=_SCALE)
-    order: Annotated[int, Field(ge=1, le=6), WHOLE] = Field(
-        default=6,
-        description="The highest power of t in the term. With 1, the term is the Pade function "
-        "alone.",
-    )
+    order: Annotated[int, Field(ge=1, le=6), WHOLE] = 6
+    """The highest power of t in the term. With 1, the term is the Pade function alone."""
     cutoff: _Cutoff | None = Field(
         default=None, description=f"{_CUTOFF} Default: none, or in a cell the most that fits."
     )
@@ -234,9 +185,8 @@ class FactorizedTerm(Section):
 class LongRangeTerm(Section):
     """The term of the Jastrow factor in reciprocal space."""
 
-    shells: Annotated[int, Field(ge=1, le=50), WHOLE] = Field(
-        default=4, description="The number of shells of wave vectors, each with one parameter."
-    )
+    shells: Annotated[int, Field(ge=1, le=50), WHOLE] = 4
+    """The number of shells of wave vectors, each with one parameter."""
 
 
 class JastrowTerms(Section):
@@ -244,26 +194,16 @@ class JastrowTerms(Section):
 
     place = "under `wavefunction.jastrow`"
 
-    electron_electron: PairTerm | None = Field(
-        default=None, description="The term that depends on the distance between two electrons."
-    )
-    electron_nucleus: ElectronNucleusTerm | None = Field(
-        default=None,
-        description="The term that depends on the distance from an electron to a nucleus.",
-    )
-    electron_electron_nucleus: ThreeBodyTerm | None = Field(
-        default=None,
-        description="The three-body term, which depends on the distances among two electrons and "
-        "a nucleus.",
-    )
-    factorized_three_body: FactorizedTerm | None = Field(
-        default=None,
-        description="A factorized form of the three-body term, which is faster for molecules with "
-        "many atoms.",
-    )
-    long_range: LongRangeTerm | None = Field(
-        default=None, description="In a cell, the [pair term in reciprocal space](periodic.md)."
-    )
+    electron_electron: PairTerm | None = None
+    """The term that depends on the distance between two electrons."""
+    electron_nucleus: ElectronNucleusTerm | None = None
+    """The term that depends on the distance from an electron to a nucleus."""
+    electron_electron_nucleus: ThreeBodyTerm | None = None
+    """The three-body term, which depends on the distances among two electrons and a nucleus."""
+    factorized_three_body: FactorizedTerm | None = None
+    """A factorized form of the three-body term, which is faster for molecules with many atoms."""
+    long_range: LongRangeTerm | None = None
+    """In a cell, the [pair term in reciprocal space](periodic.md)."""
 
 
 _Jastrow = Annotated[_JastrowName | JastrowTerms, by_shape(_JastrowName, mapping=JastrowTerms)]
@@ -274,24 +214,16 @@ class WavefunctionInput(Section):
 
     place = "under `wavefunction`"
 
-    file: FilePath | None = Field(
-        default=None,
-        description="The `wavefunction.h5` of an earlier run. It cannot be combined with the "
-        "other keys in this table.",
-    )
-    orbitals: OrbitalsInput = Field(
-        default=OrbitalsInput(), description="Where the orbitals come from."
-    )
-    cusp_correction: Flag = Field(
-        default=True,
-        description="Correct Gaussian orbitals so that they have the "
-        "[cusp](methods.md#cusp-correction) at each nucleus without a pseudopotential. It does "
-        "not apply in a cell.",
-    )
-    jastrow: _Jastrow = Field(
-        default="three_body",
-        description="The [Jastrow factor](methods.md#jastrow-factor), by name or term by term. "
-        "`two_body` has the electron-electron and electron-nucleus terms. `three_body` adds "
-        "whichever form of the three-body term is faster for a system of this size. In a cell, "
-        "both names give its [own default](periodic.md#jastrow-factor).",
-    )
+    file: FilePath | None = None
+    """The `wavefunction.h5` of an earlier run. It cannot be combined with the other keys in this
+    table."""
+    orbitals: OrbitalsInput = OrbitalsInput()
+    """Where the orbitals come from."""
+    cusp_correction: Flag = True
+    """Correct Gaussian orbitals so that they have the [cusp](methods.md#cusp-correction) at each
+    nucleus without a pseudopotential. It does not apply in a cell."""
+    jastrow: _Jastrow = "three_body"
+    """The [Jastrow factor](methods.md#jastrow-factor), by name or term by term. `two_body` has the
+    electron-electron and electron-nucleus terms. `three_body` adds whichever form of the three-body
+    term is faster for a system of this size. In a cell, both names give its [own
+    default](periodic.md#jastrow-factor)."""

@@ -1,17 +1,21 @@
-"""The input reference. `python -m pyqmc_mpi.input.reference > docs/input.md` renews it."""
+"""Renews the tables of keys and of limits in docs/input.md: python scripts/input_reference.py"""
 
-import sys
+import ast
+import re
 from collections.abc import Iterator
-from inspect import getdoc
+from inspect import getdoc, getsource
+from itertools import pairwise
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from pyqmc_mpi.formats import limits
 from pyqmc_mpi.input import schema
-from pyqmc_mpi.input.guide import INTRODUCTION, SYNTAX
+from pyqmc_mpi.input.compute import JOB_KINDS
 
+PAGE = Path(__file__).parents[1] / "docs/input.md"
 HEADINGS: dict[type[schema.Section], str] = {
     schema.Input: "Top level",
     schema.SystemInput: "system",
@@ -49,21 +53,52 @@ _TYPE_NAMES = {
     schema.AtomInput: "[atom](#atoms)",
 }
 _BOUNDS = {"ge": ">=", "gt": ">", "le": "<=", "lt": "<"}
+_LIMITS = f"""\
+| Quantity | Maximum |
+|---|---|
+| Size of an input or geometry file | {limits.MAX_FILE_BYTES // 1024**2} MiB |
+| Levels of nesting in the YAML | {limits.MAX_NESTING} |
+| YAML aliases | {limits.MAX_ALIASES:,} |
+| Values, after aliases are expanded | {limits.MAX_VALUES:,} |
+| Atoms, in any format | {limits.MAX_ATOMS:,} |
+| Symmetry operations in a CIF | {limits.MAX_OPERATIONS:,} |
+| Electrons, including those that pseudopotentials replace | {limits.MAX_ELECTRONS:,} |
+| Absolute value of a coordinate | {limits.MAX_COORDINATE:,.0f} bohr |
+| Stages | {limits.MAX_STAGES:,} |
+| Walkers | {limits.MAX_WALKERS:,} |
+| Steps | {limits.MAX_STEPS:,} |"""
 
 
-def reference() -> str:
-    """The whole page, as Markdown."""
-    tables = ("\n".join(_table(section)) for section in HEADINGS)
-    return "\n\n".join([INTRODUCTION, "## Keys", *tables, SYNTAX]) + "\n"
+def renewed(page: str) -> str:
+    """With the sections Keys and Limits written afresh."""
+    bodies = {
+        "Keys": "\n\n".join("\n".join(_table(section)) for section in HEADINGS),
+        "Limits": _LIMITS,
+    }
+    written = r"^## (Keys|Limits)\n.*?(?=\n^## |\Z)"
+    return re.sub(written, lambda m: f"## {m[1]}\n\n{bodies[m[1]]}\n", page, flags=re.M | re.S)
+
+
+def descriptions(section: type[schema.Section]) -> dict[str, str | None]:
+    """By key: the string below it, or else the `description` that it shares with other keys."""
+    found = {name: field.description for name, field in section.model_fields.items()}
+    (definition,) = ast.parse(getsource(section)).body
+    for pair in pairwise(definition.body):
+        match pair:
+            case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(value=ast.Constant(value=text)):
+                found[name] = " ".join(text.split())
+    return found
 
 
 def _table(section: type[schema.Section]) -> Iterator[str]:
     yield f"### {HEADINGS[section]}\n\n{getdoc(section)}\n"
     yield "| Key | Value | Default | Meaning |\n|---|---|---|---|"
-    for name, field in section.model_fields.items():
-        meaning, _, chosen = str(field.description).partition(" Default: ")
+    for name, description in descriptions(section).items():
+        field = section.model_fields[name]
+        annotation = Literal[*JOB_KINDS] if name == "compute" else field.annotation
+        meaning, _, chosen = str(description).partition(" Default: ")
         default = chosen.removesuffix(".") or _default(field)
-        yield f"| `{name}` | {_value(field.annotation, field.metadata)} | {default} | {meaning} |"
+        yield f"| `{name}` | {_value(annotation, field.metadata)} | {default} | {meaning} |"
 
 
 def _default(field: FieldInfo) -> str:
@@ -101,4 +136,4 @@ def _bounds(metadata: list[Any]) -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    sys.stdout.write(reference())
+    PAGE.write_text(renewed(PAGE.read_text(encoding="utf-8")), encoding="utf-8")
