@@ -3,9 +3,16 @@
 from collections import Counter
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input.location import ORBITALS_KEY
 from pyqmc_mpi.input.schema import Input, SystemInput
 
-_ORBITALS = ("wavefunction", "orbitals")
+_OF_ONE_SPECIES = (
+    ("system", "irrep"),
+    ("system", "root"),
+    ("start_from",),
+    ("wavefunction", "file"),
+    *((*ORBITALS_KEY, name) for name in ("file", "slater", "active_space")),
+)
 
 
 def check_parts(settings: Input) -> None:
@@ -25,23 +32,12 @@ def check_parts(settings: Input) -> None:
 
 def check_species(settings: Input) -> None:
     """Refuse the keys that describe only one of several."""
-    orbitals = settings.wavefunction.orbitals
-    given = {
-        ("system", "irrep"): settings.system and settings.system.irrep,
-        ("system", "root"): settings.system and settings.system.root,
-        ("start_from",): settings.start_from,
-        ("wavefunction", "file"): settings.wavefunction.file,
-        (*_ORBITALS, "file"): orbitals.file,
-        (*_ORBITALS, "slater"): orbitals.slater,
-        (*_ORBITALS, "active_space"): orbitals.active_space,
-    }
-    for key, value in given.items():
-        if value:
-            raise InputError(
-                f"this describes one species, and `compute: {settings.compute}` has several. "
-                "Remove it, or run each alone and subtract with `python -m pyqmc_mpi.analyze`.",
-                key,
-            )
+    for key in filter(settings.value_at, _OF_ONE_SPECIES):
+        raise InputError(
+            f"this describes one species, and `compute: {settings.compute}` has several. "
+            "Remove it, or run each alone and subtract with `python -m pyqmc_mpi.analyze`.",
+            key,
+        )
 
 
 def _check_fragments(fragments: list[list[int]], atoms: int) -> None:

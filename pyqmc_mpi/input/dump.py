@@ -14,11 +14,7 @@ from pyqmc_mpi.system import ELEMENTS
 def dump_input(settings: Input) -> dict[str, Any]:
     """JSON-able data with every default written out, apart from keys that would be refused."""
     omitted = {(*unused.key, name) for unused in unused_keys(settings) for name in unused.names}
-    if (
-        settings.has_stored_orbitals
-        and settings.system
-        and "charge" not in settings.system.model_fields_set
-    ):
+    if settings.has_stored_orbitals and settings.value_at(("system", "stated_charge")) is None:
         # Writing the default of 0 would contradict the file of an ion.
         omitted.add(("system", "charge"))
     return _section(settings, (), omitted)

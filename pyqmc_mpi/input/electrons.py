@@ -4,34 +4,49 @@ Counts here include the cores of pseudopotentials, which are known only once tho
 A core holds an even number of electrons, so it does not change which spins are possible.
 """
 
+import numpy as np
+
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.formats.geometry.xyz import Geometry, holds_moments
 from pyqmc_mpi.formats.limits import MAX_ELECTRONS
-from pyqmc_mpi.input.schema import ActiveSpace, Input, SlaterOrbitals, SystemInput
-from pyqmc_mpi.system import ELEMENTS
+from pyqmc_mpi.input.location import ORBITALS_KEY
+from pyqmc_mpi.input.schema import (
+    CAS_METHODS,
+    ActiveSpace,
+    Input,
+    OrbitalsInput,
+    SlaterOrbitals,
+    SystemInput,
+)
+from pyqmc_mpi.system import Floats
 
-_ORBITALS = ("wavefunction", "orbitals")
+# In Bohr magnetons. Spin polarisation puts less than the second against the total of a radical.
+_OPPOSED_IN_SINGLET = 0.1
+_OPPOSED_IN_RADICAL = 0.5
 
 
-def check_electrons(settings: Input, system: SystemInput) -> None:
-    nuclei = [atom.symbol for atom in system.atoms or () if not atom.ghost]
-    if not nuclei:
+def count_electrons(system: SystemInput) -> int:
+    if not system.nuclei:
         raise InputError("every atom is a ghost. Add a nucleus.", ("system", "atoms"))
-    electrons = sum(ELEMENTS.index(symbol) + 1 for symbol in nuclei) - system.charge
+    electrons = system.protons - system.charge
     if electrons < 1:
-        message = f"this leaves no electrons. The charge must be below {electrons + system.charge}."
+        message = f"this leaves no electrons. The charge must be below {system.protons}."
         raise InputError(message, ("system", "charge"))
     if electrons > MAX_ELECTRONS:
         message = f"{electrons} electrons are more than the limit of {MAX_ELECTRONS}."
         raise InputError(message, ("system",))
-    if system.lattice:
-        return  # its supercell is checked once the cores are known
+    return electrons
+
+
+def check_state(system: SystemInput, orbitals: OrbitalsInput) -> None:
+    """Of a molecule."""
+    electrons = count_electrons(system)
     spin = electrons % 2 if system.spin is None else system.spin
     _check_spin(electrons, spin)
-    orbitals = settings.wavefunction.orbitals
     if orbitals.active_space:
         _check_active_space(orbitals.active_space, electrons, spin)
     # The default spin of a lone atom follows Hund's rule, and is set with its orbitals.
-    spin_known = system.spin is not None or len(nuclei) > 1
+    spin_known = system.spin is not None or len(system.nuclei) > 1
     if orbitals.slater and spin_known and not system.ecp:
         _check_occupied(orbitals.slater, (electrons + spin) // 2, (electrons - spin) // 2)
 
@@ -48,7 +63,7 @@ def _check_spin(electrons: int, spin: int) -> None:
 
 
 def _check_active_space(space: ActiveSpace, electrons: int, spin: int) -> None:
-    key = (*_ORBITALS, "active_space")
+    key = (*ORBITALS_KEY, "active_space")
     if not spin <= space.electrons <= electrons or (electrons - space.electrons) % 2:
         raise InputError(
             f"with {electrons} electrons and spin {spin}, this must be an "
@@ -66,5 +81,28 @@ def _check_occupied(slater: SlaterOrbitals, up: int, down: int) -> None:
         if rows is not None and len(rows) < needed:
             raise InputError(
                 f"{needed} {name} electrons need {needed} rows, found {len(rows)}. Add orbitals.",
-                (*_ORBITALS, "slater", name),
+                (*ORBITALS_KEY, "slater", name),
             )
+
+
+def check_opposed_moments(geometry: Geometry, origin: str, settings: Input) -> None:
+    method = settings.wavefunction.orbitals.method
+    if method in ("uhf", "sci", *CAS_METHODS) or settings.has_stored_orbitals:
+        return
+    for name in filter(holds_moments, geometry.columns):
+        if _are_opposed(np.array(geometry.columns[name])):
+            raise InputError(
+                f"{origin} has opposite moments on its atoms, in `{name}`, which restricted "
+                "orbitals cannot have. Under `wavefunction.orbitals`, write `method: uhf` for the "
+                "lowest broken-symmetry determinant, or `casscf` for a pure spin state. Or remove "
+                "the moments."
+            )
+
+
+def _are_opposed(moments: Floats) -> bool:
+    """`moments` is (atoms, 1) or (atoms, 3)."""
+    total = moments.sum(axis=0)
+    size = np.linalg.norm(total)
+    if size < _OPPOSED_IN_RADICAL:
+        return bool(np.linalg.norm(moments, axis=1).max() >= _OPPOSED_IN_SINGLET)
+    return bool((moments @ total / size).min() <= -_OPPOSED_IN_RADICAL)

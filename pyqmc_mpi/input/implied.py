@@ -3,15 +3,15 @@
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.compute import has_named_states, kind_of
 from pyqmc_mpi.input.schema import (
+    CAS_METHODS,
     Input,
     ObservablesInput,
     OptimizeStage,
+    OrbitalsInput,
     Selection,
     Stage,
     WavefunctionInput,
 )
-from pyqmc_mpi.input.system_rules import observables_in_cell
-from pyqmc_mpi.input.unused import CAS_METHODS
 
 _FEWEST_CSFS_THRESHOLD = 0.1
 _SMALL_SELECTION = Selection(determinants=20_000)
@@ -40,10 +40,7 @@ def all_parameters(settings: Input) -> list[str]:
 
 
 def with_implied_keys(settings: Input) -> Input:
-    if settings.system and settings.system.kind != "molecule":
-        # Its rules refuse all else that would imply anything.
-        observables = observables_in_cell(settings)
-        return settings.model_copy(update={"observables": observables}) if observables else settings
+    """For a molecule."""
     if settings.accuracy == "high":
         settings = _with_selected_ci(settings)
     if has_named_states(settings):
@@ -98,22 +95,18 @@ def _has_anion(settings: Input) -> bool:
 def _with_diffuse(settings: Input) -> Input:
     """Anions and Rydberg states need them. Without, fragments gain from each other's basis."""
     orbitals = settings.wavefunction.orbitals
-    if (
-        orbitals.basis
-        or orbitals.diffuse is not None
-        or settings.has_stored_orbitals
-        or orbitals.slater
-    ):
+    is_chosen = orbitals.basis or orbitals.diffuse is not None
+    if is_chosen or settings.has_stored_orbitals or orbitals.slater:
         return settings
     # It stays out of the keys that the user has set, so that a run without them can resume.
-    keys = dict(orbitals) | {"diffuse": True}
-    orbitals = orbitals.model_construct(set(orbitals.model_fields_set), **keys)
-    wavefunction = settings.wavefunction.model_copy(update={"orbitals": orbitals})
-    return settings.model_copy(update={"wavefunction": wavefunction})
+    return _with_orbitals(settings, orbitals.resolved(diffuse=True))
 
 
 def with_orbital_keys(settings: Input, **keys: object) -> Input:
-    orbitals = settings.wavefunction.orbitals.model_copy(update=keys)
+    return _with_orbitals(settings, settings.wavefunction.orbitals.model_copy(update=keys))
+
+
+def _with_orbitals(settings: Input, orbitals: OrbitalsInput) -> Input:
     wavefunction = settings.wavefunction.model_copy(update={"orbitals": orbitals})
     return settings.model_copy(update={"wavefunction": wavefunction})
 

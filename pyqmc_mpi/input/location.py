@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pyqmc_mpi.errors import InputError
 
 Key = tuple[str | int, ...]
+ORBITALS_KEY = ("wavefunction", "orbitals")
+ECP_KEY = ("system", "ecp")
 
 
 class LocatedError(InputError):

@@ -9,8 +9,8 @@ from pydantic import ValidationError
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.formats.text import read_text
+from pyqmc_mpi.input.distances import check_distances
 from pyqmc_mpi.input.dump import to_yaml
-from pyqmc_mpi.input.geometry import check_geometry
 from pyqmc_mpi.input.location import LocatedError, Locations
 from pyqmc_mpi.input.messages import explain
 from pyqmc_mpi.input.plain_data import PlainData
@@ -20,6 +20,7 @@ from pyqmc_mpi.input.schema import Input
 from pyqmc_mpi.input.schema.system import table_text
 from pyqmc_mpi.input.stated_state import StatedState
 from pyqmc_mpi.input.stored_system import StoredSystem
+from pyqmc_mpi.input.system_rules import rules_of
 from pyqmc_mpi.input.yaml_tree import parse_yaml
 
 _OF_ELECTRONS = {"charge", "spin", "active_space", "slater", "occupations"}
@@ -90,7 +91,8 @@ def _check(data: Any, folder: Path, locations: Locations, stored: StoredSystem |
     _point_atoms_to_source(data, locations)
     found = list(reader_warnings)
     if given.system and settings.system and settings.system.atoms and stored is None:
-        found += check_geometry(settings.system, given.system.units or "angstrom")
+        bonds = rules_of(settings.system).bonds(settings.system)
+        found += check_distances(settings.system, given.system.units or "angstrom", bonds)
     notes = (stated.note,) if stated.keys and stored is None else ()
     try:
         check_rules(settings)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.formats.geometry.statements import Statement, prose_about_state
-from pyqmc_mpi.formats.geometry.xyz import Table
+from pyqmc_mpi.formats.geometry.xyz import Geometry
 from pyqmc_mpi.input.schema import Input, SystemInput
-from pyqmc_mpi.system import ELEMENTS
+from pyqmc_mpi.input.system_rules import rules_of
 
 _MEANINGS = {"charge": "the total charge", "spin": "up minus down electrons"}
 
@@ -42,20 +42,15 @@ def describe_state(charge: int | None, spin: int | None) -> str:
 
 def stated_state(found: list[Statement], origin: str, given: SystemInput) -> StatedState:
     """Raises InputError for a contradiction, or for a doubt that the input does not settle."""
-    own_charge = given.charge if "charge" in given.model_fields_set else None
-    charge = _agreed([one for one in found if one.key == "charge"], origin, own_charge)
-    of_spin = [one for one in found if one.key == "spin"]
-    if not given.lattice:  # whose supercell decides which spins are possible
-        nuclei = [atom.symbol for atom in given.atoms or () if not atom.ghost]
-        protons = sum(ELEMENTS.index(symbol) + 1 for symbol in nuclei)
-        electrons = protons - (given.charge if charge is None else charge)
-        of_spin = [_possible(one, origin, electrons) for one in of_spin]
+    charge = _agreed([one for one in found if one.key == "charge"], origin, given.stated_charge)
+    electrons = given.protons - (given.charge if charge is None else charge)
+    of_spin = [_possible(one, origin, given, electrons) for one in found if one.key == "spin"]
     return StatedState(origin, charge, _agreed(of_spin, origin, given.spin))
 
 
-def _possible(statement: Statement, origin: str, electrons: int) -> Statement:
+def _possible(statement: Statement, origin: str, given: SystemInput, electrons: int) -> Statement:
     """With only the spins that so many electrons can have."""
-    spins = frozenset(s for s in statement.values if s in range(electrons % 2, electrons + 1, 2))
+    spins = frozenset(s for s in statement.values if rules_of(given).allows_spin(s, electrons))
     if statement.values and not spins:
         raise InputError(
             f"{origin} has {statement.words}, but {electrons} electrons cannot have that spin. "
@@ -92,9 +87,9 @@ def _agreed(found: list[Statement], origin: str, own: int | None) -> int | None:
     return min(values) if own is None else None
 
 
-def unread_state_warnings(table: Table, origin: str, settings: Input) -> list[str]:
+def unread_state_warnings(geometry: Geometry, origin: str, settings: Input) -> list[str]:
     """A warning if only the comment's prose speaks of a charge or spin."""
-    words = prose_about_state(table)
+    words = prose_about_state(geometry)
     given = settings.system.model_fields_set if settings.system else set()
     if words is None or given & {"charge", "spin"} or settings.has_stored_orbitals:
         return []

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.formats.geometry.statements import Statement, statements
-from pyqmc_mpi.formats.geometry.xyz import Table
+from pyqmc_mpi.formats.geometry.statements import Statement
+from pyqmc_mpi.formats.geometry.xyz import Geometry
 from pyqmc_mpi.input.schema import SystemInput
 from pyqmc_mpi.input.stated_state import StatedState, stated_state
+from pyqmc_mpi.input.system_rules import rules_of
 from pyqmc_mpi.system import Floats
 
 _SAME_FRACTION = 1e-3  # a CIF's rounded coordinates were not moved onto their special positions
@@ -40,10 +41,10 @@ class StoredSystem:
     used_fields: bool = True
 
     def restore(
-        self, system: SystemInput, table: Table, origin: str, has_orbitals: bool
+        self, system: SystemInput, geometry: Geometry, origin: str, has_orbitals: bool
     ) -> tuple[SystemInput, StatedState]:
-        """`system` as it was read then, and the state that its table gives now."""
-        found = statements(table)
+        """`system` as it was read then, and the state that its geometry gives now."""
+        found = rules_of(system).statements(geometry)
         used_fields = self.used_fields and not has_orbitals  # which had a state of their own
         used = [one for one in found if used_fields and not one.is_of_atoms]
         restored = system.model_copy(update=_unless_in_doubt(used, origin, system).keys)

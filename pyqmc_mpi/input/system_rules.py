@@ -1,81 +1,196 @@
-"""What a cell does not support, and what only a cell has."""
+"""What the input allows and implies for each kind of system: a molecule, a solid or the gas."""
+
+from dataclasses import replace
+
+import numpy as np
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.formats.geometry.statements import Statement, statements
+from pyqmc_mpi.formats.geometry.xyz import MAGNET, SMALLEST_MOMENT, Geometry, holds_moments
 from pyqmc_mpi.input.compute import kind_of
-from pyqmc_mpi.input.location import Key
+from pyqmc_mpi.input.distances import BondRules, solid_bonds
+from pyqmc_mpi.input.electrons import check_opposed_moments, check_state, count_electrons
+from pyqmc_mpi.input.implied import with_implied_keys
+from pyqmc_mpi.input.location import ORBITALS_KEY, Key
 from pyqmc_mpi.input.schema import (
     Input,
-    JastrowTerms,
     ObservablesInput,
     OptimizeStage,
     OrbitalsInput,
     SystemInput,
 )
-from pyqmc_mpi.input.unused import keyed_stages
 from pyqmc_mpi.system import System
 
-_ORBITALS = ("wavefunction", "orbitals")
 _JASTROW = ("wavefunction", "jastrow")
 _CELL_OBSERVABLES = ("structure_factor", "pair_correlation")
-_CELL_ORBITAL_KEYS = ("least_exponent", "restricted", "spline_spacing")
-_THREE_BODY = ("electron_electron_nucleus", "factorized_three_body")
+_OF_CELLS = (
+    (*_JASTROW, "long_range"),
+    *(("system", name) for name in ("supercell", "twists")),
+    *((*ORBITALS_KEY, name) for name in ("least_exponent", "restricted", "spline_spacing")),
+    *(("observables", name) for name in _CELL_OBSERVABLES),
+)
 
 
-def check_in_cell(settings: Input, is_gas: bool) -> None:
-    """Refuse by name what is not supported."""
-    system = settings.system or SystemInput()
-    orbitals = settings.wavefunction.orbitals
-    is_cut = orbitals.threshold != OrbitalsInput().threshold
-    asked: dict[Key, object] = {
-        ("compute",): not kind_of(settings).is_for_cells and f"`compute: {settings.compute}`",
-        ("accuracy",): settings.accuracy == "high" and "`accuracy: high`",
-        ("system", "charge"): system.charge and "a net charge",
-        ("system", "spin"): system.spin and not is_gas and "a spin-polarised solid",
-        ("system",): system.names_a_state and "a named state",
-        (*_ORBITALS, "restricted"): orbitals.restricted is False and "a magnetic state",
-        (*_ORBITALS, "threshold"): is_cut and "`threshold`",
-    }
-    for name in ("slater", "cartesian", "diffuse", "density_fitting", "occupations"):
-        asked[*_ORBITALS, name] = getattr(orbitals, name) and f"`{name}`"
-    for name, value in settings.observables or ():
-        if name not in (*_CELL_OBSERVABLES, "forward_time"):
-            asked["observables", name] = value and f"`{name}`"
-    for name in (*_THREE_BODY, *["electron_nucleus"] * is_gas):
-        asked[*_JASTROW, name] = getattr(settings.wavefunction.jastrow, name, None) and "this term"
-    for key, stage in keyed_stages(settings):
-        if isinstance(stage, OptimizeStage) and set(stage.parameters) != {"jastrow"}:
-            asked[*key, "parameters"] = "optimising more than the Jastrow factor"
-    for key, what in asked.items():
-        if what:
-            raise InputError(f"{what} is not supported in a cell. Remove it.", key)
+class SystemRules:
+    """Those of a molecule, which other kinds override. The checks raise InputError.
 
+    `unused` has the keys that have no effect for a system of this `name`, by their section.
+    """
 
-def check_without_cell(settings: Input) -> None:
-    jastrow = settings.wavefunction.jastrow
-    given: dict[Key, object] = {
-        (*_JASTROW, "long_range"): isinstance(jastrow, JastrowTerms) and jastrow.long_range
-    }
-    sections = [
-        (("system",), settings.system, ("supercell", "twists")),
-        (_ORBITALS, settings.wavefunction.orbitals, _CELL_ORBITAL_KEYS),
-        (("observables",), settings.observables, _CELL_OBSERVABLES),
-    ]
-    for place, section, names in sections:
-        given |= {(*place, name): getattr(section, name, None) for name in names}
-    for key, value in given.items():
-        if value:
+    name = "a molecule"
+    unused: tuple[tuple[Key, tuple[str, ...]], ...] = ()
+
+    def check_input(self, settings: Input) -> None:
+        """Before any file of orbitals is read, which may yet hold a cell."""
+        if settings.has_stored_orbitals:
+            return
+        self.check_supported(settings)
+        if not settings.value_at(("system", "atoms")):
+            raise InputError(
+                "there is no molecule. Add `system: {xyz: FILE}`, or `atoms` and `units` under "
+                "`system`, or an `electron_gas`, or take the orbitals from a file.",
+                ("system",),
+            )
+
+    def check_supported(self, settings: Input) -> None:
+        """Refuse by name what this kind of system cannot have."""
+        for key in filter(settings.value_at, _OF_CELLS):
             raise InputError("only a cell has this. Remove it, or give a `lattice`.", key)
 
+    def check_electrons(self, settings: Input, system: SystemInput) -> None:
+        check_state(system, settings.wavefunction.orbitals)
 
-def observables_in_cell(settings: Input) -> ObservablesInput | None:
-    if settings.observables is None and settings.stages is None:
-        return ObservablesInput(structure_factor=True, forward_time=0.0)
-    return settings.observables
+    def check_moments(self, geometry: Geometry, origin: str, settings: Input) -> None:
+        """Refuse magnetic moments that describe a state which the run would not find."""
+        check_opposed_moments(geometry, origin, settings)
+
+    def with_implied_keys(self, settings: Input) -> Input:
+        return with_implied_keys(settings)
+
+    def observables(self, settings: Input) -> ObservablesInput | None:
+        """Those that are given, or else the default."""
+        return settings.observables
+
+    def bonds(self, system: SystemInput) -> BondRules:
+        return BondRules()
+
+    def statements(self, geometry: Geometry) -> list[Statement]:
+        """Those about the charge and spin that count."""
+        return statements(geometry)
+
+    def allows_spin(self, spin: int, electrons: int) -> bool:
+        """`electrons` are those of the atoms as they are listed."""
+        return spin in range(electrons % 2, electrons + 1, 2)
+
+
+class _InCell(SystemRules):
+    """What a solid and the gas share."""
+
+    def check_input(self, settings: Input) -> None:
+        self.check_supported(settings)
+
+    def check_supported(self, settings: Input) -> None:
+        for key, what in self._unsupported(settings).items():
+            if what:
+                raise InputError(f"{what} is not supported in a cell. Remove it.", key)
+
+    def _unsupported(self, settings: Input) -> dict[Key, object]:
+        """By key, words for what it asks, or something false if it asks nothing."""
+        system = settings.system or SystemInput()
+        orbitals = settings.wavefunction.orbitals
+        is_cut = orbitals.threshold != OrbitalsInput().threshold
+        asked: dict[Key, object] = {
+            ("compute",): not kind_of(settings).is_for_cells and f"`compute: {settings.compute}`",
+            ("accuracy",): settings.accuracy == "high" and "`accuracy: high`",
+            ("system", "charge"): system.charge and "a net charge",
+            ("system",): system.names_a_state and "a named state",
+            (*ORBITALS_KEY, "restricted"): orbitals.restricted is False and "a magnetic state",
+            (*ORBITALS_KEY, "threshold"): is_cut and "`threshold`",
+        }
+        for name in ("slater", "cartesian", "diffuse", "density_fitting", "occupations"):
+            asked[*ORBITALS_KEY, name] = getattr(orbitals, name) and f"`{name}`"
+        for name, value in settings.observables or ():
+            if name not in (*_CELL_OBSERVABLES, "forward_time"):
+                asked["observables", name] = value and f"`{name}`"
+        for name in ("electron_electron_nucleus", "factorized_three_body"):
+            asked[*_JASTROW, name] = settings.value_at((*_JASTROW, name)) and "this term"
+        for key, stage in settings.keyed_stages:
+            if isinstance(stage, OptimizeStage) and set(stage.parameters) != {"jastrow"}:
+                asked[*key, "parameters"] = "optimising more than the Jastrow factor"
+        return asked
+
+    def with_implied_keys(self, settings: Input) -> Input:
+        """All else that would imply anything is not supported."""
+        observables = self.observables(settings)
+        return settings.model_copy(update={"observables": observables}) if observables else settings
+
+    def observables(self, settings: Input) -> ObservablesInput | None:
+        if settings.observables is None and settings.stages is None:
+            return ObservablesInput(structure_factor=True, forward_time=0.0)
+        return settings.observables
+
+
+class _Solid(_InCell):
+    name = "a solid"
+
+    def check_input(self, settings: Input) -> None:
+        if not settings.value_at(("system", "atoms")):
+            raise InputError("a lattice needs its `atoms`.", ("system", "lattice"))
+        self.check_supported(settings)
+
+    def _unsupported(self, settings: Input) -> dict[Key, object]:
+        key = ("system", "spin")
+        what = settings.value_at(key) and "a spin-polarised solid"
+        return super()._unsupported(settings) | {key: what}
+
+    def bonds(self, system: SystemInput) -> BondRules:
+        return solid_bonds(np.array(system.lattice))
+
+    def check_electrons(self, settings: Input, system: SystemInput) -> None:
+        count_electrons(system)  # the supercell is checked once the cores are known
+
+    def check_moments(self, geometry: Geometry, origin: str, settings: Input) -> None:
+        for name in filter(holds_moments, geometry.columns):
+            if np.abs(geometry.columns[name]).max() > SMALLEST_MOMENT:
+                raise InputError(f"{origin} has magnetic moments in `{name}`, {MAGNET}")
+
+    def statements(self, geometry: Geometry) -> list[Statement]:
+        columns = {name: rows for name, rows in geometry.columns.items() if not holds_moments(name)}
+        return statements(replace(geometry, columns=columns))
+
+    def allows_spin(self, spin: int, electrons: int) -> bool:
+        return True  # that depends on the supercell
+
+
+class _Gas(_InCell):
+    name = "the electron gas"
+    unused = (
+        (("system",), ("atoms", "xyz", "lattice", "supercell", "charge", "ecp")),
+        (("wavefunction",), ("orbitals",)),
+    )
+
+    def _unsupported(self, settings: Input) -> dict[Key, object]:
+        key = (*_JASTROW, "electron_nucleus")
+        return super()._unsupported(settings) | {key: settings.value_at(key) and "this term"}
+
+
+_RULES = {"molecule": SystemRules(), "solid": _Solid(), "gas": _Gas()}
+
+
+def rules_of(given: SystemInput | None) -> SystemRules:
+    return _RULES[given.kind if given else "molecule"]
+
+
+def rules_for(system: System) -> SystemRules:
+    """Only the system itself shows the kind of one that comes from a file."""
+    if not system.boundary.is_periodic:
+        return _RULES["molecule"]
+    return _RULES["gas" if system.is_gas else "solid"]
 
 
 def check_for_system(settings: Input, system: System) -> None:
-    """A file shows only now whether it holds one."""
-    if system.boundary.is_periodic:
-        check_in_cell(settings, system.is_gas)
-    else:
-        check_without_cell(settings)
+    rules_for(system).check_supported(settings)
+
+
+def observables_in_cell(settings: Input) -> ObservablesInput | None:
+    return _RULES["solid"].observables(settings)

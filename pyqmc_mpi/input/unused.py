@@ -10,7 +10,7 @@ from typing import NamedTuple
 from pyqmc_mpi.input.compute import JOB_KINDS, kind_of
 from pyqmc_mpi.input.location import Key
 from pyqmc_mpi.input.schema import (
-    STAGE_NAMES,
+    CAS_METHODS,
     DmcStage,
     Input,
     OptimizeStage,
@@ -19,8 +19,8 @@ from pyqmc_mpi.input.schema import (
     Stage,
     VmcStage,
 )
+from pyqmc_mpi.input.system_rules import rules_of
 
-CAS_METHODS = ("casci", "casscf")
 _PYSCF_KEYS = (
     "basis",
     "method",
@@ -45,11 +45,6 @@ class Unused(NamedTuple):
     when: str
 
 
-def keyed_stages(settings: Input) -> Iterator[tuple[Key, Stage]]:
-    for index, stage in enumerate(settings.stages or ()):
-        yield ("stages", index, STAGE_NAMES[type(stage)]), stage
-
-
 def unused_keys(settings: Input) -> Iterator[Unused]:
     system = settings.system
     all_electron = not settings.has_stored_orbitals and not (system and system.ecp)
@@ -59,16 +54,13 @@ def unused_keys(settings: Input) -> Iterator[Unused]:
         yield Unused(settings, (), ("quadrature_points",), _NO_ECP)
     if system and not (system.atoms or system.xyz):
         yield Unused(system, ("system",), ("units",), "without `atoms` or `xyz`")
-    if system and system.electron_gas:
-        when = "for the electron gas"
-        yield Unused(
-            system, ("system",), ("atoms", "xyz", "lattice", "supercell", "charge", "ecp"), when
-        )
-        yield Unused(settings.wavefunction, ("wavefunction",), ("orbitals",), when)
+    rules = rules_of(system)
+    for key, names in rules.unused:
+        yield Unused(settings.value_at(key), key, names, f"for {rules.name}")
     yield from _for_other_jobs(settings)
     yield from _in_wavefunction(settings)
     yield from _in_observables(settings)
-    for key, stage in keyed_stages(settings):
+    for key, stage in settings.keyed_stages:
         yield from _in_stage(stage, key)
         if all_electron and isinstance(stage, DmcStage):
             yield Unused(stage, key, ("localization",), _NO_ECP)
@@ -76,7 +68,7 @@ def unused_keys(settings: Input) -> Iterator[Unused]:
 
 def _for_other_jobs(settings: Input) -> Iterator[Unused]:
     for key in dict.fromkeys(key for kind in JOB_KINDS.values() for key in kind.keys):
-        section = settings.system if key[:-1] else settings
+        section = settings.value_at(key[:-1])
         if section and key not in kind_of(settings).keys:
             users = [f"`compute: {name}`" for name, kind in JOB_KINDS.items() if key in kind.keys]
             yield Unused(section, key[:-1], (str(key[-1]),), f"without {' or '.join(users)}")

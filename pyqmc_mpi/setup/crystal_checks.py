@@ -8,6 +8,7 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.formats.limits import MAX_ELECTRONS
 from pyqmc_mpi.hamiltonian.radial import reach
 from pyqmc_mpi.system import Atom, Floats
+from pyqmc_mpi.system.bonds import distances_with_images
 from pyqmc_mpi.system.cell import Cell
 from pyqmc_mpi.system.supercell import Crystal
 
@@ -24,8 +25,7 @@ def check_supercell(crystal: Crystal) -> None:
 
 
 def _check_distances(positions: Floats, primitive: Cell) -> None:
-    distances = np.linalg.norm(primitive.minimum_image(positions[:, None] - positions), axis=2)
-    np.fill_diagonal(distances, 2 * primitive.radius)
+    distances = distances_with_images(positions, primitive)
     if distances.min() < _CLOSEST:
         first, second = (1 + index for index in divmod(int(distances.argmin()), len(positions)))
         raise InputError(

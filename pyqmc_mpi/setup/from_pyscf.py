@@ -6,8 +6,7 @@ from pyscf import gto
 from pyqmc_mpi.ci.determinants import lowest_determinant
 from pyqmc_mpi.ci.settings import ActiveSpace, CiSettings, Selection
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
-from pyqmc_mpi.input.unused import CAS_METHODS
+from pyqmc_mpi.input.schema import CAS_METHODS, OrbitalsInput, SystemInput
 from pyqmc_mpi.meanfield.basis.choice import choose_basis
 from pyqmc_mpi.meanfield.basis.diffuse import lacks_diffuse, with_diffuse
 from pyqmc_mpi.meanfield.basis.library import BasisData

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.system.boundary import Boundary
 
 _BOND = 1.25  # times the sum of the covalent radii
 
@@ -11,6 +12,15 @@ _BOND = 1.25  # times the sum of the covalent radii
 def distances(positions: Floats) -> Floats:
     """(atoms, atoms), from `positions` (atoms, 3)."""
     return np.asarray(np.linalg.norm(positions[:, None] - positions, axis=2))
+
+
+def distances_with_images(positions: Floats, boundary: Boundary) -> Floats:
+    """(atoms, atoms), between nearest images. The diagonal is from an atom to its own."""
+    first, second = np.triu_indices(len(positions), 1)
+    vectors = boundary.minimum_image(positions[first] - positions[second])
+    found = np.full((len(positions),) * 2, 2 * boundary.radius)
+    found[first, second] = found[second, first] = np.linalg.norm(vectors, axis=1)
+    return found
 
 
 def are_bonded(system: System) -> NDArray[np.bool_]:

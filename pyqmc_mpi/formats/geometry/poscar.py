@@ -6,7 +6,7 @@ import re
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.formats.geometry.elements import element
 from pyqmc_mpi.formats.geometry.rows import Row, is_count, split_rows
-from pyqmc_mpi.formats.geometry.xyz import Table, parse_atom, too_many_atoms
+from pyqmc_mpi.formats.geometry.xyz import Geometry, parse_atom, too_many_atoms
 from pyqmc_mpi.formats.limits import MAX_ATOMS
 from pyqmc_mpi.formats.values import BadValueError, is_real, to_real
 
@@ -17,7 +17,7 @@ _COUNTS = 5
 _MODE = 6
 
 
-def parse_poscar(text: str) -> Table:
+def parse_poscar(text: str) -> Geometry:
     """In angstrom. The key of an error is its line, counted from 0."""
     import ase.io.vasp
 
@@ -39,7 +39,7 @@ def parse_poscar(text: str) -> Table:
         raise InputError(f"ASE cannot read it: {error}") from None
     pairs = zip(atoms.get_chemical_symbols(), atoms.positions.tolist(), strict=True)
     table = [parse_atom([symbol, *position]) for symbol, position in pairs]
-    return Table(table, lattice=atoms.cell[:].tolist())
+    return Geometry(table, lattice=atoms.cell[:].tolist())
 
 
 def _scale(row: Row) -> str:

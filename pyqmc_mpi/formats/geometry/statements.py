@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from pyqmc_mpi.formats.geometry.xyz import CHARGE_COLUMNS, Table, holds_moments
+from pyqmc_mpi.formats.geometry.xyz import CHARGE_COLUMNS, Geometry, holds_moments
 from pyqmc_mpi.formats.values import is_real, to_real
 
 CHARGE_FIELDS = ("charge", "total_charge", "net_charge", "molecular_charge", "chrg", "chg")
@@ -38,10 +38,10 @@ class Statement(NamedTuple):
     is_of_atoms: bool = False
 
 
-def statements(table: Table) -> list[Statement]:
-    text = _plain("\n".join(table.remarks))
+def statements(geometry: Geometry) -> list[Statement]:
+    text = _plain("\n".join(geometry.remarks))
     fields = [_field(*match.groups()) for match in _FIELD.finditer(text)]
-    return _bare_pair(_plain(table.comment)) + fields + _columns(table)
+    return _bare_pair(_plain(geometry.comment)) + fields + _columns(geometry)
 
 
 def _plain(text: str) -> str:
@@ -76,22 +76,22 @@ def _bare_pair(comment: str) -> list[Statement]:
     ]
 
 
-def _columns(table: Table) -> list[Statement]:
+def _columns(geometry: Geometry) -> list[Statement]:
     """As in ASE, the sums are the charge and 2S. Zeros alone are ASE's default, and say nothing."""
     found = []
-    for name, rows in table.columns.items():
+    for name, rows in geometry.columns.items():
         total = np.sum(rows, axis=0)
         if name in CHARGE_COLUMNS and np.any(rows):
             words = f"`{name}` that add up to {total.sum():.4g}"
             found.append(Statement("charge", _whole(total.sum()), words, is_of_atoms=True))
-        elif holds_moments(name) and np.any(rows) and table.lattice is None:
+        elif holds_moments(name) and np.any(rows):
             size = float(np.linalg.norm(total))
             words = f"`{name}` that add up to {size:.4g}"
             found.append(Statement("spin", _whole(size), words, is_of_atoms=True))
     return found
 
 
-def prose_about_state(table: Table) -> str | None:
+def prose_about_state(geometry: Geometry) -> str | None:
     """Words of the comment, such as `anion`, that speak of a charge or spin."""
-    words = _SPEAKS_OF_STATE.search(_plain(table.comment[:1000]))
+    words = _SPEAKS_OF_STATE.search(_plain(geometry.comment[:1000]))
     return words[0].strip() if words else None

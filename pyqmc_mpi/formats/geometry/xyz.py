@@ -28,7 +28,7 @@ MAGNET = "and a magnetic solid is not supported. To run it unpolarised, remove t
 
 
 @dataclass(frozen=True)
-class Table:
+class Geometry:
     """A geometry, and what came with it.
 
     comment   XYZ's comment line, or the line of charge and multiplicity before the atoms.
@@ -66,7 +66,7 @@ def is_atom(fields: Sequence[str]) -> bool:
     return True
 
 
-def parse_table(text: str) -> Table:
+def parse_table(text: str) -> Geometry:
     """One atom a line, with or without the two header lines of XYZ. Extra columns are ignored.
 
     The key of an error is the line, counted from 0.
@@ -81,7 +81,7 @@ def parse_table(text: str) -> Table:
     if rows and _is_charge_line(rows[0]):
         comment = rows.pop(0).text
     atoms = parse_zmatrix(rows) if is_zmatrix(rows) else _parse_rows(rows)
-    return Table(atoms, comment, (comment, *remarks))
+    return Geometry(atoms, comment, (comment, *remarks))
 
 
 def holds_moments(column: str) -> bool:
@@ -103,7 +103,7 @@ def _is_charge_line(row: Row) -> bool:
     return re.fullmatch(r"[-+]?\d{1,2} \d{1,2}", " ".join(row.fields)) is not None
 
 
-def _parse_xyz(header: Row, others: list[Row]) -> Table:
+def _parse_xyz(header: Row, others: list[Row]) -> Geometry:
     count = int(header.fields[0])
     if count > MAX_ATOMS:
         raise header.error(too_many_atoms(count))
@@ -118,9 +118,9 @@ def _parse_xyz(header: Row, others: list[Row]) -> Table:
     with_atoms = {row.number for row in rows[:count]}
     remarks = tuple(row.text for row in others if row.number not in with_atoms)
     if comment is None:
-        return Table(atoms, remarks=remarks)
+        return Geometry(atoms, remarks=remarks)
     numbers = _state_columns(columns, rows[:count]) if columns else {}
-    return Table(atoms, comment.text, remarks, numbers, lattice, _atom_as_comment(comment))
+    return Geometry(atoms, comment.text, remarks, numbers, lattice, _atom_as_comment(comment))
 
 
 def _comment_line(header: Row, others: list[Row], count: int) -> Row | None:

@@ -10,6 +10,7 @@ from pyqmc_mpi.input.schema.section import Section
 from pyqmc_mpi.input.schema.stages import STAGE_NAMES, DmcStage, OptimizeStage, Stage, VmcStage
 from pyqmc_mpi.input.schema.system import AtomInput, EcpFile, StateInput, SystemInput
 from pyqmc_mpi.input.schema.wavefunction import (
+    CAS_METHODS,
     ActiveSpace,
     ElectronNucleusTerm,
     FactorizedTerm,
@@ -25,6 +26,7 @@ from pyqmc_mpi.input.schema.wavefunction import (
 )
 
 __all__ = [
+    "CAS_METHODS",
     "STAGE_NAMES",
     "ActiveSpace",
     "AtomInput",

@@ -1,7 +1,6 @@
 """The keys at the top level."""
 
 import re
-from functools import reduce
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -98,4 +97,7 @@ class Input(Section):
 
     def value_at(self, key: Key) -> Any:
         """None if the input lacks a section on the way."""
-        return reduce(lambda section, name: getattr(section, str(name), None), key, self)
+        value: object = self
+        for name in key:
+            value = getattr(value, str(name), None)
+        return value

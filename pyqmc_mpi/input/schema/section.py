@@ -1,7 +1,7 @@
 """What all mappings of the input share: unknown keys are refused, with the likely fix."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, TypeAdapter, model_validator
 
@@ -28,6 +28,10 @@ class Section(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
     place: ClassVar[str] = ""
+
+    def resolved(self, **values: object) -> Self:
+        """A copy with other values, whose `model_fields_set` is still what the user gave."""
+        return self.model_construct(set(self.model_fields_set), **(dict(self) | values))
 
     @model_validator(mode="before")
     @classmethod

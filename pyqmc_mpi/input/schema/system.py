@@ -23,6 +23,7 @@ from pyqmc_mpi.input.schema.values import (
     to_name,
     to_word,
 )
+from pyqmc_mpi.system import ELEMENTS
 
 _UNITS = {"au": "bohr", "a.u.": "bohr", "bohrs": "bohr"} | dict.fromkeys(
     ("å", "ang", "angstroms", "ångström"), "angstrom"
@@ -194,6 +195,15 @@ class SystemInput(Section):
         if self.electron_gas:
             return "gas"
         return "solid" if self.lattice else "molecule"
+
+    @property
+    def nuclei(self) -> list[str]:
+        """The symbols of the atoms that are not ghosts."""
+        return [atom.symbol for atom in self.atoms or () if not atom.ghost]
+
+    @property
+    def protons(self) -> int:
+        return sum(ELEMENTS.index(symbol) + 1 for symbol in self.nuclei)
 
     @property
     def stated_charge(self) -> int | None:

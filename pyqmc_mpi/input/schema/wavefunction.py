@@ -19,6 +19,8 @@ from pyqmc_mpi.input.schema.values import (
     element_keys,
 )
 
+CAS_METHODS = ("casci", "casscf")
+
 _Rows = Annotated[list[list[Real]], Field(min_length=1)]
 _Scale = Annotated[float, Field(ge=1e-3, le=100), REAL]
 _SCALE = "The scale, in 1/bohr, in the variable t = 1/(1 + scale r) that replaces each distance r."

@@ -9,13 +9,13 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.formats.geometry.cif.formula import read_formula
 from pyqmc_mpi.formats.geometry.cif.sites import check_site_columns, occupied_sites
 from pyqmc_mpi.formats.geometry.cif.symmetry import fill_cell
-from pyqmc_mpi.formats.geometry.xyz import Table, parse_atom
+from pyqmc_mpi.formats.geometry.xyz import Geometry, parse_atom
 from pyqmc_mpi.formats.limits import MAX_COORDINATE
 
 _CELL_NAMES = ("length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma")
 
 
-def parse_cif(text: str) -> Table:
+def parse_cif(text: str) -> Geometry:
     """In angstrom, with a along x and b in the xy plane."""
     try:
         return _crystal(_structure_block(gemmi.cif.read_string(text)))
@@ -34,7 +34,7 @@ def _structure_block(document: gemmi.cif.Document) -> gemmi.cif.Block:
     return blocks[0]
 
 
-def _crystal(block: gemmi.cif.Block) -> Table:
+def _crystal(block: gemmi.cif.Block) -> Geometry:
     _check_cell(block)
     check_site_columns(block)
     structure = gemmi.make_small_structure_from_block(block)
@@ -50,7 +50,9 @@ def _crystal(block: gemmi.cif.Block) -> Table:
         )
     pairs = zip(crystal.symbols, (crystal.fractions @ crystal.lattice).tolist(), strict=True)
     atoms = [parse_atom([symbol, *position]) for symbol, position in pairs]
-    return Table(atoms, lattice=crystal.lattice.tolist(), warnings=(*warnings, *crystal.warnings))
+    return Geometry(
+        atoms, lattice=crystal.lattice.tolist(), warnings=(*warnings, *crystal.warnings)
+    )
 
 
 def _check_cell(block: gemmi.cif.Block) -> None:

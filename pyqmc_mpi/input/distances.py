@@ -3,6 +3,9 @@
 In a cell they are those between nearest images, and an atom's own images are its neighbours too.
 """
 
+from collections.abc import Container
+from typing import NamedTuple
+
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
@@ -10,6 +13,8 @@ from pyqmc_mpi.formats.limits import MAX_COORDINATE
 from pyqmc_mpi.input.location import Key
 from pyqmc_mpi.input.schema import AtomInput, SystemInput
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM, ELEMENTS, Floats
+from pyqmc_mpi.system.bonds import distances_with_images
+from pyqmc_mpi.system.boundary import OPEN, Boundary
 from pyqmc_mpi.system.cell import Cell
 
 # Rough covalent radii in bohr, H to Ar by period. They need only tell a factor of 1.9 from 1.
@@ -19,8 +24,6 @@ _RADII = (
     *(2.9, 2.6, 2.3, 2.1, 2.0, 1.9, 1.9, 1.9),
 )
 _HEAVIER_RADIUS = 2.3
-# Li to Cl without Ne. Solids of the others are often twice as wide as these radii suggest.
-_CLOSELY_BONDED = (*range(3, 10), *range(11, 18))
 _SAME_PLACE = 0.01  # bohr
 
 # Distances as fractions of a usual bond. The wrong unit gives about 0.53, or 1.9.
@@ -32,7 +35,28 @@ _BOHR_AS_ANGSTROM_RATIOS = (1.55, 2.3)
 _KEY = ("system", "atoms")
 
 
-def check_geometry(system: SystemInput, units: str) -> list[InputError]:
+class BondRules(NamedTuple):
+    """How to judge the distances. The defaults are those of a molecule.
+
+    may_be_curve    Whether it may be one point of a curve that runs to very short distances.
+    closely_bonded  The heaviest elements with which bonds of twice the usual length are a doubt.
+    advice          What to add about a bond that is too short.
+    """
+
+    boundary: Boundary = OPEN
+    may_be_curve: bool = True
+    closely_bonded: Container[int] = range(len(ELEMENTS) + 1)
+    advice: str = ""
+
+
+def solid_bonds(lattice: Floats) -> BondRules:
+    # Li to Cl without Ne. Solids of the others are often twice as wide as the radii suggest.
+    closely_bonded = (*range(3, 10), *range(11, 18))
+    advice = " Positions are Cartesian, and not fractions of the lattice."
+    return BondRules(Cell(lattice), False, closely_bonded, advice)
+
+
+def check_distances(system: SystemInput, units: str, rules: BondRules) -> list[InputError]:
     """Raise InputError for an impossible geometry, and return warnings for a suspicious one.
 
     `system` is in bohr; `units` is what the user wrote it in.
@@ -42,45 +66,33 @@ def check_geometry(system: SystemInput, units: str) -> list[InputError]:
         if max(map(abs, atom.position)) > MAX_COORDINATE:
             message = f"atom {index + 1} lies past the limit of {MAX_COORDINATE:.0f} bohr."
             raise InputError(message, (*_KEY, index))
-    cell = Cell(np.array(system.lattice)) if system.lattice else None
-    distances = _distances(np.array([atom.position for atom in atoms]), cell)
+    distances = distances_with_images(np.array([atom.position for atom in atoms]), rules.boundary)
     if distances.min() < _SAME_PLACE:
         pair, key = _closest(atoms, distances, distances, units)
         raise InputError(f"{pair}, so they coincide. Remove or move one.", key)
-    return _check_bonds(atoms, distances, units, in_cell=cell is not None)
-
-
-def _distances(positions: Floats, cell: Cell | None) -> Floats:
-    """(atoms, atoms). The diagonal holds the distance of an atom from its nearest image."""
-    first, second = np.triu_indices(len(positions), 1)
-    vectors = positions[first] - positions[second]
-    lengths = np.linalg.norm(cell.minimum_image(vectors) if cell else vectors, axis=1)
-    distances = np.full((len(positions),) * 2, 2 * cell.radius if cell else np.inf)
-    distances[first, second] = distances[second, first] = lengths
-    return distances
+    return _check_bonds(atoms, distances, units, rules)
 
 
 def _check_bonds(
-    atoms: list[AtomInput], distances: Floats, units: str, in_cell: bool
+    atoms: list[AtomInput], distances: Floats, units: str, rules: BondRules
 ) -> list[InputError]:
     numbers = np.array([ELEMENTS.index(atom.symbol) + 1 for atom in atoms])
     radii = np.array([_RADII[z - 1] if z <= len(_RADII) else _HEAVIER_RADIUS for z in numbers])
     is_nucleus = np.array([not atom.ghost for atom in atoms])
-    if is_nucleus.sum() < (1 if in_cell else 2):
-        return []
     ratios = np.where(
         is_nucleus[:, None] & is_nucleus, distances / (radii[:, None] + radii), np.inf
     )
+    if np.isinf(ratios).all():
+        return []
     nearest = ratios.min(axis=1)[is_nucleus]
     pair, key = _closest(atoms, distances, ratios, units)
     fix = "If the coordinates are in angstrom, write `units: angstrom`."
     if units != "bohr":
         fix = "Check the coordinates and their unit."
-    if in_cell:
-        fix += " Positions are Cartesian, and not fractions of the lattice."
+    fix += rules.advice
     # H and He have no core, so their molecules' curves are studied all the way to the united atom.
     has_core = is_nucleus & (numbers > 2)
-    is_no_curve = in_cell or (has_core.any() and len(nearest) > 2)
+    is_no_curve = not rules.may_be_curve or (has_core.any() and len(nearest) > 2)
     all_bonds_too_short = is_no_curve and nearest.max() < _MIN_MOLECULE_RATIO
     if all_bonds_too_short or ratios[has_core].min(initial=np.inf) < _MIN_PAIR_RATIO:
         raise InputError(f"{pair}, far closer than any bond. {fix}", key)
@@ -88,7 +100,7 @@ def _check_bonds(
         return [InputError(f"{pair}, much closer than a usual bond. {fix}", key)]
     if (
         units == "angstrom"
-        and (not in_cell or numbers.max() in _CLOSELY_BONDED)
+        and numbers.max() in rules.closely_bonded
         and _BOHR_AS_ANGSTROM_RATIOS[0] < nearest.min()
         and nearest.max() < _BOHR_AS_ANGSTROM_RATIOS[1]
     ):
