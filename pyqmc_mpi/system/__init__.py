@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyqmc_mpi.system.arrays import Flags as Flags
 from pyqmc_mpi.system.arrays import Floats as Floats
 from pyqmc_mpi.system.arrays import Integers as Integers
 from pyqmc_mpi.system.boundary import OPEN, Boundary

@@ -1,5 +1,7 @@
 """The kernels of a cell, against NumPy and finite differences, in a skewed cell at twists."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -12,6 +14,7 @@ from pyqmc_mpi.sampling.walkers import positions_of, walkers_at
 from pyqmc_mpi.setup.crystal import build_from_bands
 from pyqmc_mpi.simd import Lanes, method, splat, vector, zeros
 from pyqmc_mpi.wavefunction.determinants.form import orbitals_of
+from pyqmc_mpi.wavefunction.jastrow import FactorizedThreeBody
 from pyqmc_mpi.wavefunction.periodic.bloch import fill_table
 from pyqmc_mpi.wavefunction.periodic.tables import spline_table
 from pyqmc_mpi.wavefunction.psi import begin_move, end_move, try_move
@@ -111,6 +114,20 @@ def test_derivatives_match_finite_differences(name):
         assert found.laplacian[0, e] == pytest.approx(
             (np.sum([plus, minus]).real - 6) / h**2, 1e-5, 1e-4
         )
+
+
+def test_the_factorized_term_sees_nearest_images():
+    plain = CASES["complex twist"]()
+    system = plain.system
+    term = FactorizedThreeBody.start(0.8, system, system.boundary.radius)
+    trial = shaken(replace(plain, jastrow={"factorized_three_body": term}))
+    walkers = sample_of(trial, 8)
+    moved = scattered(trial, 8)
+    here, there = (evaluate(tile_of(trial), one) for one in (walkers, moved))
+    without = evaluate(tile_of(replace(plain, jastrow={})), walkers)
+    assert abs(here.logarithm - without.logarithm).max() > 0.01
+    assert there.logarithm == pytest.approx(here.logarithm, abs=1e-9)
+    assert there.terms == pytest.approx(here.terms, abs=1e-7)
 
 
 def test_the_nonlocal_energy_matches_the_reference():
