@@ -8,12 +8,9 @@ from pyscf import ao2mo, fci, gto, mcscf, scf
 
 from pyqmc_mpi.ci.determinants import LARGEST_CI, Determinants, from_ci_matrix
 from pyqmc_mpi.ci.settings import ActiveSpace
-from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.meanfield.keys import ORBITALS_KEY
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.meanfield.molecule.solver import Solver, fitting_of, occupied_first, orbital_order
 from pyqmc_mpi.system import Floats, Integers, System
-
-_KEY = (*ORBITALS_KEY, "active_space")
 
 
 def check_active_space(
@@ -24,21 +21,22 @@ def check_active_space(
     up = system.up - core
     down = system.down - core
     if odd or core < 0 or down < 0 or up < 1:
-        raise InputError(
+        raise SettingError(
             f"{space.electrons} active electrons do not fit {system.up} up and {system.down} down: "
             "the unpaired ones must be active, and the inactive ones must come in pairs",
-            _KEY,
+            "active_space",
         )
     if not up <= space.orbitals <= orbitals - core:
-        raise InputError(
-            f"{space.orbitals} active orbitals: use from {up} to {orbitals - core} here", _KEY
+        raise SettingError(
+            f"{space.orbitals} active orbitals: use from {up} to {orbitals - core} here",
+            "active_space",
         )
     size = comb(space.orbitals, up) * comb(space.orbitals, down)
     if is_complete and (space.orbitals > 63 or size > LARGEST_CI):
-        raise InputError(
+        raise SettingError(
             f"the active space is over the limit of 63 orbitals or {LARGEST_CI:,} determinants: "
             "shrink it, or use `method: sci`",
-            _KEY,
+            "active_space",
         )
 
 
@@ -98,10 +96,10 @@ def _solver(kind: Any, reference: Solver, orbitals: int, electrons: int) -> Solv
 def _solve(solver: Solver, orbitals: Floats) -> Determinants:
     solver.kernel(orbitals)
     if not solver.converged:
-        raise InputError(
+        raise SettingError(
             "the CAS calculation did not converge: choose an active space of whole shells and "
             "bonds, or import a converged one",
-            _KEY,
+            "active_space",
         )
     return from_ci_matrix(np.asarray(solver.ci), solver.ncore, solver.ncas, solver.nelecas)
 

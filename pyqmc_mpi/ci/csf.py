@@ -7,8 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from pyqmc_mpi.ci.determinants import Determinants
-from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.meanfield.keys import ORBITALS_KEY
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.meanfield.search.determinant import Flags
 from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.csf_space import listed_space
@@ -51,9 +50,9 @@ def csf_expansion(
         csfs = groups
     kept = [csf for csf in csfs if abs(csf.weight) >= max(threshold, 1e-10)]
     if not kept:
-        raise InputError(
+        raise SettingError(
             f"no CSF has a coefficient of {threshold:g} or more: lower the threshold",
-            (*ORBITALS_KEY, "threshold"),
+            "threshold",
         )
     return _assemble(shells, orbitals, sorted(kept, key=lambda csf: -abs(csf.weight)))
 

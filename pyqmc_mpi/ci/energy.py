@@ -6,7 +6,7 @@ import numpy as np
 from pyscf import ao2mo, gto
 
 from pyqmc_mpi.ci.determinants import LARGEST_CI
-from pyqmc_mpi.meanfield.energy import determinant_energy, energy_and_fock
+from pyqmc_mpi.meanfield.energy import energy_and_fock
 from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.expansion import Expansion
 
@@ -22,7 +22,7 @@ def expansion_energy(mol: gto.Mole, orbitals: Floats, expansion: Expansion) -> f
         occupied = [
             orbitals[expansion.orbital_set(s)][:, expansion.space.leading(s)] for s in (0, 1)
         ]
-        return determinant_energy(mol, *occupied)
+        return energy_and_fock(mol, *occupied)[0]
     return _ci_energy(mol, orbitals[0], expansion) if len(orbitals) == 1 else None
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from pyqmc_mpi.input.implied import with_orbital_keys
 from pyqmc_mpi.input.schema import Input, SystemInput
+from pyqmc_mpi.input.schema.system import is_all_electron
 
 
 def as_begun(settings: Input, given: dict[str, Any], spin: int | None = None) -> Input:
@@ -20,11 +21,6 @@ def as_begun(settings: Input, given: dict[str, Any], spin: int | None = None) ->
         return settings
     system = _system_as_begun(settings.system, given["system"], spin)
     return settings.model_copy(update={"system": system})
-
-
-def is_all_electron(ecp: object) -> bool:
-    """For the value that `ecp` gives to one element."""
-    return isinstance(ecp, str) and ecp.lower() == "none"
 
 
 def _system_as_begun(system: SystemInput, given: dict[str, Any], spin: int | None) -> SystemInput:

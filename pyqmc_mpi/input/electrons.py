@@ -1,6 +1,6 @@
 """The electron count, and what must agree with it.
 
-Counts here include the cores of pseudopotentials, which are known only once those are loaded.
+While the input is read, counts include the cores of pseudopotentials, which are not yet loaded.
 A core holds an even number of electrons, so it does not change which spins are possible.
 """
 
@@ -42,17 +42,18 @@ def check_state(system: SystemInput, orbitals: OrbitalsInput) -> None:
     """Of a molecule."""
     electrons = count_electrons(system)
     spin = electrons % 2 if system.spin is None else system.spin
-    _check_spin(electrons, spin)
+    up, down = split_electrons(electrons, spin)
     if orbitals.active_space:
         _check_active_space(orbitals.active_space, electrons, spin)
     # The default spin of a lone atom follows Hund's rule, and is set with its orbitals.
     spin_known = system.spin is not None or len(system.nuclei) > 1
     if orbitals.slater and spin_known and not system.ecp:
-        _check_occupied(orbitals.slater, (electrons + spin) // 2, (electrons - spin) // 2)
+        check_occupied(orbitals.slater, up, down)
 
 
-def _check_spin(electrons: int, spin: int) -> None:
-    if spin > electrons or (electrons - spin) % 2:
+def split_electrons(electrons: int, spin: int) -> tuple[int, int]:
+    """The up and down counts for `spin` = up - down."""
+    if not 0 <= spin <= electrons or (electrons - spin) % 2:
         possible = [str(value) for value in range(electrons % 2, electrons + 1, 2)]
         raise InputError(
             f"spin {spin} is impossible with {electrons} electrons. `spin` is up minus down "
@@ -60,6 +61,7 @@ def _check_spin(electrons: int, spin: int) -> None:
             "or change `charge`.",
             ("system", "spin"),
         )
+    return (electrons + spin) // 2, (electrons - spin) // 2
 
 
 def _check_active_space(space: ActiveSpace, electrons: int, spin: int) -> None:
@@ -76,7 +78,7 @@ def _check_active_space(space: ActiveSpace, electrons: int, spin: int) -> None:
         raise InputError(message, (*key, "orbitals"))
 
 
-def _check_occupied(slater: SlaterOrbitals, up: int, down: int) -> None:
+def check_occupied(slater: SlaterOrbitals, up: int, down: int) -> None:
     for name, rows, needed in (("up", slater.up, up), ("down", slater.down, down)):
         if rows is not None and len(rows) < needed:
             raise InputError(

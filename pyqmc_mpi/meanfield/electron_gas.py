@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.system.cell import Cell, is_whole
 from pyqmc_mpi.wavefunction.expansion import Expansion, single_determinant
@@ -17,7 +17,6 @@ def plane_wave_determinant(system: System) -> tuple[Expansion, float, str]:
     The orbitals follow from the cell, so the expansion only counts them.
     """
     cell = system.cell
-    assert cell is not None
     counts = [count for count in (system.up, system.down) if count]
     is_open = [_check_shell(cell, count) for count in counts]
     is_real = gas_is_real(system)
@@ -37,10 +36,11 @@ def _check_shell(cell: Cell, electrons: int) -> bool:
     if electrons not in closed and is_whole(np.array(cell.twist)):
         below = max(count for count in closed if count < electrons)
         above = min(count for count in closed if count > electrons)
-        raise InputError(
+        raise SettingError(
             f"{electrons} electrons of one spin leave an open shell at Gamma, which is not "
             f"supported. The nearest closed shells hold {below} and {above} of each spin.",
-            ("system", "electron_gas", "electrons"),
+            "electron_gas",
+            "electrons",
         )
     return electrons not in closed
 

@@ -7,20 +7,10 @@ from pyqmc_mpi.meanfield.molecule.solver import Solver
 from pyqmc_mpi.system import Floats
 
 
-def determinant_energy(mol: gto.Mole, up: Floats, down: Floats) -> float:
-    """The energy in hartree of the determinant of `up` and `down` (functions, electrons)."""
-    return energy_and_fock(mol, up, down)[0]
-
-
-def solver_energy(solver: Solver, up: Floats, down: Floats) -> float:
-    """As `determinant_energy`, but with the integrals that a finished SCF has kept."""
-    return energy_and_fock(solver.mol, up, down, solver)[0]
-
-
 def energy_and_fock(
     mol: gto.Mole, up: Floats, down: Floats, source: Solver = scf.hf
 ) -> tuple[float, Floats]:
-    """The energy of one determinant, and its Fock matrix for up electrons.
+    """In hartree, of the orbitals `up` and `down` (functions, electrons); and the up Fock matrix.
 
     The integrals come from a solver as the `source`, or are computed afresh.
     """

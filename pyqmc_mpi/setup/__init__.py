@@ -9,7 +9,7 @@ from typing import Protocol
 
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
 from pyqmc_mpi.setup import crystal, gas, molecule
-from pyqmc_mpi.setup.determinants import TrialDeterminants
+from pyqmc_mpi.setup.determinants import TrialDeterminants, with_input_keys
 from pyqmc_mpi.system import System
 
 __all__ = ["TrialDeterminants", "build_determinants", "make_system", "supported_system"]
@@ -35,17 +35,19 @@ def make_system(given: SystemInput) -> System:
     return _BUILDERS[given.kind].make_system(given)
 
 
+@with_input_keys()
 def supported_system(given: SystemInput, settings: OrbitalsInput) -> System:
     """As quick as `make_system`, and refuses one whose orbitals would be of a wrong state."""
     return _BUILDERS[given.kind].supported_system(given, settings)
 
 
+@with_input_keys()
 def build_determinants(
     given: SystemInput | None, settings: OrbitalsInput, threads: int = 1
 ) -> TrialDeterminants:
     """The result does not depend on the number of `threads`."""
     if settings.file is not None:
-        from pyqmc_mpi.setup.from_file import build_from_file
+        from pyqmc_mpi.setup.importing.any_file import build_from_file
 
         return build_from_file(settings.file, given or SystemInput(), settings)
     assert given is not None

@@ -1,9 +1,15 @@
-"""What every source of orbitals hands back."""
+"""What every source of orbitals hands back, and how its errors point to the input."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
-from pyqmc_mpi.input.schema import OrbitalsInput
+from pyqmc_mpi.console import counted
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input.location import ORBITALS_KEY
+from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.expansion import Expansion
 
@@ -47,12 +53,19 @@ class TrialDeterminants:
 
 def describe_size(expansion: Expansion) -> str:
     """As in "30 basis functions, 4 determinants in 2 CSFs"."""
-    basis = _counted(expansion.orbitals.shape[1], "basis function")
+    basis = counted(expansion.orbitals.shape[1], "basis function")
     distinct = len(expansion.space)
     if distinct == 1:
         return f"{basis}, 1 determinant"
-    return f"{basis}, {distinct} determinants in {_counted(len(expansion.weights), 'CSF')}"
+    return f"{basis}, {distinct} determinants in {counted(len(expansion.weights), 'CSF')}"
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}s" if count > 1 else f"1 {noun}"
+@contextmanager
+def with_input_keys() -> Iterator[None]:
+    """Gives a solver's error the key that its setting has in the input."""
+    try:
+        yield
+    except SettingError as error:
+        is_of_system = error.key and error.key[0] in SystemInput.model_fields
+        section = ("system",) if is_of_system else ORBITALS_KEY
+        raise InputError(str(error), (*section, *error.key)) from None

@@ -1,4 +1,4 @@
-"""Pseudopotentials for the elements of an input, by name or from a file."""
+"""The atoms of an input, and their pseudopotentials: by name or from a file."""
 
 from collections.abc import Sequence
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.formats.ecp import read_ecp_file
-from pyqmc_mpi.input.begun import is_all_electron
+from pyqmc_mpi.input.location import ECP_KEY
 from pyqmc_mpi.input.schema import EcpFile, SystemInput
+from pyqmc_mpi.input.schema.system import is_all_electron
 from pyqmc_mpi.meanfield.basis.gaussians import POWERS
-from pyqmc_mpi.meanfield.keys import ECP_KEY
 from pyqmc_mpi.system import ELEMENTS, Atom, Pseudopotential, System
 
 EcpChoice = str | EcpFile | dict[str, str | EcpFile] | None
@@ -17,6 +17,14 @@ HIGHEST_CHANNEL = 5
 _BEYOND_KRYPTON = ELEMENTS[ELEMENTS.index("Kr") + 1 :]
 # Those made for QMC come first. Each has a default basis, and the last has every element up to Mt.
 _LIBRARIES = ("ccecp", "bfd", "cc-pvtz-pp", "stuttgart-rsc", "crenbl")
+
+
+def atoms_of(given: SystemInput) -> tuple[Atom, ...]:
+    ecps = load_ecps(given.ecp, given.nuclei)
+    return tuple(
+        Atom(a.symbol, np.array(a.position), None if a.ghost else ecps.get(a.symbol), a.ghost)
+        for a in given.atoms or ()
+    )
 
 
 def load_ecps(choice: EcpChoice, symbols: Sequence[str]) -> dict[str, Pseudopotential]:
@@ -52,7 +60,7 @@ def check_cores_stated(given: SystemInput) -> None:
 
 def heavy_without_ecp(given: SystemInput) -> list[str]:
     """The elements beyond krypton that `ecp` neither lists nor has a potential for."""
-    symbols = list(dict.fromkeys(atom.symbol for atom in given.atoms or () if not atom.ghost))
+    symbols = list(dict.fromkeys(given.nuclei))
     heavy = [symbol for symbol in symbols if symbol in _BEYOND_KRYPTON]
     if not heavy:
         return []

@@ -6,13 +6,14 @@ from pyscf import gto
 from pyqmc_mpi.ci.determinants import lowest_determinant
 from pyqmc_mpi.ci.settings import ActiveSpace, CiSettings, Selection
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input.electrons import split_electrons
+from pyqmc_mpi.input.location import ORBITALS_KEY
 from pyqmc_mpi.input.schema import CAS_METHODS, OrbitalsInput, SystemInput
 from pyqmc_mpi.meanfield.basis.choice import choose_basis
 from pyqmc_mpi.meanfield.basis.diffuse import lacks_diffuse, with_diffuse
 from pyqmc_mpi.meanfield.basis.library import BasisData
 from pyqmc_mpi.meanfield.basis.mole import make_mole, quiet_pyscf
-from pyqmc_mpi.meanfield.energy import solver_energy
-from pyqmc_mpi.meanfield.keys import ORBITALS_KEY
+from pyqmc_mpi.meanfield.energy import energy_and_fock
 from pyqmc_mpi.meanfield.molecule.default_spin import default_spin, spin_in_doubt
 from pyqmc_mpi.meanfield.molecule.irrep_occupations import checked_occupations
 from pyqmc_mpi.meanfield.molecule.reference import Reference, find_reference
@@ -28,8 +29,7 @@ from pyqmc_mpi.meanfield.molecule.symmetry import add_symmetry
 from pyqmc_mpi.meanfield.molecule.threads import using_threads
 from pyqmc_mpi.setup.determinants import TrialDeterminants
 from pyqmc_mpi.setup.ecp import ecp_names, ecp_warnings
-from pyqmc_mpi.setup.solution import PyscfSolution, Solved
-from pyqmc_mpi.setup.system import with_spin
+from pyqmc_mpi.setup.solution import PyscfSolution, SolverResult
 from pyqmc_mpi.system import System
 from pyqmc_mpi.system.configuration import ground_configuration, hund_spin
 from pyqmc_mpi.system.ion_tables import COUPLED_TERMS, Term
@@ -58,7 +58,7 @@ def build_from_pyscf(
             is_compared = settings.method in CAS_METHODS and not given.names_a_state
             spin = default_spin(found, has_active_space=is_compared)
             if spin != system.up - system.down:
-                system = with_spin(system, spin)
+                system = _with_spin(system, spin)
                 found = _reference(system, shells, given, settings)
         solved = _solve(found, system, given, settings)
     mol = found.solver.mol
@@ -79,6 +79,10 @@ def build_from_pyscf(
         return solution.cut(settings.threshold)
 
 
+def _with_spin(system: System, spin: int) -> System:
+    return System(system.atoms, *split_electrons(system.electrons, spin))
+
+
 def _is_spin_open(given: SystemInput, settings: OrbitalsInput, system: System) -> bool:
     return given.spin is None and settings.occupations is None and len(system.nuclei) > 1
 
@@ -90,7 +94,7 @@ def _reference(
     is_coupled = _coupled_term(system, given, settings) is not None
     if is_coupled:
         shells_held = ground_configuration(system.atoms[0].atomic_number, system.net_charge)
-        system = with_spin(system, hund_spin(shells_held))
+        system = _with_spin(system, hund_spin(shells_held))
     mol = make_mole(system, shells, settings.cartesian)
     add_symmetry(mol, system)
     _check_basis_size(mol, system)
@@ -130,7 +134,9 @@ def _check_active_space(settings: OrbitalsInput, system: System, orbitals: int) 
         check_active_space(space, system, orbitals, is_complete=settings.method != "sci")
 
 
-def _solve(found: Reference, system: System, given: SystemInput, settings: OrbitalsInput) -> Solved:
+def _solve(
+    found: Reference, system: System, given: SystemInput, settings: OrbitalsInput
+) -> SolverResult:
     # The SCF drops linearly dependent functions, so there may be fewer orbitals now.
     _check_active_space(settings, system, np.shape(found.solver.mo_coeff)[-1])
     ci = _ci_settings(settings)
@@ -174,19 +180,20 @@ def _check_basis_size(mol: gto.Mole, system: System) -> None:
         )
 
 
-def _solve_scf(found: Reference) -> Solved:
+def _solve_scf(found: Reference) -> SolverResult:
     system = found.system
     solver = found.solver
     orbitals = occupied_first(solver)
     energy = float(solver.e_tot)
     if found.method not in HARTREE_FOCK:
-        energy = solver_energy(solver, orbitals[0, :, : system.up], orbitals[-1, :, : system.down])
+        occupied = orbitals[0, :, : system.up], orbitals[-1, :, : system.down]
+        energy = energy_and_fock(solver.mol, *occupied, solver)[0]
     warnings = [*filling_warnings(found), *spin_warnings(found)]
     determinant = lowest_determinant(system.up, system.down)
-    return Solved(orbitals, determinant, energy, found.gap, warnings)
+    return SolverResult(orbitals, determinant, energy, found.gap, warnings)
 
 
-def _solve_cas(found: Reference, settings: CiSettings, may_ask: bool) -> Solved:
+def _solve_cas(found: Reference, settings: CiSettings, may_ask: bool) -> SolverResult:
     from pyqmc_mpi.ci.cas import other_spins, run_cas
 
     assert settings.active_space is not None
@@ -197,18 +204,22 @@ def _solve_cas(found: Reference, settings: CiSettings, may_ask: bool) -> Solved:
         if (gain := solver.e_tot - energy) > MIN_ENERGY_GAIN:
             raise spin_in_doubt(found.solver.mol.spin, other, gain, "in the active space")
     warnings = [*filling_warnings(found), *cas_spin_warnings(solver.e_tot, others)]
-    return Solved(np.array(solver.mo_coeff, ndmin=3), determinants, None, None, warnings)
+    return SolverResult(np.array(solver.mo_coeff, ndmin=3), determinants, None, None, warnings)
 
 
-def _solve_selected_ci(found: Reference, settings: CiSettings) -> Solved:
+def _solve_selected_ci(found: Reference, settings: CiSettings) -> SolverResult:
     from pyqmc_mpi.ci.selected.molecule import run_selected_ci
 
     warnings = [*filling_warnings(found), *other_spin_warnings(found)]
     selected = run_selected_ci(found.solver, settings.active_space, settings.selection)
-    return Solved(selected.orbitals[None], selected.determinants, None, None, warnings, selected)
+    return SolverResult(
+        selected.orbitals[None], selected.determinants, None, None, warnings, selected
+    )
 
 
-def _solve_coupled(solver: Solver, system: System, term: Term, settings: CiSettings) -> Solved:
+def _solve_coupled(
+    solver: Solver, system: System, term: Term, settings: CiSettings
+) -> SolverResult:
     """In the orbitals of Hund's spin. With no CI, it is the one CSF of the open d and p shells."""
     if settings.method not in (*CAS_METHODS, "sci"):
         space = ActiveSpace(electrons=solver.mol.spin, orbitals=_D_AND_P_ORBITALS)
@@ -219,10 +230,12 @@ def _solve_coupled(solver: Solver, system: System, term: Term, settings: CiSetti
 
 def _solve_named(
     solver: Solver, system: System, irrep: str | None, root: int, settings: CiSettings
-) -> Solved:
+) -> SolverResult:
     from pyqmc_mpi.ci.named.named import find_state
     from pyqmc_mpi.ci.named.symmetry import group_of
 
     named = find_state(solver, system, group_of(solver.mol, system), irrep, root, settings)
     own = named.solutions[-1]
-    return Solved(own.orbitals[None], own.determinants, None, None, named.warnings, own, named)
+    return SolverResult(
+        own.orbitals[None], own.determinants, None, None, named.warnings, own, named
+    )

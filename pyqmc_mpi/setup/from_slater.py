@@ -5,9 +5,10 @@ from math import factorial, sqrt
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input.electrons import check_occupied
+from pyqmc_mpi.input.location import ORBITALS_KEY
 from pyqmc_mpi.input.schema import OrbitalsInput, SlaterFunction, SlaterOrbitals
 from pyqmc_mpi.input.schema.slater_labels import quantum_numbers
-from pyqmc_mpi.meanfield.keys import ORBITALS_KEY
 from pyqmc_mpi.meanfield.state.characters import wavefunction_of
 from pyqmc_mpi.meanfield.state.description import describe_state
 from pyqmc_mpi.setup.determinants import TrialDeterminants, describe_size
@@ -22,10 +23,11 @@ _KEY = (*ORBITALS_KEY, "slater")
 def build_from_slater(
     system: System, slater: SlaterOrbitals, settings: OrbitalsInput
 ) -> TrialDeterminants:
+    check_occupied(slater, system.up, system.down)
     shells, places = _basis(slater.functions)
-    sets = [_rows(slater.up, "up", len(shells), system.up)]
+    sets = [_rows(slater.up, "up", len(shells))]
     if slater.down is not None:
-        sets.append(_rows(slater.down, "down", len(shells), system.down))
+        sets.append(_rows(slater.down, "down", len(shells)))
         sets = [_extended(sets[0], sets[1]), _extended(sets[1], sets[0])]
     orbitals = np.zeros((len(sets), sum(shell.size for shell in shells), len(sets[0])))
     orbitals[:, places] = np.transpose(sets, (0, 2, 1))
@@ -57,14 +59,8 @@ def _basis(functions: list[SlaterFunction]) -> tuple[tuple[Shell, ...], list[int
     return tuple(shells), places
 
 
-def _rows(rows: list[list[float]], spin: str, functions: int, electrons: int) -> Floats:
+def _rows(rows: list[list[float]], spin: str, functions: int) -> Floats:
     """(orbitals, functions), checked. Distinct Slater functions are always independent."""
-    if len(rows) < electrons:
-        raise InputError(
-            f"{electrons} {spin} electrons need as many rows, but there are {len(rows)}: "
-            "add orbitals, or check the charge and spin",
-            (*_KEY, spin),
-        )
     for index in range(len(rows)):
         if not _independent(np.array(rows[: index + 1])):
             raise InputError(

@@ -1,9 +1,9 @@
 """The electron gas, and its plane waves."""
 
+from pyqmc_mpi.input.electrons import split_electrons
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
 from pyqmc_mpi.meanfield.electron_gas import plane_wave_determinant
 from pyqmc_mpi.setup.determinants import TrialDeterminants
-from pyqmc_mpi.setup.system import split_electrons
 from pyqmc_mpi.system import System
 from pyqmc_mpi.system.supercell import gas_in_cube
 

@@ -1,10 +1,10 @@
 """An atom or a molecule, and the source of its orbitals."""
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input.electrons import split_electrons
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
 from pyqmc_mpi.setup.determinants import TrialDeterminants
-from pyqmc_mpi.setup.ecp import check_cores_stated
-from pyqmc_mpi.setup.system import atoms_of, split_electrons
+from pyqmc_mpi.setup.ecp import atoms_of, check_cores_stated
 from pyqmc_mpi.system import Atom, System
 from pyqmc_mpi.system.configuration import ground_spin
 

@@ -13,19 +13,22 @@ from pyqmc_mpi.meanfield.basis.gaussians import libcint_contractions, to_shells
 from pyqmc_mpi.meanfield.basis.mole import quiet_pyscf
 from pyqmc_mpi.meanfield.molecule.symmetry import group_in_use
 from pyqmc_mpi.meanfield.state.characters import wavefunction_of
-from pyqmc_mpi.meanfield.state.degeneracy import degeneracy_warnings
-from pyqmc_mpi.meanfield.state.description import ElectronicState, describe_state
-from pyqmc_mpi.setup.determinants import TrialDeterminants, describe_size
+from pyqmc_mpi.meanfield.state.description import (
+    ElectronicState,
+    degeneracy_warnings,
+    describe_state,
+)
+from pyqmc_mpi.setup.determinants import TrialDeterminants, describe_size, with_input_keys
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.expansion import Expansion
 
 if TYPE_CHECKING:
     from pyqmc_mpi.ci.named.named import NamedState
-    from pyqmc_mpi.ci.selected.molecule import Solution
+    from pyqmc_mpi.ci.selected.molecule import CiState
     from pyqmc_mpi.ci.selected.truncation import Truncation
 
 
-class Solved(NamedTuple):
+class SolverResult(NamedTuple):
     """Orbitals (sets, functions, orbitals) in PySCF's basis. What is not known is None."""
 
     orbitals: Floats
@@ -33,7 +36,7 @@ class Solved(NamedTuple):
     energy: float | None
     gap: float | None
     warnings: list[str]
-    selected: "Solution | None" = None
+    selected: "CiState | None" = None
     named: "NamedState | None" = None
 
 
@@ -43,7 +46,7 @@ class PyscfSolution:
 
     system: System
     mol: gto.Mole
-    solved: Solved
+    solved: SolverResult
     resolved: OrbitalsInput
     origin: str
     warnings: list[str]
@@ -55,6 +58,7 @@ class PyscfSolution:
         assert self.solved.selected is not None
         return Truncation(self.solved.selected)
 
+    @with_input_keys()
     def cut(self, threshold: float) -> TrialDeterminants:
         with quiet_pyscf():
             expansion = self._expansion(self.solved.determinants, threshold)

@@ -150,7 +150,7 @@ def test_an_scf_that_never_converges_is_refused(monkeypatch):
 def test_bad_settings_are_refused(keys, orbitals, message, key):
     with pytest.raises(InputError, match=message) as caught:
         build("He", keys, **orbitals)
-    assert caught.value.key[-1] == key
+    assert caught.value.key == ("wavefunction", "orbitals", key)
 
 
 def test_a_basis_name_is_never_a_path(tmp_path, monkeypatch):

@@ -13,8 +13,7 @@ from pyqmc_mpi.ci.named.window import Window
 from pyqmc_mpi.ci.selected.integrals import make_integrals
 from pyqmc_mpi.ci.selected.space import Space
 from pyqmc_mpi.ci.selected.states import States, lowest_states
-from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.meanfield.keys import ORBITALS_KEY
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.meanfield.molecule.solver import fitting_of
 from pyqmc_mpi.system import Floats
 
@@ -74,10 +73,10 @@ def optimised_window(window: Window, space: Space, roots: int) -> Window:
     solver.unpack_uniq_var = unpack
     solver.kernel(window.orbitals.coefficients)
     if not solver.converged:
-        raise InputError(
+        raise SettingError(
             "the state-averaged CASSCF did not converge: choose another active space, or use "
             "`method: sci`",
-            (*ORBITALS_KEY, "active_space"),
+            "active_space",
         )
     return replace(window, orbitals=replace(window.orbitals, coefficients=solver.mo_coeff))
 

@@ -16,7 +16,7 @@ AXIAL_WEIGHT = 0.01  # of L_z^2 beside L^2, so that one eigenvalue gives both
 
 
 @dataclass(frozen=True, eq=False)
-class Kind:
+class ShellType:
     """A type of shell, such as p, pi_g or b1.
 
     irreps      (partners,): the abelian irrep of each
@@ -33,7 +33,7 @@ class Multiplets:
     """`coefficients` (functions, orbitals) are shell after shell, of the `kinds` in `sequence`."""
 
     coefficients: Floats
-    kinds: list[Kind]
+    kinds: list[ShellType]
     sequence: Integers
 
     @cached_property
@@ -120,7 +120,7 @@ def multiplets_of(mol: gto.Mole, group: Group, orbitals: Floats) -> Multiplets:
     """Shells that span all of an SCF's `orbitals`, in no useful order."""
     generators = orbitals.T @ group.generators @ orbitals
     components = _components(generators, orbital_irreps(mol, orbitals))
-    kinds: list[Kind] = []
+    kinds: list[ShellType] = []
     columns = []
     sequence: list[int] = []
     while components:
@@ -128,7 +128,9 @@ def multiplets_of(mol: gto.Mole, group: Group, orbitals: Floats) -> Multiplets:
         first_shell = vectors[:, 0]
         own = first_shell.T @ generators @ first_shell
         sequence += [len(kinds)] * vectors.shape[1]
-        kinds.append(Kind(_name(mol, irreps[0], own), np.array(irreps), own * (abs(own) > 1e-4)))
+        kinds.append(
+            ShellType(_name(mol, irreps[0], own), np.array(irreps), own * (abs(own) > 1e-4))
+        )
         columns.append(vectors.reshape(len(vectors), -1))
     return Multiplets(orbitals @ np.hstack(columns), kinds, np.array(sequence))
 

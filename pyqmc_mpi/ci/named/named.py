@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyqmc_mpi.ci.named.multiplets import Multiplets
-from pyqmc_mpi.ci.named.solver import Levels, StateSolver, too_few_states
+from pyqmc_mpi.ci.named.solver import StateSolver, WindowStates, too_few_states
 from pyqmc_mpi.ci.named.survey import identify
 from pyqmc_mpi.ci.named.symmetry import Group, Symmetry
-from pyqmc_mpi.ci.selected.molecule import Solution
+from pyqmc_mpi.ci.selected.molecule import CiState
 from pyqmc_mpi.ci.settings import CiSettings
 from pyqmc_mpi.meanfield.molecule.solver import Solver
 from pyqmc_mpi.meanfield.state.description import ElectronicState
@@ -29,7 +29,7 @@ class NamedState:
     group: Group
     symmetry: Symmetry
     orbitals: Multiplets
-    solutions: list[Solution]
+    solutions: list[CiState]
     warnings: list[str]
 
     def record(self, state: ElectronicState) -> ElectronicState:
@@ -106,7 +106,7 @@ def find_state(
     orbitals = levels.window.orbitals
     shell_of = orbitals.shell_of if len(group.generators) else None
     solutions = [
-        Solution(orbitals.coefficients, levels.window.core, levels.found, index, shell_of)
+        CiState(orbitals.coefficients, levels.window.core, levels.found, index, shell_of)
         for index in order[:root]
     ]
     if settings.method != "sci":
@@ -117,7 +117,9 @@ def find_state(
     return NamedState(system, group, symmetry, orbitals, solutions, warnings)
 
 
-def _incomplete_warnings(solver: StateSolver, levels: Levels, symmetry: Symmetry) -> list[str]:
+def _incomplete_warnings(
+    solver: StateSolver, levels: WindowStates, symmetry: Symmetry
+) -> list[str]:
     total = solver.complete_size(levels.window, symmetry)
     left_out = total - len(levels.found.states.space.determinants)
     if not left_out:

@@ -17,8 +17,7 @@ from pyqmc_mpi.ci.selected.selection import SelectedCi, for_orbitals, grow
 from pyqmc_mpi.ci.selected.space import Space, determinant_counts
 from pyqmc_mpi.ci.selected.states import States, lowest_states
 from pyqmc_mpi.ci.settings import CiSettings, Selection
-from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.meanfield.keys import ORBITALS_KEY
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.meanfield.molecule.solver import Solver
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.system import Floats
@@ -35,7 +34,7 @@ _PRIOR_OF_ACTIVE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Levels:
+class WindowStates:
     """The states `found` in the active orbitals of `window`."""
 
     window: Window
@@ -59,10 +58,10 @@ class StateSolver:
         if space and self.settings.method == "casci":
             return Window(self.reference, orbitals, core, space.orbitals)
         if self.reference.mol.nelec[0] - core > MOST_ORBITALS // 2:
-            raise InputError(
+            raise SettingError(
                 f"a named state takes up to {MOST_ORBITALS} active electrons: add an "
                 "`active_space`, which leaves the others frozen",
-                (*ORBITALS_KEY, "method"),
+                "method",
             )
         orbitals = useful_first(self.reference, orbitals, core, _LOW_VIRTUALS)
         size = orbitals.whole_shells(core + MOST_ORBITALS) - core
@@ -73,7 +72,7 @@ class StateSolver:
         states = self._first_states(symmetry, roots)
         return states.energies if states else np.zeros(0)
 
-    def levels(self, symmetry: Symmetry, roots: int, is_rough: bool = False) -> Levels:
+    def levels(self, symmetry: Symmetry, roots: int, is_rough: bool = False) -> WindowStates:
         """At least `roots` states. A rough selection only ranks them."""
         first = self._first_states(symmetry, roots + _MOST_SPARE_ROOTS)
         if first is None or len(first.energies) < roots:
@@ -109,10 +108,10 @@ class StateSolver:
         sector = self._sector(window, symmetry)
         space, has_all = sector.space(window.all_configurations(), _MOST_COMPLETE)
         if not has_all:
-            raise InputError(
+            raise SettingError(
                 f"a named state takes up to {_MOST_COMPLETE:,} determinants of a complete active "
                 "space: shrink it, or use `method: sci`",
-                (*ORBITALS_KEY, "active_space"),
+                "active_space",
             )
         return space
 
@@ -125,7 +124,7 @@ class StateSolver:
         active = window.active.ordered_by(first.density_matrix + _PRIOR_OF_ACTIVE * prior)
         return replace(window.with_active(active.fitted_to(space.orbitals)), size=space.orbitals)
 
-    def _casscf(self, window: Window, symmetry: Symmetry, roots: int) -> Levels:
+    def _casscf(self, window: Window, symmetry: Symmetry, roots: int) -> WindowStates:
         space = self._complete_space(window, symmetry)
         if space is None or space.couplings.shape[1] < roots:
             raise too_few_states(space.couplings.shape[1] if space else 0, roots)
@@ -135,7 +134,7 @@ class StateSolver:
 
     def _selected(
         self, window: Window, symmetry: Symmetry, wanted: Selection, is_rough: bool
-    ) -> Levels:
+    ) -> WindowStates:
         sector = self._sector(window, symmetry)
         seeds = sector.space(window.seeds(), math.inf)[0]
         if seeds is None:
@@ -149,7 +148,7 @@ class StateSolver:
             doubles = sort_doubles(window.integrals)
             states = grow(window.integrals, doubles, seeds, sector, _beside(seeds, wanted))
         corrections = second_order(window.integrals, doubles, states)
-        return Levels(
+        return WindowStates(
             window, SelectedCi(np.eye(window.size), window.integrals, states, corrections)
         )
 
@@ -159,14 +158,16 @@ def _beside(seeds: Space, wanted: Selection) -> Selection:
     return wanted._replace(determinants=wanted.determinants + len(seeds.determinants))
 
 
-def _complete(window: Window, states: States) -> Levels:
+def _complete(window: Window, states: States) -> WindowStates:
     nothing_left = [Estimate(0.0, 0.0)] * len(states.energies)
-    return Levels(window, SelectedCi(np.eye(window.size), window.integrals, states, nothing_left))
+    return WindowStates(
+        window, SelectedCi(np.eye(window.size), window.integrals, states, nothing_left)
+    )
 
 
-def too_few_states(count: int, root: int) -> InputError:
-    return InputError(
+def too_few_states(count: int, root: int) -> SettingError:
+    return SettingError(
         f"the orbitals give {count} states of this spin and irrep, so there is no root {root}. "
         "Use a larger basis or active space, or name another state.",
-        ("system", "root"),
+        "root",
     )

@@ -6,8 +6,7 @@ import numpy as np
 
 from pyqmc_mpi.ci.named.solver import StateSolver, too_few_states
 from pyqmc_mpi.ci.named.symmetry import Symmetry
-from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.meanfield.keys import ORBITALS_KEY
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.system import Floats
 
 # In hartree. The seeds of two states may be out of order by this much, or the rough CI by that.
@@ -41,13 +40,13 @@ def identify(
 def _refined(solver: StateSolver, symmetry: Symmetry, roots: int) -> Floats:
     try:
         return np.sort(solver.levels(symmetry, roots, is_rough=True).found.full_energies)
-    except InputError as error:
-        if error.key != ("system", "root"):
+    except SettingError as error:
+        if error.key != ("root",):
             raise
-        raise InputError(
+        raise SettingError(
             f"a state {symmetry.name} may be among the lowest, and the active space cannot hold "
             "it. Give the `irrep` of the state that you want, or enlarge the space.",
-            (*ORBITALS_KEY, "active_space"),
+            "active_space",
         ) from None
 
 

@@ -12,7 +12,7 @@ from unicodedata import normalize
 import numpy as np
 from pyscf import gto, symm
 
-from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.meanfield.molecule.symmetry import group_in_use
 from pyqmc_mpi.meanfield.state.terms import ATOMIC_TERMS, LINEAR_TERMS
 from pyqmc_mpi.system import Floats, System
@@ -57,7 +57,7 @@ class Group:
             names = ", ".join(symmetry.name for symmetry in self.symmetries[:10])
             hint = "" if len(self.generators) else ". A geometry must be symmetric to 1e-8 bohr"
             message = f"{self.name} has no irrep {irrep}. Use one of {names}{hint}."
-            raise InputError(message, ("system", "irrep"))
+            raise SettingError(message, "irrep")
         return found
 
     def eigenvalues(self, symmetry: Symmetry) -> tuple[int, int]:

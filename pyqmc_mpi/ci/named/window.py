@@ -12,8 +12,7 @@ from pyqmc_mpi.ci.named.multiplets import Multiplets, multiplets_of
 from pyqmc_mpi.ci.named.symmetry import Group
 from pyqmc_mpi.ci.selected.integrals import Integrals, make_integrals
 from pyqmc_mpi.ci.selected.space import Configurations
-from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.meanfield.keys import ORBITALS_KEY
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.meanfield.molecule.solver import Solver, occupied_first, orbital_order
 from pyqmc_mpi.system import Floats
 
@@ -39,10 +38,10 @@ class Window:
         if any(self.orbitals.whole_shells(end) != end for end in ends):
             near = slice(0, self.orbitals.shell_of[ends[1] - 1] + 2)
             names = [self.orbitals.kinds[kind].name for kind in self.orbitals.sequence[near]]
-            raise InputError(
+            raise SettingError(
                 f"{self.core} inactive and {self.size} active orbitals would split a degenerate "
                 f"shell. The shells are, in order: {' '.join(names)}.",
-                (*ORBITALS_KEY, "active_space"),
+                "active_space",
             )
 
     @property

@@ -38,7 +38,7 @@ class DoubleExcitations(NamedTuple):
     elements: NDArray[np.float32]
 
 
-class Keys(NamedTuple):
+class DeterminantKeys(NamedTuple):
     """Random 64-bit labels. A determinant's key is the sum of those of its spin orbitals.
 
     known  The keys of the space, sorted. Two determinants share one with a chance of 2^-63 or so,
@@ -108,7 +108,7 @@ class ConnectionSearch:
         labels = np.random.PCG64(0).random_raw(2 * MOST_ORBITALS)
         if by_configuration:
             labels[MOST_ORBITALS:] = labels[:MOST_ORBITALS]
-        self._keys = Keys(labels, np.unique(_keys_of(determinants, labels)))
+        self._keys = DeterminantKeys(labels, np.unique(_keys_of(determinants, labels)))
         self.largest_key = EVERY_KEY  # lowering it, even between batches, samples the D_a
 
     def batches(self, sizes: Floats, cutoff: float) -> Iterator[Connections]:
@@ -153,7 +153,7 @@ def _fill_batch(
     doubles: DoubleExcitations,
     determinants: Words,
     thresholds: Floats,
-    keys: Keys,
+    keys: DeterminantKeys,
     largest_key: np.uint64,
     source: int,
     found: Connections,

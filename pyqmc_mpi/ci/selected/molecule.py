@@ -13,8 +13,7 @@ from pyqmc_mpi.ci.selected.hamiltonian import Hamiltonian
 from pyqmc_mpi.ci.selected.integrals import make_integrals
 from pyqmc_mpi.ci.selected.selection import SelectedCi, selected_ci
 from pyqmc_mpi.ci.settings import ActiveSpace, Selection
-from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.meanfield.keys import ORBITALS_KEY
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.meanfield.molecule.solver import Solver, occupied_first
 from pyqmc_mpi.meanfield.molecule.symmetry import orbital_irreps
 from pyqmc_mpi.meanfield.search.determinant import Flags
@@ -26,7 +25,7 @@ _ROUNDING = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class CiState:
     """State number `root`, from 0, of those `found`.
 
     `orbitals` (functions, orbitals) are the `core` ones, the active ones, and then the rest. The
@@ -92,14 +91,14 @@ class Solution:
 
 def check_size(space: ActiveSpace | None, orbitals: int) -> None:
     if space is None and orbitals > MOST_ORBITALS:
-        raise InputError(
+        raise SettingError(
             f"selected CI takes up to {MOST_ORBITALS} orbitals, and the basis gives {orbitals}: "
             "add an `active_space`, or use a smaller basis",
-            (*ORBITALS_KEY, "method"),
+            "method",
         )
 
 
-def run_selected_ci(reference: Solver, space: ActiveSpace | None, wanted: Selection) -> Solution:
+def run_selected_ci(reference: Solver, space: ActiveSpace | None, wanted: Selection) -> CiState:
     """With no `space`, all electrons and orbitals are active."""
     orbitals = occupied_first(reference)[0]
     electrons = space.electrons if space else reference.mol.nelectron
@@ -112,10 +111,11 @@ def run_selected_ci(reference: Solver, space: ActiveSpace | None, wanted: Select
     up, down = frozen.nelecas
     found = selected_ci(integrals, up, down, wanted)
     if (count := len(found.states.energies)) < wanted.roots:
-        raise InputError(
+        raise SettingError(
             f"the selection has only {count} of the {wanted.roots} states: ask for fewer `roots`, "
             "or allow more orbitals or determinants",
-            (*ORBITALS_KEY, "selection", "roots"),
+            "selection",
+            "roots",
         )
     orbitals[:, active] = orbitals[:, active] @ found.rotation
-    return Solution(orbitals, frozen.ncore, found)
+    return CiState(orbitals, frozen.ncore, found)

@@ -8,8 +8,7 @@ from pyscf import lib
 from pyqmc_mpi.ci.selected.hamiltonian import Hamiltonian
 from pyqmc_mpi.ci.selected.integrals import Integrals
 from pyqmc_mpi.ci.selected.space import Space
-from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.meanfield.keys import ORBITALS_KEY
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.system import Floats
 
 _MOST_DENSE = 300  # CSFs
@@ -77,10 +76,9 @@ def _davidson(
         apply, guesses, precondition, _TOLERANCE, 300, max_space=30, nroots=followed, verbose=0
     )
     if not all(converged[:roots]):
-        raise InputError(
+        raise SettingError(
             "the CI did not converge: change the `active_space`, or the `roots` or `cutoff` of a "
-            "`selection`",
-            ORBITALS_KEY,
+            "`selection`"
         )
     return np.asarray(energies), np.transpose(vectors)
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyqmc_mpi.ci.selected.molecule import Solution
+from pyqmc_mpi.ci.selected.molecule import CiState
 
 _LEAST_GAP = 1e-3  # relative; weights closer than this may be equal by symmetry
 _SMALLEST_WEIGHT = 1e-5
@@ -16,7 +16,7 @@ _SMALLEST_WEIGHT = 1e-5
 class Truncation:
     """All energies are in hartree."""
 
-    solution: Solution
+    solution: CiState
 
     def missing_energy(self, threshold: float) -> float:
         """The energy of the cut expansion, less that of the whole with its second order."""

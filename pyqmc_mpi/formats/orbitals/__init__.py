@@ -1,25 +1,25 @@
 """The orbital file formats, recognised by content.
 
-A format is a module with a NAME, `recognises(sample: Sample) -> bool` and
-`read(path: Path) -> Imported`, listed in FORMATS.
+A format is a module with a NAME, `recognises(start: FileStart) -> bool` and
+`read(path: Path) -> OrbitalFile`, listed in FORMATS.
 """
 
 from pathlib import Path
 
-from pyqmc_mpi.formats.importing.imported import FileFault, Imported
 from pyqmc_mpi.formats.orbitals import fchk, molden, pyscf_checkpoint, trexio_file
-from pyqmc_mpi.formats.orbitals.sample import take_sample
+from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile
+from pyqmc_mpi.formats.orbitals.file_start import read_start
 
 FORMATS = (pyscf_checkpoint, trexio_file, molden, fchk)
 # What the libraries, and our own indexing, raise when data is missing or has the wrong shape.
 _DAMAGE = (OSError, LookupError, ValueError, TypeError, AttributeError, ArithmeticError)
 
 
-def read_orbital_file(path: Path) -> tuple[str, Imported]:
+def read_orbital_file(path: Path) -> tuple[str, OrbitalFile]:
     """The name of the file's format, and its content."""
-    sample = take_sample(path)
+    start = read_start(path)
     for module in FORMATS:
-        if module.recognises(sample):
+        if module.recognises(start):
             try:
                 return module.NAME, module.read(path)
             except (*_DAMAGE, StopIteration, MemoryError, RecursionError) as error:

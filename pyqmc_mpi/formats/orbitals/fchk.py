@@ -4,19 +4,19 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from pyqmc_mpi.formats.importing.imported import FileFault, Imported, periodic_fault
 from pyqmc_mpi.formats.orbitals import iodata_bridge
-from pyqmc_mpi.formats.orbitals.sample import Sample, read_text
+from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile, periodic_fault
+from pyqmc_mpi.formats.orbitals.file_start import FileStart, read_text
 
 NAME = "Gaussian fchk"
 _OTHER_STATE = re.compile(r"CAS(?:SCF)?|RASSCF|MCSCF|GVB|CIS(?!D)|EOM|TD(?=[-AHD ])")
 
 
-def recognises(sample: Sample) -> bool:
-    return re.search(r"^number of (atoms|electrons) +i +\d", sample.text, re.MULTILINE) is not None
+def recognises(start: FileStart) -> bool:
+    return re.search(r"^number of (atoms|electrons) +i +\d", start.text, re.MULTILINE) is not None
 
 
-def read(path: Path) -> Imported:
+def read(path: Path) -> OrbitalFile:
     title, job, body = read_text(path).split("\n", 2)
     if re.search(
         r"^Number of translation vectors +I +[1-3]|^Translation vectors", body, re.I | re.M
@@ -33,8 +33,8 @@ def read(path: Path) -> Imported:
     if re.search(r"^Beta (MO|Orbital)", body, re.MULTILINE) and data["mo"].kind == "restricted":
         raise ValueError("the beta orbitals are incomplete")
     electrons = round(data["mo"].occsa.sum()), round(data["mo"].occsb.sum())
-    imported = iodata_bridge.convert(data)
-    return replace(imported, electrons=electrons, warnings=_method_warnings(job))
+    content = iodata_bridge.convert(data)
+    return replace(content, electrons=electrons, warnings=_method_warnings(job))
 
 
 def _method_warnings(job: str) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from warnings import catch_warnings, simplefilter
 
 import numpy as np
 
-from pyqmc_mpi.formats.importing.imported import FileFault, Imported, file_atom
+from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile, file_atom
 from pyqmc_mpi.meanfield.basis.gaussians import Contraction
 from pyqmc_mpi.system import ELEMENTS, Floats
 from pyqmc_mpi.wavefunction.polynomials import monomials
@@ -34,7 +34,7 @@ def load(format_name: str, text: str, **options: float) -> dict[str, Any]:
             raise ValueError(error.args[0]) from error
 
 
-def convert(data: dict[str, Any]) -> Imported:
+def convert(data: dict[str, Any]) -> OrbitalFile:
     from iodata.convert import convert_conventions
 
     symbols = [ELEMENTS[number - 1] if number else "X" for number in data["atnums"]]
@@ -50,7 +50,7 @@ def convert(data: dict[str, Any]) -> Imported:
     mo = data["mo"]
     sets = [slice(None)] if mo.kind == "restricted" else [slice(mo.norba), slice(mo.norba, None)]
     orbitals = [scale[:, None] * mo.coeffs[order, columns] for columns in sets]
-    return Imported(atoms, cores, contractions, orbitals, [mo.occs[columns] for columns in sets])
+    return OrbitalFile(atoms, cores, contractions, orbitals, [mo.occs[columns] for columns in sets])
 
 
 def _contraction(shell: Any, column: int) -> Contraction:

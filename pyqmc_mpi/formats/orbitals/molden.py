@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyqmc_mpi.formats.importing.imported import FileFault, Imported, file_atom, periodic_fault
 from pyqmc_mpi.formats.orbitals import iodata_bridge
+from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile, file_atom, periodic_fault
+from pyqmc_mpi.formats.orbitals.file_start import FileStart, read_text
 from pyqmc_mpi.formats.orbitals.molden_dialects import in_standard_dialect
-from pyqmc_mpi.formats.orbitals.sample import Sample, read_text
 from pyqmc_mpi.meanfield.basis.gaussians import HIGHEST_MOMENTUM
 
 NAME = "Molden"
@@ -33,11 +33,11 @@ class _Orbital(NamedTuple):
     coefficients: dict[int, str]
 
 
-def recognises(sample: Sample) -> bool:
-    return "[molden format]" in sample.text or ("[atoms]" in sample.text and "[gto]" in sample.text)
+def recognises(start: FileStart) -> bool:
+    return "[molden format]" in start.text or ("[atoms]" in start.text and "[gto]" in start.text)
 
 
-def read(path: Path) -> Imported:
+def read(path: Path) -> OrbitalFile:
     sections = _sections(read_text(path))
     _check_sections(sections)
     basis, letters = _basis(sections["gto"][1:])
@@ -52,10 +52,10 @@ def read(path: Path) -> Imported:
     lines = ["[Molden Format]", *_atoms(sections["atoms"]), *basis, *flags]
     lines += _orbital_lines(orbitals, kept)
     data = iodata_bridge.load("molden", "\n".join(lines) + "\n", norm_threshold=inf)
-    imported = iodata_bridge.convert(data)
-    lacking = len(kept) < len(functions) or _lacks_high_momenta(imported, sections)
-    imported = replace(imported, cores=_cores(imported, sections), lacks_high_momenta=lacking)
-    return in_standard_dialect(imported)
+    content = iodata_bridge.convert(data)
+    lacking = len(kept) < len(functions) or _lacks_high_momenta(content, sections)
+    content = replace(content, cores=_cores(content, sections), lacks_high_momenta=lacking)
+    return in_standard_dialect(content)
 
 
 def _check_sections(sections: dict[str, Lines]) -> None:
@@ -68,17 +68,17 @@ def _check_sections(sections: dict[str, Lines]) -> None:
         raise ValueError(f"it has no [{missing[0].upper()}] section")
 
 
-def _lacks_high_momenta(imported: Imported, sections: dict[str, Lines]) -> bool:
+def _lacks_high_momenta(content: OrbitalFile, sections: dict[str, Lines]) -> bool:
     """PySCF leaves out functions beyond g without a word, and keeps every orbital.
 
     So there are more orbitals than functions. Where it wrote only some orbitals, any basis that
     reaches g may have gone further.
     """
-    if any(orbitals.any(axis=0).sum() > len(orbitals) for orbitals in imported.orbitals):
+    if any(orbitals.any(axis=0).sum() > len(orbitals) for orbitals in content.orbitals):
         return True
     by_pyscf = any("pyscf" in words for words in sections.get("molden format", []))
-    has_g = any(shell.momentum == HIGHEST_MOMENTUM for shell in imported.contractions)
-    only_some_orbitals = any(orbitals.shape[1] < len(orbitals) for orbitals in imported.orbitals)
+    has_g = any(shell.momentum == HIGHEST_MOMENTUM for shell in content.contractions)
+    only_some_orbitals = any(orbitals.shape[1] < len(orbitals) for orbitals in content.orbitals)
     return by_pyscf and has_g and only_some_orbitals
 
 
@@ -199,17 +199,17 @@ def _check_counts(listed: list[set[int]], functions: int) -> None:
         raise ValueError(f"its last orbital has {counts[-1]} of {functions} coefficients")
 
 
-def _cores(imported: Imported, sections: dict[str, Lines]) -> tuple[int, ...]:
+def _cores(content: OrbitalFile, sections: dict[str, Lines]) -> tuple[int, ...]:
     """Core sizes, which programs give in the charge column or under [Nval], [Core] or [Pseudo]."""
-    cores = list(imported.cores)
+    cores = list(content.cores)
     valence = {words[0]: words[1] for words in sections.get("nval", []) if len(words) == 2}
-    for index, atom in enumerate(imported.atoms):
+    for index, atom in enumerate(content.atoms):
         if atom.symbol.lower() in valence and not atom.ghost:
             cores[index] = atom.atomic_number - round(float(valence[atom.symbol.lower()]))
     for words in sections.get("core", [])[1:]:
         if entry := re.fullmatch(r"(\d+) ?: ?(\d+)", " ".join(words)):
             cores[int(entry[1]) - 1] = int(entry[2])
     for _, number, charge in (words for words in sections.get("pseudo", []) if len(words) == 3):
-        atom = imported.atoms[int(number) - 1]
+        atom = content.atoms[int(number) - 1]
         cores[int(number) - 1] = 0 if atom.ghost else atom.atomic_number - round(float(charge))
     return tuple(cores)

@@ -11,11 +11,15 @@ from math import pi, prod, sqrt
 
 import numpy as np
 
-from pyqmc_mpi.formats.importing import checks
-from pyqmc_mpi.formats.importing.imported import Imported
+from pyqmc_mpi.formats.orbitals.content import (
+    OCCUPIED_TOLERANCE,
+    VIRTUAL_TOLERANCE,
+    OrbitalFile,
+    check_numbers,
+)
 from pyqmc_mpi.meanfield.basis.gaussians import Contraction, radial_norm
-from pyqmc_mpi.meanfield.basis.mole import mole_of_contractions
-from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.meanfield.basis.mole import mole_of_contractions, overlap_of
+from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.polynomials import monomials
 
 _Scale = Callable[[int], Floats | float]
@@ -24,27 +28,27 @@ _CLOSE_FACTOR = 2.0
 _EXACT = 1e-5  # As a share of the tolerance: no other dialect needs to be tried.
 
 
-def in_standard_dialect(imported: Imported) -> Imported:
-    """`imported`, which was read as if it followed the standard, with its dialect undone."""
-    checks.check_numbers(imported)
+def in_standard_dialect(content: OrbitalFile) -> OrbitalFile:
+    """`content`, which was read as if it followed the standard, with its dialect undone."""
+    check_numbers(content)
     readings: list[tuple[float, list[Contraction], Floats]] = []
-    for basis, overlap, scale in _dialects(imported):
-        error = _orthonormality_error(imported, scale[:, None] * overlap * scale)
+    for basis, overlap, scale in _dialects(content):
+        error = _orthonormality_error(content, scale[:, None] * overlap * scale)
         readings.append((error, basis, scale))
         if error < _EXACT:
             break
     least = min(error for error, _, _ in readings)
     limit = min(_CLOSE_FACTOR * least, 1.0) if least <= 1 else _CLOSE_FACTOR * least
     _, basis, scale = next((entry for entry in readings if entry[0] <= limit), readings[0])
-    orbitals = [scale[:, None] * coefficients for coefficients in imported.orbitals]
-    return replace(imported, contractions=basis, orbitals=orbitals)
+    orbitals = [scale[:, None] * coefficients for coefficients in content.orbitals]
+    return replace(content, contractions=basis, orbitals=orbitals)
 
 
-def _dialects(imported: Imported) -> Iterator[tuple[list[Contraction], Floats, Floats]]:
+def _dialects(content: OrbitalFile) -> Iterator[tuple[list[Contraction], Floats, Floats]]:
     """A basis, its overlap matrix, and the factor (functions,) on each orbital coefficient."""
     for bare in (False, True):
-        basis = [_of_bare_primitives(c) if bare else c for c in imported.contractions]
-        overlap = _overlap(imported, basis)
+        basis = [_of_bare_primitives(c) if bare else c for c in content.contractions]
+        overlap = overlap_of(*mole_of_contractions(content.atoms, basis))
         tried = set()
         for (spherical, orca_signs), normalise, cartesian in product(
             _spherical_conventions(bare), (False, True), _CARTESIAN_SCALES
@@ -72,26 +76,20 @@ def _spherical_conventions(bare: bool) -> list[tuple[_Scale, bool]]:
     return [*known, *product((_unit_norm, _orca_norm, _axial_norm), (False, True))]
 
 
-def _orthonormality_error(imported: Imported, overlap: Floats) -> float:
+def _orthonormality_error(content: OrbitalFile, overlap: Floats) -> float:
     """The orbitals' departure from orthonormality, as a share of what the checks allow."""
-    assert imported.occupations is not None
+    assert content.occupations is not None
     errors = []
-    for orbitals, numbers in zip(imported.orbitals, imported.occupations, strict=True):
+    for orbitals, numbers in zip(content.orbitals, content.occupations, strict=True):
         occupied = np.abs(numbers - 1.5) < 1
         # Virtual orbitals that have lost functions say nothing about the dialect.
-        tested = occupied if imported.lacks_high_momenta else orbitals.any(axis=0)
+        tested = occupied if content.lacks_high_momenta else orbitals.any(axis=0)
         columns = orbitals[:, tested]
         error = np.abs(columns.T @ overlap @ columns - np.eye(tested.sum()))
         among_occupied = error[np.ix_(occupied[tested], occupied[tested])]
-        errors.append(among_occupied.max(initial=0) / checks.OCCUPIED_TOLERANCE)
-        errors.append(error.max(initial=0) / checks.VIRTUAL_TOLERANCE)
+        errors.append(among_occupied.max(initial=0) / OCCUPIED_TOLERANCE)
+        errors.append(error.max(initial=0) / VIRTUAL_TOLERANCE)
     return float(max(errors))
-
-
-def _overlap(imported: Imported, basis: list[Contraction]) -> Floats:
-    """(functions, functions)."""
-    mol, transform = mole_of_contractions(System(imported.atoms, 1, 0), basis)
-    return np.asarray(transform.T @ mol.intor("int1e_ovlp") @ transform)
 
 
 def _of_bare_primitives(contraction: Contraction) -> Contraction:

@@ -1,4 +1,4 @@
-"""PySCF's checkpoint files, of SCF and of CAS calculations.
+"""PySCF's checkpoint files, of SCF and of CAS calculations, and of crystals.
 
 PySCF's own loader calls eval on strings in the file. Only its numeric tables are read here.
 """
@@ -8,37 +8,40 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
-from pyqmc_mpi.formats.importing.imported import FileFault, Imported, file_atom
+from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile, file_atom
+from pyqmc_mpi.formats.orbitals.file_start import FileStart
+from pyqmc_mpi.formats.orbitals.pyscf_bands import read_bands
 from pyqmc_mpi.formats.orbitals.pyscf_choice import choose_calculation
 from pyqmc_mpi.formats.orbitals.pyscf_groups import read_arrays
-from pyqmc_mpi.formats.orbitals.sample import Sample
 from pyqmc_mpi.meanfield.basis.gaussians import libcint_contractions
 from pyqmc_mpi.system import Atom, Pseudopotential
 
 NAME = "PySCF checkpoint"
 
 
-def recognises(sample: Sample) -> bool:
-    return bool({"mol", "scf", "mcscf", "ci"} & sample.names)
+def recognises(start: FileStart) -> bool:
+    return bool({"mol", "scf", "mcscf", "ci"} & start.names)
 
 
-def read(path: Path) -> Imported:
-    import h5py
-
+def read(path: Path) -> OrbitalFile:
     with h5py.File(path, "r", locking=False) as file:
         if "mol" not in file:
             raise FileFault("it holds no molecule: store its groups in the SCF's own checkpoint")
-        imported = read_molecule(json.loads(file["mol"][()]))
+        record = json.loads(file["mol"][()])
+        content = _molecule(record)
+        if record.get("a") is not None:
+            return replace(content, bands=read_bands(file, record))
         if "scf" in file:
             orbitals = read_arrays(file["scf"], "mo_coeff", 2)
             occupations = read_arrays(file["scf"], "mo_occ", 1)
-            imported = replace(imported, orbitals=orbitals, occupations=occupations)
-        return choose_calculation(file, imported)
+            content = replace(content, orbitals=orbitals, occupations=occupations)
+        return choose_calculation(file, content)
 
 
-def read_molecule(mol: dict[str, Any]) -> Imported:
+def _molecule(mol: dict[str, Any]) -> OrbitalFile:
     """The atoms, the basis and the electron counts, with no orbitals yet."""
     if mol.get("_pseudo"):
         raise FileFault("GTH potentials are not supported: use an ECP such as ccecp")
@@ -46,7 +49,7 @@ def read_molecule(mol: dict[str, Any]) -> Imported:
     basis = libcint_contractions(
         np.array(mol["_bas"]), np.array(mol["_env"], dtype=float), bool(mol.get("cart"))
     )
-    return Imported(atoms, cores, basis, [], electrons=_electrons(mol))
+    return OrbitalFile(atoms, cores, basis, [], electrons=_electrons(mol))
 
 
 def _atom(mol: dict[str, Any], index: int) -> tuple[Atom, int]:

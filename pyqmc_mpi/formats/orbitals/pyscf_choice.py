@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pyqmc_mpi.formats.importing.checks import OCCUPIED_TOLERANCE
-from pyqmc_mpi.formats.importing.imported import FileFault, Imported
+from pyqmc_mpi.formats.orbitals.content import OCCUPIED_TOLERANCE, FileFault, OrbitalFile
 from pyqmc_mpi.formats.orbitals.pyscf_ci import (
     UnusableCi,
     correlated_groups,
@@ -18,16 +17,16 @@ from pyqmc_mpi.formats.orbitals.pyscf_ci import (
     read_cas,
 )
 from pyqmc_mpi.formats.orbitals.pyscf_groups import has_field, read_numbers, scf_is_newer
-from pyqmc_mpi.meanfield.basis.mole import mole_of_contractions
-from pyqmc_mpi.meanfield.energy import determinant_energy
-from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.meanfield.basis.mole import mole_of_contractions, overlap_of
+from pyqmc_mpi.meanfield.energy import energy_and_fock
+from pyqmc_mpi.system import Floats
 
 # In hartree. Density fitting moves a Hartree-Fock energy by less, and a functional by more.
 _HARTREE_FOCK_TOLERANCE = 1e-3
 _FULL_PRECISION = 1e-7
 
 
-def choose_calculation(file: Any, scf: Imported) -> Imported:
+def choose_calculation(file: Any, scf: OrbitalFile) -> OrbitalFile:
     """The first CAS that is current, or else `scf`, with a warning for each group not used.
 
     `scf` has no orbitals if the file has no SCF.
@@ -50,7 +49,7 @@ def choose_calculation(file: Any, scf: Imported) -> Imported:
     return replace(chosen, warnings=(*chosen.warnings, *(text + instead for text in unused)))
 
 
-def _current_cas(group: Any, scf: Imported) -> Imported:
+def _current_cas(group: Any, scf: OrbitalFile) -> OrbitalFile:
     cas = read_cas(group, scf)
     if not scf.orbitals:
         return cas
@@ -73,28 +72,26 @@ def _current_cas(group: Any, scf: Imported) -> Imported:
     return replace(cas, warnings=(*cas.warnings, warning))
 
 
-def _overlap_error(cas: Imported) -> float:
+def _overlap_error(cas: OrbitalFile) -> float:
     """How far the orbitals are from orthonormal in the basis of the file's molecule."""
     (orbitals,) = cas.orbitals
-    if len(orbitals) != sum(contraction.size for contraction in cas.contractions):
+    if len(orbitals) != cas.functions:
         return np.inf
-    mol, transform = mole_of_contractions(System(cas.atoms, 1, 0), cas.contractions)
+    mol, transform = mole_of_contractions(cas.atoms, cas.contractions)
     # Virtual orbitals of a nearly dependent basis have large coefficients, and so larger errors.
-    occupied = transform @ orbitals[:, : max(cas.electrons or ()) + 1]
-    overlap = occupied.T @ mol.intor("int1e_ovlp") @ occupied
+    overlap = overlap_of(mol, transform @ orbitals[:, : max(cas.electrons or ()) + 1])
     return float(np.abs(overlap - np.eye(len(overlap))).max())
 
 
-def _is_hartree_fock(group: Any, scf: Imported) -> bool:
+def _is_hartree_fock(group: Any, scf: OrbitalFile) -> bool:
     """Whether the recorded energy is that of the determinant. The method's name is not stored."""
     assert scf.occupations is not None
-    functions = sum(contraction.size for contraction in scf.contractions)
-    fits_basis = all(len(orbitals) == functions for orbitals in scf.orbitals)
+    fits_basis = all(len(orbitals) == scf.functions for orbitals in scf.orbitals)
     if not has_field(group, "e_tot") or not fits_basis:
         return False
-    mol, transform = mole_of_contractions(System(scf.atoms, 1, 0), scf.contractions)
+    mol, transform = mole_of_contractions(scf.atoms, scf.contractions)
     down_above = 1.5 if len(scf.orbitals) == 1 else 0.5
     up: Floats = transform @ scf.orbitals[0][:, scf.occupations[0] > 0.5]
     down: Floats = transform @ scf.orbitals[-1][:, scf.occupations[-1] > down_above]
     recorded = read_numbers(group, "e_tot")[0]
-    return abs(determinant_energy(mol, up, down) - recorded) < _HARTREE_FOCK_TOLERANCE
+    return abs(energy_and_fock(mol, up, down)[0] - recorded) < _HARTREE_FOCK_TOLERANCE

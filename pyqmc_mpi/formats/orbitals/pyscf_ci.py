@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pyqmc_mpi.ci.determinants import LARGEST_CI, from_ci_matrix
-from pyqmc_mpi.formats.importing.imported import FileFault, Imported, UnsolvedCas
+from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile, UnsolvedCas
 from pyqmc_mpi.formats.orbitals.pyscf_groups import has_field, read_arrays, read_numbers
 from pyqmc_mpi.system import Floats
 
@@ -41,7 +41,7 @@ def group_name(group: Any) -> str:
     return f"`{group.name[1:61] or '/'}`"
 
 
-def read_cas(group: Any, molecule: Imported) -> Imported:
+def read_cas(group: Any, molecule: OrbitalFile) -> OrbitalFile:
     """`molecule`, which has the SCF's orbitals if there are any, with the group's first state."""
     if has_field(group, "_strs") or not (_has_vector(group) or has_field(group, "ncas")):
         raise UnusableCi("it is not a CAS or full CI vector; export the determinants to TREXIO")
@@ -72,7 +72,7 @@ def read_cas(group: Any, molecule: Imported) -> Imported:
     return replace(cas, determinants=determinants, warnings=warnings)
 
 
-def _orbitals(group: Any, molecule: Imported) -> tuple[Floats, tuple[str, ...]]:
+def _orbitals(group: Any, molecule: OrbitalFile) -> tuple[Floats, tuple[str, ...]]:
     """(functions, orbitals), and warnings."""
     has_orbitals = has_field(group, "mo_coeff")
     sets = read_arrays(group, "mo_coeff", 2) if has_orbitals else molecule.orbitals
@@ -90,7 +90,7 @@ def _count(group: Any, *names: str) -> int | None:
     return next((int(read_numbers(group, n)[0]) for n in names if has_field(group, n)), None)
 
 
-def _active_electrons(group: Any, molecule: Imported) -> tuple[int, int, int]:
+def _active_electrons(group: Any, molecule: OrbitalFile) -> tuple[int, int, int]:
     """The number of core orbitals, and of active up and down electrons."""
     assert molecule.electrons is not None
     all_up, all_down = molecule.electrons

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pyqmc_mpi.formats.importing.imported import FileFault
+from pyqmc_mpi.formats.orbitals.content import FileFault
 from pyqmc_mpi.system import Floats
 
 
@@ -13,11 +13,21 @@ def has_field(group: Any, name: str) -> bool:
     return name in group or f"{name}__from_list__" in group
 
 
+def field(group: Any, name: str) -> Any:
+    return group[name] if name in group else group[f"{name}__from_list__"]
+
+
+def stored_arrays(group: Any, name: str, dimensions: int) -> list[Any]:
+    """An array that may be stored once, or per spin, state or k-point as a stack or a list."""
+    stored = field(group, name)
+    if hasattr(stored, "keys"):
+        return [stored[key][()] for key in sorted(stored)]
+    return [stored[()]] if stored.ndim <= dimensions else list(stored[()])
+
+
 def read_arrays(group: Any, name: str, dimensions: int) -> list[Floats]:
-    """An array that may be stored once, or per spin or state as a stack or a list."""
-    stored = group[name] if name in group else group[f"{name}__from_list__"]
-    arrays = [stored[key][()] for key in sorted(stored)] if hasattr(stored, "keys") else stored[()]
-    arrays = [arrays] if getattr(arrays, "ndim", dimensions + 1) <= dimensions else arrays
+    """The `stored_arrays`, which must be real."""
+    arrays = stored_arrays(group, name, dimensions)
     if any(np.iscomplexobj(array) for array in arrays):
         raise FileFault(f"its {name} is complex: use RHF, ROHF, UHF or their DFT forms")
     return [np.asarray(array, dtype=float) for array in arrays]

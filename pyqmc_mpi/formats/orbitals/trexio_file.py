@@ -1,32 +1,31 @@
 """TREXIO files, in HDF5 or as a folder of text, with their ECPs and determinants."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from math import pi, sqrt
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
 from pyqmc_mpi.ci.determinants import LARGEST_CI, Determinants
-from pyqmc_mpi.formats.importing.imported import FileFault, Imported, file_atom, periodic_fault
-from pyqmc_mpi.formats.orbitals.sample import Sample
+from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile, file_atom, periodic_fault
+from pyqmc_mpi.formats.orbitals.file_start import FileStart
 from pyqmc_mpi.meanfield.basis.gaussians import Contraction
 from pyqmc_mpi.meanfield.search.determinant import Flags
 from pyqmc_mpi.system import ELEMENTS, Atom, Floats, Pseudopotential
 
 NAME = "TREXIO"
-_LOCKING_VARIABLE = "HDF5_USE_FILE_LOCKING"
 
 
-def recognises(sample: Sample) -> bool:
-    return {"metadata", "nucleus"} <= sample.names
+def recognises(start: FileStart) -> bool:
+    return {"metadata", "nucleus"} <= start.names
 
 
-def read(path: Path) -> Imported:
-    with _without_file_locks():
+def read(path: Path) -> OrbitalFile:
+    # Some file systems refuse locks. TREXIO's own HDF5 can be told so only by the environment.
+    with patch.dict(os.environ, HDF5_USE_FILE_LOCKING="FALSE"):
         import trexio
 
         back_end = trexio.TREXIO_TEXT if path.is_dir() else trexio.TREXIO_HDF5
@@ -35,20 +34,6 @@ def read(path: Path) -> Imported:
                 return _read(_Fields(trexio, handle))
         except trexio.Error as error:
             raise ValueError(str(error)) from error
-
-
-@contextmanager
-def _without_file_locks() -> Iterator[None]:
-    """Some file systems refuse locks. TREXIO's own HDF5 can be told so only by the environment."""
-    previous = os.environ.get(_LOCKING_VARIABLE)
-    os.environ[_LOCKING_VARIABLE] = "FALSE"
-    try:
-        yield
-    finally:
-        if previous is None:
-            del os.environ[_LOCKING_VARIABLE]
-        else:
-            os.environ[_LOCKING_VARIABLE] = previous
 
 
 class _Fields:
@@ -70,7 +55,7 @@ class _Fields:
         return self.read(name) if self.has(name) else default
 
 
-def _read(file: _Fields) -> Imported:
+def _read(file: _Fields) -> OrbitalFile:
     _refuse_unsupported(file)
     atoms, cores = zip(*(_atom(file, i) for i in range(file.read("nucleus_num"))), strict=True)
     contractions = _contractions(file)
@@ -80,7 +65,7 @@ def _read(file: _Fields) -> Imported:
     spins = np.asarray(file.get("mo_spin", np.zeros(len(orbitals))))
     sets = [spins == 0, spins != 0] if spins.any() else [spins == 0]
     occupations = file.get("mo_occupation", None)
-    return Imported(
+    return OrbitalFile(
         atoms,
         cores,
         contractions,

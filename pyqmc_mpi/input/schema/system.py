@@ -101,6 +101,11 @@ def _ecp(value: object) -> object:
     return TypeAdapter(dict[str, _OneEcp]).validate_python(element_keys(value))
 
 
+def is_all_electron(ecp: object) -> bool:
+    """For the value that `ecp` gives to one element."""
+    return isinstance(ecp, str) and ecp.lower() == "none"
+
+
 _Atoms = Annotated[
     list[Annotated[AtomInput, BeforeValidator(_atom)]],
     Field(min_length=1, max_length=MAX_ATOMS),

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 
 from pyscf import gto
 
-from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.meanfield.basis import library
 from pyqmc_mpi.meanfield.basis.gaussians import HIGHEST_MOMENTUM
-from pyqmc_mpi.meanfield.keys import ORBITALS_KEY
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.system import Atom, System
 
-_KEY = (*ORBITALS_KEY, "basis")
 _ALL_ELECTRON = ("cc-pvtz", "def2-tzvp", "dyall-v3z")
 # Families of ECPs made for QMC, and the start of the names of their basis sets.
 _FAMILIES = {
@@ -77,8 +75,8 @@ def _default(atom: Atom, potential: str | None) -> str:
     for name in candidates:
         if library.basis(name, atom.symbol) and _core_of(name, atom.symbol) == core:
             return name
-    raise InputError(
-        f"there is no default basis for {atom.symbol} with {core} core electrons: name one", _KEY
+    raise SettingError(
+        f"there is no default basis for {atom.symbol} with {core} core electrons: name one", "basis"
     )
 
 
@@ -86,13 +84,13 @@ def _load(name: str, symbol: str) -> library.BasisData:
     if not library.is_known(_contracted(name)):
         close = difflib.get_close_matches(library.plain(name), library.names(), 1)
         hint = f"did you mean {close[0]}?" if close else "use one such as cc-pvtz"
-        raise InputError(f"PySCF's library has no basis named {name!r}: {hint}", _KEY)
+        raise SettingError(f"PySCF's library has no basis named {name!r}: {hint}", "basis")
     shells = library.basis(_contracted(name), symbol)
     if not shells:
-        raise InputError(
+        raise SettingError(
             f"{name} has no functions for {symbol}: choose another set, or one per element, "
             f"as in {{{symbol}: def2-tzvp}}",
-            _KEY,
+            "basis",
         )
     return shells if name == _contracted(name) else list(gto.uncontract(shells))
 
@@ -129,10 +127,10 @@ def _check_match(atom: Atom, name: str, potential: str | None) -> list[str]:
         else:
             example = _FAMILIES.get(_family(potential or "") or "ccecp")
             fix = f"leave `basis` out, or use one made for this ECP, such as {example}vtz"
-        raise InputError(
+        raise SettingError(
             f"{name} is made for {symbol} with {made_for} core electrons removed, but the system "
             f"removes {core}: {fix}",
-            _KEY,
+            "basis",
         )
     if atom.ecp and family and family != _family(potential or ""):
         return [f"the basis of {symbol}, {name}, was made for {family} and not for its own ECP"]

@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 
 from pyqmc_mpi.meanfield.basis.gaussians import POWERS, Contraction, libcint_factor, to_shells
 from pyqmc_mpi.meanfield.basis.library import BasisData
-from pyqmc_mpi.system import Floats, Pseudopotential, System
+from pyqmc_mpi.system import Atom, Floats, Pseudopotential, System
 from pyqmc_mpi.wavefunction.polynomials import harmonic_polynomials
 from pyqmc_mpi.wavefunction.shell import Shell
 
@@ -64,12 +64,19 @@ def mole_of_shells(system: System, shells: Sequence[Shell]) -> tuple[gto.Mole, F
     return mol, block_diag(*(_in_libcint(shell, cartesian) for shell in shells))
 
 
-def mole_of_contractions(system: System, basis: Sequence[Contraction]) -> tuple[gto.Mole, Floats]:
+def mole_of_contractions(
+    atoms: tuple[Atom, ...], basis: Sequence[Contraction]
+) -> tuple[gto.Mole, Floats]:
     """As `mole_of_shells`, for a basis as a file has it."""
     identity = np.eye(sum(contraction.size for contraction in basis))
     shells, functions = to_shells(basis, identity[None])
-    mol, transform = mole_of_shells(system, shells)
+    mol, transform = mole_of_shells(System(atoms, 1, 0), shells)
     return mol, transform @ functions[0]
+
+
+def overlap_of(mol: gto.Mole, functions: Floats) -> Floats:
+    """(functions, functions), for `functions` that are columns in the basis of `mol`."""
+    return np.asarray(functions.T @ mol.intor("int1e_ovlp") @ functions)
 
 
 def _primitives(shell: Shell) -> tuple[int, int, tuple[float, ...]]:

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.meanfield.basis.gaussians import Contraction, to_shells
 from pyqmc_mpi.meanfield.crystal.spline_error import SplineError
-from pyqmc_mpi.meanfield.keys import ORBITALS_KEY
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.parallel.node import process_memory_limit
 from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.system.cell import Cell, is_whole
@@ -54,7 +53,7 @@ def spline_expansion(
     bloch = _with_grid(bloch, error, spacing, allowed)
     if (size := bloch.table_bytes) > process_memory_limit():
         message = f"the splines need {size / 1e9:.3g} GB. Use a larger spacing, or a smaller cell."
-        raise InputError(message, (*ORBITALS_KEY, "spline_spacing"))
+        raise SettingError(message, "spline_spacing")
     occupied = np.arange(system.up)
     expansion = single_determinant(shells, np.zeros((1, 0, system.up)), occupied, occupied, False)
     description = (
@@ -112,7 +111,7 @@ def _real_combinations(
     columns = sum(2 * own.shape[1] for _, own in paired) + sum(own.shape[1] for _, own in real)
     if columns != sum(own.shape[1] for _, own in points):
         message = "k and -k hold other numbers of electrons. An open shell is not supported here."
-        raise InputError(message, ("system", "twists"))
+        raise SettingError(message, "twists")
     return paired, real
 
 

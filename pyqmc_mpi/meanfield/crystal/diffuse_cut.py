@@ -10,10 +10,9 @@ import numpy as np
 from pyscf import gto
 from pyscf.scf.atom_hf import AtomSphAverageRHF
 
-from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.meanfield.basis.library import BasisData
 from pyqmc_mpi.meanfield.basis.mole import make_mole
-from pyqmc_mpi.meanfield.keys import ORBITALS_KEY
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.system import Atom, Floats, System
 from pyqmc_mpi.system.configuration import ground_configuration
 
@@ -61,7 +60,7 @@ def without_diffuse(shells: BasisData, least: float, symbol: str) -> BasisData:
     if kept := _cut(shells, least):
         return kept
     message = f"this leaves {symbol} with no basis functions. Lower it."
-    raise InputError(message, (*ORBITALS_KEY, "least_exponent"))
+    raise SettingError(message, "least_exponent")
 
 
 def _cut(shells: BasisData, least: float) -> BasisData:

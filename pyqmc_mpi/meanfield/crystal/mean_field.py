@@ -12,7 +12,6 @@ import numpy as np
 from pyscf.dft import libxc
 from pyscf.pbc import dft, gto, scf, tools
 
-from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.hamiltonian.quadrature_rules import sphere_rule
 from pyqmc_mpi.hamiltonian.radial import reach
 from pyqmc_mpi.meanfield.basis.gaussians import libcint_contractions
@@ -20,7 +19,7 @@ from pyqmc_mpi.meanfield.basis.library import BasisData
 from pyqmc_mpi.meanfield.basis.mole import make_mole
 from pyqmc_mpi.meanfield.crystal.bands import LEAST_GAP, Bands
 from pyqmc_mpi.meanfield.crystal.grid_functions import GridFunctions
-from pyqmc_mpi.meanfield.keys import ORBITALS_KEY
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.parallel.node import process_memory_limit
 from pyqmc_mpi.system import Atom, Floats, System
 from pyqmc_mpi.system.cell import Cell
@@ -56,7 +55,7 @@ class PeriodicScf:
         self._one_body += sum(_core_matrices(cell, atom, k_points) for atom in home.atoms)
 
     def solve(self) -> Any:
-        """PySCF's solver, with a closed shell. Raises InputError for an open one.
+        """PySCF's solver, with a closed shell. Raises SettingError for an open one.
 
         Exact exchange opens a gap above whichever of some equal bands it fills. So the LDA decides
         first whether the shell is closed, and gives the start.
@@ -109,7 +108,7 @@ class PeriodicScf:
         """(k, bands). Equal levels share their electrons, so an open shell soon converges too."""
         levels = np.asarray(energies)
         if levels.size < self._filled:
-            raise InputError("the basis is too small for the electrons.", (*ORBITALS_KEY, "basis"))
+            raise SettingError("the basis is too small for the electrons.", "basis")
         above = levels - np.sort(levels, axis=None)[self._filled - 1]
         is_full = above <= -LEAST_GAP
         is_last = abs(above) < LEAST_GAP
@@ -122,11 +121,11 @@ class PeriodicScf:
         if solver.converged and not is_open:
             return
         cause = "leaves an open shell" if is_open else "did not converge, as open shells may"
-        raise InputError(
+        raise SettingError(
             f"at the twist {list(self._twist)} the SCF {cause}, and that is not supported in a "
             "solid. A metal needs `twists` of low symmetry, as a list of rows such as "
             "[0.1, 0.2, 0.3].",
-            ("system", "twists"),
+            "twists",
         )
 
 

@@ -23,7 +23,6 @@ def sign_of_metal(system: System, bloch: Bloch | None = None) -> str | None:
 
 
 def _has_partly_filled_band(system: System, bloch: Bloch) -> bool:
-    assert system.cell is not None
     k_points = round(system.cell.volume / bloch.cell.volume)
     bands = np.unique(bloch.vectors, axis=0, return_counts=True)[1]
     return bool((k_points * bands != system.up).any())

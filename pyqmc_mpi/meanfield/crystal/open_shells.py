@@ -6,8 +6,7 @@ in its result shows that, so the cell is judged by the formal charges of its ion
 
 from collections.abc import Sequence
 
-from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.meanfield.keys import ORBITALS_KEY
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.system import Atom
 from pyqmc_mpi.system.configuration import ground_configuration
 
@@ -19,12 +18,12 @@ _EASILY_OPENED = {"Cu", "Ag", "Au", "Yb"}  # the free atoms have full shells
 
 def refuse_open_shells(atoms: Sequence[Atom]) -> None:
     if symbols := open_shell_elements(atoms):
-        raise InputError(
+        raise SettingError(
             f"{' and '.join(symbols)} may keep an open d or f shell here, and a magnetic solid is "
             "not supported: the orbitals would be those of a state without moments. If this solid "
             "has none, not even opposite ones, state `restricted: true` under "
             "`wavefunction.orbitals`.",
-            (*ORBITALS_KEY, "restricted"),
+            "restricted",
         )
 
 

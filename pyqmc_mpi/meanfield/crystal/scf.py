@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.meanfield.basis import library
 from pyqmc_mpi.meanfield.basis.choice import BasisChoice, choose_basis
 from pyqmc_mpi.meanfield.basis.library import BasisData
@@ -12,7 +11,7 @@ from pyqmc_mpi.meanfield.crystal.bands import Bands
 from pyqmc_mpi.meanfield.crystal.diffuse_cut import FreeAtom, without_diffuse
 from pyqmc_mpi.meanfield.crystal.grid_functions import without_screening
 from pyqmc_mpi.meanfield.crystal.mean_field import LDA, PeriodicScf, hartree_fock_energy
-from pyqmc_mpi.meanfield.keys import ORBITALS_KEY
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.meanfield.molecule.solver import check_functional
 from pyqmc_mpi.system import Atom, System
 from pyqmc_mpi.system.supercell import Crystal
@@ -77,7 +76,7 @@ def _checked(given: str | None) -> str:
     method = "rhf" if given == "hf" else given or LDA
     if method in ("rohf", "uhf", "casci", "casscf", "sci"):
         message = f"{method} is not supported in a cell. Use rhf, or a density functional."
-        raise InputError(message, (*ORBITALS_KEY, "method"))
+        raise SettingError(message, "method")
     if method != "rhf":
         check_functional(method, others="rhf")
     return method

@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM, Integers
 from pyqmc_mpi.system.cell import Cell
 from pyqmc_mpi.system.supercell import Crystal
@@ -25,10 +25,10 @@ _KINDS = {
 
 def refuse_vacuum(crystal: Crystal) -> None:
     if kind := _KINDS.get(extended_directions(crystal)):
-        raise InputError(
+        raise SettingError(
             "a wide vacuum parts the atoms from their images, and the energy would depend on its "
             f"width. So this is {kind}. If it is meant as a solid, check the lattice and its unit.",
-            ("system", "lattice"),
+            "lattice",
         )
 
 

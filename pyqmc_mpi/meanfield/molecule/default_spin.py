@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.meanfield.molecule.hund import fills_the_open_level, hund_determinant
 from pyqmc_mpi.meanfield.molecule.reference import Reference
 from pyqmc_mpi.meanfield.molecule.spin_ladder import spin_name
@@ -35,20 +35,20 @@ def default_spin(lowest: Reference, has_active_space: bool) -> int:
     raise spin_in_doubt(spin, other.determinant.spin, gain, "as one determinant")
 
 
-def spin_in_doubt(spin: int, other: int, gain: float, where: str) -> InputError:
+def spin_in_doubt(spin: int, other: int, gain: float, where: str) -> SettingError:
     """The `other` spin is lower than the default one by `gain` hartree."""
     choices = [f"{value} for a {spin_name(value)}" for value in range(spin, other + 1, 2)]
-    return InputError(
+    return SettingError(
         f"the spin is in doubt, since a {spin_name(other)} is {gain:.3f} hartree below the "
         f"{spin_name(spin)} {where}, and correlation may reverse that. State the spin, as up "
         f"minus down electrons: {', '.join(choices)}",
-        ("system", "spin"),
+        "spin",
     )
 
 
 def _follows_hund(lowest: Reference, minima: list[Point]) -> bool:
     """Whether the `minima` of a higher spin have a half-filled level, and are clearly lower."""
-    hund = hund_determinant(lowest.solver, lowest.inspector, minima)
+    hund = hund_determinant(lowest.solver, lowest.state_labels, minima)
     # Electrons that leave a full level, as in C2, are an excitation, which Hartree-Fock favours.
     if hund is None or fills_the_open_level(lowest.minima[0], hund, lowest.solver.get_ovlp()):
         return False

@@ -28,7 +28,7 @@ _GRID_BLOCKS_PER_PIECE = 64
 _AMPLE_MEGABYTES = 1e6  # keeps PySCF from sizing its blocks by the memory that happens to be in use
 
 
-class Fitting(df.DF):  # type: ignore[misc]
+class DensityFitting(df.DF):  # type: ignore[misc]
     """PySCF's interface to the fitted integrals, for real symmetric density matrices."""
 
     def __init__(self, mol: gto.Mole) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyqmc_mpi.meanfield.molecule.solver import Solver
-from pyqmc_mpi.meanfield.search.inspection import Inspector
+from pyqmc_mpi.meanfield.search.inspection import StateLabels
 from pyqmc_mpi.meanfield.search.lowest import NEARBY
 from pyqmc_mpi.meanfield.search.mean_field import MeanField, Point
 from pyqmc_mpi.system import Floats
@@ -13,7 +13,9 @@ _SAME_LEVEL = 0.01
 _REVERSAL = 0.004  # hartree, by which a functional must contradict Hartree-Fock
 
 
-def hund_determinant(solver: Solver, inspector: Inspector, minima: list[Point]) -> Point | None:
+def hund_determinant(
+    solver: Solver, state_labels: StateLabels, minima: list[Point]
+) -> Point | None:
     """The one of the `minima` of a spin whose unpaired electrons share a level, if it is lowest.
 
     Hartree-Fock misorders fillings that are close, as in B2 and C2, so a functional ranks those.
@@ -24,7 +26,7 @@ def hund_determinant(solver: Solver, inspector: Inspector, minima: list[Point]) 
         point
         for point in close
         if _has_one_open_level(point, overlap)
-        and not inspector.wavefunction(point).fills_a_level_partly
+        and not state_labels.wavefunction(point).fills_a_level_partly
     ]
     if not wanted:
         return None

@@ -4,15 +4,12 @@ from typing import Any
 
 from pyscf import gto, scf
 
-from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.meanfield.keys import ORBITALS_KEY
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.meanfield.molecule.symmetry import group_in_use
 from pyqmc_mpi.system import System
 
 Occupations = dict[str, list[int]]
 """Up and down electrons of each irrep that has any."""
-
-_KEY = (*ORBITALS_KEY, "occupations")
 
 
 def checked_occupations(
@@ -25,18 +22,20 @@ def checked_occupations(
     for name, (up, down) in given.items():
         irrep = _irrep(name, mol)
         if irrep in occupations:
-            raise InputError(f"{irrep} is given twice: remove one", (*_KEY, name))
+            raise SettingError(f"{irrep} is given twice: remove one", "occupations", name)
         if max(up, down) > (room := _functions(mol, irrep)):
-            raise InputError(
+            raise SettingError(
                 f"the basis has {room} functions of {irrep}, too few for {max(up, down)} "
                 "electrons of one spin: move some, or use a larger basis",
-                (*_KEY, name),
+                "occupations",
+                name,
             )
         if down > up and method != "uhf":
-            raise InputError(
+            raise SettingError(
                 f"{irrep} has more down than up electrons, which a restricted determinant "
                 "cannot have: give [up, down], or use `method: uhf`",
-                (*_KEY, name),
+                "occupations",
+                name,
             )
         occupations[irrep] = [up, down]
     _check_totals(occupations, mol, system)
@@ -56,7 +55,9 @@ def _irrep(name: str, mol: gto.Mole) -> str:
         if name.replace("''", '"').lower() == irrep.lower():
             return irrep
     hint = "" if mol.symmetry else ". A symmetry counts only if it holds to 1e-8 bohr"
-    raise InputError(f"there is no irrep {name}: {_irreps_in_use(mol)}{hint}", (*_KEY, name))
+    raise SettingError(
+        f"there is no irrep {name}: {_irreps_in_use(mol)}{hint}", "occupations", name
+    )
 
 
 def _irreps_in_use(mol: gto.Mole) -> str:
@@ -75,15 +76,15 @@ def _check_totals(occupations: Occupations, mol: gto.Mole, system: System) -> No
     up, down = (sum(counts[spin] for counts in occupations.values()) for spin in (0, 1))
     if up + down != system.electrons:
         cores = " outside the cores" if any(atom.core_electrons for atom in system.atoms) else ""
-        raise InputError(
+        raise SettingError(
             f"these are {up + down} electrons, but the system has {system.electrons}{cores}: "
             f"list every occupied irrep, or change `system.charge` ({_irreps_in_use(mol)})",
-            _KEY,
+            "occupations",
         )
     if up != system.up:
         fix = f"set `spin: {up - down}` under `system`" if up >= down else "exchange up and down"
-        raise InputError(
+        raise SettingError(
             f"these are {up} up and {down} down electrons, but the spin is "
             f"{system.up - system.down}: change them, or {fix}",
-            _KEY,
+            "occupations",
         )

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 from pyscf import gto
 
-from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.meanfield.keys import ORBITALS_KEY
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.meanfield.molecule.atomic_state import fixes_the_term, ground_filling
 from pyqmc_mpi.meanfield.molecule.hund import hund_determinant
 from pyqmc_mpi.meanfield.molecule.irrep_occupations import Occupations
@@ -15,10 +14,9 @@ from pyqmc_mpi.meanfield.molecule.solver import Solver, run_scf
 from pyqmc_mpi.meanfield.molecule.spin_ladder import SpinLadder
 from pyqmc_mpi.meanfield.search.descent import COMPARABLE, CONVERGED, minimum
 from pyqmc_mpi.meanfield.search.fillings import frontier_of
-from pyqmc_mpi.meanfield.search.inspection import Inspector
+from pyqmc_mpi.meanfield.search.inspection import StateLabels
 from pyqmc_mpi.meanfield.search.lowest import DeterminantSearch, anything
-from pyqmc_mpi.meanfield.search.mean_field import MeanField, Point
-from pyqmc_mpi.meanfield.search.solver_bridge import adopt, determinant_of
+from pyqmc_mpi.meanfield.search.mean_field import MeanField, Point, adopt, determinant_of
 from pyqmc_mpi.meanfield.search.stability import (
     SIGNIFICANT,
     Admissible,
@@ -53,8 +51,8 @@ class Reference:
     minima: list[Point]
 
     @cached_property
-    def inspector(self) -> Inspector:
-        return Inspector(self.solver.mol, self.system)
+    def state_labels(self) -> StateLabels:
+        return StateLabels(self.solver.mol, self.system)
 
     @cached_property
     def spin_ladder(self) -> SpinLadder:
@@ -121,7 +119,7 @@ def _underrated_hund_determinant(reference: Reference) -> Point | None:
     is_atom = len(reference.system.nuclei) == 1
     if reference.fixed or has_metal or is_atom or len(reference.minima) == 1:
         return None
-    hund = hund_determinant(reference.solver, reference.inspector, reference.minima)
+    hund = hund_determinant(reference.solver, reference.state_labels, reference.minima)
     return None if hund is reference.minima[0] else hund
 
 
@@ -155,16 +153,16 @@ def _is_plain_closed_shell(reference: Reference, start: Point) -> bool:
 def _conditions(reference: Reference, start: Point) -> Admissible:
     """What a determinant must share with `start` to replace it."""
     system = reference.system
-    inspector = reference.inspector
+    state_labels = reference.state_labels
     if reference.fixed:
         return _same_state(reference, start)
     if (configuration := held_configuration(system)) is not None:
-        return lambda point: inspector.configuration(point) == configuration
+        return lambda point: state_labels.configuration(point) == configuration
     main_group = reference.search.frontier.metal_shells is None
-    symmetric = not inspector.wavefunction(start).fills_a_level_partly
+    symmetric = not state_labels.wavefunction(start).fills_a_level_partly
     if start.determinant.closed_shell and main_group and symmetric:
         # Pairs in half of a degenerate level can be lower, as in C2, but they mix two states.
-        return lambda point: not inspector.wavefunction(point).fills_a_level_partly
+        return lambda point: not state_labels.wavefunction(point).fills_a_level_partly
     return anything
 
 
@@ -175,12 +173,12 @@ def _same_state(reference: Reference, start: Point) -> Admissible:
     occupations alone do not fix them.
     """
     system = reference.system
-    inspector = reference.inspector
+    state_labels = reference.state_labels
 
     def label(point: Point) -> object:
         if len(system.nuclei) == 1:
-            return inspector.configuration(point)
-        return None if linear_axis(system) is None else inspector.term(point)
+            return state_labels.configuration(point)
+        return None if linear_axis(system) is None else state_labels.term(point)
 
     wanted = label(start)
     return lambda point: _counts(point) == _counts(start) and label(point) == wanted
@@ -207,9 +205,8 @@ def _adopt(reference: Reference, final: Point) -> None:
     solver = reference.solver
     # Along a nearly flat mode the last digits come slowly, and do not matter.
     if np.linalg.norm(final.gradient) > (solver.conv_tol_grad or COMPARABLE):
-        raise InputError(
+        raise SettingError(
             f"the {reference.method} calculation did not converge, even by direct minimisation: "
-            "check the geometry, units, charge and spin, try another method, or import orbitals",
-            ORBITALS_KEY,
+            "check the geometry, units, charge and spin, try another method, or import orbitals"
         )
     adopt(solver, final)

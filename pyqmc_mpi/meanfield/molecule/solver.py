@@ -1,20 +1,18 @@
 """Hartree-Fock and Kohn-Sham orbitals from PySCF's SCF."""
 
 import re
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from pyscf import gto, scf
 
-from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.meanfield.keys import ORBITALS_KEY
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.meanfield.molecule.atomic_state import (
     fixes_the_term,
     ground_filling,
     occupation_rule,
 )
-from pyqmc_mpi.meanfield.molecule.density_fitting import Fitting, integrate_in_pieces
+from pyqmc_mpi.meanfield.molecule.density_fitting import DensityFitting, integrate_in_pieces
 from pyqmc_mpi.meanfield.molecule.irrep_occupations import Occupations, hold_occupations
 from pyqmc_mpi.meanfield.molecule.threads import with_openmp
 from pyqmc_mpi.system import Floats, Integers, System
@@ -38,7 +36,7 @@ def run_scf(
     """
     solver = _solver(mol, method)
     if fitted:
-        solver = with_fitting(solver, Fitting(mol))
+        solver = with_fitting(solver, DensityFitting(mol))
     one_body = with_openmp(solver.get_hcore)
     solver.get_hcore = lambda *_: one_body  # The integrals of a pseudopotential are slow.
     filling = None if fixed else ground_filling(system)
@@ -55,14 +53,14 @@ def run_scf(
     return _second_order(solver)
 
 
-def with_fitting(solver: Solver, fitting: Fitting) -> Solver:
+def with_fitting(solver: Solver, fitting: DensityFitting) -> Solver:
     """`solver` with density fitting, and with all its costly parts shared among the threads."""
     if hasattr(solver, "xc"):
         integrate_in_pieces(solver)
     return solver.density_fit(with_df=fitting)
 
 
-def fitting_of(solver: Solver) -> Fitting | None:
+def fitting_of(solver: Solver) -> DensityFitting | None:
     return getattr(solver, "with_df", None)
 
 
@@ -99,22 +97,15 @@ def check_functional(method: str, others: str = "rhf, rohf, uhf, casci, casscf, 
     try:
         if _FUNCTIONAL.fullmatch(method) and not parse_dft(method)[2]:
             exact_exchange, parts = dft.libxc.parse_xc(method)
-            if (any(exact_exchange) or parts) and not _needs_laplacian(parts):
+            if (any(exact_exchange) or parts) and not dft.libxc.needs_laplacian(method):
                 return
     except (KeyError, ValueError, IndexError, NotImplementedError, RuntimeError, AssertionError):
         pass
-    raise InputError(
+    raise SettingError(
         f"{method!r} is not a usable method: give {others}, or a functional such as lda, pbe or "
         "b3lyp (with no dispersion correction, which leaves orbitals alone)",
-        (*ORBITALS_KEY, "method"),
+        "method",
     )
-
-
-def _needs_laplacian(parts: Sequence[tuple[int, float]]) -> bool:
-    """By libxc's numbers, since PySCF before 2.10 cannot tell from a name."""
-    from pyscf import dft
-
-    return any(dft.libxc.needs_laplacian(int(number)) for number, _ in parts)
 
 
 def _converge_from_a_coarse_grid(solver: Solver) -> None:

@@ -2,13 +2,12 @@
 
 from dataclasses import replace
 
-from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.meanfield.molecule.reference import Reference, find_reference
 from pyqmc_mpi.meanfield.molecule.solver import HARTREE_FOCK, fitting_of
 from pyqmc_mpi.meanfield.molecule.spin_ladder import MIN_ENERGY_GAIN, spin_name
 from pyqmc_mpi.meanfield.search.lowest import NEARBY
-from pyqmc_mpi.meanfield.search.mean_field import Point
-from pyqmc_mpi.meanfield.search.solver_bridge import determinant_of
+from pyqmc_mpi.meanfield.search.mean_field import Point, determinant_of
 from pyqmc_mpi.meanfield.state.subshells import configuration_text
 from pyqmc_mpi.system.configuration import ground_configuration, held_configuration, hund_spin
 
@@ -31,9 +30,9 @@ def filling_warnings(reference: Reference) -> list[str]:
             f"`occupations` gives an excited determinant: {_name(reference, lowest)} is lower, "
             f"{_energies(reference, lowest)}"
         ]
-    term = reference.inspector.term(current)
+    term = reference.state_labels.term(current)
     for point in others:
-        if point.energy < current.energy + NEARBY and reference.inspector.term(point) != term:
+        if point.energy < current.energy + NEARBY and reference.state_labels.term(point) != term:
             difference = point.energy - current.energy
             side = "above" if difference > 0 else "below"
             return [
@@ -96,7 +95,7 @@ def _ground_state_of_atom(reference: Reference) -> Point | None:
     fitted = fitting_of(reference.solver) is not None
     try:
         solver = find_reference(mol, ground, reference.method, None, fitted).solver
-    except InputError:  # It did not converge, which is no reason to refuse the state asked for.
+    except SettingError:  # It did not converge, which is no reason to refuse the state asked for.
         return None
     return reference.search.field.at(determinant_of(solver))
 
@@ -117,7 +116,7 @@ def _other_spin_warning(reference: Reference, lower: Point) -> str:
 def _instability_warnings(reference: Reference) -> list[str]:
     current = reference.minima[0]
     broken = reference.spin_ladder.broken
-    psi = reference.inspector.wavefunction(broken)
+    psi = reference.state_labels.wavefunction(broken)
     unpaired = psi.natural_orbitals[0][reference.system.up :].max(initial=0)
     if broken.energy > current.energy - _MIN_UHF_GAIN or unpaired < _UNPAIRED:
         return []
@@ -132,9 +131,11 @@ def _instability_warnings(reference: Reference) -> list[str]:
 def _name(reference: Reference, point: Point) -> str:
     """As in "the triplet 3Sigma_g-"."""
     words = ["the", spin_name(point.determinant.spin)]
-    if len(reference.system.nuclei) == 1 and (shells := reference.inspector.configuration(point)):
+    if len(reference.system.nuclei) == 1 and (
+        shells := reference.state_labels.configuration(point)
+    ):
         words.append(configuration_text(shells))
-    if term := reference.inspector.term(point):
+    if term := reference.state_labels.term(point):
         words.append(term)
     return " ".join(words)
 
@@ -149,8 +150,10 @@ def _energies(reference: Reference, point: Point) -> str:
 
 def _occupations_hint(reference: Reference, point: Point) -> str:
     """The end of a sentence with the occupations of `point`, if they tell it from the solver's."""
-    occupations = reference.inspector.occupations(point)
-    if occupations is None or occupations == reference.inspector.occupations(reference.minima[0]):
+    occupations = reference.state_labels.occupations(point)
+    if occupations is None or occupations == reference.state_labels.occupations(
+        reference.minima[0]
+    ):
         return ""
     listed = ", ".join(f"{irrep}: {counts}" for irrep, counts in occupations.items())
     return f". The former has `occupations: {{{listed}}}`"

@@ -15,7 +15,7 @@ from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.expansion import single_determinant
 
 
-class Inspector:
+class StateLabels:
     """For determinants of any spin in the basis of `mol`."""
 
     def __init__(self, mol: gto.Mole, system: System) -> None:

@@ -1,4 +1,4 @@
-"""The record of an electronic state that the log and the results show."""
+"""The record of an electronic state that the log and the results show, and warnings about it."""
 
 from typing import NotRequired, TypedDict
 
@@ -7,6 +7,7 @@ import numpy as np
 from pyqmc_mpi.meanfield.state.characters import Wavefunction
 from pyqmc_mpi.meanfield.state.subshells import configuration_of, configuration_text
 from pyqmc_mpi.meanfield.state.terms import irrep_counts, orbital_labels, term_symbol
+from pyqmc_mpi.system.configuration import held_configuration
 from pyqmc_mpi.system.point_group import AbelianGroup, abelian_group, linear_axis
 
 
@@ -106,3 +107,25 @@ def _line(state: ElectronicState, linear: bool, unrestricted: bool) -> str:
         pure = (state["multiplicity"] ** 2 - 1) / 4
         parts.append(f"<S^2> = {state['spin_squared']:.3f} (pure spin: {pure:g})")
     return ", ".join(parts)
+
+
+def degeneracy_warnings(psi: Wavefunction, state: ElectronicState) -> list[str]:
+    """For a degenerate level that is partly filled, and an atom out of its ground configuration."""
+    if (ground := held_configuration(psi.system)) is not None:
+        if state["configuration"] == (wanted := configuration_text(ground)):
+            return []
+        return [f"the atom is {state['configuration']}, but its ground configuration is {wanted}"]
+    if not psi.fills_a_level_partly:
+        return []
+    term = state["term"]
+    if term and " + " in term:
+        consequence = (
+            f"the trial function is a mixture of {term.replace(' + ', ' and ')}: "
+            "check the spin, and use `casscf` with the whole level active to get one state"
+        )
+    else:
+        consequence = (
+            "the density lacks the symmetry of the nuclei: check the spin. If that is right, "
+            "the trial function is at best one component of a degenerate state"
+        )
+    return [f"a degenerate level is partly filled, so {consequence}"]

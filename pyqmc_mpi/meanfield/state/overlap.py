@@ -69,11 +69,10 @@ def _sphere(order: int) -> tuple[Floats, Floats]:
 
 def gaussian_overlap(system: System, shells: tuple[Shell, ...]) -> Floats:
     """(functions, functions), exact."""
-    from pyqmc_mpi.meanfield.basis.mole import mole_of_shells, quiet_pyscf
+    from pyqmc_mpi.meanfield.basis.mole import mole_of_shells, overlap_of, quiet_pyscf
 
     with quiet_pyscf():
-        mol, transform = mole_of_shells(system, shells)
-        return np.asarray(transform.T @ mol.intor("int1e_ovlp") @ transform)
+        return overlap_of(*mole_of_shells(system, shells))
 
 
 def slater_overlap(system: System, shells: tuple[Shell, ...]) -> Floats:

@@ -25,7 +25,7 @@ _ORIGIN_LETTERS = {"S": "1", "Z": "2"}  # of the ICSD
 
 
 @dataclass(frozen=True, eq=False)
-class Crystal:
+class UnitCell:
     """`fractions` (atoms, 3) are of the rows of `lattice` (3, 3), which is in angstrom."""
 
     symbols: list[str]
@@ -51,7 +51,7 @@ class Crystal:
 
 def fill_cell(
     structure: gemmi.SmallStructure, block: gemmi.cif.Block, formula: Formula | None
-) -> Crystal:
+) -> UnitCell:
     """By the listed operations, or else the Hall symbol, the Hermann-Mauguin one or the number."""
     if len(structure.symops) > MAX_OPERATIONS:
         raise InputError(f"it has more than the limit of {MAX_OPERATIONS} symmetry operations.")
@@ -97,7 +97,7 @@ def _named_settings(
 
 def _by_operations(
     structure: gemmi.SmallStructure, settings: list[gemmi.SpaceGroup], formula: Formula | None
-) -> Crystal:
+) -> UnitCell:
     """A list that was cut short gives too few atoms, so a name that gives more is a doubt."""
     remarks = _remarks(structure)
     operations = len(structure.cell.images) + 1
@@ -117,7 +117,7 @@ def _by_operations(
 
 def _by_either_origin(
     structure: gemmi.SmallStructure, settings: list[gemmi.SpaceGroup], formula: Formula | None
-) -> Crystal:
+) -> UnitCell:
     """The formula decides. Else the wrong origin may show by doubling the atoms in the cell."""
     crystals = {}
     faults = []
@@ -144,20 +144,20 @@ def _by_either_origin(
     )
 
 
-def _is_overfilled(crystal: Crystal, sparse: Crystal) -> bool:
+def _is_overfilled(crystal: UnitCell, sparse: UnitCell) -> bool:
     """Whether it has a multiple of the atoms of `sparse`, and no room for them."""
     multiple = len(crystal.symbols) // len(sparse.symbols)
     is_multiple = Counter(crystal.symbols) == Counter(multiple * sparse.symbols)
     return multiple > 1 and is_multiple and crystal.is_squeezed()
 
 
-def _in_setting(structure: gemmi.SmallStructure, setting: gemmi.SpaceGroup) -> Crystal:
+def _in_setting(structure: gemmi.SmallStructure, setting: gemmi.SpaceGroup) -> UnitCell:
     structure.spacegroup_hm = setting.xhm()
     structure.determine_and_set_spacegroup("1")  # by that name alone
     return _expand(structure)
 
 
-def _expand(structure: gemmi.SmallStructure) -> Crystal:
+def _expand(structure: gemmi.SmallStructure) -> UnitCell:
     """By the operations that the structure has now."""
     cell = structure.cell
     lattice = cellpar_to_cell(cell.parameters)
@@ -179,7 +179,7 @@ def _expand(structure: gemmi.SmallStructure) -> Crystal:
         if len(symbols) > MAX_ATOMS:
             raise InputError(f"its first {too_many_atoms(len(symbols))}")
     warning = f"the sites {' '.join(repeated):.200} repeat earlier ones, and count once."
-    return Crystal(symbols, fractions.round(14) % 1.0, lattice, (warning,) if repeated else ())
+    return UnitCell(symbols, fractions.round(14) % 1.0, lattice, (warning,) if repeated else ())
 
 
 def _lengths(offsets: Floats, lattice: Floats) -> Floats:

@@ -1,15 +1,21 @@
 """A file's orbitals rearranged for the kernels: occupied ones first, in normalised Shells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pyqmc_mpi.ci.determinants import Determinants
-from pyqmc_mpi.formats.importing.imported import FileFault, Imported
+from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile
 from pyqmc_mpi.meanfield.basis.gaussians import HIGHEST_MOMENTUM, to_shells
 from pyqmc_mpi.meanfield.search.determinant import Flags
 from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.shell import Shell
+
+# Errors in the overlaps of the occupied orbitals. Below the first, they are rounding errors. Above
+# the second, missing h functions cannot explain them.
+_ROUNDING_LOSS = 1e-8
+_LARGEST_LOSS = 5e-3
+_LEAST_SQUARED_NORM = 0.01  # A virtual orbital with less left is dropped.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +38,11 @@ class OrbitalSets:
         return int(self.determinants.up[0].sum()), int(self.determinants.down[0].sum())
 
 
-def arrange(imported: Imported, determinants: Determinants) -> OrbitalSets:
+def arrange(content: OrbitalFile, determinants: Determinants) -> OrbitalSets:
     """Sets that are equal become one, and the spin with more electrons is called up."""
-    sets = imported.orbitals
+    sets = content.orbitals
     flags = [_fitted(determinants.up, sets[0]), _fitted(determinants.down, sets[-1])]
-    _check_counts(flags, imported.electrons)
+    _check_counts(flags, content.electrons)
     if flags[0][0].sum() < flags[1][0].sum():
         sets = sets[::-1]
         flags = flags[::-1]
@@ -45,7 +51,7 @@ def arrange(imported: Imported, determinants: Determinants) -> OrbitalSets:
     used = [np.asarray(spin_flags.any(axis=0)) for spin_flags in flags]
     if len(sets) == 1:
         used = [used[0] | used[1]]
-    basis = imported.contractions
+    basis = content.contractions
     up_to_g = np.repeat([c.momentum <= HIGHEST_MOMENTUM for c in basis], [c.size for c in basis])
     numbers = [_kept(c, occupied, up_to_g) for c, occupied in zip(sets, used, strict=True)]
     columns = np.hstack([c[up_to_g][:, kept] for c, kept in zip(sets, numbers, strict=True)])
@@ -103,3 +109,40 @@ def _kept(orbitals: Floats, occupied: Flags, up_to_g: Flags) -> Integers:
         raise FileFault("its occupied orbitals use functions beyond g: use a smaller basis")
     virtual = usable & ~occupied & orbitals.any(axis=0)
     return np.concatenate([np.flatnonzero(occupied), np.flatnonzero(virtual)])
+
+
+def restore_orthonormality(sets: OrbitalSets, overlap: Floats) -> tuple[OrbitalSets, list[str]]:
+    """For a file that leaves out functions beyond g. The occupied orbitals keep their span."""
+    occupied = [own[:, :count] for own, count in zip(sets.orbitals, sets.occupied, strict=True)]
+    loss = max(np.abs(c.T @ overlap @ c - np.eye(c.shape[1])).max(initial=0) for c in occupied)
+    if loss > _LARGEST_LOSS:
+        raise FileFault(
+            f"its occupied orbitals are not orthonormal (by {loss:.2g}). Either they depend on "
+            "functions beyond g, which are left out, or they are scaled in an unknown way: use a "
+            "basis that ends at g, or export them in another format"
+        )
+    results = [_gram_schmidt(own, overlap) for own in sets.orbitals]
+    numbers = [own[kept] for own, (_, kept) in zip(sets.numbers, results, strict=True)]
+    restored = replace(sets, orbitals=[orbitals for orbitals, _ in results], numbers=numbers)
+    if loss < _ROUNDING_LOSS:
+        return restored, []
+    return restored, [
+        "functions beyond g, such as h, appear to be left out of the orbitals, as the occupied "
+        f"ones are orthonormal only to {loss:.1g}. They are orthonormalised again, so the "
+        "determinant's energy may differ slightly from that of the original calculation"
+    ]
+
+
+def _gram_schmidt(orbitals: Floats, overlap: Floats) -> tuple[Floats, list[int]]:
+    """Orthonormal orbitals, and the column that each came from. No two irreps are mixed."""
+    result = np.zeros_like(orbitals)
+    kept: list[int] = []
+    for index, orbital in enumerate(orbitals.T):
+        earlier = result[:, : len(kept)]
+        rest = orbital - earlier @ (earlier.T @ (overlap @ orbital))
+        rest -= earlier @ (earlier.T @ (overlap @ rest))  # Again, for what rounding has left.
+        squared_norm = rest @ overlap @ rest
+        if squared_norm > _LEAST_SQUARED_NORM:
+            result[:, len(kept)] = rest / np.sqrt(squared_norm)
+            kept.append(index)
+    return result[:, : len(kept)], kept

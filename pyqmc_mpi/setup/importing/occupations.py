@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyqmc_mpi.ci.determinants import Determinants, lowest_determinant, one_determinant
-from pyqmc_mpi.formats.importing.imported import FileFault, Imported
+from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile
 from pyqmc_mpi.meanfield.search.determinant import Flags
 from pyqmc_mpi.system import Floats
 
@@ -11,26 +11,26 @@ _ROUNDING = 1e-3
 
 
 def occupied_determinant(
-    imported: Imported, neutral: int, charge: int | None, spin: int | None
+    content: OrbitalFile, neutral: int, charge: int | None, spin: int | None
 ) -> tuple[Determinants, list[str]]:
     """The determinant, and warnings. `neutral` is the electron count of the neutral molecule.
 
     `charge` and `spin` are those that the user has stated, if any.
     """
-    numbers = imported.occupations
+    numbers = content.occupations
     if numbers is None or not any(values.any() for values in numbers):
-        if imported.electrons is None:
+        if content.electrons is None:
             raise FileFault("it has neither occupations nor electron counts: write it with them")
-        return lowest_determinant(*imported.electrons), []
-    expected = sum(imported.electrons) if imported.electrons else neutral - (charge or 0)
+        return lowest_determinant(*content.electrons), []
+    expected = sum(content.electrons) if content.electrons else neutral - (charge or 0)
     numbers, warnings = _without_spurious(numbers, expected)
     if any(np.abs(values - np.rint(values)).max(initial=0) > _ROUNDING for values in numbers):
         warnings.append(
             "the orbital file has fractional occupations but no determinants, so only the "
             "determinant of its most occupied orbitals is used"
         )
-    if imported.electrons is not None:
-        pairs = zip((numbers[0], numbers[-1]), imported.electrons, strict=True)
+    if content.electrons is not None:
+        pairs = zip((numbers[0], numbers[-1]), content.electrons, strict=True)
         return _checked(numbers, *(_most_occupied(*pair) for pair in pairs)), warnings
     whole = [np.rint(values) for values in numbers]
     if len(whole) == 2:

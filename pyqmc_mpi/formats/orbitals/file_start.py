@@ -3,32 +3,32 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyqmc_mpi.formats.importing.imported import FileFault
+import h5py
+
+from pyqmc_mpi.formats.orbitals.content import FileFault
 from pyqmc_mpi.formats.text import decode
 
 _LARGEST_TEXT = 2**30
 
 
 @dataclass(frozen=True)
-class Sample:
+class FileStart:
     """The start of a text file in lower case, or the top-level names in an HDF5 file or folder."""
 
     text: str = ""
     names: frozenset[str] = frozenset()
 
 
-def take_sample(path: Path) -> Sample:
-    import h5py
-
+def read_start(path: Path) -> FileStart:
     try:
         if path.is_dir():
-            return Sample(names=frozenset(entry.stem for entry in path.glob("*.txt")))
+            return FileStart(names=frozenset(entry.stem for entry in path.glob("*.txt")))
         if not path.is_file():
             raise FileFault("there is no such file: check the path")
         if not h5py.is_hdf5(path):
-            return Sample(text=read_text(path, 65536).lower())
+            return FileStart(text=read_text(path, 65536).lower())
         with h5py.File(path, "r", locking=False) as file:
-            return Sample(names=frozenset(file))
+            return FileStart(names=frozenset(file))
     except PermissionError:
         raise FileFault("it may not be read: check its permissions") from None
     except (OSError, RuntimeError) as error:

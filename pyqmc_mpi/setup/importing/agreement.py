@@ -5,23 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.formats.importing.imported import FileFault, Imported
+from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile
+from pyqmc_mpi.input.location import ECP_KEY
 from pyqmc_mpi.input.schema import SystemInput
-from pyqmc_mpi.meanfield.keys import ECP_KEY
 from pyqmc_mpi.setup.ecp import HIGHEST_CHANNEL, ecp_fault, load_ecps
 from pyqmc_mpi.system import Atom, Floats, Pseudopotential, System
 
 _SAME_PLACE = 2e-3  # In bohr: coordinates typed to three decimals in angstrom still agree.
 
 
-def atoms_with_ecps(imported: Imported, given: SystemInput) -> tuple[Atom, ...]:
+def atoms_with_ecps(content: OrbitalFile, given: SystemInput) -> tuple[Atom, ...]:
     """The file's atoms, with the potentials that it stores or else those of the input."""
-    nuclei = [atom for atom in imported.atoms if not atom.ghost]
+    nuclei = [atom for atom in content.atoms if not atom.ghost]
     _check_geometry(nuclei, given)
     ecps = load_ecps(given.ecp, [atom.symbol for atom in nuclei])
     return tuple(
         atom if atom.ghost else _with_ecp(atom, core, ecps.get(atom.symbol))
-        for atom, core in zip(imported.atoms, imported.cores, strict=True)
+        for atom, core in zip(content.atoms, content.cores, strict=True)
     )
 
 
@@ -35,7 +35,7 @@ def check_electrons(system: System, given: SystemInput, charge_is_uncertain: boo
     charge = system.net_charge
     spin = system.up - system.down
     found = f"the orbital file has {system.up} up and {system.down} down electrons"
-    stated = "charge" in given.model_fields_set
+    stated = given.stated_charge is not None
     if (stated or charge_is_uncertain) and charge != given.charge:
         cores = {a.symbol: a.ecp.core_electrons for a in system.nuclei if a.ecp}
         removed = "".join(f", with {n} removed from each {s}" for s, n in cores.items() if n)

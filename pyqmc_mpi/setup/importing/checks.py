@@ -4,44 +4,12 @@ import numpy as np
 from pyscf import gto, scf
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.formats.importing.imported import FileFault, Imported
-from pyqmc_mpi.formats.importing.orbital_sets import OrbitalSets
+from pyqmc_mpi.formats.orbitals.content import OCCUPIED_TOLERANCE, VIRTUAL_TOLERANCE, FileFault
+from pyqmc_mpi.input.location import ECP_KEY
 from pyqmc_mpi.meanfield.basis.mole import mole_of_shells
-from pyqmc_mpi.meanfield.keys import ECP_KEY
+from pyqmc_mpi.setup.importing.orbital_sets import OrbitalSets
 from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.wavefunction.shell import Shell
-
-# Six printed decimals leave errors of about 1e-5, and far more in virtual orbitals, whose
-# coefficients are large. A wrong convention shows as an error of order 1 in some of them.
-OCCUPIED_TOLERANCE = 2e-4
-VIRTUAL_TOLERANCE = 2e-2
-
-
-def check_numbers(imported: Imported) -> None:
-    """Finite numbers, and arrays whose sizes fit one another."""
-    positions = np.array([atom.position for atom in imported.atoms])
-    if positions.shape[1:] != (3,) or not np.isfinite(positions).all():
-        raise FileFault("an atom's position is not a finite number: write the file again")
-    real = positions[[not atom.ghost for atom in imported.atoms]]
-    if len(real) == 0 or len(np.unique(real.round(3), axis=0)) < len(real):
-        raise FileFault("it has no nucleus, or two in one place: check its geometry")
-    for index, shell in enumerate(imported.contractions, 1):
-        finite = np.isfinite([*shell.exponents, *shell.coefficients]).all()
-        placed = 0 <= shell.atom < len(positions) and shell.momentum >= 0
-        if not (finite and placed and np.all(shell.exponents > 0) and shell.coefficients.any()):
-            raise FileFault(f"shell {index} of its basis is not a valid Gaussian: write it again")
-    functions = sum(shell.size for shell in imported.contractions)
-    for orbitals in imported.orbitals:
-        if orbitals.ndim != 2 or len(orbitals) != functions or len(imported.orbitals) > 2:
-            raise FileFault(
-                f"its orbitals have the shape {orbitals.shape}, but its basis has {functions} "
-                "functions: use real restricted or unrestricted orbitals"
-            )
-        if len(bad := np.flatnonzero(~np.isfinite(orbitals).all(axis=0))):
-            raise FileFault(
-                f"orbital {bad[0] + 1} has a coefficient that is NaN or infinite: "
-                "run the calculation again"
-            )
 
 
 def check_orthonormal(overlap: Floats, occupied: int, numbers: Integers) -> None:

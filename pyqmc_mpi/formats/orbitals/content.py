@@ -1,11 +1,19 @@
-"""What a reader of an orbital file returns: the file's content, not yet checked."""
+"""What a reader of an orbital file returns: the file's content, as plain data."""
 
 import re
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from pyqmc_mpi.ci.determinants import Determinants
 from pyqmc_mpi.meanfield.basis.gaussians import Contraction
 from pyqmc_mpi.system import ELEMENTS, Atom, Floats
+
+# Six printed decimals leave errors of about 1e-5, and far more in virtual orbitals, whose
+# coefficients are large. A wrong convention shows as an error of order 1 in some of them.
+OCCUPIED_TOLERANCE = 2e-4
+VIRTUAL_TOLERANCE = 2e-2
 
 
 class FileFault(Exception):
@@ -29,7 +37,20 @@ class UnsolvedCas:
 
 
 @dataclass(frozen=True, eq=False)
-class Imported:
+class StoredBands:
+    """The `occupied` coefficients (functions, bands) at each of the `k_points`, in 1/bohr.
+
+    `lattice` has the rows of the cell. If it `has_symmetry`, rotations may have reduced the mesh.
+    """
+
+    lattice: Floats
+    k_points: Floats
+    occupied: list[NDArray[np.complex128]]
+    has_symmetry: bool
+
+
+@dataclass(frozen=True, eq=False)
+class OrbitalFile:
     """The content of an orbital file.
 
     atoms         In bohr, with the potentials that the file stores.
@@ -41,6 +62,7 @@ class Imported:
     lacks_high_momenta  Whether functions beyond g were left out of the basis and the orbitals.
     part          Which of the file's calculations this is, where that needs saying.
     warnings      About what the file holds and is not used, or is used with some doubt.
+    bands         Of a crystal, in place of the orbitals.
     """
 
     atoms: tuple[Atom, ...]
@@ -53,6 +75,11 @@ class Imported:
     lacks_high_momenta: bool = False
     part: str = ""
     warnings: tuple[str, ...] = ()
+    bands: StoredBands | None = None
+
+    @property
+    def functions(self) -> int:
+        return sum(contraction.size for contraction in self.contractions)
 
 
 def file_atom(label: str, charge: float, position: Floats) -> tuple[Atom, int]:
@@ -67,3 +94,30 @@ def file_atom(label: str, charge: float, position: Floats) -> tuple[Atom, int]:
     if not 0 < charge <= atom.atomic_number or abs(charge - round(charge)) > 1e-6:
         raise FileFault(f"{symbol} has a nuclear charge of {charge:g}, which is not supported")
     return atom, atom.atomic_number - round(charge)
+
+
+def check_numbers(content: OrbitalFile) -> None:
+    """Finite numbers, and arrays whose sizes fit one another."""
+    positions = np.array([atom.position for atom in content.atoms])
+    if positions.shape[1:] != (3,) or not np.isfinite(positions).all():
+        raise FileFault("an atom's position is not a finite number: write the file again")
+    real = positions[[not atom.ghost for atom in content.atoms]]
+    if len(real) == 0 or len(np.unique(real.round(3), axis=0)) < len(real):
+        raise FileFault("it has no nucleus, or two in one place: check its geometry")
+    for index, shell in enumerate(content.contractions, 1):
+        finite = np.isfinite([*shell.exponents, *shell.coefficients]).all()
+        placed = 0 <= shell.atom < len(positions) and shell.momentum >= 0
+        if not (finite and placed and np.all(shell.exponents > 0) and shell.coefficients.any()):
+            raise FileFault(f"shell {index} of its basis is not a valid Gaussian: write it again")
+    functions = content.functions
+    for orbitals in content.orbitals:
+        if orbitals.ndim != 2 or len(orbitals) != functions or len(content.orbitals) > 2:
+            raise FileFault(
+                f"its orbitals have the shape {orbitals.shape}, but its basis has {functions} "
+                "functions: use real restricted or unrestricted orbitals"
+            )
+        if len(bad := np.flatnonzero(~np.isfinite(orbitals).all(axis=0))):
+            raise FileFault(
+                f"orbital {bad[0] + 1} has a coefficient that is NaN or infinite: "
+                "run the calculation again"
+            )
