@@ -11,6 +11,7 @@ import yaml
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import parse_duration, read_input, yaml_tree
+from pyqmc_mpi.input.compute import JOB_KINDS, JobKind
 from pyqmc_mpi.input.schema import DmcStage, Histogram, OptimizeStage, PairTerm, VmcStage
 
 HE = "system: {units: bohr, atoms: [[He, 0, 0, 0]]}\n"
@@ -64,6 +65,16 @@ def test_latin_1_in_a_value_is_never_guessed(read, refusal):
     assert "Save the file as UTF-8" in source.warnings[0]
     message = refusal("seed: 1\nsystem: {xyz: café.xyz}".encode("latin-1"))
     assert message == "in.yaml:2: system.xyz: this is not Unicode. Save the file as UTF-8."
+
+
+def test_a_row_of_the_table_makes_a_value_of_compute(read, refusal, monkeypatch):
+    assert "Choose from: energy, " in refusal(HE + "compute: polarisation")
+    monkeypatch.setitem(JOB_KINDS, "polarization", JobKind(needs_diffuse=True))
+    settings = read(HE + "compute: polarisation").settings
+    assert settings.compute == "polarization" and settings.wavefunction.orbitals.diffuse
+    gas = "system: {electron_gas: {electrons: 14, rs: 1}}\n"
+    assert "not supported in a cell" in refusal(gas + "compute: polarization")
+    assert "Did you mean `energy`?" in refusal(gas + "compute: enrgy")
 
 
 def test_yaml_traps_are_read_as_meant(read):

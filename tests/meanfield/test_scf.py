@@ -140,7 +140,7 @@ def test_an_scf_that_never_converges_is_refused(monkeypatch):
 @pytest.mark.parametrize(
     ("keys", "orbitals", "message", "key"),
     [
-        ({"spin": 1}, {}, "must be even", "spin"),
+        ({"spin": 1}, {}, "Use 0 or 2", "spin"),
         ({"charge": 2}, {}, "leaves 0 electrons", "charge"),
         ({"spin": 2}, {"basis": "sto-3g"}, "cannot hold 2", "basis"),
         ({}, {"basis": "cc-pvtx"}, "did you mean", "basis"),
@@ -150,7 +150,8 @@ def test_an_scf_that_never_converges_is_refused(monkeypatch):
 def test_bad_settings_are_refused(keys, orbitals, message, key):
     with pytest.raises(InputError, match=message) as caught:
         build("He", keys, **orbitals)
-    assert caught.value.key == ("wavefunction", "orbitals", key)
+    section = ("system",) if key in ("spin", "charge") else ("wavefunction", "orbitals")
+    assert caught.value.key == (*section, key)
 
 
 def test_a_basis_name_is_never_a_path(tmp_path, monkeypatch):
