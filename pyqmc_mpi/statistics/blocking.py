@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pyqmc_mpi.statistics.estimate import Estimate
+from pyqmc_mpi.system import Floats
 
 _FEWEST_BLOCKS = 8  # with fewer, the error is itself uncertain by more than a quarter
 _ROUNDING = 1e-13
@@ -21,7 +22,7 @@ class Blocking:
 
     mean: float
     steps: int
-    errors: NDArray[np.float64]
+    errors: Floats
     level: int
     plateau: bool
 
@@ -66,7 +67,7 @@ class Blocking:
         return float(self.sharp_error / naive) ** 2 if 0 < naive < math.inf else 1.0
 
 
-def block_means(series: ArrayLike, length: int) -> NDArray[np.float64]:
+def block_means(series: ArrayLike, length: int) -> Floats:
     """The means of successive blocks along axis 0. A last, partial block is left out."""
     values = np.asarray(series, dtype=float)
     whole = values[: len(values) // length * length]
@@ -103,7 +104,7 @@ def reblock(series: ArrayLike, weights: ArrayLike | None = None) -> Blocking:
     return at_automatic_level(mean, steps, curve)
 
 
-def at_automatic_level(mean: float, steps: int, curve: NDArray[np.float64]) -> Blocking:
+def at_automatic_level(mean: float, steps: int, curve: Floats) -> Blocking:
     """`curve` holds the errors from blocks of 1, 2, 4, ... steps."""
     long_enough = 8.0 ** np.arange(len(curve)) > 2 * steps * (curve / curve[0]) ** 4
     usable = max(len(curve) - 1, 1)  # the last level has two or three blocks

@@ -4,17 +4,15 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyqmc_mpi.statistics.blocking import at_automatic_level, block_means
+from pyqmc_mpi.system import Floats
 
 _FEWEST_LONG_BLOCKS = 8
 _ROUNDING = 1e-11  # a smaller error is that of a quantity that never varies
 
 
-def blocked_covariance(
-    deviations: NDArray[np.float64], shortest_block: float = 1.0
-) -> tuple[NDArray[np.float64], bool]:
+def blocked_covariance(deviations: Floats, shortest_block: float = 1.0) -> tuple[Floats, bool]:
     """That of the means of `deviations` (steps, quantities), and whether it can be relied on.
 
     All quantities share one block length, so that any linear relation among them holds for their

@@ -3,14 +3,14 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyqmc_mpi.statistics.blocking import block_means, reblock
+from pyqmc_mpi.system import Floats
 
 _BATCHES = 64
 
 
-def best_cut(series: NDArray[np.float64]) -> int:
+def best_cut(series: Floats) -> int:
     """The number of initial steps to discard, by White's marginal standard error rule (MSER).
 
     The cut minimises the naive error of the remaining steps, and is at most three quarters of the
@@ -24,7 +24,7 @@ def best_cut(series: NDArray[np.float64]) -> int:
     return length * int(np.argmin(scores))
 
 
-def departure(series: NDArray[np.float64], cut: int) -> float:
+def departure(series: Floats, cut: int) -> float:
     """By how many standard errors the mean before `cut` differs from the mean after it."""
     if cut == 0 or len(series) - cut < 16:
         return 0.0

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pyqmc_mpi.statistics.estimate import Estimate
+from pyqmc_mpi.system import Floats
 
 SIGNIFICANCE_LEVEL = 0.01  # a fit with a smaller p-value is rejected
 _SMALLEST_ERROR = 1e-12
@@ -17,8 +18,8 @@ class Extrapolation:
     """A fit y = sum_k coefficients[k] x^k. The estimate at x = 0 is sum_i influence[i] y_i."""
 
     estimate: Estimate
-    coefficients: NDArray[np.float64]
-    influence: NDArray[np.float64]
+    coefficients: Floats
+    influence: Floats
     chi_squared: float
     degrees_of_freedom: int
 
@@ -49,9 +50,7 @@ def extrapolate(x: ArrayLike, values: ArrayLike, errors: ArrayLike) -> Extrapola
     return parabola if curved or line.poor else line
 
 
-def _fit(
-    x: NDArray[np.float64], y: NDArray[np.float64], sigma: NDArray[np.float64], order: int
-) -> Extrapolation:
+def _fit(x: Floats, y: Floats, sigma: Floats, order: int) -> Extrapolation:
     scale = abs(x).max()
     centre = y.mean()
     design = np.vander(x / scale, order + 1, increasing=True)

@@ -5,9 +5,10 @@ import warnings
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pyqmc_mpi.statistics.estimate import Estimate
+from pyqmc_mpi.system import Floats
 
 _STEP = 0.1  # of the finite differences, in standard errors
 
@@ -52,7 +53,7 @@ def running_blocks(function: Callable[..., float], *blocks: ArrayLike) -> Estima
     return Estimate(float(running[-1]), float(values.std(ddof=1)) / math.sqrt(len(values)))
 
 
-def _table(blocks: tuple[ArrayLike, ...]) -> NDArray[np.float64]:
+def _table(blocks: tuple[ArrayLike, ...]) -> Floats:
     columns = [np.asarray(column, dtype=float) for column in blocks]
     shapes = {column.shape for column in columns}
     if len(shapes) != 1 or columns[0].ndim != 1 or len(columns[0]) < 2:
@@ -60,7 +61,7 @@ def _table(blocks: tuple[ArrayLike, ...]) -> NDArray[np.float64]:
     return np.column_stack(columns)
 
 
-def _warn_if_correlated(deviations: NDArray[np.float64]) -> None:
+def _warn_if_correlated(deviations: Floats) -> None:
     square = float(deviations @ deviations)
     correlation = float(deviations[1:] @ deviations[:-1]) / square if square > 0 else 0.0
     if correlation > max(3 / math.sqrt(len(deviations)), 0.05):
