@@ -4,17 +4,7 @@ import math
 
 from pyqmc_mpi.sampling.moves import Moves
 from pyqmc_mpi.sampling.proposals.proposal import averaged_drift_factor
-from pyqmc_mpi.simd import (
-    Bundle,
-    Lanes,
-    dot,
-    erfc,
-    maximum,
-    method,
-    minimum,
-    splat,
-    sqrt,
-)
+from pyqmc_mpi.simd import Bundle, Lanes, dot, erfc, maximum, method, minimum, splat, sqrt
 
 _CUTOFF = 0.2
 _ERF_SCALE = 3.5
@@ -24,7 +14,7 @@ class WeightFactor(Bundle):
     """None: the plain short-time weight."""
 
     timestep: float
-    length: float  # in bohr, over which the wave function varies: rs in the gas, and otherwise 1
+    length: float  # the system's `length_scale`
 
     @method
     def factor(self, moves: Moves, deviation: Lanes) -> Lanes:

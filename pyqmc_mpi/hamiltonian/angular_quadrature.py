@@ -34,15 +34,14 @@ from pyqmc_mpi.simd import (
     perpendicular,
     sincos_turns,
     splat,
-    sqrt,
     sum_lanes,
-    vector,
+    uniform_direction,
     where,
     zeros,
 )
 from pyqmc_mpi.simd.random import QUADRATURE, Stream
-from pyqmc_mpi.wavefunction.distances import is_periodic
-from pyqmc_mpi.wavefunction.psi import Psi, fill_distances_of_walker, spin_of
+from pyqmc_mpi.wavefunction.distances import displacement, nearest_image
+from pyqmc_mpi.wavefunction.psi import Psi, fill_distances_of_walker
 
 CENTRE, OUTWARD, _X, _Y, _Z = range(5)  # places in `vectors`; the last three are the grid's axes
 
@@ -77,6 +76,7 @@ class AngularQuadrature(Bundle):
         Where the potential is weak, Russian roulette keeps a quadrature with a probability p in
         proportion to its strength, and divides it by p. The mean stays exact.
         """
+        psi = self.psi
         potentials = self.potentials
         offset = from_core(self, e, core)
         r = norm(offset)
@@ -84,16 +84,15 @@ class AngularQuadrature(Bundle):
         for momentum in range(len(self.strengths)):
             self.strengths[momentum] = potentials.channel(core, momentum, r)
             strength += (2 * momentum + 1) * abs(self.strengths[momentum])
-        draw = QUADRATURE + e * len(potentials.centres) + core
+        draw = QUADRATURE + e * len(potentials.nuclei) + core
         u1, u2, u3, roulette = self.stream.uniforms(draw)
         probability = minimum(strength / self.weak_potentials[core], 1.0)
         within_range = dot(offset, offset) < potentials.nonlocal_radii[core] ** 2
         selected = within_range & (roulette < probability)
         if any_lane(selected):
             self.radius[0] = r
-            self.vectors[CENTRE] = potentials.centres[core]
-            if is_periodic(self.psi.to_nuclei):
-                self.vectors[CENTRE] = self.psi.positions[e] - offset
+            nucleus = potentials.nuclei[core]
+            self.vectors[CENTRE] = nearest_image(psi.to_nuclei, e, nucleus, psi.positions[e])
             self.vectors[OUTWARD] = offset / r
             self.survivor_weight[0] = where(selected, 1.0 / probability, 0.0)
             _scale_channels(self, self.survivor_weight[0])
@@ -103,8 +102,7 @@ class AngularQuadrature(Bundle):
     @method
     def integrate(self, walker: int, e: int) -> tuple[float, float]:
         """sum_k V_k and 1 + sum_k t_k, for one of the walkers that `select` has just given."""
-        spin = spin_of(self.psi, e)[1]
-        spin.orbitals.combine(spin.gamma[e - spin.first], walker)
+        self.psi.antisymmetric.begin_ratios(walker, e)
         outward = broadcast(self.vectors[OUTWARD], walker)
         x = broadcast(self.vectors[_X], walker)
         y = broadcast(self.vectors[_Y], walker)
@@ -119,11 +117,10 @@ class AngularQuadrature(Bundle):
     @method
     def tabulate_ratios(self, walker: int, e: int) -> None:
         """Psi(y_k) / Psi along `directions`, as its two factors."""
-        orbitals = spin_of(self.psi, e)[1].orbitals
         chunks = len(self.directions)
         for chunk in range(chunks):
             points = grid_points(self, walker, chunk)
-            self.determinant_ratios[chunk] = orbitals.combination(points)
+            self.determinant_ratios[chunk] = self.psi.antisymmetric.ratios_at(walker, e, points)
             self.jastrow_ratios[chunk] = _jastrow(self, walker, e, points)
         own = broadcast(self.jastrow_ratios[chunks - 1], WIDTH - 1)
         for chunk in range(chunks):
@@ -155,11 +152,8 @@ class AngularQuadrature(Bundle):
 
 @kernel
 def from_core(quadrature: AngularQuadrature, e: int, core: int) -> Vector:
-    """To electron e from the core, or in a cell from its nearest image."""
     psi = quadrature.psi
-    if is_periodic(psi.to_nuclei):
-        return psi.to_nuclei.separations[e, quadrature.potentials.nuclei[core]]
-    return psi.positions[e] - quadrature.potentials.centres[core]
+    return displacement(psi.to_nuclei, e, quadrature.potentials.nuclei[core], psi.positions[e])
 
 
 @kernel
@@ -181,10 +175,7 @@ def _scale_channels(quadrature: AngularQuadrature, factor: Lanes) -> None:
 @kernel
 def _rotate_axes(quadrature: AngularQuadrature, u1: Lanes, u2: Lanes, u3: Lanes) -> None:
     """A uniformly random rotation, which makes any rule unbiased."""
-    height = 2.0 * u1 - 1.0
-    sine, cosine = sincos_turns(u2)
-    width = sqrt(1.0 - height * height)
-    z = vector(width * cosine, width * sine, height)
+    z = uniform_direction(u1, u2)
     sine, cosine = sincos_turns(u3)
     side = perpendicular(z)
     x = cosine * side + sine * cross(z, side)

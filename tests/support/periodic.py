@@ -14,7 +14,7 @@ from pyqmc_mpi.meanfield.crystal.bands import Bands
 from pyqmc_mpi.runs.starting_function import starting_function
 from pyqmc_mpi.setup.crystal import build_from_bands, make_crystal
 from pyqmc_mpi.system.cell import is_whole
-from pyqmc_mpi.wavefunction.trial import orbitals_in_cell
+from pyqmc_mpi.wavefunction.determinants.form import orbitals_of
 from support import reference
 from support.cases import shaken
 
@@ -86,9 +86,10 @@ def value(trial, positions):
     determinant = 1.0
     for spin, own in enumerate(np.split(positions, [trial.system.up])):
         if len(own):
-            table = orbitals_in_cell(trial, spin).at(own)[:, :, 0]
+            orbitals = orbitals_of(trial, spin, np.arange(len(own)))
+            table = orbitals.at(own)[:, :, 0]
             determinant *= np.linalg.det(
-                table[:, ::2] + 1j * table[:, 1::2] if trial.is_complex else table
+                table[:, ::2] + 1j * table[:, 1::2] if orbitals.is_complex else table
             )
     return determinant * np.exp(jastrow(trial, positions))
 
@@ -125,7 +126,7 @@ def jastrow(trial, positions):
 
 def local_potential(system, positions):
     charges = np.append(system.charges, -np.ones(len(positions)))
-    total = system.cell.ewald_energy(np.vstack([system.positions, positions]), charges)
+    total = system.cell.coulomb_energy(np.vstack([system.positions, positions]), charges)
     for atom in (atom for atom in system.atoms if atom.ecp):
         r = np.linalg.norm(nearest(positions - atom.position, system.cell.lattice), axis=1)
         total += reference.channel(atom.ecp, -1, r).sum()

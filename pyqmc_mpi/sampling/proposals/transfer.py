@@ -7,8 +7,6 @@ is, and draws its new position near one of the M nuclei:
     T(x -> y) = (1 - q) T_local(x -> y) + (q / M) sum_I (zeta^3 / 8 pi) exp(-zeta |y - R_I|)
 """
 
-import numpy as np
-
 from pyqmc_mpi.sampling.proposals.proposal import Proposal
 from pyqmc_mpi.sampling.proposals.spherical import Spherical, spherical
 from pyqmc_mpi.simd import (
@@ -20,10 +18,8 @@ from pyqmc_mpi.simd import (
     log,
     method,
     norm,
-    sincos_turns,
     splat,
-    sqrt,
-    vector,
+    uniform_direction,
     where,
 )
 from pyqmc_mpi.simd.random import Stream
@@ -48,7 +44,7 @@ class Transfer(Proposal):
         # A lane that takes the transfer has no use for its local move, so it reuses those numbers.
         u1, u2, u3, _ = stream.uniforms(first_draw)
         radius = log(u1 * u2 * u3) * (-1.0 / _ZETA)
-        distant = _nucleus(self, pick) + radius * _direction(height, turn)
+        distant = _nucleus(self, pick) + radius * uniform_direction(height, turn)
         point = where(choice < _SHARE, distant, nearby)
         return point, self.density(start, drift, point), dot(point - start, point - start)
 
@@ -72,25 +68,9 @@ def _nucleus(proposal: Transfer, uniform: Lanes) -> Vector:
     return chosen
 
 
-@kernel
-def _direction(height: Lanes, turn: Lanes) -> Vector:
-    """A uniformly random unit vector, from two uniform numbers."""
-    z = 2.0 * height - 1.0
-    width = sqrt(1.0 - z * z)
-    sine, cosine = sincos_turns(turn)
-    return vector(width * cosine, width * sine, z)
-
-
 def has_distant_fragments(system: System) -> bool:
     """Whether some nuclei cannot be reached from the others in steps of at most _WIDEST_GAP."""
-    if system.cell:
-        return False
-    positions = np.array([atom.position for atom in system.nuclei])
-    neighbours = np.linalg.norm(positions[:, None] - positions, axis=2) <= _WIDEST_GAP
-    reached = neighbours[0]
-    for _ in positions:
-        reached = neighbours[reached].any(axis=0)
-    return not reached.all()
+    return system.boundary.has_gap(system.nuclear_positions, _WIDEST_GAP)
 
 
 def spherical_with_transfers(system: System) -> Proposal:

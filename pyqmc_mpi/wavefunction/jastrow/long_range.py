@@ -22,7 +22,7 @@ from pyqmc_mpi.simd import (
 )
 from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.system.cell import Cell
-from pyqmc_mpi.wavefunction.distances import Geometry
+from pyqmc_mpi.wavefunction.distances import DistanceTables
 from pyqmc_mpi.wavefunction.jastrow.term import Term, TermKernel
 from pyqmc_mpi.wavefunction.periodic.waves import Waves, along_wave, build_waves
 
@@ -151,9 +151,8 @@ class LongRange(Term):
     def start(cls, shells: int) -> "LongRange":
         return cls(1.0, np.zeros(shells))
 
-    def waves(self, cell: Cell | None) -> tuple[Integers, Integers]:
+    def waves(self, cell: Cell) -> tuple[Integers, Integers]:
         """The indices (waves, 3) of one of each pair +-G, and the shell of each."""
-        assert cell is not None
         indices, shells = cell.shortest_waves(1)
         while shells[-1] + 1 < len(self.parameters):
             indices, shells = cell.shortest_waves(len(indices) + 1)
@@ -164,13 +163,12 @@ class LongRange(Term):
             np.eye(len(self.parameters))[self.waves(system.cell)[1]] / system.electrons
         )
 
-    def kernel(self, geometry: Geometry) -> LongRangeKernel:
-        system = geometry.system
-        assert system.cell is not None
+    def kernel(self, tables: DistanceTables) -> LongRangeKernel:
+        system = tables.system
         indices = self.waves(system.cell)[0]
         density_cosines, density_sines, other_cosines, other_sines = zeros(Lanes, 4, len(indices))
         return LongRangeKernel(
-            positions=geometry.positions,
+            positions=tables.positions,
             up=system.up,
             waves=build_waves(system.cell, indices),
             coefficients=self.feature_map(system) @ self.parameters,
