@@ -43,13 +43,14 @@ def test_a_rotation_is_left_out_only_if_the_weights_can_do_the_same(threshold):
     trial = four_in_four(threshold)
     chosen = choose_parameters(trial, ["csf", "orbitals"])
     every = np.array([(0, *pair) for pair in itertools.combinations(range(8), 2)])
+    all_pairs = replace(chosen.nodal, rotations=every, angles=np.arange(len(every)))
     walkers = sample_of(trial, 128)
     found, most = (
         independent_directions(trial, one, walkers)
-        for one in (chosen, replace(chosen, rotations=every, angles=np.arange(len(every))))
+        for one in (chosen, replace(chosen, nodal=all_pairs))
     )
     assert found == most
-    has_active_pairs = (chosen.rotations[:, 1:] < 4).all(axis=1).any()
+    has_active_pairs = (chosen.nodal.rotations[:, 1:] < 4).all(axis=1).any()
     assert has_active_pairs == (len(trial.expansion.weights) < 20)
 
 
