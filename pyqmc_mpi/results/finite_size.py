@@ -9,14 +9,16 @@ shortest k of the cell. In the ground state of the gas, each correction is omega
 """
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pyqmc_mpi.meanfield.crystal.metals import sign_of_metal
+from pyqmc_mpi.results.series_entry import SeriesEntry
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.checkpoint import Tree
-from pyqmc_mpi.storage.trial_file import trial_from_tree
+from pyqmc_mpi.storage.trial_file import latest_trial
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.system.cell import Cell
 from pyqmc_mpi.wavefunction.jastrow import ElectronElectron, LongRange
@@ -28,16 +30,38 @@ _WAVES = 150
 _WELL_APART = 1.3  # the ratio of two k between which a trend can be told from anisotropy
 
 
-def finite_size_entry(
-    tree: Tree, system: System, entries: list[dict[str, Any]], energy: dict[str, float]
-) -> dict[str, Any] | None:
-    """`entries` are those of the last stage. None for a solid that has measured no S(k)."""
-    factor = entries[-1].get("observables", {}).get("structure_factor")
+@dataclass(frozen=True)
+class FiniteSize:
+    """The corrections to the `potential` and the `kinetic` part of an `energy`."""
+
+    energy: Estimate
+    potential: Estimate
+    kinetic: Estimate
+
+    @property
+    def corrected_energy(self) -> Estimate:
+        parts = self.energy, self.potential, self.kinetic
+        return Estimate(sum(p.value for p in parts), math.hypot(*(p.error for p in parts)))
+
+    def entry(self) -> dict[str, Estimate]:
+        return {name: getattr(self, name) for name in ("potential", "kinetic", "corrected_energy")}
+
+    def __str__(self) -> str:
+        return (
+            f"Finite size: the potential energy lacks {self.potential.value:.4g} hartree and the "
+            f"kinetic energy {self.kinetic.value:.4g}. With both, the energy is "
+            f"{self.corrected_energy}"
+        )
+
+
+def finite_size_of(tree: Tree, last: SeriesEntry, energy: Estimate) -> FiniteSize | None:
+    """`last` is the run's last series. None unless it has measured S(k), or is of the gas."""
+    system = last.system
+    factor = (last.observables or {}).get("structure_factor", {})
     if not (system.is_gas or factor):
         return None
-    trials = [tree["trial"], *(stage["trial"] for stage in tree["stages"] if "trial" in stage)]
-    trial = trial_from_tree(trials[-1])
-    is_projected = entries[-1]["kind"] == "dmc"
+    trial = latest_trial(tree)
+    is_projected = last.kind == "dmc"
     kinetic = kinetic_correction(trial)
     if system.is_gas:
         potential, kinetic = corrections_of_gas(system, kinetic, is_projected)
@@ -45,14 +69,7 @@ def finite_size_entry(
         potential = _potential_of_bare_metal(system, factor)
     else:
         potential = potential_correction(system, factor)
-    return corrected_entry(Estimate(**energy), potential, kinetic)
-
-
-def corrected_entry(energy: Estimate, potential: Estimate, kinetic: Estimate) -> dict[str, Any]:
-    value = energy.value + potential.value + kinetic.value
-    corrected = Estimate(value, math.hypot(energy.error, potential.error, kinetic.error))
-    parts = {"potential": potential, "kinetic": kinetic, "corrected_energy": corrected}
-    return {name: vars(estimate) for name, estimate in parts.items()}
+    return FiniteSize(energy, potential, kinetic)
 
 
 def corrections_of_gas(
@@ -149,13 +166,3 @@ def _short_range_transform(term: ElectronElectron, system: System, k: Floats) ->
     values = np.polynomial.polynomial.polyval(1 / (1 + term.scale * r), coefficients)
     values *= (1 - (r / term.cutoff) ** 2) ** 3
     return np.asarray(2 * np.pi * term.cutoff * np.sin(np.outer(k, r)) @ (weights * values * r) / k)
-
-
-def finite_size_note(entry: dict[str, Any] | None) -> list[str]:
-    if entry is None:
-        return []
-    potential, kinetic = (entry[name]["value"] for name in ("potential", "kinetic"))
-    return [
-        f"Finite size: the potential energy lacks {potential:.4g} hartree and the kinetic energy "
-        f"{kinetic:.4g}. With both, the energy is {Estimate(**entry['corrected_energy'])}"
-    ]

@@ -1,8 +1,8 @@
-"""The forces of a run's series and stages, as results.json has them, and their warnings."""
+"""The forces of a stage and of its series, and their warnings."""
 
-from typing import Any
-
-from pyqmc_mpi.estimators.forces import Forces, extrapolated, hybrid, is_curved
+from pyqmc_mpi.estimators.forces import Forces, extrapolated, hybrid, is_curved, series_forces
+from pyqmc_mpi.estimators.record import abscissae
+from pyqmc_mpi.results.stage_summary import StageSummary
 from pyqmc_mpi.storage.checkpoint import Tree
 
 _REMEDY = "`compute: forces` optimises all that is needed"
@@ -12,24 +12,27 @@ def wants_forces(tree: Tree) -> bool:
     return bool((tree["resolved"]["observables"] or {}).get("forces"))
 
 
-def force_fields(found: list[Forces], vmc: Forces | None) -> dict[str, Any]:
-    """For a series or a fit, given its estimators and any VMC forces of the same function."""
-    fields: dict[str, Any] = {"forces": found[-1].entry()}
-    if len(found) > 1:
-        others = [*found[:-1], *([hybrid(found[0], vmc)] if vmc else [])]
-        fields["other_forces"] = [forces.entry() for forces in others]
-    return fields
+def add_forces(stage: StageSummary, vmc: Forces | None, tree: Tree) -> None:
+    """To its series and its answer. `vmc` are any VMC forces of the same wave function."""
+    series = [series_forces(entry.averages) for entry in stage.series]
+    if not (series and all(series)):
+        return  # a failure came before they were gathered
+    for entry, found in zip(stage.series, series, strict=True):
+        entry.forces = _with_hybrid(found, vmc)
+    points = abscissae(stage.records)[1]
+    by_estimator = [list(parts) for parts in zip(*series, strict=True)]
+    stage.answer.forces = _with_hybrid([extrapolated(points, parts) for parts in by_estimator], vmc)
+    stage.answer.warnings += _doubts(points, by_estimator[-1])
+    if bias := _parameter_bias(tree, stage.index):
+        stage.answer.warnings.append(bias)
 
 
-def stage_forces(points: list[float], series: list[list[Forces]]) -> list[Forces]:
-    """By each estimator, extrapolated over the `series` at `points`."""
-    return [extrapolated(points, list(parts)) for parts in zip(*series, strict=True)]
+def _with_hybrid(found: list[Forces], vmc: Forces | None) -> list[Forces]:
+    *others, best = found
+    return [*others, hybrid(others[0], vmc), best] if others and vmc else found
 
 
-def stage_warnings(
-    tree: Tree, index: int, points: list[float], series: list[list[Forces]]
-) -> list[str]:
-    parts = [found[-1] for found in series]
+def _doubts(points: list[float], parts: list[Forces]) -> list[str]:
     warnings = [
         (
             not all(part.reliable for part in parts),
@@ -41,8 +44,7 @@ def stage_warnings(
             "trusted: use smaller values",
         ),
     ]
-    bias = _parameter_bias(tree, index)
-    return [message for applies, message in warnings if applies] + ([bias] if bias else [])
+    return [message for applies, message in warnings if applies]
 
 
 def _parameter_bias(tree: Tree, index: int) -> str:

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from pyqmc_mpi.results.entries import Measurement
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.checkpoint import Tree
 
@@ -45,14 +46,14 @@ def changes_of_order(tree: Tree) -> list[str]:
     ]
 
 
-def pocket_warning(vmc: dict[str, Any], dmc: dict[str, Any]) -> str | None:
+def pocket_warning(vmc: Measurement, dmc: Measurement) -> str | None:
     """Projection gains about the variance over the energy of the excitations that it removes.
 
     Walkers that gain more have left most nodal pockets for one of lower energy.
     """
-    gain = vmc["energy"]["value"] - dmc["energy"]["value"]
-    noise = math.hypot(vmc["energy"]["error"], dmc["energy"]["error"])
-    if gain <= vmc["variance"]["value"] / _LEAST_EXCITATION + _SIGNIFICANT * noise:
+    gain = vmc.energy.value - dmc.energy.value
+    noise = math.hypot(vmc.energy.error, dmc.energy.error)
+    if gain <= vmc.variance.value / _LEAST_EXCITATION + _SIGNIFICANT * noise:
         return None
     return (
         f"collapse: the energy lies {gain:.4f} hartree below that of VMC, which is more than the "

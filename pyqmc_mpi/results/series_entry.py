@@ -1,4 +1,4 @@
-"""The entry of results.json for one VMC or DMC series."""
+"""The results of one VMC or DMC series."""
 
 import math
 from typing import Any
@@ -7,62 +7,106 @@ import numpy as np
 
 from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.energy import Averages
+from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.estimators.window import pocket_error
+from pyqmc_mpi.results.entries import Measurement
+from pyqmc_mpi.results.observable_entries import Entries
+from pyqmc_mpi.results.report import Row
+from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.system import System
 
 _MAX_WEIGHT_RATIO = 3.0  # the factor by which the total weight may stray from its target
 _SHORTEST_SPAN = 30.0  # of DMC, in 1/hartree, unless it relaxes slowly
 
 
-def series_entry(averages: Averages, system: System) -> dict[str, Any]:
-    record = averages.record
-    energy = averages.energy
-    error = math.hypot(energy.estimate.error, pocket_error(record))
-    variance = averages.variance
-    sweeps = int(record.measured[:, column.WALKERS].sum())
-    correlation = averages.autocorrelation_time
-    terms = range(column.TERMS_FROM, column.ACCEPTANCE)
-    components = {
-        column.COLUMNS[k]: vars(averages.of(averages.per_step(k)).estimate) for k in terms
-    }
-    cost = record.core_seconds / sweeps * correlation * variance.value
-    entry = {
-        "kind": record.kind,
-        "energy": {"value": energy.mean, "error": error},
-        "variance": vars(variance),
-        "autocorrelation_time": correlation,
-        "effective_samples": averages.walker_sweeps / correlation,
-        "walker_sweeps": sweeps,
-        "core_seconds": record.core_seconds,
-        "efficiency": 1 / cost if cost > 0 else math.inf,
-        "walkers": record.walkers,
-        "steps": len(record.measured),
-        "warmup": record.warmup,
-        "discarded": averages.discarded,
-        "block_length": energy.block_length,
-        "blocks": energy.blocks,
-        "acceptance": averages.of(averages.per_step(column.ACCEPTANCE)).mean,
-        "load_balance": float(averages.rows[:, column.BALANCE].mean()),
-        "components": components
-        | {"nuclear_repulsion": {"value": system.nuclear_repulsion, "error": 0.0}},
-    }
-    return entry | _method_fields(averages) | {"warnings": _warnings(averages)}
-
-
-def _method_fields(averages: Averages) -> dict[str, Any]:
-    record = averages.record
+def series_label(record: Record) -> str:
     if record.timestep is None:
-        return {"step_size": record.step_size or None}
-    return {
-        "timestep": record.timestep,
-        "effective_timestep": averages.effective_timestep,
-        "relaxation_time": record.relaxation_time,
-        "growth_energy": vars(averages.growth_energy),
-        "population_control": {
-            "window": averages.window,
-            "correction": vars(averages.control_correction),
-        },
-    }
+        return "VMC"
+    return f"DMC, step {record.timestep:g}, {record.walkers} walkers"
+
+
+class SeriesEntry(Measurement):
+    def __init__(self, averages: Averages, system: System) -> None:
+        record = averages.record
+        error = math.hypot(averages.energy.estimate.error, pocket_error(record))
+        super().__init__(
+            label=series_label(record),
+            kind=record.kind,
+            energy=Estimate(averages.energy.mean, error),
+            variance=averages.variance,
+            autocorrelation_time=averages.autocorrelation_time,
+            walker_sweeps=int(record.measured[:, column.WALKERS].sum()),
+            core_seconds=record.core_seconds,
+            warnings=_warnings(averages),
+        )
+        self.averages = averages
+        self.record = record
+        self.system = system
+        self.observables: Entries | None = None
+
+    def mean_of(self, index: int) -> Estimate:
+        """That of a column of the series."""
+        return self.averages.of(self.averages.per_step(index)).estimate
+
+    @property
+    def components(self) -> dict[str, Estimate]:
+        """The terms of the energy."""
+        terms = range(column.TERMS_FROM, column.ACCEPTANCE)
+        repulsion = Estimate(self.system.nuclear_repulsion, 0.0)
+        return {column.COLUMNS[k]: self.mean_of(k) for k in terms} | {"nuclear_repulsion": repulsion}
+
+    @property
+    def efficiency(self) -> float:
+        sweep = self.core_seconds / self.walker_sweeps
+        cost = sweep * self.autocorrelation_time * self.variance.value
+        return 1 / cost if cost > 0 else math.inf
+
+    def entry(self) -> dict[str, Any]:
+        averages = self.averages
+        record = self.record
+        entry = super().entry() | {
+            "effective_samples": averages.walker_sweeps / self.autocorrelation_time,
+            "efficiency": self.efficiency,
+            "walkers": record.walkers,
+            "steps": len(record.measured),
+            "warmup": record.warmup,
+            "discarded": averages.discarded,
+            "block_length": averages.energy.block_length,
+            "blocks": averages.energy.blocks,
+            "acceptance": self.mean_of(column.ACCEPTANCE).value,
+            "load_balance": float(averages.rows[:, column.BALANCE].mean()),
+            "components": self.components,
+        }
+        observables = {} if self.observables is None else {"observables": self.observables}
+        return entry | self._method_fields() | observables
+
+    def _method_fields(self) -> dict[str, Any]:
+        return {"step_size": self.record.step_size or None}
+
+    def row(self) -> Row:
+        return self._row(f"{self.mean_of(column.ACCEPTANCE).value:.3f}", f"{self.efficiency:.2e}")
+
+
+class DmcEntry(SeriesEntry):
+    def _method_fields(self) -> dict[str, Any]:
+        averages = self.averages
+        control = {"window": averages.window, "correction": averages.control_correction}
+        return {
+            "timestep": self.record.timestep,
+            "effective_timestep": averages.effective_timestep,
+            "relaxation_time": self.record.relaxation_time,
+            "growth_energy": averages.growth_energy,
+            "population_control": control,
+        }
+
+    def notes(self) -> list[str]:
+        note = (
+            f"{self.label}: growth estimate {self.averages.growth_energy}, "
+            f"population-control correction {self.averages.control_correction}"
+        )
+        if (time := self.record.relaxation_time) is not None:
+            note += f", relaxation time {time:.1f}"
+        return [note, *super().notes()]
 
 
 def _warnings(averages: Averages) -> list[str]:

@@ -9,14 +9,16 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.storage.atomic import replacing
 from pyqmc_mpi.storage.checkpoint import Tree, checksum, new_hdf5, read_tree, write_tree
 from pyqmc_mpi.storage.system_tree import fields_of, listed_fields, system_from_tree, system_to_tree
+from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.csf_space import CsfSpace, listed_space
 from pyqmc_mpi.wavefunction.expansion import Expansion
 from pyqmc_mpi.wavefunction.jastrow import TERMS, Term
 from pyqmc_mpi.wavefunction.periodic.bloch import Bloch
 from pyqmc_mpi.wavefunction.shell import Shell
-from pyqmc_mpi.wavefunction.trial import LowerState, Trial
+from pyqmc_mpi.wavefunction.trial import LowerState, Trial, carried_to
 
 WAVEFUNCTION_NAME = "wavefunction.h5"
+CARRIED_NAME = "wavefunction.start.h5"
 _FORMAT = "pyqmc_mpi wave function"
 _VERSION = 3
 
@@ -77,6 +79,20 @@ def write_trial(path: Path, trial: Trial) -> None:
         file.attrs["format"] = np.bytes_(_FORMAT)
         file.attrs["format_version"] = _VERSION
         write_tree(file, trial_to_tree(trial))
+
+
+def write_carried(folder: Path, trial: Trial, positions: Floats) -> None:
+    """Write `trial`, moved to `positions`, for a run in `folder` to start from."""
+    carried = carried_to(trial, positions)
+    if not holds_trial(folder / CARRIED_NAME, carried):  # a run knows that file by its hash
+        folder.mkdir(parents=True, exist_ok=True)
+        write_trial(folder / CARRIED_NAME, carried)
+
+
+def latest_trial(checkpoint: Tree) -> Trial:
+    """That of a run, after any optimisation."""
+    stages = [checkpoint, *checkpoint["stages"]]
+    return trial_from_tree([stage["trial"] for stage in stages if "trial" in stage][-1])
 
 
 def holds_trial(path: Path, trial: Trial) -> bool:

@@ -1,1 +1,0 @@
-"""An energy difference as one job: its species, their inputs, and the sharing of the effort."""

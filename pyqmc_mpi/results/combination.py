@@ -1,0 +1,60 @@
+"""The weighted sum of independent energies, sum_s c_s E_s, with its error."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyqmc_mpi.results.entries import Entry, Fit
+from pyqmc_mpi.statistics import Estimate
+
+
+@dataclass(frozen=True)
+class Combination:
+    """`exact` is the part of the sum that has no error, in hartree."""
+
+    coefficients: Sequence[float]
+    answers: Sequence[Entry]
+    exact: float = 0.0
+
+    @property
+    def total(self) -> Entry:
+        return self.fit or self.sum_of_answers
+
+    @property
+    def sum_of_answers(self) -> Entry:
+        energy = self._sum([answer.sampled for answer in self.answers])
+        total = Entry(label=self.answers[0].label, energy=energy)
+        total.widen(self._lasting_errors())
+        return total
+
+    @property
+    def fit(self) -> Fit | None:
+        """The sum at each time step or population, extrapolated. None unless all have the same.
+
+        Much of the time-step error cancels in a difference, so a straight line can hold where it
+        fails for a total energy.
+        """
+        fits = [answer for answer in self.answers if isinstance(answer, Fit)]
+        if len(fits) < len(self.answers) or any(fit.points != fits[0].points for fit in fits):
+            return None
+        by_point = zip(*(fit.energies for fit in fits), strict=True)
+        total = Fit(fits[0].variable, fits[0].points, list(map(self._sum, by_point)))
+        total.widen(self._lasting_errors())
+        return total
+
+    def _sum(self, energies: Sequence[Estimate]) -> Estimate:
+        terms = list(zip(self.coefficients, energies, strict=True))
+        value = sum(coefficient * energy.value for coefficient, energy in terms)
+        error = math.hypot(*(coefficient * energy.error for coefficient, energy in terms))
+        return Estimate(self.exact + value, error)
+
+    def _lasting_errors(self) -> dict[str, float]:
+        """The bias of long time steps goes with the electrons, and so can cancel."""
+        errors = {}
+        for name in ("jastrow", "window", "timestep"):
+            parts = [answer.error_budget.get(name, 0.0) for answer in self.answers]
+            terms = np.multiply(self.coefficients, parts)
+            errors[name] = float(abs(terms.sum()) if name == "timestep" else np.linalg.norm(terms))
+        return {name: error for name, error in errors.items() if error > 1e-12}

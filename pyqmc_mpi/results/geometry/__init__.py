@@ -1,1 +1,0 @@
-"""An equilibrium geometry and its errors, from the forces of a search's steps."""
