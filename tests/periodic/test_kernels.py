@@ -7,9 +7,9 @@ from pyqmc_mpi.hamiltonian.ewald import Ewald, build_ewald
 from pyqmc_mpi.input.schema import OrbitalsInput
 from pyqmc_mpi.optimization.derivatives import Differentiator
 from pyqmc_mpi.optimization.parameters import choose_parameters
-from pyqmc_mpi.setup.crystal import build_from_bands
 from pyqmc_mpi.sampling.evaluator import Evaluator, evaluate
 from pyqmc_mpi.sampling.walkers import positions_of, walkers_at
+from pyqmc_mpi.setup.crystal import build_from_bands
 from pyqmc_mpi.simd import Lanes, method, splat, vector, zeros
 from pyqmc_mpi.wavefunction.periodic.bloch import fill_table
 from pyqmc_mpi.wavefunction.periodic.tables import spline_table
@@ -192,5 +192,5 @@ def test_the_ewald_kernel_converges_to_the_exact_sum(sharpness):
     found = Coulomb(tile=tile, row=row, row_by_lane=row, ewald=ewald).table(walkers, 0).sum(axis=1)
     charges = np.append(system.charges, -np.ones(system.electrons))
     for total, electrons in zip(found, positions_of(walkers, system.electrons), strict=True):
-        exact = system.cell.ewald_energy(np.vstack([system.positions, electrons]), charges)
+        exact = system.cell.coulomb_energy(np.vstack([system.positions, electrons]), charges)
         assert total + system.nuclear_repulsion == pytest.approx(exact, abs=1e-8)
