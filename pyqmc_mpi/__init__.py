@@ -39,8 +39,7 @@ def run(
 
     require_mpi()
     from pyqmc_mpi.input import parse_duration
-    from pyqmc_mpi.jobs.entry import run_job
-    from pyqmc_mpi.jobs.reading import read_for_folder
+    from pyqmc_mpi.jobs.entry import launch_input
     from pyqmc_mpi.parallel.world import World
 
     world = World(comm)
@@ -48,8 +47,8 @@ def run(
         walltime = parse_duration(walltime)
     given = source if isinstance(source, Mapping) else user_path(source)
     folder = user_path(output)
-    read = world.on_root(lambda: read_for_folder(given, folder, fresh))
-    return run_job(world, read, folder, fresh, walltime, log)
+    launch_input(world, given, folder, fresh, walltime, log)
+    return world.on_root(lambda: load_results(folder))
 
 
 def load_results(folder: str | PathLike[str]) -> dict[str, Any]:

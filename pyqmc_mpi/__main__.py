@@ -76,20 +76,16 @@ def _execute(world: World, arguments: argparse.Namespace) -> int:
     if arguments.check:
         _check(world, arguments, folder)
         return EXIT_FINISHED
-    from pyqmc_mpi.jobs.entry import run_job
-    from pyqmc_mpi.jobs.reading import read_for_folder
+    from pyqmc_mpi.jobs.entry import launch_input
 
-    source = world.on_root(lambda: read_for_folder(arguments.input, folder, arguments.fresh))
-    results = run_job(
-        world, source, folder, arguments.fresh, arguments.walltime, sys.stdout, arguments.prepare
-    )
-    return EXIT_FINISHED if arguments.prepare or results["status"] == "finished" else EXIT_STOPPED
+    options = arguments.fresh, arguments.walltime, sys.stdout, arguments.prepare
+    return EXIT_FINISHED if launch_input(world, arguments.input, folder, *options) else EXIT_STOPPED
 
 
 def _check(world: World, arguments: argparse.Namespace, folder: Path) -> None:
     release_signals()
     from pyqmc_mpi.jobs.check import check
-    from pyqmc_mpi.runs.memory import Layout
+    from pyqmc_mpi.runs.cluster import Layout
 
     layout = None
     if arguments.ranks:

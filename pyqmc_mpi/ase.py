@@ -204,18 +204,17 @@ def _extended_xyz(atoms: Atoms) -> str:
 
 def _carry(last: _Calculation, new: _Calculation) -> Path:
     """The file that `new` starts from. That of a run which has begun is only checked."""
-    from pyqmc_mpi.jobs.geometry.planning import CARRIED_NAME, carry_wave_function
     from pyqmc_mpi.storage.checkpoint import peek_checkpoint
     from pyqmc_mpi.storage.system_tree import system_from_tree
-    from pyqmc_mpi.storage.trial_file import WAVEFUNCTION_NAME, holds_trial, read_trial
+    from pyqmc_mpi.storage.trial_file import CARRIED_NAME, WAVEFUNCTION_NAME, holds_trial, read_trial, write_carried
     from pyqmc_mpi.wavefunction.trial import carried_to
 
     path = new.folder / CARRIED_NAME
-    begun = peek_checkpoint(new.folder)
-    if begun is None:
-        carry_wave_function(last.folder, new.positions, new.folder)
+    ended = read_trial(last.folder / WAVEFUNCTION_NAME)
+    if (begun := peek_checkpoint(new.folder)) is None:
+        write_carried(new.folder, ended, new.positions)
         return path
-    trial = carried_to(read_trial(last.folder / WAVEFUNCTION_NAME), new.positions)
+    trial = carried_to(ended, new.positions)
     is_there = np.array_equal(system_from_tree(begun["trial"]["system"]).positions, new.positions)
     if not is_there or (path.exists() and not holds_trial(path, trial)):
         raise InputError(

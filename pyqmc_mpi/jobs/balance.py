@@ -7,7 +7,7 @@ threshold for all would leave a molecule further from exact than its atoms.
 from dataclasses import replace
 
 from pyqmc_mpi.jobs.species import Species
-from pyqmc_mpi.setup import TrialDeterminants
+from pyqmc_mpi.setup.determinants import TrialDeterminants, UntruncatedCi
 
 Solved = list[tuple[Species, TrialDeterminants]]
 
@@ -37,6 +37,6 @@ def without_integrals(found: TrialDeterminants) -> TrialDeterminants:
     return replace(found, untruncated=None)
 
 
-def _whole_ci(found: TrialDeterminants) -> "UntruncatedCi":
+def _whole_ci(found: TrialDeterminants) -> UntruncatedCi:
     assert found.untruncated is not None
     return found.untruncated

@@ -15,7 +15,8 @@ from pyqmc_mpi.parallel.node import borrowed_cores
 from pyqmc_mpi.results.results_json import save_results
 from pyqmc_mpi.runs import folder as output
 from pyqmc_mpi.runs.launch import Launch, StopRequestedError, Task
-from pyqmc_mpi.runs.run import checked_new_state, layout_of, run_once, store_new_state
+from pyqmc_mpi.runs.preparation import admitted_state
+from pyqmc_mpi.runs.run import layout_of, run_once, store_new_state
 from pyqmc_mpi.storage.atomic import write_text
 from pyqmc_mpi.storage.job_file import children_folder, job_file_in, save_plan
 
@@ -41,7 +42,8 @@ def _set_up(launch: Launch, task: Task) -> Iterator[Store]:
     """Make the wave functions of a new child. Collective."""
     with task.naming_errors():
         if kind_for(task.source.settings) is None:
-            yield partial(store_new_state, launch, checked_new_state(launch, task), task.folder)
+            state = admitted_state(launch.world, task, layout_of(launch))
+            yield partial(store_new_state, launch, state, task.folder)
         else:
             driver = _Driver(launch, task)
             yield from driver.open()

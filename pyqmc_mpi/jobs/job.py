@@ -18,6 +18,7 @@ from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.runs.changes import check_unchanged, comparable
 from pyqmc_mpi.runs.launch import Launch, Task
 from pyqmc_mpi.runs.preparation import choose_seed, seed_of_part
+from pyqmc_mpi.simd import compiler
 from pyqmc_mpi.storage.job_file import children_folder
 from pyqmc_mpi.version import __version__
 
@@ -136,12 +137,14 @@ class Job(Outcome, Generic[P]):
 
     def forecast(self, cost_of: Callable[[Task], Cost]) -> Cost:
         """`cost_of` rehearses a child."""
+        begun = compiler.clock()
         prepared = {task.name: task.determinants for task in self.set_up(1)}
+        planning = compiler.clock() - begun
         tasks = (
             replace(task, fresh=task.name in prepared, determinants=prepared.get(task.name))
             for task in self.tasks()
         )
-        return sum(map(cost_of, tasks), Cost())
+        return sum(map(cost_of, tasks), Cost(planning, planning))
 
     @property
     @abstractmethod

@@ -18,8 +18,8 @@ from pyqmc_mpi.results.outcome import Outcome
 from pyqmc_mpi.results.summary import Summary, read_summary
 from pyqmc_mpi.runs import folder as output
 from pyqmc_mpi.runs.changes import stored_system
+from pyqmc_mpi.runs.cluster import Layout
 from pyqmc_mpi.runs.launch import Task
-from pyqmc_mpi.runs.memory import Layout, check_memory
 from pyqmc_mpi.runs.resumption import resumed_state
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from pyqmc_mpi.storage.job_file import damaged, job_file_in, load_plan
@@ -92,9 +92,7 @@ def open_job(task: Task, layout: Layout | None) -> Job[Any]:
 def _check_resumes(task: Task, stored: Outcome | None, layout: Layout | None) -> None:
     kind = kind_for(task.source.settings)
     if isinstance(stored, Summary) and kind is None:
-        state = resumed_state(task.source, stored.tree, task.folder)
-        if layout:
-            check_memory(state, layout)
+        resumed_state(task.source, stored.tree, task.folder, layout)
     elif isinstance(stored, Job) and kind and kind.FILE == stored.FILE:
         stored.resume(task)
         for child in stored.tasks():

@@ -58,18 +58,17 @@ def finite_size_of(tree: Tree, last: SeriesEntry, energy: Estimate) -> FiniteSiz
     """`last` is the run's last series. None unless it has measured S(k), or is of the gas."""
     system = last.system
     factor = (last.observables or {}).get("structure_factor", {})
-    if not (system.is_gas or factor):
+    is_projected = last.kind == "dmc"
+    if system.is_gas:
+        kinetic = kinetic_correction(latest_trial(tree))
+        return FiniteSize(energy, *corrections_of_gas(system, kinetic, is_projected))
+    if not factor:
         return None
     trial = latest_trial(tree)
-    is_projected = last.kind == "dmc"
     kinetic = kinetic_correction(trial)
-    if system.is_gas:
-        potential, kinetic = corrections_of_gas(system, kinetic, is_projected)
-    elif kinetic.value == 0 and not is_projected and sign_of_metal(system, trial.expansion.bloch):
-        potential = _potential_of_bare_metal(system, factor)
-    else:
-        potential = potential_correction(system, factor)
-    return FiniteSize(energy, potential, kinetic)
+    if kinetic.value == 0 and not is_projected and sign_of_metal(system, trial.expansion.bloch):
+        return FiniteSize(energy, _potential_of_bare_metal(system, factor), kinetic)
+    return FiniteSize(energy, potential_correction(system, factor), kinetic)
 
 
 def corrections_of_gas(
@@ -98,14 +97,12 @@ def exchange_correction(system: System, slope: float) -> float:
     It is 2 pi n `slope` times the integral less the sum of 1 / k over the reciprocal lattice, which
     is that lattice's Madelung constant.
     """
-    assert system.cell is not None
     madelung = -2 * Cell(system.cell.reciprocal).coulomb_energy(np.zeros((1, 3)), np.ones(1))
     return 2 * math.pi * system.electrons / system.cell.volume * slope * madelung
 
 
 def _slope_of_free_gas(system: System) -> float:
     """Of S(k): 3 / 4 k_F, as the mean over the electrons."""
-    assert system.cell is not None
     counts = np.array([count for count in (system.up, system.down) if count])
     fermi = np.cbrt(6 * np.pi**2 * counts / system.cell.volume)
     return float(np.average(0.75 / fermi, weights=counts))
@@ -118,7 +115,6 @@ def _potential_of_bare_metal(system: System, structure_factor: dict[str, Any]) -
 
 
 def potential_correction(system: System, structure_factor: dict[str, Any]) -> Estimate:
-    assert system.cell is not None
     limit = _structure_limit(structure_factor, 2)
     scale = 2 * np.pi * system.electrons / system.cell.volume
     return Estimate(scale * limit.value, scale * limit.error)
@@ -144,7 +140,6 @@ def _limit(k: Floats, values: Floats) -> Estimate:
 def kinetic_correction(trial: Trial) -> Estimate:
     system = trial.system
     cell = system.cell
-    assert cell is not None
     indices, shells = cell.shortest_waves(_WAVES)
     k = np.linalg.norm(indices[np.unique(shells, return_index=True)[1]] @ cell.reciprocal, axis=1)
     transform = np.zeros(len(k))  # of u, which is minus J's pair function

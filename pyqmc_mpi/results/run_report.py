@@ -115,8 +115,8 @@ def _conclusion(run: Summary) -> str:
     if (answer := run.answer) is None:
         return f"The run has not finished: {UNFINISHED[run.status]}."
     text = f"Energy: {answer.energy} hartree ({answer.label})"
-    if run.system.cell:
-        text += f", or {run.per_electron(answer.energy)} per electron"
+    if each := run.bulk_fields.get("energy_per_electron"):
+        text += f", or {each} per electron"
     if forces := run.final_forces:
         text += f". Largest component of the forces: {largest_force(forces)} hartree/bohr"
     if dipole := run.observables.get("dipole"):

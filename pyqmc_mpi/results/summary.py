@@ -122,6 +122,14 @@ class Summary(Outcome):
     def per_electron(self, energy: Estimate) -> Estimate:
         return Estimate(energy.value / self.system.electrons, energy.error / self.system.electrons)
 
+    @property
+    def bulk_fields(self) -> dict[str, Any]:
+        """The keys of results.json that only a cell has."""
+        if not self.system.boundary.is_periodic:
+            return {}
+        each = self.answer and self.per_electron(self.answer.energy)
+        return {"energy_per_electron": each, "finite_size": self.finite_size}
+
     def fields(self) -> dict[str, Any]:
         tree = self.tree
         system = self.system
@@ -133,10 +141,8 @@ class Summary(Outcome):
             "state": tree["state"],
             "determinant_energy": tree["determinant_energy"],
         }
-        if cell := system.cell:
-            fields["system"] |= {"lattice": cell.lattice, "twist": list(cell.twist)}
-            fields["energy_per_electron"] = self.answer and self.per_electron(self.answer.energy)
-            fields["finite_size"] = self.finite_size
+        fields["system"] |= system.boundary.entry()
+        fields |= self.bulk_fields
         if bloch := tree["trial"]["expansion"].get("bloch"):
             errors = dict(zip(("kinetic_error", "added_variance"), bloch["errors"], strict=True))
             fields["splines"] = {"grid": bloch["grid"], **errors}

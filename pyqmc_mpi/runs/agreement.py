@@ -15,17 +15,30 @@ from pyqmc_mpi.system.cell import is_whole
 _FIX = "Leave `system` out to use the stored one, or build a new wave function."
 
 
-def check_same_system(given: SystemInput | None, stored: System) -> None:
-    if given is None:
-        return
-    if given.kind != "molecule" or (given.atoms and stored.boundary.is_periodic):
-        _check_same_cell(given, stored)
-    elif given.atoms and not _same_atoms(given, stored):
-        raise InputError(
-            f"these are not the atoms of the stored wave function. {_FIX}", ("system",)
-        )
-    else:
-        _check_keys_of_cell(given, stored)
+def check_same_molecule(given: SystemInput, stored: System) -> None:
+    """For an input with no lattice. It may give no atoms, and the function may be of a cell."""
+    if given.atoms and not (stored.kind == given.kind and _same_atoms(given, stored)):
+        message = f"these are not the atoms of the stored wave function. {_FIX}"
+        raise InputError(message, ("system",))
+    if given.supercell:
+        message = f"the stored wave function has its own simulation cell. {_FIX}"
+        raise InputError(message, ("system", "supercell"))
+    if given.twists and not is_whole(np.subtract(given.first_twist, stored.cell.twist)):
+        message = f"the stored wave function has the twist {list(stored.cell.twist)}. {_FIX}"
+        raise InputError(message, ("system", "twists"))
+    _check_same_electrons(given, stored)
+
+
+def check_same_cell(given: SystemInput, stored: System) -> None:
+    own = make_system(given)
+    is_alike = (own.kind, own.formula, own.up) == (stored.kind, stored.formula, stored.up)
+    if not (is_alike and _same_crystal(own, stored)):
+        message = f"the stored wave function has another cell, twist or atoms. {_FIX}"
+        raise InputError(message, ("system",))
+    _check_same_electrons(given, stored)
+
+
+def _check_same_electrons(given: SystemInput, stored: System) -> None:
     values = {"charge": stored.net_charge, "spin": stored.up - stored.down}
     for key, value in values.items():
         if key in given.model_fields_set and getattr(given, key) not in (None, value):
@@ -54,32 +67,8 @@ def _check_same_ecps(given: SystemInput, stored: System) -> None:
             raise InputError(message, ("system", "ecp"))
 
 
-def _check_same_cell(given: SystemInput, stored: System) -> None:
-    own = make_system(given)
-    is_same = type(own.boundary) is type(stored.boundary) and (own.formula, own.up) == (
-        stored.formula,
-        stored.up,
-    )
-    if not is_same or not _same_crystal(own, stored):
-        message = f"the stored wave function has another cell, twist or atoms. {_FIX}"
-        raise InputError(message, ("system",))
-
-
-def _check_keys_of_cell(given: SystemInput, stored: System) -> None:
-    """Where the input has no lattice."""
-    if not stored.boundary.is_periodic:
-        return
-    if given.supercell:
-        message = f"the stored wave function has its own simulation cell. {_FIX}"
-        raise InputError(message, ("system", "supercell"))
-    if given.twists and not is_whole(np.subtract(given.first_twist, stored.cell.twist)):
-        message = f"the stored wave function has the twist {list(stored.cell.twist)}. {_FIX}"
-        raise InputError(message, ("system", "twists"))
-
-
 def _same_crystal(own: System, stored: System) -> bool:
     """The atoms may come in any order, and as any images."""
-    assert own.cell is not None and stored.cell is not None
     cells = [np.vstack([cell.lattice, cell.twist]) for cell in (own.cell, stored.cell)]
     if not np.allclose(cells[0], cells[1], atol=1e-5, rtol=0):
         return False

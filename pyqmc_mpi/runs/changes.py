@@ -125,14 +125,14 @@ def check_stages(resolved: Input, tree: Tree, folder: Path) -> None:
             ("iterations",) if kind == "optimize" and index == begun - 1 else _RUN_LENGTH_KEYS
         )
         for key in (key for key in old if key not in changeable):
-            if not _extends(key, old[key], new.get(key)):
+            if not (key in ("timestep", "walkers") and extends(old[key], new.get(key))):
                 _compare(old[key], new.get(key), ("stages", index, kind, key), folder)
 
 
-def _extends(key: str, old: Any, new: Any) -> bool:
-    """Whether a list of time steps or populations has merely gained members at its end."""
+def extends(old: object, new: object) -> bool:
+    """Whether a list of time steps or populations has gained members at its end, and no more."""
     head = old if isinstance(old, list) else [old]
-    return key in ("timestep", "walkers") and isinstance(new, list) and new[: len(head)] == head
+    return isinstance(new, list) and len(new) > len(head) and new[: len(head)] == head
 
 
 def _compare(old: Any, new: Any, key: Key, folder: Path) -> None:

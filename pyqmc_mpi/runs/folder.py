@@ -10,27 +10,22 @@ from pyqmc_mpi.input import input_yaml
 from pyqmc_mpi.parallel import slurm
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.results import files
-from pyqmc_mpi.results.geometry.summary import GeometrySummary
-from pyqmc_mpi.results.reaction_summary import ReactionSummary
-from pyqmc_mpi.results.results_json import save_results
-from pyqmc_mpi.results.summary import Summary, summarise
-from pyqmc_mpi.results.xyz import FORCES_NAME, GEOMETRY_NAME, geometry_text, is_foreign
+from pyqmc_mpi.results.summary import Summary
+from pyqmc_mpi.results.xyz import FORCES_NAME, GEOMETRY_NAME, is_foreign
 from pyqmc_mpi.runs.state import RunState
 from pyqmc_mpi.storage.atomic import write_text
 from pyqmc_mpi.storage.checkpoint import CURRENT_NAME, PREVIOUS_NAME, Tree
-from pyqmc_mpi.storage.geometry_file import SEARCH_NAME, STEPS_FOLDER, save_search
+from pyqmc_mpi.storage.job_file import children_folder, job_file_in
 from pyqmc_mpi.storage.lock import FolderLock
-from pyqmc_mpi.storage.reaction_file import REACTION_NAME, SPECIES_FOLDER, save_reaction
 from pyqmc_mpi.storage.trial_file import WAVEFUNCTION_NAME, write_trial
 
-_RESOLVED_NAME = "input.resolved.yaml"
+RESOLVED_NAME = "input.resolved.yaml"
 _STARTER_NAME = ".started_afresh_by"
-_JOBS = {REACTION_NAME: SPECIES_FOLDER, SEARCH_NAME: STEPS_FOLDER}  # those of several runs
 _OUTPUT_PATTERNS = (
     CURRENT_NAME,
     PREVIOUS_NAME,
     WAVEFUNCTION_NAME,
-    _RESOLVED_NAME,
+    RESOLVED_NAME,
     files.REPORT_NAME,
     *files.PATTERNS,
 )
@@ -63,9 +58,8 @@ def claimed(world: World, folder: Path) -> Iterator[None]:
 
 def _output_files(folder: Path) -> list[Path]:
     patterns = list(_OUTPUT_PATTERNS)
-    for checkpoint, subfolder in _JOBS.items():
-        if (folder / checkpoint).exists():  # or else a folder of that name is the user's own
-            patterns += [subfolder, checkpoint]
+    if job_file := job_file_in(folder):  # or else a folder of that name is the user's own
+        patterns += [children_folder(job_file).name, job_file.name]
     patterns += [name for name in (FORCES_NAME, GEOMETRY_NAME) if not is_foreign(folder / name)]
     return [path for pattern in patterns for path in folder.glob(pattern)]
 
@@ -116,7 +110,7 @@ def refuse_other_outputs(folder: Path) -> None:
     if not (outputs := _output_files(folder)):
         return
     held = f"{outputs[0].name} but no checkpoint to go on from"
-    if has_checkpoint(folder) or any((folder / checkpoint).exists() for checkpoint in _JOBS):
+    if has_checkpoint(folder) or job_file_in(folder):
         held = "a run with another value of `compute` or `twists`"
     raise InputError(
         f"{folder} holds {held}. Use --fresh, which sets the old files aside, or another --output."
@@ -138,30 +132,11 @@ def writing_results(folder: Path) -> Iterator[None]:
         raise RunError(f"Cannot write the results in {folder}: {error}") from error
 
 
-def write_reaction(folder: Path, summary: ReactionSummary, resolved: str) -> None:
-    """The files of the job as a whole, with its `resolved` input."""
-    with writing_results(folder):
-        save_reaction(folder, summary.reaction)
-        write_text(folder / _RESOLVED_NAME, resolved)
-        save_results(folder, summary.results())
-
-
-def write_search(folder: Path, summary: GeometrySummary, resolved: str) -> None:
-    """Likewise."""
-    with writing_results(folder):
-        save_search(folder, summary.search)
-        write_text(folder / _RESOLVED_NAME, resolved)
-        if summary.is_finished:
-            text = geometry_text(summary.system, summary.estimate.entry()["error"])
-            write_text(folder / GEOMETRY_NAME, text)
-        save_results(folder, summary.results())
-
-
 def write_outputs(folder: Path, state: RunState, tree: Tree) -> Summary:
     """All files but the checkpoint. Each can be made again from it. Gives the results written."""
     with writing_results(folder):
-        write_text(folder / _RESOLVED_NAME, input_yaml(state.resolved))
+        write_text(folder / RESOLVED_NAME, input_yaml(state.resolved))
         write_trial(folder / WAVEFUNCTION_NAME, state.trial_at(len(state.stages)))
-        summary = summarise(tree)
+        summary = Summary(tree, folder=folder)
         files.write_results(folder, summary)
     return summary

@@ -7,10 +7,10 @@ from typing import Any, TextIO
 from pyqmc_mpi.console import counted
 from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.record import Record
-from pyqmc_mpi.input.schema import STAGE_NAMES, Stage
+from pyqmc_mpi.input.schema import STAGE_NAMES, DmcStage, Stage
 from pyqmc_mpi.optimization.progress import Progress
-from pyqmc_mpi.results.table import selected_ci_text
-from pyqmc_mpi.runs.populations import WALKERS_PER_RANK, main_population, populations_of
+from pyqmc_mpi.results.run_report import selected_ci_text
+from pyqmc_mpi.runs.populations import populations_of
 from pyqmc_mpi.runs.state import RunState
 from pyqmc_mpi.simd import WIDTH
 from pyqmc_mpi.statistics import Estimate, reblock
@@ -19,6 +19,8 @@ from pyqmc_mpi.wavefunction.trial import Trial
 
 _SHORTEST_PAUSE = 3.0
 _LONGEST_PAUSE = 60.0
+# With so many walkers on a rank, a fluctuating population fills 89 % of its vector lanes.
+WALKERS_PER_RANK = 32
 _LOW_LANE_USE = 0.8  # the log has a note if a smaller fraction of the vector lanes is in use
 
 
@@ -49,7 +51,9 @@ def _cusps(trial: Trial) -> str:
 
 
 def _usable_ranks(stages: list[Stage]) -> str:
-    walkers = main_population(stages)
+    """By the stage that tends to cost most: the largest DMC, if there is one."""
+    costly = [stage for stage in stages if isinstance(stage, DmcStage)] or stages
+    walkers = max(size for stage in costly for size in populations_of(stage))
     well = max(walkers // WALKERS_PER_RANK, 1)
     return (
         f"this run can use up to {well} well, and is no faster beyond {math.ceil(walkers / WIDTH)}"

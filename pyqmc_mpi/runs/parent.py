@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from pyqmc_mpi.errors import InputError, RunError
-from pyqmc_mpi.input.schema import OptimizeStage, Stage
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.storage.checkpoint import Loaded, Tree, load_checkpoint
 
@@ -28,10 +27,9 @@ def load_parent(world: World, folder: Path | None) -> Loaded | None:
     return loaded
 
 
-def parent_warnings(parent: Tree, stages: list[Stage], own: list[str]) -> list[str]:
-    """For a run with these `stages`, beyond its `own`. Most concern the electronic state."""
+def parent_warnings(parent: Tree, optimises: bool, own: list[str]) -> list[str]:
+    """For a run that `optimises` or not, beyond its `own`. Most concern the electronic state."""
     found = [f"from `start_from`: {text}" for text in parent["warnings"] if text not in own]
-    optimises = any(isinstance(stage, OptimizeStage) for stage in stages)
     return found if optimises or _has_optimised(parent) else [*found, _UNFINISHED]
 
 

@@ -7,39 +7,65 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.estimators.observables import build_observables
 from pyqmc_mpi.estimators.observables.periodic import StructureFactor
 from pyqmc_mpi.input import Source
-from pyqmc_mpi.input.compute import kind_of
 from pyqmc_mpi.input.implied import all_parameters, optimises_everything
-from pyqmc_mpi.input.schema import (
-    Input,
-    ObservablesInput,
-    OptimizeStage,
-    Stage,
-)
-from pyqmc_mpi.input.system_rules import check_for_system, observables_in_cell
+from pyqmc_mpi.input.schema import Input, ObservablesInput, Stage
+from pyqmc_mpi.input.system_rules import rules_for
 from pyqmc_mpi.optimization.parameters import choose_parameters
 from pyqmc_mpi.parallel.node import Node, borrowed_cores
 from pyqmc_mpi.parallel.world import World
-from pyqmc_mpi.runs import plan
-from pyqmc_mpi.runs.agreement import check_same_system, unused_state_warnings
+from pyqmc_mpi.runs.agreement import unused_state_warnings
 from pyqmc_mpi.runs.changes import comparable
-from pyqmc_mpi.runs.parameter_noise import with_enough_samples
+from pyqmc_mpi.runs.cluster import Layout
+from pyqmc_mpi.runs.launch import Task
+from pyqmc_mpi.runs.matter import matter_of
+from pyqmc_mpi.runs.memory import check_memory, check_memory_of_cell
 from pyqmc_mpi.runs.parent import load_parent, parent_warnings
-from pyqmc_mpi.runs.populations import with_default_walkers, with_populations
+from pyqmc_mpi.runs.plan import automatic_stages
+from pyqmc_mpi.runs.stages import resolved_stages, runners_of
 from pyqmc_mpi.runs.starting_function import starting_function
 from pyqmc_mpi.runs.state import INHERITED, RunState, populations_from
-from pyqmc_mpi.runs.timesteps import with_begun_timesteps
 from pyqmc_mpi.sampling.start import starting_pool
-from pyqmc_mpi.setup import TrialDeterminants, build_determinants
+from pyqmc_mpi.setup import TrialDeterminants, build_determinants, supported_system
 from pyqmc_mpi.storage.checkpoint import Tree
-from pyqmc_mpi.storage.trial_file import read_trial
+from pyqmc_mpi.storage.trial_file import latest_trial, read_trial
 from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.trial import Trial
 
 _SEED_BITS = 53  # exact in any JSON
+
+
+def admitted_state(world: World, task: Task, layout: Layout | None) -> RunState:
+    """That of a new run, which is refused as early as can be if it cannot go well. Collective.
+
+    With no `layout`, the run is for another machine's memory.
+    """
+    settings = task.source.settings
+    world.on_root(lambda: check_before_orbitals(settings, layout))
+    state = new_state(world, task.source, task.folder, task.determinants)
+    trial = state.trial
+
+    def check() -> None:
+        matter_of(trial.system).check_twist(settings, trial.system, trial.expansion.bloch)
+        if layout:
+            check_memory(state, layout)
+        if task.check:
+            task.check(trial)
+
+    world.on_root(check)
+    return state
+
+
+def check_before_orbitals(settings: Input, layout: Layout | None) -> None:
+    given = settings.system
+    if settings.has_stored_orbitals or not (given and matter_of(given).is_checked_first):
+        return
+    system = supported_system(given, settings.wavefunction.orbitals)
+    matter_of(system).check_twist(settings, system)
+    if layout:
+        check_memory_of_cell(settings, system, layout)
 
 
 def new_state(
@@ -74,7 +100,7 @@ def _prepare(
             with borrowed_cores(node) as threads:
                 built = build_determinants(settings.system, wavefunction.orbitals, threads)
         built = replace(built, untruncated=None)
-        check_for_system(settings, built.system)
+        rules_for(built.system).check_supported(settings)
         gc.collect()  # PySCF's objects refer to each other, and would keep their integrals
         trial, pool = starting_function(built, wavefunction)
         description = built.description
@@ -88,10 +114,11 @@ def _prepare(
     stages = resolve_stages(settings, trial)
     choices = {"seed": seed, "wavefunction": wavefunction, "stages": stages, "target_error": None}
     if parent:
-        warnings += parent_warnings(parent, stages, warnings)
-    if trial.system.boundary.is_periodic:  # which a file may have shown only now
-        choices["observables"] = wanted = observables_in_cell(settings)
-        warnings += _structure_factor_warnings(wanted, trial.system)
+        optimises = any(stage.CHANGES_FUNCTION for stage in runners_of(settings, stages))
+        warnings += parent_warnings(parent, optimises, warnings)
+    # Only now may a file have shown the kind of the system, and so its default observables.
+    choices["observables"] = wanted = rules_for(trial.system).observables(settings)
+    warnings += _structure_factor_warnings(wanted, trial.system)
     return RunState(
         text=source.text,
         given=comparable(settings, folder),
@@ -134,12 +161,10 @@ def _structure_factor_warnings(wanted: ObservablesInput | None, system: System) 
 
 
 def _stored_trial(settings: Input, parent: Tree | None) -> tuple[Trial, str]:
-    if parent:
-        trial = RunState.from_tree(parent, settings).trial_at(len(parent["stages"]))
-    else:
-        trial = read_trial(settings.wavefunction.file or Path())
-    check_same_system(settings.system, trial.system)
-    check_for_system(settings, trial.system)
+    trial = latest_trial(parent) if parent else read_trial(settings.wavefunction.file or Path())
+    rules_for(trial.system).check_supported(settings)
+    if settings.system:
+        matter_of(settings.system).check_same(settings.system, trial.system)
     return trial, f"from {settings.start_from or settings.wavefunction.file}"
 
 
@@ -148,21 +173,8 @@ def resolve_stages(settings: Input, trial: Trial, begun: Sequence[Stage] = ()) -
 
     Those that have `begun` keep their walkers and time steps, whatever the defaults are now.
     """
-    stages = settings.stages or plan.automatic_stages(settings, _needs_optimising(settings, trial))
-    stages = [
-        plan.keeping_pockets(stage, trial) for stage in with_populations(stages, trial.system)
-    ]
-    for index, (stage, old) in enumerate(zip(stages, begun, strict=False)):
-        if type(stage) is type(old) and not isinstance(old.walkers, list):
-            kept = with_default_walkers(stage, old.walkers)
-            stages[index] = with_begun_timesteps(kept, old, trial.system)
-    stages = [plan.resolve_stage(stage, k, trial) for k, stage in enumerate(stages)]
-    if optimises_everything(settings):
-        stages = [_without_absent_parameters(stage, trial) for stage in stages]
-    for index, stage in enumerate(stages):
-        if isinstance(stage, OptimizeStage):
-            _check_parameters(stage, index, trial)
-    stages = with_enough_samples(stages, begun, trial, kind_of(settings).rests_on_forces)
+    given = settings.stages or automatic_stages(settings, _needs_optimising(settings, trial))
+    stages = resolved_stages(runners_of(settings, given), trial, begun)
     if settings.observables:
         build_observables(trial.system, settings.observables.model_dump(), vmc=True)
     return stages
@@ -173,24 +185,3 @@ def _needs_optimising(settings: Input, trial: Trial) -> bool:
         return choose_parameters(trial, all_parameters(settings)).count > 0
     stored = bool(settings.start_from or settings.wavefunction.file)
     return not stored and any(term.parameters.size for term in trial.jastrow.values())
-
-
-def _without_absent_parameters(stage: Stage, trial: Trial) -> Stage:
-    """A species may have a single CSF, as a hydrogen atom has."""
-    if not isinstance(stage, OptimizeStage):
-        return stage
-    present = [kind for kind in stage.parameters if choose_parameters(trial, [kind]).count]
-    return stage.model_copy(update={"parameters": present or stage.parameters})
-
-
-def _check_parameters(stage: OptimizeStage, index: int, trial: Trial) -> None:
-    needs = {
-        "jastrow": "a Jastrow factor with free parameters",
-        "csf": "two or more CSFs",
-        "orbitals": "virtual orbitals of the same symmetry as occupied ones",
-        "exponents": "Slater orbitals",
-    }
-    for kind in stage.parameters:
-        if not choose_parameters(trial, [kind]).count:
-            message = f"optimising `{kind}` needs {needs[kind]}, and this wave function has none."
-            raise InputError(message, ("stages", index, "optimize", "parameters"))

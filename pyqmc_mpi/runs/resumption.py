@@ -8,15 +8,20 @@ from pyqmc_mpi.input.begun import as_begun
 from pyqmc_mpi.input.schema import DmcStage
 from pyqmc_mpi.runs.agreement import unused_state_warnings
 from pyqmc_mpi.runs.changes import check_setup, check_stages, stored_system
+from pyqmc_mpi.runs.cluster import Layout
+from pyqmc_mpi.runs.memory import check_memory
 from pyqmc_mpi.runs.plan import DEFAULT_TARGET
 from pyqmc_mpi.runs.preparation import resolve_stages
+from pyqmc_mpi.runs.stages import runners_of
 from pyqmc_mpi.runs.state import RunState
-from pyqmc_mpi.runs.timesteps import long_step_warnings
 from pyqmc_mpi.storage.checkpoint import Tree
 
 
-def resumed_state(source: Source, tree: Tree, folder: Path) -> RunState:
-    """The state without its walkers. Raises InputError if the input changes the physics."""
+def resumed_state(source: Source, tree: Tree, folder: Path, layout: Layout | None) -> RunState:
+    """The state without its walkers.
+
+    Raises InputError if the input changes the physics, or needs more memory than any `layout` has.
+    """
     settings = as_begun(source.settings, tree["given"])
     stored = read_input(tree["resolved"], stored_system(tree["given"])).settings
     check_setup(replace(source, settings=settings), tree, folder)
@@ -29,15 +34,16 @@ def resumed_state(source: Source, tree: Tree, folder: Path) -> RunState:
         # Keep the stages that were planned for the first target, and change only the target.
         tighter = last.model_copy(update={"target_error": settings.target_error or DEFAULT_TARGET})
         stages = [*(stored.stages or [])[:-1], tighter]
-    for index, stage in enumerate(stages):
-        if not settings.stages or not getattr(settings.stages[index], "timestep", None):
-            _warn_once(state, long_step_warnings(stage, state.trial.system))
+    for stage in runners_of(settings, stages):
+        _warn_once(state, stage.warnings_on_resuming(state.trial.system))
     changeable = {
         name: getattr(settings, name) for name in ("title", "checkpoint_interval", "walltime")
     }
     state.text = source.text
     state.resolved = stored.model_copy(update=changeable | {"stages": stages})
     check_stages(state.resolved, tree, folder)
+    if layout:
+        check_memory(state, layout)
     return state
 
 

@@ -1,16 +1,14 @@
 """What the program does when a trial function, an energy or an extrapolation is in doubt."""
 
 from dataclasses import replace
-from typing import Any
 
 from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.errors import RunError
 from pyqmc_mpi.estimators.energy import average
 from pyqmc_mpi.estimators.record import Record, abscissae
-from pyqmc_mpi.input.schema import DmcStage
 from pyqmc_mpi.parallel.world import World
-from pyqmc_mpi.results.summary import summarise
-from pyqmc_mpi.runs.populations import typical_variance
+from pyqmc_mpi.results.summary import Summary
+from pyqmc_mpi.runs.matter import matter_of
 from pyqmc_mpi.runs.state import RunState
 from pyqmc_mpi.simd.random import new_stream
 from pyqmc_mpi.statistics import Estimate, extrapolate
@@ -22,9 +20,6 @@ _DETERMINANT_WALKERS = 64
 _DETERMINANT_SWEEPS = 64
 # A sound trial function has a variance of 0.01 to 0.05 hartree times |E|. An unusable one exceeds:
 _VARIANCE_PER_ENERGY = 0.4  # hartree
-# E passes through zero under pressure, so the kinetic energy counts too. In a molecule that is
-# about |E|. In a cell only a part of it counts, since a lost shell raises it manyfold.
-_SHARE_OF_KINETIC_ENERGY_IN_A_CELL = 0.25
 _TIMES_TYPICAL_VARIANCE = 5.0  # since that of a heavy bare nucleus grows faster than E
 _WITHOUT_JASTROW = 4.0  # the factor on these, unless J has both of its two-body terms
 _SIGNIFICANT_SIGMAS = 3.0
@@ -66,25 +61,21 @@ def stop_if_out_of_order(world: World, state: RunState) -> None:
 
 
 def _first_fault(state: RunState) -> str | None:
-    summary = summarise(state.to_tree())
-    if summary.violations:
-        return summary.violations[0]
-    vmc = next((entry for entry in reversed(summary.entries) if entry["kind"] == "vmc"), None)
-    return excess_of_variance(state.trial_at(vmc["stage"]), vmc) if vmc else None
+    summary = Summary(state.to_tree())
+    if summary.violations or not (vmc := summary.vmc):
+        return next(iter(summary.violations), None)
+    kinetic = vmc.components["kinetic"].value
+    return excess_of_variance(summary.trial, vmc.energy, vmc.variance, kinetic)
 
 
-def excess_of_variance(trial: Trial, vmc: dict[str, Any]) -> str | None:
-    """What shows `trial` to be unusable, by its entry `vmc` of the results, if anything does."""
-    # The orbitals of the gas are exact. Without nuclear cusps, the variance tells only of that.
-    if trial.system.is_gas or trial.lacks_nuclear_cusps:
+def excess_of_variance(
+    trial: Trial, energy: Estimate, variance: Estimate, kinetic: float
+) -> str | None:
+    """What shows `trial` to be unusable, by its figures in VMC, if anything does."""
+    if trial.lacks_nuclear_cusps:  # the variance then tells only of that
         return None
-    energy = Estimate(**vmc["energy"])
-    variance = Estimate(**vmc["variance"])
-    kinetic = vmc["components"]["kinetic"]["value"]
-    if trial.system.boundary.is_periodic:
-        kinetic *= _SHARE_OF_KINETIC_ENERGY_IN_A_CELL
-    limit = _VARIANCE_PER_ENERGY * max(abs(energy.value), kinetic)
-    limit = max(limit, _TIMES_TYPICAL_VARIANCE * typical_variance(trial.system))
+    scale = max(abs(energy.value), matter_of(trial.system).kinetic_share * kinetic)
+    limit = max(_VARIANCE_PER_ENERGY * scale, _TIMES_TYPICAL_VARIANCE * trial.system.typical_variance)
     if not {"electron_electron", "electron_nucleus"} <= trial.jastrow.keys():
         limit *= _WITHOUT_JASTROW
     if not variance.value - _SIGNIFICANT_SIGMAS * variance.error > limit:
@@ -96,22 +87,9 @@ def excess_of_variance(trial: Trial, vmc: dict[str, Any]) -> str | None:
     )
 
 
-def add_timestep_if_poor(world: World, state: RunState, index: int, records: list[Record]) -> bool:
-    """In an unattended run, halve the smallest time step if the fit cannot be trusted. Collective.
-
-    Gives whether it did. The resolved input, and so the checkpoint, then lists the new step.
-    """
-    if not state.unattended or not may_add_timestep(records):
-        return False
-    if not world.on_root(lambda: _fit_is_poor(records)):
-        return False
-    stages = list(state.resolved.stages or ())
-    stage = stages[index]
-    assert isinstance(stage, DmcStage) and isinstance(stage.timestep, list)
-    timesteps = [*stage.timestep, min(stage.timestep) / 2]
-    stages[index] = stage.model_copy(update={"timestep": timesteps})
-    state.resolved = state.resolved.model_copy(update={"stages": stages})
-    return True
+def needs_timestep(world: World, records: list[Record]) -> bool:
+    """Whether the fit cannot be trusted, and a smaller time step would help. Collective."""
+    return may_add_timestep(records) and world.on_root(lambda: _fit_is_poor(records))
 
 
 def may_add_timestep(records: list[Record]) -> bool:

@@ -1,20 +1,14 @@
 """The trial function that a new run starts from: cusps and a Jastrow factor on the determinants."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.hamiltonian.radial import nonlocal_radius
-from pyqmc_mpi.input.schema import (
-    ElectronNucleusTerm,
-    FactorizedTerm,
-    JastrowTerms,
-    LongRangeTerm,
-    PairTerm,
-    ThreeBodyTerm,
-    WavefunctionInput,
-)
+from pyqmc_mpi.input.schema import JastrowTerms, WavefunctionInput
+from pyqmc_mpi.runs.matter import matter_of
 from pyqmc_mpi.sampling.start import starting_pool
 from pyqmc_mpi.setup import TrialDeterminants
 from pyqmc_mpi.system import Floats, System
@@ -30,9 +24,6 @@ from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import cusp_scales
 from pyqmc_mpi.wavefunction.jastrow.start import balancing_term
 from pyqmc_mpi.wavefunction.jastrow.tail import tail_scales
 from pyqmc_mpi.wavefunction.trial import LowerState, Trial, bare_trial, with_cusps
-
-# Nuclei, with hydrogens counted as halves, from which on the factorized three-body term is faster.
-_FACTORIZED_FROM = 8
 
 
 def starting_function(built: TrialDeterminants, wanted: WavefunctionInput) -> tuple[Trial, Floats]:
@@ -69,26 +60,15 @@ def _with_tail(trial: Trial) -> Trial:
 def named_terms(name: str, system: System) -> JastrowTerms:
     if name == "none":
         return JastrowTerms()
-    if system.is_gas:
-        pairs = PairTerm(scale=float(f"{1 / system.rs:.3g}"))
-        return JastrowTerms(electron_electron=pairs, long_range=LongRangeTerm())
-    two_body = JastrowTerms(electron_electron=PairTerm(), electron_nucleus=ElectronNucleusTerm())
-    if system.boundary.is_periodic:
-        return two_body.model_copy(update={"long_range": LongRangeTerm()})
-    if name == "two_body":
-        return two_body
-    size = sum(0.5 if atom.symbol == "H" else 1.0 for atom in system.nuclei)
-    if size < _FACTORIZED_FROM:
-        return two_body.model_copy(update={"electron_electron_nucleus": ThreeBodyTerm()})
-    return two_body.model_copy(update={"factorized_three_body": FactorizedTerm()})
+    return matter_of(system).jastrow_terms(system, three_body=name != "two_body")
 
 
 def _within_cell(terms: JastrowTerms, system: System) -> JastrowTerms:
     """A term must end before a second image of its partner comes into reach."""
+    radius = system.boundary.radius
     for name in ("electron_electron", "electron_nucleus"):
-        if not system.boundary.is_periodic or (term := getattr(terms, name)) is None:
+        if math.isinf(radius) or (term := getattr(terms, name)) is None:
             continue
-        radius = system.cell.radius
         if term.cutoff and term.cutoff > radius:
             message = f"the term must end within the cell. Use at most {radius:.6f} bohr."
             raise InputError(message, ("wavefunction", "jastrow", name, "cutoff"))

@@ -55,9 +55,19 @@ class RunState:
     # Every series keeps its walkers, so that any of them can be extended.
     populations: dict[Place, Population] = field(default_factory=dict)
 
+    @property
+    def optimisations(self) -> dict[int, Progress]:
+        """By the index of their stage."""
+        return {k: stage for k, stage in enumerate(self.stages) if isinstance(stage, Progress)}
+
+    @property
+    def series(self) -> dict[int, list[Record]]:
+        """Likewise, the records of the other stages."""
+        return {k: stage for k, stage in enumerate(self.stages) if isinstance(stage, list)}
+
     def trial_at(self, stage: int) -> Trial:
         """The wave function that a stage starts with."""
-        earlier = [s.trial for s in self.stages[:stage] if isinstance(s, Progress)]
+        earlier = [progress.trial for k, progress in self.optimisations.items() if k < stage]
         return earlier[-1] if earlier else self.trial
 
     def population_before(self, place: Place) -> Population | None:

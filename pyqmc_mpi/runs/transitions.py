@@ -6,7 +6,6 @@ import numpy as np
 
 from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.optimization.mixture import Draw, Mixture, integrals, linearised, mean_of_groups
-from pyqmc_mpi.optimization.progress import Progress
 from pyqmc_mpi.optimization.sampler import fresh_sampler
 from pyqmc_mpi.runs.state import RunState
 from pyqmc_mpi.sampling.evaluator import evaluate
@@ -39,7 +38,7 @@ def _overlap(means: Floats) -> Floats:
 def measure_overlaps(context: Context, state: RunState, walkers: int) -> None:
     """Store those of the latest trial function with its lower states, if it is new. Collective."""
     trial = state.trial_at(len(state.stages))
-    iterations = sum(len(stage.iterations) for stage in state.stages if isinstance(stage, Progress))
+    iterations = sum(len(stage.iterations) for stage in state.optimisations.values())
     if not trial.lower or (state.overlaps and state.overlaps["iterations"] == iterations):
         return
     size = max(walkers, _OVERLAP_WALKERS)

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -94,6 +95,13 @@ class System:
     @property
     def is_gas(self) -> bool:
         return not self.atoms
+
+    @property
+    def kind(self) -> Literal["molecule", "solid", "gas"]:
+        """As the input has it, for tables of what differs among them."""
+        if not self.boundary.is_periodic:
+            return "molecule"
+        return "gas" if self.is_gas else "solid"
 
     @property
     def cell(self) -> Cell:

@@ -1,260 +1,188 @@
-"""Runs the stages in order, from wherever the state left off."""
+"""What VMC and DMC share: a stage of one or more series, which run until they meet a target."""
 
-from dataclasses import replace
-from typing import Protocol
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
-from pyqmc_mpi.dmc.driver import Dmc, DmcSettings
+import numpy as np
+
 from pyqmc_mpi.drivers.chain import Chain
-from pyqmc_mpi.drivers.context import Context, Monitor
+from pyqmc_mpi.drivers.context import Context
+from pyqmc_mpi.estimators.energy import average
 from pyqmc_mpi.estimators.lasting import long_step_bias
 from pyqmc_mpi.estimators.record import Record
-from pyqmc_mpi.input.compute import kind_of
-from pyqmc_mpi.input.schema import DmcStage, OptimizeStage, VmcStage
-from pyqmc_mpi.optimization.driver import Optimization, OptimizationSettings
-from pyqmc_mpi.optimization.localization_response import SNAPSHOT_STEPS, LocalizationMeter
-from pyqmc_mpi.optimization.progress import Progress
-from pyqmc_mpi.optimization.sampler import fresh_sampler
-from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.input.schema import DmcStage, VmcStage
 from pyqmc_mpi.runs import effort, safeguards
-from pyqmc_mpi.runs.log import Log
-from pyqmc_mpi.runs.parameter_noise import feels_jastrow, measure_noise
-from pyqmc_mpi.runs.plan import series_of
-from pyqmc_mpi.runs.populations import populations_of
+from pyqmc_mpi.runs.cluster import Timing, least_seconds
+from pyqmc_mpi.runs.stages.runner import StageRunner, Supervisor
 from pyqmc_mpi.runs.state import Place, RunState
 from pyqmc_mpi.runs.timesteps import LARGEST_BIAS_SHARE
 from pyqmc_mpi.runs.transitions import measure_overlaps
-from pyqmc_mpi.sampling.comb import resample
 from pyqmc_mpi.sampling.population import Population
-from pyqmc_mpi.simd.random import new_stream
-from pyqmc_mpi.vmc.driver import Vmc, VmcSettings
-from pyqmc_mpi.wavefunction.trial import lower_trial, with_lower_trial
+from pyqmc_mpi.simd import compiler
+from pyqmc_mpi.system import System
+from pyqmc_mpi.wavefunction.trial import Trial
 
-# The shortest DMC warm-up, in 1/hartree: for walkers that sample Psi^2, and for those from DMC.
-_PROJECTION_TIME = 20.0
-_ADJUSTMENT_TIME = 4.0
-
-
-class Supervisor(Monitor, Protocol):
-    chain: Chain | None  # the series that is running
-
-    def stage_ended(self) -> None: ...
+K = TypeVar("K", VmcStage, DmcStage)
+SORTING_SECONDS = 1.5e-7  # on each rank, for each walker that split-join or a comb must sort
+_REHEARSED_STEPS = 32
 
 
-def run_stages(world: World, state: RunState, supervisor: Supervisor, log: Log) -> None:
-    for index, stage in enumerate(state.resolved.stages or ()):
-        context = context_for(world, state, supervisor, index)
-        if isinstance(stage, OptimizeStage):
-            _optimise(context, state, index, stage, log)
-            measure_overlaps(context, state, stage.walkers)
-        else:
-            measure_overlaps(context, state, populations_of(stage)[0])
-            _sample(context, state, index, supervisor, log)
-        supervisor.stage_ended()
+class SeriesRunner(StageRunner[K]):
+    @abstractmethod
+    def new_records(self, trial: Trial) -> list[Record]:
+        """One for each of its series."""
 
+    @abstractmethod
+    def chain(self, context: Context, number: int, record: Record) -> Chain:
+        """That of a series, with no walkers yet."""
 
-def context_for(world: World, state: RunState, monitor: Monitor, index: int) -> Context:
-    settings = state.resolved
-    observables = settings.observables.model_dump() if settings.observables else None
-    return Context(
-        world,
-        monitor,
-        state.trial_at(index),
-        settings.seed or 0,
-        settings.quadrature_points,
-        observables,
-    )
+    @abstractmethod
+    def shortest_warmup(self, number: int, record: Record, system: System) -> int:
+        """In steps."""
 
+    @abstractmethod
+    def correlation_steps(self, record: Record, system: System) -> float:
+        """A rough T_c."""
 
-def optimization_settings(stage: OptimizeStage) -> OptimizationSettings:
-    return OptimizationSettings(
-        tuple(stage.parameters), stage.method, stage.variance_share, stage.samples, stage.iterations
-    )
+    @abstractmethod
+    def step_seconds(self, record: Record, timing: "SeriesTiming", ranks: int) -> float:
+        """The wall time of one step."""
 
-
-def _starting_population(context: Context, state: RunState, place: Place, size: int) -> Population:
-    return state.population_before(place) or context.first_population(state.pool, size)
-
-
-def _optimise(
-    context: Context, state: RunState, index: int, stage: OptimizeStage, log: Log
-) -> None:
-    if index == len(state.stages):
-        parents = _starting_population(context, state, (index, 0), stage.walkers)
-        stream = new_stream(context.seed, index)
-        state.populations[index, 0] = resample(
-            parents, stage.walkers, context.trial.system.electrons, 0, stream
-        )
-        state.stages.append(Progress(context.trial))
-    progress = state.stages[index]
-    assert isinstance(progress, Progress)
-    while progress.lower_done < len(progress.trial.lower):
-        if not progress.trial.lower[progress.lower_done].is_final:
-            _optimise_lower_state(context, state, index, stage, log)
-        progress.lower_done += 1
-    optimization = Optimization(
-        context, optimization_settings(stage), progress, state.populations[index, 0], index
-    )
-    if not optimization.finished:
-        log.say(f"Optimisation of {progress.parameters} parameters")
-    while not optimization.finished:
-        optimization.iterate()
-        log.iteration(progress)
-        safeguards.sample_determinant_energy(context, state, stage.walkers)
-    measure_noise(context, state, index, optimization)
-
-
-def _optimise_lower_state(
-    context: Context, state: RunState, index: int, stage: OptimizeStage, log: Log
-) -> None:
-    """A state can be no better than those that it is kept orthogonal to, so they come first."""
-    progress = state.stages[index]
-    assert isinstance(progress, Progress)
-    context = replace(context, trial=lower_trial(progress.trial, progress.lower_done))
-    place = index, -1  # before the stage's own walkers, which the next stage takes
-    if progress.below is None:
-        walkers = context.walkers_for(context.trial, stage.walkers)
-        state.populations[place] = Population.spread(context.world, walkers)
-        progress.below = Progress(context.trial)
-    below = progress.below
-    settings = optimization_settings(stage)
-    optimization = Optimization(context, settings, below, state.populations[place], index)
-    log.say(f"Optimisation of root {progress.lower_done + 1}, with {below.parameters} parameters")
-    while below.parameters and not optimization.finished:
-        optimization.iterate()
-        log.iteration(below)
-    progress.trial = with_lower_trial(progress.trial, progress.lower_done, below.trial, False)
-    progress.core_seconds += below.core_seconds
-    progress.below = None
-    del state.populations[place]
-
-
-def _sample(
-    context: Context, state: RunState, index: int, supervisor: Supervisor, log: Log
-) -> None:
-    """Each series runs to its goal; with a target error, new goals are then set until it is met."""
-    chains: list[Chain] = []
-    of_forces = (
-        kind_of(state.resolved).rests_on_forces and index == len(state.resolved.stages or ()) - 1
-    )
-    while True:
-        stage = (state.resolved.stages or [])[index]  # an unattended run may add a time step to it
-        assert not isinstance(stage, OptimizeStage)
-        for number, (walkers, timestep) in enumerate(series_of(stage)):
-            if number == len(chains):
-                chains.append(
-                    _start_or_resume(context, state, (index, number), stage, walkers, timestep)
-                )
-                _set_first_goal(chains[number].record, stage)
-            if not chains[number].record.has_reached_goal:
-                _run_chain(chains[number], supervisor, log)
-                safeguards.sample_determinant_energy(context, state, walkers)
-                safeguards.stop_if_out_of_order(context.world, state)
-        records = [chain.record for chain in chains]
-        if safeguards.add_timestep_if_poor(context.world, state, index, records):
-            log.say("The extrapolation is in doubt, so a smaller time step is added.")
-        elif not _set_next_goals(context, records, stage, of_forces):
-            return
-
-
-def _set_first_goal(record: Record, stage: VmcStage | DmcStage) -> None:
-    if stage.target_error:
-        wanted = max(record.goal, effort.pilot_steps(record))
-        record.goal = min(wanted, stage.steps or wanted)
-    else:
-        record.goal = stage.steps or 0
-
-
-def _set_next_goals(
-    context: Context, records: list[Record], stage: VmcStage | DmcStage, of_forces: bool
-) -> bool:
-    """Set each series' goal from the target error. Returns whether any needs more steps."""
-    target = stage.target_error
-    if not target:
+    def adds_series(self, context: Context, state: RunState, supervisor: Supervisor) -> bool:
+        """When all have reached their goals: add another if it is needed, and say whether."""
         return False
-    # A larger bias is allowed only where it cancels in a difference.
-    bias = min(long_step_bias(records, context.trial.system), LARGEST_BIAS_SHARE * target)
-    goals = context.world.on_root(lambda: effort.next_goals(records, target, of_forces, bias))
-    for record, goal in zip(records, goals, strict=True):
-        record.goal = min(goal, stage.steps or goal)
-    return not all(record.has_reached_goal for record in records)
 
+    def set_default_steps(self, steps: int) -> None:
+        if self.keys.steps is None and self.keys.target_error is None:
+            self.choose(steps=steps)
 
-def _start_or_resume(
-    context: Context,
-    state: RunState,
-    place: Place,
-    stage: VmcStage | DmcStage,
-    walkers: int,
-    timestep: float | None,
-) -> Chain:
-    """The chain at `place`: resumed if the state has it, and otherwise started and added to it."""
-    index, number = place
-    follows_dmc = index > 0 and isinstance((state.resolved.stages or [])[index - 1], DmcStage)
-    keeps_pockets = bool(context.trial.lower) and getattr(stage, "branching", None) == "none"
-    projected = (number > 0 or follows_dmc) and not keeps_pockets
-    records = state.stages[index] if index < len(state.stages) else []
-    assert isinstance(records, list)
-    if number < len(records):
-        chain = build_chain(context, place, stage, records[number], projected)
-        chain.resume(state.populations[place])
+    def run(self, context: Context, state: RunState, supervisor: Supervisor) -> None:
+        """Each series runs to its goal. With a target error, new goals are set until it is met."""
+        measure_overlaps(context, state, self.populations[0])
+        chains: list[Chain] = []
+        while True:
+            for number, new in enumerate(self.new_records(context.trial)):
+                if number == len(chains):
+                    chains.append(self._start_or_resume(context, state, number, new))
+                    self._set_first_goal(chains[number].record)
+                if not chains[number].record.has_reached_goal:
+                    _run_chain(chains[number], supervisor)
+                    safeguards.sample_determinant_energy(context, state, new.walkers)
+                    safeguards.stop_if_out_of_order(context.world, state)
+            if self.adds_series(context, state, supervisor):
+                continue
+            if not self._set_next_goals(context, state.series[self.index]):
+                return
+
+    def _start_or_resume(self, context: Context, state: RunState, number: int, new: Record) -> Chain:
+        place = self.index, number
+        records = state.series.get(self.index, [])
+        if number < len(records):
+            chain = self.chain(context, number, records[number])
+            chain.resume(state.populations[place])
+            return chain
+        chain = self.chain(context, number, new)
+        chain.start(self.first_walkers(context, state, place, new))
+        state.populations[place] = chain.population
+        state.stages[self.index : self.index + 1] = [[*records, new]]
         return chain
-    record = Record(walkers, timestep, stage.branching if isinstance(stage, DmcStage) else None)
-    record.keeps_pockets = keeps_pockets
-    chain = build_chain(context, place, stage, record, projected)
-    if keeps_pockets:  # the walkers of an earlier DMC series would favour the lowest pocket
-        sampler = fresh_sampler(context, context.trial, walkers, "pockets", *place)
-        chain.start(Population.spread(context.world, sampler.walkers))
-    else:
-        chain.start(_starting_population(context, state, place, walkers))
-    state.populations[place] = chain.population
-    if index < len(state.stages):
-        state.stages[index] = [*records, record]
-    else:
-        state.stages.append([record])
-    return chain
+
+    def first_walkers(
+        self, context: Context, state: RunState, place: Place, record: Record
+    ) -> Population:
+        return self.starting_population(context, state, place, record.walkers)
+
+    def _set_first_goal(self, record: Record) -> None:
+        if self.keys.target_error:
+            wanted = max(record.goal, effort.pilot_steps(record))
+            record.goal = min(wanted, self.keys.steps or wanted)
+        else:
+            record.goal = self.keys.steps or 0
+
+    def _set_next_goals(self, context: Context, records: list[Record]) -> bool:
+        """From the target error. Gives whether any series needs more steps."""
+        if not (target := self.keys.target_error):
+            return False
+        # A larger bias is allowed only where it cancels in a difference.
+        bias = min(long_step_bias(records, context.trial.system), LARGEST_BIAS_SHARE * target)
+        of_forces = self.aims_at_forces
+        goals = context.world.on_root(lambda: effort.next_goals(records, target, of_forces, bias))
+        for record, goal in zip(records, goals, strict=True):
+            record.goal = min(goal, self.keys.steps or goal)
+        return not all(record.has_reached_goal for record in records)
+
+    def rehearse(self, context: Context, population: Population) -> Timing:
+        """At the last time step, which by default is the smallest and takes the most steps."""
+        record = self.new_records(context.trial)[-1]
+        record.walkers = population.size
+        record.goal = _REHEARSED_STEPS
+        brief = type(self)(self.keys.model_copy(update={"warmup": 0}), self.settings, [])
+        begun = compiler.clock()
+        chain = brief.chain(context, 0, record)
+        set_up = compiler.clock() - begun
+        chain.start(population)
+        chain.run()
+        if chain.observer:
+            chain.observer.measure(chain.population.walkers, chain.observer.stride, 1.0)
+        chain.start(chain.population)  # whole tiles again, which branching may have broken
+        steps = min(chain.period, _REHEARSED_STEPS // 2)
+        sweep = least_seconds(lambda: chain.propagate(steps)) / steps / population.size
+        is_optimised = any(stage.CHANGES_FUNCTION for stage in self.earlier)
+        system = context.trial.system
+        variance = system.typical_variance if is_optimised else average(record, 0).variance.value
+        return SeriesTiming(self, context.trial, sweep, set_up, variance)
 
 
-def build_chain(
-    context: Context, place: Place, stage: VmcStage | DmcStage, record: Record, projected: bool
-) -> Chain:
-    stream = new_stream(context.seed, *place)
-    all_electrons = stage.moves == "all_electrons"
-    if isinstance(stage, VmcStage):
-        return Vmc(
-            context,
-            record,
-            VmcSettings(stage.proposal, all_electrons, stage.step_size, stage.warmup),
-            stream,
-        )
-    settings = DmcSettings(
-        green_function=stage.green_function,
-        weight_factor=stage.weight_factor or "plain",
-        all_at_once=all_electrons,
-        reject_crossings=stage.node_crossing == "reject",
-        localization=stage.localization,
-        interval=stage.branch_interval,
-        window=stage.window,
-        warmup=stage.warmup,
-        warmup_time=shortest_warmup_time(stage, projected),
-    )
-    chain = Dmc(context, record, settings, stream)
-    if context.trial.jastrow_noise is not None and feels_jastrow(stage, context.trial.system):
-        stride = chain.stride_for(SNAPSHOT_STEPS * chain.timestep)
-        chain.meters.append(LocalizationMeter(context, record, stage.localization, stride))
-    return chain
-
-
-def shortest_warmup_time(stage: DmcStage, projected: bool) -> float:
-    """In 1/hartree, for walkers that DMC has `projected` already or not."""
-    time = _ADJUSTMENT_TIME if projected else _PROJECTION_TIME
-    return max(time, 1.5 * stage.window) if stage.branching == "none" else time
-
-
-def _run_chain(chain: Chain, supervisor: Supervisor, log: Log) -> None:
-    record = chain.record
-    log.begin_series(record)
+def _run_chain(chain: Chain, supervisor: Supervisor) -> None:
+    supervisor.log.begin_series(chain.record)
     supervisor.chain = chain
     chain.run()
     supervisor.chain = None
     chain.gather_observables()
-    log.progress(record, now=True)
+    supervisor.log.progress(chain.record, now=True)
+
+
+@dataclass(frozen=True)
+class SeriesTiming:
+    """The seconds of one walker's `sweep` and of a series' `set_up`, and the `variance` to come."""
+
+    stage: SeriesRunner[Any]
+    trial: Trial
+    sweep: float
+    set_up: float
+    variance: float
+
+    def warmup_seconds(self, ranks: int) -> float:
+        records = self._records()
+        given = self.stage.keys.warmup
+        steps = [
+            self.stage.shortest_warmup(number, record, self.trial.system) if given is None else given
+            for number, record in enumerate(records)
+        ]
+        return self._seconds_of(steps, ranks)
+
+    def seconds(self, ranks: int) -> float:
+        starting = sum(self.set_up + SORTING_SECONDS * size for size in self.stage.populations)
+        return starting + self.warmup_seconds(ranks) + self._seconds_of(self._steps(), ranks)
+
+    def _records(self) -> list[Record]:
+        records = self.stage.new_records(self.trial)
+        for record in (record for record in records if record.timestep):
+            record.time_scale = self.trial.system.time_scale
+        return records
+
+    def _seconds_of(self, steps: list[Any], ranks: int) -> float:
+        return float(np.dot([self.stage.step_seconds(r, self, ranks) for r in self._records()], steps))
+
+    def _steps(self) -> list[float]:
+        """The measured ones of each series."""
+        keys = self.stage.keys
+        records = self._records()
+        limit = float(keys.steps or math.inf)
+        if not keys.target_error:
+            return [limit] * len(records)
+        correlations = [self.stage.correlation_steps(one, self.trial.system) for one in records]
+        needed = effort.expected_steps(records, self.variance, correlations, keys.target_error)
+        return [min(steps, limit) for steps in needed]
