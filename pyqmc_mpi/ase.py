@@ -206,7 +206,13 @@ def _carry(last: _Calculation, new: _Calculation) -> Path:
     """The file that `new` starts from. That of a run which has begun is only checked."""
     from pyqmc_mpi.storage.checkpoint import peek_checkpoint
     from pyqmc_mpi.storage.system_tree import system_from_tree
-    from pyqmc_mpi.storage.trial_file import CARRIED_NAME, WAVEFUNCTION_NAME, holds_trial, read_trial, write_carried
+    from pyqmc_mpi.storage.trial_file import (
+        CARRIED_NAME,
+        WAVEFUNCTION_NAME,
+        holds_trial,
+        read_trial,
+        write_carried,
+    )
     from pyqmc_mpi.wavefunction.trial import carried_to
 
     path = new.folder / CARRIED_NAME

@@ -37,7 +37,7 @@ def main(path: str, folder: str) -> None:
         )
         return obstacle
 
-    with patch("pyqmc_mpi.runs.job.save_checkpoint", measured):
+    with patch("pyqmc_mpi.runs.run.save_checkpoint", measured):
         pyqmc_mpi.run(path, folder)
     if World().is_root:
         print(json.dumps(max(costs, key=lambda cost: cost["walkers"])))

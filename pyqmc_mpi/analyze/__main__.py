@@ -4,19 +4,21 @@ import argparse
 import errno
 import math
 import sys
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from pyqmc_mpi.analyze.difference import Difference, difference, difference_text
-from pyqmc_mpi.analyze.runs import JobSummary, Run, load_run, reaction_in
+from pyqmc_mpi.analyze.difference import difference
 from pyqmc_mpi.console import tolerate_any_text
 from pyqmc_mpi.errors import EXIT_BAD_INPUT, EXIT_FAILED, EXIT_FINISHED, InputError, RunError
-from pyqmc_mpi.results.difference_job import reaction_text, summarise_reaction
+from pyqmc_mpi.jobs.job import Job
+from pyqmc_mpi.jobs.opening import read_job
 from pyqmc_mpi.results.files import REPORT_NAME
-from pyqmc_mpi.results.geometry.summary import summarise_search
-from pyqmc_mpi.results.geometry.table import search_text
-from pyqmc_mpi.results.table import summary_text
+from pyqmc_mpi.results.report import Report
+from pyqmc_mpi.results.run_report import remark, run_report
+from pyqmc_mpi.results.summary import Summary, read_summary
 from pyqmc_mpi.storage.atomic import write_text
-from pyqmc_mpi.storage.geometry_file import load_search
+from pyqmc_mpi.storage.checkpoint import CURRENT_NAME
 
 
 def _number(text: str) -> float:
@@ -71,8 +73,8 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _write_report(path: Path, runs: list[Run], whole: Difference | JobSummary | None) -> None:
-    from pyqmc_mpi.analyze.report import report_page  # matplotlib is slow to import
+def _write_report(path: Path, runs: Sequence[Summary], whole: Report | None) -> None:
+    from pyqmc_mpi.analyze.page import report_page  # matplotlib is slow to import
 
     try:
         write_text(path, report_page(runs, whole))
@@ -86,11 +88,12 @@ def _write_report(path: Path, runs: list[Run], whole: Difference | JobSummary | 
 
 def _execute(arguments: argparse.Namespace) -> None:
     if len(arguments.folders) > 1 or arguments.coefficients:
-        runs = [load_run(folder, arguments.discard) for folder in arguments.folders]
-        change = difference(runs, arguments.coefficients)
-        print(difference_text(change), flush=True)
+        found = [_read(folder, arguments.discard) for folder in arguments.folders]
+        compared = [one.main_run() if isinstance(one, Job) else one for one in found]
+        change = difference(compared, arguments.coefficients)
+        print(change.text(), flush=True)
         if arguments.report:
-            _write_report(arguments.report, runs, change)
+            _write_report(arguments.report, compared, change)
         return
     (folder,) = arguments.folders
     runs, job = _print_summary(folder, arguments.discard)
@@ -103,23 +106,31 @@ def _execute(arguments: argparse.Namespace) -> None:
             print(f"Warning: {error}", file=sys.stderr)
 
 
-def _print_summary(folder: Path, discard: float | None) -> tuple[list[Run], JobSummary | None]:
-    """Gives the runs to report on, and the summary of their job if there is one."""
-    if reaction := reaction_in(folder):
-        summary = summarise_reaction(reaction, folder, discard)
-        print(reaction_text(summary), flush=True)
-        begun = [one for one in reversed(reaction.runs) if one.name in summary.summaries]
-        runs = [Run(one.folder(folder), summary.summaries[one.name], discard) for one in begun]
-        return runs, summary
-    if search := load_search(folder):
-        found = summarise_search(search, folder, discard)
-        print(search_text(found), flush=True)
-        numbers = found.counted or list(found.runs)[-1:]
-        runs = [Run(search.steps[k - 1].folder(folder), found.runs[k], discard) for k in numbers]
-        return runs, found
-    run = load_run(folder, discard)
-    print(run.heading, run.remark, "", summary_text(run.summary), sep="\n", flush=True)
-    return [run], None
+def _print_summary(folder: Path, discard: float | None) -> tuple[Sequence[Summary], Report | None]:
+    """Gives the runs to report on, and the report of their job if there is one."""
+    found = _read(folder, discard)
+    if isinstance(found, Job):
+        whole = found.report()
+        print(whole.text(), flush=True)
+        return found.runs, whole
+    report = run_report(found)
+    print(f"{report.title} ({folder})", remark(found), "", report.text(), sep="\n", flush=True)
+    return [found], None
+
+
+def _read(folder: Path, discard: float | None) -> Job[Any] | Summary:
+    try:
+        is_folder = folder.is_dir()
+    except OSError as error:
+        raise InputError(f"Cannot read {folder}: {error.strerror}.") from error
+    if not is_folder:
+        raise InputError(f"{folder} is not a folder. Name the output folder of a run.")
+    if found := read_job(folder, discard) or read_summary(folder, discard):
+        return found
+    raise InputError(
+        f"{folder} holds no {CURRENT_NAME}: it is not the output folder of a run, or the run has "
+        "only just started."
+    )
 
 
 def main(words: list[str] | None = None) -> int:

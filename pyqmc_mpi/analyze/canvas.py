@@ -4,13 +4,16 @@ import base64
 import io
 import math
 from collections.abc import Callable
+from typing import Any
 
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from pyqmc_mpi.results.report import Plot
 from pyqmc_mpi.system import Floats
 
 Panel = Callable[[Axes], None]
@@ -21,6 +24,7 @@ RED = "#d55e00"
 GREEN = "#009e73"
 ORANGE = "#e69f00"
 GREY = "#888888"
+_COLOURS = {"blue": BLUE, "red": RED, "grey": GREY}
 MOST_POINTS = 400
 _STYLE = {
     "font.size": 9,
@@ -47,6 +51,20 @@ def picture(panel: Panel) -> str:
         panel(figure.add_subplot())
         figure.savefig(image, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+
+
+def draw(plot: Plot, axes: Axes) -> None:
+    for curve in plot.curves:
+        style: dict[str, Any] = {"color": _COLOURS[curve.colour], "label": curve.label or None}
+        if curve.errors is None:
+            axes.plot(curve.x, curve.y, curve.form, **style)
+        else:
+            axes.errorbar(curve.x, curve.y, finite_errors(curve.errors), fmt=curve.form, **style)
+    axes.set(title=plot.title, xlabel=plot.xlabel, ylabel=plot.ylabel, yscale=plot.yscale)
+    counts = all(np.asarray(curve.x).dtype.kind == "i" for curve in plot.curves)
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=counts))
+    if any(curve.label for curve in plot.curves):
+        axes.legend()
 
 
 def bin_means(values: Floats, length: int, weights: Floats | None = None) -> Floats:

@@ -4,16 +4,16 @@ from collections import defaultdict
 from itertools import combinations
 from typing import Any
 
-from pyqmc_mpi.analyze.runs import Run
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.system import Atom, System
 
 _DMC_KEYS = ("green_function", "weight_factor", "node_crossing")
 
 
-def require_comparable(runs: list[Run]) -> None:
+def require_comparable(runs: list[Summary]) -> None:
     for run in runs:
-        if run.summary.answer is None:
+        if run.answer is None:
             raise InputError(f"The run in {run.folder} has not finished, so it has no energy yet.")
     for one, other in combinations(runs, 2):
         if one.folder.resolve() == other.folder.resolve():
@@ -21,11 +21,11 @@ def require_comparable(runs: list[Run]) -> None:
     _require_same_ecps(runs)
 
 
-def _require_same_ecps(runs: list[Run]) -> None:
+def _require_same_ecps(runs: list[Summary]) -> None:
     """Each pseudopotential has its own zero of energy, which cancels only against itself."""
-    first: dict[str, tuple[Run, Atom]] = {}
+    first: dict[str, tuple[Summary, Atom]] = {}
     for run in runs:
-        for atom in run.summary.system.nuclei:
+        for atom in run.system.nuclei:
             earlier, first_atom = first.setdefault(atom.symbol, (run, atom))
             if _ecp_signature(atom) != _ecp_signature(first_atom):
                 there = "a pseudopotential" if first_atom.ecp else "no pseudopotential"
@@ -44,10 +44,10 @@ def _ecp_signature(atom: Atom) -> object:
     return atom.ecp.core_electrons, sorted(r for r in atom.ecp.terms.round(7).tolist() if r[3])
 
 
-def comparability_warnings(runs: list[Run]) -> list[str]:
+def comparability_warnings(runs: list[Summary]) -> list[str]:
     """The reasons why an energy difference may be less accurate than its error bar."""
-    found = [f"{run.folder}: {warning}" for run in runs for warning in run.summary.warnings]
-    choices: dict[str, dict[str, Run]] = defaultdict(dict)
+    found = [f"{run.folder}: {warning}" for run in runs for warning in run.warnings]
+    choices: dict[str, dict[str, Summary]] = defaultdict(dict)
     for run in runs:
         for name, choice in _choices(run).items():
             choices[name].setdefault(choice, run)
@@ -63,26 +63,22 @@ def comparability_warnings(runs: list[Run]) -> list[str]:
     ]
 
 
-def _seed_and_electrons(run: Run) -> tuple[int, int, int]:
-    return run.summary.tree["resolved"]["seed"], run.summary.system.up, run.summary.system.down
+def _seed_and_electrons(run: Summary) -> tuple[int, int, int]:
+    return run.tree["resolved"]["seed"], run.system.up, run.system.down
 
 
-def method(run: Run) -> str:
+def method(run: Summary) -> str:
     """What gave a finished run's energy."""
-    answer = run.summary.answer or {}
-    if answer.get("variable") == "timestep":
-        return "DMC, zero time step"
-    last = run.summary.entries[-1]
-    return f"DMC, step {last['timestep']:g}" if last["kind"] == "dmc" else "VMC"
+    if run.last.fit and run.last.fit.variable == "timestep":
+        return run.last.fit.label
+    return f"DMC, step {run.last.records[-1].timestep:g}" if run.last.kind == "dmc" else "VMC"
 
 
-def _choices(run: Run) -> dict[str, str]:
+def _choices(run: Summary) -> dict[str, str]:
     """The choices that bias this run's energy. One that does not apply to it is left out."""
-    resolved = run.summary.tree["resolved"]
-    system = run.summary.system
-    choices = {"method": method(run)}
-    if system.boundary.is_periodic:
-        choices["the twist"] = str(list(system.cell.twist))
+    resolved = run.tree["resolved"]
+    system = run.system
+    choices = {"method": method(run), "the twist": str(system.boundary.entry().get("twist"))}
     wavefunction = resolved.get("wavefunction") or {}
     if dmc := resolved["stages"][-1].get("dmc"):
         keys = (*_DMC_KEYS, "localization") if system.has_nonlocal_ecp else _DMC_KEYS

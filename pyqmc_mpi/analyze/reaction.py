@@ -1,22 +1,22 @@
 """Balances a reaction among the molecules of several runs."""
 
 import math
-from collections import Counter
 from fractions import Fraction
 
 import numpy as np
 
-from pyqmc_mpi.analyze.runs import Run
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.results.run_report import species_name
+from pyqmc_mpi.results.summary import Summary
+from pyqmc_mpi.system import Floats
 
 _CHARGE = "charge"
 _ROUNDING = 1e-4  # lets a third be typed as 0.33333
 
 
-def balance(runs: list[Run]) -> list[float]:
+def balance(runs: list[Summary]) -> list[float]:
     """The smallest whole coefficients that conserve atoms and charge. The first run is consumed."""
-    if any(run.summary.system.is_gas for run in runs):
+    if not all(run.system.atoms for run in runs):
         raise InputError("The electron gas has no atoms to balance. Give --coefficients.")
     amounts = _amounts(runs)
     if len(runs) == 2 and all(a == b for name, (a, b) in amounts.items() if name != _CHARGE):
@@ -24,7 +24,7 @@ def balance(runs: list[Run]) -> list[float]:
     table = np.array(list(amounts.values()))
     right_vectors = np.linalg.svd(table)[2]
     solutions = right_vectors[np.linalg.matrix_rank(table) :]  # the null space
-    names = ", ".join(run.species for run in runs)
+    names = ", ".join(species_name(run.system) for run in runs)
     if len(solutions) > 1:
         raise InputError(f"Several reactions balance among {names}. State one with --coefficients.")
     if len(solutions) == 0 or abs(solutions[0]).min() < 1e-9:
@@ -37,15 +37,15 @@ def balance(runs: list[Run]) -> list[float]:
     return [float(ratio * scale) for ratio in ratios]
 
 
-def imbalance(runs: list[Run], coefficients: list[float]) -> dict[str, float]:
+def imbalance(runs: list[Summary], coefficients: list[float]) -> dict[str, float]:
     """The elements, and the charge, that the products have in excess of the reactants."""
     excess = {name: float(row @ coefficients) for name, row in _amounts(runs).items()}
     return {name: amount for name, amount in excess.items() if abs(amount) > _ROUNDING}
 
 
-def equation(runs: list[Run], coefficients: list[float]) -> str:
+def equation(runs: list[Summary], coefficients: list[float]) -> str:
     """As in H2O -> O + 2 H, with free electrons where they make up the charge."""
-    terms = [(c, run.species) for c, run in zip(coefficients, runs, strict=True)]
+    terms = [(c, species_name(run.system)) for c, run in zip(coefficients, runs, strict=True)]
     if set(excess := imbalance(runs, coefficients)) == {_CHARGE}:
         terms.append((excess[_CHARGE], "e(-)"))
 
@@ -56,14 +56,8 @@ def equation(runs: list[Run], coefficients: list[float]) -> str:
     return f"{side(-1)} -> {side(1)}"
 
 
-def _constituents(system: System) -> Counter[str]:
-    if system.is_gas:
-        return Counter(electrons=system.electrons)
-    return Counter(atom.symbol for atom in system.nuclei)
-
-
-def _amounts(runs: list[Run]) -> dict[str, Floats]:
+def _amounts(runs: list[Summary]) -> dict[str, Floats]:
     """For each element and for the charge: its amount (runs,) in each run."""
-    counts = [_constituents(run.summary.system) for run in runs]
+    counts = [run.system.constituents for run in runs]
     atoms = {name: np.array([c[name] for c in counts], float) for one in counts for name in one}
-    return atoms | {_CHARGE: np.array([run.summary.system.net_charge for run in runs], float)}
+    return atoms | {_CHARGE: np.array([run.system.net_charge for run in runs], float)}

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from pyqmc_mpi.analyze import density_plots, series_plots, stage_plots
-from pyqmc_mpi.analyze.canvas import Panel
+from pyqmc_mpi.analyze import density_plots, series_plots
+from pyqmc_mpi.analyze.canvas import Panel, draw
 from pyqmc_mpi.estimators.energy import Averages
 from pyqmc_mpi.estimators.record import Record
-from pyqmc_mpi.results.summary import Summary, label
+from pyqmc_mpi.results.series_entry import series_label
+from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.system import System
 
 Panels = dict[str, Panel]  # the keys are the images' alt texts
@@ -21,28 +22,17 @@ _CORRELATIONS = {
 
 def sections(summary: Summary) -> Iterator[tuple[str, Panels]]:
     """In the order of the stages, with a stage's extrapolation before its series."""
-    for index, stage in enumerate(summary.tree["stages"]):
-        places = [k for k, entry in enumerate(summary.entries) if entry["stage"] == index]
-        entries = [summary.entries[place] for place in places]
-        for fit in (fit for fit in summary.extrapolations if fit["stage"] == index):
-            yield label(fit), {"extrapolation": partial(stage_plots.extrapolation, fit, entries)}
-        for place, entry in zip(places, entries, strict=True):
-            if averages := summary.series.get(place):
-                densities = _densities(entry.get("observables", {}), summary.system)
-                yield label(entry), _series(averages.record, averages) | densities
-            else:
-                yield label(entry), _optimisation(entry["iterations"])
-        for record in map(Record.from_tree, stage.get("series", [])):
+    for stage in summary.stages:
+        for part in stage.parts:
+            if plots := part.plots():
+                yield part.label, {name: partial(draw, plot) for name, plot in plots.items()}
+        for entry in stage.series:
+            densities = _densities(entry.observables or {}, summary.system)
+            yield entry.label, _series(entry.record, entry.averages) | densities
+    for stored in summary.tree["stages"]:
+        for record in map(Record.from_tree, stored.get("series", [])):
             if record.step > 0 and not len(record.measured):
-                name = label(vars(record) | {"kind": record.kind})
-                yield f"{name}: still warming up", _series(record, None)
-
-
-def _optimisation(iterations: list[dict[str, Any]]) -> Panels:
-    return {
-        "energy by iteration": partial(stage_plots.optimisation_energy, iterations),
-        "variance by iteration": partial(stage_plots.optimisation_variance, iterations),
-    }
+                yield f"{series_label(record)}: still warming up", _series(record, None)
 
 
 def _series(record: Record, averages: Averages | None) -> Panels:

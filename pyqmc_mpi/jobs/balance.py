@@ -30,7 +30,9 @@ def cut_at(threshold: float, species: Species, found: TrialDeterminants) -> Tria
     whole = _whole_ci(found)
     species.threshold = threshold
     species.missing_energy = whole.truncation.missing_energy(threshold)
-    return without_integrals(found if threshold == found.resolved.threshold else whole.cut(threshold))
+    return without_integrals(
+        found if threshold == found.resolved.threshold else whole.cut(threshold)
+    )
 
 
 def without_integrals(found: TrialDeterminants) -> TrialDeterminants:

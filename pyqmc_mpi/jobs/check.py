@@ -63,7 +63,9 @@ class _Forecast:
                 return self._of_run(task)
             cost = open_job(task, self.here).forecast(self.cost_of)
         time = f"{duration(cost.wall_seconds)} on {counted(self.layout.ranks, 'rank')}"
-        self.log.say(f"\nIn all:   about {roughly(cost.core_seconds / 3600)} core-hours, and {time}")
+        self.log.say(
+            f"\nIn all:   about {roughly(cost.core_seconds / 3600)} core-hours, and {time}"
+        )
         return cost
 
     def _of_run(self, task: Task) -> Cost:
@@ -110,16 +112,21 @@ class _Forecast:
         layout = self.layout
         needs = [Need(_BASE_BYTES, max(set_up - _BASE_BYTES, 0.0))]
         stages = zip(runners_of(state.resolved), stage_needs(state, layout.ranks), strict=True)
-        needs += [Need(_BASE_BYTES + s.KERNELS * kernel + need.each, need.root) for s, need in stages]
+        needs += [
+            Need(_BASE_BYTES + s.KERNELS * kernel + need.each, need.root) for s, need in stages
+        ]
         each = max(need.each for need in needs)
         root = max(need.each + need.root for need in needs)
         node = max(need.on_node(layout) for need in needs)
+        ranks = counted(layout.per_node, "rank")
         self.log.say(
-            f"Memory:   about {node / 1e9:.3g} GB on a node with {counted(layout.per_node, 'rank')}: "
+            f"Memory:   about {node / 1e9:.3g} GB on a node with {ranks}: "
             f"{roughly(each / 1e9)} GB on each rank, and up to {roughly(root / 1e9)} GB on rank 0"
         )
         if node > (limit := memory_limit()):
-            self.log.say(f"Note: that is more than the {limit / 1e9:.3g} GB that a job here may use.")
+            self.log.say(
+                f"Note: that is more than the {limit / 1e9:.3g} GB that a job here may use."
+            )
 
 
 def _with_checkpoints(state: RunState, seconds: float) -> float:

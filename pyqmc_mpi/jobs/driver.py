@@ -100,7 +100,7 @@ class _Driver:
                     return
                 yield replace(child, fresh=True)
 
-        for child in self._from_root(children):
+        for child in self._from_root(children()):
             # Determinants come with a change of the plan, which must be stored before the child.
             is_urgent = child.determinants is not None
             for store in _set_up(self.launch, child):
@@ -144,7 +144,7 @@ class _Driver:
 
     def _prepare(self) -> bool:
         was_finished = self.on_root(lambda: self.job.status) == "finished"
-        for child in self._from_root(lambda: self.job.tasks()):
+        for child in self._each(lambda job: job.tasks()):
             self.log.say(f"\n=== {child.heading}\n")
             carry_out(self.launch, child)
         self.publish("finished" if was_finished else "stopped")
@@ -152,17 +152,17 @@ class _Driver:
 
     def _run_rounds(self) -> bool:
         while True:
-            for child in self._from_root(lambda: self.job.round()):
+            for child in self._each(lambda job: job.round()):
                 self.log.say(f"\n=== {child.heading}\n")
                 if not self._change(child.name, partial(carry_out, self.launch, child), False):
                     return False
                 self.on_root(self._read_changed)
-            if (reason := self.on_root(lambda: self.job.begin_next_round())) is None:
+            if (reason := self.on_root(self._begin_next_round)) is None:
                 break
             if reason:
                 self.log.say(f"\n{reason}")
             self.publish("running")
-        for name, measure in self._from_root(lambda: self.job.measurements()):
+        for name, measure in self._each(lambda job: job.measurements()):
             self.publish("running")
             self.on_root(partial(self._note, name, measure(self.launch)))
         return True
@@ -174,11 +174,16 @@ class _Driver:
         self._changed.append(name)
         return work()
 
-    def _from_root(self, make: Callable[[], Iterator[T]]) -> Iterator[T]:
+    def _each(self, ask: Callable[[Job[Any]], Iterator[T]]) -> Iterator[T]:
+        return self._from_root(ask(self.job) if self.launch.world.is_root else iter(()))
+
+    def _from_root(self, items: Iterator[T]) -> Iterator[T]:
         """Each item is made on rank 0, when all ranks have dealt with the one before."""
-        items = make() if self.launch.world.is_root else iter(())
         while (item := self.on_root(lambda: next(items, None))) is not None:
             yield item
+
+    def _begin_next_round(self) -> str | None:
+        return self.job.begin_next_round()
 
     def _note(self, name: str, result: object) -> None:
         self.job.note(name, result)

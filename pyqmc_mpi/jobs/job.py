@@ -160,7 +160,9 @@ class Job(Outcome, Generic[P]):
 
     def main_run(self) -> Summary:
         """The run that stands for it in a difference of folders."""
-        raise InputError(f"{self.folder} holds no one run's energy. Subtract its `energy` yourself.")
+        raise InputError(
+            f"{self.folder} holds no one run's energy. Subtract its `energy` yourself."
+        )
 
     def outputs(self) -> dict[str, str]:
         """The text of any files beside results.json, by name."""

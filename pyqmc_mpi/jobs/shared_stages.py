@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from pydantic import Field
+
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.dump import given_keys
 from pyqmc_mpi.input.implied import optimises_everything
@@ -24,8 +26,8 @@ class SharedStages(Plan):
     """
 
     jastrow: dict[str, Any] | None = None
-    stages: list[dict[str, Any]] = []
-    timesteps: dict[str, float | list[float]] = {}
+    stages: list[dict[str, Any]] = Field(default_factory=list)
+    timesteps: dict[str, float | list[float]] = Field(default_factory=dict)
     localization: str | None = None
 
     @property
@@ -73,7 +75,9 @@ class SharedStages(Plan):
             terms = JastrowTerms.model_validate(self.jastrow)
             wavefunction = wavefunction.model_copy(update={"jastrow": terms})
         chosen = self._dmc_stages(unattended)
-        stages: list[Stage] = [chosen.get(str(k), s) for k, s in enumerate(stages_from(self.stages))]
+        stages: list[Stage] = [
+            chosen.get(str(k), s) for k, s in enumerate(stages_from(self.stages))
+        ]
         choices = {"seed": self.seed, "wavefunction": wavefunction, "stages": stages}
         return settings.model_copy(update=choices | {"target_error": None})
 
@@ -84,7 +88,9 @@ class SharedStages(Plan):
         for index, stage in found.items():
             choices: dict[str, object] = {}
             steps = self.timesteps.get(index)
-            if steps and (stage.timestep is None or (unattended and extends(stage.timestep, steps))):
+            if steps and (
+                stage.timestep is None or (unattended and extends(stage.timestep, steps))
+            ):
                 choices["timestep"] = steps
             if self.localization and "localization" not in stage.model_fields_set:
                 choices["localization"] = self.localization

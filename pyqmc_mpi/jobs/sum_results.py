@@ -34,7 +34,7 @@ class SumPlan(SharedStages, Generic[T]):
     sweeps: int = 0
 
 
-class SumResults(Job[SumPlan[T]]):
+class SumResults(Job[SumPlan[T]], Generic[T]):
     FILE = "checkpoint.reaction.json"
 
     @property
@@ -150,13 +150,14 @@ class SumResults(Job[SumPlan[T]]):
             conclusion=f"The job has not finished: {reason}.",
             warnings=self.warnings,
             tables=[self.table_of_terms()],
+            input=plan.text,
         )
         cut = [term for term in reversed(plan.terms) if term.missing_energy is not None]
         if missing := ", ".join(f"{term.name} {term.missing_energy:.4f}" for term in cut):
             report.notes.append(f"Hartree that the cut expansions miss: {missing}")
         if answer := self.answer:
             for name, fit in self.fits().items():
-                report.plots[name[0].upper() + name[1:]] = fit.plot()
+                (report.plots[name[0].upper() + name[1:]],) = fit.plots().values()
                 report.notes += [f"In {name}, {note}" for note in fit.notes()]
             self.describe(report)
             report.conclusion += f" ({answer.label}){caveat(report.warnings)}"

@@ -88,7 +88,7 @@ class Sum(SumResults[T]):
 
     def source_of(self, term: T, target: float | None = None) -> Source:
         shared = self._shared_input()
-        *stages, last = shared.stages or ()
+        *stages, last = shared.stages or []
         if target:
             last = last.model_copy(update={"target_error": target})
         if steps := self._added_timesteps(term):

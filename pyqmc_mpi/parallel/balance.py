@@ -1,7 +1,6 @@
 """Load balancing: every rank derives the same plan, and only surplus walkers are sent."""
 
 import numpy as np
-from mpi4py import MPI
 
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.system import Floats, Integers
@@ -55,7 +54,8 @@ def balance(world: World, walkers: Floats, counts: Integers) -> tuple[Floats, In
     for partner, count in messages:
         requests.append(send_or_receive(walkers[first_row : first_row + count], partner, _TAG))
         first_row += count
-    MPI.Request.Waitall(requests)
+    for request in requests:
+        request.Wait()
     return walkers[:new_count], target
 
 

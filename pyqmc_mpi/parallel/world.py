@@ -5,15 +5,17 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-from mpi4py import MPI
 from numpy.typing import NDArray
 
 from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.parallel.node import Node
 from pyqmc_mpi.system import Floats, Integers
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
 
 T = TypeVar("T")
 Number = TypeVar("Number", np.float64, np.int64, np.uint64)
@@ -31,7 +33,10 @@ class World:
     command line can report them once and exit in order. Anything else aborts the job.
     """
 
-    def __init__(self, comm: MPI.Intracomm | None = None) -> None:
+    def __init__(self, comm: "Intracomm | None" = None) -> None:
+        from mpi4py import MPI  # which starts it, and an analysis must do without
+
+        self._mpi: Any = MPI
         self.comm = MPI.COMM_WORLD if comm is None else comm
         self.rank: int = self.comm.Get_rank()
         self.size: int = self.comm.Get_size()
@@ -42,7 +47,7 @@ class World:
 
     def alone(self) -> "World":
         """A World that holds only this rank. Not collective."""
-        return World(MPI.COMM_SELF)
+        return World(self._mpi.COMM_SELF)
 
     def on_root(self, work: Callable[[], T]) -> T:
         """Do `work` on rank 0 and give every rank its result, or its InputError or RunError.
@@ -74,7 +79,7 @@ class World:
 
     def node(self) -> Node:
         """What the ranks have on this rank's node."""
-        neighbours = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
+        neighbours = self.comm.Split_type(self._mpi.COMM_TYPE_SHARED)
         masks = neighbours.allgather(os.sched_getaffinity(0))
         neighbours.Free()
         return Node(len(masks), frozenset().union(*masks))
@@ -87,10 +92,10 @@ class World:
 
         After an exception it is not freed: that is collective, and the other ranks may not come.
         """
-        neighbours = MPI.Intracomm(self.comm.Split_type(MPI.COMM_TYPE_SHARED))
+        neighbours = self._mpi.Intracomm(self.comm.Split_type(self._mpi.COMM_TYPE_SHARED))
         is_first = neighbours.Get_rank() == 0
         size = 8 * math.prod(shape) + _CACHE_LINE
-        window = MPI.Win.Allocate_shared(size if is_first else 0, comm=neighbours)
+        window = self._mpi.Win.Allocate_shared(size if is_first else 0, comm=neighbours)
         memory: Any = window.Shared_query(0)[0]
         array: Floats = np.ndarray(shape, float, memory, offset=-memory.address % _CACHE_LINE)
         window.Fence()
@@ -109,7 +114,7 @@ class World:
     def sum(self, values: NDArray[Number]) -> NDArray[Number]:
         """Add `values` over the ranks, in place. Exact, in any order, for integers."""
         if self.size > 1:
-            self.comm.Allreduce(MPI.IN_PLACE, values)
+            self.comm.Allreduce(self._mpi.IN_PLACE, values)
         return values
 
     def sum_together(self, *arrays: Integers) -> list[Integers]:

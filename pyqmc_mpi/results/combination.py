@@ -10,6 +10,13 @@ from pyqmc_mpi.results.entries import Entry, Fit
 from pyqmc_mpi.statistics import Estimate
 
 
+def weighted_sum(coefficients: Sequence[float], energies: Sequence[Estimate]) -> Estimate:
+    terms = list(zip(coefficients, energies, strict=True))
+    value = sum(coefficient * energy.value for coefficient, energy in terms)
+    error = math.hypot(*(coefficient * energy.error for coefficient, energy in terms))
+    return Estimate(value, error)
+
+
 @dataclass(frozen=True)
 class Combination:
     """`exact` is the part of the sum that has no error, in hartree."""
@@ -45,10 +52,8 @@ class Combination:
         return total
 
     def _sum(self, energies: Sequence[Estimate]) -> Estimate:
-        terms = list(zip(self.coefficients, energies, strict=True))
-        value = sum(coefficient * energy.value for coefficient, energy in terms)
-        error = math.hypot(*(coefficient * energy.error for coefficient, energy in terms))
-        return Estimate(self.exact + value, error)
+        total = weighted_sum(self.coefficients, energies)
+        return Estimate(self.exact + total.value, total.error)
 
     def _lasting_errors(self) -> dict[str, float]:
         """The bias of long time steps goes with the electrons, and so can cancel."""

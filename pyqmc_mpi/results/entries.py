@@ -61,6 +61,10 @@ class Entry:
         parts = [f"{error:.1e} from {_SOURCES[name]}" for name, error in self.error_budget.items()]
         return [f"{self.label}: the error holds {', '.join(parts)}"] if parts else []
 
+    def plots(self) -> dict[str, Plot]:
+        """By what each shows."""
+        return {}
+
 
 @dataclass(eq=False, kw_only=True)
 class Measurement(Entry):
@@ -123,7 +127,7 @@ class Fit(Entry):
         )
         return [quality, *super().notes()]
 
-    def plot(self) -> Plot:
+    def plots(self) -> dict[str, Plot]:
         x = np.linspace(0, 1.05 * max(self.points), 60)
         shape = "straight line" if self.polynomial.order == 1 else "parabola"
         curves = [
@@ -132,4 +136,4 @@ class Fit(Entry):
             Curve.through([0], [self.energy], "D", "red", str(self.energy)),
         ]
         variable = "time step, 1/hartree" if self.variable == "timestep" else "1 / walkers"
-        return Plot("Extrapolation", variable, "energy, hartree", curves)
+        return {"extrapolation": Plot("Extrapolation", variable, "energy, hartree", curves)}

@@ -63,7 +63,7 @@ class Outcome(ABC):
         """The content of results.json."""
         stored = self.stored
         answer = self.answer
-        results = {"status": self.status, "energy": answer and answer.energy}
+        results: dict[str, Any] = {"status": self.status, "energy": answer and answer.energy}
         results |= {"warnings": self.warnings} | self.fields()
         results |= {key: stored[key] for key in ("title", "seed", "version")}
         return dict(_json_data(results), format_version=RESULTS_VERSION)

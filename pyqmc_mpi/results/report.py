@@ -46,7 +46,7 @@ class Plot(NamedTuple):
 
 @dataclass
 class Report:
-    """The text leaves out the `title`, the `facts` and the `plots`, which go by their headings."""
+    """The text leaves out the `title`, `facts` and `input`, and the `plots` by their headings."""
 
     title: str
     facts: list[str]
@@ -56,6 +56,7 @@ class Report:
     notes: list[str] = field(default_factory=list)
     plots: dict[str, Plot] = field(default_factory=dict)
     equation: str = ""
+    input: str = ""
 
     def text(self) -> str:
         tables = [line for table in self.tables for line in (*_aligned(table), "")]

@@ -27,6 +27,7 @@ def run_report(run: Summary) -> Report:
         warnings=run.warnings_of(run.stages),
         tables=[[_HEADINGS, *rows], *_observable_tables(run), *forces] if rows else [],
         notes=[*notes, str(run.finite_size)] if run.finite_size else notes,
+        input=run.tree["text"],
     )
 
 

@@ -53,7 +53,9 @@ class SeriesEntry(Measurement):
         """The terms of the energy."""
         terms = range(column.TERMS_FROM, column.ACCEPTANCE)
         repulsion = Estimate(self.system.nuclear_repulsion, 0.0)
-        return {column.COLUMNS[k]: self.mean_of(k) for k in terms} | {"nuclear_repulsion": repulsion}
+        return {column.COLUMNS[k]: self.mean_of(k) for k in terms} | {
+            "nuclear_repulsion": repulsion
+        }
 
     @property
     def efficiency(self) -> float:

@@ -166,10 +166,14 @@ class Summary(Outcome):
     def _add(self, stage: StageSummary) -> None:
         self.stages.append(stage)
         for entry in stage.series if (wanted := self._wanted(stage)) else ():
-            entry.observables, doubts = observable_entries(entry.averages, wanted, self._vmc_averages)
+            entry.observables, doubts = observable_entries(
+                entry.averages, wanted, self._vmc_averages
+            )
             entry.warnings += doubts
         if wants_forces(self.tree):
-            add_forces(stage, self.vmc.forces[-1] if self.vmc and self.vmc.forces else None, self.tree)
+            add_forces(
+                stage, self.vmc.forces[-1] if self.vmc and self.vmc.forces else None, self.tree
+            )
         if stage.series and self.status == "finished" and self.discard is None:
             stage.answer.warnings += self._missed_target(stage)
         if stage.kind != "dmc":

@@ -28,9 +28,6 @@ class Matter:
 
     # Whether its size is checked before its orbitals are sought, which may fill the memory.
     is_checked_first = False
-    # E passes through zero under pressure, so a variance is also judged against this share of the
-    # kinetic energy. Here that is about |E|.
-    kinetic_share = 1.0
     check_same = staticmethod(check_same_molecule)
 
     def jastrow_terms(self, system: System, three_body: bool) -> JastrowTerms:
@@ -42,17 +39,23 @@ class Matter:
             return _TWO_BODY.model_copy(update={"electron_electron_nucleus": ThreeBodyTerm()})
         return _TWO_BODY.model_copy(update={"factorized_three_body": FactorizedTerm()})
 
+    def energy_scale(self, energy: float, kinetic: float) -> float:
+        """That against which a variance is judged. E alone passes through zero under pressure."""
+        return max(abs(energy), kinetic)
+
     def check_twist(self, settings: Input, system: System, bloch: Bloch | None = None) -> None:
         """Refuse a new run whose default twist would give a wrong answer."""
 
 
 class Solid(Matter):
     is_checked_first = True
-    kinetic_share = 0.25  # only a part counts, since a lost shell raises it manyfold
     check_same = staticmethod(check_same_cell)
 
     def jastrow_terms(self, system: System, three_body: bool) -> JastrowTerms:
         return _TWO_BODY.model_copy(update={"long_range": LongRangeTerm()})
+
+    def energy_scale(self, energy: float, kinetic: float) -> float:
+        return max(abs(energy), kinetic / 4)  # only a part, since a lost shell raises it manyfold
 
     def check_twist(self, settings: Input, system: System, bloch: Bloch | None = None) -> None:
         given = settings.system or SystemInput()
@@ -70,12 +73,14 @@ class Solid(Matter):
 
 class Gas(Matter):
     is_checked_first = True
-    kinetic_share = math.inf  # its orbitals are exact, so no variance shows them to be wrong
     check_same = staticmethod(check_same_cell)
 
     def jastrow_terms(self, system: System, three_body: bool) -> JastrowTerms:
         pairs = PairTerm(scale=float(f"{1 / system.rs:.3g}"))
         return JastrowTerms(electron_electron=pairs, long_range=LongRangeTerm())
+
+    def energy_scale(self, energy: float, kinetic: float) -> float:
+        return math.inf  # its orbitals are exact, so no variance shows them to be wrong
 
 
 def matter_of(system: System | SystemInput) -> Matter:

@@ -133,7 +133,10 @@ def _open(launch: Launch, task: Task, new: RunState | None) -> tuple[RunState, l
     state = world.on_root(lambda: resumed_state(task.source, loaded.tree, folder, layout))
     state.populations = populations_from(world, loaded.tree, loaded.walkers)
     prepared = [*task.source.notes, f"Starting the run that was prepared in {folder}."]
-    return state, [*loaded.notes, *([f"Resuming the run in {folder}."] if state.stages else prepared)]
+    return state, [
+        *loaded.notes,
+        *([f"Resuming the run in {folder}."] if state.stages else prepared),
+    ]
 
 
 def _prepare(supervisor: _Supervisor) -> None:

@@ -74,8 +74,10 @@ def excess_of_variance(
     """What shows `trial` to be unusable, by its figures in VMC, if anything does."""
     if trial.lacks_nuclear_cusps:  # the variance then tells only of that
         return None
-    scale = max(abs(energy.value), matter_of(trial.system).kinetic_share * kinetic)
-    limit = max(_VARIANCE_PER_ENERGY * scale, _TIMES_TYPICAL_VARIANCE * trial.system.typical_variance)
+    scale = matter_of(trial.system).energy_scale(energy.value, kinetic)
+    limit = max(
+        _VARIANCE_PER_ENERGY * scale, _TIMES_TYPICAL_VARIANCE * trial.system.typical_variance
+    )
     if not {"electron_electron", "electron_nucleus"} <= trial.jastrow.keys():
         limit *= _WITHOUT_JASTROW
     if not variance.value - _SIGNIFICANT_SIGMAS * variance.error > limit:

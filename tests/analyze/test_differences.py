@@ -10,10 +10,9 @@ import pytest
 from scipy import constants
 
 from pyqmc_mpi.analyze.difference import difference
-from pyqmc_mpi.analyze.runs import Run
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.estimators import series as column
-from pyqmc_mpi.results.summary import summarise
+from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.system_tree import system_to_tree
 from pyqmc_mpi.system import Atom, Pseudopotential, System
@@ -45,14 +44,14 @@ def molecule(tree):
 
 
 def subtract(*trees, coefficients=None):
-    runs = [Run(Path(f"run{k}"), summarise(tree)) for k, tree in enumerate(trees)]
+    runs = [Summary(tree, folder=Path(f"run{k}")) for k, tree in enumerate(trees)]
     return difference(runs, coefficients)
 
 
 def test_an_atomisation_energy_in_three_units(molecule, save, analyze, tmp_path):
     trees = {"water": molecule("OHH", 9), "o": molecule("O", 7), "h": molecule("H", 0.5)}
     folders = [save(name, tree) for name, tree in trees.items()]
-    unit = summarise(molecule("H")).answer["energy"]
+    unit = Summary(molecule("H")).results()["energy"]
     value = (7 + 1 - 9) * unit["value"]
     error = math.sqrt(81 + 49 + 1) * unit["error"]
     joules = constants.value("Hartree energy")
@@ -110,7 +109,7 @@ def test_no_reaction_is_guessed(molecule, species, message):
 
 
 def test_two_of_one_formula_give_the_second_minus_the_first(molecule):
-    assert subtract(molecule("HH", 2), molecule("HH")).energy.value > 1
+    assert subtract(molecule("HH", 2), molecule("HH")).conclusion.startswith("Difference: 1.")
 
 
 def test_a_stated_sum_need_not_balance_but_says_so(molecule):

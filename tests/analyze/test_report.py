@@ -11,11 +11,10 @@ import pytest
 from matplotlib.figure import Figure
 
 from pyqmc_mpi.analyze.canvas import MOST_POINTS
-from pyqmc_mpi.analyze.report import report_page
-from pyqmc_mpi.analyze.runs import Run
+from pyqmc_mpi.analyze.page import report_page
 from pyqmc_mpi.analyze.sections import sections
 from pyqmc_mpi.estimators import series as column
-from pyqmc_mpi.results.summary import summarise
+from pyqmc_mpi.results.summary import Summary
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 MARKUP = r"<script src='x'>&amp;</pre>$\frac{$"
@@ -27,7 +26,7 @@ class Page(HTMLParser):
         super().__init__()
         self.tags = []
         self.text = []
-        self.feed(report_page([Run(Path(folder), summarise(tree, discard))]).encode().decode())
+        self.feed(report_page([Summary(tree, discard, Path(folder))]).encode().decode())
         self.images = {found["alt"]: found["src"] for tag, found in self.tags if tag == "img"}
 
     def handle_starttag(self, tag, attrs):
@@ -39,7 +38,7 @@ class Page(HTMLParser):
 
 def draw(tree, heading, name, discard=None):
     axes = Figure().add_subplot()
-    dict(sections(summarise(tree, discard)))[heading][name](axes)
+    dict(sections(Summary(tree, discard)))[heading][name](axes)
     return axes
 
 
@@ -114,7 +113,7 @@ def test_the_cuts_are_marked_where_they_fall(tree):
 
 
 def test_the_marked_level_is_the_reported_one(tree):
-    entry = summarise(tree).entries[1]
+    entry = Summary(tree).results()["stages"][1]
     ((length, error),) = labelled(draw(tree, "VMC", "blocking curve"), "chosen").get_xydata()
     assert (length, error / 1e3) == pytest.approx((entry["block_length"], entry["energy"]["error"]))
 
@@ -128,8 +127,8 @@ def test_the_fitted_line_meets_the_answer_and_the_points(tree, variable):
         heading = "DMC, infinite population"
         last = 1 / 128
     line = labelled(draw(tree, heading, "extrapolation"), "straight")
-    summary = summarise(tree)
-    expected = [part["energy"]["value"] for part in (summary.answer, summary.entries[-1])]
+    summary = Summary(tree)
+    expected = [part.energy.value for part in (summary.answer, summary.entries[-1])]
     assert np.interp([0, last], *line.get_data()) == pytest.approx(expected, abs=1e-9)
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from pyqmc_mpi.results.summary import summarise
-from pyqmc_mpi.results.table import conclusion
+from pyqmc_mpi.results.run_report import run_report
+from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from support.cases import assert_near, diatomic, molecule, one_slater_function, run
 from support.inputs import slater_atom
@@ -60,4 +60,4 @@ def test_a_dipole_has_one_answer_in_debye_too(tmp_path):
     assert dipole["value"] == pytest.approx(2 * short - long)
     assert dipole["magnitude"]["value"] == pytest.approx(abs(dipole["value"][2]), abs=0.03)
     assert dipole["debye"]["error"] == pytest.approx(2.5417465 * np.array(dipole["error"]))
-    assert conclusion(summarise(peek_checkpoint(tmp_path))).count(" debye") == 1
+    assert run_report(Summary(peek_checkpoint(tmp_path))).conclusion.count(" debye") == 1

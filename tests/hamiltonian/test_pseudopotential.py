@@ -11,7 +11,6 @@ from pyqmc_mpi.hamiltonian import pseudopotential
 from pyqmc_mpi.hamiltonian.angular_quadrature import grid_points
 from pyqmc_mpi.hamiltonian.pseudopotential import Semilocal
 from pyqmc_mpi.hamiltonian.quadrature_rules import default_points
-from pyqmc_mpi.runs.populations import typical_variance
 from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.sampling.walkers import POSITIONS, positions_of, walkers_at
 from pyqmc_mpi.simd import Bundle, LaneList, Lanes, LaneTable, Vector, VectorList, method, zeros
@@ -148,7 +147,7 @@ def test_russian_roulette_keeps_the_mean(monkeypatch):
 @pytest.mark.parametrize("name", ["ecp", "cut_off_ecp"])
 def test_russian_roulette_adds_under_a_hundredth_to_the_variance(name):
     always, at_times = nonlocal_energies(name, 4000)
-    assert 0 < np.var(at_times - always) < 0.01 * typical_variance(trial_of(CASES[name]).system)
+    assert 0 < np.var(at_times - always) < 0.01 * trial_of(CASES[name]).system.typical_variance
 
 
 def nonlocal_energies(name, count):

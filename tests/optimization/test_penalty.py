@@ -11,7 +11,7 @@ from pyqmc_mpi.optimization.derivatives import Differentiator
 from pyqmc_mpi.optimization.parameters import choose_parameters
 from pyqmc_mpi.optimization.sampler import fresh_sampler
 from pyqmc_mpi.parallel.world import World
-from pyqmc_mpi.runs.forecast.rehearsal import quiet_context
+from pyqmc_mpi.runs.rehearsal import quiet_context
 from pyqmc_mpi.runs.transitions import measure_transition
 from pyqmc_mpi.storage.trial_file import read_trial, write_trial
 from support.cases import assert_near, molecule, one_slater_function, run, state_of, trial_of

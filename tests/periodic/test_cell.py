@@ -1,12 +1,14 @@
 """Lattices, nearest images, Ewald sums, supercells and the symmetry of twists."""
 
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from pyqmc_mpi.input import read_input
-from pyqmc_mpi.jobs.reaction.twists import twist_species
+from pyqmc_mpi.jobs.kinds.twist_average import TwistAverage
+from pyqmc_mpi.runs.launch import Task
 from pyqmc_mpi.setup import make_system
 from pyqmc_mpi.system.cell import Cell
 from support.periodic import DIAMOND, SKEWED, H, gas, nearest
@@ -63,5 +65,6 @@ def test_a_supercell_has_each_atom_once():
     ],
 )
 def test_symmetry_reduces_a_grid_of_twists(system, grid, counts):
-    species = twist_species(*system_of({"system": system | {"twists": {"grid": grid}}}))
+    source = read_input({"system": system | {"twists": {"grid": grid}}})
+    species = TwistAverage.new(Task(source, Path())).plan.terms
     assert sorted(one.coefficient * np.prod(grid) for one in species) == pytest.approx(counts)

@@ -23,7 +23,8 @@ from pyqmc_mpi.results.finite_size import (
     kinetic_correction,
     potential_correction,
 )
-from pyqmc_mpi.runs.memory import Layout, stage_needs
+from pyqmc_mpi.runs.cluster import Layout
+from pyqmc_mpi.runs.memory import stage_needs
 from pyqmc_mpi.runs.preparation import new_state
 from pyqmc_mpi.sampling.walkers import DAMPING
 from pyqmc_mpi.setup import make_system

@@ -21,7 +21,7 @@ from pyqmc_mpi.meanfield.crystal.mean_field import PeriodicScf
 from pyqmc_mpi.meanfield.crystal.metals import sign_of_metal
 from pyqmc_mpi.meanfield.crystal.open_shells import open_shell_elements
 from pyqmc_mpi.meanfield.crystal.vacuum import extended_directions
-from pyqmc_mpi.runs.admission import check_before_orbitals
+from pyqmc_mpi.runs.preparation import check_before_orbitals
 from pyqmc_mpi.setup import supported_system
 from pyqmc_mpi.setup.crystal import build_from_bands, make_crystal
 from pyqmc_mpi.system import Atom

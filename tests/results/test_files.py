@@ -9,7 +9,7 @@ from pyscf.tools.cubegen import Cube
 
 from pyqmc_mpi import load_results
 from pyqmc_mpi.results.files import write_results
-from pyqmc_mpi.results.summary import summarise
+from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.statistics import reblock
 
 COMPONENTS = {
@@ -24,7 +24,7 @@ COMPONENTS = {
 @pytest.fixture
 def stages(tree, tmp_path):
     """The entries of files written in `tmp_path`, with no step left out."""
-    write_results(tmp_path, summarise(tree, 0.0))
+    write_results(tmp_path, Summary(tree, 0.0))
     return load_results(tmp_path)["stages"]
 
 
@@ -74,7 +74,7 @@ def test_pyblock_finds_our_vmc_energy_and_error_in_the_series(stages, tmp_path):
 
 @pytest.mark.parametrize("discard", [0.0, 0.3])
 def test_the_series_weights_give_the_reported_dmc_energy(tree, tmp_path, discard):
-    write_results(tmp_path, summarise(tree, discard))
+    write_results(tmp_path, Summary(tree, discard))
     with h5py.File(tmp_path / "series.h5") as file:
         mean = np.average(file["s003/energy"], weights=file["s003/analysis_weight"])
     assert mean == pytest.approx(load_results(tmp_path)["stages"][3]["energy"]["value"], abs=1e-12)

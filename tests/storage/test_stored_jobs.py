@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 from pyqmc_mpi import load_results, run
-from pyqmc_mpi.runs.job import _Supervisor
+from pyqmc_mpi.runs.run import _Supervisor
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from support.cases import assert_near, difference
 from support.harness import series_bits

@@ -17,7 +17,7 @@ from pyqmc_mpi.dmc.driver import Dmc
 from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.parallel import balance
 from pyqmc_mpi.parallel.world import World
-from pyqmc_mpi.runs.job import _Supervisor
+from pyqmc_mpi.runs.run import _Supervisor
 
 
 def place_of(state):

@@ -12,7 +12,7 @@ import yaml
 
 from pyqmc_mpi import load_results, run
 from pyqmc_mpi.estimators.series import BALANCE
-from pyqmc_mpi.runs.job import _Supervisor
+from pyqmc_mpi.runs.run import _Supervisor
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from support.inputs import long_run
 from support.launch import python, run_mpi

@@ -37,7 +37,10 @@ class TwistAverage(Sum[Twist]):
 
     def find_terms(self, given: SystemInput, whole: System) -> list[Twist]:
         twists = _listed(given)
-        shared: dict[str, Any] = {"spin": whole.up - whole.down, "unit_cost": first_unit_cost(whole)}
+        shared: dict[str, Any] = {
+            "spin": whole.up - whole.down,
+            "unit_cost": first_unit_cost(whole),
+        }
         return [
             Twist(
                 name=f"twist_{number}",
@@ -104,7 +107,9 @@ class TwistAverage(Sum[Twist]):
         if finite_size := self.finite_size(total.energy):
             report.notes.append(str(finite_size))
         each = self.runs[0].per_electron(total.energy)
-        report.conclusion = f"Energy, over all twists: {total.energy} hartree, or {each} per electron"
+        report.conclusion = (
+            f"Energy, over all twists: {total.energy} hartree, or {each} per electron"
+        )
 
 
 def _listed(given: SystemInput) -> Floats:

@@ -60,4 +60,6 @@ def context_for(world: World, state: RunState, monitor: Monitor, index: int) -> 
     settings = state.resolved
     observables = settings.observables.model_dump() if settings.observables else None
     trial = state.trial_at(index)
-    return Context(world, monitor, trial, settings.seed or 0, settings.quadrature_points, observables)
+    return Context(
+        world, monitor, trial, settings.seed or 0, settings.quadrature_points, observables
+    )

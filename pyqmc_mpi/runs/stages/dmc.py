@@ -82,7 +82,9 @@ class DmcRunner(SeriesRunner[DmcStage]):
             self.choose(timestep=kept or default_timesteps(self.keys, system))
         self._check(system)
         self.choose(weight_factor=self._weight_factor(trial))
-        self.set_default_steps(max(_STEPS, math.ceil(_TIME * system.time_scale / min(self.timesteps))))
+        self.set_default_steps(
+            max(_STEPS, math.ceil(_TIME * system.time_scale / min(self.timesteps)))
+        )
 
     def _keep_pockets(self, trial: Trial) -> None:
         """Pure DMC, for an upper root of a few electrons, unless the stage says how to branch.
@@ -191,7 +193,9 @@ class DmcRunner(SeriesRunner[DmcStage]):
         return 1 + system.correlation_time / (record.timestep or 1)
 
     def step_seconds(self, record: Record, timing: SeriesTiming, ranks: int) -> float:
-        busy = np.mean([lanes(record.walkers * (1 + change), ranks) for change in _POPULATION_SPREAD])
+        busy = np.mean(
+            [lanes(record.walkers * (1 + change), ranks) for change in _POPULATION_SPREAD]
+        )
         light = record.walkers * min(_LIGHT_SHARE_PER_VARIANCE * timing.variance, 0.5)
         # One Allreduce with the census, one Allgatherv of the light walkers, and the balancing.
         network = collective(ranks, 32 * ranks) + collective(ranks, 24 * light) + collective(ranks)

@@ -123,7 +123,9 @@ class OptimizeRunner(StageRunner[OptimizeStage]):
             state.populations[place] = Population.spread(context.world, walkers)
             progress.below = Progress(context.trial)
         below = progress.below
-        optimization = Optimization(context, self.method, below, state.populations[place], self.index)
+        optimization = Optimization(
+            context, self.method, below, state.populations[place], self.index
+        )
         log.say(f"Optimisation of root {root}, with {below.parameters} parameters")
         while below.parameters and not optimization.finished:
             optimization.iterate()

@@ -50,7 +50,7 @@ class OptimisationTiming:
         self.trial = context.trial
         self.method = method
         self.walkers = walkers
-        self.parameters = choose_parameters(self.trial, method.parameters)
+        self.parameters = choose_parameters(self.trial, method.kinds)
         few = population.walkers.copy()
         build = partial(context.tile, new_stream(context.seed, "rehearsal"))
         tile = build()

@@ -76,9 +76,11 @@ class SeriesRunner(StageRunner[K]):
             if not self._set_next_goals(context, state.series[self.index]):
                 return
 
-    def _start_or_resume(self, context: Context, state: RunState, number: int, new: Record) -> Chain:
+    def _start_or_resume(
+        self, context: Context, state: RunState, number: int, new: Record
+    ) -> Chain:
         place = self.index, number
-        records = state.series.get(self.index, [])
+        records: list[Record] = state.series.get(self.index, [])
         if number < len(records):
             chain = self.chain(context, number, records[number])
             chain.resume(state.populations[place])
@@ -158,7 +160,9 @@ class SeriesTiming:
         records = self._records()
         given = self.stage.keys.warmup
         steps = [
-            self.stage.shortest_warmup(number, record, self.trial.system) if given is None else given
+            self.stage.shortest_warmup(number, record, self.trial.system)
+            if given is None
+            else given
             for number, record in enumerate(records)
         ]
         return self._seconds_of(steps, ranks)
@@ -174,7 +178,9 @@ class SeriesTiming:
         return records
 
     def _seconds_of(self, steps: list[Any], ranks: int) -> float:
-        return float(np.dot([self.stage.step_seconds(r, self, ranks) for r in self._records()], steps))
+        return float(
+            np.dot([self.stage.step_seconds(r, self, ranks) for r in self._records()], steps)
+        )
 
     def _steps(self) -> list[float]:
         """The measured ones of each series."""

@@ -29,7 +29,9 @@ class VmcRunner(SeriesRunner[VmcStage]):
     def resolve(self, trial: Trial, begun: VmcStage | None) -> None:
         self.keep_walkers(begun)
         is_given = "walkers" in self.keys.model_fields_set
-        self.set_default_steps(_STEPS if is_given else max(_SWEEPS // self.keys.walkers, _FEWEST_STEPS))
+        self.set_default_steps(
+            _STEPS if is_given else max(_SWEEPS // self.keys.walkers, _FEWEST_STEPS)
+        )
 
     def feels_noise(self, system: System, in_forces: bool) -> bool:
         return in_forces

@@ -45,7 +45,9 @@ class Gap:
         gap = self.energy
         square = Estimate(**self.transition["square"])
         is_atom = len(self.ground.system.atoms) == 1
-        factor = 2 / 3 * level_factor(self.ground.tree["state"], self.excited.tree["state"], is_atom)
+        factor = (
+            2 / 3 * level_factor(self.ground.tree["state"], self.excited.tree["state"], is_atom)
+        )
         error = math.hypot(gap.value * square.error, gap.error * square.value)
         return Estimate(factor * gap.value * square.value, factor * error)
 

@@ -4,6 +4,8 @@ import math
 from itertools import permutations
 from typing import Any
 
+from pydantic import Field
+
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import Input, StateInput, SystemInput
 from pyqmc_mpi.jobs.balance import cut_at, cut_to_miss, without_integrals
@@ -45,8 +47,8 @@ class ExcitationPlan(SumPlan[State]):
     order   the pairs of those names whose `root` says that the first is the lower
     """
 
-    states: list[str] = []
-    order: list[list[str]] = []
+    states: list[str] = Field(default_factory=list)
+    order: list[list[str]] = Field(default_factory=list)
 
     def add(self, state: State, wanted: list[StateInput]) -> bool:
         """As the next of the `wanted` ones. Gives whether it is new."""

@@ -125,7 +125,7 @@ class GeometrySearch(Job[SearchPlan]):
         return ""
 
     def forecast(self, cost_of: Callable[[Task], Cost]) -> Cost:
-        """By its last step, as that would be at the first geometry with bonds of usual stiffness."""
+        """By its last step, as it would be at the first geometry with bonds of usual stiffness."""
         force_error = _USUAL_STIFFNESS * FINAL_SHARE * (self.plan.target_error or 0.0)
         self.plan.steps = []
         step = self.plan.add_step(self.settings, np.zeros((0, 3)), force_error, is_rough=False)
@@ -170,7 +170,9 @@ class GeometrySearch(Job[SearchPlan]):
     def main_run(self) -> Summary:
         """The last, with the warnings of the search, since they tell whether it is a minimum."""
         if self.answer is None:
-            raise InputError(f"The search in {self.folder} has not finished, so it has no energy yet.")
+            raise InputError(
+                f"The search in {self.folder} has not finished, so it has no energy yet."
+            )
         last = self.run_of(self.plan.steps[-1].name)
         return Summary(last.tree | {"warnings": self.warnings}, last.discard, last.folder)
 

@@ -59,6 +59,7 @@ def search_report(estimates: Estimates) -> Report:
         warnings=estimates.warnings,
         tables=[[_STEP_HEADINGS, *(_step_row(estimates, number) for number in estimates.runs)]],
         plots={"The search": _forces_plot(estimates)} if estimates.newton_steps else {},
+        input=plan.text,
     )
     if estimates.is_finished:
         report.tables += _geometry_tables(estimates)

@@ -4,8 +4,8 @@ import numpy as np
 
 from pyqmc_mpi.input.schema import Input
 from pyqmc_mpi.jobs.kinds.geometry.effort import LONGEST_MOVE, limited
-from pyqmc_mpi.jobs.kinds.geometry.newton import NewtonStep, internal_modes, symmetriser
 from pyqmc_mpi.jobs.kinds.geometry.estimates import Estimates
+from pyqmc_mpi.jobs.kinds.geometry.newton import NewtonStep, internal_modes, symmetriser
 from pyqmc_mpi.system import Floats
 from pyqmc_mpi.system.bonds import distances
 from pyqmc_mpi.wavefunction.trial import Trial

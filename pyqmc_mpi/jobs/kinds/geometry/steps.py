@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.dump import given_keys
@@ -56,7 +56,7 @@ class SearchPlan(Plan):
 
     stages: list[dict[str, Any]] | None = None
     target_error: float | None = None
-    steps: list[Step] = []
+    steps: list[Step] = Field(default_factory=list)
     hessian_error: float = 0.0
 
     def add_first_step(self, settings: Input, positions: Floats) -> Step:

@@ -2,6 +2,7 @@
 
 import io
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,12 +11,13 @@ import yaml
 import pyqmc_mpi
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.estimators.record import Record
-from pyqmc_mpi.jobs.reaction.sharing import species_target
+from pyqmc_mpi.jobs.kinds.excitation.states import SharesOfGaps
+from pyqmc_mpi.jobs.kinds.excitation.transition import level_factor
+from pyqmc_mpi.jobs.opening import read_job
 from pyqmc_mpi.results.lower_states import pocket_warning
-from pyqmc_mpi.results.transition_entry import level_factor
 from pyqmc_mpi.runs.safeguards import may_add_timestep
+from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.checkpoint import checksum
-from pyqmc_mpi.storage.reaction_file import load_reaction
 from pyqmc_mpi.storage.trial_file import read_trial, trial_to_tree
 from support.cases import assert_near, diatomic, molecule
 from support.harness import differences, run_in_pieces
@@ -143,10 +145,12 @@ def test_helium_from_one_line(tmp_path, analyze):
 
 
 def test_the_ground_state_gets_more_effort_the_more_gaps_it_is_in(finished):
-    reaction = load_reaction(finished[0])
-    reaction.stages = [{"dmc": {"target_error": 1e-3}}]
-    ground = species_target(reaction, 0, [])
-    excited = species_target(reaction, 2, [ground, 5e-4])
+    states = read_job(finished[0]).plan.terms
+    shares = SharesOfGaps(states, 1e-3**2)
+    ground = shares.target(states[0])
+    shares.spend(ground)
+    shares.spend(5e-4)
+    excited = shares.target(states[2])
     assert np.hypot(ground, excited) == pytest.approx(1e-3, rel=1e-5)
     assert (excited / ground) ** 2 == pytest.approx(np.sqrt(3), rel=1e-4)
 
@@ -161,8 +165,8 @@ def test_a_state_below_the_ground_state_is_named(tmp_path):
 
 def test_walkers_that_gather_in_one_pocket_are_named():
     """The figures are of helium's 2 1S with branching, in the inner and in the outer pocket."""
-    vmc = {"energy": {"value": -2.1459, "error": 1e-4}, "variance": {"value": 0.0049}}
-    inner, outer = ({"energy": {"value": value, "error": 2e-4}} for value in (-2.1637, -2.1465))
+    vmc = SimpleNamespace(energy=Estimate(-2.1459, 1e-4), variance=Estimate(0.0049, 0.0))
+    inner, outer = (SimpleNamespace(energy=Estimate(value, 2e-4)) for value in (-2.1637, -2.1465))
     assert "nodal pocket" in pocket_warning(vmc, inner)
     assert pocket_warning(vmc, outer) is None
 

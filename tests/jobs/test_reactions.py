@@ -199,7 +199,7 @@ def test_the_report_has_the_difference_and_every_species(copied, analyze):
 
 def test_the_job_says_why_a_species_failed(tmp_path):
     with (
-        patch("pyqmc_mpi.runs.job.run_stages", side_effect=RunError("out of luck")),
+        patch("pyqmc_mpi.runs.run.run_stages", side_effect=RunError("out of luck")),
         pytest.raises(RunError),
     ):
         pyqmc_mpi.run(SHORT, tmp_path)

@@ -6,7 +6,7 @@ import pytest
 
 from pyqmc_mpi import InputError, run
 from pyqmc_mpi.input import implied
-from pyqmc_mpi.jobs.geometry import search
+from pyqmc_mpi.jobs.kinds.geometry import job as search
 from pyqmc_mpi.setup import from_pyscf
 from pyqmc_mpi.storage.trial_file import read_trial
 from support.cases import diatomic, molecule

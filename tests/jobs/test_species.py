@@ -8,13 +8,12 @@ import pytest
 from scipy.optimize import minimize_scalar
 from scipy.spatial.transform import Rotation
 
-from pyqmc_mpi import run
-from pyqmc_mpi.errors import InputError
+from pyqmc_mpi import InputError, run
 from pyqmc_mpi.input import read_input
-from pyqmc_mpi.jobs.reaction.planning import new_reaction, resolved_yaml
-from pyqmc_mpi.jobs.reaction.rounds import first_sources
-from pyqmc_mpi.jobs.reaction.sharing import species_target
+from pyqmc_mpi.jobs.opening import kind_for
+from pyqmc_mpi.jobs.sharing import Shares
 from pyqmc_mpi.meanfield.molecule.reference import find_reference
+from pyqmc_mpi.runs.launch import Task
 from pyqmc_mpi.setup import from_pyscf
 from support.cases import WATER, diatomic, molecule
 
@@ -37,7 +36,13 @@ def closed_shells(fragments):
 def planned(compute, atoms, keys=None, **system):
     data = {"compute": compute, "system": {"units": "bohr", "atoms": atoms, **system}}
     source = read_input(data | {"seed": 1} | (SMALL if keys is None else keys))
-    return source, new_reaction(source, Path())[0]
+    job = kind_for(source.settings).new(Task(source, Path()))
+    list(job.set_up(threads=1))
+    return job
+
+
+def inputs_of(job):
+    return [task.source.settings for task in job.tasks()]
 
 
 @pytest.mark.parametrize(
@@ -91,14 +96,14 @@ def planned(compute, atoms, keys=None, **system):
     ],
 )
 def test_the_coefficients_and_spins_of_the_species(compute, atoms, system, expected):
-    _, reaction = planned(compute, atoms, **system)
-    assert {one.name: (one.coefficient, one.spin) for one in reaction.species} == expected
+    reaction = planned(compute, atoms, **system)
+    assert {one.name: (one.coefficient, one.spin) for one in reaction.plan.terms} == expected
 
 
 def test_bare_nuclei_have_their_repulsion_and_no_run():
-    _, reaction = planned("ionization", diatomic("H", "H", 2.0), charge=1)
-    assert [one.name for one in reaction.runs] == ["H2+"]
-    assert [one.exact_energy for one in reaction.species] == [0.5, None]
+    reaction = planned("ionization", diatomic("H", "H", 2.0), charge=1)
+    assert [one.name for one in reaction.running_terms] == ["H2+"]
+    assert [one.exact_energy for one in reaction.plan.terms] == [0.5, None]
 
 
 @pytest.mark.parametrize(
@@ -147,8 +152,8 @@ def test_the_species_match_in_all_but_their_seeds():
     """Alone, a water molecule would have another Jastrow factor, and longer time steps."""
     cluster = [atom for k in range(4) for atom in moved(WATER, 6 * k)]
     keys = {"observables": {"dipole": True}, "target_error": 4e-4}
-    source, reaction = planned("interaction", cluster, keys, ecp="ccecp", **closed_shells(4))
-    water, whole = (own.settings for _, own in first_sources(source, reaction))
+    reaction = planned("interaction", cluster, keys, ecp="ccecp", **closed_shells(4))
+    water, whole = inputs_of(reaction)
     assert water.wavefunction == whole.wavefunction
     assert water.wavefunction.jastrow.factorized_three_body
     assert water.stages[-1].timestep == whole.stages[-1].timestep == [0.04, 0.02, 0.01]
@@ -161,8 +166,8 @@ def test_an_interaction_gets_diffuse_functions_and_longer_time_steps():
         dimer = WATER + moved(WATER, 6)
         spins = closed_shells(2) if compute == "interaction" else {"spin": 0}
         keys = {"target_error": 4e-4} | keys
-        source, reaction = planned(compute, dimer, keys, ecp="ccecp", **spins)
-        settings = list(first_sources(source, reaction))[-1][1].settings
+        reaction = planned(compute, dimer, keys, ecp="ccecp", **spins)
+        settings = inputs_of(reaction)[-1]
         return settings.wavefunction.orbitals.diffuse, settings.stages[-1].timestep[0]
 
     given = {"wavefunction": {"orbitals": {"basis": "ccecp-cc-pvtz"}}}
@@ -179,8 +184,8 @@ def test_an_interaction_gets_diffuse_functions_and_longer_time_steps():
     ],
 )
 def test_all_species_get_diffuse_functions_if_one_is_an_anion(compute, atoms, system):
-    source, reaction = planned(compute, atoms, {}, **system)
-    orbitals = [own.settings.wavefunction.orbitals for _, own in first_sources(source, reaction)]
+    reaction = planned(compute, atoms, {}, **system)
+    orbitals = [own.wavefunction.orbitals for own in inputs_of(reaction)]
     assert len(orbitals) > 1 and all(one.diffuse for one in orbitals)
 
 
@@ -200,38 +205,38 @@ def test_a_molecule_has_one_scf_though_its_spin_is_open(tmp_path, monkeypatch):
 def test_the_ground_state_of_an_excitation_follows_hunds_rule():
     orbitals = {"basis": "sto-3g", "diffuse": False}
     keys = {"wavefunction": {"orbitals": orbitals}, "states": [{"spin": 0}]}
-    _, reaction = planned("excitation", diatomic("N", "H", 1.96), keys)
-    assert [one.name for one in reaction.species] == ["1_3Sigma-", "1_1Delta"]
+    reaction = planned("excitation", diatomic("N", "H", 1.96), keys)
+    assert [one.name for one in reaction.plan.terms] == ["1_3Sigma-", "1_1Delta"]
 
 
 def test_a_new_interaction_localises_with_the_determinant():
-    def chosen(source, reaction):
-        return {own.settings.stages[-1].localization for _, own in first_sources(source, reaction)}
+    def chosen(reaction):
+        return {own.stages[-1].localization for own in inputs_of(reaction)}
 
     dimer = WATER + moved(WATER, 6)
     system = {"ecp": "ccecp", **closed_shells(2)}
-    source, reaction = planned("interaction", dimer, {}, **system)
-    assert chosen(source, reaction) == {"determinant_tmoves"}
-    assert "determinant_tmoves" in resolved_yaml(source.settings, reaction)
-    reaction.localization = None  # as a job of format 1 has it
-    assert chosen(source, reaction) == {"tmoves"}
+    reaction = planned("interaction", dimer, {}, **system)
+    assert chosen(reaction) == {"determinant_tmoves"}
+    assert "determinant_tmoves" in reaction.resolved_yaml()
+    reaction.plan.localization = None  # as a job of format 1 has it
+    assert chosen(reaction) == {"tmoves"}
     stated = {"stages": [{"dmc": {"localization": "locality"}}]}
-    assert chosen(*planned("interaction", dimer, stated, **system)) == {"locality"}
+    assert chosen(planned("interaction", dimer, stated, **system)) == {"locality"}
 
 
 def test_an_atom_that_the_file_of_pseudopotentials_lacks_has_none(tmp_path):
     path = tmp_path / "li.ecp"
     path.write_text("ECP\nLi nelec 2\nLi ul\n1 5.0 1.0\n3 4.0 5.0\nLi s\n2 1.5 7.0\nEND\n")
     system = {"ecp": {"file": str(path)}, "spin": 0}
-    source, reaction = planned("atomization", diatomic("Li", "H", 3), **system)
-    ecps = {one.name: own.settings.system.ecp for one, own in first_sources(source, reaction)}
+    reaction = planned("atomization", diatomic("Li", "H", 3), **system)
+    ecps = {own.title: own.system.ecp for own in inputs_of(reaction)}
     assert ecps["H"] is None and ecps["Li"].file == ecps["LiH"].file == path
 
 
 def test_the_targets_reach_the_error_at_the_least_cost():
-    _, reaction = planned("atomization", diatomic("N", "N", 2.07), {"target_error": 2e-3}, spin=0)
-    atom, dimer = reaction.runs
-    targets = [species_target(reaction, turn, []) for turn in (0, 1)]
+    reaction = planned("atomization", diatomic("N", "N", 2.07), {"target_error": 2e-3}, spin=0)
+    atom, dimer = reaction.running_terms
+    targets = [own.stages[-1].target_error for own in inputs_of(reaction)]
     assert math.hypot(2 * targets[0], targets[1]) == pytest.approx(2e-3, rel=1e-5)
 
     def cost(error):
@@ -239,7 +244,7 @@ def test_the_targets_reach_the_error_at_the_least_cost():
 
     best = minimize_scalar(cost, bounds=(1e-5, 0.999e-3), options={"xatol": 1e-9})
     assert targets[0] == pytest.approx(best.x, rel=1e-4)
-    assert species_target(reaction, 1, [1e-4]) == pytest.approx(
-        np.sqrt(2e-3**2 - 2e-4**2), rel=1e-5
-    )
-    assert species_target(reaction, 1, [1.0]) == targets[1]
+    for reached, left in (1e-4, np.sqrt(2e-3**2 - 2e-4**2)), (1.0, targets[1]):
+        shares = Shares([atom, dimer], 2e-3**2)
+        shares.spend(reached)
+        assert shares.target(dimer) == pytest.approx(left, rel=1e-5)

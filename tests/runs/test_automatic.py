@@ -7,10 +7,8 @@ import pytest
 import yaml
 
 import pyqmc_mpi
-from pyqmc_mpi.input.schema import DmcStage
 from pyqmc_mpi.jobs.check import check
 from pyqmc_mpi.parallel.world import World
-from pyqmc_mpi.runs.plan import resolve_stage
 from support.cases import (
     HELIUM_ENERGY,
     assert_near,
@@ -18,7 +16,7 @@ from support.cases import (
     one_slater_function,
     pade,
     run,
-    trial_of,
+    state_of,
 )
 
 HELIUM = {"system": {"units": "bohr", "atoms": [["He", 0, 0, 0]]}, "target_error": 2e-4, "seed": 1}
@@ -74,8 +72,8 @@ def test_more_walkers_than_memory_are_refused(tmp_path):
     ],
 )
 def test_the_cutoff_is_not_chosen_where_only_the_electrons_lack_cusps(jastrow, cusps, expected):
-    trial = trial_of(molecule("He", "cc-pvdz", jastrow, cusps))
-    assert resolve_stage(DmcStage(), 0, trial).weight_factor == expected
+    state = state_of(molecule("He", "cc-pvdz", jastrow, cusps) | {"stages": ["dmc"]})
+    assert state.resolved.stages[0].weight_factor == expected
 
 
 def test_the_default_time_steps_of_a_tight_core_extrapolate_to_its_exact_energy():

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pytest
 import yaml
+from pyqmc_mpi.jobs.reaction.planning import new_reaction
+from pyqmc_mpi.jobs.reaction.rounds import first_sources
 
 import pyqmc_mpi
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import read_input
-from pyqmc_mpi.jobs.reaction.planning import new_reaction
-from pyqmc_mpi.jobs.reaction.rounds import first_sources
 from support.cases import diatomic, molecule, state_of
 
 HIGH = {"accuracy": "high", "seed": 1}

@@ -15,6 +15,7 @@ from pyqmc_mpi.runs.safeguards import excess_of_variance
 from pyqmc_mpi.sampling.moves import build_moves
 from pyqmc_mpi.sampling.proposals import PROPOSALS
 from pyqmc_mpi.sampling.walkers import positions_of, walkers_at
+from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.trial_file import write_trial
 from support.cases import diatomic, molecule, one_slater_function, run, shaken, tile_of, trial_of
 from support.periodic import gas
@@ -83,7 +84,9 @@ def test_an_unattended_run_spends_nothing_on_dmc_of_orbitals_that_are_far_too_ti
 )
 def test_a_sound_function_with_a_large_variance_is_usable(setup):
     (vmc,) = run(setup, {"vmc": {"walkers": 64, "steps": 300}})["stages"]
-    assert excess_of_variance(trial_of(setup), vmc) is None
+    figures = Estimate(**vmc["energy"]), Estimate(**vmc["variance"])
+    kinetic = vmc["components"]["kinetic"]["value"]
+    assert excess_of_variance(trial_of(setup), *figures, kinetic) is None
 
 
 def test_an_unattended_run_stops_when_dmc_lies_above_vmc(monkeypatch, tmp_path):
