@@ -33,7 +33,7 @@ def test_another_cut_changes_the_figures_and_no_file_of_the_run(
     h2, tree, tmp_path, analyze, monkeypatch
 ):
     folder = shutil.copytree(h2, tmp_path / "copy")
-    monkeypatch.setattr("pyqmc_mpi.analyze.report.picture", lambda _: "")  # drawn in test_report
+    monkeypatch.setattr("pyqmc_mpi.analyze.page.picture", lambda _: "")  # drawn in test_report
     rows = tree["stages"][1]["series"][0]["series"][-811:][608:]
     mean = rows[:, column.ENERGY].sum() / rows[:, column.WEIGHT].sum()
     done = analyze(folder, "--discard", 0.75)
