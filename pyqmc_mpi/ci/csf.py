@@ -8,8 +8,7 @@ import numpy as np
 
 from pyqmc_mpi.ci.determinants import Determinants
 from pyqmc_mpi.meanfield.errors import SettingError
-from pyqmc_mpi.meanfield.search.determinant import Flags
-from pyqmc_mpi.system import Floats, Integers
+from pyqmc_mpi.system import Flags, Floats, Integers
 from pyqmc_mpi.wavefunction.csf_space import listed_space
 from pyqmc_mpi.wavefunction.expansion import Expansion
 from pyqmc_mpi.wavefunction.shell import Shell

@@ -6,8 +6,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from pyqmc_mpi.meanfield.search.determinant import Flags
-from pyqmc_mpi.system import Floats, Integers
+from pyqmc_mpi.system import Flags, Floats, Integers
 
 LARGEST_CI = 3_000_000
 

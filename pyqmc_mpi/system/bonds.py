@@ -1,9 +1,8 @@
 """Which atoms are bonded, by their covalent radii."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.system import Flags, Floats, System
 from pyqmc_mpi.system.boundary import Boundary
 
 _BOND = 1.25  # times the sum of the covalent radii
@@ -23,7 +22,7 @@ def distances_with_images(positions: Floats, boundary: Boundary) -> Floats:
     return found
 
 
-def are_bonded(system: System) -> NDArray[np.bool_]:
+def are_bonded(system: System) -> Flags:
     """(atoms, atoms)."""
     return _relative_distances(system) < _BOND
 

@@ -15,7 +15,7 @@ from pyqmc_mpi.ci.selected.space import Space
 from pyqmc_mpi.ci.selected.states import States, lowest_states
 from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.meanfield.molecule.solver import fitting_of
-from pyqmc_mpi.system import Floats
+from pyqmc_mpi.system import Flags, Floats
 
 
 class _AverageSolver:
@@ -81,7 +81,7 @@ def optimised_window(window: Window, space: Space, roots: int) -> Window:
     return replace(window, orbitals=replace(window.orbitals, coefficients=solver.mo_coeff))
 
 
-def _angles(orbitals: Multiplets, is_free: np.typing.NDArray[np.bool_]) -> sparse.csr_array:
+def _angles(orbitals: Multiplets, is_free: Flags) -> sparse.csr_array:
     """(orbitals^2, angles): one angle turns each partner of a shell with that of another."""
     labels = orbitals.labels
     is_alike = (labels[:, None] == labels).all(axis=2)

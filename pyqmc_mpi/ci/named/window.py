@@ -14,7 +14,7 @@ from pyqmc_mpi.ci.selected.integrals import Integrals, make_integrals
 from pyqmc_mpi.ci.selected.space import Configurations
 from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.meanfield.molecule.solver import Solver, occupied_first, orbital_order
-from pyqmc_mpi.system import Floats
+from pyqmc_mpi.system import Flags, Floats
 
 _FRONTIER = 6  # orbitals on each side of the Fermi level, among which doubles are seeds too
 _OCCUPIED_FIRST = 1e5  # hartree per electron, beyond any orbital energy
@@ -96,9 +96,7 @@ class Window:
         return rows
 
 
-def _singles(
-    configurations: Configurations, movable: np.typing.NDArray[np.bool_]
-) -> Configurations:
+def _singles(configurations: Configurations, movable: Flags) -> Configurations:
     """The `configurations`, and all that move one electron between `movable` orbitals."""
     unit = np.eye(len(movable), dtype=np.int8)[movable]
     moves = np.array([particle - hole for hole, particle in product(unit, repeat=2)])

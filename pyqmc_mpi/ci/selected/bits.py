@@ -11,9 +11,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from pyqmc_mpi.meanfield.search.determinant import Flags
 from pyqmc_mpi.simd.compiler import CHECK_BOUNDS
-from pyqmc_mpi.system import Integers
+from pyqmc_mpi.system import Flags, Integers
 
 Words = NDArray[np.uint64]
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -19,8 +19,7 @@ from pyqmc_mpi.ci.selected.bits import (
     single_sign,
 )
 from pyqmc_mpi.ci.selected.integrals import Integrals, occupied, single_element
-from pyqmc_mpi.meanfield.search.determinant import Flags
-from pyqmc_mpi.system import Floats, Integers
+from pyqmc_mpi.system import Flags, Floats, Integers
 
 EVERY_KEY = np.uint64(2**64 - 1)
 _NEGLIGIBLE = 1e-12

@@ -16,9 +16,8 @@ from pyqmc_mpi.ci.settings import ActiveSpace, Selection
 from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.meanfield.molecule.solver import Solver, occupied_first
 from pyqmc_mpi.meanfield.molecule.symmetry import orbital_irreps
-from pyqmc_mpi.meanfield.search.determinant import Flags
 from pyqmc_mpi.meanfield.state.description import SelectedCiRecord
-from pyqmc_mpi.system import Floats, Integers
+from pyqmc_mpi.system import Flags, Floats, Integers
 from pyqmc_mpi.wavefunction.expansion import Expansion
 
 _ROUNDING = 1e-11

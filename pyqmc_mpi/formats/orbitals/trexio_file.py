@@ -13,8 +13,7 @@ from pyqmc_mpi.ci.determinants import LARGEST_CI, Determinants
 from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile, file_atom, periodic_fault
 from pyqmc_mpi.formats.orbitals.file_start import FileStart
 from pyqmc_mpi.meanfield.basis.gaussians import Contraction
-from pyqmc_mpi.meanfield.search.determinant import Flags
-from pyqmc_mpi.system import ELEMENTS, Atom, Floats, Pseudopotential
+from pyqmc_mpi.system import ELEMENTS, Atom, Flags, Floats, Pseudopotential
 
 NAME = "TREXIO"
 

@@ -91,7 +91,7 @@ class VmcStage(Section):
     drifting."""
     proposal: Annotated[Literal["spherical", "drift", "cube"], WORD] = "spherical"
     """The kind of trial move. With `moves: all_electrons`, the default is `drift`, and `spherical`
-    is not allowed."""
+    is not allowed. In a cell, `spherical` is a drift move with a fixed step."""
     moves: _Moves = Field(default="one_electron", description=_MOVES)
     step_size: Annotated[float, Field(ge=1e-6, le=100), REAL] | None = None
     """For `drift`, the time step in 1/hartree. For `cube`, the side of the cube in bohr. Default:

@@ -227,5 +227,5 @@ class WavefunctionInput(Section):
     jastrow: _Jastrow = "three_body"
     """The [Jastrow factor](methods.md#jastrow-factor), by name or term by term. `two_body` has the
     electron-electron and electron-nucleus terms. `three_body` adds whichever form of the three-body
-    term is faster for a system of this size. In a cell, both names give its [own
-    default](periodic.md#jastrow-factor)."""
+    term is faster for a system of this size. In a cell, both names give the two-body terms and
+    [`long_range`](periodic.md#jastrow-factor)."""

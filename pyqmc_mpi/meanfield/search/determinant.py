@@ -4,12 +4,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import expm
 
-from pyqmc_mpi.system import Floats, Integers
-
-Flags = NDArray[np.bool_]
+from pyqmc_mpi.system import Flags, Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)

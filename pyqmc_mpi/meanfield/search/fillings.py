@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from pyscf import gto
 
-from pyqmc_mpi.meanfield.search.determinant import Determinant, Flags
+from pyqmc_mpi.meanfield.search.determinant import Determinant
 from pyqmc_mpi.meanfield.search.mean_field import MeanField, Point
-from pyqmc_mpi.system import Floats, Integers, System
+from pyqmc_mpi.system import Flags, Floats, Integers, System
 
 # The atomic numbers whose d or f shell can be open, with its l.
 _METALS = {

@@ -8,8 +8,7 @@ among those pairs are a tenth of all for a linear molecule, and a fiftieth for a
 import numpy as np
 from pyscf import gto
 
-from pyqmc_mpi.meanfield.search.determinant import Flags
-from pyqmc_mpi.system import Floats, Integers
+from pyqmc_mpi.system import Flags, Floats, Integers
 
 # The two tables take 16 pairs^2 bytes: at the limit, 400 MB.
 _MOST_PAIRS = 5000

@@ -4,8 +4,7 @@ import numpy as np
 
 from pyqmc_mpi.ci.determinants import Determinants, lowest_determinant, one_determinant
 from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile
-from pyqmc_mpi.meanfield.search.determinant import Flags
-from pyqmc_mpi.system import Floats
+from pyqmc_mpi.system import Flags, Floats
 
 _ROUNDING = 1e-3
 

@@ -7,8 +7,7 @@ import numpy as np
 from pyqmc_mpi.ci.determinants import Determinants
 from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile
 from pyqmc_mpi.meanfield.basis.gaussians import HIGHEST_MOMENTUM, to_shells
-from pyqmc_mpi.meanfield.search.determinant import Flags
-from pyqmc_mpi.system import Floats, Integers
+from pyqmc_mpi.system import Flags, Floats, Integers
 from pyqmc_mpi.wavefunction.shell import Shell
 
 # Errors in the overlaps of the occupied orbitals. Below the first, they are rounding errors. Above
