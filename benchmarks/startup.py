@@ -49,9 +49,15 @@ def _with_few_steps(path):
     return data
 
 
+def _is_one_molecule(path):
+    """A job of several runs, or a cell, has other costs than the start of a run."""
+    data = yaml.safe_load(path.read_text())
+    return "compute" not in data and not data["system"].keys() & {"lattice", "electron_gas"}
+
+
 def examples(options):
     heading("Example", "First run, s", "Later runs, s", "Orbitals, left out of both, s")
-    for path in sorted((ROOT / "inputs").glob("*.yaml")):
+    for path in filter(_is_one_molecule, sorted((ROOT / "inputs").glob("*.yaml"))):
         with scratch() as folder:
             (folder / "tiny.yaml").write_text(yaml.safe_dump(_with_few_steps(path)))
             first = _seconds(folder)

@@ -1,5 +1,5 @@
 # Benzene with pseudopotentials: 30 electrons.
-# Cost: 28 core-minutes and 0.43 GB on an AMD Zen 3, for -37.6320(17) hartree.
+# Cost: about 30 core-minutes.
 title: Benzene
 seed: 1
 system:

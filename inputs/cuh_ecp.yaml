@@ -1,5 +1,5 @@
 # Copper hydride, a closed 3d shell, with pseudopotentials: 20 electrons.
-# Cost: 29 core-minutes and 0.34 GB on an AMD Zen 3, for -196.917(3) hartree.
+# Cost: about 30 core-minutes.
 title: CuH
 seed: 1
 system:
