@@ -9,14 +9,16 @@ shortest k of the cell. In the ground state of the gas, each correction is omega
 """
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pyqmc_mpi.meanfield.crystal.metals import sign_of_metal
+from pyqmc_mpi.results.series_entry import SeriesEntry
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.checkpoint import Tree
-from pyqmc_mpi.storage.trial_file import trial_from_tree
+from pyqmc_mpi.storage.trial_file import latest_trial
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.system.cell import Cell
 from pyqmc_mpi.wavefunction.jastrow import ElectronElectron, LongRange
@@ -28,31 +30,45 @@ _WAVES = 150
 _WELL_APART = 1.3  # the ratio of two k between which a trend can be told from anisotropy
 
 
-def finite_size_entry(
-    tree: Tree, system: System, entries: list[dict[str, Any]], energy: dict[str, float]
-) -> dict[str, Any] | None:
-    """`entries` are those of the last stage. None for a solid that has measured no S(k)."""
-    factor = entries[-1].get("observables", {}).get("structure_factor")
-    if not (system.is_gas or factor):
-        return None
-    trials = [tree["trial"], *(stage["trial"] for stage in tree["stages"] if "trial" in stage)]
-    trial = trial_from_tree(trials[-1])
-    is_projected = entries[-1]["kind"] == "dmc"
-    kinetic = kinetic_correction(trial)
+@dataclass(frozen=True)
+class FiniteSize:
+    """The corrections to the `potential` and the `kinetic` part of an `energy`."""
+
+    energy: Estimate
+    potential: Estimate
+    kinetic: Estimate
+
+    @property
+    def corrected_energy(self) -> Estimate:
+        parts = self.energy, self.potential, self.kinetic
+        return Estimate(sum(p.value for p in parts), math.hypot(*(p.error for p in parts)))
+
+    def entry(self) -> dict[str, Estimate]:
+        return {name: getattr(self, name) for name in ("potential", "kinetic", "corrected_energy")}
+
+    def __str__(self) -> str:
+        return (
+            f"Finite size: the potential energy lacks {self.potential.value:.4g} hartree and the "
+            f"kinetic energy {self.kinetic.value:.4g}. With both, the energy is "
+            f"{self.corrected_energy}"
+        )
+
+
+def finite_size_of(tree: Tree, last: SeriesEntry, energy: Estimate) -> FiniteSize | None:
+    """`last` is the run's last series. None unless it has measured S(k), or is of the gas."""
+    system = last.system
+    factor = (last.observables or {}).get("structure_factor", {})
+    is_projected = last.kind == "dmc"
     if system.is_gas:
-        potential, kinetic = corrections_of_gas(system, kinetic, is_projected)
-    elif kinetic.value == 0 and not is_projected and sign_of_metal(system, trial.expansion.bloch):
-        potential = _potential_of_bare_metal(system, factor)
-    else:
-        potential = potential_correction(system, factor)
-    return corrected_entry(Estimate(**energy), potential, kinetic)
-
-
-def corrected_entry(energy: Estimate, potential: Estimate, kinetic: Estimate) -> dict[str, Any]:
-    value = energy.value + potential.value + kinetic.value
-    corrected = Estimate(value, math.hypot(energy.error, potential.error, kinetic.error))
-    parts = {"potential": potential, "kinetic": kinetic, "corrected_energy": corrected}
-    return {name: vars(estimate) for name, estimate in parts.items()}
+        kinetic = kinetic_correction(latest_trial(tree))
+        return FiniteSize(energy, *corrections_of_gas(system, kinetic, is_projected))
+    if not factor:
+        return None
+    trial = latest_trial(tree)
+    kinetic = kinetic_correction(trial)
+    if kinetic.value == 0 and not is_projected and sign_of_metal(system, trial.expansion.bloch):
+        return FiniteSize(energy, _potential_of_bare_metal(system, factor), kinetic)
+    return FiniteSize(energy, potential_correction(system, factor), kinetic)
 
 
 def corrections_of_gas(
@@ -81,14 +97,12 @@ def exchange_correction(system: System, slope: float) -> float:
     It is 2 pi n `slope` times the integral less the sum of 1 / k over the reciprocal lattice, which
     is that lattice's Madelung constant.
     """
-    assert system.cell is not None
     madelung = -2 * Cell(system.cell.reciprocal).coulomb_energy(np.zeros((1, 3)), np.ones(1))
     return 2 * math.pi * system.electrons / system.cell.volume * slope * madelung
 
 
 def _slope_of_free_gas(system: System) -> float:
     """Of S(k): 3 / 4 k_F, as the mean over the electrons."""
-    assert system.cell is not None
     counts = np.array([count for count in (system.up, system.down) if count])
     fermi = np.cbrt(6 * np.pi**2 * counts / system.cell.volume)
     return float(np.average(0.75 / fermi, weights=counts))
@@ -101,7 +115,6 @@ def _potential_of_bare_metal(system: System, structure_factor: dict[str, Any]) -
 
 
 def potential_correction(system: System, structure_factor: dict[str, Any]) -> Estimate:
-    assert system.cell is not None
     limit = _structure_limit(structure_factor, 2)
     scale = 2 * np.pi * system.electrons / system.cell.volume
     return Estimate(scale * limit.value, scale * limit.error)
@@ -127,7 +140,6 @@ def _limit(k: Floats, values: Floats) -> Estimate:
 def kinetic_correction(trial: Trial) -> Estimate:
     system = trial.system
     cell = system.cell
-    assert cell is not None
     indices, shells = cell.shortest_waves(_WAVES)
     k = np.linalg.norm(indices[np.unique(shells, return_index=True)[1]] @ cell.reciprocal, axis=1)
     transform = np.zeros(len(k))  # of u, which is minus J's pair function
@@ -149,13 +161,3 @@ def _short_range_transform(term: ElectronElectron, system: System, k: Floats) ->
     values = np.polynomial.polynomial.polyval(1 / (1 + term.scale * r), coefficients)
     values *= (1 - (r / term.cutoff) ** 2) ** 3
     return np.asarray(2 * np.pi * term.cutoff * np.sin(np.outer(k, r)) @ (weights * values * r) / k)
-
-
-def finite_size_note(entry: dict[str, Any] | None) -> list[str]:
-    if entry is None:
-        return []
-    potential, kinetic = (entry[name]["value"] for name in ("potential", "kinetic"))
-    return [
-        f"Finite size: the potential energy lacks {potential:.4g} hartree and the kinetic energy "
-        f"{kinetic:.4g}. With both, the energy is {Estimate(**entry['corrected_energy'])}"
-    ]
