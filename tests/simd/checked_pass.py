@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pyqmc_mpi
+from pyqmc_mpi.optimization.localization_response import SNAPSHOT_STEPS
 from pyqmc_mpi.simd.bundle import Bundle, _Method
 from pyqmc_mpi.storage.trial_file import write_trial
 from support.cases import WATER, diatomic, molecule, one_slater_function, run
@@ -60,7 +61,8 @@ def run_all():
     run(gas(14, 2), vmc(), observables={"structure_factor": True})
     with tempfile.NamedTemporaryFile(suffix=".h5") as file:
         write_trial(Path(file.name), random_solid((0.1, 0.2, 0.3)))
-        run({"wavefunction": {"file": file.name}}, optimize("jastrow"), dmc(timestep=0.5))
+        with_snapshot = dmc(timestep=0.5, steps=SNAPSHOT_STEPS + 1)
+        run({"wavefunction": {"file": file.name}}, optimize("jastrow"), with_snapshot)
     run(molecule("He", cas("casci", 2, 2), "none", irrep="S", root=2), vmc())
     run(neon_cluster(mirrored=True, jastrow="none"), vmc())
     stretched = molecule(diatomic("Li", "H", 9), "cc-pvdz", cusps=False, spin=0)
