@@ -1,0 +1,196 @@
+"""The Kohn-Sham problem of a crystal: the potential of a density, and the bands in a potential."""
+
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyqmc_mpi.meanfield.plane_waves import functional
+from pyqmc_mpi.meanfield.plane_waves.atom import PseudoAtom
+from pyqmc_mpi.meanfield.plane_waves.basis import Basis, Orbitals, mixed, overlaps
+from pyqmc_mpi.meanfield.plane_waves.davidson import lowest_states
+from pyqmc_mpi.meanfield.plane_waves.grid import Grid
+from pyqmc_mpi.meanfield.plane_waves.hubbard import Hubbard
+from pyqmc_mpi.meanfield.plane_waves.potentials import local_transform, separable_form
+from pyqmc_mpi.system import Atom, Floats, System
+from pyqmc_mpi.system.arrays import Complexes
+from pyqmc_mpi.system.cell import Cell, indices_within
+from pyqmc_mpi.system.symmetry import SpaceGroup
+
+_NOISE = 0.02  # in the first orbitals, so that none of any symmetry is missed
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The primitive cell, whose `atoms` all have pseudopotentials, and the method.
+
+    cutoff   of the orbitals' plane waves, in hartree
+    moments  (atoms,): up less down electrons at the start; None for one set of orbitals
+    spin     up less down electrons in the cell; None leaves that to the SCF
+    hubbard  U by element, in hartree
+    """
+
+    lattice: Floats
+    atoms: tuple[Atom, ...]
+    cutoff: float
+    functional: str = functional.LDA
+    moments: Floats | None = None
+    spin: float | None = None
+    hubbard: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def spins(self) -> int:
+        return 1 if self.moments is None else 2
+
+    @property
+    def electrons(self) -> int:
+        return sum(atom.charge for atom in self.atoms)
+
+
+@dataclass(frozen=True, eq=False)
+class Density:
+    """The `amplitudes` (spins, stars), and the `occupations` (spins, n, n) of any Hubbard shells.
+
+    A single spin has the amplitudes of both, and the occupations of either.
+    """
+
+    amplitudes: Complexes
+    occupations: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Potential:
+    """For each spin: the `local` one on the grid, and that among the `hubbard` orbitals.
+
+    `rest` is what the total energy has beside the sum of the levels (Harris and Foulkes).
+    """
+
+    local: NDArray[np.float32]
+    hubbard: Floats
+    rest: float
+
+
+class KohnSham:
+    def __init__(self, problem: Problem, free: dict[str, PseudoAtom]) -> None:
+        """`free` has the free atom of each element."""
+        self.problem = problem
+        self.free = free
+        self.cell = cell = Cell(problem.lattice)
+        self.system = system = System(problem.atoms, 0, 0, cell)
+        self.group = SpaceGroup(system, problem.moments)
+        self.grid = grid = Grid(cell, self.group, problem.cutoff)
+        self.hubbard = Hubbard(problem.atoms, free, problem.hubbard)
+        self.coulomb = np.append(0.0, 4 * np.pi / grid.lengths[1:] ** 2)
+        self._has_gradients = functional.functional_kind(problem.functional) == "GGA"
+        largest_wave = np.sqrt(2 * problem.cutoff)
+        self._projectors = {name: separable_form(one.ecp, largest_wave) for name, one in free.items()}
+        longest_k = np.linalg.norm(cell.reciprocal, axis=1).sum() / 2
+        self._candidates = indices_within(largest_wave + longest_k, cell.reciprocal)
+        transforms = {
+            name: local_transform(one.ecp, grid.largest_wave)(grid.lengths) - one.atom.charge * self.coulomb
+            for name, one in free.items()
+        }
+        self._ionic = self._superposition(transforms, np.ones(len(system.atoms)))
+        self._ewald = system.nuclear_repulsion
+
+    def _positions_of(self, symbol: str) -> Floats:
+        return np.array([atom.position for atom in self.problem.atoms if atom.symbol == symbol])
+
+    def _superposition(self, transforms: dict[str, Floats], factors: Floats) -> Complexes:
+        """The amplitudes of a sum over the atoms of spherical functions, with these `factors`."""
+        total = np.zeros(len(self.grid.waves), dtype=complex)
+        for atom, factor in zip(self.problem.atoms, factors, strict=True):
+            total += factor * transforms[atom.symbol] * np.exp(-1j * self.grid.waves @ atom.position)
+        return self.grid.from_coefficients(total / self.cell.volume)
+
+    def first_density(self) -> Density:
+        """That of the free atoms, with their moments."""
+        charges = self.system.charges
+        transforms = {name: one.density(self.grid.lengths) for name, one in self.free.items()}
+        moments = self.problem.moments
+        excesses = [0 * charges] if moments is None else [moments / 2, -moments / 2]
+        shares = [1 / len(excesses) + excess / charges for excess in excesses]
+        amplitudes = [self._superposition(transforms, share) for share in shares]
+        occupations = [self.hubbard.first_occupations(excess) for excess in excesses]
+        return Density(np.array(amplitudes), np.array(occupations))
+
+    def potential(self, density: Density) -> Potential:
+        grid = self.grid
+        volume = self.cell.volume
+        total = density.amplitudes.sum(axis=0)
+        hartree = self.coulomb * total
+        values = np.array([grid.values(own).ravel() for own in density.amplitudes])
+        slopes = np.array(list(map(grid.gradient, density.amplitudes))) if self._has_gradients else None
+        exchange = functional.evaluate(self.problem.functional, values, slopes)
+        own = np.array(list(map(grid.amplitudes, exchange.by_density)))
+        if self._has_gradients:
+            own -= np.array(list(map(grid.divergence, exchange.by_gradient)))
+        counted_twice = np.vdot(total, hartree).real / 2 + np.vdot(density.amplitudes, own).real
+        rest = self._ewald + volume * (exchange.energy.mean() - counted_twice)
+        rest += 2 / len(own) * sum(map(self.hubbard.double_counting, density.occupations))
+        local = np.array([grid.values(self._ionic + hartree + part) for part in own], dtype=np.float32)
+        return Potential(local, np.array(list(map(self.hubbard.potential, density.occupations))), rest)
+
+    def basis(self, k: Floats) -> Basis:
+        """`k` is in fractions of the reciprocal lattice, each within 1/2 of zero."""
+        return Basis(self.grid, self._candidates, k, self.problem.cutoff)
+
+    def projectors(self, basis: Basis) -> tuple[Orbitals, NDArray[np.float32]]:
+        """(any, waves), and their strengths."""
+        rows = [np.zeros((0, len(basis)), dtype=np.complex64)]
+        strengths = [np.zeros(0)]
+        for symbol, channels in self._projectors.items():
+            for channel in channels:
+                found = basis.centred(channel.momentum, channel.radial(basis.lengths), self._positions_of(symbol))
+                rows.append(found.reshape(-1, len(basis)))
+                strengths.append(np.broadcast_to(channel.strengths[:, None], found.shape[:3]).ravel())
+        return np.vstack(rows), np.concatenate(strengths, dtype=np.float32)
+
+    def first_orbitals(self, basis: Basis, bands: int) -> Orbitals:
+        """Those of the free atoms, and enough of the longest waves."""
+        atomic = [
+            basis.centred(momentum, radial(basis.lengths), self._positions_of(symbol))
+            for symbol, one in self.free.items()
+            for momentum, radial in one.orbitals.items()
+        ]
+        rows = [part.reshape(-1, len(basis)) for part in atomic]
+        waves = np.eye(bands, len(basis), dtype=np.complex64)
+        reach = min(8 * bands, len(basis))
+        waves[:, :reach] += _NOISE * _noise(bands)[:, :reach]
+        return np.vstack([*rows, waves])
+
+
+@cache
+def _noise(bands: int) -> Complexes:
+    return np.random.default_rng(0).standard_normal((bands, 16 * bands)).view(complex)
+
+
+class KPoint:
+    """The Hamiltonian at one k, for any potential."""
+
+    def __init__(self, kohn_sham: KohnSham, k: Floats) -> None:
+        self.basis = kohn_sham.basis(k)
+        self._kohn_sham = kohn_sham
+        self._projectors, self._strengths = kohn_sham.projectors(self.basis)
+        self._hubbard = kohn_sham.hubbard.orbitals(self.basis)
+
+    def solve(
+        self, potential: Potential, spin: int, tolerances: Floats, start: Orbitals | None = None
+    ) -> tuple[Floats, Orbitals]:
+        """The lowest levels, each to its own tolerance in hartree, and their orbitals."""
+        basis = self.basis
+
+        def hamiltonian(orbitals: Orbitals) -> Orbitals:
+            images = basis.times(potential.local[spin], orbitals)
+            images += basis.kinetic * orbitals
+            if len(self._projectors):
+                parts = self._strengths[:, None] * overlaps(self._projectors, orbitals)
+                images += mixed(parts, self._projectors)
+            if len(self._hubbard):
+                images += mixed(potential.hubbard[spin] @ overlaps(self._hubbard, orbitals), self._hubbard)
+            return images
+
+        if start is None or len(start) < len(tolerances):
+            start = self._kohn_sham.first_orbitals(basis, len(tolerances))
+        return lowest_states(hamiltonian, basis.kinetic, start, tolerances)
