@@ -17,7 +17,6 @@ class JobKind:
 
     checks           Each raises InputError for settings that do not suit the job.
     keys             Those that have an effect only in the kinds that list them.
-    is_difference    Whether it adds up the energies of several species.
     rests_on_forces  Whether its answer is the forces, or is found from them.
     names_states     Whether each of its runs is a named state.
     needs_diffuse    Whether the default basis gets diffuse functions.
@@ -26,7 +25,6 @@ class JobKind:
 
     checks: tuple[Callable[[Input], None], ...] = ()
     keys: tuple[Key, ...] = ()
-    is_difference: bool = False
     rests_on_forces: bool = False
     names_states: bool = False
     needs_diffuse: bool = False
@@ -37,16 +35,15 @@ _OF_PARTS = (("system", "fragment_charges"), ("system", "fragment_spins"))
 
 JOB_KINDS = {
     "energy": JobKind(is_for_cells=True),
-    "atomization": JobKind((check_species, check_parts), _OF_PARTS, is_difference=True),
-    "ionization": JobKind((check_species,), (("system", "ion_spin"),), is_difference=True),
+    "atomization": JobKind((check_species, check_parts), _OF_PARTS),
+    "ionization": JobKind((check_species,), (("system", "ion_spin"),)),
     "interaction": JobKind(
         checks=(check_species, check_parts),
         keys=(("system", "fragments"), *_OF_PARTS),
-        is_difference=True,
         needs_diffuse=True,  # or the fragments would gain from each other's basis
     ),
     # Its states have the same atoms, and may share an active space.
-    "excitation": JobKind(keys=(("states",),), is_difference=True, names_states=True),
+    "excitation": JobKind(keys=(("states",),), names_states=True),
     "forces": JobKind((check_last_stage,), rests_on_forces=True),
     "geometry": JobKind((check_last_stage, check_search), rests_on_forces=True),
 }

@@ -183,14 +183,4 @@ def rules_of(given: SystemInput | None) -> SystemRules:
 
 def rules_for(system: System) -> SystemRules:
     """Only the system itself shows the kind of one that comes from a file."""
-    if not system.boundary.is_periodic:
-        return _RULES["molecule"]
-    return _RULES["gas" if system.is_gas else "solid"]
-
-
-def check_for_system(settings: Input, system: System) -> None:
-    rules_for(system).check_supported(settings)
-
-
-def observables_in_cell(settings: Input) -> ObservablesInput | None:
-    return _RULES["solid"].observables(settings)
+    return _RULES[system.kind]

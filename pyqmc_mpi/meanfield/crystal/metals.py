@@ -11,8 +11,6 @@ _NONMETALS = set("H He B C N O F Ne Si P S Cl Ar Ge As Se Br Kr Sb Te I Xe At Rn
 
 def sign_of_metal(system: System, bloch: Bloch | None = None) -> str | None:
     """What shows that a solid is one, if anything. Its bands, once known, may show more."""
-    if system.is_gas:
-        return None
     if not any(atom.symbol in _NONMETALS for atom in system.atoms):
         return "all its elements are metals"
     if system.electrons // len(translations(system)) % 2:
