@@ -37,6 +37,11 @@ class Pseudopotential:
     core_electrons: int
     terms: Floats
 
+    def channel(self, momentum: int, r: Floats) -> Floats:
+        """v_l(r), in hartree."""
+        _, power, exponent, coefficient = self.terms[self.terms[:, 0] == momentum].T
+        return np.asarray(r[:, None] ** power * np.exp(-np.outer(r * r, exponent)) @ coefficient)
+
     @property
     def highest_channel(self) -> int:
         """The largest l with a non-zero term; -1 if the potential is purely local."""

@@ -19,7 +19,7 @@ from pyqmc_mpi.system.configuration import ground_configuration
 _RADIUS = 12.0  # bohr
 _POINTS_PER_FUNCTION = 3
 # The basis ends at so many times the root of the tightest exponent, within these limits in 1/bohr.
-_REACH = 7.0
+_REACH = 10.0
 _WAVE_NUMBERS = 20.0, 70.0
 _MOST_ITERATIONS = 60
 _CONVERGED = 1e-3  # electrons that a cycle moves

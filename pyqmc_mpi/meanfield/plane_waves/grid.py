@@ -87,4 +87,5 @@ def _one_of_each_star(indices: Integers, group: SpaceGroup, shape: tuple[int, ..
     names = table @ strides
     for turn in np.unique(group.turns, axis=0):
         np.maximum(names, table @ (turn @ strides), out=names)
-    return np.asarray(indices[np.unique(names, return_index=True)[1]])
+    firsts = np.unique(names, return_index=True)[1]
+    return np.asarray(indices[firsts[np.argsort(abs(names[firsts]), kind="stable")]])
