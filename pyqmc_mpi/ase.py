@@ -21,8 +21,7 @@ from pyqmc_mpi.console import user_path
 from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.formats.geometry.statements import CHARGE_FIELDS, SPIN_FIELDS
 from pyqmc_mpi.input import read_input
-from pyqmc_mpi.input.compute import has_named_states, kind_of
-from pyqmc_mpi.input.force_rules import optimises_orbitals
+from pyqmc_mpi.input.compute import has_named_states, kind_of, optimises_orbitals
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM, EV_PER_HARTREE, Floats
 
 if TYPE_CHECKING:

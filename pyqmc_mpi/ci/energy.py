@@ -6,7 +6,7 @@ import numpy as np
 from pyscf import ao2mo, gto
 
 from pyqmc_mpi.ci.determinants import LARGEST_CI
-from pyqmc_mpi.meanfield.energy import energy_and_fock
+from pyqmc_mpi.meanfield.molecule.solver import energy_and_fock
 from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.expansion import Expansion
 

@@ -15,7 +15,6 @@ from pyqmc_mpi.input.schema import AtomInput, SystemInput
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM, ELEMENTS, Floats
 from pyqmc_mpi.system.bonds import distances_with_images
 from pyqmc_mpi.system.boundary import OPEN, Boundary
-from pyqmc_mpi.system.cell import Cell
 
 # Rough covalent radii in bohr, H to Ar by period. They need only tell a factor of 1.9 from 1.
 _RADII = (
@@ -47,13 +46,6 @@ class BondRules(NamedTuple):
     may_be_curve: bool = True
     closely_bonded: Container[int] = range(len(ELEMENTS) + 1)
     advice: str = ""
-
-
-def solid_bonds(lattice: Floats) -> BondRules:
-    # Li to Cl without Ne. Solids of the others are often twice as wide as the radii suggest.
-    closely_bonded = (*range(3, 10), *range(11, 18))
-    advice = " Positions are Cartesian, and not fractions of the lattice."
-    return BondRules(Cell(lattice), False, closely_bonded, advice)
 
 
 def check_distances(system: SystemInput, units: str, rules: BondRules) -> list[InputError]:

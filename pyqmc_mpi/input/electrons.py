@@ -4,25 +4,10 @@ While the input is read, counts include the cores of pseudopotentials, which are
 A core holds an even number of electrons, so it does not change which spins are possible.
 """
 
-import numpy as np
-
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.formats.geometry.xyz import Geometry, holds_moments
 from pyqmc_mpi.formats.limits import MAX_ELECTRONS
 from pyqmc_mpi.input.location import ORBITALS_KEY
-from pyqmc_mpi.input.schema import (
-    CAS_METHODS,
-    ActiveSpace,
-    Input,
-    OrbitalsInput,
-    SlaterOrbitals,
-    SystemInput,
-)
-from pyqmc_mpi.system import Floats
-
-# In Bohr magnetons. Spin polarisation puts less than the second against the total of a radical.
-_OPPOSED_IN_SINGLET = 0.1
-_OPPOSED_IN_RADICAL = 0.5
+from pyqmc_mpi.input.schema import ActiveSpace, OrbitalsInput, SlaterOrbitals, SystemInput
 
 
 def count_electrons(system: SystemInput) -> int:
@@ -85,26 +70,3 @@ def check_occupied(slater: SlaterOrbitals, up: int, down: int) -> None:
                 f"{needed} {name} electrons need {needed} rows, found {len(rows)}. Add orbitals.",
                 (*ORBITALS_KEY, "slater", name),
             )
-
-
-def check_opposed_moments(geometry: Geometry, origin: str, settings: Input) -> None:
-    method = settings.wavefunction.orbitals.method
-    if method in ("uhf", "sci", *CAS_METHODS) or settings.has_stored_orbitals:
-        return
-    for name in filter(holds_moments, geometry.columns):
-        if _are_opposed(np.array(geometry.columns[name])):
-            raise InputError(
-                f"{origin} has opposite moments on its atoms, in `{name}`, which restricted "
-                "orbitals cannot have. Under `wavefunction.orbitals`, write `method: uhf` for the "
-                "lowest broken-symmetry determinant, or `casscf` for a pure spin state. Or remove "
-                "the moments."
-            )
-
-
-def _are_opposed(moments: Floats) -> bool:
-    """`moments` is (atoms, 1) or (atoms, 3)."""
-    total = moments.sum(axis=0)
-    size = np.linalg.norm(total)
-    if size < _OPPOSED_IN_RADICAL:
-        return bool(np.linalg.norm(moments, axis=1).max() >= _OPPOSED_IN_SINGLET)
-    return bool((moments @ total / size).min() <= -_OPPOSED_IN_RADICAL)

@@ -9,17 +9,16 @@ from pydantic import ValidationError
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.formats.text import read_text
+from pyqmc_mpi.input.begun import StoredSystem
 from pyqmc_mpi.input.distances import check_distances
 from pyqmc_mpi.input.dump import to_yaml
-from pyqmc_mpi.input.location import LocatedError, Locations
-from pyqmc_mpi.input.messages import explain
+from pyqmc_mpi.input.location import LocatedError, Locations, explain
 from pyqmc_mpi.input.plain_data import PlainData
 from pyqmc_mpi.input.resolve import named_paths, resolve
 from pyqmc_mpi.input.rules import check_rules, input_warnings
 from pyqmc_mpi.input.schema import Input
 from pyqmc_mpi.input.schema.system import table_text
 from pyqmc_mpi.input.stated_state import StatedState
-from pyqmc_mpi.input.stored_system import StoredSystem
 from pyqmc_mpi.input.system_rules import rules_of
 from pyqmc_mpi.input.yaml_tree import parse_yaml
 
@@ -47,9 +46,7 @@ class Source:
 
     def locate(self, error: InputError) -> InputError:
         """`error` with its file, line and key in front. Unchanged if it has them, or has no key."""
-        if isinstance(error, LocatedError) or not error.key:
-            return error
-        return self.locations.error(_with_notes(error, self.notes), error.key)
+        return _located(error, self.locations, self.notes)
 
 
 def read_input(
@@ -69,9 +66,7 @@ def read_input(
     except ValidationError as error:
         raise explain(error, locations) from None
     except InputError as error:
-        if isinstance(error, LocatedError) or not error.key:
-            raise
-        raise locations.error(str(error), error.key) from None
+        raise _located(error, locations) from None
 
 
 def _read_file(path: Path, locations: Locations, stored: StoredSystem | None) -> Source:
@@ -97,16 +92,19 @@ def _check(data: Any, folder: Path, locations: Locations, stored: StoredSystem |
     try:
         check_rules(settings)
     except InputError as error:
-        raise InputError(_with_notes(error, notes), error.key) from None
+        raise _located(error, locations, notes) from None
     found.extend(input_warnings(settings))
     warnings = tuple(locations.describe(str(warning), warning.key) for warning in found)
     return Source(settings, "", warnings, locations, notes, stated, named_paths(given, folder))
 
 
-def _with_notes(error: InputError, notes: tuple[str, ...]) -> str:
-    """The electron count at fault may come from a line that the user has not looked at."""
+def _located(error: InputError, locations: Locations, notes: tuple[str, ...] = ()) -> InputError:
+    if isinstance(error, LocatedError) or not error.key:
+        return error
+    # The electron count at fault may come from a line that the user has not looked at.
     counts_electrons = error.key[-1:] == ("system",) or _OF_ELECTRONS.intersection(error.key)
-    return " ".join([str(error), *notes]) if counts_electrons else str(error)
+    message = " ".join([str(error), *notes]) if counts_electrons else str(error)
+    return locations.error(message, error.key)
 
 
 def _point_atoms_to_source(data: Any, locations: Locations) -> None:

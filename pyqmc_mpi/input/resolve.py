@@ -11,10 +11,10 @@ from pyqmc_mpi.console import user_path
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.formats.geometry.file import is_crystal_format, read_geometry
 from pyqmc_mpi.formats.geometry.xyz import Geometry, parse_table
+from pyqmc_mpi.input.begun import StoredSystem
 from pyqmc_mpi.input.location import Key
 from pyqmc_mpi.input.schema import AtomInput, Input, Section, SystemInput
 from pyqmc_mpi.input.stated_state import StatedState, stated_state, unread_state_warnings
-from pyqmc_mpi.input.stored_system import StoredSystem
 from pyqmc_mpi.input.system_rules import rules_of
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM
 

@@ -8,19 +8,24 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.formats.geometry.statements import Statement, statements
 from pyqmc_mpi.formats.geometry.xyz import MAGNET, SMALLEST_MOMENT, Geometry, holds_moments
 from pyqmc_mpi.input.compute import kind_of
-from pyqmc_mpi.input.distances import BondRules, solid_bonds
-from pyqmc_mpi.input.electrons import check_opposed_moments, check_state, count_electrons
+from pyqmc_mpi.input.distances import BondRules
+from pyqmc_mpi.input.electrons import check_state, count_electrons
 from pyqmc_mpi.input.implied import with_implied_keys
 from pyqmc_mpi.input.location import ORBITALS_KEY, Key
 from pyqmc_mpi.input.schema import (
+    CAS_METHODS,
     Input,
     ObservablesInput,
     OptimizeStage,
     OrbitalsInput,
     SystemInput,
 )
-from pyqmc_mpi.system import System
+from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.system.cell import Cell
 
+# In Bohr magnetons. Spin polarisation puts less than the second against the total of a radical.
+_OPPOSED_IN_SINGLET = 0.1
+_OPPOSED_IN_RADICAL = 0.5
 _JASTROW = ("wavefunction", "jastrow")
 _CELL_OBSERVABLES = ("structure_factor", "pair_correlation")
 _OF_CELLS = (
@@ -62,7 +67,17 @@ class SystemRules:
 
     def check_moments(self, geometry: Geometry, origin: str, settings: Input) -> None:
         """Refuse magnetic moments that describe a state which the run would not find."""
-        check_opposed_moments(geometry, origin, settings)
+        method = settings.wavefunction.orbitals.method
+        if method in ("uhf", "sci", *CAS_METHODS) or settings.has_stored_orbitals:
+            return
+        for name in filter(holds_moments, geometry.columns):
+            if _are_opposed(np.array(geometry.columns[name])):
+                raise InputError(
+                    f"{origin} has opposite moments on its atoms, in `{name}`, which restricted "
+                    "orbitals cannot have. Under `wavefunction.orbitals`, write `method: uhf` for "
+                    "the lowest broken-symmetry determinant, or `casscf` for a pure spin state. Or "
+                    "remove the moments."
+                )
 
     def with_implied_keys(self, settings: Input) -> Input:
         return with_implied_keys(settings)
@@ -81,6 +96,15 @@ class SystemRules:
     def allows_spin(self, spin: int, electrons: int) -> bool:
         """`electrons` are those of the atoms as they are listed."""
         return spin in range(electrons % 2, electrons + 1, 2)
+
+
+def _are_opposed(moments: Floats) -> bool:
+    """`moments` is (atoms, 1) or (atoms, 3)."""
+    total = moments.sum(axis=0)
+    size = np.linalg.norm(total)
+    if size < _OPPOSED_IN_RADICAL:
+        return bool(np.linalg.norm(moments, axis=1).max() >= _OPPOSED_IN_SINGLET)
+    return bool((moments @ total / size).min() <= -_OPPOSED_IN_RADICAL)
 
 
 class _InCell(SystemRules):
@@ -144,7 +168,10 @@ class _Solid(_InCell):
         return super()._unsupported(settings) | {key: what}
 
     def bonds(self, system: SystemInput) -> BondRules:
-        return solid_bonds(np.array(system.lattice))
+        # Li to Cl without Ne. Solids of the others are often twice as wide as the radii suggest.
+        closely_bonded = (*range(3, 10), *range(11, 18))
+        advice = " Positions are Cartesian, and not fractions of the lattice."
+        return BondRules(Cell(np.array(system.lattice)), False, closely_bonded, advice)
 
     def check_electrons(self, settings: Input, system: SystemInput) -> None:
         count_electrons(system)  # the supercell is checked once the cores are known
@@ -177,10 +204,6 @@ class _Gas(_InCell):
 _RULES = {"molecule": SystemRules(), "solid": _Solid(), "gas": _Gas()}
 
 
-def rules_of(given: SystemInput | None) -> SystemRules:
-    return _RULES[given.kind if given else "molecule"]
-
-
-def rules_for(system: System) -> SystemRules:
-    """Only the system itself shows the kind of one that comes from a file."""
-    return _RULES[system.kind]
+def rules_of(system: SystemInput | System | None) -> SystemRules:
+    """Only the built System shows the kind of one that comes from a file."""
+    return _RULES[system.kind if system else "molecule"]

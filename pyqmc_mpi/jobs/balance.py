@@ -14,7 +14,7 @@ Solved = list[tuple[Species, TrialDeterminants]]
 
 def balanced(parts: Solved, missing_energy: float) -> Solved:
     """The `parts` share the `missing_energy`, in proportion to their correlation energies."""
-    energies = [_whole_ci(found).truncation.correlation_energy for _, found in parts]
+    energies = [_whole_ci(found).state.correlation_energy for _, found in parts]
     pairs = list(zip(parts, energies, strict=True))
     total = sum(abs(one.coefficient) * energy for (one, _), energy in pairs)
     share = missing_energy / total if total else 1.0
@@ -22,14 +22,14 @@ def balanced(parts: Solved, missing_energy: float) -> Solved:
 
 
 def cut_to_miss(energy: float, species: Species, found: TrialDeterminants) -> TrialDeterminants:
-    return cut_at(_whole_ci(found).truncation.threshold_for(energy), species, found)
+    return cut_at(_whole_ci(found).state.threshold_for(energy), species, found)
 
 
 def cut_at(threshold: float, species: Species, found: TrialDeterminants) -> TrialDeterminants:
     """Notes the cut in `species`."""
     whole = _whole_ci(found)
     species.threshold = threshold
-    species.missing_energy = whole.truncation.missing_energy(threshold)
+    species.missing_energy = whole.state.missing_energy(threshold)
     return without_integrals(
         found if threshold == found.resolved.threshold else whole.cut(threshold)
     )

@@ -4,9 +4,9 @@ import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import Source
+from pyqmc_mpi.input.begun import Sites
 from pyqmc_mpi.input.schema import SystemInput
 from pyqmc_mpi.input.stated_state import describe_state
-from pyqmc_mpi.input.stored_system import Sites
 from pyqmc_mpi.setup import make_system
 from pyqmc_mpi.setup.ecp import load_ecps
 from pyqmc_mpi.system import Pseudopotential, System

@@ -7,9 +7,9 @@ from typing import Any
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import Source, dump_input
+from pyqmc_mpi.input.begun import StoredSystem
 from pyqmc_mpi.input.location import Key
 from pyqmc_mpi.input.schema import Input
-from pyqmc_mpi.input.stored_system import StoredSystem
 from pyqmc_mpi.storage.checkpoint import Tree
 
 # `seed` and `stages` have checks of their own, against the values that the run chose.

@@ -12,7 +12,7 @@ from pyqmc_mpi.estimators.observables.periodic import StructureFactor
 from pyqmc_mpi.input import Source
 from pyqmc_mpi.input.implied import all_parameters, optimises_everything
 from pyqmc_mpi.input.schema import Input, ObservablesInput, Stage
-from pyqmc_mpi.input.system_rules import rules_for
+from pyqmc_mpi.input.system_rules import rules_of
 from pyqmc_mpi.optimization.parameters import choose_parameters
 from pyqmc_mpi.parallel.node import Node, borrowed_cores
 from pyqmc_mpi.parallel.world import World
@@ -100,7 +100,7 @@ def _prepare(
             with borrowed_cores(node) as threads:
                 built = build_determinants(settings.system, wavefunction.orbitals, threads)
         built = replace(built, untruncated=None)
-        rules_for(built.system).check_supported(settings)
+        rules_of(built.system).check_supported(settings)
         gc.collect()  # PySCF's objects refer to each other, and would keep their integrals
         trial, pool = starting_function(built, wavefunction)
         description = built.description
@@ -117,7 +117,7 @@ def _prepare(
         optimises = any(stage.CHANGES_FUNCTION for stage in runners_of(settings, stages))
         warnings += parent_warnings(parent, optimises, warnings)
     # Only now may a file have shown the kind of the system, and so its default observables.
-    choices["observables"] = wanted = rules_for(trial.system).observables(settings)
+    choices["observables"] = wanted = rules_of(trial.system).observables(settings)
     warnings += _structure_factor_warnings(wanted, trial.system)
     return RunState(
         text=source.text,
@@ -162,7 +162,7 @@ def _structure_factor_warnings(wanted: ObservablesInput | None, system: System) 
 
 def _stored_trial(settings: Input, parent: Tree | None) -> tuple[Trial, str]:
     trial = latest_trial(parent) if parent else read_trial(settings.wavefunction.file or Path())
-    rules_for(trial.system).check_supported(settings)
+    rules_of(trial.system).check_supported(settings)
     if settings.system:
         matter_of(settings.system).check_same(settings.system, trial.system)
     return trial, f"from {settings.start_from or settings.wavefunction.file}"

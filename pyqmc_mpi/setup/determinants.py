@@ -14,7 +14,7 @@ from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.expansion import Expansion
 
 if TYPE_CHECKING:  # these load PySCF
-    from pyqmc_mpi.ci.selected.truncation import Truncation
+    from pyqmc_mpi.ci.selected.molecule import CiState
     from pyqmc_mpi.meanfield.state.description import ElectronicState
 
 
@@ -22,8 +22,8 @@ class UntruncatedCi(Protocol):
     """All that a selected CI has found, with its integrals, which take much memory."""
 
     @property
-    def truncation(self) -> "Truncation":
-        """The energy that each threshold would miss."""
+    def state(self) -> "CiState":
+        """It knows the energy that each threshold would miss."""
 
     def cut(self, threshold: float) -> "TrialDeterminants":
         """With the CSFs whose coefficient is at least `threshold`."""

@@ -13,11 +13,15 @@ from pyqmc_mpi.meanfield.basis.choice import choose_basis
 from pyqmc_mpi.meanfield.basis.diffuse import lacks_diffuse, with_diffuse
 from pyqmc_mpi.meanfield.basis.library import BasisData
 from pyqmc_mpi.meanfield.basis.mole import make_mole, quiet_pyscf
-from pyqmc_mpi.meanfield.energy import energy_and_fock
 from pyqmc_mpi.meanfield.molecule.default_spin import default_spin, spin_in_doubt
 from pyqmc_mpi.meanfield.molecule.irrep_occupations import checked_occupations
 from pyqmc_mpi.meanfield.molecule.reference import Reference, find_reference
-from pyqmc_mpi.meanfield.molecule.solver import HARTREE_FOCK, Solver, occupied_first
+from pyqmc_mpi.meanfield.molecule.solver import (
+    HARTREE_FOCK,
+    Solver,
+    energy_and_fock,
+    occupied_first,
+)
 from pyqmc_mpi.meanfield.molecule.spin_ladder import MIN_ENERGY_GAIN
 from pyqmc_mpi.meanfield.molecule.state_warnings import (
     cas_spin_warnings,
@@ -190,7 +194,7 @@ def _solve_scf(found: Reference) -> SolverResult:
         energy = energy_and_fock(solver.mol, *occupied, solver)[0]
     warnings = [*filling_warnings(found), *spin_warnings(found)]
     determinant = lowest_determinant(system.up, system.down)
-    return SolverResult(orbitals, determinant, energy, found.gap, warnings)
+    return SolverResult(orbitals, determinant, warnings, energy, found.gap)
 
 
 def _solve_cas(found: Reference, settings: CiSettings, may_ask: bool) -> SolverResult:
@@ -204,17 +208,15 @@ def _solve_cas(found: Reference, settings: CiSettings, may_ask: bool) -> SolverR
         if (gain := solver.e_tot - energy) > MIN_ENERGY_GAIN:
             raise spin_in_doubt(found.solver.mol.spin, other, gain, "in the active space")
     warnings = [*filling_warnings(found), *cas_spin_warnings(solver.e_tot, others)]
-    return SolverResult(np.array(solver.mo_coeff, ndmin=3), determinants, None, None, warnings)
+    return SolverResult(np.array(solver.mo_coeff, ndmin=3), determinants, warnings)
 
 
 def _solve_selected_ci(found: Reference, settings: CiSettings) -> SolverResult:
     from pyqmc_mpi.ci.selected.molecule import run_selected_ci
 
     warnings = [*filling_warnings(found), *other_spin_warnings(found)]
-    selected = run_selected_ci(found.solver, settings.active_space, settings.selection)
-    return SolverResult(
-        selected.orbitals[None], selected.determinants, None, None, warnings, selected
-    )
+    own = run_selected_ci(found.solver, settings.active_space, settings.selection)
+    return SolverResult(own.orbitals[None], own.determinants, warnings, selected=own)
 
 
 def _solve_coupled(
@@ -237,5 +239,5 @@ def _solve_named(
     named = find_state(solver, system, group_of(solver.mol, system), irrep, root, settings)
     own = named.solutions[-1]
     return SolverResult(
-        own.orbitals[None], own.determinants, None, None, named.warnings, own, named
+        own.orbitals[None], own.determinants, named.warnings, selected=own, named=named
     )

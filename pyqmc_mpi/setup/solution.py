@@ -25,7 +25,6 @@ from pyqmc_mpi.wavefunction.expansion import Expansion
 if TYPE_CHECKING:
     from pyqmc_mpi.ci.named.named import NamedState
     from pyqmc_mpi.ci.selected.molecule import CiState
-    from pyqmc_mpi.ci.selected.truncation import Truncation
 
 
 class SolverResult(NamedTuple):
@@ -33,9 +32,9 @@ class SolverResult(NamedTuple):
 
     orbitals: Floats
     determinants: Determinants
-    energy: float | None
-    gap: float | None
     warnings: list[str]
+    energy: float | None = None
+    gap: float | None = None
     selected: "CiState | None" = None
     named: "NamedState | None" = None
 
@@ -52,17 +51,15 @@ class PyscfSolution:
     warnings: list[str]
 
     @property
-    def truncation(self) -> "Truncation":
-        from pyqmc_mpi.ci.selected.truncation import Truncation
-
+    def state(self) -> "CiState":
         assert self.solved.selected is not None
-        return Truncation(self.solved.selected)
+        return self.solved.selected
 
     @with_input_keys()
     def cut(self, threshold: float) -> TrialDeterminants:
         with quiet_pyscf():
             expansion = self._expansion(self.solved.determinants, threshold)
-            state, state_warnings = self._state(expansion)
+            state, state_warnings = self._described(expansion)
             return TrialDeterminants(
                 system=self.system,
                 expansion=expansion,
@@ -97,7 +94,7 @@ class PyscfSolution:
             return expansion_energy(self.mol, solved.orbitals, expansion)
         return solved.energy
 
-    def _state(self, expansion: Expansion) -> tuple[ElectronicState, list[str]]:
+    def _described(self, expansion: Expansion) -> tuple[ElectronicState, list[str]]:
         solved = self.solved
         psi = wavefunction_of(self.system, expansion)
         state = describe_state(psi, group_in_use(self.mol), solved.gap)

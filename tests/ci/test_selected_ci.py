@@ -34,7 +34,7 @@ def integrals_of(atoms, basis, spin=0):
 
 def ci_matrix(found, electrons, root=0):
     """A state as PySCF stores it, and where its determinants are."""
-    count = len(found.rotation)
+    count = len(found.integrals.irreps)
     strings = to_flags(found.states.space.determinants, count) @ 2 ** np.arange(count)
     places = tuple(
         fci.cistring.strs2addr(count, electrons[s], strings[:, s].copy()) for s in (0, 1)
@@ -83,7 +83,7 @@ def test_a_frozen_core_gives_casci():
 
 def test_several_roots_are_the_lowest_of_their_spin():
     integrals, electrons = integrals_of(CHAIN, "sto-3g")
-    found = selected_ci(integrals, *electrons, selection(roots=4, **EVERYTHING))
+    found, _ = selected_ci(integrals, *electrons, selection(roots=4, **EVERYTHING))
     solver = fci.addons.fix_spin(fci.direct_spin1.FCI(), 1.0, 0)
     arguments = integrals.one_body, integrals.two_body, 8, electrons
     exact, _ = solver.kernel(
@@ -95,7 +95,7 @@ def test_several_roots_are_the_lowest_of_their_spin():
 @pytest.mark.parametrize("spin", [0, 2])
 def test_a_partial_selection_has_pure_spin_and_the_right_second_order(spin):
     integrals, electrons = integrals_of(CHAIN, "sto-3g", spin)
-    found = selected_ci(integrals, *electrons, selection(cutoff=3e-3, roots=2))
+    found, _ = selected_ci(integrals, *electrons, selection(cutoff=3e-3, roots=2))
     natural = found.integrals
     diagonal = fci.direct_spin1.make_hdiag(natural.one_body, natural.two_body, 8, electrons)
     for root, energy in enumerate(found.states.energies):
@@ -112,7 +112,7 @@ def test_a_partial_selection_has_pure_spin_and_the_right_second_order(spin):
 
 def test_the_orbitals_are_natural():
     integrals, electrons = integrals_of(CHAIN, "sto-3g")
-    found = selected_ci(integrals, *electrons, selection(**EVERYTHING))
+    found, _ = selected_ci(integrals, *electrons, selection(**EVERYTHING))
     density = fci.direct_spin1.make_rdm1(ci_matrix(found, electrons)[0], 8, electrons)
     assert found.states.density_matrix == pytest.approx(density, abs=1e-12)
     assert density == pytest.approx(np.diag(np.sort(np.diag(density))[::-1]), abs=1e-4)
@@ -121,9 +121,9 @@ def test_the_orbitals_are_natural():
 def test_a_sample_of_the_second_order_agrees_with_the_whole(monkeypatch):
     integrals, electrons = integrals_of(WATER, "6-31g")
     wanted = selection(cutoff=1e-3)
-    (whole,) = selected_ci(integrals, *electrons, wanted).second_order
+    (whole,) = selected_ci(integrals, *electrons, wanted)[0].second_order
     monkeypatch.setattr(second_order, "_MOST_CONNECTIONS", 100_000)
-    (sampled,) = selected_ci(integrals, *electrons, wanted).second_order
+    (sampled,) = selected_ci(integrals, *electrons, wanted)[0].second_order
     assert whole.error == 0 < sampled.error
     assert_near(vars(sampled), whole.value, 0.1 * abs(whole.value))
 
@@ -131,7 +131,7 @@ def test_a_sample_of_the_second_order_agrees_with_the_whole(monkeypatch):
 def test_orbitals_in_both_words_of_a_string():
     """The same problem, with its orbitals spread among others that stay empty."""
     integrals, electrons = integrals_of(CHAIN, "sto-3g")
-    found = selected_ci(integrals, *electrons, selection(cutoff=1e-3))
+    found, _ = selected_ci(integrals, *electrons, selection(cutoff=1e-3))
     small = found.integrals
     places = np.array([0, 5, 62, 63, 64, 65, 100, MOST_ORBITALS - 1])
     nearest = np.minimum(np.searchsorted(places, np.arange(MOST_ORBITALS)), 7)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyqmc_mpi.ci.named.multiplets import Multiplets
-from pyqmc_mpi.ci.named.solver import StateSolver, WindowStates, too_few_states
+from pyqmc_mpi.ci.named.solver import StateSolver, too_few_states
 from pyqmc_mpi.ci.named.survey import identify
 from pyqmc_mpi.ci.named.symmetry import Group, Symmetry
 from pyqmc_mpi.ci.selected.molecule import CiState
+from pyqmc_mpi.ci.selected.selection import SelectedCi
 from pyqmc_mpi.ci.settings import CiSettings
 from pyqmc_mpi.meanfield.molecule.solver import Solver
 from pyqmc_mpi.meanfield.state.description import ElectronicState
@@ -99,29 +100,23 @@ def find_state(
     """States are in the order of their energies with the second order."""
     solver = StateSolver(reference, group, settings)
     symmetry, root, warnings = identify(solver, group.matching(irrep), root)
-    levels = solver.levels(symmetry, root)
-    order = np.argsort(levels.found.full_energies, kind="stable").tolist()
+    window, found = solver.levels(symmetry, root)
+    order = np.argsort(found.full_energies, kind="stable")[:root].tolist()
     if len(order) < root:
         raise too_few_states(len(order), root)
-    orbitals = levels.window.orbitals
+    orbitals = window.orbitals
     shell_of = orbitals.shell_of if len(group.generators) else None
-    solutions = [
-        CiState(orbitals.coefficients, levels.window.core, levels.found, index, shell_of)
-        for index in order[:root]
-    ]
+    solutions = [CiState(orbitals.coefficients, window.core, found, k, shell_of) for k in order]
     if settings.method != "sci":
-        warnings += _incomplete_warnings(solver, levels, symmetry)
+        warnings += _incomplete_warnings(solver.complete_size(window, symmetry), found)
     if root > 1:
-        energies = np.sort(levels.found.full_energies)
+        energies = np.sort(found.full_energies)
         warnings += _unbound_warnings(reference, float(energies[root - 1] - energies[0]))
     return NamedState(system, group, symmetry, orbitals, solutions, warnings)
 
 
-def _incomplete_warnings(
-    solver: StateSolver, levels: WindowStates, symmetry: Symmetry
-) -> list[str]:
-    total = solver.complete_size(levels.window, symmetry)
-    left_out = total - len(levels.found.states.space.determinants)
+def _incomplete_warnings(total: int, found: SelectedCi) -> list[str]:
+    left_out = total - len(found.states.space.determinants)
     if not left_out:
         return []
     return [

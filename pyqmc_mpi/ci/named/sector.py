@@ -23,12 +23,6 @@ from pyqmc_mpi.system import Floats, Integers
 _MOST_FILLINGS = 50_000  # of one configuration of shells, before those of the irrep are picked
 
 
-def sector_of(group: Group, symmetry: Symmetry, orbitals: Multiplets, spin: int) -> "IrrepSector":
-    if len(group.generators):
-        return TermSector(group, symmetry, orbitals, spin)
-    return IrrepSector(symmetry, orbitals, spin)
-
-
 class IrrepSector(Sector):
     """All determinants of a configuration have one irrep of the abelian group."""
 

@@ -7,13 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from pyqmc_mpi.ci.named.casscf import optimised_window
-from pyqmc_mpi.ci.named.sector import IrrepSector, sector_of
+from pyqmc_mpi.ci.named.sector import IrrepSector, TermSector
 from pyqmc_mpi.ci.named.symmetry import Group, Symmetry
 from pyqmc_mpi.ci.named.window import Window, canonical_orbitals, useful_first
 from pyqmc_mpi.ci.selected.bits import MOST_ORBITALS
 from pyqmc_mpi.ci.selected.heat_bath import sort_doubles
-from pyqmc_mpi.ci.selected.second_order import second_order
-from pyqmc_mpi.ci.selected.selection import SelectedCi, for_orbitals, grow
+from pyqmc_mpi.ci.selected.selection import SelectedCi, for_orbitals, grow, select
 from pyqmc_mpi.ci.selected.space import Space, determinant_counts
 from pyqmc_mpi.ci.selected.states import States, lowest_states
 from pyqmc_mpi.ci.settings import CiSettings, Selection
@@ -33,12 +32,8 @@ _PRIOR_OF_ALL = 2e-3
 _PRIOR_OF_ACTIVE = 0.1
 
 
-@dataclass(frozen=True, eq=False)
-class WindowStates:
-    """The states `found` in the active orbitals of `window`."""
-
-    window: Window
-    found: SelectedCi
+WindowStates = tuple[Window, SelectedCi]
+"""States, and the window in whose active orbitals they were found."""
 
 
 @dataclass(eq=False)
@@ -94,7 +89,9 @@ class StateSolver:
         return int(determinant_counts(configurations, window.spin).sum())
 
     def _sector(self, window: Window, symmetry: Symmetry) -> IrrepSector:
-        return sector_of(self.group, symmetry, window.active, window.spin)
+        if len(self.group.generators):
+            return TermSector(self.group, symmetry, window.active, window.spin)
+        return IrrepSector(symmetry, window.active, window.spin)
 
     def _first_states(self, symmetry: Symmetry, roots: int) -> States | None:
         window = self._start
@@ -139,18 +136,12 @@ class StateSolver:
         seeds = sector.space(window.seeds(), math.inf)[0]
         if seeds is None:
             raise too_few_states(0, wanted.roots)
-        doubles = sort_doubles(window.integrals)
-        states = grow(
-            window.integrals, doubles, seeds, sector, _beside(seeds, for_orbitals(wanted))
-        )
-        if not is_rough:
-            window = window.natural(states.density_matrix)
-            doubles = sort_doubles(window.integrals)
-            states = grow(window.integrals, doubles, seeds, sector, _beside(seeds, wanted))
-        corrections = second_order(window.integrals, doubles, states)
-        return WindowStates(
-            window, SelectedCi(np.eye(window.size), window.integrals, states, corrections)
-        )
+        small = _beside(seeds, for_orbitals(wanted))
+        if is_rough:
+            return window, select(window.integrals, seeds, sector, small)
+        rough = grow(window.integrals, sort_doubles(window.integrals), seeds, sector, small)
+        window = window.natural(rough.density_matrix)
+        return window, select(window.integrals, seeds, sector, _beside(seeds, wanted))
 
 
 def _beside(seeds: Space, wanted: Selection) -> Selection:
@@ -160,9 +151,7 @@ def _beside(seeds: Space, wanted: Selection) -> Selection:
 
 def _complete(window: Window, states: States) -> WindowStates:
     nothing_left = [Estimate(0.0, 0.0)] * len(states.energies)
-    return WindowStates(
-        window, SelectedCi(np.eye(window.size), window.integrals, states, nothing_left)
-    )
+    return window, SelectedCi(window.integrals, states, nothing_left)
 
 
 def too_few_states(count: int, root: int) -> SettingError:

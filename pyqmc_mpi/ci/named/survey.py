@@ -39,7 +39,8 @@ def identify(
 
 def _refined(solver: StateSolver, symmetry: Symmetry, roots: int) -> Floats:
     try:
-        return np.sort(solver.levels(symmetry, roots, is_rough=True).found.full_energies)
+        _, found = solver.levels(symmetry, roots, is_rough=True)
+        return np.sort(found.full_energies)
     except SettingError as error:
         if error.key != ("root",):
             raise

@@ -5,13 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from pyscf import ao2mo
 
-from pyqmc_mpi.ci.selected.bits import (
-    MOST_ORBITALS,
-    WORDS,
-    Words,
-    compiled,
-    list_difference,
-)
+from pyqmc_mpi.ci.selected.bits import MOST_ORBITALS, WORDS, Words, compiled, list_difference
 from pyqmc_mpi.system import Floats, Integers
 
 

@@ -1,6 +1,8 @@
-"""The selected CI of a molecule, from its SCF."""
+"""The selected CI of a molecule, from its SCF, and what it misses once it is cut."""
 
+import bisect
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from pyscf import mcscf
@@ -21,6 +23,8 @@ from pyqmc_mpi.system import Flags, Floats, Integers
 from pyqmc_mpi.wavefunction.expansion import Expansion
 
 _ROUNDING = 1e-11
+_LEAST_GAP = 1e-3  # relative; weights closer than this may be equal by symmetry
+_SMALLEST_WEIGHT = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +46,6 @@ class CiState:
         """With the second order, in hartree."""
         return float(self.found.full_energies[self.root])
 
-    @property
-    def weights(self) -> Floats:
-        """Those that a threshold is compared with."""
-        if self.shell_of is None:
-            return self.found.states.weights[:, self.root]
-        return self.cut(0.0).weights
-
     def cut(self, threshold: float) -> Expansion:
         """In these orbitals, with no basis."""
         return csf_expansion((), self.orbitals[None], self.determinants, threshold, self.shell_of)
@@ -56,7 +53,7 @@ class CiState:
     @property
     def determinants(self) -> Determinants:
         states = self.found.states
-        active = to_flags(states.space.determinants, len(self.found.rotation))
+        active = to_flags(states.space.determinants, len(self.found.integrals.irreps))
         flags = np.pad(active, ((0, 0), (0, 0), (self.core, 0)), constant_values=True)
         coefficients = states.coefficients[:, self.root]
         if self.shell_of is not None:  # symmetry leaves many of its determinants out of a term
@@ -82,8 +79,34 @@ class CiState:
         product = Hamiltonian(self.found.integrals, determinants) @ state[:, None]
         return float(state @ product[:, 0] / (state @ state))
 
+    def missing_energy(self, threshold: float) -> float:
+        """In hartree, by which the cut expansion lies above the whole with its second order."""
+        return max(self.energy_of(self.cut(threshold)) - self.full_energy, 0.0)
+
+    @cached_property
+    def correlation_energy(self) -> float:
+        """What the largest CSF misses by itself."""
+        return self.missing_energy(self._thresholds[0])
+
+    def threshold_for(self, missing_energy: float) -> float:
+        """The threshold whose expansion misses most nearly so much."""
+        thresholds = self._thresholds
+        after = bisect.bisect(thresholds, -missing_energy, key=lambda t: -self.missing_energy(t))
+        neighbours = thresholds[max(after - 1, 0) : after + 1]
+        return min(neighbours, key=lambda t: abs(self.missing_energy(t) - missing_energy))
+
+    @cached_property
+    def _thresholds(self) -> list[float]:
+        """Falling. Each lies in a gap between the weights, so that it splits no equal ones."""
+        is_term = self.shell_of is not None  # whose CSFs are whole occupations of the shells
+        weights = self.cut(0.0).weights if is_term else self.found.states.weights[:, self.root]
+        weights = np.sort(abs(weights))[::-1]
+        weights = np.append(weights[weights > _SMALLEST_WEIGHT], _SMALLEST_WEIGHT / 2)
+        is_gap = weights[1:] < (1 - _LEAST_GAP) * weights[:-1]
+        return [float(f"{middle:.6g}") for middle in np.sqrt(weights[1:] * weights[:-1])[is_gap]]
+
     def _active_flags(self, occupied: Integers) -> Flags:
-        flags = np.zeros((len(occupied), len(self.found.rotation)), dtype=bool)
+        flags = np.zeros((len(occupied), len(self.found.integrals.irreps)), dtype=bool)
         np.put_along_axis(flags, occupied[:, self.core :] - self.core, True, axis=1)
         return flags
 
@@ -108,7 +131,7 @@ def run_selected_ci(reference: Solver, space: ActiveSpace | None, wanted: Select
     irreps = orbital_irreps(reference.mol, orbitals[:, active])
     integrals = make_integrals(constant, one_body, frozen.get_h2eff(orbitals), irreps)
     up, down = frozen.nelecas
-    found = selected_ci(integrals, up, down, wanted)
+    found, rotation = selected_ci(integrals, up, down, wanted)
     if (count := len(found.states.energies)) < wanted.roots:
         raise SettingError(
             f"the selection has only {count} of the {wanted.roots} states: ask for fewer `roots`, "
@@ -116,5 +139,5 @@ def run_selected_ci(reference: Solver, space: ActiveSpace | None, wanted: Select
             "selection",
             "roots",
         )
-    orbitals[:, active] = orbitals[:, active] @ found.rotation
+    orbitals[:, active] = orbitals[:, active] @ rotation
     return CiState(orbitals, frozen.ncore, found)

@@ -55,7 +55,8 @@ def second_order(
     search = ConnectionSearch(integrals, doubles, states.space.determinants, by_configuration=False)
     sample = _sample(search, sizes)
     share = (int(search.largest_key) + 1) / (int(EVERY_KEY) + 1)
-    cutoff = _affordable_cutoff(sample.strengths(sizes), share)
+    # Above it, the connections are about as many as the sample's. Infinite if that has all.
+    cutoff = float(np.quantile(sample.strengths(sizes), 1 - share)) if share < 1 else np.inf
     terms = _Terms(integrals, states, sample)
     weak = (terms.above(0.0) - terms.above(cutoff)) / share
     search.largest_key = EVERY_KEY
@@ -74,8 +75,3 @@ def _sample(search: ConnectionSearch, sizes: Floats) -> Connections:
             search.largest_key //= np.uint64(2)
             parts = [part.take(part.keys <= search.largest_key) for part in parts]
     return joined(parts)
-
-
-def _affordable_cutoff(strengths: Floats, share: float) -> float:
-    """Above it, the connections are about as many as the sample's. Infinite if that has all."""
-    return float(np.quantile(strengths, 1 - share)) if share < 1 else np.inf

@@ -13,13 +13,7 @@ from pyqmc_mpi.ci.selected.heat_bath import (
 )
 from pyqmc_mpi.ci.selected.integrals import Integrals, rotated
 from pyqmc_mpi.ci.selected.second_order import second_order
-from pyqmc_mpi.ci.selected.space import (
-    Configurations,
-    Sector,
-    Space,
-    determinant_counts,
-    space_of,
-)
+from pyqmc_mpi.ci.selected.space import Configurations, Sector, Space, determinant_counts, space_of
 from pyqmc_mpi.ci.selected.states import States, lowest_states
 from pyqmc_mpi.ci.settings import Selection
 from pyqmc_mpi.statistics import Estimate
@@ -32,9 +26,8 @@ _SHARE_FOR_ORBITALS = 0.25  # of the determinants, in the selection that finds t
 
 @dataclass(frozen=True, eq=False)
 class SelectedCi:
-    """States in the natural orbitals, which are the columns of `rotation` (orbitals, orbitals)."""
+    """`states` in the orbitals of `integrals`, and what the other determinants would add."""
 
-    rotation: Floats
     integrals: Integrals
     states: States
     second_order: list[Estimate]
@@ -45,8 +38,13 @@ class SelectedCi:
         return self.states.energies + [estimate.value for estimate in self.second_order]
 
 
-def selected_ci(integrals: Integrals, up: int, down: int, wanted: Selection) -> SelectedCi:
-    """The lowest states of the spin and irrep of the determinant that fills the first orbitals."""
+def selected_ci(
+    integrals: Integrals, up: int, down: int, wanted: Selection
+) -> tuple[SelectedCi, Floats]:
+    """The lowest states of the spin and irrep of the determinant that fills the first orbitals.
+
+    They are in the natural orbitals, which are the columns of the rotation that comes with them.
+    """
     index = np.arange(len(integrals.irreps))
     reference = (index < up).astype(np.int8) + (index < down)
     seeds = _with_singles(reference, integrals.irreps) if wanted.roots > 1 else reference[None]
@@ -54,10 +52,13 @@ def selected_ci(integrals: Integrals, up: int, down: int, wanted: Selection) -> 
     start = space_of(seeds[determinant_counts(seeds, spin) > 0], spin)
     rough = grow(integrals, sort_doubles(integrals), start, Sector(spin), for_orbitals(wanted))
     rotation = _natural_orbitals(rough.density_matrix, integrals.irreps)
-    natural = rotated(integrals, rotation)
-    doubles = sort_doubles(natural)
-    states = grow(natural, doubles, start, Sector(spin), wanted)
-    return SelectedCi(rotation, natural, states, second_order(natural, doubles, states))
+    return select(rotated(integrals, rotation), start, Sector(spin), wanted), rotation
+
+
+def select(integrals: Integrals, seeds: Space, sector: Sector, wanted: Selection) -> SelectedCi:
+    doubles = sort_doubles(integrals)
+    states = grow(integrals, doubles, seeds, sector, wanted)
+    return SelectedCi(integrals, states, second_order(integrals, doubles, states))
 
 
 def _with_singles(reference: Configurations, irreps: Integers) -> Configurations:

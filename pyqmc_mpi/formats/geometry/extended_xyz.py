@@ -59,24 +59,18 @@ class Columns(NamedTuple):
         return [to_real(value) for value in values]
 
 
-class Header(NamedTuple):
-    """`lattice` holds three rows if the atoms are periodic in all directions."""
-
-    lattice: Rows | None = None
-    columns: Columns | None = None
-
-
-def read_header(comment: Row) -> Header:
+def read_header(comment: Row) -> tuple[Rows | None, Columns | None]:
+    """The three rows of a lattice that is periodic in all directions, and the named columns."""
     start = _HEADER_KEY.search(comment.text)
     if start is None:
-        return Header()
+        return None, None
     from ase.io.extxyz import key_val_str_to_dict
 
     # ASE reads no nested list, which the format allows. In capitals, keys have one spelling, and
     # ASE leaves alone the values that are of no use here, such as `stress`.
     text = _NESTED_LIST.sub(_flattened, comment.text[start.start() :]).upper()
     values = key_val_str_to_dict(text.replace("_JSON ", ""))
-    return Header(_lattice(values, comment), _columns(values, comment))
+    return _lattice(values, comment), _columns(values, comment)
 
 
 def _flattened(match: re.Match[str]) -> str:

@@ -15,7 +15,8 @@ from pyqmc_mpi.formats.text import read_text
 def read_geometry(path: Path, units_given: bool) -> Geometry:
     """The one geometry in a file, with the coordinates as written."""
     text = read_text(path)
-    if not (units_given or is_crystal_format(path)) and _mentions_bohr(text):
+    mentions_bohr = re.search(r"(?<![/\w])bohrs?\b", text, re.IGNORECASE)
+    if mentions_bohr and not (units_given or is_crystal_format(path)):
         raise InputError(
             f"{path} mentions bohr, but XYZ files are usually in angstrom. "
             "Say which with `units: bohr` or `units: angstrom`."
@@ -45,7 +46,3 @@ def _parser(path: Path) -> Callable[[str], Geometry]:
         return parse_cif
     is_poscar = re.search(r"poscar|contcar|\.vasp$", name) and not name.endswith("xyz")
     return parse_poscar if is_poscar else parse_table
-
-
-def _mentions_bohr(text: str) -> bool:
-    return re.search(r"(?<![/\w])bohrs?\b", text, re.IGNORECASE) is not None

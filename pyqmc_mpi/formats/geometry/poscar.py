@@ -27,7 +27,8 @@ def parse_poscar(text: str) -> Geometry:
     lattice = [_vector(row) for row in rows[_LATTICE]]
     symbols = _symbols(rows[_ELEMENTS])
     counts = _counts(rows[_COUNTS], len(symbols))
-    mode, *rest = rows[_MODE + _is_selective(rows[_MODE], rows) :]
+    has_selective_dynamics = rows[_MODE].fields[0][0] in "sS" and len(rows) > _MODE + 1
+    mode, *rest = rows[_MODE + has_selective_dynamics :]
     if mode.fields[0][0].lower() not in "dfck":
         raise mode.error("expected `Direct` or `Cartesian`.")
     positions = [_vector(row) for row in _atom_rows(rest, rows[_COUNTS], sum(counts))]
@@ -80,11 +81,6 @@ def _counts(row: Row, elements: int) -> list[int]:
     if not any(counts):
         raise row.error("there are no atoms.")
     return counts
-
-
-def _is_selective(row: Row, rows: list[Row]) -> bool:
-    """Whether this is the optional line `Selective dynamics`."""
-    return row.fields[0][0] in "sS" and row is not rows[-1]
 
 
 def _atom_rows(rows: list[Row], counts: Row, count: int) -> list[Row]:

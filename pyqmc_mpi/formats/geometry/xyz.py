@@ -5,13 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from pyqmc_mpi.formats.geometry.elements import element_or_ghost
-from pyqmc_mpi.formats.geometry.extended_xyz import (
-    Columns,
-    Header,
-    Rows,
-    read_header,
-    refuse_periodic,
-)
+from pyqmc_mpi.formats.geometry.extended_xyz import Columns, Rows, read_header, refuse_periodic
 from pyqmc_mpi.formats.geometry.rows import AtomRow, Row, is_count, split_rows
 from pyqmc_mpi.formats.geometry.zmatrix import is_zmatrix, parse_zmatrix
 from pyqmc_mpi.formats.limits import MAX_ATOMS
@@ -20,8 +14,6 @@ from pyqmc_mpi.system import ELEMENTS
 
 # As ASE names the starting values and the results of a calculator.
 CHARGE_COLUMNS = ("initial_charges", "charges", "charge")
-
-
 # In Bohr magnetons. A calculation leaves less than this on the atoms of a closed shell.
 SMALLEST_MOMENT = 0.01
 MAGNET = "and a magnetic solid is not supported. To run it unpolarised, remove the moments."
@@ -73,7 +65,7 @@ def parse_table(text: str) -> Geometry:
     """
     everything = split_rows(text)
     rows = [row for row in everything if row.fields]
-    if rows and len(rows[0].fields) == 1 and is_count(rows[0].fields[0]) and not is_zmatrix(rows):
+    if rows and _is_count_line(rows[0]) and not is_zmatrix(rows):
         return _parse_xyz(rows[0], [row for row in everything if row.number != rows[0].number])
     refuse_periodic(everything)
     remarks = [row.text for row in everything if not row.fields]
@@ -98,6 +90,10 @@ def starts_zmatrix(text: str) -> bool:
     return is_zmatrix(rows[1:] if rows and _is_charge_line(rows[0]) else rows)
 
 
+def _is_count_line(row: Row) -> bool:
+    return len(row.fields) == 1 and is_count(row.fields[0])
+
+
 def _is_charge_line(row: Row) -> bool:
     """Gaussian, Q-Chem and Psi4 put the charge and multiplicity before the atoms."""
     return re.fullmatch(r"[-+]?\d{1,2} \d{1,2}", " ".join(row.fields)) is not None
@@ -109,7 +105,7 @@ def _parse_xyz(header: Row, others: list[Row]) -> Geometry:
         raise header.error(too_many_atoms(count))
     comment = _comment_line(header, others, count)
     rows = [row for row in others if row.fields and row is not comment]
-    lattice, columns = read_header(comment) if comment else Header()
+    lattice, columns = read_header(comment) if comment else (None, None)
     if lattice is None:
         refuse_periodic(others)
     plain = [columns.element_first(row) for row in rows] if columns else rows
@@ -141,7 +137,7 @@ def _count_atoms(rows: list[Row]) -> int:
     symbols = bool(rows) and not is_real(rows[0].fields[0])
     count = 0
     for index, row in enumerate(rows):
-        if len(row.fields) == 1 and is_count(row.fields[0]):
+        if _is_count_line(row):
             break
         if _meant_as_atom(row.fields, symbols):
             count = index + 1
@@ -161,7 +157,7 @@ def _check_count(header: Row, rows: list[Row]) -> None:
     count = int(header.fields[0])
     found = _count_atoms(rows)
     for index, row in enumerate(rows[found:], found):
-        if len(row.fields) != 1 or not is_count(row.fields[0]):
+        if not _is_count_line(row):
             continue
         if row.fields == header.fields or any(is_atom(later.fields) for later in rows[index:]):
             raise row.error("a second geometry starts here. Keep only the one that you want.")

@@ -9,6 +9,7 @@ from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile, periodic_
 from pyqmc_mpi.formats.orbitals.file_start import FileStart, read_text
 
 NAME = "Gaussian fchk"
+_PERIODIC = re.compile(r"(?im)^Number of translation vectors +I +[1-3]|^Translation vectors")
 _OTHER_STATE = re.compile(r"CAS(?:SCF)?|RASSCF|MCSCF|GVB|CIS(?!D)|EOM|TD(?=[-AHD ])")
 
 
@@ -18,9 +19,7 @@ def recognises(start: FileStart) -> bool:
 
 def read(path: Path) -> OrbitalFile:
     title, job, body = read_text(path).split("\n", 2)
-    if re.search(
-        r"^Number of translation vectors +I +[1-3]|^Translation vectors", body, re.I | re.M
-    ):
+    if _PERIODIC.search(body):
         raise periodic_fault("it has translation vectors")
     for field in ("Shell types", "Alpha MO coefficients"):
         if field not in body:

@@ -10,15 +10,10 @@ from typing import Any
 import numpy as np
 
 from pyqmc_mpi.formats.orbitals.content import OCCUPIED_TOLERANCE, FileFault, OrbitalFile
-from pyqmc_mpi.formats.orbitals.pyscf_ci import (
-    UnusableCi,
-    correlated_groups,
-    group_name,
-    read_cas,
-)
+from pyqmc_mpi.formats.orbitals.pyscf_ci import UnusableCi, correlated_groups, group_name, read_cas
 from pyqmc_mpi.formats.orbitals.pyscf_groups import has_field, read_numbers, scf_is_newer
 from pyqmc_mpi.meanfield.basis.mole import mole_of_contractions, overlap_of
-from pyqmc_mpi.meanfield.energy import energy_and_fock
+from pyqmc_mpi.meanfield.molecule.solver import energy_and_fock
 from pyqmc_mpi.system import Floats
 
 # In hartree. Density fitting moves a Hartree-Fock energy by less, and a functional by more.

@@ -1,7 +1,7 @@
 """The values of the keys under `system` that describe a cell."""
 
-from collections.abc import Mapping
-from typing import Annotated
+from collections.abc import Mapping, Sequence
+from typing import Annotated, TypeGuard
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter
@@ -43,20 +43,18 @@ def _spanning(rows: list[list[float]]) -> list[list[float]]:
     return rows
 
 
-def _is_flat(value: object) -> bool:
+def _is_flat(value: object) -> TypeGuard[Sequence[object]]:
     if not isinstance(value, list | tuple):
         return False
     return bool(value) and not any(isinstance(x, list | tuple) for x in value)
 
 
 def _diagonal(value: object) -> object:
-    if isinstance(value, list | tuple) and _is_flat(value):
-        if len(value) != 3:
-            raise BadValueError(
-                f"expected three numbers or three rows, found {len(value)} numbers."
-            )
-        return [[n if row == column else 0 for column in range(3)] for row, n in enumerate(value)]
-    return value
+    if not _is_flat(value):
+        return value
+    if len(value) != 3:
+        raise BadValueError(f"expected three numbers or three rows, found {len(value)} numbers.")
+    return [[n if row == column else 0 for column in range(3)] for row, n in enumerate(value)]
 
 
 def _twists(value: object) -> object:

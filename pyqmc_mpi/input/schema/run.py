@@ -8,12 +8,11 @@ from pydantic import BeforeValidator, Field
 from pyqmc_mpi.formats.limits import MAX_SEED, MAX_STAGES
 from pyqmc_mpi.formats.values import BadValueError, show
 from pyqmc_mpi.input.location import Key
-from pyqmc_mpi.input.schema.duration import parse_duration
 from pyqmc_mpi.input.schema.observables import ObservablesInput
 from pyqmc_mpi.input.schema.section import Section
 from pyqmc_mpi.input.schema.stages import STAGE_NAMES, Stage, TargetError, to_stage
 from pyqmc_mpi.input.schema.system import StateInput, SystemInput
-from pyqmc_mpi.input.schema.values import WHOLE, WORD, FilePath, to_name, to_word
+from pyqmc_mpi.input.schema.values import WHOLE, WORD, FilePath, parse_duration, to_name, to_word
 from pyqmc_mpi.input.schema.wavefunction import WavefunctionInput
 
 

@@ -23,13 +23,11 @@ def quantum_numbers(label: object) -> tuple[int, int, int]:
     match = re.fullmatch(r"([1-9])([spdfg])(.*)", text)
     n = int(match[1]) if match else 3
     if match:
-        shell = match[2]
-        suffix = match[3]
-        momentum = _SHELLS.index(match[2])
+        shell, suffix = match.group(2, 3)
+        momentum = _SHELLS.index(shell)
         if n <= momentum:
-            raise BadValueError(
-                f"{show(label)} does not exist: {shell} starts at n = {momentum + 1}."
-            )
+            message = f"{show(label)} does not exist: {shell} starts at n = {momentum + 1}."
+            raise BadValueError(message)
         m = int(suffix) if re.fullmatch(r"[+-]?[0-4]", suffix) else _NAMED_M.get(shell + suffix)
         if m is not None and abs(m) <= momentum:
             return n, momentum, m

@@ -149,6 +149,7 @@ class OrbitalsInput(Section):
 
 _Cutoff = Annotated[float, Field(ge=1, le=1000), REAL]
 _CUTOFF = "The distance at which the term goes smoothly to zero, in bohr."
+_OPTIONAL_CUTOFF = f"{_CUTOFF} Default: none, or in a cell the most that fits."
 
 
 class PairTerm(Section):
@@ -157,9 +158,7 @@ class PairTerm(Section):
     scale: _Scale = Field(default=0.8, description=_SCALE)
     order: Annotated[int, Field(ge=1, le=6), WHOLE] = 6
     """The highest power of t in the term. With 1, the term is the Pade function alone."""
-    cutoff: _Cutoff | None = Field(
-        default=None, description=f"{_CUTOFF} Default: none, or in a cell the most that fits."
-    )
+    cutoff: _Cutoff | None = Field(default=None, description=_OPTIONAL_CUTOFF)
 
 
 class ThreeBodyTerm(Section):
@@ -172,9 +171,7 @@ class ElectronNucleusTerm(Section):
     """The electron-nucleus term of the Jastrow factor."""
 
     scale: _Scale = Field(default=0.8, description=_SCALE)
-    cutoff: _Cutoff | None = Field(
-        default=None, description=f"{_CUTOFF} Default: none, or in a cell the most that fits."
-    )
+    cutoff: _Cutoff | None = Field(default=None, description=_OPTIONAL_CUTOFF)
 
 
 class FactorizedTerm(Section):

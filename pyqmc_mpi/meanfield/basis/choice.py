@@ -82,7 +82,7 @@ def _default(atom: Atom, potential: str | None) -> str:
 
 def _load(name: str, symbol: str) -> library.BasisData:
     if not library.is_known(_contracted(name)):
-        close = difflib.get_close_matches(library.plain(name), library.names(), 1)
+        close = difflib.get_close_matches(library.plain(name), library.NAMES, 1)
         hint = f"did you mean {close[0]}?" if close else "use one such as cc-pvtz"
         raise SettingError(f"PySCF's library has no basis named {name!r}: {hint}", "basis")
     shells = library.basis(_contracted(name), symbol)

@@ -45,4 +45,4 @@ def _carriers(system: System) -> set[str]:
 def _smallest_exponent(shells: BasisData, momentum: int) -> float:
     """0 if there is no such shell."""
     rows = (row for shell in shells if shell[0] == momentum for row in shell[1:])
-    return float(min((row[0] for row in rows if not isinstance(row, int)), default=0.0))
+    return float(min((row[0] for row in rows), default=0.0))

@@ -19,6 +19,7 @@ from pyqmc_mpi.system import Pseudopotential
 BasisData = list[list[Any]]
 """One element's shells in PySCF's layout: [l, [exponent, coefficient, ...], ...] each."""
 
+NAMES = list(catalogue.ALIAS)
 _FOLDER = Path(catalogue.__file__).parent
 _POPLE = re.compile(r"(321|431|631|6311)\+{0,2}g(\*{0,2}|\([0-9dfp]+(,[0-9dp]+)?\))")
 
@@ -30,10 +31,6 @@ def plain(name: str) -> str:
 
 def is_known(name: str) -> bool:
     return plain(name) in catalogue.ALIAS or _POPLE.fullmatch(plain(name)) is not None
-
-
-def names() -> list[str]:
-    return list(catalogue.ALIAS)
 
 
 def basis(name: str, symbol: str) -> BasisData:
@@ -72,4 +69,6 @@ def _files(name: str, symbol: str) -> list[str]:
 def _shells(file: str, symbol: str) -> BasisData:
     if file.endswith(".dat"):
         return list(parse_nwchem.load(str(_FOLDER / file), symbol, optimize=False))
-    return list(getattr(importlib.import_module(f"{catalogue.__name__}.{file}"), symbol))
+    shells = getattr(importlib.import_module(f"{catalogue.__name__}.{file}"), symbol)
+    # These files may put a spinor's kappa before the rows.
+    return [shell[:1] + shell[2:] if isinstance(shell[1], int) else shell for shell in shells]

@@ -87,7 +87,7 @@ def _generally_contracted(shells: BasisData) -> BasisData:
     """Shells with the same exponents joined, so that their primitives' integrals are done once."""
     tables: dict[tuple[int, tuple[float, ...]], list[list[float]]] = {}
     for momentum, *rows in shells:
-        exponents, *columns = np.array([r for r in rows if not isinstance(r, int)]).T.tolist()
+        exponents, *columns = np.array(rows).T.tolist()
         tables.setdefault((momentum, tuple(exponents)), [exponents]).extend(columns)
     return [[momentum, *np.transpose(table).tolist()] for (momentum, _), table in tables.items()]
 

@@ -47,7 +47,7 @@ class FreeAtom:
 
     def safe_cut(self) -> float:
         """The highest one, up to 0.1, that keeps the orbitals."""
-        exponents = {row[0] for shell in self._shells for row in _rows(shell)}
+        exponents = {row[0] for shell in self._shells for row in shell[1:]}
         cuts = sorted({min(exponent, _HIGHEST_CUT) for exponent in exponents}, reverse=True)
         return float(next((cut for cut in cuts if self.loss(cut) <= _MOST_LOSS), cuts[-1]))
 
@@ -66,16 +66,11 @@ def without_diffuse(shells: BasisData, least: float, symbol: str) -> BasisData:
 def _cut(shells: BasisData, least: float) -> BasisData:
     kept: BasisData = []
     for shell in shells:
-        table = np.array([row for row in _rows(shell) if row[0] >= least])
+        table = np.array([row for row in shell[1:] if row[0] >= least])
         for column in range(1, table.shape[1]) if len(table) else ():
             if table[:, column].any():
                 kept.append([shell[0], *table[:, [0, column]].tolist()])
     return kept
-
-
-def _rows(shell: BasisData) -> BasisData:
-    """An exponent and its coefficients in each. PySCF may put a spinor's kappa before them."""
-    return [row for row in shell[1:] if not isinstance(row, int)]
 
 
 def _valence_electrons(atom: Atom) -> list[int]:

@@ -67,7 +67,7 @@ def occupation_rule(solver: Any, filling: Filling) -> Callable[[Floats, Floats],
             levels = energies[spin] if unrestricted else energies
             momenta, irreps = _kinds(mol, squared, spin_orbitals)
             for (momentum, irrep), count in counts.items():
-                allowed = True if irrep is None else irreps == _irrep_id(irrep)
+                allowed = True if irrep is None else irreps == symm.irrep_name2id("D2h", irrep)
                 alike = np.flatnonzero((momenta == momentum) & allowed)
                 if len(alike) < count:  # The basis has no room for the ground term.
                     return np.asarray(by_energy(energies, orbitals))
@@ -75,10 +75,6 @@ def occupation_rule(solver: Any, filling: Filling) -> Callable[[Floats, Floats],
         return result if unrestricted else result.sum(axis=0)
 
     return occupations
-
-
-def _irrep_id(name: str) -> int:
-    return int(symm.irrep_name2id("D2h", name))
 
 
 def _squared_momentum(mol: gto.Mole) -> Floats:

@@ -109,7 +109,9 @@ def find_reference(
         reference.minima.sort(key=lambda point: point is not hund)
         _adopt(reference, reference.refined(hund))
     elif not solver.converged or reference.minima[0] is not start:
-        _adopt_if_lower(reference, reference.minima[0])
+        final = reference.refined(reference.minima[0])
+        if not solver.converged or final.energy <= solver.e_tot - SIGNIFICANT:
+            _adopt(reference, final)
     return reference
 
 
@@ -186,19 +188,8 @@ def _same_state(reference: Reference, start: Point) -> Admissible:
 
 def _counts(point: Point) -> list[list[int]]:
     """For each spin, the irreps of its electrons."""
-    determinant = point.determinant
-    irreps = determinant.irreps[[0, -1]]
-    return [
-        sorted(labels[occupied])
-        for labels, occupied in zip(irreps, determinant.occupied, strict=True)
-    ]
-
-
-def _adopt_if_lower(reference: Reference, point: Point) -> None:
-    solver = reference.solver
-    final = reference.refined(point)
-    if not solver.converged or final.energy <= solver.e_tot - SIGNIFICANT:
-        _adopt(reference, final)
+    pairs = zip(point.determinant.irreps[[0, -1]], point.determinant.occupied, strict=True)
+    return [sorted(irreps[occupied]) for irreps, occupied in pairs]
 
 
 def _adopt(reference: Reference, final: Point) -> None:

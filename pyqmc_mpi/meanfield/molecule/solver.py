@@ -1,4 +1,4 @@
-"""Hartree-Fock and Kohn-Sham orbitals from PySCF's SCF."""
+"""Hartree-Fock and Kohn-Sham orbitals from PySCF's SCF, and the exact energy of a determinant."""
 
 import re
 from typing import Any
@@ -74,6 +74,21 @@ def orbital_order(solver: Solver) -> Integers:
     """(sets, orbitals): the solver's orbitals as `occupied_first` lists them."""
     energies = np.round(np.array(solver.mo_energy, ndmin=2), 7)  # Degenerate ones keep their order.
     return np.lexsort((energies, -np.array(solver.mo_occ, ndmin=2)))
+
+
+def energy_and_fock(
+    mol: gto.Mole, up: Floats, down: Floats, source: Solver = scf.hf
+) -> tuple[float, Floats]:
+    """In hartree, of the orbitals `up` and `down` (functions, electrons); and the up Fock matrix.
+
+    The integrals come from a solver as the `source`, or are computed afresh.
+    """
+    overlap = mol.intor("int1e_ovlp")  # Printed orbitals are only nearly orthonormal.
+    densities = np.array([c @ np.linalg.solve(c.T @ overlap @ c, c.T) for c in (up, down)])
+    one_body = source.get_hcore(mol)
+    coulomb, exchange = source.get_jk(mol, densities)
+    fock = one_body + coulomb.sum(axis=0) - exchange
+    return float(mol.energy_nuc() + np.sum(densities * (one_body + fock)) / 2), fock[0]
 
 
 def _solver(mol: gto.Mole, method: str) -> Solver:

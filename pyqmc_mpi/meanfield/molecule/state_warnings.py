@@ -131,11 +131,10 @@ def _instability_warnings(reference: Reference) -> list[str]:
 def _name(reference: Reference, point: Point) -> str:
     """As in "the triplet 3Sigma_g-"."""
     words = ["the", spin_name(point.determinant.spin)]
-    if len(reference.system.nuclei) == 1 and (
-        shells := reference.state_labels.configuration(point)
-    ):
+    labels = reference.state_labels
+    if len(reference.system.nuclei) == 1 and (shells := labels.configuration(point)):
         words.append(configuration_text(shells))
-    if term := reference.state_labels.term(point):
+    if term := labels.term(point):
         words.append(term)
     return " ".join(words)
 
@@ -150,10 +149,9 @@ def _energies(reference: Reference, point: Point) -> str:
 
 def _occupations_hint(reference: Reference, point: Point) -> str:
     """The end of a sentence with the occupations of `point`, if they tell it from the solver's."""
-    occupations = reference.state_labels.occupations(point)
-    if occupations is None or occupations == reference.state_labels.occupations(
-        reference.minima[0]
-    ):
+    labels = reference.state_labels
+    occupations = labels.occupations(point)
+    if occupations is None or occupations == labels.occupations(reference.minima[0]):
         return ""
     listed = ", ".join(f"{irrep}: {counts}" for irrep, counts in occupations.items())
     return f". The former has `occupations: {{{listed}}}`"

@@ -17,19 +17,19 @@ _METALS = {
 }
 # In hartree below the highest occupied level: a d or f shell that lies deeper is part of the core.
 _DEEPEST_HOLE = 1.0
+_HOLES = 4  # the highest occupied orbitals that may lose an electron, besides a metal's
 
 
 @dataclass(frozen=True, eq=False)
 class Frontier:
     """Where electrons may be taken from and put.
 
-    holes, particles  How many of the highest occupied and the lowest empty orbitals.
-    window            The largest excitation energy before the orbitals relax, in hartree.
-    metal_shells      (functions, functions): the projector on the d and f functions of the
-                      metals, whose orbitals can lie below many of the ligands'. None without any.
+    particles     How many of the lowest empty orbitals.
+    window        The largest excitation energy before the orbitals relax, in hartree.
+    metal_shells  (functions, functions): the projector on the d and f functions of the metals,
+                  whose orbitals can lie below many of the ligands'. None without any.
     """
 
-    holes: int
     particles: int
     window: float
     metal_shells: Floats | None
@@ -38,13 +38,13 @@ class Frontier:
 def frontier_of(mol: gto.Mole, system: System) -> Frontier:
     momenta = [() if atom.ghost else _METALS.get(atom.atomic_number, ()) for atom in system.atoms]
     if not any(momenta):
-        return Frontier(holes=4, particles=3, window=0.25, metal_shells=None)
+        return Frontier(particles=3, window=0.25, metal_shells=None)
     wanted = [mol.bas_angular(k) in momenta[mol.bas_atom(k)] for k in range(mol.nbas)]
     chosen = np.repeat(wanted, np.diff(mol.ao_loc))
     columns = mol.intor("int1e_ovlp")[:, chosen]
     projector = columns @ np.linalg.pinv(columns[chosen], hermitian=True) @ columns.T
     particles = 14 if any(3 in atom_momenta for atom_momenta in momenta) else 8
-    return Frontier(holes=4, particles=particles, window=0.6, metal_shells=projector)
+    return Frontier(particles=particles, window=0.6, metal_shells=projector)
 
 
 def excitations(field: MeanField, point: Point, frontier: Frontier) -> Iterator[Determinant]:
@@ -104,11 +104,11 @@ def _ions(
         return
     index = determinant.orbital_set(spin)
     fock = point.fock[spin]
-    groups = [(among, frontier.holes)]
+    groups = [(among, _HOLES)]
     if frontier.metal_shells is not None:
         determinant, shares = determinant.diagonalised(index, among, frontier.metal_shells)
         metal = among & (shares > 0.6)
-        groups = [(among & ~metal, frontier.holes), (metal, len(metal))]
+        groups = [(among & ~metal, _HOLES), (metal, len(metal))]
     for group, _ in groups:
         determinant, levels = determinant.diagonalised(index, group, fock)
     shallow = levels > levels[among].max() - _DEEPEST_HOLE

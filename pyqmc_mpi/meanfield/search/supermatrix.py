@@ -9,6 +9,7 @@ import numpy as np
 from pyscf import gto
 
 from pyqmc_mpi.system import Flags, Floats, Integers
+from pyqmc_mpi.wavefunction.polynomials import monomials
 
 # The two tables take 16 pairs^2 bytes: at the limit, 400 MB.
 _MOST_PAIRS = 5000
@@ -72,13 +73,8 @@ def supermatrix_of(mol: gto.Mole, integrals: Floats) -> Supermatrix | None:
 
 def _powers(mol: gto.Mole) -> Integers:
     """(functions, 3): the powers of x, y and z in one term of each function."""
-    rows = []
-    for shell in range(mol.nbas):
-        degree = mol.bas_angular(shell)
-        falling = range(degree, -1, -1)
-        terms = [(x, y, degree - x - y) for x in falling for y in falling if x + y <= degree]
-        rows += terms * mol.bas_nctr(shell)
-    powers = np.array(rows)
+    terms = [monomials(mol.bas_angular(shell)) * mol.bas_nctr(shell) for shell in range(mol.nbas)]
+    powers = np.concatenate(terms)
     return powers if mol.cart else powers[np.abs(mol.cart2sph_coeff()).argmax(axis=0)]
 
 

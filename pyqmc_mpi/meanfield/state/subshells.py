@@ -30,10 +30,8 @@ def configuration_of(psi: Wavefunction) -> Subshells | None:
     subshells: dict[tuple[int, int], float] = defaultdict(float, core)
     for spin in (0, 1):
         for momentum, electrons in enumerate(_populations(psi, spin)):
-            first = (
-                max((n for n, core_momentum in core if core_momentum == momentum), default=momentum)
-                + 1
-            )
+            in_core = [n for n, core_momentum in core if core_momentum == momentum]
+            first = max(in_core, default=momentum) + 1
             size = 2 * momentum + 1
             for k in range(int(np.ceil(electrons / size))):
                 subshells[first + k, momentum] += min(size, electrons - k * size)

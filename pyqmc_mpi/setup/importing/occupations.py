@@ -62,7 +62,8 @@ def _without_spurious(numbers: list[Floats], expected: int) -> tuple[list[Floats
         per_spin = len(cleared) == 1 and cleared[0].max() < 1 + _ROUNDING
         if abs(count - expected) < 0.02 or (per_spin and abs(2 * count - expected) < 0.02):
             return cleared, _spurious_warnings(numbers, cleared)
-    if all(map(_only_virtuals_are_negative, numbers, leading)) and _has_negative(numbers):
+    has_negative = np.any(np.concatenate(numbers) < -_ROUNDING)
+    if has_negative and all(map(_only_virtuals_are_negative, numbers, leading)):
         return leading, _spurious_warnings(numbers, leading)
     if all_possible:
         return numbers, []
@@ -76,10 +77,6 @@ def _only_virtuals_are_negative(numbers: Floats, leading: Floats) -> bool:
     """Whether the `leading` occupations are followed by an empty orbital, and no occupied one."""
     rest = numbers[np.count_nonzero(leading) :]
     return bool(np.all(np.abs(rest[:1]) < _ROUNDING) and np.all(rest < _ROUNDING))
-
-
-def _has_negative(numbers: list[Floats]) -> bool:
-    return any(np.any(values < -_ROUNDING) for values in numbers)
 
 
 def _spurious_warnings(numbers: list[Floats], cleared: list[Floats]) -> list[str]:

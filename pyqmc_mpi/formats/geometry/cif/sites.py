@@ -27,7 +27,7 @@ def check_site_columns(block: gemmi.cif.Block) -> None:
     moments = [gemmi.cif.as_number(value) for tag in _MOMENTS for value in block.find_values(tag)]
     if any(abs(moment) > SMALLEST_MOMENT for moment in moments):
         raise InputError(f"its atoms have magnetic moments, {MAGNET}")
-    coordinates = _CARTESIAN if _is_cartesian(block) else _FRACTIONS
+    coordinates = _FRACTIONS if len(block.find(_FRACTIONS)) else _CARTESIAN
     if not len(block.find(coordinates)):
         raise InputError("there are no atoms with `_atom_site_fract_x`, `_y` and `_z`.")
     occupancies = [v for v in block.find_values("_atom_site_occupancy") if not gemmi.cif.is_null(v)]
@@ -39,16 +39,12 @@ def check_site_columns(block: gemmi.cif.Block) -> None:
         symbols.tag = "_atom_site_label"  # gemmi sees only sites that have labels
 
 
-def _is_cartesian(block: gemmi.cif.Block) -> bool:
-    return not len(block.find(_FRACTIONS))
-
-
 def occupied_sites(
     structure: gemmi.SmallStructure, block: gemmi.cif.Block, formula: Formula | None
 ) -> gemmi.SmallStructure.SiteList:
     """Each has the standard symbol of its element as its `type_symbol`."""
     sites = [site.clone() for site in structure.sites]
-    if _is_cartesian(block):
+    if not len(block.find(_FRACTIONS)):
         for site, row in zip(sites, block.find(_CARTESIAN), strict=True):
             position = gemmi.Position(*map(gemmi.cif.as_number, row))
             site.fract = structure.cell.fractionalize(position)

@@ -37,16 +37,11 @@ class UnitCell:
     def composition(self) -> str:
         return " ".join(f"{symbol}{count}" for symbol, count in Counter(self.symbols).items())
 
-    def distances(self) -> Floats:
-        """(atoms, atoms), between images within half a cell, and infinite on the diagonal."""
-        offsets = self.fractions[:, None] - self.fractions
-        distances = np.linalg.norm((offsets - np.rint(offsets)) @ self.lattice, axis=2)
-        np.fill_diagonal(distances, np.inf)
-        return np.asarray(distances)
-
     def is_squeezed(self) -> bool:
+        distances = _lengths(self.fractions[:, None] - self.fractions, self.lattice)
+        np.fill_diagonal(distances, np.inf)
         radii = covalent_radii[[atomic_numbers[symbol] for symbol in self.symbols]]
-        return bool((self.distances() < _SQUEEZED * (radii[:, None] + radii)).any())
+        return bool((distances < _SQUEEZED * (radii[:, None] + radii)).any())
 
 
 def fill_cell(
@@ -60,7 +55,8 @@ def fill_cell(
     if structure.spacegroup is not None or len(structure.cell.images):
         return _by_operations(structure, settings, formula)
     if structure.symops or structure.spacegroup_hall:
-        raise InputError(f"its symmetry cannot be used: {_remarks(structure)[0]}.")
+        fault = structure.check_spacegroup().splitlines()[0]
+        raise InputError(f"its symmetry cannot be used: {fault}.")
     if not settings and (structure.spacegroup_hm or structure.spacegroup_number):
         name = structure.spacegroup_hm or structure.spacegroup_number
         raise InputError(f"`{name}` is no known space group. Correct it, or list its operations.")
@@ -70,11 +66,6 @@ def fill_cell(
     if number and number != settings[0].number:
         raise InputError(f"`{settings[0].hm}` is not the space group number {number}. Keep one.")
     return _in_setting(structure, settings[0]) if settings else _expand(structure)
-
-
-def _remarks(structure: gemmi.SmallStructure) -> list[str]:
-    """gemmi's findings on how the file's statements of its symmetry agree."""
-    return structure.check_spacegroup().splitlines()
 
 
 def _named_settings(
@@ -99,7 +90,7 @@ def _by_operations(
     structure: gemmi.SmallStructure, settings: list[gemmi.SpaceGroup], formula: Formula | None
 ) -> UnitCell:
     """A list that was cut short gives too few atoms, so a name that gives more is a doubt."""
-    remarks = _remarks(structure)
+    remarks = structure.check_spacegroup().splitlines()  # on how the file's statements agree
     operations = len(structure.cell.images) + 1
     crystal = _expand(structure)
     crystal = replace(crystal, warnings=(*crystal.warnings, *remarks))
@@ -183,8 +174,8 @@ def _expand(structure: gemmi.SmallStructure) -> UnitCell:
 
 
 def _lengths(offsets: Floats, lattice: Floats) -> Floats:
-    """Of fractional `offsets` (any, 3). Right for those that are nearly lattice vectors."""
-    return np.asarray(np.linalg.norm((offsets - np.rint(offsets)) @ lattice, axis=1))
+    """Of fractional `offsets` (..., 3). Right for those that are nearly lattice vectors."""
+    return np.asarray(np.linalg.norm((offsets - np.rint(offsets)) @ lattice, axis=-1))
 
 
 def _check_metric(lattice: Floats, rotations: Floats) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input.compute import optimises_orbitals
 from pyqmc_mpi.input.dump import given_keys
-from pyqmc_mpi.input.force_rules import optimises_orbitals
 from pyqmc_mpi.input.schema import DmcStage, Input, VmcStage, WavefunctionInput
 from pyqmc_mpi.jobs.job import Plan
 from pyqmc_mpi.runs.plan import full_optimisation, stages_from
