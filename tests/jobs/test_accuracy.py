@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pytest
 import yaml
-from pyqmc_mpi.jobs.reaction.planning import new_reaction
-from pyqmc_mpi.jobs.reaction.rounds import first_sources
 
 import pyqmc_mpi
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import read_input
+from pyqmc_mpi.jobs.kinds.atomization import Atomization
+from pyqmc_mpi.runs.launch import Task
 from support.cases import diatomic, molecule, state_of
 
 HIGH = {"accuracy": "high", "seed": 1}
@@ -36,9 +36,11 @@ def test_both_sides_miss_the_same_energy():
     orbitals = {"basis": "ccecp-cc-pvdz", "threshold": 0.02, "selection": {"cutoff": 1e-4}}
     setup = molecule(diatomic("B", "H", 2.33), orbitals, "none", ecp="ccecp") | HIGH
     source = read_input(setup | {"compute": "atomization"})
-    reaction, _ = new_reaction(source, Path())
+    reaction = Atomization.new(Task(source, Path()))
+    list(reaction.set_up(threads=1))
     missing = {}
-    for species, own in first_sources(source, reaction):
+    for species in reaction.plan.terms:
+        own = reaction.source_of(species)
         atoms = [(atom.symbol, atom.position) for atom in own.settings.system.atoms]
         keys = {"basis": "ccecp-cc-pvdz", "ecp": "ccecp", "spin": species.spin, "verbose": 0}
         exact = fci.FCI(scf.RHF(gto.M(atom=atoms, unit="bohr", **keys)).run()).kernel()[0]
