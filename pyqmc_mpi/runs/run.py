@@ -63,16 +63,16 @@ class _Supervisor:
             self.checkpoint()
 
     def checkpoint(self) -> None:
-        if self.chain:
-            self.chain.gather_observables()
-        tree = self.state.to_tree()
-        walkers = self.state.walker_table()
-        obstacle = save_checkpoint(self.world, self.folder, tree, walkers, self._obstacle)
-        if obstacle != self._obstacle:
-            self.log.say(writer_note(obstacle))
-            self._obstacle = obstacle
-        self.publish(tree)
-        self.watch.checkpoint_written()
+        with self.watch.writing_checkpoint():
+            if self.chain:
+                self.chain.gather_observables()
+            tree = self.state.to_tree()
+            walkers = self.state.walker_table()
+            obstacle = save_checkpoint(self.world, self.folder, tree, walkers, self._obstacle)
+            if obstacle != self._obstacle:
+                self.log.say(writer_note(obstacle))
+                self._obstacle = obstacle
+            self.publish(tree)
         self._unsaved = False
 
     def publish(self, tree: Tree) -> None:

@@ -5,7 +5,8 @@ import os
 import signal
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import FrameType
 from typing import Any, Self
@@ -106,10 +107,13 @@ class StopWatch:
         due = now >= self._next_checkpoint or _CHECKPOINT_SIGNAL in _received
         return [int(bool(self.reason)), int(due)]
 
-    def checkpoint_written(self) -> None:
-        """Start the next interval, and learn how much time the last checkpoint will need."""
+    @contextmanager
+    def writing_checkpoint(self) -> Iterator[None]:
+        """Learn how much time the last checkpoint will need, and start the next interval."""
+        begun = time.monotonic()
+        yield
         now = time.monotonic()
-        self._longest_checkpoint = max(self._longest_checkpoint, now - self._last_request)
+        self._longest_checkpoint = max(self._longest_checkpoint, now - begun)
         self._last_request = now
         self._next_checkpoint = now + self._interval
         _received.pop(_CHECKPOINT_SIGNAL, None)

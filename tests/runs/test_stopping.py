@@ -47,8 +47,9 @@ def test_a_checkpoint_is_due_until_it_is_written(tmp_path, clock):
     watch = StopWatch(tmp_path, None, 10)
     for clock.now, due in (9, 0), (11, 1), (12, 1):
         assert watch.requests() == [0, due]
-    watch.checkpoint_written()
-    for clock.now, due in (21, 0), (23, 1):
+    with watch.writing_checkpoint():
+        clock.now = 13
+    for clock.now, due in (22, 0), (24, 1):
         assert watch.requests() == [0, due]
 
 
@@ -57,9 +58,10 @@ def test_the_time_limit_leaves_room_for_a_checkpoint(
     tmp_path, clock, checkpoint_seconds, last_step
 ):
     watch = StopWatch(tmp_path, 1000, 1e9)
-    clock.now += checkpoint_seconds
-    watch.checkpoint_written()
-    clock.now += 500  # compilation, which must not be taken for the length of a step
+    clock.now += 300  # the SCF, which must not be taken for a part of the first checkpoint
+    with watch.writing_checkpoint():
+        clock.now += checkpoint_seconds
+    clock.now += 200  # compilation, which must not be taken for the length of a step
     while watch.requests() == [0, 0]:
         clock.now += 1
     assert (clock.now, watch.reason) == (last_step, "the wall-time limit")
