@@ -111,14 +111,14 @@ class _Driver:
         self.on_root(lambda: self._write(status))
 
     def _held(self, stores: Iterator[Store]) -> Iterator[Store]:
-        """The same, of which the first are made now."""
+        """The same, of which the first are made now. With none, there is nothing to stop."""
         deadline = time.monotonic() + _HOLDING_SECONDS
         held = []
         for store in stores:
             held.append(store)
             if self.launch.must_stop() or self.on_root(lambda: time.monotonic() > deadline):
-                break
-        return itertools.chain(held, self._until_stopped(stores))
+                return itertools.chain(held, self._until_stopped(stores))
+        return iter(held)
 
     def _until_stopped(self, stores: Iterator[Store]) -> Iterator[Store]:
         while not self.launch.must_stop():
@@ -201,8 +201,8 @@ class _Driver:
     def _write(self, status: str) -> None:
         job = self.job
         job.plan.status = status
-        self._read_changed()
         begun = time.monotonic()
+        self._read_changed()  # it counts, since a child that is a job is read as a whole
         with output.writing_results(job.folder):
             job.folder.mkdir(parents=True, exist_ok=True)
             save_plan(job.folder / job.FILE, job.plan.model_dump(by_alias=True))

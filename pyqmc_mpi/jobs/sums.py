@@ -68,7 +68,7 @@ class Sum(SumResults[T]):
         made = set(self.outcomes)
         for term, determinants in () if self.plan.is_settled else self.settle(threads):
             made.add(term.name)
-            task = next(task for task in self.tasks() if task.name == term.name)
+            task = self._task(self.running_terms, self.names().index(term.name), self._shares())
             yield replace(task, determinants=determinants)
         self.plan.is_settled = True
         yield from (task for task in self.tasks() if task.name not in made)

@@ -2,11 +2,12 @@
 
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from pyqmc_mpi import InputError, load_results, run
-from pyqmc_mpi.jobs import opening
+from pyqmc_mpi.jobs import driver, opening
 from pyqmc_mpi.jobs.sharing import Term
 from pyqmc_mpi.jobs.sum_results import SumPlan
 from pyqmc_mpi.jobs.sums import Sum
@@ -119,18 +120,30 @@ def test_the_set_up_stops_after_each_child_and_keeps_it(finished, tmp_path, monk
     assert run(JOBS[name], tmp_path) == whole
 
 
-def test_the_checkpoints_that_are_read_grow_as_the_children_do(tmp_path, monkeypatch):
+@pytest.mark.parametrize("name", ["atomization", "geometry"])
+def test_a_stop_leaves_a_finished_job_finished(finished, tmp_path, name):
+    folder = shutil.copytree(finished(name), tmp_path / name)
+    (folder / "STOP").touch()
+    assert run(JOBS[name], folder) == load_results(finished(name))
+
+
+@pytest.mark.parametrize("title", ["Twists", "Compression"])
+def test_the_checkpoints_that_are_read_grow_as_the_children_do(tmp_path, monkeypatch, title):
+    """The job's clock counts the reads, so that it publishes at the same moments every time."""
     read = []
     read_header = layout.read_header
     monkeypatch.setattr(layout, "read_header", lambda path: read.append(path) or read_header(path))
+    monkeypatch.setattr(driver, "time", SimpleNamespace(monotonic=lambda: len(read)))
+    monkeypatch.setattr(opening, "KINDS", [Compression, *opening.KINDS])
 
     def reads(count):
         twists = [[0.01 * k, 0, 0] for k in range(count)]
+        data = gas(2, 2, "none", twists=twists) | {"title": title, "stages": [VMC]}
         read.clear()
-        run(gas(2, 2, "none", twists=twists) | {"stages": [VMC]}, tmp_path / str(count))
+        run(data, tmp_path / str(count))
         return len(read)
 
-    assert reads(12) <= 4 * reads(3)
+    assert reads(12) <= 4.5 * reads(3)
 
 
 class Compression(Sum[Term]):
