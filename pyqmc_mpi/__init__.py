@@ -39,7 +39,7 @@ def run(
 
     require_mpi()
     from pyqmc_mpi.input import parse_duration
-    from pyqmc_mpi.jobs.entry import launch_input
+    from pyqmc_mpi.jobs.driver import launch_input
     from pyqmc_mpi.parallel.world import World
 
     world = World(comm)

@@ -76,7 +76,7 @@ def _execute(world: World, arguments: argparse.Namespace) -> int:
     if arguments.check:
         _check(world, arguments, folder)
         return EXIT_FINISHED
-    from pyqmc_mpi.jobs.entry import launch_input
+    from pyqmc_mpi.jobs.driver import launch_input
 
     options = arguments.fresh, arguments.walltime, sys.stdout, arguments.prepare
     return EXIT_FINISHED if launch_input(world, arguments.input, folder, *options) else EXIT_STOPPED

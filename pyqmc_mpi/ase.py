@@ -204,25 +204,19 @@ def _extended_xyz(atoms: Atoms) -> str:
 
 def _carry(last: _Calculation, new: _Calculation) -> Path:
     """The file that `new` starts from. That of a run which has begun is only checked."""
+    from pyqmc_mpi.storage import trial_file
     from pyqmc_mpi.storage.checkpoint import peek_checkpoint
-    from pyqmc_mpi.storage.system_tree import system_from_tree
-    from pyqmc_mpi.storage.trial_file import (
-        CARRIED_NAME,
-        WAVEFUNCTION_NAME,
-        holds_trial,
-        read_trial,
-        write_carried,
-    )
     from pyqmc_mpi.wavefunction.trial import carried_to
 
-    path = new.folder / CARRIED_NAME
-    ended = read_trial(last.folder / WAVEFUNCTION_NAME)
+    path = new.folder / trial_file.CARRIED_NAME
+    ended = trial_file.read_trial(last.folder / trial_file.WAVEFUNCTION_NAME)
     if (begun := peek_checkpoint(new.folder)) is None:
-        write_carried(new.folder, ended, new.positions)
+        trial_file.write_carried(new.folder, ended, new.positions)
         return path
     trial = carried_to(ended, new.positions)
-    is_there = np.array_equal(system_from_tree(begun["trial"]["system"]).positions, new.positions)
-    if not is_there or (path.exists() and not holds_trial(path, trial)):
+    system = trial_file.system_from_tree(begun["trial"]["system"])
+    is_there = np.array_equal(system.positions, new.positions)
+    if not is_there or (path.exists() and not trial_file.holds_trial(path, trial)):
         raise InputError(
             f"The run in {new.folder} has other atoms, or began with another wave function. "
             "Repeat the calculations in their order, or give the calculator another `directory`."

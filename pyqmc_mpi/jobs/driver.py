@@ -1,22 +1,26 @@
-"""Carries out a task. For a job of any kind, that is to set up, run and publish its children."""
+"""Carries out an input. For a job of any kind, that is to set up, run and publish its children."""
 
 import itertools
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Any, TextIO, TypeVar
 
 from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.jobs.job import Job
-from pyqmc_mpi.jobs.opening import kind_for, open_job, read_outcome
+from pyqmc_mpi.jobs.opening import kind_for, open_job, read_for_folder, read_outcome
 from pyqmc_mpi.parallel.node import borrowed_cores
+from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.results.results_json import save_results
 from pyqmc_mpi.runs import folder as output
 from pyqmc_mpi.runs.launch import Launch, StopRequestedError, Task
+from pyqmc_mpi.runs.log import Log
 from pyqmc_mpi.runs.preparation import admitted_state
 from pyqmc_mpi.runs.run import layout_of, run_once, store_new_state
+from pyqmc_mpi.runs.stopping import StopWatch
 from pyqmc_mpi.storage.atomic import write_text
 from pyqmc_mpi.storage.job_file import children_folder, job_file_in, save_plan
 
@@ -28,6 +32,29 @@ _HOLDING_SECONDS = 10.0
 # The files of a job grow with its children. After a child, they are written if that takes no more
 # than this share of the time. A plan that lags behind only has the job revisit finished children.
 _PUBLISHING_SHARE = 0.05
+
+
+def launch_input(
+    world: World,
+    given: Path | Mapping[str, Any],
+    folder: Path,
+    fresh: bool,
+    walltime: float | None,
+    stream: TextIO | None,
+    prepare: bool = False,
+) -> bool:
+    """Start or resume the work in `folder`, and give whether it got to its end. Collective.
+
+    To `prepare` is to store the wave functions and compile the kernels, and to take no step.
+    """
+    source = world.on_root(lambda: read_for_folder(given, folder, fresh))
+    settings = source.settings
+    log = Log(stream if world.is_root else None, world.size)
+    limit = walltime or settings.walltime
+    with StopWatch(folder, limit, settings.checkpoint_interval, world.is_root) as watch:
+        fresh = fresh and not world.on_root(lambda: output.was_started_afresh_by_this_job(folder))
+        task = Task(source, folder, fresh, unattended=settings.stages is None)
+        return carry_out(Launch(world, watch, log, prepare), task)
 
 
 def carry_out(launch: Launch, task: Task) -> bool:
@@ -139,11 +166,11 @@ class _Driver:
             self.log.say(self.launch.stop_note())
             is_finished = False
         self.publish("finished" if is_finished else "stopped")
-        self.log.say("\n" + self.on_root(lambda: self.job.report().text()))
+        self.log.say("\n" + self._ask(lambda job: job.report().text()))
         return is_finished
 
     def _prepare(self) -> bool:
-        was_finished = self.on_root(lambda: self.job.status) == "finished"
+        was_finished = self._ask(lambda job: job.status) == "finished"
         for child in self._each(lambda job: job.tasks()):
             self.log.say(f"\n=== {child.heading}\n")
             carry_out(self.launch, child)
@@ -157,7 +184,7 @@ class _Driver:
                 if not self._change(child.name, partial(carry_out, self.launch, child), False):
                     return False
                 self.on_root(self._read_changed)
-            if (reason := self.on_root(self._begin_next_round)) is None:
+            if (reason := self._ask(lambda job: job.begin_next_round())) is None:
                 break
             if reason:
                 self.log.say(f"\n{reason}")
@@ -174,6 +201,9 @@ class _Driver:
         self._changed.append(name)
         return work()
 
+    def _ask(self, question: Callable[[Job[Any]], T]) -> T:
+        return self.on_root(lambda: question(self.job))
+
     def _each(self, ask: Callable[[Job[Any]], Iterator[T]]) -> Iterator[T]:
         return self._from_root(ask(self.job) if self.launch.world.is_root else iter(()))
 
@@ -181,9 +211,6 @@ class _Driver:
         """Each item is made on rank 0, when all ranks have dealt with the one before."""
         while (item := self.on_root(lambda: next(items, None))) is not None:
             yield item
-
-    def _begin_next_round(self) -> str | None:
-        return self.job.begin_next_round()
 
     def _note(self, name: str, result: object) -> None:
         self.job.note(name, result)

@@ -8,7 +8,7 @@ from pyqmc_mpi.input.implied import with_orbital_keys
 from pyqmc_mpi.input.schema import Input, SystemInput
 from pyqmc_mpi.jobs.balance import balanced, cut_at, without_integrals
 from pyqmc_mpi.jobs.species import Species, species_of, with_distinct_names
-from pyqmc_mpi.jobs.sum_results import SumPlan
+from pyqmc_mpi.jobs.sum_plan import SumPlan
 from pyqmc_mpi.jobs.sums import Settled, Sum
 from pyqmc_mpi.results.entries import Fit
 from pyqmc_mpi.results.report import Report, in_all_units

@@ -2,36 +2,15 @@
 
 import math
 from abc import abstractmethod
-from typing import Any, Generic, TypeVar
-
-from pydantic import Field
+from typing import Any, Generic
 
 from pyqmc_mpi.jobs.job import Job
-from pyqmc_mpi.jobs.shared_stages import SharedStages
-from pyqmc_mpi.jobs.sharing import Term
+from pyqmc_mpi.jobs.sum_plan import SumPlan, T
 from pyqmc_mpi.results.combination import Combination
 from pyqmc_mpi.results.entries import Entry, Fit
 from pyqmc_mpi.results.report import UNFINISHED, Report, Row, Table, caveat
 from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.statistics import Estimate
-
-T = TypeVar("T", bound=Term)
-
-
-class SumPlan(SharedStages, Generic[T]):
-    """The `terms` run in their order.
-
-    is_settled  False while they still wait for what only an SCF or a CI can tell
-    turn        the index, among those that need a run, of the one that is next in this round
-    margin      the error of the sum over the terms' errors added in quadrature
-    sweeps      of all terms, when this round began
-    """
-
-    terms: list[T] = Field(default=[], alias="species")
-    is_settled: bool = True
-    turn: int = 0
-    margin: float = 1.0
-    sweeps: int = 0
 
 
 class SumResults(Job[SumPlan[T]], Generic[T]):

@@ -10,7 +10,8 @@ from pyqmc_mpi.input.dump import given_keys
 from pyqmc_mpi.input.schema import Input, SystemInput
 from pyqmc_mpi.input.stated_state import StatedState
 from pyqmc_mpi.jobs.sharing import Shares, Term, work_done
-from pyqmc_mpi.jobs.sum_results import SumResults, T
+from pyqmc_mpi.jobs.sum_plan import T
+from pyqmc_mpi.jobs.sum_results import SumResults
 from pyqmc_mpi.results.entries import Fit
 from pyqmc_mpi.runs.changes import extends
 from pyqmc_mpi.runs.launch import Task

@@ -1,22 +1,44 @@
-"""Compares wave functions by correlated sampling, on walkers drawn from the first of them."""
+"""How good a wave function is on its own samples, and what those say of others when reweighted."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyqmc_mpi.optimization.quality import Quality
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.sampling.walkers import Tile
 from pyqmc_mpi.statistics import Estimate, reblock
 from pyqmc_mpi.system import Floats
 
+_SIGNIFICANT = 3.0  # standard errors
+_NEGLIGIBLE_VARIANCE = 1e-4  # hartree^2; near an eigenstate, ratios of variances are mostly noise
 _LEAST_OVERLAP = 0.25  # the share of the samples that must still count after reweighting
-_MOST_VARIANCE = 3.0  # times that of the sampled function
+_MOST_VARIANCE = 3.0  # times that of the function that it is compared with
 # Standard errors taken off each gain. One that a few outliers make is about one error in size.
 _GAIN_MARGIN = 1.2
 _VARIANCE_COLLAPSE = 0.25
+
+
+@dataclass(frozen=True)
+class Quality:
+    """The mean and variance of E_L, and the cost (1 - q) E + q variance that is minimised."""
+
+    energy: Estimate
+    variance: Estimate
+    cost: Estimate
+
+    def is_worse_than(self, other: "Quality") -> bool:
+        """Whether the cost is significantly higher, or the variance far higher, or either is NaN.
+
+        The variance is taken at face value. A function with weight in a bad region shows it first
+        in a few outliers, which inflate every error bar as much as they do the means.
+        """
+        noise = math.hypot(self.cost.error, other.cost.error)
+        cost_holds = self.cost.value <= other.cost.value + _SIGNIFICANT * noise
+        limit = _MOST_VARIANCE * other.variance.value + _NEGLIGIBLE_VARIANCE
+        return not (cost_holds and self.variance.value <= limit)
 
 
 @dataclass(frozen=True)

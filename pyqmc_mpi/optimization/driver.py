@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from pyqmc_mpi.drivers.context import Context
-from pyqmc_mpi.optimization.comparison import Comparison
+from pyqmc_mpi.optimization.comparison import Comparison, Quality
 from pyqmc_mpi.optimization.fit import StepFit
 from pyqmc_mpi.optimization.parameters import Parameters, choose_parameters
 from pyqmc_mpi.optimization.penalty import Penalty
 from pyqmc_mpi.optimization.progress import Progress, Step
-from pyqmc_mpi.optimization.quality import Quality
 from pyqmc_mpi.optimization.sampler import Sampler
 from pyqmc_mpi.optimization.schedule import Schedule, default_configurations, fewest_increases
 from pyqmc_mpi.optimization.subspace import is_large

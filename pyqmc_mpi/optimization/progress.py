@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyqmc_mpi.optimization.quality import Quality
+from pyqmc_mpi.optimization.comparison import Quality
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.trial import Trial
@@ -22,10 +22,6 @@ class Step:
 
     change: Floats
     before: Quality
-
-    def to_tree(self) -> dict[str, Any]:
-        before = {name: vars(estimate) for name, estimate in vars(self.before).items()}
-        return {"change": self.change, "before": before}
 
     @classmethod
     def from_tree(cls, tree: dict[str, Any]) -> "Step":

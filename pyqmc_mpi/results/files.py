@@ -6,24 +6,27 @@ from typing import Any
 import numpy as np
 
 from pyqmc_mpi.estimators import series as column
-from pyqmc_mpi.results.cube import cube_text
+from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.results.results_json import RESULTS_NAME, save_results
-from pyqmc_mpi.results.scalar_dat import scalar_text
 from pyqmc_mpi.results.series_entry import SeriesEntry
 from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.results.xyz import FORCES_NAME, forces_text
 from pyqmc_mpi.storage.atomic import replacing, write_text
 from pyqmc_mpi.storage.checkpoint import new_hdf5
+from pyqmc_mpi.system import Floats, System
 
 SERIES_NAME = "series.h5"
 REPORT_NAME = "report.html"
 PATTERNS = (RESULTS_NAME, SERIES_NAME, "qmc.s*.scalar.dat", "density.s*.cube")
+_MOST_BLOCKS = 200
 
 
 def write_results(folder: Path, summary: Summary) -> None:
     results = summary.results()
     for place, entry in summary.series.items():
-        write_text(folder / f"qmc.s{place:03d}.scalar.dat", scalar_text(entry.record, entry.system))
+        write_text(
+            folder / f"qmc.s{place:03d}.scalar.dat", _scalar_text(entry.record, entry.system)
+        )
         if grid := results["stages"][place].get("observables", {}).get("density_grid"):
             _move_to_cubes(grid, folder, place, entry)
     if summary.answer and (forces := summary.final_forces):
@@ -54,5 +57,51 @@ def _move_to_cubes(grid: dict[str, Any], folder: Path, place: int, entry: Series
         name = f"density.s{place:03d}.{estimator}.cube"
         title = f"{entry.system.formula}: {entry.label}, {estimator}"
         density = np.array(grid[estimator]["value"], dtype=float)
-        write_text(folder / name, cube_text(title, entry.system, grid, density))
+        write_text(folder / name, _cube_text(title, entry.system, grid, density))
         grid[estimator] = {"file": name}
+
+
+def _scalar_text(record: Record, system: System) -> str:
+    """The block averages of a series, laid out as QMCPACK's scalar.dat."""
+    columns = _columns(record, system)
+    table = np.column_stack(np.broadcast_arrays(*columns.values()))
+    lines = ["#    index" + "".join(f"{name:>20}" for name in columns)]
+    lines += [f"{k:10d}" + "".join(f"{x:20.10e}" for x in row) for k, row in enumerate(table)]
+    return "\n".join(lines) + "\n"
+
+
+def _columns(record: Record, system: System) -> dict[str, Floats | float]:
+    """Under QMCPACK's names. The blocks differ by at most one step, so that none is left over."""
+    steps = len(record.measured)
+    edges = np.linspace(0, steps, min(steps, _MOST_BLOCKS) + 1).round().astype(int)
+    sums = np.add.reduceat(record.measured, edges[:-1])
+    mean = dict(zip(column.COLUMNS, sums.T / sums[:, column.WEIGHT], strict=True))
+    return {
+        "LocalEnergy": mean["energy"],
+        "LocalEnergy_sq": mean["energy_squared"],
+        "Kinetic": mean["kinetic"],
+        "LocalPotential": mean["energy"] - mean["kinetic"],
+        "ElecElec": mean["electron_electron"],
+        "LocalECP": mean["electron_nucleus"],
+        "NonLocalECP": mean["nonlocal"],
+        "IonIon": system.nuclear_repulsion,
+        "BlockWeight": sums[:, column.WEIGHT],
+        "BlockCPU": record.core_seconds * np.diff(edges) / steps,
+        "AcceptRatio": mean["acceptance"],
+    }
+
+
+def _cube_text(title: str, system: System, grid: dict[str, Any], density: Floats) -> str:
+    """A density on a grid, as a Gaussian cube file."""
+
+    def line(count: int, numbers: Any) -> str:
+        return f"{count:5d}" + "".join(f"{x:12.6f}" for x in numbers)
+
+    lines = [title, "Electron density, per cubic bohr", line(len(system.nuclei), grid["corner"])]
+    lines += [
+        line(n, axis) for n, axis in zip(grid["shape"], grid["spacing"] * np.eye(3), strict=True)
+    ]
+    lines += [line(atom.atomic_number, [atom.charge, *atom.position]) for atom in system.nuclei]
+    for row in density.reshape(-1, grid["shape"][2]).tolist():
+        lines += ["".join(f"{x:13.5E}" for x in row[k : k + 6]) for k in range(0, len(row), 6)]
+    return "\n".join(lines) + "\n"

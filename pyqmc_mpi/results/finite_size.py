@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 
 from pyqmc_mpi.meanfield.crystal.metals import sign_of_metal
+from pyqmc_mpi.results.observable_entries import BEST_FIRST
+from pyqmc_mpi.results.report import scaled
 from pyqmc_mpi.results.series_entry import SeriesEntry
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.checkpoint import Tree
@@ -24,7 +26,6 @@ from pyqmc_mpi.system.cell import Cell
 from pyqmc_mpi.wavefunction.jastrow import ElectronElectron, LongRange
 from pyqmc_mpi.wavefunction.trial import Trial
 
-_BEST_FIRST = ("pure", "extrapolated", "mixed", "vmc")
 _RADII = 64
 _WAVES = 150
 _WELL_APART = 1.3  # the ratio of two k between which a trend can be told from anisotropy
@@ -67,7 +68,8 @@ def finite_size_of(tree: Tree, last: SeriesEntry, energy: Estimate) -> FiniteSiz
     trial = latest_trial(tree)
     kinetic = kinetic_correction(trial)
     if kinetic.value == 0 and not is_projected and sign_of_metal(system, trial.expansion.bloch):
-        return FiniteSize(energy, _potential_of_bare_metal(system, factor), kinetic)
+        slope = _structure_limit(factor, 1)
+        return FiniteSize(energy, scaled(slope, exchange_correction(system, 1.0)), kinetic)
     return FiniteSize(energy, potential_correction(system, factor), kinetic)
 
 
@@ -108,21 +110,14 @@ def _slope_of_free_gas(system: System) -> float:
     return float(np.average(0.75 / fermi, weights=counts))
 
 
-def _potential_of_bare_metal(system: System, structure_factor: dict[str, Any]) -> Estimate:
-    slope = _structure_limit(structure_factor, 1)
-    scale = exchange_correction(system, 1.0)
-    return Estimate(scale * slope.value, scale * slope.error)
-
-
 def potential_correction(system: System, structure_factor: dict[str, Any]) -> Estimate:
-    limit = _structure_limit(structure_factor, 2)
     scale = 2 * np.pi * system.electrons / system.cell.volume
-    return Estimate(scale * limit.value, scale * limit.error)
+    return scaled(_structure_limit(structure_factor, 2), scale)
 
 
 def _structure_limit(structure_factor: dict[str, Any], power: int) -> Estimate:
     """Of S(k) / k^power."""
-    best = next(structure_factor[name] for name in _BEST_FIRST if name in structure_factor)
+    best = next(structure_factor[name] for name in BEST_FIRST if name in structure_factor)
     k = np.array(structure_factor["k"])
     limit = _limit(k, best["value"] / k**power)
     return Estimate(limit.value, math.hypot(limit.error, best["error"][0] / k[0] ** power))

@@ -1,5 +1,7 @@
 """The forces of a stage and of its series, and their warnings."""
 
+from collections.abc import Iterator
+
 from pyqmc_mpi.estimators.forces import Forces, extrapolated, hybrid, is_curved, series_forces
 from pyqmc_mpi.estimators.record import abscissae
 from pyqmc_mpi.results.stage_summary import StageSummary
@@ -32,19 +34,14 @@ def _with_hybrid(found: list[Forces], vmc: Forces | None) -> list[Forces]:
     return [*others, hybrid(others[0], vmc), best] if others and vmc else found
 
 
-def _doubts(points: list[float], parts: list[Forces]) -> list[str]:
-    warnings = [
-        (
-            not all(part.reliable for part in parts),
-            "the error bars of the forces rest on too few blocks: run more steps",
-        ),
-        (
-            is_curved(points, parts),
+def _doubts(points: list[float], parts: list[Forces]) -> Iterator[str]:
+    if not all(part.reliable for part in parts):
+        yield "the error bars of the forces rest on too few blocks: run more steps"
+    if is_curved(points, parts):
+        yield (
             "the forces do not follow a straight line, so their extrapolation is not to be "
-            "trusted: use smaller values",
-        ),
-    ]
-    return [message for applies, message in warnings if applies]
+            "trusted: use smaller values"
+        )
 
 
 def _parameter_bias(tree: Tree, index: int) -> str:

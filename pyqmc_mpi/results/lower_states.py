@@ -46,7 +46,7 @@ def changes_of_order(tree: Tree) -> list[str]:
     ]
 
 
-def pocket_warning(vmc: Measurement, dmc: Measurement) -> str | None:
+def pocket_warnings(vmc: Measurement, dmc: Measurement) -> list[str]:
     """Projection gains about the variance over the energy of the excitations that it removes.
 
     Walkers that gain more have left most nodal pockets for one of lower energy.
@@ -54,9 +54,9 @@ def pocket_warning(vmc: Measurement, dmc: Measurement) -> str | None:
     gain = vmc.energy.value - dmc.energy.value
     noise = math.hypot(vmc.energy.error, dmc.energy.error)
     if gain <= vmc.variance.value / _LEAST_EXCITATION + _SIGNIFICANT * noise:
-        return None
-    return (
+        return []
+    return [
         f"collapse: the energy lies {gain:.4f} hartree below that of VMC, which is more than the "
         "variance explains. The walkers seem to have gathered in one nodal pocket, where the "
         "energy is too low. Compare with `branching: none`"
-    )
+    ]

@@ -17,7 +17,7 @@ from pyqmc_mpi.system import Floats
 Entries = dict[str, dict[str, Any]]
 Finish = Callable[[Floats], Floats]  # as `Observable.finish`
 DEBYE_PER_ATOMIC_UNIT = 2.541746473  # CODATA 2018
-_BEST_FIRST = ("pure", "extrapolated", "mixed", "vmc")
+BEST_FIRST = ("pure", "extrapolated", "mixed", "vmc")
 _NO_PLATEAU = 4.0  # standard errors between the pure estimates at the full and at half the time
 _FEW_NUMBERS = {"components", "k"}  # labels; a histogram has bins that are too noisy to test
 
@@ -50,7 +50,7 @@ def final_entries(
     for name, observable in observables.items():
         found = observable.blocked and _by_estimator(series, vmc, name, observable.finish)
         if found:
-            best = next(key for key in _BEST_FIRST if key in found)
+            best = next(key for key in BEST_FIRST if key in found)
             entries[name] = observable.labels() | found[best].entry() | {"estimator": best}
     if dipole := entries.get("dipole"):
         dipole["magnitude"] = _magnitude(series, vmc, observables["dipole"], dipole)

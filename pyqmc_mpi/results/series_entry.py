@@ -1,6 +1,7 @@
 """The results of one VMC or DMC series."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,7 @@ class SeriesEntry(Measurement):
             autocorrelation_time=averages.autocorrelation_time,
             walker_sweeps=int(record.measured[:, column.WALKERS].sum()),
             core_seconds=record.core_seconds,
-            warnings=_warnings(averages),
+            warnings=list(_warnings(averages)),
         )
         self.averages = averages
         self.record = record
@@ -53,9 +54,8 @@ class SeriesEntry(Measurement):
         """The terms of the energy."""
         terms = range(column.TERMS_FROM, column.ACCEPTANCE)
         repulsion = Estimate(self.system.nuclear_repulsion, 0.0)
-        return {column.COLUMNS[k]: self.mean_of(k) for k in terms} | {
-            "nuclear_repulsion": repulsion
-        }
+        means = {column.COLUMNS[k]: self.mean_of(k) for k in terms}
+        return means | {"nuclear_repulsion": repulsion}
 
     @property
     def efficiency(self) -> float:
@@ -111,64 +111,60 @@ class DmcEntry(SeriesEntry):
         return [note, *super().notes()]
 
 
-def _warnings(averages: Averages) -> list[str]:
+def _warnings(averages: Averages) -> Iterator[str]:
     record = averages.record
-    energy = averages.energy
-    clamped = round(averages.rows[:, column.CLAMPED].sum())
+    totals = averages.rows.sum(axis=0)
+    clamped = round(totals[column.CLAMPED])
     log_ratios = np.log(averages.rows[:, column.WEIGHT] / record.walkers)
     excess = float(np.exp(abs(log_ratios).max()))
-    span = len(averages.rows) * (record.timestep or math.inf)
-    is_short = span < _SHORTEST_SPAN * record.relaxation_factor
-    warnings = [
-        (
-            averages.has_trapped_walkers,
+    if averages.has_trapped_walkers:
+        yield (
             "walkers seem trapped where the local energy is very low, so the energy is too low and "
             "more steps will not help: use a smaller time step, a better wave function, and with "
-            "pseudopotentials T-moves",
-        ),
-        (
-            not energy.plateau,
-            "blocking finds no plateau, so the error bar is too small: run more steps",
-        ),
-        (
-            energy.plateau and not energy.reliable,
-            f"the error bar rests on only {energy.blocks} blocks: run more steps",
-        ),
-        (
-            energy.reliable and energy.estimate.error > 0 and is_short,
-            f"the series spans only {span:.3g}/hartree, so the error bar may miss slow relaxation: "
-            "run more steps, with fewer walkers if need be",
-        ),
-        (not record.settled, "warm-up ended while the energy still drifted: it may be biased"),
-        (
-            averages.discarded > 0,
-            f"the first {averages.discarded} measured steps are left out, as warm-up",
-        ),
-        (
-            record.branching == "none" and not record.window_sums.any(),  # too short to tell
+            "pseudopotentials T-moves"
+        )
+    yield from _doubts_of_error_bar(averages)
+    if not record.settled:
+        yield "warm-up ended while the energy still drifted: it may be biased"
+    if averages.discarded > 0:
+        yield f"the first {averages.discarded} measured steps are left out, as warm-up"
+    if record.branching == "none" and not record.window_sums.any():  # too short to tell
+        yield (
             "weights kept over a finite window leave a bias that the error bar does not hold: see "
-            "whether twice the `window` changes the energy",
-        ),
-        (averages.drifts, "the two halves of the series disagree: the energy may be biased"),
-        (
-            clamped > 0,
+            "whether twice the `window` changes the energy"
+        )
+    if averages.drifts:
+        yield "the two halves of the series disagree: the energy may be biased"
+    if clamped > 0:
+        yield (
             f"a weight hit its limit {clamped} times, so the energy is biased: use a smaller time "
-            "step or a better wave function",
-        ),
-        (
-            excess > _MAX_WEIGHT_RATIO,
+            "step or a better wave function"
+        )
+    if excess > _MAX_WEIGHT_RATIO:
+        yield (
             f"the total weight strayed from its target by a factor of {excess:.1f}: the energy may "
-            "be biased",
-        ),
-        (
-            averages.window_is_short,
-            "population control is undone only in part, so the energy is biased: use more walkers",
-        ),
-        (
-            not averages.rows[:, column.ACCEPTANCE].sum()
-            > 0.02 * averages.rows[:, column.WEIGHT].sum(),
+            "be biased"
+        )
+    if averages.window_is_short:
+        yield "population control is undone only in part, so the energy is biased: use more walkers"
+    if not totals[column.ACCEPTANCE] > 0.02 * totals[column.WEIGHT]:
+        yield (
             "under 2 % of the moves were accepted, so the walkers have barely moved and the energy "
-            "may be biased: use smaller steps",
-        ),
-    ]
-    return [message for applies, message in warnings if applies]
+            "may be biased: use smaller steps"
+        )
+
+
+def _doubts_of_error_bar(averages: Averages) -> Iterator[str]:
+    record = averages.record
+    energy = averages.energy
+    span = len(averages.rows) * (record.timestep or math.inf)
+    is_short = span < _SHORTEST_SPAN * record.relaxation_factor
+    if not energy.plateau:
+        yield "blocking finds no plateau, so the error bar is too small: run more steps"
+    if energy.plateau and not energy.reliable:
+        yield f"the error bar rests on only {energy.blocks} blocks: run more steps"
+    if energy.reliable and energy.estimate.error > 0 and is_short:
+        yield (
+            f"the series spans only {span:.3g}/hartree, so the error bar may miss slow relaxation: "
+            "run more steps, with fewer walkers if need be"
+        )

@@ -47,9 +47,7 @@ def summarise_stage(
     """None if it has measured nothing yet."""
     if stage["kind"] == "optimize":
         return StageSummary(index, [OptimisationEntry(stage)]) if stage["iterations"] else None
-    records = [
-        record for tree in stage["series"] if len((record := Record.from_tree(tree)).measured)
-    ]
+    records = [record for record in map(Record.from_tree, stage["series"]) if len(record.measured)]
     if not records:
         return None
     series = [_series_entry(record, system, discard) for record in records]

@@ -1,7 +1,6 @@
 """Derives every reported figure from a run's stored state, so a run can be analysed again."""
 
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -21,11 +20,10 @@ from pyqmc_mpi.results.outcome import Outcome
 from pyqmc_mpi.results.results_json import load_results
 from pyqmc_mpi.results.series_entry import SeriesEntry
 from pyqmc_mpi.results.stage_summary import StageSummary, summarise_stage
-from pyqmc_mpi.results.variational import UpperBounds
+from pyqmc_mpi.results.variational import violation
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.checkpoint import Tree, peek_with_notes
-from pyqmc_mpi.storage.system_tree import system_from_tree
-from pyqmc_mpi.storage.trial_file import latest_trial
+from pyqmc_mpi.storage.trial_file import latest_trial, system_from_tree
 from pyqmc_mpi.wavefunction.trial import Trial
 
 
@@ -50,9 +48,7 @@ class Summary(Outcome):
             if stage := summarise_stage(index, stored, self.system, discard):
                 self._add(stage)
         self._check_order()
-        if "lower" in tree["trial"]:
-            self.violations += lower_states.collapses(tree)
-            self._check_pockets()
+        self.violations += lower_states.collapses(tree)
 
     @property
     def stored(self) -> dict[str, Any]:
@@ -189,24 +185,20 @@ class Summary(Outcome):
         return missed_by_energy(stage.answer, stage.records, target)
 
     def _check_order(self) -> None:
-        """Warn of each energy that lies well above one that should bound it."""
-        bounds = UpperBounds(self.system.electrons, _determinant_energy(self.tree))
+        """Warn of each energy well above one that should bound it, or too far below VMC's."""
+        determinant = _determinant_energy(self.tree)
+        vmc: Measurement | None = None
         for entry in self.entries:
             if entry.kind == "optimize":
                 self.violations = []
-            if violation := bounds.violation(entry.kind, entry.energy):
-                entry.warnings.append(violation)
-                self.violations.append(f"{entry.label}: {violation}")
-            if entry.kind != "dmc":
-                bounds = replace(bounds, vmc=entry.energy)
-
-    def _check_pockets(self) -> None:
-        variational = None
-        for entry in self.entries:
-            if entry.kind != "dmc":
-                variational = entry
-            elif variational and (warning := lower_states.pocket_warning(variational, entry)):
+            bound = vmc.energy if vmc else None
+            if warning := violation(entry, determinant, bound, self.system.electrons):
                 entry.warnings.append(warning)
+                self.violations.append(f"{entry.label}: {warning}")
+            if entry.kind != "dmc":
+                vmc = entry
+            elif vmc and "lower" in self.tree["trial"]:
+                entry.warnings += lower_states.pocket_warnings(vmc, entry)
 
 
 def _determinant_energy(tree: Tree) -> Estimate | None:

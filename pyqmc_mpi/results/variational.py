@@ -5,40 +5,33 @@ lies well above the one before it shows a broken wave function or sampling, what
 """
 
 import math
-from dataclasses import dataclass
 
+from pyqmc_mpi.results.entries import Measurement
 from pyqmc_mpi.statistics import Estimate
 
 _SIGNIFICANT_SIGMAS = 4.0  # standard errors
 _MARGIN = 1e-3  # hartree per electron: room for the cusp correction and the time step
 
 
-@dataclass(frozen=True)
-class UpperBounds:
-    """The energies, where they are known, that later ones should not exceed."""
+def violation(
+    entry: Measurement, determinant: Estimate | None, vmc: Estimate | None, electrons: int
+) -> str | None:
+    """What is wrong with its energy, given any of the `determinant` and of its function's `vmc`."""
+    energy = entry.energy
 
-    electrons: int
-    determinant: Estimate | None
-    vmc: Estimate | None = None  # of the present wave function
-
-    def violation(self, kind: str, energy: Estimate) -> str | None:
-        """What is wrong with the `energy` of an optimize, vmc or dmc stage, if anything."""
-        if kind == "dmc" and self._exceeds(energy, self.vmc):
-            return (
-                f"the energy, {energy}, lies well above that of VMC, {self.vmc}, so it is not to "
-                "be trusted: use a smaller time step, or a better wave function"
-            )
-        if self.determinant and self._exceeds(energy, self.determinant):
-            exact = self.determinant.error == 0
-            shown = f"{self.determinant.value:.6f}" if exact else str(self.determinant)
-            return (
-                f"the energy, {energy}, lies well above that of the determinants alone, {shown}, "
-                "so it is not to be trusted: optimise the Jastrow factor, or start with a new one"
-            )
-        return None
-
-    def _exceeds(self, energy: Estimate, bound: Estimate | None) -> bool:
-        if bound is None:
-            return False
+    def exceeds(bound: Estimate) -> bool:
         noise = math.hypot(energy.error, bound.error)
-        return energy.value - bound.value > _SIGNIFICANT_SIGMAS * noise + _MARGIN * self.electrons
+        return energy.value - bound.value > _SIGNIFICANT_SIGMAS * noise + _MARGIN * electrons
+
+    if entry.kind == "dmc" and vmc and exceeds(vmc):
+        return (
+            f"the energy, {energy}, lies well above that of VMC, {vmc}, so it is not to be "
+            "trusted: use a smaller time step, or a better wave function"
+        )
+    if determinant and exceeds(determinant):
+        shown = f"{determinant.value:.6f}" if determinant.error == 0 else str(determinant)
+        return (
+            f"the energy, {energy}, lies well above that of the determinants alone, {shown}, "
+            "so it is not to be trusted: optimise the Jastrow factor, or start with a new one"
+        )
+    return None

@@ -62,8 +62,7 @@ def _digest(name: str) -> str | None:
     try:
         for part in sorted(path.glob("*.txt")) if path.is_dir() else [path]:
             with part.open("rb") as file:
-                while chunk := file.read(2**20):
-                    digest.update(chunk)
+                hashlib.file_digest(file, lambda: digest)
     except OSError:
         return None  # a resumed run does not need the file, since the checkpoint has its data
     return "sha256:" + digest.hexdigest()[:16]

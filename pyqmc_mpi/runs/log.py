@@ -10,7 +10,7 @@ from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.input.schema import STAGE_NAMES, DmcStage, Stage
 from pyqmc_mpi.optimization.progress import Progress
 from pyqmc_mpi.results.run_report import selected_ci_text
-from pyqmc_mpi.runs.populations import populations_of
+from pyqmc_mpi.runs.plan import populations_of
 from pyqmc_mpi.runs.state import RunState
 from pyqmc_mpi.simd import WIDTH
 from pyqmc_mpi.statistics import Estimate, reblock
@@ -34,13 +34,11 @@ def describe(stage: Stage) -> str:
     """A stage's main choices, and any other that the user made."""
     main = ("parameters", "method", "walkers", "timestep", "proposal", "steps", "target_error")
     shown = [
-        (key, v)
-        for key, v in stage
-        if v is not None and (key in main or key in stage.model_fields_set)
+        f"{key} {value}"
+        for key, value in stage
+        if value is not None and (key in main or key in stage.model_fields_set)
     ]
-    return f"{STAGE_NAMES[type(stage)]}: " + ", ".join(
-        f"{key} {v}".replace("'", "") for key, v in shown
-    )
+    return f"{STAGE_NAMES[type(stage)]}: " + ", ".join(shown).replace("'", "")
 
 
 def _cusps(trial: Trial) -> str:
@@ -83,8 +81,9 @@ class Log:
 
     def header(self, state: RunState) -> None:
         settings = state.resolved
+        stages = settings.stages or []
         trial = state.trial
-        system = state.trial.system
+        system = trial.system
         ecp_elements = sorted({atom.symbol for atom in system.nuclei if atom.ecp})
         lines = {
             "Title": settings.title,
@@ -97,18 +96,13 @@ class Log:
             "Jastrow": ", ".join(trial.jastrow) or "none",
             "Seed": str(settings.seed),
         }
-        lines |= {
-            f"Stage {k + 1}": describe(stage) for k, stage in enumerate(settings.stages or ())
-        }
-        lines["Ranks"] = _usable_ranks(settings.stages or [])
+        lines |= {f"Stage {k}": describe(stage) for k, stage in enumerate(stages, 1)}
+        lines["Ranks"] = _usable_ranks(stages)
         self.say(f"pyqmc_mpi {__version__} on {counted(self._ranks, 'rank')}")
         for name, text in lines.items():
             if text:
                 self.say(f"{name + ':':<10}{text}")
-        for note in [
-            *self._idle_lane_notes(settings.stages or []),
-            *(f"WARNING: {w}" for w in state.warnings),
-        ]:
+        for note in [*self._idle_lane_notes(stages), *(f"WARNING: {w}" for w in state.warnings)]:
             self.say(note)
 
     def _idle_lane_notes(self, stages: list[Stage]) -> list[str]:
@@ -132,22 +126,16 @@ class Log:
         """Print a progress line for a series, if one is due or `now` is set."""
         clock = time.monotonic()
         pause = min(max((clock - self._begun) / 10, _SHORTEST_PAUSE), _LONGEST_PAUSE)
-        if (
-            self._stream is None
-            or record.step <= self._last_step
-            or not (now or clock - self._last_line > pause)
-        ):
+        is_due = now or clock - self._last_line > pause
+        if self._stream is None or record.step <= self._last_step or not is_due:
             return
         rate = (record.step - self._last_step) / (clock - self._last_line)
         rows = record.measured if len(record.measured) else record.series.rows[record.step // 2 :]
-        energy = reblock(
-            rows[:, column.ENERGY] / rows[:, column.WEIGHT], rows[:, column.WEIGHT]
-        ).estimate
-        where = (
-            f"step {len(record.measured)}/{record.goal}"
-            if record.warm
-            else f"warm-up {record.step}/{record.warmup}"
-        )
+        weights = rows[:, column.WEIGHT]
+        energy = reblock(rows[:, column.ENERGY] / weights, weights).estimate
+        where = f"warm-up {record.step}/{record.warmup}"
+        if record.warm:
+            where = f"step {len(record.measured)}/{record.goal}"
         walkers = rows[-1, column.WALKERS]
         left = record.warmup + record.goal - record.step
         self.say(

@@ -32,14 +32,12 @@ def stage_needs(state: RunState, ranks: int) -> list[Need]:
 
 def check_memory(state: RunState, layout: Layout) -> None:
     """Refuse a run if a stage's arrays alone exceed the memory that the job has on this node."""
-    for stage, need in zip(
-        runners_of(state.resolved), stage_needs(state, layout.ranks), strict=True
-    ):
+    needs = stage_needs(state, layout.ranks)
+    for stage, need in zip(runners_of(state.resolved), needs, strict=True):
         if not (amounts := need.shortage(layout)):
             continue
-        if 2 * stage.working_memory(state.trial, layout.ranks).on_node(layout) > need.on_node(
-            layout
-        ):
+        working = stage.working_memory(state.trial, layout.ranks)
+        if 2 * working.on_node(layout) > need.on_node(layout):
             remedy = "Use fewer parameters or `samples`, or fewer ranks on a node."
             raise InputError(f"the optimiser needs {amounts}. {remedy}", (*stage.key, "parameters"))
         raise InputError(f"these walkers need {amounts}. {_FEWER_WALKERS}", (*stage.key, "walkers"))

@@ -1,5 +1,10 @@
-"""The stages of an input that gives none. They depend on neither the ranks nor a timing."""
+"""The stages of an input that gives none, and numbers of walkers.
 
+A default grows with the work that the input asks for, so that a long run can be spread over many
+ranks. It never depends on the ranks themselves, nor on a timing, or the result would.
+"""
+
+import math
 from typing import Any
 
 import numpy as np
@@ -13,6 +18,7 @@ DEFAULT_TARGET = 1e-3
 _AUTOMATIC_VARIANCE_SHARE = 0.02
 _SAMPLES_TIMES_TARGET_SQUARED = 0.1  # hartree^2
 _FULL_OPTIMISATION_SAMPLES = 2e5, 1e6
+_MOST_WALKERS = 2**22
 
 
 def automatic_stages(settings: Input, optimise: bool) -> list[Stage]:
@@ -35,3 +41,12 @@ def full_optimisation(settings: Input, target: float) -> OptimizeStage:
 def stages_from(entries: list[dict[str, Any]]) -> list[Stage]:
     """From what `given_keys` made of them."""
     return [stage for entry in entries if isinstance(stage := to_stage(entry), Stage)]
+
+
+def populations_of(stage: Stage) -> list[int]:
+    return stage.walkers if isinstance(stage.walkers, list) else [stage.walkers]
+
+
+def power_of_two(wanted: float) -> int:
+    """The nearest one. It fills the lanes of any number of ranks that is a power of two as well."""
+    return int(2 ** round(math.log2(min(max(wanted, 1), _MOST_WALKERS))))

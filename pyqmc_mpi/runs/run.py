@@ -1,5 +1,6 @@
 """One run in one output folder: start or resume it, checkpoint it, and stop it."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -132,11 +133,10 @@ def _open(launch: Launch, task: Task, new: RunState | None) -> tuple[RunState, l
         return new or admitted_state(world, task, layout), [*notes, *task.source.notes]
     state = world.on_root(lambda: resumed_state(task.source, loaded.tree, folder, layout))
     state.populations = populations_from(world, loaded.tree, loaded.walkers)
-    prepared = [*task.source.notes, f"Starting the run that was prepared in {folder}."]
-    return state, [
-        *loaded.notes,
-        *([f"Resuming the run in {folder}."] if state.stages else prepared),
-    ]
+    if state.stages:
+        return state, [*loaded.notes, f"Resuming the run in {folder}."]
+    prepared = f"Starting the run that was prepared in {folder}."
+    return state, [*loaded.notes, *task.source.notes, prepared]
 
 
 def _prepare(supervisor: _Supervisor) -> None:
@@ -170,7 +170,5 @@ def _run_until_done_or_stopped(supervisor: _Supervisor) -> None:
 def _report_failure(supervisor: _Supervisor, error: RunError) -> None:
     """Write the failure into the results, but keep the last checkpoint, which precedes it."""
     tree = supervisor.state.to_tree()
-    try:
+    with suppress(RunError):  # the first failure is the one to report
         supervisor.publish(tree | {"status": "failed", "warnings": [*tree["warnings"], str(error)]})
-    except RunError:
-        return  # the first failure is the one to report

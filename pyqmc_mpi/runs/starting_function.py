@@ -40,27 +40,23 @@ def _with_cusps_and_jastrow(bare: Trial, wanted: WavefunctionInput) -> tuple[Tri
     corrected = wanted.cusp_correction and bare.expansion.gaussians
     trial = with_cusps(bare) if corrected else bare
     pool = starting_pool(trial)
-    terms = wanted.jastrow
-    if isinstance(terms, str):
-        terms = named_terms(terms, bare.system)
-    terms = _within_cell(terms, bare.system)
+    terms = _within_cell(jastrow_terms(wanted.jastrow, bare.system), bare.system)
     if terms.electron_nucleus and trial.orbitals_lack_cusps:
         rounding = bare.expansion.gaussians  # splines have no cusp at all
         trial = replace(trial, jastrow_cusp=cusp_scales(bare.system, rounding))
     if terms.electron_nucleus and bare.expansion.gaussians:
-        trial = _with_tail(trial)
+        core_radii = np.array([nonlocal_radius(atom) for atom in bare.system.atoms])
+        trial = replace(trial, jastrow_tail=tail_scales(bare.expansion.shells, core_radii))
     return replace(trial, jastrow=_starting_terms(terms, bare.system, pool)), pool
 
 
-def _with_tail(trial: Trial) -> Trial:
-    core_radii = np.array([nonlocal_radius(atom) for atom in trial.system.atoms])
-    return replace(trial, jastrow_tail=tail_scales(trial.expansion.shells, core_radii))
-
-
-def named_terms(name: str, system: System) -> JastrowTerms:
-    if name == "none":
+def jastrow_terms(wanted: str | JastrowTerms, system: System) -> JastrowTerms:
+    """Those that the input lists, or else those that it names."""
+    if not isinstance(wanted, str):
+        return wanted
+    if wanted == "none":
         return JastrowTerms()
-    return matter_of(system).jastrow_terms(system, three_body=name != "two_body")
+    return matter_of(system).jastrow_terms(system, three_body=wanted != "two_body")
 
 
 def _within_cell(terms: JastrowTerms, system: System) -> JastrowTerms:
@@ -78,7 +74,7 @@ def _within_cell(terms: JastrowTerms, system: System) -> JastrowTerms:
 
 
 def has_free_parameters(jastrow: str | JastrowTerms, system: System) -> bool:
-    terms = named_terms(jastrow, system) if isinstance(jastrow, str) else jastrow
+    terms = jastrow_terms(jastrow, system)
     pairs = terms.electron_electron
     others = terms.electron_nucleus, terms.electron_electron_nucleus, terms.factorized_three_body
     return any((*others, terms.long_range)) or bool(

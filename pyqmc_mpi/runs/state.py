@@ -1,6 +1,6 @@
 """The state of a run, and its form in a checkpoint."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
@@ -153,7 +153,7 @@ def _stage_to_tree(stage: Progress | list[Record]) -> Tree:
         parts = {
             "kind": "optimize",
             "trial": trial_to_tree(stage.trial),
-            "path": [step.to_tree() for step in stage.path],
+            "path": [asdict(step) for step in stage.path],
             "converged": stage.converged,
             "stalled": stage.gains_ended and not stage.converged,
         }

@@ -1,6 +1,8 @@
 """Trial functions as trees of arrays, and the file wavefunction.h5 that holds one."""
 
+from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -8,8 +10,8 @@ import numpy as np
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.storage.atomic import replacing
 from pyqmc_mpi.storage.checkpoint import Tree, checksum, new_hdf5, read_tree, write_tree
-from pyqmc_mpi.storage.system_tree import fields_of, listed_fields, system_from_tree, system_to_tree
-from pyqmc_mpi.system import Floats
+from pyqmc_mpi.system import Atom, Floats, Pseudopotential, System
+from pyqmc_mpi.system.cell import boundary_from
 from pyqmc_mpi.wavefunction.csf_space import CsfSpace, listed_space
 from pyqmc_mpi.wavefunction.expansion import Expansion
 from pyqmc_mpi.wavefunction.jastrow import TERMS, Term
@@ -23,18 +25,43 @@ _FORMAT = "pyqmc_mpi wave function"
 _VERSION = 3
 
 
+def _fields_of(record: Any) -> Tree:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def _listed_fields(record: Any) -> Tree:
+    """The fields, with arrays as lists: a small list is far cheaper to store than a dataset."""
+    return {
+        k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in _fields_of(record).items()
+    }
+
+
+def system_to_tree(system: System) -> Tree:
+    atoms = [_listed_fields(a) | {"ecp": a.ecp and _listed_fields(a.ecp)} for a in system.atoms]
+    return {"atoms": atoms, "up": system.up, "down": system.down} | system.boundary.entry()
+
+
+def system_from_tree(tree: Tree) -> System:
+    def atom(entry: Tree) -> Atom:
+        ecp = entry["ecp"]
+        core = ecp and Pseudopotential(ecp["core_electrons"], np.array(ecp["terms"]).reshape(-1, 4))
+        return Atom(entry["symbol"], np.array(entry["position"]), core, entry["ghost"])
+
+    return System(tuple(map(atom, tree["atoms"])), tree["up"], tree["down"], boundary_from(tree))
+
+
 def trial_to_tree(trial: Trial) -> Tree:
-    shells = [listed_fields(shell) for shell in trial.expansion.shells]
-    space = fields_of(trial.expansion.space)
-    expansion = fields_of(trial.expansion) | {"shells": shells, "space": space}
-    expansion["bloch"] = trial.expansion.bloch and fields_of(trial.expansion.bloch)
+    shells = [_listed_fields(shell) for shell in trial.expansion.shells]
+    space = _fields_of(trial.expansion.space)
+    expansion = _fields_of(trial.expansion) | {"shells": shells, "space": space}
+    expansion["bloch"] = trial.expansion.bloch and _fields_of(trial.expansion.bloch)
     expansion = {name: value for name, value in expansion.items() if value is not None}
-    tree = fields_of(trial) | {
+    tree = _fields_of(trial) | {
         "system": system_to_tree(trial.system),
         "expansion": expansion,
         # A list, since the order of the terms is part of how their sum rounds.
-        "jastrow": [{"name": name, **fields_of(term)} for name, term in trial.jastrow.items()],
-        "lower": [fields_of(one) | {"trial": trial_to_tree(one.trial)} for one in trial.lower],
+        "jastrow": [{"name": name, **_fields_of(term)} for name, term in trial.jastrow.items()],
+        "lower": [_fields_of(one) | {"trial": trial_to_tree(one.trial)} for one in trial.lower],
     }
     if not trial.lower:
         del tree["lower"]

@@ -14,7 +14,7 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.statistics import Estimate
-from pyqmc_mpi.storage.system_tree import system_to_tree
+from pyqmc_mpi.storage.trial_file import system_to_tree
 from pyqmc_mpi.system import Atom, Pseudopotential, System
 
 CORE = Pseudopotential(2, np.array([[-1, -1, 12.3, 6.0], [0, 0, 13.7, 85.9]]))

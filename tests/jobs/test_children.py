@@ -9,7 +9,7 @@ import pytest
 from pyqmc_mpi import InputError, load_results, run
 from pyqmc_mpi.jobs import driver, opening
 from pyqmc_mpi.jobs.sharing import Term
-from pyqmc_mpi.jobs.sum_results import SumPlan
+from pyqmc_mpi.jobs.sum_plan import SumPlan
 from pyqmc_mpi.jobs.sums import Sum
 from pyqmc_mpi.runs import preparation
 from pyqmc_mpi.statistics import extrapolate

@@ -11,10 +11,10 @@ import yaml
 import pyqmc_mpi
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.estimators.record import Record
+from pyqmc_mpi.jobs.kinds.excitation.gaps import level_factor
 from pyqmc_mpi.jobs.kinds.excitation.states import SharesOfGaps
-from pyqmc_mpi.jobs.kinds.excitation.transition import level_factor
 from pyqmc_mpi.jobs.opening import read_job
-from pyqmc_mpi.results.lower_states import pocket_warning
+from pyqmc_mpi.results.lower_states import pocket_warnings
 from pyqmc_mpi.runs.safeguards import may_add_timestep
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.checkpoint import checksum
@@ -167,8 +167,8 @@ def test_walkers_that_gather_in_one_pocket_are_named():
     """The figures are of helium's 2 1S with branching, in the inner and in the outer pocket."""
     vmc = SimpleNamespace(energy=Estimate(-2.1459, 1e-4), variance=Estimate(0.0049, 0.0))
     inner, outer = (SimpleNamespace(energy=Estimate(value, 2e-4)) for value in (-2.1637, -2.1465))
-    assert "nodal pocket" in pocket_warning(vmc, inner)
-    assert pocket_warning(vmc, outer) is None
+    assert "nodal pocket" in pocket_warnings(vmc, inner)[0]
+    assert pocket_warnings(vmc, outer) == []
 
 
 @pytest.mark.parametrize(

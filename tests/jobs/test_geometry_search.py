@@ -15,9 +15,9 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.estimators.forces import Forces
 from pyqmc_mpi.input import read_input
 from pyqmc_mpi.jobs.kinds.geometry import job as search
-from pyqmc_mpi.jobs.kinds.geometry.internal_coordinates import internal_entries
 from pyqmc_mpi.jobs.kinds.geometry.newton import NewtonStep, mean_estimate, symmetriser
-from pyqmc_mpi.jobs.kinds.geometry.saddle import way_down
+from pyqmc_mpi.jobs.kinds.geometry.next_step import way_down
+from pyqmc_mpi.jobs.kinds.geometry.report import internal_entries
 from pyqmc_mpi.meanfield.hessian import mean_field_hessian
 from pyqmc_mpi.storage.trial_file import read_trial
 from pyqmc_mpi.system.internal_coordinates import value_of

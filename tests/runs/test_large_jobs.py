@@ -9,7 +9,7 @@ import pytest
 
 from pyqmc_mpi import InputError, load_results, run
 from pyqmc_mpi.parallel import node
-from pyqmc_mpi.runs.populations import populations_of
+from pyqmc_mpi.runs.plan import populations_of
 from support.cases import WATER, molecule, state_of
 from support.harness import TIMEOUT, differences, exits_with, program, write_input
 from support.inputs import HE, OBSERVABLES, dmc, optimize, run_of, vmc

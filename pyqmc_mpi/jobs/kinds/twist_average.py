@@ -7,7 +7,7 @@ import numpy as np
 
 from pyqmc_mpi.input.schema import Input, SystemInput, TwistGrid
 from pyqmc_mpi.jobs.sharing import Term, first_unit_cost
-from pyqmc_mpi.jobs.sum_results import SumPlan
+from pyqmc_mpi.jobs.sum_plan import SumPlan
 from pyqmc_mpi.jobs.sums import Sum
 from pyqmc_mpi.results.entries import Entry
 from pyqmc_mpi.results.finite_size import FiniteSize

@@ -6,7 +6,7 @@ from typing import Any
 from pyqmc_mpi.drivers.context import Context, Monitor
 from pyqmc_mpi.input.schema import DmcStage, Input, OptimizeStage, Stage, VmcStage
 from pyqmc_mpi.parallel.world import World
-from pyqmc_mpi.runs.populations import power_of_two
+from pyqmc_mpi.runs.plan import power_of_two
 from pyqmc_mpi.runs.stages.dmc import DmcRunner
 from pyqmc_mpi.runs.stages.optimize import OptimizeRunner
 from pyqmc_mpi.runs.stages.runner import StageRunner, Supervisor

@@ -16,8 +16,7 @@ from pyqmc_mpi.optimization.localization_response import SNAPSHOT_STEPS, Localiz
 from pyqmc_mpi.optimization.sampler import fresh_sampler
 from pyqmc_mpi.runs import safeguards
 from pyqmc_mpi.runs.cluster import CALL_SECONDS, collective, lanes
-from pyqmc_mpi.runs.plan import DEFAULT_TARGET
-from pyqmc_mpi.runs.populations import populations_of, power_of_two
+from pyqmc_mpi.runs.plan import DEFAULT_TARGET, populations_of, power_of_two
 from pyqmc_mpi.runs.stages.runner import Supervisor
 from pyqmc_mpi.runs.stages.series import SORTING_SECONDS, SeriesRunner, SeriesTiming
 from pyqmc_mpi.runs.state import Place, RunState

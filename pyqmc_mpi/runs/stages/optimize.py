@@ -15,7 +15,7 @@ from pyqmc_mpi.optimization.schedule import default_configurations
 from pyqmc_mpi.runs import safeguards
 from pyqmc_mpi.runs.cluster import Need, Timing
 from pyqmc_mpi.runs.log import Log
-from pyqmc_mpi.runs.populations import power_of_two
+from pyqmc_mpi.runs.plan import power_of_two
 from pyqmc_mpi.runs.stages.optimize_cost import OptimisationTiming, optimiser_memory
 from pyqmc_mpi.runs.stages.runner import StageRunner, Supervisor
 from pyqmc_mpi.runs.state import RunState

@@ -12,7 +12,7 @@ from pyqmc_mpi.input.location import Key
 from pyqmc_mpi.input.schema import STAGE_NAMES, Input, Stage
 from pyqmc_mpi.runs.cluster import Need, Timing
 from pyqmc_mpi.runs.log import Log
-from pyqmc_mpi.runs.populations import populations_of
+from pyqmc_mpi.runs.plan import populations_of
 from pyqmc_mpi.runs.state import Place, RunState
 from pyqmc_mpi.sampling.population import Population
 from pyqmc_mpi.sampling.walkers import POSITIONS

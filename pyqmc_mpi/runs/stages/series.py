@@ -157,13 +157,11 @@ class SeriesTiming:
     variance: float
 
     def warmup_seconds(self, ranks: int) -> float:
-        records = self._records()
         given = self.stage.keys.warmup
+        system = self.trial.system
         steps = [
-            self.stage.shortest_warmup(number, record, self.trial.system)
-            if given is None
-            else given
-            for number, record in enumerate(records)
+            self.stage.shortest_warmup(number, record, system) if given is None else given
+            for number, record in enumerate(self._records())
         ]
         return self._seconds_of(steps, ranks)
 

@@ -5,7 +5,7 @@ from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.input.schema import VmcStage
 from pyqmc_mpi.runs.cluster import CALL_SECONDS, collective, lanes
-from pyqmc_mpi.runs.populations import power_of_two
+from pyqmc_mpi.runs.plan import power_of_two
 from pyqmc_mpi.runs.stages.series import SeriesRunner, SeriesTiming
 from pyqmc_mpi.simd.random import new_stream
 from pyqmc_mpi.system import System

@@ -4,19 +4,16 @@ Where it cannot, the libraries tend to hang or to abort rather than report it, s
 is looked for beforehand.
 """
 
-from __future__ import annotations
-
 import fcntl
 import os
 import socket
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import BinaryIO
 
 import h5py
 
-if TYPE_CHECKING:
-    from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.parallel.world import World
 
 WRITER_VARIABLE = "PYQMC_MPI_WRITER"
 _LONGEST_PATH = 200  # bytes. Open MPI 4.1 appends to a path in a buffer of 256.

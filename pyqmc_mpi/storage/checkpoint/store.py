@@ -1,25 +1,21 @@
 """The two checkpoints of an output folder: saving, rotating and falling back."""
 
-from __future__ import annotations
-
 import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from pyqmc_mpi.errors import RunError
+from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.storage.atomic import sync
 from pyqmc_mpi.storage.checkpoint import layout, mpi_io, transfer
 from pyqmc_mpi.storage.checkpoint.transfer import FileError
 from pyqmc_mpi.storage.checkpoint.tree import DamagedError, Tree
 from pyqmc_mpi.system import Floats
-
-if TYPE_CHECKING:
-    from pyqmc_mpi.parallel.world import World
 
 CURRENT_NAME = "checkpoint.h5"
 PREVIOUS_NAME = "checkpoint.previous.h5"

@@ -3,26 +3,22 @@
 All of this is collective, and a failure on any rank becomes a FileError on every rank.
 """
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import h5py
 import numpy as np
 
 from pyqmc_mpi.errors import RunError
 from pyqmc_mpi.parallel.launch import abort
+from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.storage.atomic import sync
 from pyqmc_mpi.storage.checkpoint.layout import WALKERS, Table, blocks, partial_checksum
 from pyqmc_mpi.storage.checkpoint.tree import DamagedError
 from pyqmc_mpi.system import Floats
-
-if TYPE_CHECKING:
-    from pyqmc_mpi.parallel.world import World
 
 STUCK_SECONDS = 60.0
 _BLOCK_TAG = 32766

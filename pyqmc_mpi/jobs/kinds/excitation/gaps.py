@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyqmc_mpi.jobs.kinds.excitation.states import State
-from pyqmc_mpi.jobs.kinds.excitation.transition import level_factor
 from pyqmc_mpi.results.lower_states import overlap_entries
 from pyqmc_mpi.results.report import Row, Table, scaled
 from pyqmc_mpi.results.summary import Summary
@@ -111,3 +110,28 @@ def _state_row(gap: Gap) -> Row:
         str(gap.in_electronvolts),
         str(strength) if strength.error else "0, by spin",
     )
+
+
+def level_factor(ground: dict[str, Any], excited: dict[str, Any], is_atom: bool) -> float:
+    """|mu|^2 summed over the upper level and averaged over the lower, over that measured.
+
+    A transition is measured between one component of each level.
+    """
+    before: int | None = ground["angular_momentum"]
+    after: int = excited["angular_momentum"]
+    if before is None:
+        return 1.0
+    if not is_atom:
+        return 2.0 if after not in (0, before) else 1.0
+    odd, even = (before, after) if ground["irrep"].endswith("u") else (after, before)
+    if abs(odd - even) > 1 or odd + even == 0:
+        return 1.0  # the dipole vanishes
+    return 1 / (_three_j_squared(odd, even) * (2 * before + 1))
+
+
+def _three_j_squared(odd: int, even: int) -> float:
+    """(L_odd 1 L_even; M -M 0)^2, with M = 1 unless L_odd is 0."""
+    if odd == 0:
+        return 1 / 3
+    numerators = {even + 1: even + 2, even: 2 * even + 1, even - 1: even - 1}
+    return numerators[odd] / (2 * (2 * even + 1) * (2 * odd + 1))

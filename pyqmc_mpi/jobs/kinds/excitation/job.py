@@ -8,23 +8,32 @@ from functools import partial
 from itertools import permutations
 from typing import Any
 
+import numpy as np
+
+from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import Input, StateInput, SystemInput
 from pyqmc_mpi.jobs.kinds.excitation.gaps import Gap, gap_tables
 from pyqmc_mpi.jobs.kinds.excitation.states import ExcitationPlan, SharesOfGaps, State, solve_state
-from pyqmc_mpi.jobs.kinds.excitation.transition import measure_transition_to, transition_effort
 from pyqmc_mpi.jobs.reaction import SumOfSpecies
 from pyqmc_mpi.jobs.sums import Settled
 from pyqmc_mpi.results.entries import Fit
 from pyqmc_mpi.results.report import Report
+from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.runs.launch import Launch, Task
 from pyqmc_mpi.runs.preparation import seed_of_part
+from pyqmc_mpi.runs.transitions import measure_transition
 from pyqmc_mpi.setup import make_system
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.system import System
+from pyqmc_mpi.wavefunction.trial import Trial
 
 _SIGNIFICANT = 3.0  # standard errors
 _GAP = "the gap to "
+_WALKERS = 512  # and steps, where there is no VMC stage to go by
+_STEPS = 2000
+_STEPS_PER_SAMPLE = 8  # of that stage, so that a transition costs about as much
+_SAMPLES = 64, 4096
 
 
 class Excitation(SumOfSpecies[State]):
@@ -90,8 +99,8 @@ class Excitation(SumOfSpecies[State]):
                 run = self.run_of(state.name)
                 seed = seed_of_part(self.plan.seed, f"transition {state.name}")
                 trials = self.run_of(ground.name).trial, run.trial
-                effort = transition_effort(run)
-                yield state.name, partial(measure_transition_to, state.name, trials, effort, seed)
+                effort = _transition_effort(run)
+                yield state.name, partial(_measure_transition_to, state.name, trials, effort, seed)
 
     def note(self, name: str, result: Any) -> None:
         self._state(name).transition = result | {"stages": self._stages}
@@ -148,3 +157,18 @@ class Excitation(SumOfSpecies[State]):
         report.tables += gap_tables(gaps)
         listed = ", ".join(f"{gap.state.label} at {gap.in_electronvolts}" for gap in gaps)
         report.conclusion = f"Above {self.as_given.label}: {listed} eV"
+
+
+def _transition_effort(run: Summary) -> tuple[int, int]:
+    """The walkers and samples, after the last VMC stage of the excited state's `run`."""
+    records = [stage.records[0] for stage in run.stages if stage.kind == "vmc"]
+    walkers, steps = (records[-1].walkers, records[-1].goal) if records else (_WALKERS, _STEPS)
+    return walkers, int(np.clip(steps // _STEPS_PER_SAMPLE, *_SAMPLES))
+
+
+def _measure_transition_to(
+    name: str, trials: tuple[Trial, Trial], effort: tuple[int, int], seed: int, launch: Launch
+) -> dict[str, Any]:
+    """From the first of the `trials` to the second. Collective. If stopped, it begins again."""
+    launch.log.say(f"\nVMC of the transition to {name}")
+    return measure_transition(Context(launch.world, launch, trials[0], seed), trials[1], *effort)

@@ -11,7 +11,7 @@ from pyqmc_mpi.input.schema import Input, StateInput, SystemInput
 from pyqmc_mpi.jobs.balance import cut_at, cut_to_miss, without_integrals
 from pyqmc_mpi.jobs.sharing import Shares, Term, first_unit_cost
 from pyqmc_mpi.jobs.species import Species
-from pyqmc_mpi.jobs.sum_results import SumPlan
+from pyqmc_mpi.jobs.sum_plan import SumPlan
 from pyqmc_mpi.setup import TrialDeterminants, build_determinants
 
 _UNBALANCED = 5e-3  # hartree, between the energies that two expansions miss

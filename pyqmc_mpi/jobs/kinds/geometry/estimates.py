@@ -1,16 +1,17 @@
 """What the steps of a search say: the geometry so far, and whether it has converged."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from pyqmc_mpi.jobs.kinds.geometry.internal_coordinates import propagated_errors
 from pyqmc_mpi.jobs.kinds.geometry.newton import (
     SOFTEST,
     NewtonStep,
     Positions,
     mean_estimate,
+    propagated_errors,
     symmetriser,
     weighted_mean,
 )
@@ -108,7 +109,7 @@ class Estimates:
         found = [*self.plan.warnings, *(first.tree["warnings"] if first else ())]
         for number, run in self.runs_that_count.items():
             found += [f"step {number}: {text}" for text in run.warnings if text not in found]
-        return found + (self._final_warnings() if self.is_finished else [])
+        return [*found, *self._final_warnings()] if self.is_finished else found
 
     @property
     def first_run(self) -> Summary | None:
@@ -128,29 +129,26 @@ class Estimates:
         chi_squared = float(np.sum((last.displacement @ last.modes / errors) ** 2))
         return p_value(chi_squared, len(errors)) > SIGNIFICANCE_LEVEL
 
-    def _final_warnings(self) -> list[str]:
+    def _final_warnings(self) -> Iterator[str]:
         last = self.last
-        warnings = [
-            (
-                not self.is_converged,
+        if not self.is_converged:
+            yield (
                 f"the search has not converged in {len(self.plan.steps)} steps, so this is no "
-                "equilibrium geometry. A new search can take the last step as its `start_from`",
-            ),
-            (
-                last.is_saddle,
+                "equilibrium geometry. A new search can take the last step as its `start_from`"
+            )
+        if last.is_saddle:
+            yield (
                 "the Hartree-Fock Hessian has a negative eigenvalue, so this may be a saddle "
                 "point. A search stays on one if the forces lead back to it, or if `irrep`, "
-                "`root` or `occupations` ties the state to the symmetry",
-            ),
-            (
-                abs(last.curvatures).min() < SOFTEST,
+                "`root` or `occupations` ties the state to the symmetry"
+            )
+        if abs(last.curvatures).min() < SOFTEST:
+            yield (
                 "a motion of the atoms costs almost no energy, so the error along it is larger "
-                "than stated",
-            ),
-            (
-                last.asymmetry > _BROKEN_SYMMETRY,
+                "than stated"
+            )
+        if last.asymmetry > _BROKEN_SYMMETRY:
+            yield (
                 "the forces lack the symmetry of the nuclei, which the search keeps. Start from a "
-                "geometry of lower symmetry",
-            ),
-        ]
-        return [message for applies, message in warnings if applies]
+                "geometry of lower symmetry"
+            )

@@ -11,10 +11,14 @@ from pyqmc_mpi.input import input_yaml
 from pyqmc_mpi.input.dump import given_keys
 from pyqmc_mpi.jobs.job import Cost, Job
 from pyqmc_mpi.jobs.kinds.geometry import steps
-from pyqmc_mpi.jobs.kinds.geometry.effort import FINAL_SHARE, plan_next_step
 from pyqmc_mpi.jobs.kinds.geometry.estimates import Estimates
+from pyqmc_mpi.jobs.kinds.geometry.next_step import (
+    FINAL_SHARE,
+    is_at_new_saddle,
+    plan_next_step,
+    way_down,
+)
 from pyqmc_mpi.jobs.kinds.geometry.report import search_fields, search_report
-from pyqmc_mpi.jobs.kinds.geometry.saddle import is_at_new_saddle, way_down
 from pyqmc_mpi.jobs.kinds.geometry.steps import SearchPlan, Step
 from pyqmc_mpi.results.entries import Entry
 from pyqmc_mpi.results.outcome import Outcome

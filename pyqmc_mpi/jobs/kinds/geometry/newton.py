@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from pyqmc_mpi.estimators.forces import Forces
-from pyqmc_mpi.jobs.kinds.geometry.internal_coordinates import propagated_errors
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.system.bonds import connecting_bonds
 from pyqmc_mpi.system.internal_coordinates import gradients
@@ -177,3 +176,8 @@ def mean_estimate(steps: list[NewtonStep], hessian_error: float) -> Positions:
 def _weights(estimates: list[Positions]) -> Floats:
     weights = 1 / np.array([max(np.trace(one.covariance), 1e-30) for one in estimates])
     return np.asarray(weights / weights.sum())
+
+
+def propagated_errors(rows: Floats, covariance: Floats) -> Floats:
+    """Those of the linear combinations in `rows`."""
+    return np.asarray(np.sqrt(np.maximum((rows @ covariance * rows).sum(axis=1), 0.0)))

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pyqmc_mpi.jobs.kinds.geometry.estimates import Estimates
-from pyqmc_mpi.jobs.kinds.geometry.internal_coordinates import internal_entries
+from pyqmc_mpi.jobs.kinds.geometry.newton import propagated_errors
 from pyqmc_mpi.jobs.kinds.geometry.steps import Step
 from pyqmc_mpi.results.report import (
     UNFINISHED,
@@ -18,7 +18,9 @@ from pyqmc_mpi.results.report import (
 )
 from pyqmc_mpi.results.run_report import largest_force
 from pyqmc_mpi.statistics import Estimate
-from pyqmc_mpi.system import BOHR_PER_ANGSTROM
+from pyqmc_mpi.system import BOHR_PER_ANGSTROM, Floats, System
+from pyqmc_mpi.system.bonds import connecting_bonds
+from pyqmc_mpi.system.internal_coordinates import bond_angles, gradients, value_of
 
 _STEP_HEADINGS = ("Step", "Method", "Energy", "Largest force", "Newton step, bohr", "Core-s", "")
 
@@ -117,3 +119,17 @@ def _forces_plot(estimates: Estimates) -> Plot:
         Curve(numbers, [one.largest_error for one in forces], "s--", "grey", "error"),
     ]
     return Plot("Largest component of the forces", "step", "hartree/bohr", curves, "log")
+
+
+def internal_entries(system: System, covariance: Floats) -> dict[str, list[dict[str, Any]]]:
+    """`bonds` in bohr and `angles` in degrees, with their atoms counted from 1."""
+    positions = system.positions
+    bonds = connecting_bonds(system)
+    entries = {}
+    for name, coordinates in (("bonds", bonds), ("angles", bond_angles(bonds))):
+        errors = propagated_errors(gradients(positions, coordinates), covariance)
+        entries[name] = [
+            {"atoms": [k + 1 for k in atoms], "value": value_of(positions[list(atoms)]), "error": e}
+            for atoms, e in zip(coordinates, errors.tolist(), strict=True)
+        ]
+    return entries

@@ -1,6 +1,6 @@
-"""The stages that all terms of a sum go through, so that their biases cancel."""
+"""The plan of a sum: its terms, and the stages that they share so that their biases cancel."""
 
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from pydantic import Field
 
@@ -9,26 +9,38 @@ from pyqmc_mpi.input.dump import given_keys
 from pyqmc_mpi.input.implied import optimises_everything
 from pyqmc_mpi.input.schema import DmcStage, Input, JastrowTerms, Stage
 from pyqmc_mpi.jobs.job import Plan
+from pyqmc_mpi.jobs.sharing import Term
 from pyqmc_mpi.runs.changes import FIX, extends
 from pyqmc_mpi.runs.plan import DEFAULT_TARGET, automatic_stages, stages_from
-from pyqmc_mpi.runs.starting_function import has_free_parameters, named_terms
+from pyqmc_mpi.runs.starting_function import has_free_parameters, jastrow_terms
 from pyqmc_mpi.runs.timesteps import default_timesteps, long_step_warnings
 from pyqmc_mpi.system import System
 
+T = TypeVar("T", bound=Term)
 
-class SharedStages(Plan):
-    """The part of a plan that says how its terms run.
 
-    jastrow       the terms for all, where the input leaves their form open
+class SumPlan(Plan, Generic[T]):
+    """The `terms` run in their order.
+
+    jastrow       the Jastrow terms for all, where the input leaves their form open
     stages        those of the latest input, with the keys that it gave
     timesteps     for all, by the index of each DMC stage that does not give them
     localization  for the DMC stages that do not give theirs; None for the usual one
+    is_settled    False while the terms still wait for what only an SCF or a CI can tell
+    turn          the index, among those that need a run, of the one that is next in this round
+    margin        the error of the sum over the terms' errors added in quadrature
+    sweeps        of all terms, when this round began
     """
 
     jastrow: dict[str, Any] | None = None
     stages: list[dict[str, Any]] = Field(default_factory=list)
     timesteps: dict[str, float | list[float]] = Field(default_factory=dict)
     localization: str | None = None
+    terms: list[T] = Field(default=[], alias="species")
+    is_settled: bool = True
+    turn: int = 0
+    margin: float = 1.0
+    sweeps: int = 0
 
     @property
     def target_error(self) -> float | None:
@@ -47,7 +59,8 @@ class SharedStages(Plan):
         optimise = optimises_everything(settings) or has_free_parameters(jastrow, whole)
         self.stages = list(map(given_keys, settings.stages or automatic_stages(settings, optimise)))
         # The localisation error depends on the Jastrow factor, and cancels best with one form.
-        self.jastrow = named_terms(jastrow, whole).model_dump() if jastrow == "three_body" else None
+        if jastrow == "three_body":
+            self.jastrow = jastrow_terms(jastrow, whole).model_dump()
 
     def stages_for(self, settings: Input, place: str) -> list[dict[str, Any]]:
         """Those with which the input resumes the job. With none of its own, it sets the target."""
