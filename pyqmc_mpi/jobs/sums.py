@@ -10,7 +10,8 @@ from pyqmc_mpi.input.dump import given_keys
 from pyqmc_mpi.input.schema import Input, SystemInput
 from pyqmc_mpi.input.stated_state import StatedState
 from pyqmc_mpi.jobs.sharing import Shares, Term, work_done
-from pyqmc_mpi.jobs.sum_results import SumResults, T
+from pyqmc_mpi.jobs.sum_plan import T
+from pyqmc_mpi.jobs.sum_results import SumResults
 from pyqmc_mpi.results.entries import Fit
 from pyqmc_mpi.runs.changes import extends
 from pyqmc_mpi.runs.launch import Task
@@ -68,7 +69,7 @@ class Sum(SumResults[T]):
         made = set(self.outcomes)
         for term, determinants in () if self.plan.is_settled else self.settle(threads):
             made.add(term.name)
-            task = next(task for task in self.tasks() if task.name == term.name)
+            task = self._task(self.running_terms, self.names().index(term.name), self._shares())
             yield replace(task, determinants=determinants)
         self.plan.is_settled = True
         yield from (task for task in self.tasks() if task.name not in made)

@@ -7,9 +7,9 @@ from typing import Any
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input import Source, dump_input
+from pyqmc_mpi.input.begun import StoredSystem
 from pyqmc_mpi.input.location import Key
 from pyqmc_mpi.input.schema import Input
-from pyqmc_mpi.input.stored_system import StoredSystem
 from pyqmc_mpi.storage.checkpoint import Tree
 
 # `seed` and `stages` have checks of their own, against the values that the run chose.
@@ -62,8 +62,7 @@ def _digest(name: str) -> str | None:
     try:
         for part in sorted(path.glob("*.txt")) if path.is_dir() else [path]:
             with part.open("rb") as file:
-                while chunk := file.read(2**20):
-                    digest.update(chunk)
+                hashlib.file_digest(file, lambda: digest)
     except OSError:
         return None  # a resumed run does not need the file, since the checkpoint has its data
     return "sha256:" + digest.hexdigest()[:16]
