@@ -11,29 +11,37 @@ from pyqmc_mpi.system.cell import Cell
 
 @dataclass(frozen=True, eq=False)
 class Crystal:
-    """The supercell's rows are `matrix` (3, 3) times those of the primitive `lattice`."""
+    """The supercell's rows are `matrix` (3, 3) times those of the primitive `lattice`.
+
+    The `charge`, and the `spin` of up less down electrons, are those of the supercell. None stands
+    for the lowest spin.
+    """
 
     lattice: Floats
     atoms: tuple[Atom, ...]
     matrix: Integers
     twist: tuple[float, ...]
+    charge: int = 0
+    spin: int | None = None
 
     @cached_property
     def supercell(self) -> Cell:
         return Cell(self.matrix @ self.lattice, self.twist)
 
     @property
+    def cells(self) -> int:
+        return round(abs(float(np.linalg.det(self.matrix))))
+
+    @property
     def electrons(self) -> int:
-        """Those of the neutral supercell."""
-        cells = round(abs(float(np.linalg.det(self.matrix))))
-        return cells * sum(atom.charge for atom in self.atoms)
+        return self.cells * sum(atom.charge for atom in self.atoms) - self.charge
 
     @cached_property
     def system(self) -> System:
-        """The supercell, with the lowest spin. The primitive cell's atoms come first."""
+        """The supercell. The primitive cell's atoms come first."""
         shifts = _cosets(self.matrix) @ self.lattice
         atoms = [replace(a, position=a.position + shift) for shift in shifts for a in self.atoms]
-        down = self.electrons // 2
+        down = (self.electrons - (self.spin or 0)) // 2
         return System(tuple(atoms), self.electrons - down, down, self.supercell)
 
     @property
