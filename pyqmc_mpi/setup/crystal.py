@@ -10,11 +10,12 @@ from pyqmc_mpi.formats.limits import MAX_ELECTRONS
 from pyqmc_mpi.hamiltonian.radial import reach
 from pyqmc_mpi.input.location import ORBITALS_KEY
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
-from pyqmc_mpi.meanfield.crystal.bands import Bands, spline_expansion
+from pyqmc_mpi.meanfield.crystal.bands import Bands
 from pyqmc_mpi.meanfield.crystal.open_shells import refuse_open_shells
 from pyqmc_mpi.meanfield.crystal.vacuum import refuse_vacuum
 from pyqmc_mpi.setup.determinants import TrialDeterminants
 from pyqmc_mpi.setup.ecp import atoms_of, ecp_names
+from pyqmc_mpi.setup.splines import splined
 from pyqmc_mpi.system import Atom, Floats, System
 from pyqmc_mpi.system.bonds import distances_with_images
 from pyqmc_mpi.system.cell import Cell
@@ -51,8 +52,7 @@ def build(given: SystemInput, settings: OrbitalsInput, threads: int) -> TrialDet
 def build_from_bands(
     crystal: Crystal, bands: Bands, energy: float | None, settings: OrbitalsInput
 ) -> TrialDeterminants:
-    expansion, description, warnings = spline_expansion(crystal, bands, settings.spline_spacing)
-    return TrialDeterminants(crystal.system, expansion, energy, description, warnings, settings)
+    return splined(crystal, bands, bands, energy, settings)
 
 
 def _supported_crystal(given: SystemInput, settings: OrbitalsInput) -> Crystal:

@@ -9,13 +9,13 @@ import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.storage.atomic import replacing
+from pyqmc_mpi.storage.bloch_tree import bloch_from_tree, bloch_to_tree
 from pyqmc_mpi.storage.checkpoint import Tree, checksum, new_hdf5, read_tree, write_tree
 from pyqmc_mpi.system import Atom, Floats, Pseudopotential, System
 from pyqmc_mpi.system.cell import boundary_from
 from pyqmc_mpi.wavefunction.csf_space import CsfSpace, listed_space
 from pyqmc_mpi.wavefunction.expansion import Expansion
 from pyqmc_mpi.wavefunction.jastrow import TERMS, Term
-from pyqmc_mpi.wavefunction.periodic.bloch import Bloch
 from pyqmc_mpi.wavefunction.shell import Shell
 from pyqmc_mpi.wavefunction.trial import LowerState, Trial, carried_to
 
@@ -54,7 +54,7 @@ def trial_to_tree(trial: Trial) -> Tree:
     shells = [_listed_fields(shell) for shell in trial.expansion.shells]
     space = _fields_of(trial.expansion.space)
     expansion = _fields_of(trial.expansion) | {"shells": shells, "space": space}
-    expansion["bloch"] = trial.expansion.bloch and _fields_of(trial.expansion.bloch)
+    expansion["bloch"] = trial.expansion.bloch and bloch_to_tree(trial.expansion.bloch)
     expansion = {name: value for name, value in expansion.items() if value is not None}
     tree = _fields_of(trial) | {
         "system": system_to_tree(trial.system),
@@ -91,7 +91,7 @@ def _expansion_from_tree(tree: Tree) -> Expansion:
         space = CsfSpace(**tree["space"])
     else:  # format 1 lists the orbitals of every term
         space = listed_space(tree["up"], tree["down"], tree["csf"], tree["coupling"])
-    bloch = Bloch(**tree["bloch"]) if "bloch" in tree else None
+    bloch = bloch_from_tree(tree["bloch"], shells) if "bloch" in tree else None
     plain = tree["slater_type"], tree["orbitals"]
     return Expansion(shells, *plain, space, tree["weights"], tree.get("symmetry"), bloch)
 

@@ -59,7 +59,10 @@ def random_bands(twist, supercell=((1, 0, 0), (0, 1, 0), (0, 0, 1))):
     occupied = []
     for k in crystal.k_points:
         real, imaginary = random.standard_normal((2, cell.nao, 3))
-        occupied.append(real + 1j * imaginary * (not is_whole(crystal.lattice @ k / np.pi)))
+        own = real + 1j * imaginary * (not is_whole(crystal.lattice @ k / np.pi))
+        turns = (k + crystal.k_points[: len(occupied)]) @ crystal.lattice.T / (2 * np.pi)
+        opposite = [other for other, sum_ in zip(occupied, turns, strict=True) if is_whole(sum_)]
+        occupied.append(opposite[0].conj() if opposite else own)
     contractions = libcint_contractions(cell._bas, cell._env, False)
     return crystal, cell, Bands(contractions, crystal.k_points, occupied)
 

@@ -4,19 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.linalg import inv, sqrtm
 
 from pyqmc_mpi.hamiltonian.ewald import Ewald, build_ewald
-from pyqmc_mpi.input.schema import OrbitalsInput
 from pyqmc_mpi.optimization.derivatives import Differentiator
 from pyqmc_mpi.optimization.parameters import choose_parameters
 from pyqmc_mpi.sampling.evaluator import Evaluator, evaluate
 from pyqmc_mpi.sampling.walkers import positions_of, walkers_at
-from pyqmc_mpi.setup.crystal import build_from_bands
 from pyqmc_mpi.simd import Lanes, method, splat, vector, zeros
 from pyqmc_mpi.wavefunction.determinants.form import orbitals_of
 from pyqmc_mpi.wavefunction.jastrow import FactorizedThreeBody
-from pyqmc_mpi.wavefunction.periodic.bloch import fill_table
-from pyqmc_mpi.wavefunction.periodic.tables import spline_table
 from pyqmc_mpi.wavefunction.psi import begin_move, end_move, try_move
 from support import periodic
 from support.cases import sample_of, shaken, tile_of, trial_of
@@ -50,7 +47,10 @@ def test_splines_are_pyscfs_bloch_orbitals_to_their_reported_error():
     points = within + shifts
     functions = np.array(cell.pbc_eval_gto("GTOval_sph_deriv2", within, kpts=bands.k_points))
     functions *= np.exp(1j * bands.k_points @ shifts.T)[:, None, :, None]
-    exact = np.concatenate([f @ c for f, c in zip(functions, bands.occupied, strict=True)], axis=2)
+    overlaps = cell.pbc_intor("int1e_ovlp", kpts=bands.k_points)
+    pairs = zip(bands.occupied, overlaps, strict=True)
+    occupied = [c @ inv(sqrtm(c.conj().T @ s @ c)) for c, s in pairs]
+    exact = np.concatenate([f @ c for f, c in zip(functions, occupied, strict=True)], axis=2)
     exact = np.sqrt(cell.vol) * np.stack([*exact[:4], exact[4] + exact[7] + exact[9]], axis=2)
     parts = orbitals_of(trial, 0, np.arange(trial.system.up)).at(points)
     squares = np.mean(abs(parts[:, ::2] + 1j * parts[:, 1::2] - exact) ** 2, axis=(0, 1))
@@ -58,15 +58,6 @@ def test_splines_are_pyscfs_bloch_orbitals_to_their_reported_error():
     assert squares[0] < 1e-9
     reported = trial.expansion.bloch.errors
     assert [squares[1:4].sum() / 2, squares[4] / 4] == pytest.approx(reported, rel=0.6)
-
-
-def test_a_run_does_not_take_the_table_on_which_its_error_was_measured():
-    """At one real k the two have the same bands, but the second has two columns for each."""
-    crystal, _, bands = periodic.random_bands((0, 0, 0))
-    expansion = build_from_bands(crystal, bands, None, OrbitalsInput(spline_spacing=0.4)).expansion
-    expected = np.zeros(expansion.bloch.table_shape)
-    fill_table(expansion.bloch, expansion.shells, expected)
-    assert np.array_equal(spline_table(expansion.bloch, expansion.shells), expected)
 
 
 @every_case

@@ -1,7 +1,5 @@
 """Recognises a metal, whose energy depends strongly on its twist."""
 
-import numpy as np
-
 from pyqmc_mpi.system import System
 from pyqmc_mpi.system.symmetry import translations
 from pyqmc_mpi.wavefunction.periodic.bloch import Bloch
@@ -22,5 +20,5 @@ def sign_of_metal(system: System, bloch: Bloch | None = None) -> str | None:
 
 def _has_partly_filled_band(system: System, bloch: Bloch) -> bool:
     k_points = round(system.cell.volume / bloch.cell.volume)
-    bands = np.unique(bloch.vectors, axis=0, return_counts=True)[1]
-    return bool((k_points * bands != system.up).any())
+    spins = zip(bloch.groups, (system.up, system.down), strict=False)
+    return any(k_points * group.bands != count for groups, count in spins for group in groups)

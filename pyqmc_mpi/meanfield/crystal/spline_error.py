@@ -1,87 +1,79 @@
-"""How far the splines are from the lattice sums of Gaussians that they stand for."""
+"""How far splines are from the plane waves that they stand for, in closed form.
 
-from dataclasses import replace
+Along one axis, the spline of a wave of x cycles per knot has the amplitude
+t_m = gain(x) sinc^4(x + m) at x + m, for every whole m. The error is t_m - delta_m0. Waves of the
+grid have no alias in common, so their errors add in squares. A wave beyond the grid is lost.
+"""
+
+from collections.abc import Iterable
+from itertools import product
 
 import numpy as np
 
+from pyqmc_mpi.meanfield.crystal.time_reversal import WaveSums
 from pyqmc_mpi.system import Floats, Integers
-from pyqmc_mpi.system.cell import indices_within
-from pyqmc_mpi.wavefunction.orbitals import CUSP_TERMS, OrbitalSet, build_orbitals
-from pyqmc_mpi.wavefunction.periodic.bloch import Bloch
-from pyqmc_mpi.wavefunction.periodic.splines import build_splines
-from pyqmc_mpi.wavefunction.shell import Shell
+from pyqmc_mpi.system.arrays import Flags
+from pyqmc_mpi.system.cell import Cell
+from pyqmc_mpi.wavefunction.periodic.bloch import spline_gain
 
-_POINTS = 1000  # that are uniform in the cell, and as many again about the nuclei
-_NEAR = 1.2  # bohr; most of the error lies this close to a nucleus
-_TAIL = 18.0  # a r^2 at which the most diffuse Gaussian ends
+_ALIASES = np.arange(-10, 11)
+_POWERS = np.arange(5)  # of one component of q, in q^4
+_NYQUIST = 0.5 - 1e-9  # cycles per knot; a wave at 1/2 could not be told from its opposite
 
 
 class SplineError:
-    """For the bands of the first k, at fixed random points."""
+    """For all `points` together. It keeps only their |c_G|^2, added over the bands."""
 
-    def __init__(self, bloch: Bloch, shells: tuple[Shell, ...]) -> None:
-        bands = (bloch.vectors == bloch.vectors[0]).all(axis=1)
-        coefficients = bloch.coefficients[:, :, bands]
-        self._bloch = replace(
-            bloch, vectors=bloch.vectors[bands], coefficients=coefficients, pairs=int(bands.sum())
-        )
-        self._shells = shells
-        self._points, self._weights = _sample(bloch)
-        self._exact = lattice_sums(self._bloch, shells, self._points)
+    def __init__(self, cell: Cell, points: Iterable[WaveSums]) -> None:
+        self._polynomials = _polynomials(cell)
+        self._spectra = list(map(_spectrum, points))
 
     def on(self, grid: Integers) -> Floats:
-        """<|grad d|^2 / 2> and <|lap d / 2|^2>, for the error d of a normalised orbital.
+        """<|grad d|^2 / 2> and <|lap d / 2|^2> for the errors d, added over the electrons.
 
         The first bounds the rise of the energy, and the second is the variance that it adds.
         """
-        found = build_splines(replace(self._bloch, grid=grid), self._shells).at(self._points)
-        squares = self._weights @ np.square(found - self._exact).sum(axis=1)
-        norm = self._weights @ np.square(self._exact[:, :, 0]).sum(axis=1)
-        return np.array([squares[1:4].sum() / (2 * norm), squares[4] / (4 * norm)])
+        total = np.zeros((len(_POWERS),) * 3)
+        for frequencies, power in self._spectra:
+            factors = map(_moments, frequencies, grid)
+            for weight, (a, b, c) in zip((1, -2, 1), zip(*factors, strict=True), strict=True):
+                total += weight * np.tensordot(a.T, b.T @ (power @ c), axes=1)
+        return np.asarray(abs(np.tensordot(self._polynomials, total, axes=3)))
 
 
-def _sample(bloch: Bloch) -> tuple[Floats, Floats]:
-    """Points, and the inverse of their density."""
-    cell = bloch.cell
-    random = np.random.default_rng(0)
-    near = min(_NEAR, cell.radius)
-    offsets = random.standard_normal((_POINTS, 3))
-    offsets *= near * random.random((_POINTS, 1)) / np.linalg.norm(offsets, axis=1, keepdims=True)
-    close = np.resize(bloch.centres, (_POINTS, 3)) + offsets
-    points = np.vstack([random.random((_POINTS, 3)) @ cell.reduced, close])
-    r = np.linalg.norm(cell.minimum_image(points[:, None] - bloch.centres), axis=2)
-    about_nuclei = np.mean((r < near) / (4 * np.pi * near * r**2), axis=1)
-    return points, 1 / (1 / cell.volume + about_nuclei)
+def fit_on(grid: Integers, frequencies: Floats) -> Flags:
+    """Which of these waves (waves, 3), in cycles per cell, the splines hold."""
+    return np.asarray((abs(frequencies) < _NYQUIST * grid).all(axis=1))
 
 
-def _gathered(bloch: Bloch, shells: tuple[Shell, ...]) -> Bloch:
-    """The same orbitals, from the images of the centres that are nearest to the first."""
-    centres = bloch.centres[0] + bloch.cell.minimum_image(bloch.centres - bloch.centres[0])
-    owners = np.repeat([shell.atom for shell in shells], [shell.size for shell in shells])
-    phases = np.exp(1j * (centres - bloch.centres)[owners] @ bloch.vectors.T)
-    moved = (bloch.coefficients[0] + 1j * bloch.coefficients[1]) * phases
-    return replace(bloch, centres=centres, coefficients=np.array([moved.real, moved.imag]))
+def _spectrum(sums: WaveSums) -> tuple[list[Floats], Floats]:
+    """The frequencies along each axis of a box, in cycles per cell, and |c_G|^2 in that box."""
+    lowest = sums.indices.min(axis=0)
+    power = np.zeros(sums.indices.max(axis=0) - lowest + 1)
+    power[tuple((sums.indices - lowest).T)] = np.square(abs(sums.coefficients)).sum(axis=0)
+    starts = lowest + sums.group.fraction
+    return [start + np.arange(n) for start, n in zip(starts, power.shape, strict=True)], power
 
 
-def lattice_sums(bloch: Bloch, shells: tuple[Shell, ...], points: Floats) -> Floats:
-    """(points, 2 bands, 5), as `Splines.at` gives them where all bands have two columns."""
-    bloch = _gathered(bloch, shells)
-    cell = bloch.cell
-    atoms = len(bloch.centres)
-    columns = bloch.coefficients.transpose(1, 2, 0).reshape(bloch.coefficients.shape[1], -1)
-    no_cusps = np.zeros(atoms), np.zeros((atoms, CUSP_TERMS, columns.shape[1]))
-    orbitals = build_orbitals(OrbitalSet(shells, False, bloch.centres, columns, *no_cusps))
-    middle = bloch.centres.mean(axis=0)
-    home = middle + cell.minimum_image(points - middle)
-    reach = np.sqrt(_TAIL / min(shell.exponents.min() for shell in shells))
-    reach += np.linalg.norm(bloch.centres - middle, axis=1).max()
-    farthest = np.linalg.norm(home - middle, axis=1).max()
-    total = np.zeros((len(points), len(bloch.vectors), 5), dtype=complex)
-    for shift in indices_within(reach + farthest, cell.reduced) @ cell.reduced:
-        near = np.linalg.norm(home - shift - middle, axis=1) < reach
-        if near.any():
-            parts = orbitals.at(home[near] - shift)
-            phases = np.exp(1j * (points - home + shift)[near] @ bloch.vectors.T)
-            total[near] += phases[:, :, None] * (parts[:, ::2] + 1j * parts[:, 1::2])
-    both = np.stack([total.real, total.imag], axis=2).reshape(len(points), -1, 5)
-    return np.asarray(np.sqrt(cell.volume) * both)
+def _moments(frequencies: Floats, size: int) -> tuple[Floats, Floats, Floats]:
+    """Each (frequencies, powers): sum_m w_m f_m^power, with w = t^2, t delta and delta."""
+    x = frequencies / size
+    gain = np.zeros(len(x))
+    is_held = abs(x) < _NYQUIST
+    gain[is_held] = spline_gain(x[is_held])
+    aliases = x[:, None] + _ALIASES
+    amplitudes = gain[:, None] * np.sinc(aliases) ** 4
+    squares = np.einsum("xm,xmp->xp", amplitudes**2, (size * aliases)[..., None] ** _POWERS)
+    own = frequencies[:, None] ** _POWERS
+    return squares, (gain * np.sinc(x) ** 4)[:, None] * own, own
+
+
+def _polynomials(cell: Cell) -> Floats:
+    """(2, powers, powers, powers): q^2 / 2 and its square, in the frequencies along the axes."""
+    metric = cell.reciprocal @ cell.reciprocal.T / 2
+    polynomials = np.zeros((2, *(len(_POWERS),) * 3))
+    for i, j in product(range(3), repeat=2):
+        polynomials[0][tuple(np.bincount([i, j], minlength=3))] += metric[i, j]
+    for i, j, k, m in product(range(3), repeat=4):
+        polynomials[1][tuple(np.bincount([i, j, k, m], minlength=3))] += metric[i, j] * metric[k, m]
+    return polynomials

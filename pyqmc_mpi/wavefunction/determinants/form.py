@@ -62,7 +62,7 @@ def orbitals_of(trial: Trial, spin: int, columns: Integers, single: bool = False
     """Splines, plane waves or sums of basis functions. Those of a `single` determinant may mix."""
     expansion = trial.expansion
     if expansion.bloch:
-        return build_splines(expansion.bloch, expansion.shells)
+        return build_splines(expansion.bloch, expansion.orbital_set(spin))
     if not expansion.shells:
         return plane_wave_orbitals(trial.system, len(columns))
     return build_orbitals(trial.orbital_set(expansion.orbital_set(spin), columns), single)

@@ -41,7 +41,6 @@ from pyqmc_mpi.simd.views import Storage
 from pyqmc_mpi.wavefunction.orbitals import OrbitalKernel
 from pyqmc_mpi.wavefunction.periodic.bloch import PADDING, Bloch
 from pyqmc_mpi.wavefunction.periodic.tables import spline_table
-from pyqmc_mpi.wavefunction.shell import Shell
 
 _PARTS = 5  # the value, the slopes along the three axes of the grid, and the Laplacian
 _PLANAR = 6  # weights for each of the 16 lines of knots along the third axis
@@ -243,31 +242,34 @@ def _weighted(splines: Splines, group: int) -> tuple[Lanes, Lanes]:
     return in_phase, in_quadrature
 
 
-def build_splines(bloch: Bloch, shells: tuple[Shell, ...]) -> Splines:
-    table: Storage = spline_table(bloch, shells)
+def build_splines(bloch: Bloch, which: int) -> Splines:
+    """For one of its sets of orbitals."""
+    table: Storage = spline_table(bloch, which)
+    groups = bloch.groups[which]
+    columns = bloch.columns(which)
     width = table.shape[1]
     duals = bloch.cell.reciprocal / (2 * np.pi)
     axes = np.ascontiguousarray(bloch.grid[:, None] * duals)
     knots = bloch.grid + PADDING
     sums = zeros(Lanes, WIDTH, _PARTS, width // WIDTH)
-    firsts = np.flatnonzero(np.diff(bloch.vectors, axis=0, prepend=np.inf).any(axis=1))
-    edges = np.append(firsts + np.minimum(firsts, bloch.pairs), bloch.columns)
+    edges = np.cumsum([0, *(group.columns for group in groups)])
+    in_pairs = np.array([group.in_pairs for group in groups], dtype=bool)
     return Splines(
         is_complex=bloch.is_complex,
-        scratch=zeros(Jet, bloch.columns),
+        scratch=zeros(Jet, columns),
         duals=in_every_lane(Vector, duals),
         grid=bloch.grid.astype(float),
         strides=np.array([knots[1] * knots[2], knots[2], 1]),
         axes=axes,
         metric=axes @ axes.T,
-        table=table.reshape(len(table), -1, WIDTH),
-        groups=np.column_stack([edges[:-1], edges[1:], firsts < bloch.pairs]),
-        fractions=bloch.fractions[firsts],
+        table=table.reshape(len(table), width // WIDTH, WIDTH),
+        groups=np.column_stack([edges[:-1], edges[1:], in_pairs]),
+        fractions=np.reshape([group.fraction for group in groups], (-1, 3)),
         cells=zeros(Lanes, 3),
         factors=zeros(Lanes, 3, 3, 4),
         planar=zeros(Lanes, 16, _PLANAR),
         columns=zeros(Lanes, width, _PARTS),
         sums=sums,
         sums_by_column=sums.reshape(WIDTH, _PARTS, width),
-        weights=np.zeros(bloch.columns),
+        weights=np.zeros(columns),
     )
