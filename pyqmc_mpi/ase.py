@@ -34,12 +34,12 @@ _OF_THE_FIRST_FUNCTION = ("system", "wavefunction", "accuracy")
 
 
 class _Calculation(NamedTuple):
-    """`positions` (atoms, 3) are in bohr, and `state` has the atoms' own charge and spin."""
+    """`positions` (atoms, 3) are in bohr, and `state` has their charge, spin and moments."""
 
     folder: Path
     symbols: list[str]
     positions: Floats
-    state: dict[str, int]
+    state: dict[str, Any]
 
     def is_near(self, other: "_Calculation") -> bool:
         """Whether it is the same molecule, after a small move."""
@@ -167,10 +167,13 @@ class PyQMCMPI(Calculator):  # type: ignore[misc]
         symbols = atoms.get_chemical_symbols()
         positions = BOHR_PER_ANGSTROM * atoms.positions
         rows = [[symbol, *at] for symbol, at in zip(symbols, positions.tolist(), strict=True)]
-        data = self._settings | {"system": system | source.stated.keys | {"atoms": rows}}
+        state: dict[str, Any] = dict(source.stated.keys)
+        if moments := settings.value_at(("system", "moments")):
+            state["moments"] = moments
+        data = self._settings | {"system": system | state | {"atoms": rows}}
         if settings.seed is not None:
             data["seed"] = seed_of_part(settings.seed, folder.name)
-        new = _Calculation(folder, symbols, positions, source.stated.keys)
+        new = _Calculation(folder, symbols, positions, state)
         last = self._last
         relaxes = kind_of(settings).rests_on_forces and optimises_orbitals(settings)
         if has_named_states(settings) or not (relaxes and last and last.is_near(new)):

@@ -100,7 +100,7 @@ def test_the_atoms_give_the_charge_and_the_spin(tmp_path):
 
 @pytest.mark.parametrize(
     ("moments", "system", "cause"),
-    [([1, 1], {"spin": 0}, "contradicts"), ([1, -1], {}, "opposite moments")],
+    [([1, 1], {"spin": 0}, "contradicts"), ([1, -1], {"spin": 2}, "contradicts")],
 )
 def test_moments_that_the_run_would_not_have_are_refused(tmp_path, moments, system, cause):
     atoms = hydrogen(2.0, tmp_path / "new", QUICK | {"system": system})

@@ -38,6 +38,8 @@ def as_begun(settings: Input, given: dict[str, Any], spin: int | None = None) ->
 def _system_as_begun(system: SystemInput, given: dict[str, Any], spin: int | None) -> SystemInput:
     if given.get("spin") is None and spin is not None and system.spin == spin:
         system = system.model_copy(update={"spin": None})
+    if "moments" not in given and "moments" not in system.model_fields_set:
+        system = system.resolved(moments=None)  # those of its geometry started no SCF then
     if isinstance(system.ecp, dict):
         stored = given.get("ecp") or {}
         kept = {k: v for k, v in system.ecp.items() if not is_all_electron(v) or k in stored}

@@ -1,7 +1,8 @@
-"""What `accuracy`, `compute`, a named state and an anion imply for the other keys."""
+"""What `accuracy`, `compute`, a named state, an anion and moments imply for the other keys."""
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.compute import has_named_states, kind_of
+from pyqmc_mpi.input.moments import with_spin_of_moments
 from pyqmc_mpi.input.schema import (
     CAS_METHODS,
     Input,
@@ -10,6 +11,7 @@ from pyqmc_mpi.input.schema import (
     OrbitalsInput,
     Selection,
     Stage,
+    SystemInput,
     WavefunctionInput,
 )
 
@@ -47,6 +49,8 @@ def with_implied_keys(settings: Input) -> Input:
         settings = _for_named_states(settings)
     if has_named_states(settings) or kind_of(settings).needs_diffuse or _has_anion(settings):
         settings = _with_diffuse(settings)
+    if settings.system and settings.system.moments:
+        settings = _for_moments(settings, settings.system)
     if kind_of(settings).rests_on_forces:
         settings = _with_forces(settings)
     if settings.stages is None or not optimises_everything(settings):
@@ -84,6 +88,16 @@ def _for_named_states(settings: Input) -> Input:
         implied = {k: v for k, v in defaults.items() if k not in orbitals.model_fields_set}
         implied["method"] = "sci"
     return with_orbital_keys(settings, **implied)
+
+
+def _for_moments(settings: Input, system: SystemInput) -> Input:
+    """All the species of a job share the method."""
+    settings = settings.model_copy(update={"system": with_spin_of_moments(system)})
+    orbitals = settings.wavefunction.orbitals
+    is_solved_here = not (settings.has_stored_orbitals or orbitals.slater)
+    if system.has_moments and is_solved_here and orbitals.method in (None, "hf"):
+        return with_orbital_keys(settings, method="uhf")
+    return settings
 
 
 def _has_anion(settings: Input) -> bool:

@@ -59,8 +59,8 @@ def _with_geometry(
         return Resolved(_with_system(settings, system), stated)
     rules = rules_of(system)
     stated = stated_state(rules.statements(geometry), origin, system)
+    system = system.resolved(moments=system.moments or rules.starting_moments(geometry))
     settings = _with_system(settings, system.model_copy(update=stated.keys))
-    rules.check_moments(geometry, origin, settings)
     warnings = [*geometry.warnings, *unread_state_warnings(geometry, origin, settings)]
     return Resolved(settings, stated, tuple(InputError(warning, key) for warning in warnings))
 

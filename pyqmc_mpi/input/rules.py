@@ -7,6 +7,7 @@ from pyqmc_mpi.formats.text import UNDECODED
 from pyqmc_mpi.input.compute import kind_of
 from pyqmc_mpi.input.implied import may_have_csfs
 from pyqmc_mpi.input.location import ECP_KEY, ORBITALS_KEY, Key
+from pyqmc_mpi.input.moments import check_moments
 from pyqmc_mpi.input.schema import (
     CAS_METHODS,
     DmcStage,
@@ -65,6 +66,7 @@ def input_warnings(settings: Input) -> Iterator[InputError]:
 
 
 def _check_atoms(settings: Input, system: SystemInput) -> None:
+    check_moments(settings, system)
     # Unless it is given, the charge is that of the file.
     if not settings.has_stored_orbitals or system.stated_charge is not None:
         rules_of(system).check_electrons(settings, system)

@@ -5,27 +5,24 @@ from dataclasses import replace
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.formats.geometry.moments import along_their_axis, are_opposed, stated_moments
 from pyqmc_mpi.formats.geometry.statements import Statement, statements
-from pyqmc_mpi.formats.geometry.xyz import MAGNET, SMALLEST_MOMENT, Geometry, holds_moments
+from pyqmc_mpi.formats.geometry.xyz import Geometry, holds_moments
 from pyqmc_mpi.input.compute import kind_of
 from pyqmc_mpi.input.distances import BondRules
 from pyqmc_mpi.input.electrons import check_state, count_electrons
 from pyqmc_mpi.input.implied import with_implied_keys
 from pyqmc_mpi.input.location import ORBITALS_KEY, Key
 from pyqmc_mpi.input.schema import (
-    CAS_METHODS,
     Input,
     ObservablesInput,
     OptimizeStage,
     OrbitalsInput,
     SystemInput,
 )
-from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.system import System
 from pyqmc_mpi.system.cell import Cell
 
-# In Bohr magnetons. Spin polarisation puts less than the second against the total of a radical.
-_OPPOSED_IN_SINGLET = 0.1
-_OPPOSED_IN_RADICAL = 0.5
 _JASTROW = ("wavefunction", "jastrow")
 _CELL_OBSERVABLES = ("structure_factor", "pair_correlation")
 _OF_CELLS = (
@@ -65,19 +62,10 @@ class SystemRules:
     def check_electrons(self, settings: Input, system: SystemInput) -> None:
         check_state(system, settings.wavefunction.orbitals)
 
-    def check_moments(self, geometry: Geometry, origin: str, settings: Input) -> None:
-        """Refuse magnetic moments that describe a state which the run would not find."""
-        method = settings.wavefunction.orbitals.method
-        if method in ("uhf", "sci", *CAS_METHODS) or settings.has_stored_orbitals:
-            return
-        for name in filter(holds_moments, geometry.columns):
-            if _are_opposed(np.array(geometry.columns[name])):
-                raise InputError(
-                    f"{origin} has opposite moments on its atoms, in `{name}`, which restricted "
-                    "orbitals cannot have. Under `wavefunction.orbitals`, write `method: uhf` for "
-                    "the lowest broken-symmetry determinant, or `casscf` for a pure spin state. Or "
-                    "remove the moments."
-                )
+    def starting_moments(self, geometry: Geometry) -> list[float] | None:
+        """Moments that are all parallel are ASE's way to state a spin, and no more."""
+        moments = stated_moments(geometry)
+        return along_their_axis(moments) if moments is not None and are_opposed(moments) else None
 
     def with_implied_keys(self, settings: Input) -> Input:
         return with_implied_keys(settings)
@@ -96,15 +84,6 @@ class SystemRules:
     def allows_spin(self, spin: int, electrons: int) -> bool:
         """`electrons` are those of the atoms as they are listed."""
         return spin in range(electrons % 2, electrons + 1, 2)
-
-
-def _are_opposed(moments: Floats) -> bool:
-    """`moments` is (atoms, 1) or (atoms, 3)."""
-    total = moments.sum(axis=0)
-    size = np.linalg.norm(total)
-    if size < _OPPOSED_IN_RADICAL:
-        return bool(np.linalg.norm(moments, axis=1).max() >= _OPPOSED_IN_SINGLET)
-    return bool((moments @ total / size).min() <= -_OPPOSED_IN_RADICAL)
 
 
 class _InCell(SystemRules):
@@ -176,14 +155,17 @@ class _Solid(_InCell):
     def check_electrons(self, settings: Input, system: SystemInput) -> None:
         count_electrons(system)  # the supercell is checked once the cores are known
 
-    def check_moments(self, geometry: Geometry, origin: str, settings: Input) -> None:
-        for name in filter(holds_moments, geometry.columns):
-            if np.abs(geometry.columns[name]).max() > SMALLEST_MOMENT:
-                raise InputError(f"{origin} has magnetic moments in `{name}`, {MAGNET}")
+    def starting_moments(self, geometry: Geometry) -> list[float] | None:
+        moments = stated_moments(geometry)
+        return None if moments is None else along_their_axis(moments)
 
     def statements(self, geometry: Geometry) -> list[Statement]:
+        """The atoms' moments only start the SCF, which finds their sum."""
         columns = {name: rows for name, rows in geometry.columns.items() if not holds_moments(name)}
-        return statements(replace(geometry, columns=columns))
+        found = statements(replace(geometry, columns=columns))
+        if stated_moments(geometry) is None:
+            return found
+        return [one for one in found if not (one.key == "spin" and one.is_of_atoms)]
 
     def allows_spin(self, spin: int, electrons: int) -> bool:
         return True  # that depends on the supercell

@@ -53,7 +53,7 @@ def unused_keys(settings: Input) -> Iterator[Unused]:
     if all_electron:
         yield Unused(settings, (), ("quadrature_points",), _NO_ECP)
     if system and not (system.atoms or system.xyz):
-        yield Unused(system, ("system",), ("units",), "without `atoms` or `xyz`")
+        yield Unused(system, ("system",), ("units", "moments"), "without `atoms` or `xyz`")
     rules = rules_of(system)
     for key, names in rules.unused:
         yield Unused(settings.value_at(key), key, names, f"for {rules.name}")

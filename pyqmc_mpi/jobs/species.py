@@ -31,6 +31,7 @@ class Species(Term):
             atoms=[(given.atoms or [])[index] for index in self.atoms],
             charge=self.charge,
             spin=self.spin,
+            moments=given.moments if self.is_given else None,
             irrep=None,
             root=None,
             ecp=given.ecp if self.has_ecp else None,

@@ -90,7 +90,7 @@ def check_unchanged(settings: Input, given: Tree, seed: int, folder: Path) -> No
 
 def _compare_atoms_and_state(old: Tree, new: Tree, folder: Path) -> None:
     """These may come from a file, so the message says what to write in the input."""
-    keys = [key for key in ("atoms", "charge", "spin") if old.get(key) != new.get(key)]
+    keys = [key for key in ("atoms", "charge", "spin", "moments") if old.get(key) != new.get(key)]
     if not keys:
         return
     if "atoms" in keys:

@@ -15,7 +15,7 @@ from pyqmc_mpi.meanfield.basis.library import BasisData
 from pyqmc_mpi.meanfield.basis.mole import make_mole, quiet_pyscf
 from pyqmc_mpi.meanfield.molecule.default_spin import default_spin, spin_in_doubt
 from pyqmc_mpi.meanfield.molecule.irrep_occupations import checked_occupations
-from pyqmc_mpi.meanfield.molecule.reference import Reference, find_reference
+from pyqmc_mpi.meanfield.molecule.reference import Reference, find_reference, reference_from_moments
 from pyqmc_mpi.meanfield.molecule.solver import (
     HARTREE_FOCK,
     Solver,
@@ -26,6 +26,7 @@ from pyqmc_mpi.meanfield.molecule.spin_ladder import MIN_ENERGY_GAIN
 from pyqmc_mpi.meanfield.molecule.state_warnings import (
     cas_spin_warnings,
     filling_warnings,
+    moment_warnings,
     other_spin_warnings,
     spin_warnings,
 )
@@ -33,6 +34,7 @@ from pyqmc_mpi.meanfield.molecule.symmetry import add_symmetry
 from pyqmc_mpi.meanfield.molecule.threads import using_threads
 from pyqmc_mpi.setup.determinants import TrialDeterminants
 from pyqmc_mpi.setup.ecp import ecp_names, ecp_warnings
+from pyqmc_mpi.setup.moments import starting_moments
 from pyqmc_mpi.setup.solution import PyscfSolution, SolverResult
 from pyqmc_mpi.system import System
 from pyqmc_mpi.system.configuration import ground_configuration, hund_spin
@@ -100,14 +102,23 @@ def _reference(
         shells_held = ground_configuration(system.atoms[0].atomic_number, system.net_charge)
         system = _with_spin(system, hund_spin(shells_held))
     mol = make_mole(system, shells, settings.cartesian)
-    add_symmetry(mol, system)
     _check_basis_size(mol, system)
     method = _method(settings, system)
+    moments = starting_moments(given, system.atoms)
+    if moments is not None and _starts_from_moments(system, settings):
+        return reference_from_moments(mol, system, method, moments, _is_fitted(settings, mol))
+    add_symmetry(mol, system)
     fixed = checked_occupations(settings.occupations, mol, system, method)
     _check_ci(mol, system, given, settings)
     if method in (*CAS_METHODS, "sci") or (is_coupled and method == "uhf"):
         method = _restricted(system)
     return find_reference(mol, system, method, fixed, _is_fitted(settings, mol))
+
+
+def _starts_from_moments(system: System, settings: OrbitalsInput) -> bool:
+    """If not, they have only given the spin."""
+    is_restricted = _method(settings, system) in ("rhf", "rohf", "sci", *CAS_METHODS)
+    return not (is_restricted or settings.occupations or len(system.nuclei) == 1)
 
 
 def _coupled_term(system: System, given: SystemInput, settings: OrbitalsInput) -> Term | None:
@@ -192,7 +203,7 @@ def _solve_scf(found: Reference) -> SolverResult:
     if found.method not in HARTREE_FOCK:
         occupied = orbitals[0, :, : system.up], orbitals[-1, :, : system.down]
         energy = energy_and_fock(solver.mol, *occupied, solver)[0]
-    warnings = [*filling_warnings(found), *spin_warnings(found)]
+    warnings = [*filling_warnings(found), *spin_warnings(found), *moment_warnings(found)]
     determinant = lowest_determinant(system.up, system.down)
     return SolverResult(orbitals, determinant, warnings, energy, found.gap)
 

@@ -5,12 +5,14 @@ from pyqmc_mpi.input.electrons import split_electrons
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
 from pyqmc_mpi.setup.determinants import TrialDeterminants
 from pyqmc_mpi.setup.ecp import atoms_of, check_cores_stated
+from pyqmc_mpi.setup.moments import starting_moments
 from pyqmc_mpi.system import Atom, System
 from pyqmc_mpi.system.configuration import ground_spin
 
 
 def make_system(given: SystemInput) -> System:
     atoms = atoms_of(given)
+    starting_moments(given, atoms)  # which checks them
     electrons = sum(atom.charge for atom in atoms) - given.charge
     if electrons < 1:
         raise InputError(

@@ -139,7 +139,7 @@ REFUSED = {
     "no volume": cif("", ROCK_SALT, (4, 4, 4, 150, 150, 150)),
     "may be Ho or H": cif("", "O1 0 0 0\nHO1 0.2 0 0"),
     "names no element": cif("", "Q1 0 0 0"),
-    "magnetic solid is not supported": cif(FM3M, ROCK_SALT) + MOMENTS,
+    "moments are not read": cif(FM3M, ROCK_SALT) + MOMENTS,
     "2 structures": cif(FM3M, ROCK_SALT) + cif(FM3M, ROCK_SALT).replace("test", "other"),
     "limit of 1000": cif(FM3M, GENERAL, (90, 90, 90, 90, 90, 90)),
     "no valid CIF: line 9": cif(FM3M, "Mg 0 0"),

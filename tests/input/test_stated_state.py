@@ -124,10 +124,9 @@ def test_prose_about_a_state_is_named_as_unread(read_xyz, comment):
         (column("initial_charges", OH, [-1, 0], "charge=0"), "", "contradict each other"),
         (column("initial_magmoms", O2, [1, 1], "multiplicity=1"), "", "contradict each other"),
         (column("initial_charges", O2, [1, 0], CELL), "", "net charge is not supported"),
-        (column("initial_magmoms", O2, [2, -2], CELL), "", "magnetic solid is not supported"),
-        (column("final_magmom", O2, ["0 0 1", "0 1 0"], CELL), "", "magnetic solid"),
-        (column("initial_magmoms", O2, [2, -2]), "spin: 0", "opposite moments"),
-        (column("initial_magmoms", O2, [3, -1]), "", "opposite moments"),
+        (column("final_magmom", O2, ["0 0 1", "0 1 0"], CELL), "", "not along one axis"),
+        (column("initial_magmoms", O2, [2, -2]), "spin: 2", "m.xyz contradicts this"),
+        (column("initial_magmoms", O2, [1, 1]), "moments: [1, -1]", "contradicts `spin: 2`"),
     ],
 )
 def test_a_contradiction_is_an_error(read_xyz, geometry, keys, cause):
@@ -151,9 +150,45 @@ def test_a_doubt_asks_for_the_key_that_settles_it(read_xyz, geometry, key, expec
     assert state(read_xyz(*geometry, keys=key)) == expected
 
 
-def test_opposite_moments_run_with_a_method_that_can_have_them(read_xyz):
-    uhf = "wavefunction: {orbitals: {method: uhf}}"
-    assert state(read_xyz(*column("initial_magmoms", O2, [2, -2]), rest=uhf)) == (0, 0)
+@pytest.mark.parametrize(
+    ("geometry", "keys", "moments", "spin", "method"),
+    [
+        (column("initial_magmoms", O2, [2, -2]), "", [2, -2], 0, "uhf"),
+        (column("initial_magmoms", O2, [3, -1]), "", [3, -1], 2, "uhf"),
+        (column("initial_magmoms", O2, [1, 1]), "", None, 2, None),
+        (column("initial_magmoms", O2, [2, -2], CELL), "", [2, -2], None, None),
+        (column("magmoms", O2, [1.2, 1.2], f"{CELL} magmom=2.4"), "", [1.2, 1.2], None, None),
+        (column("magmoms", O2, ["0 -.6 -.8", "0 1.2 1.6"], CELL), "", [-1, 2], None, None),
+        (column("magmoms", O2, [1, 1], CELL), "moments: [1, -1]", [1, -1], None, None),
+        (column("initial_magmoms", O2, [0, 0], CELL), "", None, None, None),
+        (("", O2), "moments: [-1, -1]", [-1, -1], 2, "uhf"),
+        (("", O2), "moments: [0, 0]", [0, 0], 0, None),
+        (("", O2), "moments: [0.8, 0.8], spin: 2", [0.8, 0.8], 2, "uhf"),
+    ],
+)
+def test_starting_moments(read, read_xyz, geometry, keys, moments, spin, method):
+    settings = read_xyz(*geometry, keys=keys).settings
+    assert (settings.system.moments, settings.system.spin) == (moments, spin)
+    assert settings.wavefunction.orbitals.method == method
+    assert read(input_yaml(settings)).settings == settings
+
+
+@pytest.mark.parametrize(
+    ("comment", "keys", "orbitals", "cause"),
+    [
+        ("", "moments: [1]", "", "expected 2 numbers"),
+        (CELL, "moments: [1, -1, 1, -1], supercell: [2, 1, 1]", "", "2 numbers.*`supercell`"),
+        ("", "moments: [1, -1], spin: 2", "", "contradicts `spin: 2`"),
+        ("", "moments: [1, 0]", "", "16 electrons cannot have that spin"),
+        ("", "moments: [0.6, 0.6]", "", "no whole spin"),
+        ("", "moments: [1, -1]", "method: rhf", "restricted orbitals cannot"),
+        ("", "moments: [1, -1]", "occupations: {Ag: 2}", "break the symmetry"),
+        (CELL, "moments: [1, -1]", "restricted: true", "all 0"),
+    ],
+)
+def test_moments_that_cannot_be(read_xyz, comment, keys, orbitals, cause):
+    with pytest.raises(InputError, match=cause):
+        read_xyz(comment, O2, keys, f"wavefunction: {{orbitals: {{{orbitals}}}}}")
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import pytest
 from formats.test_crystal_files import FM3M, ROCK_SALT, cif
 from pyqmc_mpi import InputError, load_results, run
 from pyqmc_mpi.input import read_input
+from pyqmc_mpi.input.begun import as_begun
 from pyqmc_mpi.runs import changes, preparation
 from support.harness import write_input
 from support.inputs import HE, run_of, vmc
@@ -83,6 +84,19 @@ def test_a_run_from_stored_orbitals_did_not_use_the_comment_line(tmp_path):
     del given["reads_columns"]
     source = read_input(helium(tmp_path, "0 1") | orbitals, changes.stored_system(given))
     assert changes.comparable(source.settings, tmp_path)["system"] == given["system"]
+
+
+def test_a_run_that_did_not_start_from_its_geometrys_moments_resumes(tmp_path):
+    rows = "Properties=species:S:1:pos:R:3:magmoms:R:1\nH 0 0 0 1\nH 0 0 3 -1"
+    (tmp_path / "h2.xyz").write_text(f"2\n{rows}\n")
+    data = {"system": {"xyz": str(tmp_path / "h2.xyz")}}
+    settings = read_input(data | {"wavefunction": {"orbitals": {"method": "uhf"}}}).settings
+    given = changes.comparable(settings, tmp_path)
+    given["system"]["moments"] = [-1.0, 1.0]
+    with pytest.raises(InputError, match=r"has `moments: \[-1.0, 1.0\]`"):
+        changes.check_unchanged(as_begun(settings, given), given, 1, tmp_path)
+    del given["system"]["moments"]
+    changes.check_unchanged(as_begun(settings, given), given, 1, tmp_path)
 
 
 def test_a_run_from_a_cif_keeps_the_order_of_its_atoms(tmp_path):

@@ -48,7 +48,8 @@ def _plain(text: str) -> str:
     return re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", text.lower())
 
 
-def _whole(*numbers: float) -> frozenset[int]:
+def whole_numbers(*numbers: float) -> frozenset[int]:
+    """Those that are whole but for rounding."""
     return frozenset(round(n) for n in numbers if abs(n) < 1e6 and abs(n - round(n)) < _ROUNDING)
 
 
@@ -57,10 +58,10 @@ def _field(name: str, value: str) -> Statement:
     value = value.strip("\"'")
     numbers = [to_real(value)] if is_real(value) else []
     if name in CHARGE_FIELDS:
-        return Statement("charge", _whole(*numbers), words)
+        return Statement("charge", whole_numbers(*numbers), words)
     is_moment = name == "magmom"
     spins = [a * (abs(n) if is_moment else n) + b for n in numbers for a, b in SPIN_FIELDS[name]]
-    return Statement("spin", _whole(*spins), words, is_moment)
+    return Statement("spin", whole_numbers(*spins), words, is_moment)
 
 
 def _bare_pair(comment: str) -> list[Statement]:
@@ -71,8 +72,8 @@ def _bare_pair(comment: str) -> list[Statement]:
     words = f"`{pair[1]} {pair[2]}`"
     spin = max(int(pair[2]) - 1, 0)
     return [
-        Statement("charge", _whole(int(pair[1])), words),
-        Statement("spin", _whole(spin), words),
+        Statement("charge", whole_numbers(int(pair[1])), words),
+        Statement("spin", whole_numbers(spin), words),
     ]
 
 
@@ -83,11 +84,11 @@ def _columns(geometry: Geometry) -> list[Statement]:
         total = np.sum(rows, axis=0)
         if name in CHARGE_COLUMNS and np.any(rows):
             words = f"`{name}` that add up to {total.sum():.4g}"
-            found.append(Statement("charge", _whole(total.sum()), words, is_of_atoms=True))
+            found.append(Statement("charge", whole_numbers(total.sum()), words, is_of_atoms=True))
         elif holds_moments(name) and np.any(rows):
             size = float(np.linalg.norm(total))
             words = f"`{name}` that add up to {size:.4g}"
-            found.append(Statement("spin", _whole(size), words, is_of_atoms=True))
+            found.append(Statement("spin", whole_numbers(size), words, is_of_atoms=True))
     return found
 
 

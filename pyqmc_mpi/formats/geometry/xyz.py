@@ -16,7 +16,6 @@ from pyqmc_mpi.system import ELEMENTS
 CHARGE_COLUMNS = ("initial_charges", "charges", "charge")
 # In Bohr magnetons. A calculation leaves less than this on the atoms of a closed shell.
 SMALLEST_MOMENT = 0.01
-MAGNET = "and a magnetic solid is not supported. To run it unpolarised, remove the moments."
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from pyqmc_mpi.formats.values import BadValueError
 from pyqmc_mpi.input.schema.cell import ElectronGas, Lattice, Supercell, TwistGrid, Twists
 from pyqmc_mpi.input.schema.section import Section, by_shape
 from pyqmc_mpi.input.schema.values import (
+    REAL,
     WHOLE,
     FilePath,
     Flag,
@@ -115,6 +116,8 @@ _Atoms = Annotated[
 
 _Charge = Annotated[int, Field(ge=-MAX_ELECTRONS, le=MAX_ELECTRONS), WHOLE]
 _Spin = Annotated[int, Field(ge=0, le=MAX_ELECTRONS), WHOLE]
+_Moment = Annotated[float, Field(ge=-MAX_ELECTRONS, le=MAX_ELECTRONS), REAL]
+_Moments = Annotated[list[_Moment], Field(min_length=1, max_length=MAX_ATOMS)]
 _Fragment = Annotated[list[Annotated[int, Field(ge=1, le=MAX_ATOMS), WHOLE]], Field(min_length=1)]
 
 
@@ -167,6 +170,10 @@ class SystemInput(Section):
     replaces the default. Default: the ground term for an atom. A molecule has the lowest spin, or
     Hund's if a degenerate level is half filled; [in doubt](state.md#the-default-spin), the run
     asks."""
+    moments: _Moments | None = None
+    """[Starting moments](state.md#starting-moments) for an unrestricted SCF: up minus down
+    electrons on each of the `atoms`, as in `[2, -2, 0, 0]`. In a molecule their sum is the spin.
+    Default: those of the [geometry](#charge-and-spin-in-a-geometry), or none."""
     irrep: Name | None = None
     """The symmetry of a [named state](excited.md#naming-a-state), such as `B1`, `Pi_g` for a linear
     molecule, or `P` for an atom. Default: any."""
@@ -209,6 +216,11 @@ class SystemInput(Section):
     @property
     def protons(self) -> int:
         return sum(ELEMENTS.index(symbol) + 1 for symbol in self.nuclei)
+
+    @property
+    def has_moments(self) -> bool:
+        """`moments` that are all 0 state that there are none."""
+        return any(self.moments or ())
 
     @property
     def stated_charge(self) -> int | None:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from pyscf import gto
 
+from pyqmc_mpi.meanfield.atomic_moments import polarised_density
 from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.meanfield.molecule.atomic_state import fixes_the_term, ground_filling
 from pyqmc_mpi.meanfield.molecule.hund import hund_determinant
@@ -23,7 +24,7 @@ from pyqmc_mpi.meanfield.search.stability import (
     softest_mode,
     without_constraints,
 )
-from pyqmc_mpi.system import System
+from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.system.configuration import held_configuration
 from pyqmc_mpi.system.point_group import linear_axis
 
@@ -41,6 +42,7 @@ class Reference:
     search  The search, without the constraints that this determinant had to meet.
     minima  Sorted by their energy in the search's mean field, with the solver's determinant first.
             Empty if there was no need to search.
+    moments (atoms,): those from which the SCF started, if any.
     """
 
     solver: Solver
@@ -49,6 +51,7 @@ class Reference:
     fixed: Occupations | None
     search: DeterminantSearch
     minima: list[Point]
+    moments: Floats | None = None
 
     @cached_property
     def state_labels(self) -> StateLabels:
@@ -112,6 +115,18 @@ def find_reference(
         final = reference.refined(reference.minima[0])
         if not solver.converged or final.energy <= solver.e_tot - SIGNIFICANT:
             _adopt(reference, final)
+    return reference
+
+
+def reference_from_moments(
+    mol: gto.Mole, system: System, method: str, moments: Floats, fitted: bool
+) -> Reference:
+    """The unrestricted SCF that starts from `moments` (atoms,), whether or not it is the lowest."""
+    solver = run_scf(mol, system, method, None, fitted, polarised_density(mol, moments))
+    search = DeterminantSearch(MeanField(solver, rough=False), frontier_of(mol, system))
+    reference = Reference(solver, system, method, None, search, [], moments)
+    if not solver.converged:
+        _adopt(reference, reference.refined(search.field.at(determinant_of(solver))))
     return reference
 
 

@@ -28,15 +28,23 @@ _FITTED_TOLERANCE = 1e-8
 
 
 def run_scf(
-    mol: gto.Mole, system: System, method: str, fixed: Occupations | None, fitted: bool
+    mol: gto.Mole,
+    system: System,
+    method: str,
+    fixed: Occupations | None,
+    fitted: bool,
+    start: Floats | None = None,
 ) -> Solver:
     """A solver for `method`, in HARTREE_FOCK or a functional. It may not have converged.
 
     It fills by orbital energy, but keeps the `fixed` occupations or an atom's ground configuration.
+    With the two spins' densities to `start` from, a functional is unrestricted too.
     """
-    solver = _solver(mol, method)
+    solver = _solver(mol, method, start is not None)
     if fitted:
         solver = with_fitting(solver, DensityFitting(mol))
+    if start is not None:
+        solver.get_init_guess = lambda *_, **__: start
     one_body = with_openmp(solver.get_hcore)
     solver.get_hcore = lambda *_: one_body  # The integrals of a pseudopotential are slow.
     filling = None if fixed else ground_filling(system)
@@ -91,14 +99,14 @@ def energy_and_fock(
     return float(mol.energy_nuc() + np.sum(densities * (one_body + fock)) / 2), fock[0]
 
 
-def _solver(mol: gto.Mole, method: str) -> Solver:
+def _solver(mol: gto.Mole, method: str, is_polarised: bool) -> Solver:
     if method in HARTREE_FOCK:
         solver = scf.UHF(mol) if method == "uhf" else scf.RHF(mol)
     else:
         from pyscf import dft
 
         check_functional(method)
-        solver = dft.RKS(mol, xc=method)
+        solver = (dft.UKS if is_polarised else dft.RKS)(mol, xc=method)
     solver.conv_tol = 1e-10
     solver.max_cycle = 60
     return solver

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from pyqmc_mpi.meanfield.atomic_moments import lost_moment_warnings, mulliken_moments
 from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.meanfield.molecule.reference import Reference, find_reference
 from pyqmc_mpi.meanfield.molecule.solver import HARTREE_FOCK, fitting_of
@@ -58,6 +59,15 @@ def other_spin_warnings(reference: Reference) -> list[str]:
         return []
     lower = _lowest_of_other_spin(reference)
     return [_other_spin_warning(reference, lower)] if lower else []
+
+
+def moment_warnings(reference: Reference) -> list[str]:
+    if reference.moments is None:
+        return []
+    solver = reference.solver
+    up, down = solver.make_rdm1()
+    found = mulliken_moments(solver.mol, up - down, solver.get_ovlp())
+    return lost_moment_warnings(reference.moments, found)
 
 
 def cas_spin_warnings(energy: float, others: dict[int, float]) -> list[str]:

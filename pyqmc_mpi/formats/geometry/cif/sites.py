@@ -7,7 +7,7 @@ import gemmi
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.formats.geometry.cif.formula import Formula
-from pyqmc_mpi.formats.geometry.xyz import MAGNET, SMALLEST_MOMENT, too_many_atoms
+from pyqmc_mpi.formats.geometry.xyz import SMALLEST_MOMENT, too_many_atoms
 from pyqmc_mpi.formats.limits import MAX_ATOMS
 from pyqmc_mpi.formats.values import show
 from pyqmc_mpi.system import ELEMENTS
@@ -26,7 +26,7 @@ def check_site_columns(block: gemmi.cif.Block) -> None:
     """gemmi would replace a number that is missing or mistyped by its default."""
     moments = [gemmi.cif.as_number(value) for tag in _MOMENTS for value in block.find_values(tag)]
     if any(abs(moment) > SMALLEST_MOMENT for moment in moments):
-        raise InputError(f"its atoms have magnetic moments, {MAGNET}")
+        raise InputError("its moments are not read. Remove them, and state `system.moments`.")
     coordinates = _FRACTIONS if len(block.find(_FRACTIONS)) else _CARTESIAN
     if not len(block.find(coordinates)):
         raise InputError("there are no atoms with `_atom_site_fract_x`, `_y` and `_z`.")
