@@ -33,6 +33,7 @@ class RunState:
     description  where the orbitals came from
     electronic_state            as results.json has it under `state`, where it is known
     sampled_determinant_energy  from VMC, where `determinant_energy` is not known
+    mean_field_energy, twist_excess  as in `TrialDeterminants`
     overlaps     of the latest trial function with its lower states, once they are measured
     unattended   whether this job's input has no `stages`; it is not stored
     stages       those begun so far
@@ -48,6 +49,8 @@ class RunState:
     warnings: list[str]
     electronic_state: Tree | None = None
     sampled_determinant_energy: Estimate | None = None
+    mean_field_energy: float | None = None
+    twist_excess: float | None = None
     overlaps: Tree | None = None
     unattended: bool = False
     status: str = "running"
@@ -87,6 +90,8 @@ class RunState:
             "description": self.description,
             "determinant_energy": self.determinant_energy,
             "sampled_determinant_energy": sampled and vars(sampled),
+            "mean_field_energy": self.mean_field_energy,
+            "twist_excess": self.twist_excess,
             "state": self.electronic_state,
             "overlaps": self.overlaps,
             "warnings": self.warnings,
@@ -121,7 +126,6 @@ class RunState:
             resolved=resolved,
             trial=trial_from_tree(tree["trial"]),
             electronic_state=tree["state"],
-            overlaps=tree.get("overlaps"),
             sampled_determinant_energy=sampled and Estimate(**sampled),
             stages=[_stage_from_tree(stage) for stage in tree["stages"]],
             **{name: tree[name] for name in plain},

@@ -38,6 +38,9 @@ class TrialDeterminants:
     resolved     The input with the chosen defaults filled in.
     untruncated  With our own CI, all that it found before the cut at `threshold`.
     lower        The roots below a named state in its symmetry, each with its gap in hartree.
+
+    mean_field_energy  The SCF's own, of DFT too, for the simulation cell.
+    twist_excess       How far the mean-field energy at this twist lies above that of a dense mesh.
     """
 
     system: System
@@ -49,6 +52,8 @@ class TrialDeterminants:
     state: "ElectronicState | None" = None
     untruncated: UntruncatedCi | None = None
     lower: tuple[tuple[Expansion, float], ...] = ()
+    mean_field_energy: float | None = None
+    twist_excess: float | None = None
 
 
 def describe_size(expansion: Expansion) -> str:
