@@ -9,10 +9,12 @@ from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.linalg import eigh
 from scipy.special import spherical_jn
 
 from pyqmc_mpi.meanfield.plane_waves import functional
 from pyqmc_mpi.meanfield.plane_waves.mixing import Mixer
+from pyqmc_mpi.meanfield.plane_waves.problem import LDA
 from pyqmc_mpi.system import Atom, Floats
 from pyqmc_mpi.system.configuration import ground_configuration
 
@@ -45,8 +47,9 @@ class _Channel:
 
     def orbitals(self, potential: Floats) -> Floats:
         """(points, shells): the occupied ones."""
-        vectors = np.linalg.eigh(self.hamiltonian(potential))[1]
-        return np.asarray(self.functions @ vectors[:, : len(self.occupations)])
+        lowest = 0, len(self.occupations) - 1
+        vectors = eigh(self.hamiltonian(potential), subset_by_index=lowest)[1]
+        return np.asarray(self.functions @ vectors)
 
 
 class PseudoAtom:
@@ -94,27 +97,35 @@ class PseudoAtom:
         outer = np.cumsum((charges / self.radii)[::-1])[::-1]
         hartree = (np.cumsum(charges) - charges) / self.radii + outer
         density = charges / (4 * np.pi * self.volumes)
-        return np.asarray(hartree + functional.evaluate(functional.LDA, density[None]).by_density[0])
+        return np.asarray(hartree + functional.evaluate(LDA, density[None]).by_density[0])
 
     @cached_property
     def _hamiltonians(self) -> list[Floats]:
         return [channel.hamiltonian(self.potential) for channel in self.channels]
 
-    def missed_energy(self, cutoff: float) -> float:
-        """What plane waves up to `cutoff` miss of its energy, to first order. Both in hartree."""
-        return self._level_sum(cutoff) - self._whole_level_sum
+    def errors_at(self, cutoff: float) -> tuple[float, float]:
+        """What a `cutoff` adds to its energy, to first order, and to the variance of that.
+
+        The variance is the squared norm of the part of H psi that lies beyond the cutoff.
+        """
+        levels, variance = self._cut(cutoff)
+        return levels - self._whole_level_sum, variance
 
     @cached_property
     def _whole_level_sum(self) -> float:
-        return self._level_sum(np.inf)
+        return self._cut(np.inf)[0]
 
-    def _level_sum(self, cutoff: float) -> float:
+    def _cut(self, cutoff: float) -> tuple[float, float]:
+        """The sum of the occupied levels, and the variance."""
         total = 0.0
+        variance = 0.0
         for channel, matrix in zip(self.channels, self._hamiltonians, strict=True):
             size = np.count_nonzero(channel.waves**2 / 2 <= cutoff)
-            levels = np.linalg.eigvalsh(matrix[:size, :size])
-            total += levels[: len(channel.occupations)] @ channel.occupations
-        return total
+            shells = len(channel.occupations)
+            levels, vectors = eigh(matrix[:size, :size], subset_by_index=(0, shells - 1))
+            total += levels @ channel.occupations
+            variance += np.square(matrix[size:, :size] @ vectors).sum(axis=0) @ channel.occupations
+        return total, variance
 
     @cached_property
     def density(self) -> CubicSpline:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
+from scipy.linalg.blas import cgemm
 
 from pyqmc_mpi.meanfield.plane_waves.grid import Grid
 from pyqmc_mpi.system import Floats, Integers
@@ -95,8 +96,6 @@ class Basis:
 
 def overlaps(left: Orbitals, right: Orbitals) -> Complexes:
     """<left_i|right_j>."""
-    from scipy.linalg.blas import cgemm
-
     return np.asarray(cgemm(1.0, left.T, right.T, trans_a=2), dtype=complex)
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from pyqmc_mpi.system import Floats
 
-LDA = "lda,vwn"
 _LEAST_DENSITY = 1e-12  # 1/bohr^3; a truncated Fourier series dips below zero in a void
 
 

@@ -13,39 +13,13 @@ from pyqmc_mpi.meanfield.plane_waves.davidson import lowest_states
 from pyqmc_mpi.meanfield.plane_waves.grid import Grid
 from pyqmc_mpi.meanfield.plane_waves.hubbard import Hubbard
 from pyqmc_mpi.meanfield.plane_waves.potentials import local_transform, separable_form
+from pyqmc_mpi.meanfield.plane_waves.problem import Problem
 from pyqmc_mpi.system import Atom, Floats, System
 from pyqmc_mpi.system.arrays import Complexes
 from pyqmc_mpi.system.cell import Cell, indices_within
 from pyqmc_mpi.system.symmetry import SpaceGroup
 
 _NOISE = 0.02  # in the first orbitals, so that none of any symmetry is missed
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """The primitive cell, whose `atoms` all have pseudopotentials, and the method.
-
-    cutoff   of the orbitals' plane waves, in hartree
-    moments  (atoms,): up less down electrons at the start; None for one set of orbitals
-    spin     up less down electrons in the cell; None leaves that to the SCF
-    hubbard  U by element, in hartree
-    """
-
-    lattice: Floats
-    atoms: tuple[Atom, ...]
-    cutoff: float
-    functional: str = functional.LDA
-    moments: Floats | None = None
-    spin: float | None = None
-    hubbard: dict[str, float] = field(default_factory=dict)
-
-    @property
-    def spins(self) -> int:
-        return 1 if self.moments is None else 2
-
-    @property
-    def electrons(self) -> int:
-        return sum(atom.charge for atom in self.atoms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,18 +46,19 @@ class Potential:
 
 
 class KohnSham:
-    def __init__(self, problem: Problem, free: dict[str, PseudoAtom]) -> None:
-        """`free` has the free atom of each element."""
+    def __init__(self, problem: Problem, free: dict[str, PseudoAtom], cutoff: float) -> None:
+        """`free` has the free atom of each element, and `cutoff` is in hartree."""
         self.problem = problem
+        self.cutoff = cutoff
         self.free = free
         self.cell = cell = Cell(problem.lattice)
         self.system = system = System(problem.atoms, 0, 0, cell)
         self.group = SpaceGroup(system, problem.moments)
-        self.grid = grid = Grid(cell, self.group, problem.cutoff)
+        self.grid = grid = Grid(cell, self.group, cutoff)
         self.hubbard = Hubbard(problem.atoms, free, problem.hubbard)
         self.coulomb = np.append(0.0, 4 * np.pi / grid.lengths[1:] ** 2)
         self._has_gradients = functional.functional_kind(problem.functional) == "GGA"
-        largest_wave = np.sqrt(2 * problem.cutoff)
+        largest_wave = np.sqrt(2 * cutoff)
         self._projectors = {name: separable_form(one.ecp, largest_wave) for name, one in free.items()}
         longest_k = np.linalg.norm(cell.reciprocal, axis=1).sum() / 2
         self._candidates = indices_within(largest_wave + longest_k, cell.reciprocal)
@@ -110,7 +85,8 @@ class KohnSham:
         transforms = {name: one.density(self.grid.lengths) for name, one in self.free.items()}
         moments = self.problem.moments
         excesses = [0 * charges] if moments is None else [moments / 2, -moments / 2]
-        shares = [1 / len(excesses) + excess / charges for excess in excesses]
+        part = self.problem.electrons / charges.sum() / len(excesses)
+        shares = [part + excess / charges for excess in excesses]
         amplitudes = [self._superposition(transforms, share) for share in shares]
         occupations = [self.hubbard.first_occupations(excess) for excess in excesses]
         return Density(np.array(amplitudes), np.array(occupations))
@@ -134,7 +110,7 @@ class KohnSham:
 
     def basis(self, k: Floats) -> Basis:
         """`k` is in fractions of the reciprocal lattice, each within 1/2 of zero."""
-        return Basis(self.grid, self._candidates, k, self.problem.cutoff)
+        return Basis(self.grid, self._candidates, k, self.cutoff)
 
     def projectors(self, basis: Basis) -> tuple[Orbitals, NDArray[np.float32]]:
         """(any, waves), and their strengths."""

@@ -38,6 +38,30 @@ class Filling:
         return np.asarray(self.weights[:, None] * self.shares)
 
     @property
+    def counts(self) -> Floats:
+        """(2,): the up and the down electrons of the cell."""
+        counts = self.electrons.sum(axis=(1, 2))
+        return np.asarray(counts * np.ones(2) * len(counts) / 2)
+
+    @property
+    def moment(self) -> float:
+        return float(self.counts[0] - self.counts[1])
+
+    @property
+    def bands_in_use(self) -> int:
+        """The most that lie below the Fermi level at any k."""
+        return int((self._scaled < 0).sum(axis=2).max())
+
+    @property
+    def edges(self) -> Floats:
+        """(2, 2): for up and down, the level that an electron leaves, and the one that it takes."""
+        edges = np.column_stack([self.fermi, self.fermi])
+        for spin, own in enumerate(self.levels) if self.has_gap else ():
+            is_filled = own < self.fermi[spin]
+            edges[spin] = own[is_filled].max(initial=own.min()), own[~is_filled].min()
+        return np.asarray(edges * np.ones((2, 2)))
+
+    @property
     def band_energy(self) -> float:
         """At zero width: the mean of the energy and the free energy, which err alike."""
         entropies = np.exp(-(self._scaled**2)) / (2 * np.sqrt(np.pi))
