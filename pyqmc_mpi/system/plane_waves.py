@@ -38,7 +38,9 @@ class PlaneWaveBands:
             form = np.einsum("wi,ij,wj->w", fractions, _ANISOTROPY, fractions)
             bands = self.coefficients[equal]
             mixing = np.linalg.eigh(bands.conj() * form @ bands.T)[1][:, : count - equal[0]]
-            coefficients = np.vstack([coefficients[: equal[0]], mixing.T.astype(bands.dtype) @ bands])
+            coefficients = np.vstack(
+                [coefficients[: equal[0]], mixing.T.astype(bands.dtype) @ bands]
+            )
         return replace(self, coefficients=coefficients, levels=self.levels[:count])
 
 

@@ -20,11 +20,15 @@ class SpaceGroup:
 
     def __init__(self, system: System, moments: Floats | None = None) -> None:
         self._rows = rows = system.cell.reduced
-        self._fractions = (system.positions if system.atoms else np.zeros((1, 3))) @ np.linalg.inv(rows)
+        self._fractions = (system.positions if system.atoms else np.zeros((1, 3))) @ np.linalg.inv(
+            rows
+        )
         numbers = [atom.atomic_number for atom in system.atoms] or [1]
         labels = np.column_stack([numbers, np.zeros(len(numbers)) if moments is None else moments])
         kinds = np.unique(labels, axis=0, return_inverse=True)[1].ravel()
-        found = spglib.get_symmetry((rows.tolist(), self._fractions.tolist(), kinds.tolist()), _TOLERANCE)
+        found = spglib.get_symmetry(
+            (rows.tolist(), self._fractions.tolist(), kinds.tolist()), _TOLERANCE
+        )
         assert found is not None  # only atoms that coincide have none
         self.turns: Integers = found["rotations"].astype(np.int64)
         self.shifts: Floats = found["translations"]

@@ -69,7 +69,9 @@ class PseudoAtom:
 
     def _channel(self, momentum: int, size: int, occupations: list[int]) -> _Channel:
         waves = _bessel_zeros(momentum, size) / _RADIUS
-        functions = np.sqrt(self.volumes)[:, None] * spherical_jn(momentum, np.outer(self.radii, waves))
+        functions = np.sqrt(self.volumes)[:, None] * spherical_jn(
+            momentum, np.outer(self.radii, waves)
+        )
         functions /= np.linalg.norm(functions, axis=0)
         own = self.ecp.channel(-1, self.radii) + self.ecp.channel(momentum, self.radii)
         own -= self.atom.charge / self.radii
@@ -90,7 +92,9 @@ class PseudoAtom:
 
     def _charges(self, potential: Floats) -> Floats:
         """The electrons in the shell of each point."""
-        parts = [channel.orbitals(potential) ** 2 @ channel.occupations for channel in self.channels]
+        parts = [
+            channel.orbitals(potential) ** 2 @ channel.occupations for channel in self.channels
+        ]
         return np.asarray(np.sum(parts, axis=0))
 
     def _screening(self, charges: Floats) -> Floats:
@@ -137,7 +141,9 @@ class PseudoAtom:
         """By l: int r^2 R(r) j_l(q r) dr for each occupied shell, as (q, shells)."""
         roots = np.sqrt(self.volumes)[:, None]
         return {
-            channel.momentum: self._transform(channel.momentum, roots * channel.orbitals(self.potential))
+            channel.momentum: self._transform(
+                channel.momentum, roots * channel.orbitals(self.potential)
+            )
             for channel in self.channels
         }
 

@@ -51,7 +51,9 @@ class SolvedCrystal:
     def _spread(self, world: World, points: Floats, count: int, pause: Callable[[], None]) -> Spins:
         found: Spins = []
         for first in range(0, len(points), world.size):
-            own = [self._solve(k, count) for k in points[first : first + world.size][world.rank :][:1]]
+            own = [
+                self._solve(k, count) for k in points[first : first + world.size][world.rank :][:1]
+            ]
             gathered = world.comm.gather(own)
             bare = world.comm.allgather([list(map(_levels_only, spins)) for spins in own])
             found += [spins for part in gathered or bare for spins in part]

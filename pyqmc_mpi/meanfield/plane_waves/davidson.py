@@ -32,11 +32,16 @@ def lowest_states(
     for _ in range(_MOST_ITERATIONS):
         levels, vectors = np.linalg.eigh(matrix)
         orbitals = mixed(vectors[:, active], space)
-        residuals = mixed(vectors[:, active], images) - levels[active, None].astype(np.float32) * orbitals
+        residuals = (
+            mixed(vectors[:, active], images) - levels[active, None].astype(np.float32) * orbitals
+        )
         own = np.maximum((orbitals.real**2 + orbitals.imag**2) @ kinetic, _LEAST_KINETIC)
         steps = residuals * (1 / (kinetic + own[:, None]))
         # To second order, that is what the steps would gain.
-        is_open = np.einsum("ij,ij->i", residuals.view(np.float32), steps.view(np.float32)) > tolerances[active]
+        is_open = (
+            np.einsum("ij,ij->i", residuals.view(np.float32), steps.view(np.float32))
+            > tolerances[active]
+        )
         if not is_open.any():
             break
         active = active[is_open]

@@ -46,14 +46,18 @@ class Hubbard:
         rows = [np.zeros((0, len(basis)), dtype=np.complex64)]
         for site in self._sites:
             radial = site.radial(basis.lengths)[:, -1:]
-            rows.append(basis.centred(site.momentum, radial, self._atoms[site.atom].position[None])[0, 0])
+            rows.append(
+                basis.centred(site.momentum, radial, self._atoms[site.atom].position[None])[0, 0]
+            )
         return np.vstack(rows)
 
     def first_occupations(self, excesses: Floats) -> Floats:
         """Of a spin that has these `excesses` (atoms,) over half of each free atom's electrons."""
         diagonal = np.zeros(self.size)
         for site in self._sites:
-            diagonal[site.places] = (site.electrons / 2 + excesses[site.atom]) / (2 * site.momentum + 1)
+            diagonal[site.places] = (site.electrons / 2 + excesses[site.atom]) / (
+                2 * site.momentum + 1
+            )
         return np.diag(np.clip(diagonal, 0, 1))
 
     def symmetric(self, occupations: Floats, group: SpaceGroup) -> Floats:

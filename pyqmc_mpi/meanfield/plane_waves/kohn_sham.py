@@ -59,11 +59,14 @@ class KohnSham:
         self.coulomb = np.append(0.0, 4 * np.pi / grid.lengths[1:] ** 2)
         self._has_gradients = functional.functional_kind(problem.functional) == "GGA"
         largest_wave = np.sqrt(2 * cutoff)
-        self._projectors = {name: separable_form(one.ecp, largest_wave) for name, one in free.items()}
+        self._projectors = {
+            name: separable_form(one.ecp, largest_wave) for name, one in free.items()
+        }
         longest_k = np.linalg.norm(cell.reciprocal, axis=1).sum() / 2
         self._candidates = indices_within(largest_wave + longest_k, cell.reciprocal)
         transforms = {
-            name: local_transform(one.ecp, grid.largest_wave)(grid.lengths) - one.atom.charge * self.coulomb
+            name: local_transform(one.ecp, grid.largest_wave)(grid.lengths)
+            - one.atom.charge * self.coulomb
             for name, one in free.items()
         }
         self._ionic = self._superposition(transforms, np.ones(len(system.atoms)))
@@ -76,7 +79,9 @@ class KohnSham:
         """The amplitudes of a sum over the atoms of spherical functions, with these `factors`."""
         total = np.zeros(len(self.grid.waves), dtype=complex)
         for atom, factor in zip(self.problem.atoms, factors, strict=True):
-            total += factor * transforms[atom.symbol] * np.exp(-1j * self.grid.waves @ atom.position)
+            total += (
+                factor * transforms[atom.symbol] * np.exp(-1j * self.grid.waves @ atom.position)
+            )
         return self.grid.from_coefficients(total / self.cell.volume)
 
     def first_density(self) -> Density:
@@ -97,7 +102,9 @@ class KohnSham:
         total = density.amplitudes.sum(axis=0)
         hartree = self.coulomb * total
         values = np.array([grid.values(own).ravel() for own in density.amplitudes])
-        slopes = np.array(list(map(grid.gradient, density.amplitudes))) if self._has_gradients else None
+        slopes = (
+            np.array(list(map(grid.gradient, density.amplitudes))) if self._has_gradients else None
+        )
         exchange = functional.evaluate(self.problem.functional, values, slopes)
         own = np.array(list(map(grid.amplitudes, exchange.by_density)))
         if self._has_gradients:
@@ -105,8 +112,12 @@ class KohnSham:
         counted_twice = np.vdot(total, hartree).real / 2 + np.vdot(density.amplitudes, own).real
         rest = self._ewald + volume * (exchange.energy.mean() - counted_twice)
         rest += 2 / len(own) * sum(map(self.hubbard.double_counting, density.occupations))
-        local = np.array([grid.values(self._ionic + hartree + part) for part in own], dtype=np.float32)
-        return Potential(local, np.array(list(map(self.hubbard.potential, density.occupations))), rest)
+        local = np.array(
+            [grid.values(self._ionic + hartree + part) for part in own], dtype=np.float32
+        )
+        return Potential(
+            local, np.array(list(map(self.hubbard.potential, density.occupations))), rest
+        )
 
     def basis(self, k: Floats) -> Basis:
         """`k` is in fractions of the reciprocal lattice, each within 1/2 of zero."""
@@ -118,9 +129,13 @@ class KohnSham:
         strengths = [np.zeros(0)]
         for symbol, channels in self._projectors.items():
             for channel in channels:
-                found = basis.centred(channel.momentum, channel.radial(basis.lengths), self._positions_of(symbol))
+                found = basis.centred(
+                    channel.momentum, channel.radial(basis.lengths), self._positions_of(symbol)
+                )
                 rows.append(found.reshape(-1, len(basis)))
-                strengths.append(np.broadcast_to(channel.strengths[:, None], found.shape[:3]).ravel())
+                strengths.append(
+                    np.broadcast_to(channel.strengths[:, None], found.shape[:3]).ravel()
+                )
         return np.vstack(rows), np.concatenate(strengths, dtype=np.float32)
 
     def first_orbitals(self, basis: Basis, bands: int) -> Orbitals:
@@ -164,7 +179,9 @@ class KPoint:
                 parts = self._strengths[:, None] * overlaps(self._projectors, orbitals)
                 images += mixed(parts, self._projectors)
             if len(self._hubbard):
-                images += mixed(potential.hubbard[spin] @ overlaps(self._hubbard, orbitals), self._hubbard)
+                images += mixed(
+                    potential.hubbard[spin] @ overlaps(self._hubbard, orbitals), self._hubbard
+                )
             return images
 
         if start is None or len(start) < len(tolerances):

@@ -81,13 +81,17 @@ class Filling:
         return bool(bottom - top > _LEAST_GAP)
 
 
-def fill(levels: Floats, weights: Floats, electrons: float, spin: float | None, width: float) -> Filling:
+def fill(
+    levels: Floats, weights: Floats, electrons: float, spin: float | None, width: float
+) -> Filling:
     """With a `spin`, up less down, each has a Fermi level of its own."""
     if spin is None or len(levels) == 1:
         fermi = [_fermi_level(levels, weights, electrons, width)] * len(levels)
     else:
         counts = (electrons + spin) / 2, (electrons - spin) / 2
-        fermi = [_fermi_level(own, weights, n, width) for own, n in zip(levels, counts, strict=True)]
+        fermi = [
+            _fermi_level(own, weights, n, width) for own, n in zip(levels, counts, strict=True)
+        ]
     return Filling(levels, weights, np.array(fermi), width)
 
 

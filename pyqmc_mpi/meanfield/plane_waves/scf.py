@@ -115,7 +115,9 @@ class Scf:
             levels = self._levels(potential, points)
             filling = fill(levels, weights, problem.electrons, problem.spin, mesh.width)
             energy = filling.band_energy + potential.rest
-            self._advance(density_of(self.world, kohn_sham, points, cycle.orbitals, filling), filling)
+            self._advance(
+                density_of(self.world, kohn_sham, points, cycle.orbitals, filling), filling
+            )
             self._report(energy, filling)
             if cycle.number > 1 and cycle.error < mesh.accuracy * len(problem.atoms):
                 return Solution(given, energy, filling, shape)
