@@ -13,39 +13,13 @@ from pyqmc_mpi.meanfield.plane_waves.davidson import lowest_states
 from pyqmc_mpi.meanfield.plane_waves.grid import Grid
 from pyqmc_mpi.meanfield.plane_waves.hubbard import Hubbard
 from pyqmc_mpi.meanfield.plane_waves.potentials import local_transform, separable_form
+from pyqmc_mpi.meanfield.plane_waves.problem import Problem
 from pyqmc_mpi.system import Atom, Floats, System
 from pyqmc_mpi.system.arrays import Complexes
 from pyqmc_mpi.system.cell import Cell, indices_within
 from pyqmc_mpi.system.symmetry import SpaceGroup
 
 _NOISE = 0.02  # in the first orbitals, so that none of any symmetry is missed
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """The primitive cell, whose `atoms` all have pseudopotentials, and the method.
-
-    cutoff   of the orbitals' plane waves, in hartree
-    moments  (atoms,): up less down electrons at the start; None for one set of orbitals
-    spin     up less down electrons in the cell; None leaves that to the SCF
-    hubbard  U by element, in hartree
-    """
-
-    lattice: Floats
-    atoms: tuple[Atom, ...]
-    cutoff: float
-    functional: str = functional.LDA
-    moments: Floats | None = None
-    spin: float | None = None
-    hubbard: dict[str, float] = field(default_factory=dict)
-
-    @property
-    def spins(self) -> int:
-        return 1 if self.moments is None else 2
-
-    @property
-    def electrons(self) -> int:
-        return sum(atom.charge for atom in self.atoms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,23 +46,27 @@ class Potential:
 
 
 class KohnSham:
-    def __init__(self, problem: Problem, free: dict[str, PseudoAtom]) -> None:
-        """`free` has the free atom of each element."""
+    def __init__(self, problem: Problem, free: dict[str, PseudoAtom], cutoff: float) -> None:
+        """`free` has the free atom of each element, and `cutoff` is in hartree."""
         self.problem = problem
+        self.cutoff = cutoff
         self.free = free
         self.cell = cell = Cell(problem.lattice)
         self.system = system = System(problem.atoms, 0, 0, cell)
         self.group = SpaceGroup(system, problem.moments)
-        self.grid = grid = Grid(cell, self.group, problem.cutoff)
+        self.grid = grid = Grid(cell, self.group, cutoff)
         self.hubbard = Hubbard(problem.atoms, free, problem.hubbard)
         self.coulomb = np.append(0.0, 4 * np.pi / grid.lengths[1:] ** 2)
         self._has_gradients = functional.functional_kind(problem.functional) == "GGA"
-        largest_wave = np.sqrt(2 * problem.cutoff)
-        self._projectors = {name: separable_form(one.ecp, largest_wave) for name, one in free.items()}
+        largest_wave = np.sqrt(2 * cutoff)
+        self._projectors = {
+            name: separable_form(one.ecp, largest_wave) for name, one in free.items()
+        }
         longest_k = np.linalg.norm(cell.reciprocal, axis=1).sum() / 2
         self._candidates = indices_within(largest_wave + longest_k, cell.reciprocal)
         transforms = {
-            name: local_transform(one.ecp, grid.largest_wave)(grid.lengths) - one.atom.charge * self.coulomb
+            name: local_transform(one.ecp, grid.largest_wave)(grid.lengths)
+            - one.atom.charge * self.coulomb
             for name, one in free.items()
         }
         self._ionic = self._superposition(transforms, np.ones(len(system.atoms)))
@@ -101,7 +79,9 @@ class KohnSham:
         """The amplitudes of a sum over the atoms of spherical functions, with these `factors`."""
         total = np.zeros(len(self.grid.waves), dtype=complex)
         for atom, factor in zip(self.problem.atoms, factors, strict=True):
-            total += factor * transforms[atom.symbol] * np.exp(-1j * self.grid.waves @ atom.position)
+            total += (
+                factor * transforms[atom.symbol] * np.exp(-1j * self.grid.waves @ atom.position)
+            )
         return self.grid.from_coefficients(total / self.cell.volume)
 
     def first_density(self) -> Density:
@@ -110,7 +90,8 @@ class KohnSham:
         transforms = {name: one.density(self.grid.lengths) for name, one in self.free.items()}
         moments = self.problem.moments
         excesses = [0 * charges] if moments is None else [moments / 2, -moments / 2]
-        shares = [1 / len(excesses) + excess / charges for excess in excesses]
+        part = self.problem.electrons / charges.sum() / len(excesses)
+        shares = [part + excess / charges for excess in excesses]
         amplitudes = [self._superposition(transforms, share) for share in shares]
         occupations = [self.hubbard.first_occupations(excess) for excess in excesses]
         return Density(np.array(amplitudes), np.array(occupations))
@@ -121,7 +102,9 @@ class KohnSham:
         total = density.amplitudes.sum(axis=0)
         hartree = self.coulomb * total
         values = np.array([grid.values(own).ravel() for own in density.amplitudes])
-        slopes = np.array(list(map(grid.gradient, density.amplitudes))) if self._has_gradients else None
+        slopes = (
+            np.array(list(map(grid.gradient, density.amplitudes))) if self._has_gradients else None
+        )
         exchange = functional.evaluate(self.problem.functional, values, slopes)
         own = np.array(list(map(grid.amplitudes, exchange.by_density)))
         if self._has_gradients:
@@ -129,12 +112,16 @@ class KohnSham:
         counted_twice = np.vdot(total, hartree).real / 2 + np.vdot(density.amplitudes, own).real
         rest = self._ewald + volume * (exchange.energy.mean() - counted_twice)
         rest += 2 / len(own) * sum(map(self.hubbard.double_counting, density.occupations))
-        local = np.array([grid.values(self._ionic + hartree + part) for part in own], dtype=np.float32)
-        return Potential(local, np.array(list(map(self.hubbard.potential, density.occupations))), rest)
+        local = np.array(
+            [grid.values(self._ionic + hartree + part) for part in own], dtype=np.float32
+        )
+        return Potential(
+            local, np.array(list(map(self.hubbard.potential, density.occupations))), rest
+        )
 
     def basis(self, k: Floats) -> Basis:
         """`k` is in fractions of the reciprocal lattice, each within 1/2 of zero."""
-        return Basis(self.grid, self._candidates, k, self.problem.cutoff)
+        return Basis(self.grid, self._candidates, k, self.cutoff)
 
     def projectors(self, basis: Basis) -> tuple[Orbitals, NDArray[np.float32]]:
         """(any, waves), and their strengths."""
@@ -142,9 +129,13 @@ class KohnSham:
         strengths = [np.zeros(0)]
         for symbol, channels in self._projectors.items():
             for channel in channels:
-                found = basis.centred(channel.momentum, channel.radial(basis.lengths), self._positions_of(symbol))
+                found = basis.centred(
+                    channel.momentum, channel.radial(basis.lengths), self._positions_of(symbol)
+                )
                 rows.append(found.reshape(-1, len(basis)))
-                strengths.append(np.broadcast_to(channel.strengths[:, None], found.shape[:3]).ravel())
+                strengths.append(
+                    np.broadcast_to(channel.strengths[:, None], found.shape[:3]).ravel()
+                )
         return np.vstack(rows), np.concatenate(strengths, dtype=np.float32)
 
     def first_orbitals(self, basis: Basis, bands: int) -> Orbitals:
@@ -188,7 +179,9 @@ class KPoint:
                 parts = self._strengths[:, None] * overlaps(self._projectors, orbitals)
                 images += mixed(parts, self._projectors)
             if len(self._hubbard):
-                images += mixed(potential.hubbard[spin] @ overlaps(self._hubbard, orbitals), self._hubbard)
+                images += mixed(
+                    potential.hubbard[spin] @ overlaps(self._hubbard, orbitals), self._hubbard
+                )
             return images
 
         if start is None or len(start) < len(tolerances):
