@@ -26,7 +26,7 @@ def polarised_density(mol: gto.Mole, moments: Floats) -> Floats:
             counts, orbitals = eigh(metric @ total[block] @ metric, metric)
             shares = np.minimum(counts, 2 - counts).clip(0) + _FULL_SHELLS * counts
             excess[block] = orbitals * (moment * shares / shares.sum()) @ orbitals.T
-    return np.array([total + excess, total - excess]) / 2
+    return np.array([(total + excess) / 2, (total - excess) / 2])
 
 
 def mulliken_moments(mol: gto.Mole, excess: Floats, overlap: Floats) -> Floats:
