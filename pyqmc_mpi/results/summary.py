@@ -136,6 +136,7 @@ class Summary(Outcome):
             "system": {"formula": system.formula, "up": system.up, "down": system.down},
             "state": tree["state"],
             "determinant_energy": tree["determinant_energy"],
+            "mean_field_energy": tree.get("mean_field_energy"),
         }
         fields["system"] |= system.boundary.entry()
         fields |= self.bulk_fields

@@ -35,6 +35,7 @@ from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.trial import Trial
 
 _SEED_BITS = 53  # exact in any JSON
+_OF_MEAN_FIELD = "mean_field_energy", "twist_excess"
 
 
 def admitted_state(world: World, task: Task, layout: Layout | None) -> RunState:
@@ -91,6 +92,7 @@ def _prepare(
     wavefunction = source.settings.wavefunction
     warnings = list(source.warnings)
     energy = None
+    mean_field = {name: (parent or {}).get(name) for name in _OF_MEAN_FIELD}
     electronic_state = parent["state"] if parent else None
     if parent or wavefunction.file:
         trial, description = _stored_trial(settings, parent)
@@ -105,6 +107,7 @@ def _prepare(
         trial, pool = starting_function(built, wavefunction)
         description = built.description
         energy = built.energy
+        mean_field = {name: getattr(built, name) for name in _OF_MEAN_FIELD}
         electronic_state = dict(built.state) if built.state else None
         warnings += built.warnings
         wavefunction = wavefunction.model_copy(update={"orbitals": built.resolved})
@@ -129,6 +132,7 @@ def _prepare(
         determinant_energy=energy,
         warnings=warnings,
         electronic_state=electronic_state,
+        **mean_field,
     )
 
 

@@ -76,8 +76,9 @@ def build_from_pyscf(
     origin = f"PySCF in {mol.groupname}" + (", with density fitting" if fitted else "")
     choices = {"basis": basis.as_input, "method": method, "density_fitting": fitted}
     resolved = settings.model_copy(update=choices)
+    description = f"{title}/{names} from {origin}"
     solution = PyscfSolution(
-        system, mol, solved, resolved, f"{title}/{names} from {origin}", warnings
+        system, mol, solved, resolved, description, warnings, float(found.solver.e_tot)
     )
     with using_threads(threads):
         return solution.cut(settings.threshold)

@@ -49,6 +49,7 @@ class PyscfSolution:
     resolved: OrbitalsInput
     origin: str
     warnings: list[str]
+    scf_energy: float
 
     @property
     def state(self) -> "CiState":
@@ -72,6 +73,7 @@ class PyscfSolution:
                 state=state,
                 untruncated=self if self.solved.selected else None,
                 lower=self._lower(threshold),
+                mean_field_energy=self.scf_energy,
             )
 
     def _expansion(self, determinants: Determinants, threshold: float) -> Expansion:

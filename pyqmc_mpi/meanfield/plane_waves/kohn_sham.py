@@ -1,6 +1,6 @@
 """The Kohn-Sham problem of a crystal: the potential of a density, and the bands in a potential."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -14,7 +14,7 @@ from pyqmc_mpi.meanfield.plane_waves.grid import Grid
 from pyqmc_mpi.meanfield.plane_waves.hubbard import Hubbard
 from pyqmc_mpi.meanfield.plane_waves.potentials import local_transform, separable_form
 from pyqmc_mpi.meanfield.plane_waves.problem import Problem
-from pyqmc_mpi.system import Atom, Floats, System
+from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.system.arrays import Complexes
 from pyqmc_mpi.system.cell import Cell, indices_within
 from pyqmc_mpi.system.symmetry import SpaceGroup
