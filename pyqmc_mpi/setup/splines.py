@@ -19,6 +19,7 @@ def splined(
     """`down is up` for a closed shell. `energy` is that of the determinants, if it is known."""
     wanted = SplineSettings(settings.spline_spacing)
     if isinstance(up, Bands):
+        assert isinstance(down, Bands)
         expansion, description, warnings = spline_expansion(crystal, up, down, wanted)
     else:
         expansion, description, warnings = plane_wave_expansion(crystal, up, down, wanted)

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pyqmc_mpi.system.arrays import Complexes, Floats, Integers
+from pyqmc_mpi.system.arrays import Floats, Integers
 from pyqmc_mpi.system.cell import Cell
 
 SAME_LEVEL = 2e-5  # hartree
@@ -25,7 +26,7 @@ class PlaneWaveBands:
 
     k: Floats
     indices: Integers
-    coefficients: Complexes
+    coefficients: NDArray[np.complexfloating]
     levels: Floats
 
     def lowest(self, count: int, cell: Cell) -> "PlaneWaveBands":
