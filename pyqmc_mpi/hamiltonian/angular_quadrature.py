@@ -8,6 +8,7 @@ spare hold the electron's own position.
 
 import numpy as np
 
+from pyqmc_mpi.hamiltonian.core_images import CoreImages
 from pyqmc_mpi.hamiltonian.localization import Localization
 from pyqmc_mpi.hamiltonian.quadrature_rules import default_points, sphere_rule
 from pyqmc_mpi.hamiltonian.radial import RadialPotentials
@@ -49,6 +50,7 @@ CENTRE, OUTWARD, _X, _Y, _Z = range(5)  # places in `vectors`; the last three ar
 class AngularQuadrature(Bundle):
     psi: Psi
     potentials: RadialPotentials
+    images: list[CoreImages]  # none if the nearest image of each nucleus is enough
     stream: Stream
     with_jastrow: bool  # False in the determinant locality approximation
     jastrow_where_positive: bool  # False in determinant T-moves
@@ -76,7 +78,6 @@ class AngularQuadrature(Bundle):
         Where the potential is weak, Russian roulette keeps a quadrature with a probability p in
         proportion to its strength, and divides it by p. The mean stays exact.
         """
-        psi = self.psi
         potentials = self.potentials
         offset = from_core(self, e, core)
         r = norm(offset)
@@ -91,8 +92,7 @@ class AngularQuadrature(Bundle):
         selected = within_range & (roulette < probability)
         if any_lane(selected):
             self.radius[0] = r
-            nucleus = potentials.nuclei[core]
-            self.vectors[CENTRE] = nearest_image(psi.to_nuclei, e, nucleus, psi.positions[e])
+            self.vectors[CENTRE] = _centre(self, e, core, offset)
             self.vectors[OUTWARD] = offset / r
             self.survivor_weight[0] = where(selected, 1.0 / probability, 0.0)
             _scale_channels(self, self.survivor_weight[0])
@@ -153,7 +153,18 @@ class AngularQuadrature(Bundle):
 @kernel
 def from_core(quadrature: AngularQuadrature, e: int, core: int) -> Vector:
     psi = quadrature.psi
+    if len(quadrature.images):
+        return quadrature.images[0].displacement(core, psi.positions[e])
     return displacement(psi.to_nuclei, e, quadrature.potentials.nuclei[core], psi.positions[e])
+
+
+@kernel
+def _centre(quadrature: AngularQuadrature, e: int, core: int, offset: Vector) -> Vector:
+    """Where the `offset` that `from_core` gave begins."""
+    psi = quadrature.psi
+    if len(quadrature.images):
+        return psi.positions[e] - offset
+    return nearest_image(psi.to_nuclei, e, quadrature.potentials.nuclei[core], psi.positions[e])
 
 
 @kernel
@@ -215,6 +226,7 @@ def _sum_channels(quadrature: AngularQuadrature, walker: int, cosine: Lanes) -> 
 def build_quadrature(
     psi: Psi,
     potentials: RadialPotentials,
+    images: list[CoreImages],
     stream: Stream,
     how: Localization,
     weak_potentials: FloatList,
@@ -228,6 +240,7 @@ def build_quadrature(
     return AngularQuadrature(
         psi=psi,
         potentials=potentials,
+        images=images,
         stream=stream,
         with_jastrow=how.with_jastrow,
         jastrow_where_positive=how.jastrow_where_positive,

@@ -9,6 +9,7 @@ from pyqmc_mpi.hamiltonian.angular_quadrature import (
     build_quadrature,
     from_core,
 )
+from pyqmc_mpi.hamiltonian.core_images import cores_and_images
 from pyqmc_mpi.hamiltonian.localization import Localization
 from pyqmc_mpi.hamiltonian.radial import build_potentials
 from pyqmc_mpi.simd import (
@@ -31,7 +32,7 @@ from pyqmc_mpi.simd import (
     zeros,
 )
 from pyqmc_mpi.simd.random import T_MOVE, Stream
-from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.system import Atom, Floats, System
 from pyqmc_mpi.wavefunction.psi import Psi
 
 # Russian roulette begins below this potential, in hartree, times Z_eff^2. The variance that it adds
@@ -168,8 +169,8 @@ def _chosen_point(quadrature: AngularQuadrature, choice: float) -> int:
     return chosen
 
 
-def _weak_potentials(system: System, how: Localization) -> Floats:
-    charges = np.array([atom.charge for atom in system.nuclei if atom.ecp])
+def _weak_potentials(nuclei: tuple[Atom, ...], how: Localization) -> Floats:
+    charges = np.array([atom.charge for atom in nuclei if atom.ecp])
     if how.points:
         return np.full(len(charges), 1e-300)
     return np.asarray(np.minimum(_WEAK_POTENTIAL * charges**2, _STRONGEST_WEAK_POTENTIAL))
@@ -180,7 +181,9 @@ def build_pseudopotential(
 ) -> PseudopotentialKernel:
     if not any(atom.ecp for atom in system.nuclei):
         return PseudopotentialKernel()
-    potentials = build_potentials(system.nuclei)
-    quadrature = build_quadrature(psi, potentials, stream, how, _weak_potentials(system, how))
+    nuclei, images = cores_and_images(system)
+    potentials = build_potentials(nuclei)
+    weak = _weak_potentials(nuclei, how)
+    quadrature = build_quadrature(psi, potentials, images, stream, how, weak)
     totals = zeros(Lanes, system.electrons, len(potentials.nuclei))
     return Semilocal(quadrature=quadrature, totals=totals)

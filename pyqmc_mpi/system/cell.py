@@ -88,6 +88,14 @@ class Cell(Boundary):
             nearest = np.where(is_nearer[..., None], other, nearest)
         return nearest
 
+    def multiple_that_holds(self, radius: float) -> tuple["Cell", Floats]:
+        """A cell of that `radius` or more, and the shifts (cells, 3) of this one that fill it."""
+        lengths = np.linalg.norm(self.reduced, axis=1)
+        counts = np.ceil(2 * radius / lengths).astype(int)
+        while (larger := Cell(counts[:, None] * self.reduced)).radius < radius:
+            counts[(counts * lengths).argmin()] += 1
+        return larger, np.array(list(np.ndindex(*counts))) @ self.reduced
+
     def nearest_waves(self, count: int) -> Integers:
         """(count, 3): the G that make the twist's vector plus G shortest, in that order."""
         twist = self.twist_vector
