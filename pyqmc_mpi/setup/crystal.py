@@ -1,13 +1,11 @@
 """A solid, and the splines of its bands."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.formats.limits import MAX_ELECTRONS
-from pyqmc_mpi.hamiltonian.radial import reach
 from pyqmc_mpi.input.location import ORBITALS_KEY
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
 from pyqmc_mpi.meanfield.crystal.bands import Bands
@@ -83,7 +81,7 @@ def check_supercell(crystal: Crystal) -> None:
     primitive = Cell(crystal.lattice)
     _check_distances(np.array([atom.position for atom in crystal.atoms]), primitive)
     for atom in crystal.atoms:
-        _check_atom(atom, crystal.supercell, primitive)
+        _check_atom(atom)
 
 
 def _check_distances(positions: Floats, primitive: Cell) -> None:
@@ -106,17 +104,9 @@ def _check_electrons(electrons: int) -> None:
         raise InputError(f"{message} Use an even number of cells.", ("system", "supercell"))
 
 
-def _check_atom(atom: Atom, cell: Cell, primitive: Cell) -> None:
+def _check_atom(atom: Atom) -> None:
     if atom.ghost:
         raise InputError("a ghost is not supported in a cell. Remove it.", ("system", "atoms"))
     if atom.ecp is None and atom.atomic_number > _HEAVIEST_BARE:
         message = f"all-electron {atom.symbol} is not supported in a cell. Add `ecp: ccecp`."
         raise InputError(message, ("system", "ecp"))
-    if atom.ecp and (radius := reach(atom.ecp.terms)) > cell.radius:
-        cells = math.ceil(radius / primitive.radius)
-        raise InputError(
-            f"the pseudopotential of {atom.symbol} reaches {radius:.2f} bohr, and the cell holds "
-            f"a sphere of only {cell.radius:.2f}. Use a larger `supercell`, such as "
-            f"{[cells] * 3}.",
-            ("system", "supercell"),
-        )

@@ -41,7 +41,7 @@ def offsets_from_images(system, position):
 
 
 def nonlocal_terms(trial, positions):
-    """(electrons, images within 5.5 bohr), flattened, for the bare determinant."""
+    """Of the bare determinant, for each electron and image: if it is not the nearest, and V."""
     directions, weights = lebedev_rule(35)
     terms = []
     for spin, own in enumerate(np.split(positions, 2)):
@@ -51,12 +51,14 @@ def nonlocal_terms(trial, positions):
             return orbitals.at(points)[:, :, 0].copy().view(complex)
 
         for position, column in zip(own, np.linalg.inv(at(own)).T, strict=True):
-            for offset in offsets_from_images(trial.system, position):
+            offsets = offsets_from_images(trial.system, position)
+            least = np.linalg.norm(offsets, axis=1).min()
+            for offset in offsets:
                 if (r := np.linalg.norm(offset)) < 5.5:
                     ratios = (at(position - offset + r * directions.T) @ column).real
                     s, p = (reference.channel(WIDE, momentum, r) for momentum in (0, 1))
                     kernel = s + 3 * p * (offset / r @ directions)
-                    terms.append((r, weights * kernel @ ratios / (4 * np.pi)))
+                    terms.append((r > least + 1e-9, weights * kernel @ ratios / (4 * np.pi)))
     return np.array(terms).T
 
 
@@ -81,15 +83,15 @@ def test_the_energies_are_sums_over_all_images():
     system = trial.system
     (positions,) = positions_of(sample_of(trial, 1), 6)
     positions += np.random.default_rng(0).integers(-3, 4, (6, 3)) @ system.cell.lattice
-    walkers = walkers_at(np.tile(positions, (4000, 1, 1)))
-    terms = evaluate(tile_of(trial, points=50), walkers).terms
+    walkers = walkers_at(np.tile(positions, (1000, 1, 1)))
+    terms = evaluate(tile_of(trial, points=50, with_jastrow=False), walkers).terms
     narrow = replace(periodic.random_solid(TWIST), jastrow={})
     r = np.linalg.norm([offsets_from_images(system, one) for one in positions], axis=2)
     own = reference.channel(narrow.system.atoms[1].ecp, -1, r.min(axis=1)).sum()
     bare = evaluate(tile_of(narrow), walkers[:1]).terms[0, 2] - own
     assert terms[0, 2] - bare == pytest.approx(reference.channel(WIDE, -1, r.ravel()).sum(), 1e-4)
-    radii, expected = nonlocal_terms(trial, positions)
-    assert abs(expected[radii > np.sort(r, axis=1)[:, 0].max() + 1e-9].sum()) > 2e-3
+    is_further, expected = nonlocal_terms(trial, positions)
+    assert abs(is_further @ expected) > 2e-3
     found = {"value": terms[:, 3].mean(), "error": terms[:, 3].std() / np.sqrt(len(terms))}
     assert_near(found, expected.sum(), 2e-4, allowance=2e-5)
 

@@ -321,7 +321,6 @@ def test_a_difference_of_cells_compares_their_twists_and_electrons(tmp_path, ana
         (solid(DIAMOND, supercell=[1, 0, 1]), "span no volume"),
         (solid(DIAMOND, supercell=[2, 2]), "three numbers or three rows, found 2"),
         (solid(DIAMOND, twists={"grid": [2, 2]}), "has 2 of the 3 entries"),
-        (solid(DIAMOND, lattice=(3 * np.eye(3)).tolist()), "reaches .* a larger `supercell`"),
         (solid(BCC_HYDROGEN, atoms=[["H", 0, 0, 0]]), "open shell is not supported"),
         (solid(BCC_HYDROGEN, atoms=[["H", 0, 0, 0], ["H", BCC_SIDE, 0, 0]]), "they coincide"),
         (gas(14, 1) | {"stages": [{"dmc": {"timestep": 11}}]}, "at most 10, found 11"),
