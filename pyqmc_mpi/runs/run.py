@@ -100,7 +100,7 @@ def run_once(launch: Launch, task: Task) -> bool:
         launch.log.header(state)
         supervisor = _Supervisor(launch, folder, state)
         launch.log.say("\n".join([f"Output:   {folder}", *notes, ""]))
-        with shared_table(world, state.trial.expansion.bloch):
+        with shared_table(world, state.trial.expansion.bloch, folder):
             (_prepare if launch.prepare else _run_until_done_or_stopped)(supervisor)
     if launch.prepare or state.status == "finished":
         return True

@@ -12,7 +12,7 @@ from pyqmc_mpi.runs.starting_function import starting_function
 from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.sampling.walkers import positions_of
 from pyqmc_mpi.setup.splines import splined
-from pyqmc_mpi.wavefunction.periodic.splines import build_splines
+from pyqmc_mpi.wavefunction.periodic.hybrid import build_splines
 from support import periodic
 from support.cases import sample_of, tile_of
 from support.plane_waves import (

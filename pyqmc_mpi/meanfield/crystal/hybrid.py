@@ -26,6 +26,7 @@ _RADIAL_SHARE = 0.1  # of the allowed variance, for the error of the radial spli
 _LEAST_GAIN = 0.1  # of what remains to be fitted, for an element to keep an l
 _SOFTNESS = 15.0  # q_0 times the radius
 _POWER = 0.25
+_BEYOND = 0.02
 _PASSES = 2  # the second corrects for what each atom has taken from its neighbours
 _SUMS_AT_A_TIME = 32
 
@@ -187,13 +188,13 @@ class _Channel:
         measure = 2 / np.pi * q**2 * shells.weights
         within = [self.transforms.T * measure * (q**2 / 2) ** n @ self.transforms for n in (1, 2)]
         self.beyond = np.array([(scale * value).T @ kinetic, kinetic.T @ kinetic]) - within
-        self.normal = self._weighted * measure @ self.transforms + 4 * self.beyond[1]
+        self.normal = self._weighted * measure @ self.transforms + 4 * _BEYOND * self.beyond[1]
 
     def change(self, parts: Sums, knots: np.ndarray) -> np.ndarray:
         """That of the `knots` (free, sums, m), for a rest with these `parts` (nodes, sums, m)."""
         free = slice(len(knots))
         force = 4 * np.pi * np.tensordot(self._weighted[free], parts, 1)
-        force -= 4 * np.tensordot(self.beyond[1, free, free], knots, 1)
+        force -= 4 * _BEYOND * np.tensordot(self.beyond[1, free, free], knots, 1)
         solved = np.linalg.solve(self.normal[free, free], force.reshape(len(knots), -1))
         return solved.reshape(knots.shape)
 

@@ -16,7 +16,7 @@ from pyqmc_mpi.wavefunction.form import Form, NodalParameters
 from pyqmc_mpi.wavefunction.gradients import Gradients
 from pyqmc_mpi.wavefunction.orbitals import OrbitalKernel, build_orbitals
 from pyqmc_mpi.wavefunction.periodic.gas import plane_wave_orbitals
-from pyqmc_mpi.wavefunction.periodic.splines import build_splines
+from pyqmc_mpi.wavefunction.periodic.hybrid import build_splines
 from pyqmc_mpi.wavefunction.psi import Psi
 from pyqmc_mpi.wavefunction.trial import Trial
 

@@ -3,14 +3,16 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyqmc_mpi.simd import WIDTH
 from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.system.cell import Cell
 
+Table = NDArray[np.floating]
 PADDING = 3  # knots beyond a grid's own, which a cubic spline reaches
 _ALIASES = np.arange(-3, 4)
 
@@ -56,8 +58,8 @@ class Bloch(ABC):
         """Of all that `fill` reads."""
 
     @abstractmethod
-    def fill(self, which: int, table: Floats) -> None:
-        """That of one set. Its knots run from -1 to grid + 1, with Bloch's phases."""
+    def fill(self, which: int, table: Table) -> None:
+        """That of one set. Its first rows are the knots -1 to grid + 1, with Bloch's phases."""
 
     @cached_property
     def cell(self) -> Cell:
@@ -67,14 +69,31 @@ class Bloch(ABC):
         return sum(group.columns for group in self.groups[which])
 
     @property
-    def table_shapes(self) -> list[tuple[int, int]]:
-        """For each set: knots, and columns in whole vectors."""
-        knots = int(np.prod(self.grid + PADDING))
-        return [(knots, WIDTH * -(-self.columns(s) // WIDTH)) for s in range(len(self.groups))]
+    def dtype(self) -> np.dtype[Any]:
+        """That of the tables."""
+        return np.dtype(np.float64)
 
     @property
-    def table_bytes(self) -> float:
-        return 8.0 * sum(knots * columns for knots, columns in self.table_shapes)
+    def knots(self) -> int:
+        return int(np.prod(self.grid + PADDING))
+
+    @property
+    def rows(self) -> int:
+        """Those of a table: the `knots`, and any others after them."""
+        return self.knots
+
+    @property
+    def table_shapes(self) -> list[tuple[int, int]]:
+        """For each set: rows, and columns in whole vectors."""
+        return [(self.rows, in_whole_vectors(self.columns(s))) for s in range(len(self.groups))]
+
+    @property
+    def table_bytes(self) -> int:
+        return self.dtype.itemsize * sum(rows * columns for rows, columns in self.table_shapes)
+
+
+def in_whole_vectors(columns: int) -> int:
+    return WIDTH * -(-columns // WIDTH)
 
 
 def spline_gain(x: Floats) -> Floats:

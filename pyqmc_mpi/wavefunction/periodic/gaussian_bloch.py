@@ -8,7 +8,7 @@ import numpy as np
 
 from pyqmc_mpi.system import Floats
 from pyqmc_mpi.system.arrays import Complexes
-from pyqmc_mpi.wavefunction.periodic.bloch import PADDING, Bloch, Group, spline_gain
+from pyqmc_mpi.wavefunction.periodic.bloch import PADDING, Bloch, Group, Table, spline_gain
 from pyqmc_mpi.wavefunction.polynomials import solid_harmonics
 from pyqmc_mpi.wavefunction.shell import Shell
 
@@ -48,7 +48,7 @@ class GaussianBloch(Bloch):
             parts += [np.array([shell.atom, shell.momentum]), shell.exponents, shell.coefficients]
         return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
-    def fill(self, which: int, table: Floats) -> None:
+    def fill(self, which: int, table: Table) -> None:
         table[:, self.columns(which) :] = 0.0
         fractions = self._fractions - np.rint(self._fractions)
         coefficients = self.coefficients[0] + 1j * self.coefficients[1]

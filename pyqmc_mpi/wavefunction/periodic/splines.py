@@ -2,7 +2,8 @@
 
 Each point needs 64 rows of the table, and every lane has its own. So the lanes are taken in turn,
 with the vectors running along the orbitals, and the results are then turned back into lanes. The
-table holds the orbitals themselves, so another cell only adds the constant phase exp(i k.L).
+table holds the orbitals themselves, so another cell only adds the constant phase exp(i k.L). A table
+may be stored in single precision. All arithmetic is in double precision even then.
 """
 
 import numpy as np
@@ -37,12 +38,13 @@ from pyqmc_mpi.simd import (
     where,
     zeros,
 )
+from pyqmc_mpi.simd.singles import doubles_at, singles_at
 from pyqmc_mpi.simd.views import Storage
 from pyqmc_mpi.wavefunction.orbitals import OrbitalKernel
 from pyqmc_mpi.wavefunction.periodic.bloch import PADDING, Bloch
 from pyqmc_mpi.wavefunction.periodic.tables import spline_table
 
-_PARTS = 5  # the value, the slopes along the three axes of the grid, and the Laplacian
+PARTS = 5  # the value, the slopes along the three axes of the grid, and the Laplacian
 _PLANAR = 6  # weights for each of the 16 lines of knots along the third axis
 
 
@@ -52,16 +54,18 @@ class Splines(OrbitalKernel):
     strides: IntList  # of the table's rows, along each axis
     axes: FloatTable  # (3, 3): the gradient of each coordinate of the grid
     metric: FloatTable  # their products
-    table: LaneTable  # (knots, columns / WIDTH)
+    table: FloatList  # the memory of (rows, chunks) vectors of columns
+    chunks: int
+    is_single: bool
     groups: IntTable  # for each k: its first column, its end, and whether they are in pairs
     fractions: FloatTable  # for each k: k.a / 2 pi
     # A point in each lane:
     cells: LaneList  # the lattice vector that takes it into the primitive cell
     factors: LaneCube  # (axis, derivative, knot): of the four B-splines that reach it
     planar: LaneTable  # (line, _PLANAR)
-    columns: LaneTable  # (column, _PARTS)
+    columns: LaneTable  # (column, PARTS)
     # A column in each lane:
-    sums: LaneCube  # (point, _PARTS, columns / WIDTH)
+    sums: LaneCube  # (point, PARTS, columns / WIDTH)
     sums_by_column: FloatCube
     weights: FloatList  # per column, for `combination`
 
@@ -70,18 +74,11 @@ class Splines(OrbitalKernel):
         rows = _locate(self, point)
         _fill_planar(self)
         for lane in range(WIDTH):
-            _sum_jets(self, lane, int(lane_of(rows, lane)))
-        _turn_into_lanes(self, _PARTS)
-        for group in range(len(self.groups)):
-            sine, cosine = _phase(self, group)
-            for j in range(self.groups[group, 0], self.groups[group, 1], 1 + self.groups[group, 2]):
-                real = _cartesian(self, j)
-                if self.groups[group, 2]:
-                    imaginary = _cartesian(self, j + 1)
-                    out[j] = cosine * real + (-sine) * imaginary
-                    out[j + 1] = sine * real + cosine * imaginary
-                else:
-                    out[j] = cosine * real
+            if self.is_single:
+                _sum_jets(self, lane, int(lane_of(rows, lane)), True)
+            else:
+                _sum_jets(self, lane, int(lane_of(rows, lane)), False)
+        write_jets(self, self.axes, out)
 
     @method
     def combine(self, weights: LaneList, walker: int) -> None:
@@ -94,14 +91,40 @@ class Splines(OrbitalKernel):
         for line in range(16):
             self.planar[line, 0] = self.factors[0, 0, line // 4] * self.factors[1, 0, line % 4]
         for lane in range(WIDTH):
-            _sum_values(self, lane, int(lane_of(rows, lane)))
-        _turn_into_lanes(self, 1)
-        total = splat(0.0)
-        for group in range(len(self.groups)):
-            sine, cosine = _phase(self, group)
-            in_phase, in_quadrature = _weighted(self, group)
-            total += cosine * in_phase + sine * in_quadrature
-        return total
+            if self.is_single:
+                _sum_values(self, lane, int(lane_of(rows, lane)), True)
+            else:
+                _sum_values(self, lane, int(lane_of(rows, lane)), False)
+        return combined(self)
+
+
+@kernel
+def write_jets(splines: Splines, axes: FloatTable, out: JetList) -> None:
+    """From the `sums`, with the phases of the `cells`. `axes` turn their slopes into gradients."""
+    _turn_into_lanes(splines, PARTS)
+    groups = splines.groups
+    for group in range(len(groups)):
+        sine, cosine = _phase(splines, group)
+        for j in range(groups[group, 0], groups[group, 1], 1 + groups[group, 2]):
+            real = _cartesian(splines.columns[j], axes)
+            if groups[group, 2]:
+                imaginary = _cartesian(splines.columns[j + 1], axes)
+                out[j] = cosine * real + (-sine) * imaginary
+                out[j + 1] = sine * real + cosine * imaginary
+            else:
+                out[j] = cosine * real
+
+
+@kernel
+def combined(splines: Splines) -> Lanes:
+    """The values in the `sums`, with the phases of the `cells`, times the `weights`."""
+    _turn_into_lanes(splines, 1)
+    total = splat(0.0)
+    for group in range(len(splines.groups)):
+        sine, cosine = _phase(splines, group)
+        in_phase, in_quadrature = _weighted(splines, group)
+        total += cosine * in_phase + sine * in_quadrature
+    return total
 
 
 @kernel
@@ -114,13 +137,13 @@ def _locate(splines: Splines, point: Vector) -> Lanes:
         u = (fraction - splines.cells[axis]) * splines.grid[axis]
         knot = minimum(nearest_integer(u - 0.5), splines.grid[axis] - 1.0)
         knot = where(u >= 1.0, knot, 0.0)  # also for a NaN, which would point outside the table
-        _fill_factors(splines.factors[axis], u - knot)
+        fill_factors(splines.factors[axis], u - knot)
         rows += knot * float(splines.strides[axis])
     return rows
 
 
 @kernel
-def _fill_factors(factors: LaneTable, t: Lanes) -> None:
+def fill_factors(factors: LaneTable, t: Lanes) -> None:
     """The four cubic B-splines at 0 <= t <= 1, and their two derivatives."""
     s = 1.0 - t
     factors[0, 0] = s * s * s * (1 / 6)
@@ -157,11 +180,21 @@ def _fill_planar(splines: Splines) -> None:
 
 
 @kernel
-def _along_line(splines: Splines, row: int, chunk: int, lane: int, derivative: int) -> Lanes:
+def knots_at(splines: Splines, row: int, chunk: int, is_single: bool) -> Lanes:
+    """`is_single` is a constant in each caller, so that no loop has to test it."""
+    if is_single:
+        return singles_at(splines.table, row * splines.chunks + chunk)
+    return doubles_at(splines.table, row * splines.chunks + chunk)
+
+
+@kernel
+def _along_line(
+    splines: Splines, row: int, chunk: int, lane: int, derivative: int, is_single: bool
+) -> Lanes:
     factors = by_lane(splines.factors[2, derivative])
-    total = factors[0, lane] * splines.table[row, chunk]
+    total = factors[0, lane] * knots_at(splines, row, chunk, is_single)
     for k in range(1, 4):
-        total += factors[k, lane] * splines.table[row + k, chunk]
+        total += factors[k, lane] * knots_at(splines, row + k, chunk, is_single)
     return total
 
 
@@ -171,14 +204,14 @@ def _first_of_line(splines: Splines, row: int, line: int) -> int:
 
 
 @kernel
-def _sum_jets(splines: Splines, lane: int, row: int) -> None:
-    for chunk in range(len(splines.table[0])):
+def _sum_jets(splines: Splines, lane: int, row: int, is_single: bool) -> None:
+    for chunk in range(splines.chunks):
         value = first = second = third = laplacian = splat(0.0)
         for line in range(16):
             start = _first_of_line(splines, row, line)
-            plain = _along_line(splines, start, chunk, lane, 0)
-            slope = _along_line(splines, start, chunk, lane, 1)
-            curve = _along_line(splines, start, chunk, lane, 2)
+            plain = _along_line(splines, start, chunk, lane, 0, is_single)
+            slope = _along_line(splines, start, chunk, lane, 1, is_single)
+            curve = _along_line(splines, start, chunk, lane, 2, is_single)
             w = by_lane(splines.planar[line])
             value += w[0, lane] * plain
             first += w[1, lane] * plain
@@ -194,11 +227,12 @@ def _sum_jets(splines: Splines, lane: int, row: int) -> None:
 
 
 @kernel
-def _sum_values(splines: Splines, lane: int, row: int) -> None:
-    for chunk in range(len(splines.table[0])):
+def _sum_values(splines: Splines, lane: int, row: int, is_single: bool) -> None:
+    for chunk in range(splines.chunks):
         value = splat(0.0)
         for line in range(16):
-            plain = _along_line(splines, _first_of_line(splines, row, line), chunk, lane, 0)
+            start = _first_of_line(splines, row, line)
+            plain = _along_line(splines, start, chunk, lane, 0, is_single)
             value += by_lane(splines.planar[line])[0, lane] * plain
         splines.sums[lane, 0, chunk] = value
 
@@ -219,9 +253,7 @@ def _phase(splines: Splines, group: int) -> tuple[Lanes, Lanes]:
 
 
 @kernel
-def _cartesian(splines: Splines, j: int) -> Jet:
-    column = splines.columns[j]
-    a = splines.axes
+def _cartesian(column: LaneList, a: FloatTable) -> Jet:
     x = a[0, 0] * column[1] + a[1, 0] * column[2] + a[2, 0] * column[3]
     y = a[0, 1] * column[1] + a[1, 1] * column[2] + a[2, 1] * column[3]
     z = a[0, 2] * column[1] + a[1, 2] * column[2] + a[2, 2] * column[3]
@@ -242,8 +274,8 @@ def _weighted(splines: Splines, group: int) -> tuple[Lanes, Lanes]:
     return in_phase, in_quadrature
 
 
-def build_splines(bloch: Bloch, which: int) -> Splines:
-    """For one of its sets of orbitals."""
+def cell_splines(bloch: Bloch, which: int) -> Splines:
+    """For one of its sets of orbitals, with no spheres."""
     table: Storage = spline_table(bloch, which)
     groups = bloch.groups[which]
     columns = bloch.columns(which)
@@ -251,7 +283,7 @@ def build_splines(bloch: Bloch, which: int) -> Splines:
     duals = bloch.cell.reciprocal / (2 * np.pi)
     axes = np.ascontiguousarray(bloch.grid[:, None] * duals)
     knots = bloch.grid + PADDING
-    sums = zeros(Lanes, WIDTH, _PARTS, width // WIDTH)
+    sums = zeros(Lanes, WIDTH, PARTS, width // WIDTH)
     edges = np.cumsum([0, *(group.columns for group in groups)])
     in_pairs = np.array([group.in_pairs for group in groups], dtype=bool)
     return Splines(
@@ -262,14 +294,16 @@ def build_splines(bloch: Bloch, which: int) -> Splines:
         strides=np.array([knots[1] * knots[2], knots[2], 1]),
         axes=axes,
         metric=axes @ axes.T,
-        table=table.reshape(len(table), width // WIDTH, WIDTH),
+        table=table.reshape(-1).view(float),
+        chunks=width // WIDTH,
+        is_single=table.dtype == np.float32,
         groups=np.column_stack([edges[:-1], edges[1:], in_pairs]),
         fractions=np.reshape([group.fraction for group in groups], (-1, 3)),
         cells=zeros(Lanes, 3),
         factors=zeros(Lanes, 3, 3, 4),
         planar=zeros(Lanes, 16, _PLANAR),
-        columns=zeros(Lanes, width, _PARTS),
+        columns=zeros(Lanes, width, PARTS),
         sums=sums,
-        sums_by_column=sums.reshape(WIDTH, _PARTS, width),
+        sums_by_column=sums.reshape(WIDTH, PARTS, width),
         weights=np.zeros(columns),
     )

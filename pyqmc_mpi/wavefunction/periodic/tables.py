@@ -2,53 +2,52 @@
 
 import contextlib
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyqmc_mpi.simd import WIDTH, Lanes, zeros
-from pyqmc_mpi.system import Floats
-from pyqmc_mpi.wavefunction.periodic.bloch import Bloch
+from pyqmc_mpi.wavefunction.periodic.bloch import Bloch, Table
 
 if TYPE_CHECKING:  # the analysis of a run reads its wave function, and must not load MPI
     from pyqmc_mpi.parallel.world import World
 
 # The latest ones, by their digest. All the trial functions of a run have the same orbitals.
-_latest: dict[str, Floats] = {}
+_latest: dict[str, NDArray[np.uint8]] = {}
 
 
-def spline_table(bloch: Bloch, which: int) -> Floats:
-    """(knots, columns) of one set. Within `shared_table` it is the node's, or else this rank's."""
+def spline_table(bloch: Bloch, which: int) -> Table:
+    """(rows, columns) of one set. Within `shared_table` it is the node's, or else this rank's."""
     if bloch.digest not in _latest:
         _latest.clear()
-        memory = zeros(Lanes, round(bloch.table_bytes) // (8 * WIDTH)).ravel()
+        vectors = zeros(Lanes, -(-bloch.table_bytes // (8 * WIDTH)))
+        memory = vectors.ravel().view(np.uint8)[: bloch.table_bytes]
         _fill(bloch, memory)
         _latest[bloch.digest] = memory
     return _tables(bloch, _latest[bloch.digest])[which]
 
 
 @contextlib.contextmanager
-def shared_table(world: "World", bloch: Bloch | None) -> Iterator[None]:
-    """Collective. No kernel that was built within it may be used after it."""
-    if bloch is None or world.size == 1:
-        yield
-        return
-    _latest.clear()
-    shape = (round(bloch.table_bytes) // 8,)
-    with world.shared_array(shape, lambda out: _fill(bloch, out)) as memory:
+def shared_table(world: "World", bloch: Bloch | None, folder: Path) -> Iterator[None]:
+    """Collective. Rank 0 fills it. `folder` is the last resort for the memory that they share."""
+    if bloch and world.size > 1:
+        _latest.clear()
+        memory = world.shared_bytes(bloch.table_bytes, lambda out: _fill(bloch, out), folder)
         _latest[bloch.digest] = memory
-        try:
-            yield
-        finally:
-            _latest.clear()
+    try:
+        yield
+    finally:
+        _latest.clear()
 
 
-def _tables(bloch: Bloch, memory: Floats) -> list[Floats]:
+def _tables(bloch: Bloch, memory: NDArray[np.uint8]) -> list[Table]:
     shapes = bloch.table_shapes
-    parts = np.split(memory, np.cumsum(np.prod(shapes, axis=1))[:-1])
+    parts = np.split(memory.view(bloch.dtype), np.cumsum(np.prod(shapes, axis=1))[:-1])
     return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
 
 
-def _fill(bloch: Bloch, memory: Floats) -> None:
+def _fill(bloch: Bloch, memory: NDArray[np.uint8]) -> None:
     for which, table in enumerate(_tables(bloch, memory)):
         bloch.fill(which, table)
