@@ -1,7 +1,6 @@
 """The one object that owns the communicator."""
 
 import contextlib
-import math
 import os
 import time
 from collections.abc import Callable, Iterator
@@ -20,7 +19,6 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 Number = TypeVar("Number", np.float64, np.int64, np.uint64)
 
-_CACHE_LINE = 64  # bytes
 _SPIN_SECONDS = 0.01
 _LONGEST_NAP = 0.02  # seconds
 _NAP_SHARE = 0.01  # of the time waited so far
@@ -53,7 +51,7 @@ class World:
         """Do `work` on rank 0 and give every rank its result, or its InputError or RunError.
 
         The other ranks sleep meanwhile. The result is pickled for the broadcast, so use this only
-        for set-up and files.
+        for set-up and files. Rank 0 keeps its own, with whatever a pickle leaves out.
         """
         outcome: tuple[T | None, Exception | None] = None, None
         if self.is_root:
@@ -63,7 +61,8 @@ class World:
                 outcome = None, error
         if self.size > 1:
             self._sleep_until_all_arrive()
-            outcome = self.comm.bcast(outcome)
+            received = self.comm.bcast(outcome)
+            outcome = outcome if self.is_root else received
         result, failure = outcome
         if failure is not None:
             raise failure
@@ -79,32 +78,23 @@ class World:
 
     def node(self) -> Node:
         """What the ranks have on this rank's node."""
-        neighbours = self.comm.Split_type(self._mpi.COMM_TYPE_SHARED)
-        masks = neighbours.allgather(os.sched_getaffinity(0))
-        neighbours.Free()
+        with self.neighbours() as node:
+            masks = node.comm.allgather(os.sched_getaffinity(0))
         return Node(len(masks), frozenset().union(*masks))
 
-    @contextlib.contextmanager
-    def shared_array(
-        self, shape: tuple[int, ...], fill: Callable[[Floats], None]
-    ) -> Iterator[Floats]:
-        """One for each node, which its first rank will `fill`, aligned to a cache line.
+    def neighbours(self) -> contextlib.AbstractContextManager["World"]:
+        """The ranks of this rank's node, in their order."""
+        return self._part(self.comm.Split_type(self._mpi.COMM_TYPE_SHARED, self.rank))
 
-        After an exception it is not freed: that is collective, and the other ranks may not come.
-        """
-        neighbours = self._mpi.Intracomm(self.comm.Split_type(self._mpi.COMM_TYPE_SHARED))
-        is_first = neighbours.Get_rank() == 0
-        size = 8 * math.prod(shape) + _CACHE_LINE
-        window = self._mpi.Win.Allocate_shared(size if is_first else 0, comm=neighbours)
-        memory: Any = window.Shared_query(0)[0]
-        array: Floats = np.ndarray(shape, float, memory, offset=-memory.address % _CACHE_LINE)
-        window.Fence()
-        if is_first:
-            fill(array)
-        window.Fence()
-        yield array
-        window.Free()
-        neighbours.Free()
+    def split(self, colour: int) -> contextlib.AbstractContextManager["World"]:
+        """The ranks that have this rank's `colour`, in their order."""
+        return self._part(self.comm.Split(colour, self.rank))
+
+    @contextlib.contextmanager
+    def _part(self, comm: Any) -> Iterator["World"]:
+        """After an exception it is not freed: that is collective, and the others may not come."""
+        yield World(self._mpi.Intracomm(comm))
+        comm.Free()
 
     def first_message(self, message: str) -> str:
         """The `message` of the lowest rank that has one; empty if none has."""

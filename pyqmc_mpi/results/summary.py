@@ -140,9 +140,8 @@ class Summary(Outcome):
         }
         fields["system"] |= system.boundary.entry()
         fields |= self.bulk_fields
-        if bloch := tree["trial"]["expansion"].get("bloch"):
-            errors = dict(zip(("kinetic_error", "added_variance"), bloch["errors"], strict=True))
-            fields["splines"] = {"grid": bloch["grid"], **errors}
+        if "bloch" in tree["trial"]["expansion"] and (bloch := self.trial.expansion.bloch):
+            fields["splines"] = bloch.entry()
         if self.observables:
             fields["observables"] = self.observables
         if "lower" in tree["trial"]:

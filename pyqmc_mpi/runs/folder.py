@@ -17,13 +17,16 @@ from pyqmc_mpi.storage.atomic import write_text
 from pyqmc_mpi.storage.checkpoint import CURRENT_NAME, PREVIOUS_NAME, Tree
 from pyqmc_mpi.storage.job_file import children_folder, job_file_in
 from pyqmc_mpi.storage.lock import FolderLock
+from pyqmc_mpi.storage.orbital_file import ORBITALS_NAME, keep_orbitals
 from pyqmc_mpi.storage.trial_file import WAVEFUNCTION_NAME, write_trial
+from pyqmc_mpi.wavefunction.trial import Trial
 
 RESOLVED_NAME = "input.resolved.yaml"
 _STARTER_NAME = ".started_afresh_by"
 _OUTPUT_PATTERNS = (
     CURRENT_NAME,
     PREVIOUS_NAME,
+    ORBITALS_NAME,
     WAVEFUNCTION_NAME,
     RESOLVED_NAME,
     files.REPORT_NAME,
@@ -107,7 +110,8 @@ def _set_aside(folder: Path) -> Path | None:
 
 def refuse_other_outputs(folder: Path) -> None:
     """For a job that has found no checkpoint of its own kind."""
-    if not (outputs := _output_files(folder)):
+    # The orbitals are written just before the first checkpoint, so a kill may leave them alone.
+    if not (outputs := [path for path in _output_files(folder) if path.name != ORBITALS_NAME]):
         return
     held = f"{outputs[0].name} but no checkpoint to go on from"
     if has_checkpoint(folder) or job_file_in(folder):
@@ -132,11 +136,30 @@ def writing_results(folder: Path) -> Iterator[None]:
         raise RunError(f"Cannot write the results in {folder}: {error}") from error
 
 
-def write_outputs(folder: Path, state: RunState, tree: Tree) -> Summary:
-    """All files but the checkpoint. Each can be made again from it. Gives the results written."""
-    with writing_results(folder):
-        write_text(folder / RESOLVED_NAME, input_yaml(state.resolved))
-        write_trial(folder / WAVEFUNCTION_NAME, state.trial_at(len(state.stages)))
-        summary = Summary(tree, folder=folder)
-        files.write_results(folder, summary)
-    return summary
+class RunFiles:
+    """All files of a run but its checkpoints, for rank 0. A large one is not written twice alike."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._has_kept_orbitals = False
+        self._written: Trial | None = None
+
+    def keep_orbitals(self, trial: Trial) -> None:
+        """It must precede a checkpoint, which is of no use without them."""
+        if not (self._has_kept_orbitals and (self.folder / ORBITALS_NAME).exists()):
+            with writing_results(self.folder):
+                keep_orbitals(self.folder, trial)
+        self._has_kept_orbitals = True
+
+    def write_outputs(self, state: RunState, tree: Tree) -> Summary:
+        """Each can be made again from the checkpoint. Gives the results written."""
+        folder = self.folder
+        trial = state.trial_at(len(state.stages))
+        with writing_results(folder):
+            write_text(folder / RESOLVED_NAME, input_yaml(state.resolved))
+            if trial is not self._written or not (folder / WAVEFUNCTION_NAME).exists():
+                write_trial(folder / WAVEFUNCTION_NAME, trial)
+                self._written = trial
+            summary = Summary(tree, folder=folder)
+            files.write_results(folder, summary)
+        return summary

@@ -5,6 +5,9 @@ from pathlib import Path
 from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.storage.checkpoint import Loaded, Tree, load_checkpoint
+from pyqmc_mpi.storage.orbital_file import with_stored_orbitals
+from pyqmc_mpi.storage.trial_file import latest_trial
+from pyqmc_mpi.wavefunction.trial import Trial
 
 _UNFINISHED = (
     "the run in `start_from` had not finished its optimisation, and this run has none. Resume that "
@@ -25,6 +28,14 @@ def load_parent(world: World, folder: Path | None) -> Loaded | None:
             f"{folder} holds no checkpoint. Name a run's output folder.", ("start_from",)
         )
     return loaded
+
+
+def parent_trial(parent: Tree, folder: Path) -> Trial:
+    """Its latest."""
+    try:
+        return with_stored_orbitals(folder, [latest_trial(parent)])[0]
+    except RunError as error:
+        raise InputError(str(error), ("start_from",)) from error
 
 
 def parent_warnings(parent: Tree, optimises: bool, own: list[str]) -> list[str]:

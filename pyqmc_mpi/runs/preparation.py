@@ -22,7 +22,7 @@ from pyqmc_mpi.runs.cluster import Layout
 from pyqmc_mpi.runs.launch import Task
 from pyqmc_mpi.runs.matter import matter_of
 from pyqmc_mpi.runs.memory import check_memory, check_memory_of_cell
-from pyqmc_mpi.runs.parent import load_parent, parent_warnings
+from pyqmc_mpi.runs.parent import load_parent, parent_trial, parent_warnings
 from pyqmc_mpi.runs.plan import automatic_stages
 from pyqmc_mpi.runs.stages import resolved_stages, runners_of
 from pyqmc_mpi.runs.starting_function import starting_function
@@ -30,7 +30,7 @@ from pyqmc_mpi.runs.state import INHERITED, RunState, populations_from
 from pyqmc_mpi.sampling.start import starting_pool
 from pyqmc_mpi.setup import TrialDeterminants, build_determinants, supported_system
 from pyqmc_mpi.storage.checkpoint import Tree
-from pyqmc_mpi.storage.trial_file import latest_trial, read_trial
+from pyqmc_mpi.storage.trial_file import read_trial
 from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.trial import Trial
 
@@ -165,11 +165,12 @@ def _structure_factor_warnings(wanted: ObservablesInput | None, system: System) 
 
 
 def _stored_trial(settings: Input, parent: Tree | None) -> tuple[Trial, str]:
-    trial = latest_trial(parent) if parent else read_trial(settings.wavefunction.file or Path())
+    path = settings.start_from or settings.wavefunction.file or Path()
+    trial = parent_trial(parent, path) if parent else read_trial(path)
     rules_of(trial.system).check_supported(settings)
     if settings.system:
         matter_of(settings.system).check_same(settings.system, trial.system)
-    return trial, f"from {settings.start_from or settings.wavefunction.file}"
+    return trial, f"from {path}"
 
 
 def resolve_stages(settings: Input, trial: Trial, begun: Sequence[Stage] = ()) -> list[Stage]:

@@ -15,6 +15,7 @@ from pyqmc_mpi.runs.preparation import resolve_stages
 from pyqmc_mpi.runs.stages import runners_of
 from pyqmc_mpi.runs.state import RunState
 from pyqmc_mpi.storage.checkpoint import Tree
+from pyqmc_mpi.storage.orbital_file import with_stored_orbitals
 
 
 def resumed_state(source: Source, tree: Tree, folder: Path, layout: Layout | None) -> RunState:
@@ -26,6 +27,7 @@ def resumed_state(source: Source, tree: Tree, folder: Path, layout: Layout | Non
     stored = read_input(tree["resolved"], stored_system(tree["given"])).settings
     check_setup(replace(source, settings=settings), tree, folder)
     state = RunState.from_tree(tree, stored)
+    _restore_orbitals(state, folder)
     _warn_once(state, unused_state_warnings(source, state.trial.system))
     begun = (stored.stages or [])[: len(state.stages)]
     stages = resolve_stages(settings, state.trial, begun)
@@ -45,6 +47,13 @@ def resumed_state(source: Source, tree: Tree, folder: Path, layout: Layout | Non
     if layout:
         check_memory(state, layout)
     return state
+
+
+def _restore_orbitals(state: RunState, folder: Path) -> None:
+    stages = list(state.optimisations.values())
+    state.trial, *later = with_stored_orbitals(folder, [state.trial, *(s.trial for s in stages)])
+    for stage, trial in zip(stages, later, strict=True):
+        stage.trial = trial
 
 
 def _warn_once(state: RunState, warnings: list[str]) -> None:

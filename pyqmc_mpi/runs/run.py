@@ -41,6 +41,7 @@ class _Supervisor:
         self.state = state
         self.chain: Chain | None = None
         self.summary: Summary | None = None  # the last one written; on rank 0 only
+        self._files = output.RunFiles(folder)
         self._unsaved = False
         self._obstacle = try_mpi_io(self.world, folder)  # now, and not after a long stage
         self.log.say(f"Files:    {writer_note(self._obstacle)}")
@@ -67,6 +68,7 @@ class _Supervisor:
         with self.watch.writing_checkpoint():
             if self.chain:
                 self.chain.gather_observables()
+            self.world.on_root(lambda: self._files.keep_orbitals(self.state.trial))
             tree = self.state.to_tree()
             walkers = self.state.walker_table()
             obstacle = save_checkpoint(self.world, self.folder, tree, walkers, self._obstacle)
@@ -78,7 +80,7 @@ class _Supervisor:
 
     def publish(self, tree: Tree) -> None:
         def write() -> None:
-            self.summary = output.write_outputs(self.folder, self.state, tree)
+            self.summary = self._files.write_outputs(self.state, tree)
 
         self.world.on_root(write)
 

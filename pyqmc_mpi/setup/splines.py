@@ -3,10 +3,18 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
-from pyqmc_mpi.input.schema import OrbitalsInput
+import numpy as np
+
+from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
 from pyqmc_mpi.meanfield.crystal.bands import Bands, spline_expansion
-from pyqmc_mpi.meanfield.crystal.splining import SplineSettings, plane_wave_expansion
+from pyqmc_mpi.meanfield.crystal.splining import (
+    SplineSettings,
+    least_table_bytes,
+    plane_wave_expansion,
+)
 from pyqmc_mpi.setup.determinants import TrialDeterminants
+from pyqmc_mpi.system import System
+from pyqmc_mpi.system.cell import Cell
 from pyqmc_mpi.system.plane_waves import PlaneWaveBands
 from pyqmc_mpi.system.supercell import Crystal
 
@@ -17,10 +25,25 @@ def splined(
     crystal: Crystal, up: Occupied, down: Occupied, energy: float | None, settings: OrbitalsInput
 ) -> TrialDeterminants:
     """`down is up` for a closed shell. `energy` is that of the determinants, if it is known."""
-    wanted = SplineSettings(settings.spline_spacing)
+    wanted = _wanted(settings)
     if isinstance(up, Bands):
         assert isinstance(down, Bands)
-        expansion, description, warnings = spline_expansion(crystal, up, down, wanted)
+        found = spline_expansion(crystal, up, down, wanted)
     else:
-        expansion, description, warnings = plane_wave_expansion(crystal, up, down, wanted)
-    return TrialDeterminants(crystal.system, expansion, energy, description, warnings, settings)
+        found = plane_wave_expansion(crystal, up, down, wanted)
+    choices = {f"spline_{name}": value for name, value in vars(found.chosen).items()}
+    resolved = settings.model_copy(update=choices)
+    return TrialDeterminants(
+        crystal.system, found.expansion, energy, found.description, found.warnings, resolved
+    )
+
+
+def least_spline_bytes(given: SystemInput | None, settings: OrbitalsInput, system: System) -> float:
+    """What is known of the table before there are any orbitals."""
+    if given is None or given.lattice is None:
+        return 0.0
+    return least_table_bytes(Cell(np.array(given.lattice)), system.up, _wanted(settings))
+
+
+def _wanted(settings: OrbitalsInput) -> SplineSettings:
+    return SplineSettings(settings.spline_spacing, settings.spline_form, settings.spline_precision)

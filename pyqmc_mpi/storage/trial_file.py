@@ -22,7 +22,7 @@ from pyqmc_mpi.wavefunction.trial import LowerState, Trial, carried_to
 WAVEFUNCTION_NAME = "wavefunction.h5"
 CARRIED_NAME = "wavefunction.start.h5"
 _FORMAT = "pyqmc_mpi wave function"
-_VERSION = 3
+_VERSION = 4
 
 
 def _fields_of(record: Any) -> Tree:
@@ -50,11 +50,13 @@ def system_from_tree(tree: Tree) -> System:
     return System(tuple(map(atom, tree["atoms"])), tree["up"], tree["down"], boundary_from(tree))
 
 
-def trial_to_tree(trial: Trial) -> Tree:
+def trial_to_tree(trial: Trial, with_amplitudes: bool = False) -> Tree:
+    """Without those of its plane waves, a solid needs `with_stored_orbitals` before it can run."""
     shells = [_listed_fields(shell) for shell in trial.expansion.shells]
     space = _fields_of(trial.expansion.space)
     expansion = _fields_of(trial.expansion) | {"shells": shells, "space": space}
-    expansion["bloch"] = trial.expansion.bloch and bloch_to_tree(trial.expansion.bloch)
+    if bloch := trial.expansion.bloch:
+        expansion["bloch"] = bloch_to_tree(bloch, with_amplitudes)
     expansion = {name: value for name, value in expansion.items() if value is not None}
     tree = _fields_of(trial) | {
         "system": system_to_tree(trial.system),
@@ -105,7 +107,7 @@ def write_trial(path: Path, trial: Trial) -> None:
     with replacing(path) as temporary, new_hdf5(temporary) as file:
         file.attrs["format"] = np.bytes_(_FORMAT)
         file.attrs["format_version"] = _VERSION
-        write_tree(file, trial_to_tree(trial))
+        write_tree(file, trial_to_tree(trial, with_amplitudes=True))
 
 
 def write_carried(folder: Path, trial: Trial, positions: Floats) -> None:

@@ -122,7 +122,13 @@ class OrbitalsInput(Section):
     shells](periodic.md#what-is-not-supported) runs only with it."""
     spline_spacing: Annotated[float, Field(ge=0.02, le=2), REAL] | None = None
     """In a solid, the distance between the knots of the orbitals' splines, in bohr. Default:
-    [chosen from their measured error](periodic.md#orbitals)."""
+    [chosen from their measured error](periodic.md#splines)."""
+    spline_form: Annotated[Literal["plain", "hybrid"], WORD] | None = None
+    """In a solid, `hybrid` joins [atomic spheres](periodic.md#hybrid-orbitals) to a coarse grid.
+    Default: where that halves a table of 32 MB or more, unless `spline_spacing` is given."""
+    spline_precision: Annotated[Literal["single", "double"], WORD] | None = None
+    """That in which a solid's splines are stored. Default: `single` where its
+    [bias](periodic.md#single-precision) is under 1e-6 hartree for each electron."""
     cartesian: Flag = False
     """Use Cartesian Gaussians (6 d, 10 f) in place of spherical ones."""
     density_fitting: Flag | None = None

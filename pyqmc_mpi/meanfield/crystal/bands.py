@@ -8,6 +8,7 @@ import numpy as np
 
 from pyqmc_mpi.meanfield.basis.gaussians import Contraction, to_shells
 from pyqmc_mpi.meanfield.crystal.splining import (
+    Splined,
     SplineSettings,
     allowed_variance,
     plane_wave_expansion,
@@ -17,7 +18,6 @@ from pyqmc_mpi.system.arrays import Complexes
 from pyqmc_mpi.system.cell import Cell, indices_within
 from pyqmc_mpi.system.plane_waves import PlaneWaveBands
 from pyqmc_mpi.system.supercell import Crystal
-from pyqmc_mpi.wavefunction.expansion import Expansion
 from pyqmc_mpi.wavefunction.periodic.gaussian_bloch import fourier_transforms, radial_transform
 from pyqmc_mpi.wavefunction.shell import Shell
 
@@ -37,9 +37,7 @@ class Bands:
     occupied: list[Complexes]
 
 
-def spline_expansion(
-    crystal: Crystal, up: Bands, down: Bands, settings: SplineSettings
-) -> tuple[Expansion, str, tuple[str, ...]]:
+def spline_expansion(crystal: Crystal, up: Bands, down: Bands, settings: SplineSettings) -> Splined:
     """As `plane_wave_expansion`."""
     waves = list(in_plane_waves(crystal, up))
     others = waves if down is up else list(in_plane_waves(crystal, down))

@@ -43,6 +43,11 @@ class Split:
     errors: Floats
 
 
+def unsplit(sums: WaveSums) -> Split:
+    """For plain splines."""
+    return Split(sums, np.zeros((len(sums.coefficients), 0), dtype=np.complex64), np.zeros(2))
+
+
 class SphereFit:
     """Chooses `spheres` for these `points`. `allowed` is the variance for each electron."""
 
@@ -52,7 +57,9 @@ class SphereFit:
         self._cell = cell
         sample = max(points, key=lambda own: (own.group.bands, abs(own.group.fraction).sum()))
         radii = touching_radii(cell, atoms)
-        step = min(_radial_step(self._lengths(sample), sample, allowed), radii.min() / _FEWEST_INTERVALS)
+        step = min(
+            _radial_step(self._lengths(sample), sample, allowed), radii.min() / _FEWEST_INTERVALS
+        )
         centres = np.array([atom.position for atom in atoms])
         momenta = np.full(len(atoms), _HIGHEST_MOMENTUM)
         self.spheres = Spheres(centres, step, (radii / step).astype(np.int64), momenta)
@@ -60,7 +67,8 @@ class SphereFit:
         softness = min(_SOFTNESS / np.median(radii), self._shells.longest / 2)
         self._weight = _Weight(softness)
         self._channels = [
-            _Channel(m, self.spheres, self._shells, self._weight) for m in range(_HIGHEST_MOMENTUM + 1)
+            _Channel(m, self.spheres, self._shells, self._weight)
+            for m in range(_HIGHEST_MOMENTUM + 1)
         ]
         self.spheres = replace(self.spheres, momenta=self._needed_momenta(atoms, sample))
 
@@ -73,7 +81,9 @@ class SphereFit:
             for channel in self._channels[: spheres.momenta[atom] + 1]:
                 errors += _quadratic(channel.beyond, own[..., channel.places])
             # The knot at -1 mirrors that at 1.
-            padded = np.pad(own[:, :, : spheres.harmonics[atom]], ((1, 0), (0, 0), (0, 0)), "reflect")
+            padded = np.pad(
+                own[:, :, : spheres.harmonics[atom]], ((1, 0), (0, 0), (0, 0)), "reflect"
+            )
             padded = np.pad(padded[: spheres.intervals[atom]], ((0, PADDING), (0, 0), (0, 0)))
             rows.append(padded.transpose(1, 0, 2).reshape(len(rest.coefficients), -1))
         return Split(rest, np.hstack(rows).astype(np.complex64), errors / self._cell.volume)
@@ -100,7 +110,9 @@ class SphereFit:
         """The rest, and the free knots (atoms, knots, sums, harmonics)."""
         rest = self._on_all_waves(sums)
         spheres = self.spheres
-        partial = PartialWaves(self._shells, self._waves(rest), spheres.centres, spheres.momenta.max())
+        partial = PartialWaves(
+            self._shells, self._waves(rest), spheres.centres, spheres.momenta.max()
+        )
         shape = len(spheres.centres), spheres.intervals.max() - 1, len(rest.coefficients)
         knots = np.zeros((*shape, spheres.harmonics.max()), dtype=complex)
         for first in range(0, len(rest.coefficients), _SUMS_AT_A_TIME):

@@ -19,12 +19,15 @@ from pyqmc_mpi.wavefunction.periodic.bloch import spline_gain
 _ALIASES = np.arange(-10, 11)
 _POWERS = np.arange(5)  # of one component of q, in q^4
 _NYQUIST = 0.5 - 1e-9  # cycles per knot; a wave at 1/2 could not be told from its opposite
+_ROUNDING = 2.0**-48 / 3  # the largest mean square of single precision's relative error
+_SQUARES = 151 / 315, 2 / 3  # the integrals of a cubic B-spline's square, and of its slope's
 
 
 class SplineError:
     """For all `points` together. It keeps only their |c_G|^2, added over the bands."""
 
     def __init__(self, cell: Cell, points: Iterable[WaveSums]) -> None:
+        self._cell = cell
         self._polynomials = _polynomials(cell)
         self._spectra = list(map(_spectrum, points))
 
@@ -39,6 +42,19 @@ class SplineError:
             for weight, (a, b, c) in zip((1, -2, 1), zip(*factors, strict=True), strict=True):
                 total += weight * np.tensordot(a.T, b.T @ (power @ c), axes=1)
         return np.asarray(abs(np.tensordot(self._polynomials, total, axes=3)))
+
+    def of_rounding(self, grid: Integers) -> Floats:
+        """<|d|^2> and <|grad d|^2 / 2> at most, where each knot is rounded to single precision.
+
+        The errors of the knots are independent, and Parseval's theorem gives the knots' own size.
+        """
+        knots = 0.0
+        for frequencies, power in self._spectra:
+            a, b, c = (_gains(own / size) ** 2 for own, size in zip(frequencies, grid, strict=True))
+            knots += power @ c @ b @ a
+        value, slope = _SQUARES
+        axes = np.square(grid[:, None] * self._cell.reciprocal / (2 * np.pi)).sum()
+        return np.asarray(_ROUNDING * knots * value**2 * np.array([value, slope * axes / 2]))
 
 
 def fit_on(grid: Integers, frequencies: Floats) -> Flags:
@@ -55,12 +71,18 @@ def _spectrum(sums: WaveSums) -> tuple[list[Floats], Floats]:
     return [start + np.arange(n) for start, n in zip(starts, power.shape, strict=True)], power
 
 
+def _gains(x: Floats) -> Floats:
+    """0 for the waves that a grid loses."""
+    gains = np.zeros(len(x))
+    is_held = abs(x) < _NYQUIST
+    gains[is_held] = spline_gain(x[is_held])
+    return gains
+
+
 def _moments(frequencies: Floats, size: int) -> tuple[Floats, Floats, Floats]:
     """Each (frequencies, powers): sum_m w_m f_m^power, with w = t^2, t delta and delta."""
     x = frequencies / size
-    gain = np.zeros(len(x))
-    is_held = abs(x) < _NYQUIST
-    gain[is_held] = spline_gain(x[is_held])
+    gain = _gains(x)
     aliases = x[:, None] + _ALIASES
     amplitudes = gain[:, None] * np.sinc(aliases) ** 4
     squares = np.einsum("xm,xmp->xp", amplitudes**2, (size * aliases)[..., None] ** _POWERS)

@@ -25,7 +25,7 @@ from pyqmc_mpi.storage.checkpoint.migration import from_format_1
 from pyqmc_mpi.storage.checkpoint.tree import DamagedError, Tree, read_tree, write_tree
 from pyqmc_mpi.system import Floats
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 WALKERS = "walkers"
 BLOCK_BYTES = 1 << 20
 # The HDF5 1.10 format has checksums on its own metadata, and any recent library reads it.

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,6 +74,10 @@ class Bloch(ABC):
         return np.dtype(np.float64)
 
     @property
+    def precision(self) -> Literal["single", "double"]:
+        return "single" if self.dtype == np.float32 else "double"
+
+    @property
     def knots(self) -> int:
         return int(np.prod(self.grid + PADDING))
 
@@ -90,6 +94,16 @@ class Bloch(ABC):
     @property
     def table_bytes(self) -> int:
         return self.dtype.itemsize * sum(rows * columns for rows, columns in self.table_shapes)
+
+    @property
+    def held_bytes(self) -> int:
+        """Those from which this rank could fill the tables, where they count."""
+        return 0
+
+    def entry(self) -> dict[str, Any]:
+        """As results.json has it."""
+        errors = dict(zip(("kinetic_error", "added_variance"), self.errors, strict=True))
+        return {"grid": self.grid, **errors, "precision": self.precision, "bytes": self.table_bytes}
 
 
 def in_whole_vectors(columns: int) -> int:

@@ -43,6 +43,7 @@ from pyqmc_mpi.wavefunction.harmonics import (
     normalisation,
     place,
 )
+from pyqmc_mpi.wavefunction.orbitals import OrbitalKernel
 from pyqmc_mpi.wavefunction.periodic.bloch import Bloch
 from pyqmc_mpi.wavefunction.periodic.lattice import Lattice, build_lattice, minimum_image
 from pyqmc_mpi.wavefunction.periodic.plane_wave_bloch import PlaneWaveBloch
@@ -56,7 +57,6 @@ from pyqmc_mpi.wavefunction.periodic.splines import (
     knots_at,
     write_jets,
 )
-from pyqmc_mpi.wavefunction.orbitals import OrbitalKernel
 
 _LEAST_RADIUS = 1e-7  # bohr, at which u' / r still has its digits
 

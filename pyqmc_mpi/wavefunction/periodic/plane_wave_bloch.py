@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,7 +45,7 @@ class PlaneWaveBloch(Bloch):
     spheres: Spheres | None
     is_single: bool
     rounding_bias: float
-    checksum: str
+    checksum: str = ""
     amplitudes: list[list[Amplitudes]] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -64,8 +64,26 @@ class PlaneWaveBloch(Bloch):
         return np.dtype(np.float32 if self.is_single else np.float64)
 
     @property
+    def form(self) -> Literal["plain", "hybrid"]:
+        return "hybrid" if self.spheres else "plain"
+
+    @property
     def rows(self) -> int:
         return self.knots + (int(self.spheres.rows.sum()) if self.spheres else 0)
+
+    @property
+    def held_amplitudes(self) -> list[list[Amplitudes]]:
+        assert self.amplitudes is not None, "a checkpoint or a pickle has left them out"
+        return self.amplitudes
+
+    @property
+    def held_bytes(self) -> int:
+        parts = (vars(one).values() for own in self.amplitudes or () for one in own)
+        return sum(array.nbytes for arrays in parts for array in arrays)
+
+    def entry(self) -> dict[str, Any]:
+        spheres = self.spheres and {"radii": self.spheres.radii, "momenta": self.spheres.momenta}
+        return super().entry() | {"rounding_bias": self.rounding_bias, "spheres": spheres}
 
     def holding(self, amplitudes: list[list[Amplitudes]]) -> "PlaneWaveBloch":
         """With these, and their checksum."""
@@ -78,9 +96,8 @@ class PlaneWaveBloch(Bloch):
         return replace(self, amplitudes=amplitudes, checksum=digest.hexdigest())
 
     def fill(self, which: int, table: Table) -> None:
-        assert self.amplitudes is not None, "only rank 0 can fill a table"
         start = 0
-        for group, own in zip(self.sets[which], self.amplitudes[which], strict=True):
+        for group, own in zip(self.sets[which], self.held_amplitudes[which], strict=True):
             columns = table[:, start : start + group.columns]
             _write_parts(own.radial.T, columns[self.knots :])
             for first in range(0, len(own.coefficients), _SUMS_AT_A_TIME):

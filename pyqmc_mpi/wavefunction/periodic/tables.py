@@ -3,16 +3,14 @@
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pyqmc_mpi.parallel.shared_memory import shared_bytes
+from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.simd import WIDTH, Lanes, zeros
 from pyqmc_mpi.wavefunction.periodic.bloch import Bloch, Table
-
-if TYPE_CHECKING:  # the analysis of a run reads its wave function, and must not load MPI
-    from pyqmc_mpi.parallel.world import World
 
 # The latest ones, by their digest. All the trial functions of a run have the same orbitals.
 _latest: dict[str, NDArray[np.uint8]] = {}
@@ -30,11 +28,11 @@ def spline_table(bloch: Bloch, which: int) -> Table:
 
 
 @contextlib.contextmanager
-def shared_table(world: "World", bloch: Bloch | None, folder: Path) -> Iterator[None]:
+def shared_table(world: World, bloch: Bloch | None, folder: Path) -> Iterator[None]:
     """Collective. Rank 0 fills it. `folder` is the last resort for the memory that they share."""
     if bloch and world.size > 1:
         _latest.clear()
-        memory = world.shared_bytes(bloch.table_bytes, lambda out: _fill(bloch, out), folder)
+        memory = shared_bytes(world, bloch.table_bytes, lambda out: _fill(bloch, out), folder)
         _latest[bloch.digest] = memory
     try:
         yield
