@@ -20,15 +20,17 @@ from pyqmc_mpi.wavefunction.periodic.spheres import Spheres
 
 _HIGHEST_MOMENTUM = 4
 _LARGEST_RADIUS = 3.0  # bohr
+_CLAIM = 0.25  # the power of its valence charge by which an atom claims room
 _FEWEST_INTERVALS = 8
 _STEPS = np.geomspace(0.15, 0.005, 48)  # bohr
 _RADIAL_SHARE = 0.1  # of the allowed variance, for the error of the radial splines
-_LEAST_GAIN = 0.1  # of what remains to be fitted, for an element to keep an l
-_SOFTNESS = 15.0  # q_0 times the radius
-_POWER = 0.25
-_BEYOND = 0.02
+_LEAST_GAIN = 0.02  # of what remains to be fitted, for an element to keep an l
+_SOFTNESS = 25.0, 0.7  # q_0 is at most the first over the radius, and the second of the cutoff's q
+# w / q^4 beyond the cutoff. All that the spheres have there is an error, which no grid can lessen.
+_PENALTY = 32.0
 _PASSES = 2  # the second corrects for what each atom has taken from its neighbours
 _SUMS_AT_A_TIME = 32
+_SAMPLED_SUMS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,37 +57,31 @@ class SphereFit:
         self, cell: Cell, atoms: tuple[Atom, ...], points: list[WaveSums], allowed: float
     ) -> None:
         self._cell = cell
-        sample = max(points, key=lambda own: (own.group.bands, abs(own.group.fraction).sum()))
+        sample = _sample_of(points)
         radii = touching_radii(cell, atoms)
-        step = min(
-            _radial_step(self._lengths(sample), sample, allowed), radii.min() / _FEWEST_INTERVALS
-        )
+        step = _radial_step(self._lengths(sample), sample, allowed)
+        step = min(step, float(radii.min()) / _FEWEST_INTERVALS)
         centres = np.array([atom.position for atom in atoms])
         momenta = np.full(len(atoms), _HIGHEST_MOMENTUM)
         self.spheres = Spheres(centres, step, (radii / step).astype(np.int64), momenta)
-        self._shells = Shells(max(self._lengths(own).max() for own in points), radii.max())
-        softness = min(_SOFTNESS / np.median(radii), self._shells.longest / 2)
-        self._weight = _Weight(softness)
+        longest = max(self._lengths(own).max() for own in points)
+        self._shells = Shells(longest, radii.max())
+        self._weight = _Weight(min(_SOFTNESS[0] / np.median(radii), _SOFTNESS[1] * longest))
         self._channels = [
-            _Channel(m, self.spheres, self._shells, self._weight)
-            for m in range(_HIGHEST_MOMENTUM + 1)
+            _Channel(momentum, self.spheres, self._shells, self._weight)
+            for momentum in range(_HIGHEST_MOMENTUM + 1)
         ]
         self.spheres = replace(self.spheres, momenta=self._needed_momenta(atoms, sample))
 
     def split(self, sums: WaveSums) -> Split:
-        rest, knots = self._fitted(sums, _PASSES)
+        rest, knots = self._fitted(sums)
         spheres = self.spheres
         errors = np.zeros(2)
         rows = []
         for atom, own in enumerate(knots):
             for channel in self._channels[: spheres.momenta[atom] + 1]:
                 errors += _quadratic(channel.beyond, own[..., channel.places])
-            # The knot at -1 mirrors that at 1.
-            padded = np.pad(
-                own[:, :, : spheres.harmonics[atom]], ((1, 0), (0, 0), (0, 0)), "reflect"
-            )
-            padded = np.pad(padded[: spheres.intervals[atom]], ((0, PADDING), (0, 0), (0, 0)))
-            rows.append(padded.transpose(1, 0, 2).reshape(len(rest.coefficients), -1))
+            rows.append(_as_rows(own[: spheres.intervals[atom] - 1, :, : spheres.harmonics[atom]]))
         return Split(rest, np.hstack(rows).astype(np.complex64), errors / self._cell.volume)
 
     def _lengths(self, sums: WaveSums) -> Floats:
@@ -96,17 +92,16 @@ class SphereFit:
 
     def _needed_momenta(self, atoms: tuple[Atom, ...], sample: WaveSums) -> Integers:
         """For each atom, the highest l that takes a good part out of its element's error."""
-        rest, knots = self._fitted(sample, _PASSES)
+        rest, knots = self._fitted(sample)
         left = np.square(abs(rest.coefficients)).sum(axis=0) @ self._weight(self._lengths(rest))
         gains = np.array(
             [[_quadratic(c.normal, own[..., c.places]) for c in self._channels] for own in knots]
         )
         is_alike = np.array([[a.symbol == b.symbol for b in atoms] for a in atoms])
-        self.debug = is_alike @ gains / left / self._cell.volume
         is_needed = is_alike @ gains > _LEAST_GAIN * left * self._cell.volume
         return np.asarray((is_needed * np.arange(len(self._channels))).max(axis=1))
 
-    def _fitted(self, sums: WaveSums, passes: int) -> tuple[WaveSums, np.ndarray]:
+    def _fitted(self, sums: WaveSums) -> tuple[WaveSums, np.ndarray]:
         """The rest, and the free knots (atoms, knots, sums, harmonics)."""
         rest = self._on_all_waves(sums)
         spheres = self.spheres
@@ -117,7 +112,7 @@ class SphereFit:
         knots = np.zeros((*shape, spheres.harmonics.max()), dtype=complex)
         for first in range(0, len(rest.coefficients), _SUMS_AT_A_TIME):
             some = slice(first, first + _SUMS_AT_A_TIME)
-            for _ in range(passes):
+            for _ in range(_PASSES):
                 self._improve(partial, rest.coefficients[some], knots[:, :, some])
         return rest, knots
 
@@ -150,10 +145,23 @@ class SphereFit:
         return WaveSums(sums.group, indices[order], coefficients)
 
 
+def _sample_of(points: list[WaveSums]) -> WaveSums:
+    """Bands from all levels of the fullest k. One far from Gamma has the least symmetry."""
+    fullest = max(points, key=lambda own: (own.group.bands, abs(own.group.fraction).sum()))
+    stride = -(-len(fullest.coefficients) // _SAMPLED_SUMS)
+    return replace(fullest, coefficients=fullest.coefficients[::-stride])
+
+
+def _as_rows(free: np.ndarray) -> np.ndarray:
+    """(sums, rows), from one sphere's `free` knots (knots, sums, harmonics)."""
+    knots = np.concatenate([free[1:2], free, np.zeros((PADDING, *free.shape[1:]))])
+    return np.asarray(knots.transpose(1, 0, 2).reshape(free.shape[1], -1))
+
+
 def touching_radii(cell: Cell, atoms: tuple[Atom, ...]) -> Floats:
     """(atoms,). Each two, and their images, share their distance by their valence charges."""
     distances = distances_with_images(np.array([atom.position for atom in atoms]), cell)
-    claims = np.array([atom.charge for atom in atoms]) ** _POWER
+    claims = np.array([atom.charge for atom in atoms]) ** _CLAIM
     shares = claims[:, None] / (claims[:, None] + claims)
     return np.asarray(np.minimum((shares * distances).min(axis=1), _LARGEST_RADIUS))
 
@@ -182,7 +190,7 @@ class _Channel:
 
     transforms  (nodes, knots): int r^(2 + l) B_n j_l(q r) dr
     beyond      (2, knots, knots): <f|T|f'> and <T f|T f'>, in the waves beyond the shells
-    normal      (knots, knots): <f|w|f'>, where w is q^4 beyond the shells
+    normal      (knots, knots): <f|w|f'>, in all waves
     """
 
     def __init__(self, momentum: int, spheres: Spheres, shells: Shells, weight: _Weight) -> None:
@@ -200,13 +208,13 @@ class _Channel:
         measure = 2 / np.pi * q**2 * shells.weights
         within = [self.transforms.T * measure * (q**2 / 2) ** n @ self.transforms for n in (1, 2)]
         self.beyond = np.array([(scale * value).T @ kinetic, kinetic.T @ kinetic]) - within
-        self.normal = self._weighted * measure @ self.transforms + 4 * _BEYOND * self.beyond[1]
+        self.normal = self._weighted * measure @ self.transforms + 4 * _PENALTY * self.beyond[1]
 
     def change(self, parts: Sums, knots: np.ndarray) -> np.ndarray:
         """That of the `knots` (free, sums, m), for a rest with these `parts` (nodes, sums, m)."""
         free = slice(len(knots))
         force = 4 * np.pi * np.tensordot(self._weighted[free], parts, 1)
-        force -= 4 * _BEYOND * np.tensordot(self.beyond[1, free, free], knots, 1)
+        force -= 4 * _PENALTY * np.tensordot(self.beyond[1, free, free], knots, 1)
         solved = np.linalg.solve(self.normal[free, free], force.reshape(len(knots), -1))
         return solved.reshape(knots.shape)
 

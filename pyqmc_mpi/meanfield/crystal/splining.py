@@ -13,7 +13,7 @@ from pyqmc_mpi.meanfield.crystal.spline_error import SplineError, fit_on
 from pyqmc_mpi.meanfield.crystal.time_reversal import WaveSums, complex_sums, real_sums
 from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.parallel.node import process_memory_limit
-from pyqmc_mpi.system import Integers, System
+from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.system.cell import Cell
 from pyqmc_mpi.system.plane_waves import PlaneWaveBands
 from pyqmc_mpi.system.supercell import Crystal
@@ -28,6 +28,7 @@ _FEWEST_KNOTS = 8
 # The variance that the splines may add for each electron, over the largest Z_eff, in hartree^2.
 # That is about 3 % of what an optimised Jastrow factor leaves.
 _ADDED_VARIANCE = 4e-4
+_ADDED_ENERGY = 1e-5  # hartree for each electron; it binds where the grid is coarse
 _ROUNDING_BIAS = 1e-6  # hartree for each electron, below which a table is in single precision
 # Spheres take more arithmetic. They are for a plain table of this size, if they leave this share.
 _LARGE_TABLE = 32e6  # bytes
@@ -88,7 +89,7 @@ def plane_wave_expansion(
     no_functions = np.zeros((len(sets), 0, max(system.up, system.down)))
     occupied = np.arange(system.up), np.arange(system.down)
     expansion = replace(single_determinant((), no_functions, *occupied, False), bloch=bloch)
-    is_coarse = not settings.spacing and bloch.errors[1] > allowed_variance(system)
+    is_coarse = not settings.spacing and (bloch.errors > _allowed_errors(system)).any()
     warnings = (_TOO_COARSE[bloch.form],) if is_coarse else ()
     chosen = SplineSettings(spacing, bloch.form, bloch.precision)
     return Splined(expansion, _description(bloch, crystal.cells), warnings, chosen)
@@ -107,7 +108,7 @@ class _Splining:
         self.wanted = wanted
         self.cell = Cell(crystal.lattice)
         self.electrons = system.up if len(sets) == 1 else system.electrons
-        self.allowed = allowed_variance(system)
+        self.allowed = _allowed_errors(system)
         # For each electron, well above that of the local energy of a bare determinant.
         self.variance = float(system.charges.max())
 
@@ -118,19 +119,19 @@ class _Splining:
         if self.wanted.form or self.wanted.spacing or plain.bloch.table_bytes < _LARGE_TABLE:
             return plain
         hybrid = self._hybrid()
-        is_as_accurate = hybrid.bloch.errors[1] <= max(self.allowed, plain.bloch.errors[1])
+        is_as_accurate = (hybrid.bloch.errors <= np.maximum(self.allowed, plain.bloch.errors)).all()
         is_smaller = hybrid.bloch.table_bytes <= _HYBRID_SHARE * plain.bloch.table_bytes
         return hybrid if is_as_accurate and is_smaller else plain
 
     def _hybrid(self) -> _Candidate:
-        fit = SphereFit(self.cell, self.crystal.atoms, list(chain(*self.sets)), self.allowed)
+        fit = SphereFit(self.cell, self.crystal.atoms, list(chain(*self.sets)), self.allowed[1])
         return self._on_grid([list(map(fit.split, own)) for own in self.sets], fit.spheres)
 
     def _on_grid(self, splits: list[list[Split]], spheres: Spheres | None) -> _Candidate:
         error = SplineError(self.cell, (split.rest for split in chain(*splits)))
         of_spheres = sum((split.errors for split in chain(*splits)), np.zeros(2)) / self.electrons
         # If the spheres use up nearly all that is allowed, no fine grid can make that good.
-        left = max(self.allowed - of_spheres[1], self.allowed / 4)
+        left = np.maximum(self.allowed - of_spheres, self.allowed / 4)
         spacing = self.wanted.spacing or _coarsest_spacing(self.cell, error, self.electrons * left)
         grid = _grid(self.cell, spacing)
         norm, kinetic = error.of_rounding(grid) / self.electrons
@@ -160,6 +161,11 @@ def allowed_variance(system: System) -> float:
     return float(_ADDED_VARIANCE * system.charges.max())
 
 
+def _allowed_errors(system: System) -> Floats:
+    """As `Bloch.errors`."""
+    return np.array([_ADDED_ENERGY, allowed_variance(system)])
+
+
 def _check_counts(system: System, *spins: Sequence[PlaneWaveBands]) -> None:
     counts = [sum(len(own.coefficients) for own in bands) for bands in spins]
     if counts != [system.up, system.down]:
@@ -181,9 +187,9 @@ def _columns(
     return sets, True
 
 
-def _coarsest_spacing(cell: Cell, error: SplineError, allowed: float) -> float:
+def _coarsest_spacing(cell: Cell, error: SplineError, allowed: Floats) -> float:
     def is_enough(spacing: float) -> bool:
-        return bool(error.on(_grid(cell, spacing))[1] <= allowed)
+        return bool((error.on(_grid(cell, spacing)) <= allowed).all())
 
     return float(_SPACINGS[bisect_left(_SPACINGS, True, hi=len(_SPACINGS) - 1, key=is_enough)])
 

@@ -2,8 +2,8 @@
 
 Each point needs 64 rows of the table, and every lane has its own. So the lanes are taken in turn,
 with the vectors running along the orbitals, and the results are then turned back into lanes. The
-table holds the orbitals themselves, so another cell only adds the constant phase exp(i k.L). A table
-may be stored in single precision. All arithmetic is in double precision even then.
+table holds the orbitals themselves, so another cell only adds the constant phase exp(i k.L). A
+table may be stored in single precision. All arithmetic is in double precision even then.
 """
 
 import numpy as np
