@@ -5,7 +5,6 @@ import numpy as np
 
 from benchmarks.ecp_water import potential_xml
 from pyqmc_mpi.hamiltonian.radial import reach
-from pyqmc_mpi.wavefunction.periodic.bloch import plane_wave_amplitudes
 
 _KNOTS = 8  # of each Jastrow function
 
@@ -71,12 +70,13 @@ def _solid(trial, folder):
     places = f'<attrib name="position" datatype="posArray">{_numbers(system.positions)}</attrib>'
     keys = {"charge": atom.charge, "valence": atom.charge, "atomicnumber": atom.atomic_number}
     ions = _group(atom.symbol, len(system.atoms), places, **keys)
-    tiling = np.rint(system.cell.lattice @ np.linalg.inv(trial.expansion.bloch.cell.reduced))
+    bloch = trial.expansion.bloch
+    tiling = np.rint(system.cell.lattice @ np.linalg.inv(bloch.cell.reduced))
     matrix = _numbers(tiling.astype(int))
     return (
         f'<particleset name="ion0">{ions}</particleset>',
         f'<sposet_collection type="bspline" href="cell.h5" tilematrix="{matrix}" '
-        'twistnum="0" source="ion0" meshfactor="1.0" precision="double">',
+        f'twistnum="0" source="ion0" meshfactor="1.0" precision="{bloch.precision}">',
         '<pairpot name="IonIon" type="coulomb" source="ion0" target="ion0"/>'
         '<pairpot name="ECP" type="pseudo" source="ion0" wavefunction="psi0" format="xml">'
         f'<pseudo elementType="{atom.symbol}" href="core.xml"/></pairpot>',
@@ -86,46 +86,56 @@ def _solid(trial, folder):
 def _write_orbitals(trial, path):
     bloch = trial.expansion.bloch
     atom = trial.system.atoms[0]
-    fractions = (bloch.fractions - np.rint(bloch.fractions)).round(9)
-    distinct = sorted(np.unique(fractions, axis=0), key=np.linalg.norm)
+    (groups,) = bloch.groups
+    centres = trial.system.positions[: len(trial.system.atoms) // len(groups)]
     entries = {
         "format": np.bytes_(["ES-HDF"]),
         "version": np.int32([2, 0, 0]),
         "supercell/primitive_vectors": bloch.cell.reduced,
-        "atoms/number_of_atoms": np.int32([len(bloch.centres)]),
+        "atoms/number_of_atoms": np.int32([len(centres)]),
         "atoms/number_of_species": np.int32([1]),
-        "atoms/positions": bloch.centres,
-        "atoms/species_ids": np.zeros(len(bloch.centres), np.int32),
+        "atoms/positions": centres,
+        "atoms/species_ids": np.zeros(len(centres), np.int32),
         "atoms/species_0/atomic_number": np.int32([atom.atomic_number]),
         "atoms/species_0/valence_charge": np.int32([atom.charge]),
         "atoms/species_0/name": np.bytes_([atom.symbol]),
-        "electrons/number_of_electrons": np.int32([trial.system.up // len(distinct)] * 2),
-        "electrons/number_of_kpoints": np.int32([len(distinct)]),
+        "electrons/number_of_electrons": np.int32([trial.system.up // len(groups)] * 2),
+        "electrons/number_of_kpoints": np.int32([len(groups)]),
         "electrons/number_of_spins": np.int32([1]),
     }
-    for number, fraction in enumerate(distinct):
-        bands = np.flatnonzero((fractions == fraction).all(axis=1))
-        own = _k_point(trial.expansion, fraction, bands)
+    points = zip(groups, bloch.amplitudes[0], strict=True)
+    for number, point in enumerate(sorted(points, key=lambda one: abs(one[0].fraction).sum())):
+        own = _k_point(bloch.grid, *point)
         entries |= {f"electrons/kpoint_{number}/{key}": value for key, value in own.items()}
     with h5py.File(path, "w") as file:
         file.update(entries)
 
 
-def _k_point(expansion, fraction, bands):
+def _real_bands(grid, group, own):
+    """(*grid, bands), at a k that is its own opposite. Each of our sums holds two."""
+    sums = np.zeros((*grid, len(own.coefficients)), dtype=complex)
+    conjugates = np.zeros_like(sums)
+    sums[tuple(own.indices.T)] = own.coefficients.T
+    opposites = -own.indices - np.rint(2 * group.fraction).astype(int)
+    conjugates[tuple(opposites.T)] = own.coefficients.T.conj()
+    parts = np.stack([sums + conjugates, (sums - conjugates) / 1j], axis=-1)
+    return parts.reshape(*grid, -1)[..., : group.bands]
+
+
+def _k_point(grid, group, own):
     """QMCPACK's grid has about twice the largest G as knots, so it comes out near ours."""
-    grid = expansion.bloch.grid
     axes = np.meshgrid(*(np.fft.fftfreq(size, 1 / size) for size in grid), indexing="ij")
     indices = np.rint(np.stack(axes, axis=-1).reshape(-1, 3))
     is_kept = (2 * abs(indices) < grid - 1).all(axis=1)
-    amplitudes = plane_wave_amplitudes(expansion.bloch, expansion.shells, fraction, bands)[is_kept]
+    amplitudes = _real_bands(grid, group, own).reshape(len(indices), -1)[is_kept]
     entries = {
         "gvectors": np.int32(indices[is_kept]),
         "number_of_gvectors": np.int32([is_kept.sum()]),
-        "reduced_k": fraction,
+        "reduced_k": group.fraction,
         "weight": [1.0],
-        "spin_0/eigenvalues": 0.1 * np.arange(len(bands)),
-        "spin_0/number_of_states": np.int32([len(bands)]),
+        "spin_0/eigenvalues": 0.1 * np.arange(group.bands),
+        "spin_0/number_of_states": np.int32([group.bands]),
     }
-    for band, own in enumerate((amplitudes / np.linalg.norm(amplitudes, axis=0)).T):
-        entries[f"spin_0/state_{band}/psi_g"] = np.column_stack([own.real, own.imag])
+    for number, band in enumerate((amplitudes / np.linalg.norm(amplitudes, axis=0)).T):
+        entries[f"spin_0/state_{number}/psi_g"] = np.column_stack([band.real, band.imag])
     return entries

@@ -53,7 +53,7 @@ def test_the_splines_of_each_spin_span_its_bands_to_their_reported_error(name):
             found = splined_jets(build_splines(bloch, which), POINTS)
             total += count * errors_between(found, exact_jets(crystal, spins[which], POINTS))
     assert total / crystal.electrons == pytest.approx(bloch.errors, rel=0.2)
-    assert 0.5 < bloch.errors[1] / allowed_variance(crystal.system) <= 1
+    assert 0.4 < max(bloch.errors / [1e-5, allowed_variance(crystal.system)]) <= 1
 
 
 @pytest.mark.parametrize(

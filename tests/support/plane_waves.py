@@ -1,12 +1,20 @@
 """Bands in plane waves with no SCF, and their exact values."""
 
+import functools
+from dataclasses import replace
+
 import numpy as np
 
+from pyqmc_mpi.input.schema import OrbitalsInput, WavefunctionInput
 from pyqmc_mpi.meanfield.basis import library
+from pyqmc_mpi.runs.starting_function import starting_function
+from pyqmc_mpi.sampling.evaluator import evaluate
+from pyqmc_mpi.setup.splines import splined
 from pyqmc_mpi.system import Atom
 from pyqmc_mpi.system.cell import Cell, indices_within
 from pyqmc_mpi.system.plane_waves import PlaneWaveBands, occupied
 from pyqmc_mpi.system.supercell import Crystal
+from support.cases import sample_of, shaken, tile_of
 from support.periodic import SKEWED
 
 ONE_CELL = (1, 0, 0), (0, 1, 0), (0, 0, 1)
@@ -37,6 +45,45 @@ def well_bands(crystal, electrons, depth=1.0, longest=4.0):
         vectors = vectors * np.exp(2j * np.pi * random.random(len(q)))
         bands.append(PlaneWaveBands(k, indices, vectors.T.astype(np.complex64), levels))
     return occupied(bands, electrons, cell)
+
+
+def hard_bands(crystal, electrons, depth=1.0, longest=13.0):
+    """`well_bands` times a narrow peak at each atom, which gives them a hard part of every l."""
+    cell = Cell(crystal.lattice)
+    centres = np.array([atom.position for atom in crystal.atoms])
+    found = []
+    for own in well_bands(crystal, electrons, depth):
+        indices = indices_within(longest + 2, cell.reciprocal)
+        indices = indices[np.linalg.norm(own.k + indices @ cell.reciprocal, axis=1) < longest]
+        apart = (indices[:, None] - own.indices) @ cell.reciprocal
+        squares = np.square(apart).sum(axis=2)
+        peaks = 0.02 * np.exp(-1j * apart @ centres.T).sum(axis=2) * np.exp(-squares / 11)
+        orthonormal = np.linalg.qr(((squares == 0) + peaks) @ own.coefficients.T)[0]
+        found.append(replace(own, indices=indices, coefficients=orthonormal.T))
+    return found
+
+
+@functools.cache
+def hybrid_solid(twist=(0.1, -0.27, 0.4)):
+    """A trial function with spheres, orbitals for each spin, and random Jastrow parameters."""
+    crystal = crystal_of(twist)
+    spins = hard_bands(crystal, 3), hard_bands(crystal, 2, 1.3)
+    built = splined(crystal, *spins, None, OrbitalsInput(spline_form="hybrid"))
+    return shaken(starting_function(built, WavefunctionInput())[0])
+
+
+def energy_shift(trial, other, count):
+    """The VMC energy of `other` less that of `trial`, to first order, on the same walkers."""
+    walkers = sample_of(trial, count)
+    first, second = (evaluate(tile_of(one), walkers) for one in (trial, other))
+    reweighting = 2 * (second.logarithm - first.logarithm)
+    shifts = second.energy - first.energy + reweighting * (first.energy - first.energy.mean())
+    return {"value": shifts.mean(), "error": shifts.std() / np.sqrt(count)}
+
+
+def in_double_precision(trial):
+    bloch = replace(trial.expansion.bloch, is_single=False)
+    return replace(trial, expansion=replace(trial.expansion, bloch=bloch))
 
 
 def exact_jets(crystal, bands, points):

@@ -17,12 +17,15 @@ from pyqmc_mpi.wavefunction.jastrow import FactorizedThreeBody
 from pyqmc_mpi.wavefunction.psi import begin_move, end_move, try_move
 from support import periodic
 from support.cases import sample_of, shaken, tile_of, trial_of
+from support.plane_waves import hybrid_solid
 
 COMPLEX = (0.1, -0.27, 0.4)
 THREE_CELLS = (1, 1, 0), (-1, 2, 0), (0, 0, 1)
 CASES = {
     "complex twist": lambda: periodic.random_solid(COMPLEX),
     "real twist, k and -k": lambda: periodic.random_solid((0.5, 0, 0.5), THREE_CELLS),
+    "spheres at a complex twist": hybrid_solid,
+    "spheres at a real twist": lambda: hybrid_solid((0.5, 0, 0.5)),
     "gas at Gamma": lambda: shaken(trial_of(periodic.gas(8, 2, spin=6))),
     "gas at a real twist": lambda: shaken(trial_of(periodic.gas(4, 2, twists=[0.5, 0, 0]))),
     "gas at a complex twist": lambda: shaken(trial_of(periodic.gas(7, 2, twists=COMPLEX))),
@@ -121,13 +124,15 @@ def test_the_factorized_term_sees_nearest_images():
     assert there.terms == pytest.approx(here.terms, abs=1e-7)
 
 
-def test_the_nonlocal_energy_matches_the_reference():
-    trial = CASES["complex twist"]()
+@pytest.mark.parametrize("name", ["complex twist", "spheres at a complex twist"])
+def test_the_nonlocal_energy_matches_the_reference(name):
+    trial = CASES[name]()
     walkers = scattered(trial, 2)
     found = np.mean(
         [evaluate(tile_of(trial, points=50), walkers, k).terms[:, 3] for k in range(30)], 0
     )
-    expected = [periodic.nonlocal_potential(trial, one) for one in positions_of(walkers, 6)]
+    positions = positions_of(walkers, trial.system.electrons)
+    expected = [periodic.nonlocal_potential(trial, one) for one in positions]
     assert found == pytest.approx(expected, abs=2e-3) and max(map(abs, expected)) > 0.05
 
 

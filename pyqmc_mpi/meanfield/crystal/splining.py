@@ -30,7 +30,8 @@ _FEWEST_KNOTS = 8
 _ADDED_VARIANCE = 4e-4
 _ADDED_ENERGY = 1e-5  # hartree for each electron; it binds where the grid is coarse
 _ROUNDING_BIAS = 1e-6  # hartree for each electron, below which a table is in single precision
-# Spheres take more arithmetic. They are for a plain table of this size, if they leave this share.
+# Spheres take more arithmetic. So they replace only a plain table that has this size or is too
+# coarse, and only if they need no more than this share of its memory.
 _LARGE_TABLE = 32e6  # bytes
 _HYBRID_SHARE = 0.5
 SMALLER_TABLE = "Use a larger spacing, `spline_form: hybrid`, or a smaller cell."
@@ -116,7 +117,8 @@ class _Splining:
         if self.wanted.form == "hybrid":
             return self._hybrid()
         plain = self._on_grid([list(map(unsplit, own)) for own in self.sets], None)
-        if self.wanted.form or self.wanted.spacing or plain.bloch.table_bytes < _LARGE_TABLE:
+        is_good = plain.bloch.table_bytes < _LARGE_TABLE and all(plain.bloch.errors <= self.allowed)
+        if is_good or self.wanted.form or self.wanted.spacing:
             return plain
         hybrid = self._hybrid()
         is_as_accurate = (hybrid.bloch.errors <= np.maximum(self.allowed, plain.bloch.errors)).all()
