@@ -34,7 +34,7 @@ POINTS = 20 * np.random.default_rng(1).standard_normal((1500, 3))
 CRYSTALS = {
     "a complex twist": crystal_of((0.1, -0.27, 0.4), spin=5),
     "an odd number of real bands": crystal_of((0.5, 0, 0.5), spin=5),
-    "k and -k": crystal_of(matrix=THREE_CELLS, charge=9, spin=6),
+    "k and -k": crystal_of(matrix=THREE_CELLS, charge=12, spin=3),
 }
 
 

@@ -47,17 +47,17 @@ def well_bands(crystal, electrons, depth=1.0, longest=4.0):
     return occupied(bands, electrons, cell)
 
 
-def hard_bands(crystal, electrons, depth=1.0, longest=13.0):
+def hard_bands(crystal, electrons, depth=1.0, longest=16.0):
     """`well_bands` times a narrow peak at each atom, which gives them a hard part of every l."""
     cell = Cell(crystal.lattice)
     centres = np.array([atom.position for atom in crystal.atoms])
     found = []
-    for own in well_bands(crystal, electrons, depth):
+    for own in well_bands(crystal, electrons, depth, 2.5):
         indices = indices_within(longest + 2, cell.reciprocal)
         indices = indices[np.linalg.norm(own.k + indices @ cell.reciprocal, axis=1) < longest]
         apart = (indices[:, None] - own.indices) @ cell.reciprocal
         squares = np.square(apart).sum(axis=2)
-        peaks = 0.02 * np.exp(-1j * apart @ centres.T).sum(axis=2) * np.exp(-squares / 11)
+        peaks = 0.03 * np.exp(-1j * apart @ centres.T).sum(axis=2) * np.exp(-squares / 20)
         orthonormal = np.linalg.qr(((squares == 0) + peaks) @ own.coefficients.T)[0]
         found.append(replace(own, indices=indices, coefficients=orthonormal.T))
     return found
