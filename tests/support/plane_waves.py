@@ -57,7 +57,7 @@ def hard_bands(crystal, electrons, depth=1.0, longest=16.0):
         indices = indices[np.linalg.norm(own.k + indices @ cell.reciprocal, axis=1) < longest]
         apart = (indices[:, None] - own.indices) @ cell.reciprocal
         squares = np.square(apart).sum(axis=2)
-        peaks = 0.03 * np.exp(-1j * apart @ centres.T).sum(axis=2) * np.exp(-squares / 20)
+        peaks = np.exp(-1j * apart @ centres.T) @ [0.03, 0.003] * np.exp(-squares / 20)
         orthonormal = np.linalg.qr(((squares == 0) + peaks) @ own.coefficients.T)[0]
         found.append(replace(own, indices=indices, coefficients=orthonormal.T))
     return found
