@@ -137,7 +137,7 @@ def writing_results(folder: Path) -> Iterator[None]:
 
 
 class RunFiles:
-    """A run's files beside its checkpoints, for rank 0. A large one is written only if it is new."""
+    """A run's files beside its checkpoints, for rank 0. A large one is written only if new."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder

@@ -73,12 +73,14 @@ def hybrid_solid(twist=(0.1, -0.27, 0.4)):
 
 
 def energy_shift(trial, other, count):
-    """The VMC energy of `other` less that of `trial`, to first order, on the same walkers."""
+    """The VMC energy of `other` less that of `trial`, by reweighting the same walkers."""
     walkers = sample_of(trial, count)
     first, second = (evaluate(tile_of(one), walkers) for one in (trial, other))
-    reweighting = 2 * (second.logarithm - first.logarithm)
-    shifts = second.energy - first.energy + reweighting * (first.energy - first.energy.mean())
-    return {"value": shifts.mean(), "error": shifts.std() / np.sqrt(count)}
+    weights = np.exp(2 * (second.logarithm - first.logarithm))
+    weights /= weights.mean()
+    reweighted = np.mean(weights * second.energy)
+    parts = weights * (second.energy - reweighted) - first.energy
+    return {"value": reweighted - first.energy.mean(), "error": parts.std() / np.sqrt(count)}
 
 
 def in_double_precision(trial):

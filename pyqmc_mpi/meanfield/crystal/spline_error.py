@@ -51,7 +51,7 @@ class SplineError:
         knots = 0.0
         for frequencies, power in self._spectra:
             a, b, c = (_gains(own / size) ** 2 for own, size in zip(frequencies, grid, strict=True))
-            knots += power @ c @ b @ a
+            knots += float(power @ c @ b @ a)
         value, slope = _SQUARES
         axes = np.square(grid[:, None] * self._cell.reciprocal / (2 * np.pi)).sum()
         return np.asarray(_ROUNDING * knots * value**2 * np.array([value, slope * axes / 2]))

@@ -27,7 +27,7 @@ class Spheres:
 
     @property
     def radii(self) -> Floats:
-        return self.step * self.intervals
+        return np.asarray(self.step * self.intervals)
 
     @property
     def harmonics(self) -> Integers:
