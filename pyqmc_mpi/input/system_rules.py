@@ -29,8 +29,8 @@ _OF_CELLS = (
     (*_JASTROW, "long_range"),
     *(("system", name) for name in ("supercell", "twists")),
     *((*ORBITALS_KEY, name) for name in ("least_exponent", "restricted", "spline_spacing")),
-    *((*ORBITALS_KEY, name) for name in ("spline_form", "spline_precision")),
     *(("observables", name) for name in _CELL_OBSERVABLES),
+    *((*ORBITALS_KEY, name) for name in ("spline_form", "spline_precision")),
 )
 
 
