@@ -265,8 +265,8 @@ def test_the_forecast_counts_the_splines_once_on_a_node(tmp_path):
         trial = random_solid((0.1, -0.27, 0.4), spacing=spacing)
         write_trial(tmp_path / f"{spacing}.h5", trial)
         state = state_of({"wavefunction": {"file": str(tmp_path / f"{spacing}.h5")}})
-        table = spline_table(trial.expansion.bloch, 0)
-        return np.array([stage_needs(state, 8)[-1].on_node(Layout(8, 4)), table.nbytes])
+        size = spline_table(trial.expansion.bloch, 0).nbytes + trial.expansion.bloch.held_bytes
+        return np.array([stage_needs(state, 8)[-1].on_node(Layout(8, 4)), size])
 
     in_forecast, in_table = on_a_node(0.3) - on_a_node(0.5)
     assert in_forecast == pytest.approx(in_table) and in_table > 0
