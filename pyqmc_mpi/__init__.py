@@ -41,13 +41,17 @@ def run(
     from pyqmc_mpi.input import parse_duration
     from pyqmc_mpi.jobs.driver import launch_input
     from pyqmc_mpi.parallel.world import World
+    from pyqmc_mpi.runs.launch import StopRequestedError
 
     world = World(comm)
     if not isinstance(walltime, int | float | None):
         walltime = parse_duration(walltime)
     given = source if isinstance(source, Mapping) else user_path(source)
     folder = user_path(output)
-    launch_input(world, given, folder, fresh, walltime, log)
+    try:
+        launch_input(world, given, folder, fresh, walltime, log)
+    except StopRequestedError:
+        return {"status": "stopped", "energy": None, "warnings": []}
     return world.on_root(lambda: load_results(folder))
 
 

@@ -77,9 +77,13 @@ def _execute(world: World, arguments: argparse.Namespace) -> int:
         _check(world, arguments, folder)
         return EXIT_FINISHED
     from pyqmc_mpi.jobs.driver import launch_input
+    from pyqmc_mpi.runs.launch import StopRequestedError
 
     options = arguments.fresh, arguments.walltime, sys.stdout, arguments.prepare
-    return EXIT_FINISHED if launch_input(world, arguments.input, folder, *options) else EXIT_STOPPED
+    with contextlib.suppress(StopRequestedError):
+        if launch_input(world, arguments.input, folder, *options):
+            return EXIT_FINISHED
+    return EXIT_STOPPED
 
 
 def _check(world: World, arguments: argparse.Namespace, folder: Path) -> None:

@@ -25,6 +25,8 @@ _PYSCF_KEYS = (
     "basis",
     "method",
     "diffuse",
+    "cutoff",
+    "hubbard_u",
     "least_exponent",
     "restricted",
     "cartesian",

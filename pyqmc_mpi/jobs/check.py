@@ -1,16 +1,19 @@
 """`--check`: the plan of a run, and its time and memory on a given number of ranks."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
 from pyqmc_mpi.console import counted, roughly
 from pyqmc_mpi.jobs.job import Cost
-from pyqmc_mpi.jobs.opening import kind_for, open_job, read_for_folder
+from pyqmc_mpi.jobs.opening import kind_for, open_job, read_for_folder, surveyed
+from pyqmc_mpi.jobs.twists import with_default_twists
+from pyqmc_mpi.runs.stopping import StopWatch
 from pyqmc_mpi.parallel.node import memory_limit, peak_memory
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.runs.cluster import Layout, Need, Timing, checkpoint_seconds
-from pyqmc_mpi.runs.launch import Task
+from pyqmc_mpi.runs.launch import Launch, Task
 from pyqmc_mpi.runs.log import Log, duration
 from pyqmc_mpi.runs.memory import stage_needs
 from pyqmc_mpi.runs.preparation import admitted_state
@@ -37,7 +40,9 @@ def check(
     """Forecast a run on `layout`, or else on the ranks of `world`. Collective. Writes no file."""
     own = Layout(world.size, world.node().ranks)
     log = Log(stream, (layout or own).ranks)
-    forecast = _Forecast(world.alone(), layout or own, None if layout else own, log)
+    watch = StopWatch(folder, None, math.inf, root=False)
+    alone = Launch(world.alone(), watch, log, may_write=False)
+    forecast = _Forecast(alone, layout or own, None if layout else own, log)
 
     def on_root() -> None:
         source = read_for_folder(path, folder, fresh)
@@ -50,7 +55,7 @@ def check(
 class _Forecast:
     """For `layout`. The memory is checked if that is the layout `here`."""
 
-    alone: World
+    alone: Launch
     layout: Layout
     here: Layout | None
     log: Log
@@ -59,17 +64,20 @@ class _Forecast:
         if task.heading:
             self.log.say(f"\n=== {task.heading}\n")
         with task.naming_errors():
+            begun = compiler.clock()
+            task = with_default_twists(self.alone, task, self.here)
             if kind_for(task.source.settings) is None:
-                return self._of_run(task)
-            cost = open_job(task, self.here).forecast(self.cost_of)
+                return self._of_run(task, begun)
+            job = open_job(surveyed(self.alone, task, self.here), self.here)
+            planning = compiler.clock() - begun
+            cost = Cost(planning, planning) + job.forecast(self.cost_of)
         time = f"{duration(cost.wall_seconds)} on {counted(self.layout.ranks, 'rank')}"
         self.log.say(
             f"\nIn all:   about {roughly(cost.core_seconds / 3600)} core-hours, and {time}"
         )
         return cost
 
-    def _of_run(self, task: Task) -> Cost:
-        begun = compiler.clock()
+    def _of_run(self, task: Task, begun: float) -> Cost:
         if tree := None if task.fresh else peek_checkpoint(task.folder):
             state = resumed_state(task.source, tree, task.folder, self.here)
         else:
@@ -79,7 +87,7 @@ class _Forecast:
         self.log.header(state)
         resumes = f", and goes on with the run in {task.folder}" if tree else ""
         self.log.say("\n".join([*task.source.notes, f"\nThe input is valid{resumes}."]))
-        context = quiet_context(self.alone, state)
+        context = quiet_context(self.alone.world, state)
         cost = self._report_times(state, rehearse(context, state), set_up)
         self._report_memory(state, kernel_bytes(context), set_up_bytes)
         return cost

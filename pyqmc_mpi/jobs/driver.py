@@ -11,7 +11,8 @@ from typing import Any, TextIO, TypeVar
 
 from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.jobs.job import Job
-from pyqmc_mpi.jobs.opening import kind_for, open_job, read_for_folder, read_outcome
+from pyqmc_mpi.jobs.opening import kind_for, open_job, read_for_folder, read_outcome, surveyed
+from pyqmc_mpi.jobs.twists import with_default_twists
 from pyqmc_mpi.parallel.node import borrowed_cores
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.results.results_json import save_results
@@ -45,7 +46,8 @@ def launch_input(
 ) -> bool:
     """Start or resume the work in `folder`, and give whether it got to its end. Collective.
 
-    To `prepare` is to store the wave functions and compile the kernels, and to take no step.
+    To `prepare` is to store the wave functions and compile the kernels, and to take no step. A stop
+    in the SCF, when there are no results yet, raises StopRequestedError.
     """
     source = world.on_root(lambda: read_for_folder(given, folder, fresh))
     settings = source.settings
@@ -54,12 +56,18 @@ def launch_input(
     with StopWatch(folder, limit, settings.checkpoint_interval, world.is_root) as watch:
         fresh = fresh and not world.on_root(lambda: output.was_started_afresh_by_this_job(folder))
         task = Task(source, folder, fresh, unattended=settings.stages is None)
-        return carry_out(Launch(world, watch, log, prepare), task)
+        launch = Launch(world, watch, log, prepare)
+        try:
+            return carry_out(launch, task)
+        except StopRequestedError:
+            log.say(launch.stop_note())
+            raise
 
 
 def carry_out(launch: Launch, task: Task) -> bool:
     """Start or resume it, and give whether it got to its end without a stop. Collective."""
     with task.naming_errors():
+        task = with_default_twists(launch, task, layout_of(launch))
         if kind_for(task.source.settings) is None:
             return run_once(launch, task)
         return _Driver(launch, task).run()
@@ -69,7 +77,7 @@ def _set_up(launch: Launch, task: Task) -> Iterator[Store]:
     """Make the wave functions of a new child. Collective."""
     with task.naming_errors():
         if kind_for(task.source.settings) is None:
-            state = admitted_state(launch.world, task, layout_of(launch))
+            state = admitted_state(launch, task, layout_of(launch))
             yield partial(store_new_state, launch, state, task.folder)
         else:
             driver = _Driver(launch, task)
@@ -115,10 +123,11 @@ class _Driver:
         """Open the job, and set up each child that has not been stored. Only a Store writes."""
         layout = layout_of(self.launch)
         node = self.launch.world.node()
+        task = surveyed(self.launch, self.task, layout)
 
         def children() -> Iterator[Task]:
             with borrowed_cores(node) as threads:
-                self.job = open_job(self.task, layout)
+                self.job = open_job(task, layout)
                 to_come = self.job.set_up(threads)
             while True:
                 with borrowed_cores(node):

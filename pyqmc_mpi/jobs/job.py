@@ -16,6 +16,7 @@ from pyqmc_mpi.results.outcome import Outcome
 from pyqmc_mpi.results.report import Report
 from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.runs.changes import check_unchanged, comparable
+from pyqmc_mpi.runs.cluster import Layout
 from pyqmc_mpi.runs.launch import Launch, Task
 from pyqmc_mpi.runs.preparation import choose_seed, seed_of_part
 from pyqmc_mpi.simd import compiler
@@ -77,6 +78,11 @@ class Job(Outcome, Generic[P]):
     def takes(cls, settings: Input) -> bool:
         """Whether the input asks for a job of this kind."""
         return settings.compute == cls.COMPUTE
+
+    @classmethod
+    def survey(cls, launch: Launch, task: Task, layout: Layout | None) -> Any:
+        """Collective work that a new job's plan rests on. `begin` finds the result in its task."""
+        return None
 
     @classmethod
     def new(cls, task: Task) -> Self:

@@ -4,6 +4,7 @@ import importlib
 import pkgutil
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from pyqmc_mpi.results.summary import Summary, read_summary
 from pyqmc_mpi.runs import folder as output
 from pyqmc_mpi.runs.changes import stored_system
 from pyqmc_mpi.runs.cluster import Layout
-from pyqmc_mpi.runs.launch import Task
+from pyqmc_mpi.runs.launch import Launch, Task
 from pyqmc_mpi.runs.resumption import resumed_state
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from pyqmc_mpi.storage.job_file import damaged, job_file_in, load_plan
@@ -71,6 +72,15 @@ def _stored_job(path: Path) -> Job[Any]:
             with suppress(ValidationError):
                 return kind(kind.PLAN.model_validate(data), path.parent)
     raise damaged(path)
+
+
+def surveyed(launch: Launch, task: Task, layout: Layout | None) -> Task:
+    """With the `survey` of its kind of job, if the job is new. Collective."""
+    kind = kind_for(task.source.settings)
+    assert kind is not None
+    if not task.fresh and launch.world.on_root(lambda: job_file_in(task.folder)):
+        return task
+    return replace(task, survey=kind.survey(launch, task, layout))
 
 
 def open_job(task: Task, layout: Layout | None) -> Job[Any]:

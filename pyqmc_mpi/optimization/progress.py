@@ -38,6 +38,8 @@ class Progress:
     stalls      iterations without a significant gain
     lower_done  how many of the trial function's lower states have had their turn, which comes first
     below       the progress of the one whose turn it is
+
+    A function that `is_taken_over` has the Jastrow factor of another run, and needs no iteration.
     """
 
     trial: Trial
@@ -48,10 +50,11 @@ class Progress:
     core_seconds: float = 0.0
     lower_done: int = 0
     below: "Progress | None" = None
+    is_taken_over: bool = False
 
     @property
     def gains_ended(self) -> bool:
-        return self.stalls >= SAMPLE_INCREASES + _FINAL_ITERATIONS
+        return self.is_taken_over or self.stalls >= SAMPLE_INCREASES + _FINAL_ITERATIONS
 
     @property
     def converged(self) -> bool:

@@ -19,11 +19,15 @@ def weighted_sum(coefficients: Sequence[float], energies: Sequence[Estimate]) ->
 
 @dataclass(frozen=True)
 class Combination:
-    """`exact` is the part of the sum that has no error, in hartree."""
+    """`exact` is the part of the sum that has no error, in hartree.
+
+    The noise of the Jastrow factor does not average out over runs that have `one_jastrow`.
+    """
 
     coefficients: Sequence[float]
     answers: Sequence[Entry]
     exact: float = 0.0
+    one_jastrow: bool = False
 
     @property
     def total(self) -> Entry:
@@ -61,5 +65,6 @@ class Combination:
         for name in ("jastrow", "window", "timestep"):
             parts = [answer.error_budget.get(name, 0.0) for answer in self.answers]
             terms = np.multiply(self.coefficients, parts)
-            errors[name] = float(abs(terms.sum()) if name == "timestep" else np.linalg.norm(terms))
+            is_shared = name == "timestep" or (name == "jastrow" and self.one_jastrow)
+            errors[name] = float(abs(terms.sum()) if is_shared else np.linalg.norm(terms))
         return {name: error for name, error in errors.items() if error > 1e-12}

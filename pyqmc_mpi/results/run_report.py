@@ -26,7 +26,7 @@ def run_report(run: Summary) -> Report:
         conclusion=_conclusion(run),
         warnings=run.warnings_of(run.stages),
         tables=[[_HEADINGS, *rows], *_observable_tables(run), *forces] if rows else [],
-        notes=[*notes, str(run.finite_size)] if run.finite_size else notes,
+        notes=[*notes, *map(str, filter(None, [run.finite_size, run.twist_correction]))],
         input=run.tree["text"],
     )
 

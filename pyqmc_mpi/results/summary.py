@@ -20,6 +20,7 @@ from pyqmc_mpi.results.outcome import Outcome
 from pyqmc_mpi.results.results_json import load_results
 from pyqmc_mpi.results.series_entry import SeriesEntry
 from pyqmc_mpi.results.stage_summary import StageSummary, summarise_stage
+from pyqmc_mpi.results.twist_correction import TwistCorrection
 from pyqmc_mpi.results.variational import violation
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.checkpoint import Tree, peek_with_notes
@@ -95,6 +96,11 @@ class Summary(Outcome):
             return None
         return finite_size_of(self.tree, self.last.series[-1], self.answer.energy)
 
+    @property
+    def twist_correction(self) -> TwistCorrection | None:
+        excess = self.tree.get("twist_excess")
+        return TwistCorrection(self.answer.energy, excess) if self.answer and excess else None
+
     @cached_property
     def observables(self) -> Entries:
         """The one value of each that goes with the `answer`."""
@@ -124,7 +130,8 @@ class Summary(Outcome):
         if not self.system.boundary.is_periodic:
             return {}
         each = self.answer and self.per_electron(self.answer.energy)
-        return {"energy_per_electron": each, "finite_size": self.finite_size}
+        corrections = {"finite_size": self.finite_size, "twist_correction": self.twist_correction}
+        return {"energy_per_electron": each} | corrections
 
     def fields(self) -> dict[str, Any]:
         tree = self.tree

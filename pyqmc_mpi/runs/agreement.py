@@ -31,7 +31,8 @@ def check_same_molecule(given: SystemInput, stored: System) -> None:
 
 def check_same_cell(given: SystemInput, stored: System) -> None:
     own = make_system(given)
-    is_alike = (own.kind, own.formula, own.up) == (stored.kind, stored.formula, stored.up)
+    is_alike = (own.kind, own.formula) == (stored.kind, stored.formula)
+    is_alike &= own.electrons == stored.electrons and bool(given.moments or own.up == stored.up)
     if not (is_alike and _same_crystal(own, stored)):
         message = f"the stored wave function has another cell, twist or atoms. {_FIX}"
         raise InputError(message, ("system",))

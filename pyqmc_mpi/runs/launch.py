@@ -4,17 +4,19 @@ import contextlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.input import Source
+from pyqmc_mpi.meanfield.plane_waves.problem import Problem
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.runs.log import Log
 from pyqmc_mpi.runs.stopping import StopWatch
 from pyqmc_mpi.setup import TrialDeterminants
 from pyqmc_mpi.system import Integers
-from pyqmc_mpi.wavefunction.trial import Trial
+from pyqmc_mpi.wavefunction.trial import OptimisedJastrow, Trial
 
 
 class StopRequestedError(Exception):
@@ -26,12 +28,17 @@ class Launch:
     """What all its runs share. To `prepare` is to compile, and to take no step.
 
     It is also the monitor of work that has no checkpoint, and so begins again after a stop.
+
+    may_write  False for a forecast
+    solved     the latest plane-wave SCF, by the digest of its problem
     """
 
     world: World
     watch: StopWatch
     log: Log
     prepare: bool = False
+    may_write: bool = True
+    solved: dict[str, Any] = field(default_factory=dict)
 
     def requests(self) -> list[int]:
         return self.watch.requests()
@@ -44,10 +51,22 @@ class Launch:
         """Collective."""
         return bool(self.world.sum(np.array(self.requests()))[0])
 
+    def pause(self) -> None:
+        """Collective. Here work with no checkpoint may end."""
+        if self.must_stop():
+            raise StopRequestedError
+
     def stop_note(self) -> str:
         """Collective, since any rank may be the first to get a signal or to run out of time."""
         reasons = dict.fromkeys(filter(None, self.world.comm.allgather(self.watch.reason)))
         return f"Stopped by {' and '.join(reasons)}. The same command resumes the run."
+
+
+class SharedScf(NamedTuple):
+    """A plane-wave `problem`, or None for other orbitals, and the `folder` that stores its SCF."""
+
+    problem: Problem | None
+    folder: Path
 
 
 @dataclass(frozen=True)
@@ -60,6 +79,9 @@ class Task:
     determinants  what its orbitals come to, if its job has found that already
     check         raises InputError if a new run's trial function does not suit its job
     lower         finished states, by root, that a run takes in place of its own if it has not begun
+    scf           that which it shares with the other children of its job
+    optimised     by the index of the stage, the Jastrow factors that it takes instead of optimising
+    survey        what the `survey` of its kind of job has found
     """
 
     source: Source
@@ -71,6 +93,9 @@ class Task:
     determinants: TrialDeterminants | None = None
     check: Callable[[Trial], None] | None = None
     lower: Mapping[int, Trial] = field(default_factory=dict)
+    scf: SharedScf | None = None
+    optimised: Mapping[int, OptimisedJastrow] = field(default_factory=dict)
+    survey: Any = None
 
     @contextlib.contextmanager
     def naming_errors(self) -> Iterator[None]:

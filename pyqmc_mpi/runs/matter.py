@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import (
     ElectronNucleusTerm,
@@ -16,7 +18,7 @@ from pyqmc_mpi.input.schema import (
 from pyqmc_mpi.meanfield.crystal.metals import sign_of_metal
 from pyqmc_mpi.runs.agreement import check_same_cell, check_same_molecule
 from pyqmc_mpi.system import System
-from pyqmc_mpi.wavefunction.periodic.bloch import Bloch
+from pyqmc_mpi.runs.state import RunState
 
 # Nuclei, with hydrogens counted as halves, from which on the factorized three-body term is faster.
 _FACTORIZED_FROM = 8
@@ -43,7 +45,7 @@ class Matter:
         """That against which a variance is judged. E alone passes through zero under pressure."""
         return max(abs(energy), kinetic)
 
-    def check_twist(self, settings: Input, system: System, bloch: Bloch | None = None) -> None:
+    def check_twist(self, settings: Input, state: RunState) -> None:
         """Refuse a new run whose default twist would give a wrong answer."""
 
 
@@ -57,16 +59,16 @@ class Solid(Matter):
     def energy_scale(self, energy: float, kinetic: float) -> float:
         return max(abs(energy), kinetic / 4)  # only a part, since a lost shell raises it manyfold
 
-    def check_twist(self, settings: Input, system: System, bloch: Bloch | None = None) -> None:
-        given = settings.system or SystemInput()
-        is_chosen = settings.stages or settings.has_stored_orbitals or given.twists
-        # Two protons make a model with no nodes and an exact energy, which is run for its own sake.
-        is_model = system.formula == "H2" and not any(atom.ecp for atom in system.atoms)
-        if not (is_chosen or is_model) and (sign := sign_of_metal(system, bloch)):
+    def check_twist(self, settings: Input, state: RunState) -> None:
+        """Only its bands show some metals in Gaussians, and by then it is too late for a grid."""
+        trial = state.trial
+        has_gaussians = state.resolved.wavefunction.orbitals.cutoff is None
+        if not (has_gaussians and may_choose_twists(settings)):
+            return
+        if sign := sign_of_metal(trial.system, trial.expansion.bloch):
             raise InputError(
                 f"this solid is a metal, as {sign}. Its energy at Gamma alone is far from the mean "
-                "over its Fermi surface. State `twists`, as a list of rows of low symmetry such as "
-                "[0.1, 0.2, 0.3].",
+                "over its Fermi surface. State `twists`, as in `{grid: [4, 4, 4]}`.",
                 ("system", "twists"),
             )
 
@@ -81,6 +83,17 @@ class Gas(Matter):
 
     def energy_scale(self, energy: float, kinetic: float) -> float:
         return math.inf  # its orbitals are exact, so no variance shows them to be wrong
+
+
+def may_choose_twists(settings: Input) -> bool:
+    """Whether the input is of a solid, and leaves its twists to the program."""
+    given = settings.system
+    if given is None or given.kind != "solid" or given.twists:
+        return False
+    # Two protons make a model with no nodes and an exact energy, which is run for its own sake.
+    cells = round(abs(np.linalg.det(given.supercell or np.eye(3))))
+    is_model = cells * given.protons == 2 and "He" not in given.nuclei and not given.ecp
+    return not (settings.stages or settings.has_stored_orbitals or is_model)
 
 
 def matter_of(system: System | SystemInput) -> Matter:

@@ -19,7 +19,8 @@ from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.runs.agreement import unused_state_warnings
 from pyqmc_mpi.runs.changes import comparable
 from pyqmc_mpi.runs.cluster import Layout
-from pyqmc_mpi.runs.launch import Task
+from pyqmc_mpi.runs.launch import Launch, Task
+from pyqmc_mpi.runs.plane_waves import plane_wave_determinants
 from pyqmc_mpi.runs.matter import matter_of
 from pyqmc_mpi.runs.memory import check_memory, check_memory_of_cell
 from pyqmc_mpi.runs.parent import load_parent, parent_warnings
@@ -38,18 +39,20 @@ _SEED_BITS = 53  # exact in any JSON
 _OF_MEAN_FIELD = "mean_field_energy", "twist_excess"
 
 
-def admitted_state(world: World, task: Task, layout: Layout | None) -> RunState:
+def admitted_state(launch: Launch, task: Task, layout: Layout | None) -> RunState:
     """That of a new run, which is refused as early as can be if it cannot go well. Collective.
 
     With no `layout`, the run is for another machine's memory.
     """
+    world = launch.world
     settings = task.source.settings
     world.on_root(lambda: check_before_orbitals(settings, layout))
-    state = new_state(world, task.source, task.folder, task.determinants)
+    built = task.determinants or plane_wave_determinants(launch, task)
+    state = new_state(world, task.source, task.folder, built)
     trial = state.trial
 
     def check() -> None:
-        matter_of(trial.system).check_twist(settings, trial.system, trial.expansion.bloch)
+        matter_of(trial.system).check_twist(settings, state)
         if layout:
             check_memory(state, layout)
         if task.check:
@@ -64,7 +67,6 @@ def check_before_orbitals(settings: Input, layout: Layout | None) -> None:
     if settings.has_stored_orbitals or not (given and matter_of(given).is_checked_first):
         return
     system = supported_system(given, settings.wavefunction.orbitals)
-    matter_of(system).check_twist(settings, system)
     if layout:
         check_memory_of_cell(settings, system, layout)
 
@@ -74,7 +76,7 @@ def new_state(
 ) -> RunState:
     """Collective. Any SCF runs on rank 0, with the cores of the other ranks on its node.
 
-    `built` is what the input's orbitals come to, if a job has found that already.
+    `built` is what the input's orbitals come to, if a job or the plane-wave SCF has found that.
     """
     parent = load_parent(world, source.settings.start_from)
     tree = parent.tree if parent else None

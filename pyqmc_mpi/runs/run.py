@@ -89,12 +89,14 @@ def run_once(launch: Launch, task: Task) -> bool:
     folder = task.folder
     # The state of a new run is made first, so that a bad input leaves no trace.
     is_new = task.fresh or not world.on_root(lambda: output.has_checkpoint(folder))
-    state = admitted_state(world, task, layout_of(launch)) if is_new else None
+    state = admitted_state(launch, task, layout_of(launch)) if is_new else None
     if task.source.settings.wants_forces:
         world.on_root(lambda: output.refuse_obstacles(folder, FORCES_NAME))
     with output.claimed(world, folder):
         state, notes = _open(launch, task, state)
+        launch.solved.clear()
         state.unattended = task.unattended
+        state.optimised = task.optimised
         for root, trial in () if state.stages else task.lower.items():
             state.trial = with_lower_trial(state.trial, root - 1, trial, is_final=True)
         launch.log.header(state)
@@ -130,7 +132,7 @@ def _open(launch: Launch, task: Task, new: RunState | None) -> tuple[RunState, l
         notes.append(f"The earlier run's files are now in {previous}.")
     if not (loaded := load_checkpoint(world, folder)):
         world.on_root(lambda: output.refuse_other_outputs(folder))
-        return new or admitted_state(world, task, layout), [*notes, *task.source.notes]
+        return new or admitted_state(launch, task, layout), [*notes, *task.source.notes]
     state = world.on_root(lambda: resumed_state(task.source, loaded.tree, folder, layout))
     state.populations = populations_from(world, loaded.tree, loaded.walkers)
     if state.stages:

@@ -1,5 +1,6 @@
 """The state of a run, and its form in a checkpoint."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 
 import numpy as np
@@ -16,7 +17,7 @@ from pyqmc_mpi.storage.checkpoint import Tree
 from pyqmc_mpi.storage.trial_file import trial_from_tree, trial_to_tree
 from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.version import __version__
-from pyqmc_mpi.wavefunction.trial import Trial
+from pyqmc_mpi.wavefunction.trial import OptimisedJastrow, Trial
 
 Place = tuple[int, int]  # a stage, and a series in it
 INHERITED: Place = (-1, 0)  # the walkers taken from another run
@@ -36,6 +37,7 @@ class RunState:
     mean_field_energy, twist_excess  as in `TrialDeterminants`
     overlaps     of the latest trial function with its lower states, once they are measured
     unattended   whether this job's input has no `stages`; it is not stored
+    optimised    as in the `Task`; nor is this
     stages       those begun so far
     """
 
@@ -53,6 +55,7 @@ class RunState:
     twist_excess: float | None = None
     overlaps: Tree | None = None
     unattended: bool = False
+    optimised: Mapping[int, OptimisedJastrow] = field(default_factory=dict)
     status: str = "running"
     stages: list[Progress | list[Record]] = field(default_factory=list)
     # Every series keeps its walkers, so that any of them can be extended.
@@ -177,6 +180,7 @@ def _progress_from_tree(tree: Tree) -> Progress:
     return Progress(
         trial_from_tree(tree["trial"]),
         path=[Step.from_tree(step) for step in tree["path"]],
+        is_taken_over=tree.get("is_taken_over", False),
         lower_done=tree.get("lower_done", 0),
         below=_progress_from_tree(tree["below"]) if tree.get("below") else None,
         **{name: tree[name] for name in plain},

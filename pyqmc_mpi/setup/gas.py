@@ -1,8 +1,10 @@
 """The electron gas, and its plane waves."""
 
+from dataclasses import replace
+
 from pyqmc_mpi.input.electrons import split_electrons
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
-from pyqmc_mpi.meanfield.electron_gas import plane_wave_determinant
+from pyqmc_mpi.meanfield.electron_gas import plane_wave_determinant, twist_excess
 from pyqmc_mpi.setup.determinants import TrialDeterminants
 from pyqmc_mpi.system import System
 from pyqmc_mpi.system.supercell import gas_in_cube
@@ -21,5 +23,6 @@ def supported_system(given: SystemInput, settings: OrbitalsInput) -> System:
 
 def build(given: SystemInput, settings: OrbitalsInput, threads: int) -> TrialDeterminants:
     system = make_system(given)
-    expansion, energy, description = plane_wave_determinant(system)
-    return TrialDeterminants(system, expansion, energy, description, (), settings)
+    expansion, energy, description = plane_wave_determinant(system, bool(given.twists))
+    found = TrialDeterminants(system, expansion, energy, description, (), settings)
+    return replace(found, mean_field_energy=energy, twist_excess=twist_excess(system))

@@ -1,6 +1,7 @@
 """A whole trial function as plain data."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -75,6 +76,13 @@ class LowerState:
     trial: Trial
     gap: float
     is_final: bool = False
+
+
+class OptimisedJastrow(NamedTuple):
+    """What one run's optimisation hands to another run, as the fields of a `Trial`."""
+
+    jastrow: dict[str, Term]
+    jastrow_noise: Floats | None
 
 
 def lower_trial(trial: Trial, index: int) -> Trial:

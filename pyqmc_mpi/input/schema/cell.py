@@ -1,7 +1,8 @@
 """The values of the keys under `system` that describe a cell."""
 
+import re
 from collections.abc import Mapping, Sequence
-from typing import Annotated, TypeGuard
+from typing import Annotated, Literal, TypeGuard
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter
@@ -9,7 +10,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter
 from pyqmc_mpi.formats.limits import MAX_COORDINATE, MAX_ELECTRONS
 from pyqmc_mpi.formats.values import BadValueError
 from pyqmc_mpi.input.schema.section import Section
-from pyqmc_mpi.input.schema.values import REAL, WHOLE, Point
+from pyqmc_mpi.input.schema.values import REAL, WHOLE, Point, to_word
+from pyqmc_mpi.system import Floats
 
 _FLATTEST = 1e-8  # the volume over the product of the rows' lengths, which any skew lowers
 _MOST_TWISTS = 4096
@@ -29,11 +31,26 @@ class ElectronGas(Section):
 _Points = Annotated[int, Field(ge=1, le=16), WHOLE]
 
 
+def _words(value: object) -> object:
+    return re.sub(r"[\s-]+", "_", word) if isinstance(word := to_word(value), str) else word
+
+
 class TwistGrid(Section):
-    """A grid of [twists](periodic.md#twists) that has Gamma among its points."""
+    """A grid of [twists](periodic.md#twists)."""
 
     grid: Annotated[list[_Points], Field(min_length=3, max_length=3)]
     """The number of twists along each reciprocal vector of the supercell."""
+    shift: Point | None = None
+    """Its offset from Gamma, in steps of the grid, such as `[0.5, 0.5, 0.5]`. Default: none."""
+    ensemble: Annotated[Literal["canonical", "grand_canonical"], BeforeValidator(_words)] | None = None
+    """`canonical` gives each twist the same electrons. `grand_canonical` fills each up to one
+    [Fermi level](periodic.md#metals). Default: `canonical`."""
+
+    @property
+    def points(self) -> Floats:
+        """(twists, 3), each fraction in (-1/2, 1/2]."""
+        fractions = (np.indices(self.grid).reshape(3, -1).T + np.array(self.shift or 0)) / self.grid % 1
+        return np.asarray(fractions - (fractions > 0.5))
 
 
 def _spanning(rows: list[list[float]]) -> list[list[float]]:

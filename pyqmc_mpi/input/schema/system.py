@@ -155,7 +155,8 @@ class SystemInput(Section):
     numbers that multiplies them. Default: that cell itself."""
     twists: Twists = None
     """In a cell, the twists to average over: rows of fractions of the supercell's reciprocal
-    vectors, or `{grid: [2, 2, 2]}`. Default: Gamma."""
+    vectors, or `{grid: [2, 2, 2]}`. Default: Gamma, or a grid for a [metal](periodic.md#metals)
+    with no `stages`."""
     electron_gas: ElectronGas | None = None
     """The electron gas, in place of a geometry."""
     charge: _Charge = 0

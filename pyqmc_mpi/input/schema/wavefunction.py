@@ -29,6 +29,9 @@ _Basis = Annotated[
     str | dict[str, str],
     by_shape(Name, mapping=Annotated[dict[str, Name], BeforeValidator(element_keys)]),
 ]
+_Hubbard = Annotated[
+    dict[str, Annotated[float, Field(ge=0, le=20), REAL]], BeforeValidator(element_keys)
+]
 
 
 def _up_and_down(value: object) -> object:
@@ -106,7 +109,7 @@ class OrbitalsInput(Section):
     basis: _Basis | None = None
     """The name of a Gaussian basis set in PySCF's library, or one name for each element, as in `{O:
     cc-pvtz, H: cc-pvdz}`. Default: [a triple-zeta set that suits the
-    atom](orbitals.md#from-pyscf)."""
+    atom](orbitals.md#from-pyscf), or plane waves in a solid."""
     method: Annotated[Name, AfterValidator(lambda name: name.lower())] | None = None
     """The method that PySCF runs: `rhf`, `rohf`, `uhf`, `casci`, `casscf`, `sci` (selected CI), or
     the name of a density functional. Default: `rhf`, or `rohf` for an open shell, `sci` for a named
@@ -114,6 +117,13 @@ class OrbitalsInput(Section):
     diffuse: Flag | None = None
     """Add [diffuse functions](orbitals.md#diffuse-functions) to the basis. Default: only for an
     anion, a named state, an excitation or an interaction, and only if no `basis` is given."""
+    cutoff: Annotated[float, Field(ge=1, le=5000), REAL] | None = None
+    """In a solid with no `basis`, the largest kinetic energy of the orbitals' plane waves, in
+    hartree, which is half the number in rydberg. Default: [converged for each
+    element](periodic.md#plane-waves)."""
+    hubbard_u: _Hubbard | None = None
+    """With plane waves, the U of [DFT+U](periodic.md#magnets) for each element that has one, in eV,
+    as in `{Ni: 6.5}`."""
     least_exponent: Annotated[float, Field(ge=0, le=10), REAL] | None = None
     """In a solid, primitive Gaussians with a smaller exponent than this are dropped. Default: [0.1,
     or less if that would cut into a valence shell](periodic.md#orbitals)."""

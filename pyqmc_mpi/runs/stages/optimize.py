@@ -40,6 +40,18 @@ _NEEDS = {
 }
 
 
+def samples_for_energy(system: System, target: float) -> int | None:
+    """Those for a DMC energy with this `target` error; None if the usual number will do."""
+    return _beyond_usual(_SAMPLES_FOR_ENERGY * system.typical_variance / target**2, 0, system)
+
+
+def _beyond_usual(samples: float, parameters: int, system: System) -> int | None:
+    """To two digits."""
+    samples = min(samples, _MOST_SAMPLES)
+    usual = default_configurations(parameters, system.electrons, "linear")
+    return int(float(f"{samples:.2g}")) if samples > usual else None
+
+
 class OptimizeRunner(StageRunner[OptimizeStage]):
     CHANGES_FUNCTION = True
     KERNELS = 7  # two samplers, four candidates, and the derivatives
@@ -71,7 +83,7 @@ class OptimizeRunner(StageRunner[OptimizeStage]):
             self.choose(samples=samples)
 
     def _samples(self, trial: Trial) -> int | None:
-        """Those that later targets call for, to two digits; None if the usual number will do."""
+        """Those that later targets call for; None if the usual number will do."""
         system = trial.system
         needs = [
             (_SAMPLES_FOR_FORCES if later.aims_at_forces else _SAMPLES_FOR_ENERGY)
@@ -82,14 +94,16 @@ class OptimizeRunner(StageRunner[OptimizeStage]):
         ]
         if not needs or self.keys.method != "linear":  # reconfiguration must store its samples
             return None
-        samples = min(max(needs), _MOST_SAMPLES)
         count = choose_parameters(trial, self.keys.parameters).count
-        usual = default_configurations(count, system.electrons, self.keys.method)
-        return int(float(f"{samples:.2g}")) if samples > usual else None
+        return _beyond_usual(max(needs), count, system)
 
     def run(self, context: Context, state: RunState, supervisor: Supervisor) -> None:
         place = self.index, 0
         walkers = self.keys.walkers
+        if self.index == len(state.stages) and (other := state.optimised.get(self.index)):
+            trial = replace(context.trial, **other._asdict())
+            state.stages.append(Progress(trial, is_taken_over=True))
+            supervisor.log.say("The Jastrow factor is that of the job's first run.")
         if self.index == len(state.stages):
             parents = self.starting_population(context, state, place, walkers)
             stream = new_stream(context.seed, self.index)
@@ -97,6 +111,8 @@ class OptimizeRunner(StageRunner[OptimizeStage]):
             state.populations[place] = resample(parents, walkers, electrons, 0, stream)
             state.stages.append(Progress(context.trial))
         progress = state.optimisations[self.index]
+        if progress.is_taken_over:
+            return
         while progress.lower_done < len(progress.trial.lower):
             if not progress.trial.lower[progress.lower_done].is_final:
                 self._optimise_lower_state(context, state, supervisor.log)
