@@ -29,6 +29,7 @@ _OF_CELLS = (
     (*_JASTROW, "long_range"),
     *(("system", name) for name in ("supercell", "twists")),
     *((*ORBITALS_KEY, name) for name in ("least_exponent", "restricted", "spline_spacing")),
+    *((*ORBITALS_KEY, name) for name in ("cutoff", "hubbard_u")),
     *(("observables", name) for name in _CELL_OBSERVABLES),
 )
 
@@ -105,9 +106,7 @@ class _InCell(SystemRules):
         asked: dict[Key, object] = {
             ("compute",): not kind_of(settings).is_for_cells and f"`compute: {settings.compute}`",
             ("accuracy",): settings.accuracy == "high" and "`accuracy: high`",
-            ("system", "charge"): system.charge and "a net charge",
             ("system",): system.names_a_state and "a named state",
-            (*ORBITALS_KEY, "restricted"): orbitals.restricted is False and "a magnetic state",
             (*ORBITALS_KEY, "threshold"): is_cut and "`threshold`",
         }
         for name in ("slater", "cartesian", "diffuse", "density_fitting", "occupations"):
@@ -141,11 +140,6 @@ class _Solid(_InCell):
             raise InputError("a lattice needs its `atoms`.", ("system", "lattice"))
         self.check_supported(settings)
 
-    def _unsupported(self, settings: Input) -> dict[Key, object]:
-        key = ("system", "spin")
-        what = settings.value_at(key) and "a spin-polarised solid"
-        return super()._unsupported(settings) | {key: what}
-
     def bonds(self, system: SystemInput) -> BondRules:
         # Li to Cl without Ne. Solids of the others are often twice as wide as the radii suggest.
         closely_bonded = (*range(3, 10), *range(11, 18))
@@ -153,7 +147,12 @@ class _Solid(_InCell):
         return BondRules(Cell(np.array(system.lattice)), False, closely_bonded, advice)
 
     def check_electrons(self, settings: Input, system: SystemInput) -> None:
-        count_electrons(system)  # the supercell is checked once the cores are known
+        count_electrons(system.resolved(charge=0))  # the supercell's wait for the cores
+        if settings.wavefunction.orbitals.restricted is False and not (
+            system.moments or system.spin
+        ):
+            message = "orbitals for each spin need a start. State `system.moments`, or remove this."
+            raise InputError(message, (*ORBITALS_KEY, "restricted"))
 
     def starting_moments(self, geometry: Geometry) -> list[float] | None:
         moments = stated_moments(geometry)

@@ -9,7 +9,6 @@ from pyqmc_mpi.console import counted, roughly
 from pyqmc_mpi.jobs.job import Cost
 from pyqmc_mpi.jobs.opening import kind_for, open_job, read_for_folder, surveyed
 from pyqmc_mpi.jobs.twists import with_default_twists
-from pyqmc_mpi.runs.stopping import StopWatch
 from pyqmc_mpi.parallel.node import memory_limit, peak_memory
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.runs.cluster import Layout, Need, Timing, checkpoint_seconds
@@ -21,6 +20,7 @@ from pyqmc_mpi.runs.rehearsal import kernel_bytes, quiet_context, rehearse
 from pyqmc_mpi.runs.resumption import resumed_state
 from pyqmc_mpi.runs.stages import runners_of
 from pyqmc_mpi.runs.state import RunState
+from pyqmc_mpi.runs.stopping import StopWatch
 from pyqmc_mpi.simd import compiler
 from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from pyqmc_mpi.meanfield.errors import SettingError
 from pyqmc_mpi.system import Floats, Integers, System
-from pyqmc_mpi.system.cell import Cell, is_whole
+from pyqmc_mpi.system.cell import Cell
 from pyqmc_mpi.wavefunction.expansion import Expansion, single_determinant
 from pyqmc_mpi.wavefunction.periodic.gas import distinct_waves, gas_is_real
 

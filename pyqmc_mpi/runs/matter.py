@@ -17,8 +17,8 @@ from pyqmc_mpi.input.schema import (
 )
 from pyqmc_mpi.meanfield.crystal.metals import sign_of_metal
 from pyqmc_mpi.runs.agreement import check_same_cell, check_same_molecule
-from pyqmc_mpi.system import System
 from pyqmc_mpi.runs.state import RunState
+from pyqmc_mpi.system import System
 
 # Nuclei, with hydrogens counted as halves, from which on the factorized three-body term is faster.
 _FACTORIZED_FROM = 8

@@ -20,11 +20,11 @@ from pyqmc_mpi.runs.agreement import unused_state_warnings
 from pyqmc_mpi.runs.changes import comparable
 from pyqmc_mpi.runs.cluster import Layout
 from pyqmc_mpi.runs.launch import Launch, Task
-from pyqmc_mpi.runs.plane_waves import plane_wave_determinants
 from pyqmc_mpi.runs.matter import matter_of
 from pyqmc_mpi.runs.memory import check_memory, check_memory_of_cell
 from pyqmc_mpi.runs.parent import load_parent, parent_warnings
 from pyqmc_mpi.runs.plan import automatic_stages
+from pyqmc_mpi.runs.plane_waves import plane_wave_determinants
 from pyqmc_mpi.runs.stages import resolved_stages, runners_of
 from pyqmc_mpi.runs.starting_function import starting_function
 from pyqmc_mpi.runs.state import INHERITED, RunState, populations_from

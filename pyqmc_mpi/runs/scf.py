@@ -52,7 +52,9 @@ class _Overseer:
         )
         solution = Scf(self.world, kohn_sham, stored or first_cycle(kohn_sham), self).run()
         seconds = time.monotonic() - begun
-        if self.world.on_root(lambda: seconds > _WORTH_STORING or (self.folder / SCF_NAME).exists()):
+        if self.world.on_root(
+            lambda: seconds > _WORTH_STORING or (self.folder / SCF_NAME).exists()
+        ):
             self._save(solution)
         self.say(f"  converged in {duration(seconds)}\n")
         return SolvedCrystal(kohn_sham, solution)

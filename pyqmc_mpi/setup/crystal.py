@@ -8,6 +8,7 @@ import numpy as np
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.formats.limits import MAX_ELECTRONS
 from pyqmc_mpi.hamiltonian.radial import reach
+from pyqmc_mpi.input.electrons import split_electrons
 from pyqmc_mpi.input.location import ORBITALS_KEY
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
 from pyqmc_mpi.meanfield.crystal.bands import Bands, spline_expansion
@@ -26,7 +27,8 @@ _HEAVIEST_BARE = 1  # the atomic number, of an atom with no pseudopotential
 
 def make_crystal(given: SystemInput) -> Crystal:
     matrix = np.array(given.supercell or np.eye(3), dtype=np.int64)
-    return Crystal(np.array(given.lattice), atoms_of(given), matrix, given.first_twist)
+    lattice = np.array(given.lattice)
+    return Crystal(lattice, atoms_of(given), matrix, given.first_twist, given.charge, given.spin)
 
 
 def make_system(given: SystemInput) -> System:
@@ -40,6 +42,7 @@ def supported_system(given: SystemInput, settings: OrbitalsInput) -> System:
 
 
 def build(given: SystemInput, settings: OrbitalsInput, threads: int) -> TrialDeterminants:
+    """In Gaussians. Plane waves need all ranks, and so are made apart, in `plane_waves.py`."""
     crystal = _supported_crystal(given, settings)
     try:
         return _from_gaussians(crystal, ecp_names(given), settings)
@@ -58,7 +61,7 @@ def build_from_bands(
 def _supported_crystal(given: SystemInput, settings: OrbitalsInput) -> Crystal:
     crystal = make_crystal(given)
     refuse_vacuum(crystal)
-    if not settings.restricted:
+    if not (settings.restricted or given.moments or given.spin is not None):
         refuse_open_shells(crystal.atoms)
     check_supercell(crystal)
     return crystal
@@ -79,7 +82,7 @@ def _from_gaussians(
 
 def check_supercell(crystal: Crystal) -> None:
     """Refuses a crystal that QMC does not support, wherever its orbitals come from."""
-    _check_electrons(crystal.electrons)
+    _check_electrons(crystal)
     primitive = Cell(crystal.lattice)
     _check_distances(np.array([atom.position for atom in crystal.atoms]), primitive)
     for atom in crystal.atoms:
@@ -97,13 +100,15 @@ def _check_distances(positions: Floats, primitive: Cell) -> None:
         )
 
 
-def _check_electrons(electrons: int) -> None:
+def _check_electrons(crystal: Crystal) -> None:
+    electrons = crystal.electrons
     if electrons > MAX_ELECTRONS:
         message = f"{electrons} electrons are more than the limit of {MAX_ELECTRONS}."
         raise InputError(message, ("system", "supercell"))
-    if electrons % 2:
-        message = f"an open shell is not supported in a solid, and this has {electrons} electrons."
-        raise InputError(f"{message} Use an even number of cells.", ("system", "supercell"))
+    if electrons < 1:
+        raise InputError("this leaves the supercell no electrons. Lower it.", ("system", "charge"))
+    if crystal.spin is not None:
+        split_electrons(electrons, crystal.spin)
 
 
 def _check_atom(atom: Atom, cell: Cell, primitive: Cell) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.location import ORBITALS_KEY
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
+from pyqmc_mpi.meanfield.basis.library import smoothed
 from pyqmc_mpi.meanfield.crystal.open_shells import open_shell_elements
-from pyqmc_mpi.meanfield.crystal.scf import smooth
 from pyqmc_mpi.meanfield.crystal.splining import plane_wave_expansion
 from pyqmc_mpi.meanfield.molecule.solver import check_functional
 from pyqmc_mpi.meanfield.plane_waves.bands import SolvedCrystal, Spins
@@ -39,7 +39,7 @@ def problem_of(given: SystemInput, settings: OrbitalsInput) -> Problem | None:
     moments = _first_moments(given, settings, crystal)
     return Problem(
         lattice=crystal.lattice,
-        atoms=tuple(map(smooth, crystal.atoms)),
+        atoms=tuple(map(smoothed, crystal.atoms)),
         cutoff=settings.cutoff,
         functional=LDA if settings.method in (None, "lda") else str(settings.method),
         charge=0 if given.charge % crystal.cells else given.charge // crystal.cells,
@@ -99,7 +99,11 @@ def spin_order(solved: SolvedCrystal) -> list[int]:
 
 
 def bands_of(
-    world: World, solved: SolvedCrystal, crystal: Crystal, counts: list[int], pause: Callable[[], None]
+    world: World,
+    solved: SolvedCrystal,
+    crystal: Crystal,
+    counts: list[int],
+    pause: Callable[[], None],
 ) -> Spins:
     """Enough for these `counts` of up and down electrons, and in that order. Collective."""
     order = spin_order(solved)

@@ -42,14 +42,18 @@ class TwistGrid(Section):
     """The number of twists along each reciprocal vector of the supercell."""
     shift: Point | None = None
     """Its offset from Gamma, in steps of the grid, such as `[0.5, 0.5, 0.5]`. Default: none."""
-    ensemble: Annotated[Literal["canonical", "grand_canonical"], BeforeValidator(_words)] | None = None
+    ensemble: Annotated[Literal["canonical", "grand_canonical"], BeforeValidator(_words)] | None = (
+        None
+    )
     """`canonical` gives each twist the same electrons. `grand_canonical` fills each up to one
     [Fermi level](periodic.md#metals). Default: `canonical`."""
 
     @property
     def points(self) -> Floats:
         """(twists, 3), each fraction in (-1/2, 1/2]."""
-        fractions = (np.indices(self.grid).reshape(3, -1).T + np.array(self.shift or 0)) / self.grid % 1
+        fractions = (
+            (np.indices(self.grid).reshape(3, -1).T + np.array(self.shift or 0)) / self.grid % 1
+        )
         return np.asarray(fractions - (fractions > 0.5))
 
 

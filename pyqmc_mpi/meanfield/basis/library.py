@@ -6,6 +6,7 @@ name only ever selects one of PySCF's own files.
 
 import importlib
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from pyscf.gto import basis as catalogue
 from pyscf.gto.basis import parse_nwchem, parse_nwchem_ecp
 from pyscf.lib.exceptions import BasisNotFoundError
 
-from pyqmc_mpi.system import Pseudopotential
+from pyqmc_mpi.system import Atom, Pseudopotential
 
 BasisData = list[list[Any]]
 """One element's shells in PySCF's layout: [l, [exponent, coefficient, ...], ...] each."""
@@ -72,3 +73,8 @@ def _shells(file: str, symbol: str) -> BasisData:
     shells = getattr(importlib.import_module(f"{catalogue.__name__}.{file}"), symbol)
     # These files may put a spinor's kappa before the rows.
     return [shell[:1] + shell[2:] if isinstance(shell[1], int) else shell for shell in shells]
+
+
+def smoothed(atom: Atom) -> Atom:
+    """Splines cannot follow a cusp. So the SCF softens a bare proton, and J gives it its cusp."""
+    return atom if atom.ecp else replace(atom, ecp=ecp("ccecp", atom.symbol))

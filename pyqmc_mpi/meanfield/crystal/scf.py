@@ -42,7 +42,7 @@ def solve_crystal(
 ) -> CrystalScf:
     """`ecps` names the libraries of the potentials, by element. None stands for a default."""
     method = _checked(method)
-    smooth = tuple(map(_smooth, crystal.atoms))
+    smooth = tuple(map(library.smoothed, crystal.atoms))
     softened = {atom.symbol: "ccecp" for atom in crystal.atoms if not atom.ecp}
     with quiet_pyscf(), without_screening():
         choice = choose_basis(System(smooth, 0, 0), basis, softened | ecps)
@@ -80,8 +80,3 @@ def _checked(given: str | None) -> str:
     if method != "rhf":
         check_functional(method, others="rhf")
     return method
-
-
-def _smooth(atom: Atom) -> Atom:
-    """Splines cannot follow a cusp. So a proton is softened here, and J gives it its cusp."""
-    return atom if atom.ecp else replace(atom, ecp=library.ecp("ccecp", atom.symbol))

@@ -53,7 +53,9 @@ def reservoir_of_gas(system: System, twists: Floats) -> Reservoir:
         for twist in twists
     ]
     counts = np.array([np.searchsorted(own, fermi**2 / 2) for own in levels])
-    sums = [own[:up].sum() + own[:down].sum() for own, (up, down) in zip(levels, counts, strict=True)]
+    sums = [
+        own[:up].sum() + own[:down].sum() for own, (up, down) in zip(levels, counts, strict=True)
+    ]
     dense = electron_gas.kinetic_energy(electrons, volume) + (counts - electrons) @ fermi**2 / 2
     return Reservoir(
         electrons=electrons.tolist(),
@@ -84,7 +86,9 @@ def reservoir_of_solid(
     counts = np.column_stack([_counts(list(own), weights, mean) for own, mean in by_spin])
     counts = -np.sort(-counts, axis=1)  # a run has no fewer up electrons than down ones
     excesses = [
-        own[0][:up].sum() + own[1][:down].sum() - dense_band_energy(solved, crystal.cells, [up, down])
+        own[0][:up].sum()
+        + own[1][:down].sum()
+        - dense_band_energy(solved, crystal.cells, [up, down])
         for own, (up, down) in zip(levels, counts.tolist(), strict=True)
     ]
     rest = crystal.cells * (solved.solution.energy - filling.band_energy)

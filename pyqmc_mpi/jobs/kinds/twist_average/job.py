@@ -160,7 +160,9 @@ class TwistAverage(Sum[Twist]):
     def _optimised(self) -> dict[int, OptimisedJastrow]:
         """Those of the first run. A last stage gives the energies, so each run does its own."""
         first = self.outcomes.get(self.as_given.name)
-        stages = enumerate(first.runs[0].tree["stages"][: len(self.plan.stages) - 1] if first else ())
+        stages = enumerate(
+            first.runs[0].tree["stages"][: len(self.plan.stages) - 1] if first else ()
+        )
         trials = {k: trial_from_tree(stage["trial"]) for k, stage in stages if "trial" in stage}
         return {k: OptimisedJastrow(one.jastrow, one.jastrow_noise) for k, one in trials.items()}
 
@@ -278,7 +280,9 @@ class TwistAverage(Sum[Twist]):
         if ensemble := self.grand_canonical():
             report.notes.append(
                 "Grand-canonical: the twists have {mean_electrons:.6g} electrons in the mean, and the "
-                "energy holds {chemical_potential_term:z.6f} hartree for the rest".format(**ensemble)
+                "energy holds {chemical_potential_term:z.6f} hartree for the rest".format(
+                    **ensemble
+                )
             )
         corrections = self.finite_size(total.energy), self.twist_correction(total.energy)
         report.notes += map(str, filter(None, corrections))
