@@ -94,7 +94,7 @@ def _prepare(
     wavefunction = source.settings.wavefunction
     warnings = list(source.warnings)
     energy = None
-    mean_field = {name: (parent or {}).get(name) for name in _OF_MEAN_FIELD}
+    mean_field: Tree = {name: (parent or {}).get(name) for name in _OF_MEAN_FIELD}
     electronic_state = parent["state"] if parent else None
     if parent or wavefunction.file:
         trial, description = _stored_trial(settings, parent)

@@ -47,8 +47,8 @@ class _Overseer:
         if isinstance(stored, Solution):
             return SolvedCrystal(kohn_sham, stored)
         self.say(
-            f"SCF: {problem.functional} in {problem.waves(kohn_sham.cutoff):.0f} plane waves, up to "
-            f"{kohn_sham.cutoff:g} hartree" + f", resumed from {SCF_NAME}" * bool(stored)
+            f"SCF: {problem.functional} in {problem.waves(kohn_sham.cutoff):.0f} plane waves, "
+            f"up to {kohn_sham.cutoff:g} hartree" + f", resumed from {SCF_NAME}" * bool(stored)
         )
         solution = Scf(self.world, kohn_sham, stored or first_cycle(kohn_sham), self).run()
         seconds = time.monotonic() - begun

@@ -131,7 +131,9 @@ class RunState:
             electronic_state=tree["state"],
             sampled_determinant_energy=sampled and Estimate(**sampled),
             stages=[_stage_from_tree(stage) for stage in tree["stages"]],
-            **{name: tree.get(name) for name in ("overlaps", "mean_field_energy", "twist_excess")},
+            overlaps=tree.get("overlaps"),
+            mean_field_energy=tree.get("mean_field_energy"),
+            twist_excess=tree.get("twist_excess"),
             **{name: tree[name] for name in plain},
         )
 

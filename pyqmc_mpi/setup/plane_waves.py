@@ -19,6 +19,7 @@ from pyqmc_mpi.meanfield.plane_waves.problem import LDA, Problem
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.setup.crystal import make_crystal
 from pyqmc_mpi.setup.determinants import TrialDeterminants, with_input_keys
+from pyqmc_mpi.setup.moments import starting_moments
 from pyqmc_mpi.system import EV_PER_HARTREE, Floats
 from pyqmc_mpi.system.plane_waves import occupied
 from pyqmc_mpi.system.supercell import Crystal
@@ -62,11 +63,10 @@ def _reason_for_gaussians(settings: OrbitalsInput) -> str | None:
 
 
 def _first_moments(given: SystemInput, settings: OrbitalsInput, crystal: Crystal) -> Floats | None:
-    """None for one set of orbitals, which also serves a few electrons turned over in a supercell."""
-    moments = np.array(given.moments or np.zeros(len(crystal.atoms)))
+    """None for one set of orbitals, which also serves a few spins turned over in a supercell."""
+    if (moments := starting_moments(given, crystal.atoms)) is not None:
+        return moments
     spin = given.spin or 0
-    if moments.any():
-        return -moments if spin and moments.sum() < 0 else moments
     magnetic = open_shell_elements(crystal.atoms)
     is_of_each_cell = bool(magnetic) or spin % crystal.cells == 0
     if settings.restricted or not is_of_each_cell or spin <= crystal.electrons % 2:

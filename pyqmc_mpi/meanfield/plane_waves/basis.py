@@ -1,7 +1,7 @@
 """The plane waves at one k, and the transforms of orbitals between them and the grid.
 
-Orbitals are rows (bands, waves) in single precision. That leaves 1e-6 hartree in a level, and halves
-the time and the memory.
+Orbitals are rows (bands, waves) in single precision. That leaves 1e-6 hartree in a level, and
+halves the time and the memory.
 """
 
 from collections.abc import Iterator

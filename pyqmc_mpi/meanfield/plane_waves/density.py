@@ -41,9 +41,9 @@ def density_of(
             if hubbard.size and len(weights):
                 parts = overlaps(hubbard.orbitals(basis), filled)
                 matrices[spin] += _whole((parts * weights @ parts.conj().T).real * spins / 2)
-    values, matrices = world.sum_together(values, matrices)
-    amplitudes = [kohn_sham.grid.amplitudes(own * _UNIT / kohn_sham.cell.volume) for own in values]
-    occupations = [hubbard.symmetric(own * _UNIT, kohn_sham.group) for own in matrices]
+    sums, blocks = (_UNIT * own.astype(float) for own in world.sum_together(values, matrices))
+    amplitudes = [kohn_sham.grid.amplitudes(own / kohn_sham.cell.volume) for own in sums]
+    occupations = [hubbard.symmetric(own, kohn_sham.group) for own in blocks]
     return Density(np.array(amplitudes), np.array(occupations))
 
 

@@ -37,7 +37,8 @@ class Grid:
 
     def places(self, indices: Integers) -> Integers:
         """Those in the flattened grid, of whole vectors (..., 3)."""
-        return np.ravel_multi_index(tuple(np.moveaxis(indices, -1, 0)), self.shape, mode="wrap")
+        axes = tuple(np.moveaxis(indices, -1, 0))
+        return np.asarray(np.ravel_multi_index(axes, self.shape, mode="wrap"))
 
     def _stars(self, leaders: Integers, group: SpaceGroup) -> sparse.csc_array:
         """(knots, stars). If f(W x + w) = f(x), then f_hW = f_h exp(2 pi i h.w)."""

@@ -82,7 +82,7 @@ class KohnSham:
             total += (
                 factor * transforms[atom.symbol] * np.exp(-1j * self.grid.waves @ atom.position)
             )
-        return self.grid.from_coefficients(total / self.cell.volume)
+        return self.grid.from_coefficients(np.asarray(total / self.cell.volume))
 
     def first_density(self) -> Density:
         """That of the free atoms, with their moments."""

@@ -278,11 +278,10 @@ class TwistAverage(Sum[Twist]):
     def describe(self, report: Report) -> None:
         (total,) = self.totals().values()
         if ensemble := self.grand_canonical():
+            electrons, term = ensemble.values()
             report.notes.append(
-                "Grand-canonical: the twists have {mean_electrons:.6g} electrons in the mean, and the "
-                "energy holds {chemical_potential_term:z.6f} hartree for the rest".format(
-                    **ensemble
-                )
+                f"Grand-canonical: the twists have {electrons:.6g} electrons in the mean, and the "
+                f"energy holds {term:z.6f} hartree for the rest"
             )
         corrections = self.finite_size(total.energy), self.twist_correction(total.energy)
         report.notes += map(str, filter(None, corrections))
