@@ -11,7 +11,6 @@ from pyqmc_mpi.input.location import ORBITALS_KEY
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
 from pyqmc_mpi.meanfield.basis.library import smoothed
 from pyqmc_mpi.meanfield.crystal.open_shells import open_shell_elements
-from pyqmc_mpi.meanfield.crystal.splining import plane_wave_expansion
 from pyqmc_mpi.meanfield.molecule.solver import check_functional
 from pyqmc_mpi.meanfield.plane_waves.bands import SolvedCrystal, Spins
 from pyqmc_mpi.meanfield.plane_waves.functional import functional_kind
@@ -20,6 +19,7 @@ from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.setup.crystal import make_crystal
 from pyqmc_mpi.setup.determinants import TrialDeterminants, with_input_keys
 from pyqmc_mpi.setup.moments import starting_moments
+from pyqmc_mpi.setup.splines import splined
 from pyqmc_mpi.system import EV_PER_HARTREE, Floats
 from pyqmc_mpi.system.plane_waves import occupied
 from pyqmc_mpi.system.supercell import Crystal
@@ -147,17 +147,13 @@ def _determinants(
     up = occupied(bands[0], system.up, kohn_sham.cell)
     is_closed = bands[0] is bands[1] and system.up == system.down
     down = up if is_closed else occupied(bands[1], system.down, kohn_sham.cell)
-    expansion, splines, warnings = plane_wave_expansion(crystal, up, down, settings.spline_spacing)
     dense = dense_band_energy(solved, crystal.cells, [system.up, system.down])
     rest = solved.solution.energy - solved.filling.band_energy
     choices = {"cutoff": kohn_sham.cutoff, "method": kohn_sham.problem.functional}
-    return TrialDeterminants(
-        system=system,
-        expansion=expansion,
-        energy=None,
-        description=f"{describe(solved)}; {splines}",
-        warnings=warnings,
-        resolved=settings.model_copy(update=choices),
+    found = splined(crystal, up, down, None, settings.model_copy(update=choices))
+    return replace(
+        found,
+        description=f"{describe(solved)}; {found.description}",
         mean_field_energy=crystal.cells * rest + dense,
         twist_excess=float(sum(own.levels.sum() for own in up + down) - dense),
     )

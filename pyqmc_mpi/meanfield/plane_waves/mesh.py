@@ -40,5 +40,5 @@ class Mesh:
 MESHES = {
     "coarse": Mesh(20.0, 0.01, 1e-4),  # tells a metal, and gives the others their start
     "insulator": Mesh(40.0, 0.001, 1e-6),
-    "metal": Mesh(65.0, 0.01, 1e-6),
+    "metal": Mesh(65.0, 0.01, 1e-5),
 }

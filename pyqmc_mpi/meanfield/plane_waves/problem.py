@@ -9,7 +9,7 @@ from pyqmc_mpi.system import Atom, Floats
 
 LDA = "lda,vwn"
 _WORKING_COPIES = 14  # of one k's bands, in Davidson's method
-_PROJECTORS = 12  # for each atom, about
+_PROJECTORS = 20  # for each atom, about
 _BYTES_PER_WAVE = 4000  # in the grids of the density, its potentials and its symmetry
 
 
