@@ -1,13 +1,11 @@
 """A solid, and the splines of its bands."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.formats.limits import MAX_ELECTRONS
-from pyqmc_mpi.hamiltonian.radial import reach
 from pyqmc_mpi.input.electrons import split_electrons
 from pyqmc_mpi.input.location import ORBITALS_KEY
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
@@ -61,7 +59,8 @@ def build_from_bands(
 def _supported_crystal(given: SystemInput, settings: OrbitalsInput) -> Crystal:
     crystal = make_crystal(given)
     refuse_vacuum(crystal)
-    if not (settings.restricted or given.moments or given.spin is not None):
+    # The lowest spin says nothing, since an antiferromagnet has it too.
+    if not (settings.restricted or given.moments or (given.spin or 0) > crystal.electrons % 2):
         refuse_open_shells(crystal.atoms)
     check_supercell(crystal)
     return crystal
@@ -86,7 +85,7 @@ def check_supercell(crystal: Crystal) -> None:
     primitive = Cell(crystal.lattice)
     _check_distances(np.array([atom.position for atom in crystal.atoms]), primitive)
     for atom in crystal.atoms:
-        _check_atom(atom, crystal.supercell, primitive)
+        _check_atom(atom)
 
 
 def _check_distances(positions: Floats, primitive: Cell) -> None:
@@ -111,17 +110,9 @@ def _check_electrons(crystal: Crystal) -> None:
         split_electrons(electrons, crystal.spin)
 
 
-def _check_atom(atom: Atom, cell: Cell, primitive: Cell) -> None:
+def _check_atom(atom: Atom) -> None:
     if atom.ghost:
         raise InputError("a ghost is not supported in a cell. Remove it.", ("system", "atoms"))
     if atom.ecp is None and atom.atomic_number > _HEAVIEST_BARE:
         message = f"all-electron {atom.symbol} is not supported in a cell. Add `ecp: ccecp`."
         raise InputError(message, ("system", "ecp"))
-    if atom.ecp and (radius := reach(atom.ecp.terms)) > cell.radius:
-        cells = math.ceil(radius / primitive.radius)
-        raise InputError(
-            f"the pseudopotential of {atom.symbol} reaches {radius:.2f} bohr, and the cell holds "
-            f"a sphere of only {cell.radius:.2f}. Use a larger `supercell`, such as "
-            f"{[cells] * 3}.",
-            ("system", "supercell"),
-        )
