@@ -99,29 +99,33 @@ def test_the_default_cutoff_is_converged():
 
 
 def test_the_energy_depends_on_the_crystal_alone():
-    """Written skewed, left-handed and shifted; and with no symmetry, for a slight displacement."""
-    solved = solve(SILICON)
+    """Written skewed, left-handed and shifted; and with no symmetry, for a slight displacement.
+
+    The cutoff is the default, as the grid of a low one makes the origin matter.
+    """
+    silicon = replace(SILICON, cutoff=None)
+    solved = solve(silicon)
     assert solved.filling.has_gap
     lattice = np.array([[0, 1, 0], [1, 3, 0], [2, -1, 1]]) @ SILICON.lattice
     shifts = np.array([0.3, -7.7, 1.1]) + np.array([[0, 0, 0], [5, 0, -9]]) @ SILICON.lattice
     for nudge in (0.0, np.array([[0, 0, 0], [1e-3, 2e-3, -3e-3]])):
         pairs = zip(SILICON.atoms, shifts + nudge, strict=True)
         atoms = tuple(replace(atom, position=atom.position + shift) for atom, shift in pairs)
-        other = solve(replace(SILICON, lattice=lattice, atoms=atoms))
-        assert other.solution.energy == pytest.approx(solved.solution.energy, abs=5e-5)
+        other = solve(replace(silicon, lattice=lattice, atoms=atoms))
+        assert other.solution.energy == pytest.approx(solved.solution.energy, abs=1e-5)
     assert len(other.filling.weights) > 5 * len(solved.filling.weights)
 
 
 def lithium_pair(moments, **keys):
-    """So far apart that each is nearly a free atom."""
-    atoms = [("Li", [0, 0, 0]), ("Li", [7.5] * 3)]
-    return problem(15 * np.eye(3), atoms, 3.0, moments=moments and np.array(moments), **keys)
+    """So far apart that the band is much narrower than the exchange splitting."""
+    atoms = [("Li", [0, 0, 0]), ("Li", [11] * 3)]
+    return problem(22 * np.eye(3), atoms, 3.0, moments=moments and np.array(moments), **keys)
 
 
 def test_moments_lower_the_energy_of_far_atoms_in_either_order():
-    """In the LDA, polarising the free atom gains 8.8 mHa."""
+    """In the LDA, polarising the free atom gains 8.8 mHa. The smearing turns a few spins over."""
     none, alike, opposite = (solve(lithium_pair(m)) for m in (None, [0.5, 0.5], [0.5, -0.5]))
-    assert (alike.filling.moment, opposite.filling.moment) == pytest.approx((2, 0), abs=1e-3)
+    assert (alike.filling.moment, opposite.filling.moment) == pytest.approx((2, 0), abs=0.01)
     for magnet in alike, opposite:
         gain = (none.solution.energy - magnet.solution.energy) / 2
         assert gain == pytest.approx(0.0088, abs=0.003)

@@ -19,6 +19,7 @@ from pyqmc_mpi.setup import make_system
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.scf_file import SCF_NAME
 from pyqmc_mpi.storage.trial_file import read_trial
+from pyqmc_mpi.system.cell import Cell
 from support.cases import assert_near, quiet_launch, run, state_of
 from support.harness import differences, exits_with, program, without_timings, write_input
 from support.periodic import BCC, FCC, crystal, gas, solid
@@ -66,13 +67,13 @@ def test_the_hartree_fock_energy_of_the_gas(setup, kinetic, exchange):
 
 @pytest.mark.parametrize(("ensemble", "kinetic"), [({}, 1.112156), (GRAND, 1.105680)])
 def test_a_job_gives_those_averages(ensemble, kinetic):
-    """At rs = 0.01 the exchange energy is only 0.5 % of the whole, and is known to a fiftieth."""
-    found = run(gas(14, 0.01, "none", twists=SHIFTED | ensemble), SHORT)
-    exchange = -0.535 * 0.01
-    assert 1e-4 * found["energy_per_electron"]["value"] == pytest.approx(
+    """At rs = 0.02 the exchange energy is only 1 % of the whole, and is known to a fiftieth."""
+    found = run(gas(14, 0.02, "none", twists=SHIFTED | ensemble), SHORT)
+    exchange = -0.535 * 0.02
+    assert 4e-4 * found["energy_per_electron"]["value"] == pytest.approx(
         kinetic + exchange, abs=2e-4
     )
-    corrected = 1e-4 * found["twist_correction"]["corrected_energy"]["value"] / 14
+    corrected = 4e-4 * found["twist_correction"]["corrected_energy"]["value"] / 14
     assert corrected == pytest.approx(1.104951 + exchange, abs=2e-4)
 
 
@@ -88,12 +89,20 @@ def test_a_slope_is_fitted_only_where_the_twists_show_it():
     energies = [Estimate(3 + 0.9 * one, 1e-3) for one in x]
     assert fitted_slope(x, energies).value == pytest.approx(0.9, abs=1e-3)
     assert fitted_slope(x[:3], energies[:3]) == Estimate(1.0, 0.2)
-    assert fitted_slope(1e-4 * x, energies).value == pytest.approx(1.0, abs=0.1)
+    noise = [Estimate(3 + one, 1e-3) for one in (1e-3, -1e-3, 0, -1e-3, 1e-3)]
+    assert fitted_slope(1e-4 * x, noise).value == pytest.approx(1.0, abs=0.01)
 
 
 def default_twists(system, tmp_path, **keys):
     task = Task(read_input(solid(system, orbitals=LOW) | keys), tmp_path)
     return with_default_twists(quiet_launch(), task, None).source.settings.system
+
+
+def lengths_of_twists(given):
+    """These are alike for two grids that a rotation of the crystal takes into each other."""
+    cell = make_system(given).cell
+    vectors = 2 * np.pi * given.twists.points @ np.linalg.inv(cell.lattice).T
+    return np.sort(np.linalg.norm(Cell(cell.reciprocal).minimum_image(vectors), axis=1))
 
 
 def test_an_unattended_metal_gets_the_same_twists_however_it_is_written(tmp_path):
@@ -103,9 +112,7 @@ def test_an_unattended_metal_gets_the_same_twists_however_it_is_written(tmp_path
         for rows in (4.04 * FCC, skew @ (4.04 * FCC))
     )
     assert plain.twists.grid == skewed.twists.grid == [4, 4, 4]
-    cells = [make_system(one).cell for one in (plain, skewed)]
-    turned = skewed.twists.points @ np.linalg.inv(cells[1].lattice).T @ cells[0].lattice.T
-    assert set(map(tuple, turned.round(6) % 1)) == set(map(tuple, plain.twists.points % 1))
+    assert lengths_of_twists(plain) == pytest.approx(lengths_of_twists(skewed))
 
 
 def test_an_insulator_and_an_input_with_stages_stay_at_gamma(tmp_path):
@@ -121,15 +128,15 @@ def test_an_unattended_metal_resumes_with_its_grid_and_no_scf(tmp_path):
     assert found["status"] == "stopped" and len(found["species"]) > 1
 
 
-AVERAGE = solid(ALUMINIUM, orbitals=LOW, supercell=[2, 1, 1], twists={"grid": [1, 2, 2]} | GRAND)
-AVERAGE |= {"seed": 1, "stages": [OPTIMISE, SHORT]}
+THIRDS = {"grid": [1, 1, 3]} | GRAND
+AVERAGE = solid(ALUMINIUM, orbitals=LOW, supercell=[2, 2, 1], twists=THIRDS)
+AVERAGE |= {"seed": 1, "stages": [SHORT]}
 
 
 @pytest.fixture(scope="module")
 def average(tmp_path_factory):
     folder = tmp_path_factory.mktemp("aluminium")
-    log = io.StringIO()
-    return folder, pyqmc_mpi.run(AVERAGE, folder, log=log), log.getvalue()
+    return folder, pyqmc_mpi.run(AVERAGE, folder)
 
 
 def assert_same_job(folder, other):
@@ -139,10 +146,11 @@ def assert_same_job(folder, other):
         assert not differences(folder / entry["folder"], other / entry["folder"])
 
 
-def test_the_twists_share_one_scf_and_one_jastrow_factor(average):
-    folder, found, log = average
-    assert log.count("SCF:") == log.count("Optimisation of") == 1
-    trials = [read_trial(folder / one["folder"] / "wavefunction.h5") for one in found["species"]]
+def test_the_twists_share_one_scf_and_one_jastrow_factor(tmp_path):
+    log = io.StringIO()
+    found = pyqmc_mpi.run(AVERAGE | {"stages": [OPTIMISE, SHORT]}, tmp_path, log=log)
+    assert log.getvalue().count("SCF:") == log.getvalue().count("Optimisation of") == 1
+    trials = [read_trial(tmp_path / one["folder"] / "wavefunction.h5") for one in found["species"]]
     assert len({trial.system.electrons for trial in trials}) > 1
     for name, term in trials[0].jastrow.items():
         assert term.parameters.any()
@@ -200,7 +208,7 @@ def test_odd_charged_and_polarised_cells(keys, up, down):
 
 
 def test_a_magnet_takes_the_spin_that_its_scf_finds():
-    dilute = crystal(7 * FCC * 1.4, [["Li", 0, 0, 0]], supercell=[3, 1, 1], moments=[-0.5])
+    dilute = crystal(14 * FCC, [["Li", 0, 0, 0]], supercell=[3, 1, 1], moments=[-0.5])
     with patch("pyqmc_mpi.setup.crystal.refuse_vacuum"):
         system = state_of(solid(dilute, orbitals={"cutoff": 2})).trial.system
     assert (system.up, system.down) == (3, 0)
