@@ -32,6 +32,14 @@ BCC_HYDROGEN = {
     "atoms": [["H", 0, 0, 0], ["H", *[BCC_SIDE / 2] * 3]],
 }
 SKEWED = [[4.6, 0.3, 0.0], [1.9, 4.4, 0.2], [-1.3, 1.7, 4.5]]
+FCC = (1 - np.eye(3)) / 2
+BCC = 0.5 - np.eye(3)
+
+
+def crystal(lattice, atoms, **keys):
+    """In angstrom."""
+    rows = np.array(lattice, dtype=float).tolist()
+    return {"units": "angstrom", "lattice": rows, "atoms": atoms, "ecp": "ccecp"} | keys
 
 
 def gas(electrons, rs, jastrow="three_body", **system):
