@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from pyqmc_mpi.console import roughly
 from pyqmc_mpi.meanfield.crystal.hybrid import SphereFit, Split, unsplit
 from pyqmc_mpi.meanfield.crystal.spline_error import SplineError, fit_on
 from pyqmc_mpi.meanfield.crystal.time_reversal import WaveSums, complex_sums, real_sums
@@ -210,9 +211,10 @@ def _within(grid: Integers, split: Split) -> Amplitudes:
 
 def _description(bloch: PlaneWaveBloch, k_points: int) -> str:
     spheres = " and in atomic spheres" * bool(bloch.spheres)
+    size = f"{roughly(bloch.table_bytes / 1e6)} MB"
     return (
         f"{'complex' if bloch.is_complex else 'real'}, at {k_points} k: splines on "
-        f"{'x'.join(map(str, bloch.grid))} knots{spheres}, in {bloch.table_bytes / 1e6:.0f} MB of "
+        f"{'x'.join(map(str, bloch.grid))} knots{spheres}, in {size} of "
         f"{bloch.precision} precision, whose error adds at most {bloch.errors[0]:.1g} hartree and "
         f"{bloch.errors[1]:.1g} to the variance for each electron"
     )
