@@ -41,6 +41,7 @@ HEADINGS: dict[type[schema.Section], str] = {
     schema.ObservablesInput: "observables",
     schema.Histogram: "Histogram",
     schema.DensityGrid: "Grid",
+    schema.Spheres: "Spheres",
 }
 _TYPE_NAMES = {
     int: "integer",

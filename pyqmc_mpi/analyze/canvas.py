@@ -24,7 +24,7 @@ RED = "#d55e00"
 GREEN = "#009e73"
 ORANGE = "#e69f00"
 GREY = "#888888"
-_COLOURS = {"blue": BLUE, "red": RED, "grey": GREY}
+_COLOURS = {"blue": BLUE, "red": RED, "grey": GREY, "green": GREEN, "orange": ORANGE}
 MOST_POINTS = 400
 _STYLE = {
     "font.size": 9,

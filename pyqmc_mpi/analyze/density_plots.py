@@ -63,6 +63,20 @@ def grid_slice(grid: dict[str, Any], system: System, axes: Axes) -> None:
     axes.set(title=f"Density at {'xyz'[normal]} = {height:z.2f} ({name.replace('vmc', 'VMC')})")
 
 
+def spin_slice(grid: dict[str, Any], axes: Axes) -> None:
+    """The layer of cells with the most spin in the mean, laid flat. A cell's may be skewed."""
+    name = next((name for name in ("vmc", "pure") if name in grid), "mixed")
+    density = np.reshape(grid[name]["value"], grid["shape"])
+    layers = [(layer, normal) for normal in range(3) for layer in np.moveaxis(density, normal, 0)]
+    values, normal = max(layers, key=lambda pair: np.square(pair[0]).mean())
+    in_plane = np.linalg.qr(np.delete(grid["steps"], normal, axis=0).T, mode="r")
+    x, y = np.tensordot(np.sign(np.diag(in_plane))[:, None] * in_plane, np.indices(values.shape), 1)
+    top = float(abs(values).max()) or 1.0
+    image = axes.pcolormesh(x, y, values, cmap="RdBu_r", vmin=-top, vmax=top, rasterized=True)
+    axes.figure.colorbar(image, ax=axes, label="up less down / bohr³")
+    axes.set(title=f"Spin density ({name.replace('vmc', 'VMC')})", xlabel="bohr", aspect="equal")
+
+
 def _image(axes: Axes, values: Floats, low: Floats, spacing: float) -> None:
     top = float(values.max()) or 1.0
     floor = top / 10**_DECADES

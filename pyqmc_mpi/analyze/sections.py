@@ -55,4 +55,6 @@ def _densities(observables: dict[str, Any], system: System) -> Panels:
             panels[title] = partial(density_plots.correlation, title, abscissa, found)
     if grid := observables.get("density_grid"):
         panels["slice of the density"] = partial(density_plots.grid_slice, grid, system)
+    if grid := observables.get("spin_density"):
+        panels["slice of the spin density"] = partial(density_plots.spin_slice, grid)
     return panels

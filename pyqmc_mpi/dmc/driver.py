@@ -171,7 +171,7 @@ class Dmc(Chain):
     def _add_observer(self, tile: Tile) -> None:
         wanted = self.context.observables or {}
         system = self.context.trial.system
-        if observables := build_observables(system, wanted, vmc=False):
+        if observables := build_observables(self.context.trial.given_cell, wanted, vmc=False):
             # Without branching, a weight remembers too little to tell of a walker's descendants.
             forward_time = 0.0 if self.record.branching == "none" else wanted["forward_time"]
             if forward_time is None:

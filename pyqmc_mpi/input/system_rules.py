@@ -89,6 +89,8 @@ class SystemRules:
 class _InCell(SystemRules):
     """What a solid and the gas share."""
 
+    allowed_observables: tuple[str, ...] = _CELL_OBSERVABLES
+
     def check_input(self, settings: Input) -> None:
         self.check_supported(settings)
 
@@ -113,7 +115,7 @@ class _InCell(SystemRules):
         for name in ("slater", "cartesian", "diffuse", "density_fitting", "occupations"):
             asked[*ORBITALS_KEY, name] = getattr(orbitals, name) and f"`{name}`"
         for name, value in settings.observables or ():
-            if name not in (*_CELL_OBSERVABLES, "forward_time"):
+            if name not in (*self.allowed_observables, "forward_time"):
                 asked["observables", name] = value and f"`{name}`"
         for name in ("electron_electron_nucleus", "factorized_three_body"):
             asked[*_JASTROW, name] = settings.value_at((*_JASTROW, name)) and "this term"
@@ -135,6 +137,7 @@ class _InCell(SystemRules):
 
 class _Solid(_InCell):
     name = "a solid"
+    allowed_observables = (*_CELL_OBSERVABLES, "atomic_moments", "spin_density")
 
     def check_input(self, settings: Input) -> None:
         if not settings.value_at(("system", "atoms")):

@@ -8,16 +8,26 @@ import numpy as np
 from pyqmc_mpi.estimators import series as column
 from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.results.results_json import RESULTS_NAME, save_results
-from pyqmc_mpi.results.series_entry import SeriesEntry
 from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.results.xyz import FORCES_NAME, forces_text
 from pyqmc_mpi.storage.atomic import replacing, write_text
 from pyqmc_mpi.storage.checkpoint import new_hdf5
-from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.system import Atom, Floats, System
 
 SERIES_NAME = "series.h5"
 REPORT_NAME = "report.html"
-PATTERNS = (RESULTS_NAME, SERIES_NAME, "qmc.s*.scalar.dat", "density.s*.cube")
+PATTERNS = (
+    RESULTS_NAME,
+    SERIES_NAME,
+    "qmc.s*.scalar.dat",
+    "density.s*.cube",
+    "spin_density.s*.cube",
+)
+# By observable: the start of its files' names, and what they hold.
+_CUBES = {
+    "density_grid": ("density", "Electron density"),
+    "spin_density": ("spin_density", "Spin density"),
+}
 _MOST_BLOCKS = 200
 
 
@@ -27,8 +37,9 @@ def write_results(folder: Path, summary: Summary) -> None:
         write_text(
             folder / f"qmc.s{place:03d}.scalar.dat", _scalar_text(entry.record, entry.system)
         )
-        if grid := results["stages"][place].get("observables", {}).get("density_grid"):
-            _move_to_cubes(grid, folder, place, entry)
+        observables = results["stages"][place].get("observables", {})
+        for name in _CUBES.keys() & observables.keys():
+            _move_to_cubes(observables[name], _CUBES[name], folder, place, summary)
     if summary.answer and (forces := summary.final_forces):
         write_text(folder / FORCES_NAME, forces_text(summary.system, summary.answer.energy, forces))
     _write_series(folder / SERIES_NAME, summary)
@@ -50,14 +61,18 @@ def _write_series(path: Path, summary: Summary) -> None:
             group["analysis_weight"] = np.pad(averages.weights, (averages.discarded, 0))
 
 
-def _move_to_cubes(grid: dict[str, Any], folder: Path, place: int, entry: SeriesEntry) -> None:
+def _move_to_cubes(
+    grid: dict[str, Any], kind: tuple[str, str], folder: Path, place: int, summary: Summary
+) -> None:
     """Write the densities of `grid`, a part of results.json, and name their files there instead."""
+    stem, what = kind
     grid.pop("pure_half_time", None)
     for estimator in [key for key, value in grid.items() if isinstance(value, dict)]:
-        name = f"density.s{place:03d}.{estimator}.cube"
-        title = f"{entry.system.formula}: {entry.label}, {estimator}"
+        name = f"{stem}.s{place:03d}.{estimator}.cube"
+        title = f"{summary.system.formula}: {summary.series[place].label}, {estimator}"
         density = np.array(grid[estimator]["value"], dtype=float)
-        write_text(folder / name, _cube_text(title, entry.system, grid, density))
+        text = _cube_text(summary.given_cell.nuclei, grid, density)
+        write_text(folder / name, f"{title}\n{what}, per cubic bohr\n{text}")
         grid[estimator] = {"file": name}
 
 
@@ -91,17 +106,15 @@ def _columns(record: Record, system: System) -> dict[str, Floats | float]:
     }
 
 
-def _cube_text(title: str, system: System, grid: dict[str, Any], density: Floats) -> str:
-    """A density on a grid, as a Gaussian cube file."""
+def _cube_text(nuclei: tuple[Atom, ...], grid: dict[str, Any], density: Floats) -> str:
+    """A density on a grid, as a Gaussian cube file without its two lines of comment."""
 
     def line(count: int, numbers: Any) -> str:
         return f"{count:5d}" + "".join(f"{x:12.6f}" for x in numbers)
 
-    lines = [title, "Electron density, per cubic bohr", line(len(system.nuclei), grid["corner"])]
-    lines += [
-        line(n, axis) for n, axis in zip(grid["shape"], grid["spacing"] * np.eye(3), strict=True)
-    ]
-    lines += [line(atom.atomic_number, [atom.charge, *atom.position]) for atom in system.nuclei]
+    steps = grid["steps"] if "steps" in grid else grid["spacing"] * np.eye(3)
+    lines = [line(len(nuclei), grid["corner"]), *map(line, grid["shape"], steps)]
+    lines += [line(atom.atomic_number, [atom.charge, *atom.position]) for atom in nuclei]
     for row in density.reshape(-1, grid["shape"][2]).tolist():
         lines += ["".join(f"{x:13.5E}" for x in row[k : k + 6]) for k in range(0, len(row), 6)]
     return "\n".join(lines) + "\n"

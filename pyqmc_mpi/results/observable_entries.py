@@ -19,7 +19,7 @@ Finish = Callable[[Floats], Floats]  # as `Observable.finish`
 DEBYE_PER_ATOMIC_UNIT = 2.541746473  # CODATA 2018
 BEST_FIRST = ("pure", "extrapolated", "mixed", "vmc")
 _NO_PLATEAU = 4.0  # standard errors between the pure estimates at the full and at half the time
-_FEW_NUMBERS = {"components", "k"}  # labels; a histogram has bins that are too noisy to test
+_FEW_NUMBERS = {"components", "k", "atoms"}  # labels; the bins of a histogram are too noisy
 
 
 def observable_entries(
@@ -56,6 +56,14 @@ def final_entries(
         dipole["magnitude"] = _magnitude(series, vmc, observables["dipole"], dipole)
         dipole["debye"] = _in_debye(dipole) | {"magnitude": _in_debye(dipole["magnitude"])}
     return entries
+
+
+def by_best_estimator(entries: Entries) -> Entries:
+    """Those of a series, in the form of `final_entries`."""
+    best = {name: next(key for key in BEST_FIRST if key in one) for name, one in entries.items()}
+    return {
+        name: one | one[best[name]] | {"estimator": best[name]} for name, one in entries.items()
+    }
 
 
 def _magnitude(

@@ -6,7 +6,9 @@ from pyqmc_mpi.console import counted
 from pyqmc_mpi.estimators.forces import Forces
 from pyqmc_mpi.results.entries import Entry
 from pyqmc_mpi.results.lower_states import overlap_notes
+from pyqmc_mpi.results.observable_entries import Entries, by_best_estimator
 from pyqmc_mpi.results.report import UNFINISHED, Report, Row, Table, caveat, vector_table
+from pyqmc_mpi.results.spin_report import add_spin
 from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.system import System
@@ -20,7 +22,7 @@ def run_report(run: Summary) -> Report:
     rows = [(*part.row(), *[""] * len(_HEADINGS))[: len(_HEADINGS)] for part in parts]
     forces = [_force_table(s.answer, run.system) for s in run.stages if s.answer.forces]
     notes = [note for part in parts for note in part.notes()] + overlap_notes(run.tree)
-    return Report(
+    report = Report(
         title=run.stored["title"] or species_name(run.system),
         facts=_facts(run),
         conclusion=_conclusion(run),
@@ -29,6 +31,19 @@ def run_report(run: Summary) -> Report:
         notes=[*notes, str(run.finite_size)] if run.finite_size else notes,
         input=run.tree["text"],
     )
+    add_spin(report, _spin_columns(run))
+    return report
+
+
+def _spin_columns(run: Summary) -> dict[str, Entries]:
+    """The latest VMC; then the answer, or until there is one the latest series."""
+    latest = [entry for entry in (run.vmc, *list(run.series.values())[-1:]) if entry]
+    found = {entry.label: by_best_estimator(entry.observables or {}) for entry in latest}
+    if run.observables and run.last.fit:
+        del found[latest[-1].label]
+        found[run.last.fit.label] = run.observables
+    measured = {label: one for label, one in found.items() if "atomic_moments" in one}
+    return {_title(k, one["atomic_moments"]["estimator"]): one for k, one in measured.items()}
 
 
 def species_name(system: System) -> str:

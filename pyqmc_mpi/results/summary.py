@@ -5,6 +5,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.estimators.energy import Averages
 from pyqmc_mpi.estimators.forces import Forces
@@ -24,6 +26,7 @@ from pyqmc_mpi.results.variational import violation
 from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.storage.checkpoint import Tree, peek_with_notes
 from pyqmc_mpi.storage.trial_file import latest_trial, system_from_tree
+from pyqmc_mpi.system.supercell import GivenCell
 from pyqmc_mpi.wavefunction.trial import Trial
 
 
@@ -61,6 +64,11 @@ class Summary(Outcome):
     @cached_property
     def trial(self) -> Trial:
         return latest_trial(self.tree)
+
+    @cached_property
+    def given_cell(self) -> GivenCell:
+        bloch = self.tree["trial"]["expansion"].get("bloch")
+        return GivenCell(self.system, np.array(bloch["lattice"]) if bloch else None)
 
     @property
     def last(self) -> StageSummary:
@@ -158,7 +166,7 @@ class Summary(Outcome):
 
     def _wanted(self, stage: StageSummary) -> dict[str, Observable]:
         settings = self.tree["resolved"]["observables"]
-        return build_observables(self.system, settings, stage.kind == "vmc")
+        return build_observables(self.given_cell, settings, stage.kind == "vmc")
 
     def _add(self, stage: StageSummary) -> None:
         self.stages.append(stage)

@@ -24,6 +24,7 @@ from pyqmc_mpi.runs.matter import matter_of
 from pyqmc_mpi.runs.memory import check_memory, check_memory_of_cell
 from pyqmc_mpi.runs.parent import load_parent, parent_warnings
 from pyqmc_mpi.runs.plan import automatic_stages
+from pyqmc_mpi.runs.spin_observables import with_spin_observables
 from pyqmc_mpi.runs.stages import resolved_stages, runners_of
 from pyqmc_mpi.runs.starting_function import starting_function
 from pyqmc_mpi.runs.state import INHERITED, RunState, populations_from
@@ -120,7 +121,8 @@ def _prepare(
         optimises = any(stage.CHANGES_FUNCTION for stage in runners_of(settings, stages))
         warnings += parent_warnings(parent, optimises, warnings)
     # Only now may a file have shown the kind of the system, and so its default observables.
-    choices["observables"] = wanted = rules_of(trial.system).observables(settings)
+    wanted = rules_of(trial.system).observables(settings)
+    choices["observables"] = with_spin_observables(wanted, settings.system, trial)
     warnings += _structure_factor_warnings(wanted, trial.system)
     return RunState(
         text=source.text,
@@ -180,7 +182,7 @@ def resolve_stages(settings: Input, trial: Trial, begun: Sequence[Stage] = ()) -
     given = settings.stages or automatic_stages(settings, _needs_optimising(settings, trial))
     stages = resolved_stages(runners_of(settings, given), trial, begun)
     if settings.observables:
-        build_observables(trial.system, settings.observables.model_dump(), vmc=True)
+        build_observables(trial.given_cell, settings.observables.model_dump(), vmc=True)
     return stages
 
 

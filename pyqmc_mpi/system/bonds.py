@@ -1,8 +1,10 @@
 """Which atoms are bonded, by their covalent radii."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from pyqmc_mpi.system import Flags, Floats, System
+from pyqmc_mpi.system import Atom, Flags, Floats, System
 from pyqmc_mpi.system.boundary import Boundary
 
 _BOND = 1.25  # times the sum of the covalent radii
@@ -36,8 +38,19 @@ def connecting_bonds(system: System) -> list[tuple[int, int]]:
     return [(first, second) for first, second in pairs.tolist()]
 
 
+def touching_radii(atoms: Sequence[Atom], boundary: Boundary) -> Floats:
+    """(atoms,): of spheres that meet where they part a distance as the covalent radii do."""
+    radii = _covalent_radii(atoms)
+    apart = distances_with_images(np.array([atom.position for atom in atoms]), boundary)
+    return np.asarray((apart * radii[:, None] / (radii[:, None] + radii)).min(axis=1))
+
+
 def _relative_distances(system: System) -> Floats:
+    radii = _covalent_radii(system.atoms)
+    return np.asarray(distances(system.positions) / (radii[:, None] + radii))
+
+
+def _covalent_radii(atoms: Sequence[Atom]) -> Floats:
     from pyscf.data.radii import COVALENT  # only rank 0 should load PySCF
 
-    radii = COVALENT[[min(atom.atomic_number, len(COVALENT) - 1) for atom in system.atoms]]
-    return np.asarray(distances(system.positions) / (radii[:, None] + radii))
+    return np.asarray(COVALENT[[min(atom.atomic_number, len(COVALENT) - 1) for atom in atoms]])

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pyqmc_mpi.system import Atom, Floats, Integers, System
+from pyqmc_mpi.system.boundary import Boundary
 from pyqmc_mpi.system.cell import Cell
 
 
@@ -50,6 +51,39 @@ class Crystal:
         reciprocal = 2 * np.pi * np.linalg.inv(self.matrix @ self.lattice).T
         points = (self.twist + _cosets(self.matrix.T)) @ reciprocal
         return Cell(Cell(self.lattice).reciprocal).minimum_image(points)
+
+
+@dataclass(frozen=True, eq=False)
+class GivenCell:
+    """The part of a `system` that repeats along `lattice`. With none, it is all of the system."""
+
+    system: System
+    lattice: Floats | None = None
+
+    @cached_property
+    def cell(self) -> Cell:
+        assert self.lattice is not None
+        return Cell(self.lattice)
+
+    @property
+    def boundary(self) -> Boundary:
+        return self.system.boundary if self.lattice is None else self.cell
+
+    @property
+    def copies(self) -> int:
+        return 1 if self.lattice is None else round(self.system.cell.volume / self.cell.volume)
+
+    @property
+    def nuclei(self) -> tuple[Atom, ...]:
+        """As `Crystal.system` orders them."""
+        nuclei = self.system.nuclei
+        return nuclei[: len(nuclei) // self.copies]
+
+    @property
+    def names(self) -> list[str]:
+        """Of the `nuclei`, by their places among the atoms, as in Ni1 and O3."""
+        atoms = enumerate(self.system.atoms, 1)
+        return [f"{atom.symbol}{k}" for k, atom in atoms if not atom.ghost][: len(self.nuclei)]
 
 
 def gas_in_cube(up: int, down: int, rs: float, twist: tuple[float, ...]) -> System:

@@ -52,7 +52,9 @@ class Vmc(Chain):
             moves=build_moves(tile, self._proposal, settings.all_at_once),
             probes=self.add_probes(tile),
         )
-        if observables := build_observables(system, context.observables, vmc=True):
+        if observables := build_observables(
+            context.trial.given_cell, context.observables, vmc=True
+        ):
             self.observer = Observer(observables, tile, _OBSERVER_STRIDE)
 
     @property

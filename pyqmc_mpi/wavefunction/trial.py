@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pyqmc_mpi.system import Floats, Integers, System
+from pyqmc_mpi.system.supercell import GivenCell
 from pyqmc_mpi.wavefunction.cusps import cusp_radii, fit_cusps
 from pyqmc_mpi.wavefunction.expansion import Expansion
 from pyqmc_mpi.wavefunction.jastrow.term import Term
@@ -47,6 +48,11 @@ class Trial:
     def lacks_nuclear_cusps(self) -> bool:
         """Whether neither the orbitals nor J cancel the attraction -Z/r."""
         return self.orbitals_lack_cusps and self.jastrow_cusp is None
+
+    @property
+    def given_cell(self) -> GivenCell:
+        bloch = self.expansion.bloch
+        return GivenCell(self.system, bloch.lattice if bloch else None)
 
     def orbital_set(self, which: int, columns: Integers | slice = slice(None)) -> OrbitalSet:
         expansion = self.expansion

@@ -56,22 +56,23 @@ class GridDensity(Observable):
 
     blocked = False
 
-    def __init__(self, system: System, spacing: float, margin: float) -> None:
+    def __init__(self, system: System, spacing: float, margin: float, key: str) -> None:
         low = system.positions.min(axis=0) - margin
         high = system.positions.max(axis=0) + margin
         self.spacing = spacing
         self.shape = np.ceil((high - low) / spacing).astype(int) + 1
         self.corner = (low + high - (self.shape - 1) * spacing) / 2
-        self.size = int(np.prod(self.shape, dtype=float))
-        if self.size > _MOST_CELLS:
-            message = f"the grid has {self.size} cells, over the limit of {_MOST_CELLS}."
-            raise InputError(f"{message} Raise `spacing`.", ("observables", "density_grid"))
+        self.size = check_grid_size(self.shape, key)
+
+    def terms(self, sample: Sample) -> Floats:
+        """What each electron counts."""
+        return sample.weights[:, None]
 
     def sums(self, sample: Sample) -> Integers:
         cells = np.floor((sample.positions - self.corner) / self.spacing + 0.5).astype(np.int64)
         flat = (cells[..., 0] * self.shape[1] + cells[..., 1]) * self.shape[2] + cells[..., 2]
         inside = ((cells >= 0) & (cells < self.shape)).all(axis=-1)
-        return histogram(np.where(inside, flat, self.size), sample.weights[:, None], self.size)
+        return histogram(np.where(inside, flat, self.size), self.terms(sample), self.size)
 
     def finish(self, means: Floats) -> Floats:
         return means / self.spacing**3
@@ -82,3 +83,12 @@ class GridDensity(Observable):
             "spacing": self.spacing,
             "shape": self.shape.tolist(),
         }
+
+
+def check_grid_size(shape: Integers, key: str) -> int:
+    """The number of its cells. `key` is the one under `observables` that asks for it."""
+    size = int(np.prod(shape, dtype=float))
+    if size > _MOST_CELLS:
+        message = f"the grid has {size} cells, over the limit of {_MOST_CELLS}."
+        raise InputError(f"{message} Raise `spacing`.", ("observables", key))
+    return size

@@ -8,6 +8,7 @@ from pyqmc_mpi.input.schema.cell import TwistGrid as TwistGrid
 from pyqmc_mpi.input.schema.observables import DensityGrid as DensityGrid
 from pyqmc_mpi.input.schema.observables import Histogram as Histogram
 from pyqmc_mpi.input.schema.observables import ObservablesInput as ObservablesInput
+from pyqmc_mpi.input.schema.observables import Spheres as Spheres
 from pyqmc_mpi.input.schema.run import Input as Input
 from pyqmc_mpi.input.schema.section import Section as Section
 from pyqmc_mpi.input.schema.stages import STAGE_NAMES as STAGE_NAMES

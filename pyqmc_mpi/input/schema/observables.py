@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from pyqmc_mpi.input.schema.section import Section
-from pyqmc_mpi.input.schema.values import REAL, WHOLE, Flag, Point, as_flag
+from pyqmc_mpi.input.schema.section import Section, by_shape
+from pyqmc_mpi.input.schema.values import REAL, WHOLE, Flag, Point, as_flag, element_keys
 
 
 def _switch(value: object) -> object:
@@ -14,6 +14,15 @@ def _switch(value: object) -> object:
     if flag is None:
         return value
     return {} if flag else None
+
+
+def _default_switch(section: type[Section]) -> BeforeValidator:
+    """For a key that may be on by default, so that `false` must be kept."""
+
+    def validate(value: object) -> object:
+        return False if as_flag(value) is False else section.model_validate(_switch(value))
+
+    return BeforeValidator(validate)
 
 
 class Histogram(Section):
@@ -32,6 +41,18 @@ class DensityGrid(Section):
     """The side of a cell, in bohr."""
     margin: Annotated[float, Field(gt=0, le=100), REAL] = 4.0
     """How far the grid extends beyond the nuclei, in bohr."""
+
+
+_Radius = Annotated[float, Field(ge=0.01, le=100), REAL]
+_Radii = Annotated[dict[str, _Radius], BeforeValidator(element_keys)]
+
+
+class Spheres(Section):
+    """Spheres about the atoms. Write `true` in place of this key to use its default."""
+
+    radius: Annotated[_Radius | dict[str, float], by_shape(_Radius, mapping=_Radii)] | None = None
+    """In bohr, for all atoms or by element, as in `{Ni: 2.2}`. Default: [the largest that do not
+    overlap](methods.md#moments-and-spin-densities)."""
 
 
 class ObservablesInput(Section):
@@ -63,6 +84,12 @@ class ObservablesInput(Section):
     an input with neither `stages` nor `observables`."""
     pair_correlation: Flag | None = None
     """In a cell, g(r) for like and unlike spins. Default: false."""
+    atomic_moments: Annotated[Spheres | bool, _default_switch(Spheres)] | None = None
+    """Each atom's [magnetic moment](methods.md#moments-and-spin-densities), and the radial spin
+    density within its sphere. Default: only for a magnetic solid."""
+    spin_density: Annotated[DensityGrid | bool, _default_switch(DensityGrid)] | None = None
+    """The spin density on a grid, written as a Gaussian cube file. In a solid the grid spans the
+    given cell, and has no `margin`. Default: only for a magnetic solid."""
     forward_time: Annotated[float, Field(ge=0, le=1e5), REAL] | None = None
     """The forward-walking time of the pure estimators in DMC, in 1/hartree. A value of 0 turns
     these estimators off. Default: at least 6, and at least three [relaxation

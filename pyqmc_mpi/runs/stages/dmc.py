@@ -24,6 +24,7 @@ from pyqmc_mpi.runs.timesteps import default_timesteps, is_default, long_step_wa
 from pyqmc_mpi.sampling.population import Population
 from pyqmc_mpi.simd.random import new_stream
 from pyqmc_mpi.system import System
+from pyqmc_mpi.system.supercell import GivenCell
 from pyqmc_mpi.wavefunction.trial import Trial
 
 _STEPS = 2000  # a default series reaches both: steps, and 1/hartree
@@ -207,7 +208,9 @@ class DmcRunner(SeriesRunner[DmcStage]):
         observables = self.settings.observables
         wanted = observables.model_dump() if observables else {}
         width = super().walker_width(system)
-        if wanted.get("forward_time") != 0 and build_observables(system, wanted, vmc=False):
+        # The given cell is not known here, and a grid over the whole might be refused.
+        has_any = wanted.get("spin_density") or build_observables(GivenCell(system), wanted, False)
+        if wanted.get("forward_time") != 0 and has_any:
             width += 3 * system.electrons * _SNAPSHOTS
         if self.settings.wants_forces:
             width += 6 * len(system.atoms)
