@@ -21,24 +21,17 @@ from pyqmc_mpi.meanfield.crystal.mean_field import PeriodicScf
 from pyqmc_mpi.meanfield.crystal.metals import sign_of_metal
 from pyqmc_mpi.meanfield.crystal.open_shells import open_shell_elements
 from pyqmc_mpi.meanfield.crystal.vacuum import extended_directions
+from pyqmc_mpi.meanfield.plane_waves.kohn_sham import KohnSham
 from pyqmc_mpi.runs.preparation import check_before_orbitals
 from pyqmc_mpi.setup import supported_system
 from pyqmc_mpi.setup.crystal import build_from_bands, make_crystal
 from pyqmc_mpi.system import Atom
 from support.cases import state_of, trial_of
 from support.harness import exits_with, program, write_input
-from support.periodic import BCC_HYDROGEN, DIAMOND, gas, random_bands, solid
+from support.periodic import BCC, BCC_HYDROGEN, DIAMOND, FCC, crystal, gas, random_bands, solid
 
-FCC = (1 - np.eye(3)) / 2
-BCC = 0.5 - np.eye(3)
 HEXAGONAL = [[2.46, 0, 0], [-1.23, 2.130422, 0]]
 SHEET = [["C", 0, 0, 0], ["C", 0, 1.420282, 0]]
-
-
-def crystal(lattice, atoms, **keys):
-    """In angstrom."""
-    rows = np.array(lattice, dtype=float).tolist()
-    return {"units": "angstrom", "lattice": rows, "atoms": atoms, "ecp": "ccecp"} | keys
 
 
 def rock_salt(cation, anion, side):
@@ -47,7 +40,6 @@ def rock_salt(cation, anion, side):
 
 
 SODIUM = crystal(4.225 * BCC, [["Na", 0, 0, 0]], supercell=[2, 2, 2])
-MAGNESIUM = crystal(4.52 * FCC, [["Mg", 0, 0, 0]], supercell=[2, 2, 2])
 LITHIUM = crystal(3.49 * np.eye(3), [["Li", 0, 0, 0], ["Li", 1.745, 1.745, 1.745]])
 
 
@@ -166,16 +158,20 @@ def test_the_directions_in_which_a_cell_has_no_vacuum(system, directions):
         (solid(rock_salt("Mn", "O", 4.44), spin=0, twists={"grid": [2, 2, 2]}), "Mn may keep"),
         (solid(crystal([*HEXAGONAL, [0, 0, 14]], SHEET)), "this is a slab"),
         (solid(crystal(8 * np.eye(3), [["He", 0, 0, 0]])), "a molecule in a box. Remove the"),
-        (solid(SODIUM), "is a metal.*State `twists`"),
-        (solid(MAGNESIUM), "all its elements are metals"),
-        (solid(BCC_HYDROGEN, supercell=[3, 3, 3]), "odd number of electrons"),
+        (solid(SODIUM, charge=8), "no electrons"),
+        (solid(SODIUM, spin=1), "spin 1 is impossible with 8"),
+        (solid(SODIUM, orbitals={"cutoff": 20, "basis": "ccecp-cc-pvdz"}), "needs plane waves"),
+        (solid(SODIUM, orbitals={"hubbard_u": {"Na": 2}, "method": "pbe0"}), "needs plane waves"),
+        (solid(SODIUM, orbitals={"hubbard_u": {"Ni": 6}}), "the cell has no Ni"),
+        (solid(SODIUM, orbitals={"restricted": False}), "State `system.moments`"),
         (solid(DIAMOND) | {"stages": [{"vmc": {"walkers": 1e9}}]}, "these walkers need"),
         (solid(DIAMOND, twists={"grid": [2] * 3}) | {"stages": [{"dmc": {"walkers": 1e9}}]}, "GB"),
     ],
 )
 def test_a_refusal_comes_before_the_scf(tmp_path, setup, message):
-    no_scf = patch.object(PeriodicScf, "__init__", side_effect=AssertionError)
-    with no_scf, pytest.raises(InputError, match=message):
+    no_gaussians = patch.object(PeriodicScf, "__init__", side_effect=AssertionError)
+    no_plane_waves = patch.object(KohnSham, "__init__", side_effect=AssertionError)
+    with no_gaussians, no_plane_waves, pytest.raises(InputError, match=message):
         pyqmc_mpi.run(setup, tmp_path / "run")
     assert not (tmp_path / "run").exists()
 
