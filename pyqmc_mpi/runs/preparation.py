@@ -31,6 +31,7 @@ from pyqmc_mpi.runs.starting_function import starting_function
 from pyqmc_mpi.runs.state import INHERITED, RunState, populations_from
 from pyqmc_mpi.sampling.start import starting_pool
 from pyqmc_mpi.setup import TrialDeterminants, build_determinants, supported_system
+from pyqmc_mpi.setup.determinants import Say
 from pyqmc_mpi.storage.checkpoint import Tree
 from pyqmc_mpi.storage.trial_file import latest_trial, read_trial
 from pyqmc_mpi.system import System
@@ -49,7 +50,7 @@ def admitted_state(launch: Launch, task: Task, layout: Layout | None) -> RunStat
     settings = task.source.settings
     world.on_root(lambda: check_before_orbitals(settings, layout))
     built = task.determinants or plane_wave_determinants(launch, task)
-    state = new_state(world, task.source, task.folder, built)
+    state = new_state(world, task.source, task.folder, built, launch.log.say)
     trial = state.trial
 
     def check() -> None:
@@ -73,7 +74,11 @@ def check_before_orbitals(settings: Input, layout: Layout | None) -> None:
 
 
 def new_state(
-    world: World, source: Source, folder: Path, built: TrialDeterminants | None = None
+    world: World,
+    source: Source,
+    folder: Path,
+    built: TrialDeterminants | None = None,
+    say: Say = lambda _: None,
 ) -> RunState:
     """Collective. Any SCF runs on rank 0, with the cores of the other ranks on its node.
 
@@ -82,14 +87,19 @@ def new_state(
     parent = load_parent(world, source.settings.start_from)
     tree = parent.tree if parent else None
     node = world.node()
-    state = world.on_root(lambda: _prepare(source, tree, folder, node, built))
+    state = world.on_root(lambda: _prepare(source, tree, folder, node, built, say))
     if parent and (populations := populations_from(world, parent.tree, parent.walkers)):
         state.populations[INHERITED] = populations[max(populations)]
     return state
 
 
 def _prepare(
-    source: Source, parent: Tree | None, folder: Path, node: Node, built: TrialDeterminants | None
+    source: Source,
+    parent: Tree | None,
+    folder: Path,
+    node: Node,
+    built: TrialDeterminants | None,
+    say: Say,
 ) -> RunState:
     settings = source.settings
     wavefunction = source.settings.wavefunction
@@ -103,7 +113,7 @@ def _prepare(
     else:
         if built is None:
             with borrowed_cores(node) as threads:
-                built = build_determinants(settings.system, wavefunction.orbitals, threads)
+                built = build_determinants(settings.system, wavefunction.orbitals, threads, say)
         built = replace(built, untruncated=None)
         rules_of(built.system).check_supported(settings)
         gc.collect()  # PySCF's objects refer to each other, and would keep their integrals

@@ -9,7 +9,7 @@ from typing import Protocol
 
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
 from pyqmc_mpi.setup import crystal, gas, molecule
-from pyqmc_mpi.setup.determinants import TrialDeterminants, with_input_keys
+from pyqmc_mpi.setup.determinants import Say, TrialDeterminants, with_input_keys
 from pyqmc_mpi.system import System
 
 __all__ = ["TrialDeterminants", "build_determinants", "make_system", "supported_system"]
@@ -23,7 +23,7 @@ class _Builder(Protocol):
     def supported_system(self, given: SystemInput, settings: OrbitalsInput) -> System: ...
 
     def build(
-        self, given: SystemInput, settings: OrbitalsInput, threads: int
+        self, given: SystemInput, settings: OrbitalsInput, threads: int, say: Say
     ) -> TrialDeterminants: ...
 
 
@@ -43,12 +43,12 @@ def supported_system(given: SystemInput, settings: OrbitalsInput) -> System:
 
 @with_input_keys()
 def build_determinants(
-    given: SystemInput | None, settings: OrbitalsInput, threads: int = 1
+    given: SystemInput | None, settings: OrbitalsInput, threads: int = 1, say: Say = lambda _: None
 ) -> TrialDeterminants:
-    """The result does not depend on the number of `threads`."""
+    """The result does not depend on the number of `threads`. A slow SCF has `say` for its log."""
     if settings.file is not None:
         from pyqmc_mpi.setup.importing.any_file import build_from_file
 
         return build_from_file(settings.file, given or SystemInput(), settings)
     assert given is not None
-    return _BUILDERS[given.kind].build(given, settings, threads)
+    return _BUILDERS[given.kind].build(given, settings, threads, say)

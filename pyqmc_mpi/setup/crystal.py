@@ -12,8 +12,9 @@ from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
 from pyqmc_mpi.meanfield.crystal.bands import Bands
 from pyqmc_mpi.meanfield.crystal.open_shells import refuse_open_shells
 from pyqmc_mpi.meanfield.crystal.vacuum import refuse_vacuum
-from pyqmc_mpi.setup.determinants import TrialDeterminants
+from pyqmc_mpi.setup.determinants import Say, TrialDeterminants
 from pyqmc_mpi.setup.ecp import atoms_of, ecp_names
+from pyqmc_mpi.setup.moments import first_moments
 from pyqmc_mpi.setup.splines import splined
 from pyqmc_mpi.system import Atom, Floats, System
 from pyqmc_mpi.system.bonds import distances_with_images
@@ -40,11 +41,11 @@ def supported_system(given: SystemInput, settings: OrbitalsInput) -> System:
     return _supported_crystal(given, settings).system
 
 
-def build(given: SystemInput, settings: OrbitalsInput, threads: int) -> TrialDeterminants:
+def build(given: SystemInput, settings: OrbitalsInput, threads: int, say: Say) -> TrialDeterminants:
     """In Gaussians. Plane waves need all ranks, and so are made apart, in `plane_waves.py`."""
     crystal = _supported_crystal(given, settings)
     try:
-        return _from_gaussians(crystal, ecp_names(given), settings)
+        return _from_gaussians(crystal, given, settings, say)
     except MemoryError:  # what PySCF takes cannot be foreseen
         message = "this cell's orbitals need more memory than the job has. Use a smaller basis."
         raise InputError(message, (*ORBITALS_KEY, "basis")) from None
@@ -67,16 +68,34 @@ def _supported_crystal(given: SystemInput, settings: OrbitalsInput) -> Crystal:
 
 
 def _from_gaussians(
-    crystal: Crystal, ecps: dict[str, str], settings: OrbitalsInput
+    crystal: Crystal, given: SystemInput, settings: OrbitalsInput, say: Say
 ) -> TrialDeterminants:
-    from pyqmc_mpi.meanfield.crystal.scf import solve_crystal
+    from pyqmc_mpi.meanfield.atomic_moments import lost_moment_warnings
+    from pyqmc_mpi.meanfield.crystal.scf import ScfSettings, solve_crystal
 
-    scf = solve_crystal(crystal, ecps, settings.basis, settings.method, settings.least_exponent)
+    start = first_moments(given, settings, crystal)
+    wanted = ScfSettings(
+        ecps=ecp_names(given),
+        basis=settings.basis,
+        method=settings.method,
+        least_exponent=settings.least_exponent,
+        restricted=settings.restricted,
+        moments=start,
+    )
+    scf = solve_crystal(crystal, wanted, say)
+    solution = scf.solution
+    warnings = scf.warnings
+    if given.has_moments and start is not None and solution.moments is not None:
+        warnings += lost_moment_warnings(start, solution.moments)
     choices = {"basis": scf.basis.as_input, "method": scf.method}
     resolved = settings.model_copy(update=choices | {"least_exponent": scf.least_exponent})
-    found = build_from_bands(crystal, scf.bands, scf.energy, resolved)
-    description = f"{scf.method}/{scf.basis} from PySCF, {found.description}"
-    return replace(found, description=description, warnings=(*scf.warnings, *found.warnings))
+    found = splined(solution.crystal, solution.up, solution.down, scf.energy, resolved)
+    return replace(
+        found,
+        description=f"{scf.method}/{scf.basis} from PySCF, {found.description}",
+        warnings=(*warnings, *found.warnings),
+        mean_field_energy=solution.energy,
+    )
 
 
 def check_supercell(crystal: Crystal) -> None:

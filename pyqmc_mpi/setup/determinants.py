@@ -1,6 +1,6 @@
 """What every source of orbitals hands back, and how its errors point to the input."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
@@ -16,6 +16,8 @@ from pyqmc_mpi.wavefunction.expansion import Expansion
 if TYPE_CHECKING:  # these load PySCF
     from pyqmc_mpi.ci.selected.molecule import CiState
     from pyqmc_mpi.meanfield.state.description import ElectronicState
+
+Say = Callable[[str], None]  # takes a line for the log
 
 
 class UntruncatedCi(Protocol):

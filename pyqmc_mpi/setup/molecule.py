@@ -3,7 +3,7 @@
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.electrons import split_electrons
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
-from pyqmc_mpi.setup.determinants import TrialDeterminants
+from pyqmc_mpi.setup.determinants import Say, TrialDeterminants
 from pyqmc_mpi.setup.ecp import atoms_of, check_cores_stated
 from pyqmc_mpi.setup.moments import starting_moments
 from pyqmc_mpi.system import Atom, System
@@ -29,7 +29,7 @@ def supported_system(given: SystemInput, settings: OrbitalsInput) -> System:
     return make_system(given)
 
 
-def build(given: SystemInput, settings: OrbitalsInput, threads: int) -> TrialDeterminants:
+def build(given: SystemInput, settings: OrbitalsInput, threads: int, say: Say) -> TrialDeterminants:
     system = supported_system(given, settings)
     if settings.slater is not None:
         from pyqmc_mpi.setup.from_slater import build_from_slater

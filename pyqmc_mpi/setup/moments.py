@@ -6,8 +6,10 @@ import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.moments import MOMENTS_KEY
-from pyqmc_mpi.input.schema import SystemInput
+from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
+from pyqmc_mpi.meanfield.crystal.open_shells import open_shell_elements
 from pyqmc_mpi.system import Atom, Floats
+from pyqmc_mpi.system.supercell import Crystal
 
 
 def starting_moments(given: SystemInput, atoms: Sequence[Atom]) -> Floats | None:
@@ -27,3 +29,16 @@ def starting_moments(given: SystemInput, atoms: Sequence[Atom]) -> Floats | None
                 MOMENTS_KEY,
             )
     return -moments if moments.sum().round(6) < 0 else moments
+
+
+def first_moments(given: SystemInput, settings: OrbitalsInput, crystal: Crystal) -> Floats | None:
+    """None for one set of orbitals, which also serves a few spins turned over in a supercell."""
+    if (moments := starting_moments(given, crystal.atoms)) is not None:
+        return moments
+    spin = given.spin or 0
+    magnetic = open_shell_elements(crystal.atoms)
+    is_of_each_cell = bool(magnetic) or spin % crystal.cells == 0
+    if settings.restricted or not is_of_each_cell or spin <= crystal.electrons % 2:
+        return None
+    shares = np.array([a.charge * (not magnetic or a.symbol in magnetic) for a in crystal.atoms])
+    return np.asarray(spin / crystal.cells * shares / shares.sum())

@@ -1,6 +1,5 @@
 """A solid in plane waves: the problem that its SCF solves, and its determinant at one twist."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -10,7 +9,6 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.location import ORBITALS_KEY
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
 from pyqmc_mpi.meanfield.basis.library import smoothed
-from pyqmc_mpi.meanfield.crystal.open_shells import open_shell_elements
 from pyqmc_mpi.meanfield.molecule.solver import check_functional
 from pyqmc_mpi.meanfield.plane_waves.bands import SolvedCrystal, Spins
 from pyqmc_mpi.meanfield.plane_waves.functional import functional_kind
@@ -18,9 +16,9 @@ from pyqmc_mpi.meanfield.plane_waves.problem import LDA, Problem
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.setup.crystal import make_crystal
 from pyqmc_mpi.setup.determinants import TrialDeterminants, with_input_keys
-from pyqmc_mpi.setup.moments import starting_moments
+from pyqmc_mpi.setup.moments import first_moments
 from pyqmc_mpi.setup.splines import splined
-from pyqmc_mpi.system import EV_PER_HARTREE, Floats
+from pyqmc_mpi.system import EV_PER_HARTREE
 from pyqmc_mpi.system.plane_waves import occupied
 from pyqmc_mpi.system.supercell import Crystal
 
@@ -37,7 +35,7 @@ def problem_of(given: SystemInput, settings: OrbitalsInput) -> Problem | None:
             raise InputError(message, (*ORBITALS_KEY, key))
         return None
     crystal = make_crystal(given)
-    moments = _first_moments(given, settings, crystal)
+    moments = first_moments(given, settings, crystal)
     return Problem(
         lattice=crystal.lattice,
         atoms=tuple(map(smoothed, crystal.atoms)),
@@ -62,19 +60,6 @@ def _reason_for_gaussians(settings: OrbitalsInput) -> str | None:
     return f"`method: {method}`"
 
 
-def _first_moments(given: SystemInput, settings: OrbitalsInput, crystal: Crystal) -> Floats | None:
-    """None for one set of orbitals, which also serves a few spins turned over in a supercell."""
-    if (moments := starting_moments(given, crystal.atoms)) is not None:
-        return moments
-    spin = given.spin or 0
-    magnetic = open_shell_elements(crystal.atoms)
-    is_of_each_cell = bool(magnetic) or spin % crystal.cells == 0
-    if settings.restricted or not is_of_each_cell or spin <= crystal.electrons % 2:
-        return None
-    shares = np.array([a.charge * (not magnetic or a.symbol in magnetic) for a in crystal.atoms])
-    return np.asarray(spin / crystal.cells * shares / shares.sum())
-
-
 def _hubbard(settings: OrbitalsInput, given: SystemInput) -> dict[str, float]:
     strengths = settings.hubbard_u or {}
     for symbol in strengths.keys() - set(given.nuclei):
@@ -87,9 +72,7 @@ def with_found_spin(crystal: Crystal, solved: SolvedCrystal) -> Crystal:
     """Unless it states its spin: the nearest to the SCF's that its electrons can have."""
     if crystal.spin is not None:
         return crystal
-    odd = crystal.electrons % 2
-    pairs = math.floor((abs(solved.filling.moment) * crystal.cells - odd) / 2 + 0.5)
-    return replace(crystal, spin=min(2 * max(pairs, 0) + odd, crystal.electrons))
+    return crystal.with_spin_near(abs(solved.filling.moment) * crystal.cells)
 
 
 def spin_order(solved: SolvedCrystal) -> list[int]:

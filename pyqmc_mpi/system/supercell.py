@@ -1,5 +1,6 @@
 """Simulation cells: the supercell of a crystal with its k-points, and the cube of the gas."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -36,6 +37,12 @@ class Crystal:
     @property
     def electrons(self) -> int:
         return self.cells * sum(atom.charge for atom in self.atoms) - self.charge
+
+    def with_spin_near(self, moment: float) -> "Crystal":
+        """The nearest that its electrons can have to this `moment` of the supercell."""
+        odd = self.electrons % 2
+        pairs = math.floor((moment - odd) / 2 + 0.5)
+        return replace(self, spin=min(2 * max(pairs, 0) + odd, self.electrons))
 
     @cached_property
     def system(self) -> System:

@@ -80,6 +80,9 @@ def _valence_electrons(atom: Atom) -> list[int]:
     for (_, momentum), count in sorted(ground_configuration(atom.atomic_number, 0).items()):
         electrons[momentum] += max(count - core, 0)
         core = max(core - count, 0)
+    if atom.symbol == "Pd":  # the free atom is 4d10, but its solids fill a part of the 5s band
+        electrons[0] += 1
+        electrons[2] -= 1
     return list(np.trim_zeros(electrons, "b"))
 
 
