@@ -98,6 +98,14 @@ def test_the_atoms_give_the_charge_and_the_spin(tmp_path):
     assert not atoms.calc.results
 
 
+def test_opposite_moments_part_the_spins_of_a_broken_bond(tmp_path):
+    atoms = hydrogen(5.0, tmp_path, QUICK)
+    atoms.set_initial_magnetic_moments([1, -1])
+    atoms.get_potential_energy()
+    # Restricted orbitals would be 0.2 hartree or more above the two atoms.
+    assert load_results(tmp_path / "001")["determinant_energy"] < -0.93
+
+
 @pytest.mark.parametrize(
     ("moments", "system", "cause"),
     [([1, 1], {"spin": 0}, "contradicts"), ([1, -1], {"spin": 2}, "contradicts")],

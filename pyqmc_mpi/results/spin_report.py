@@ -16,7 +16,7 @@ _COLOURS = ("red", "blue", "green", "orange")
 
 def add_spin(report: Report, columns: Mapping[str, Entries]) -> None:
     """`columns` are observables by one estimator each, under their headings. The last is drawn."""
-    found = {title: one["atomic_moments"] for title, one in columns.items() if _has_spin(one)}
+    found = {title: one["atomic_moments"] for title, one in columns.items() if has_spin(one)}
     if not found:
         return
     last = list(columns.values())[-1]
@@ -27,7 +27,7 @@ def add_spin(report: Report, columns: Mapping[str, Entries]) -> None:
     report.plots["Spin density about the atoms"] = _radial_plot(last)
 
 
-def _has_spin(observables: Entries) -> bool:
+def has_spin(observables: Entries) -> bool:
     return all(name in observables for name in _AVERAGED)
 
 
@@ -47,13 +47,11 @@ def _radial_plot(observables: Entries) -> Plot:
 
 
 def averaged_spin(runs: Sequence[Entries], weights: Sequence[float], mixing: Floats) -> Entries:
-    """The weighted sum of independent runs' final observables, if all have measured the spin.
+    """The weighted sum of independent runs' final observables, of which each `has_spin`.
 
     `mixing` (atoms, atoms) then takes the mean over equivalent atoms. Theirs are the same walkers,
     so their errors are not taken to average out.
     """
-    if not (runs and all(map(_has_spin, runs))):
-        return {}
 
     def mixed(numbers: Any) -> Floats:
         return np.asarray(mixing @ np.reshape(numbers, (len(mixing), -1))).ravel()

@@ -51,13 +51,11 @@ def rotations(system: System, moments: Floats | None = None) -> list[Floats]:
     return list(group.rotations[np.unique(group.turns, axis=0, return_index=True)[1]])
 
 
-def mean_over_equivalents(system: System, moments: Floats) -> Floats:
-    """(atoms, atoms) of the given cell, which has these `moments`. `system` is its supercell."""
-    count = len(moments)
-    images = SpaceGroup(system, np.resize(moments, len(system.atoms))).images
-    times = np.zeros((count, count))
-    np.add.at(times, (np.arange(len(system.atoms)) % count, images % count), 1)
-    return np.asarray(times / times.sum(axis=1, keepdims=True))
+def mean_over_equivalents(system: System, moments: Floats | None) -> Floats:
+    """(atoms, atoms): takes the mean over the atoms that symmetry maps onto each other."""
+    first = SpaceGroup(system, moments).images.min(axis=0)
+    are_alike = first[:, None] == first
+    return np.asarray(are_alike / are_alike.sum(axis=1, keepdims=True))
 
 
 def translations(system: System) -> Floats:

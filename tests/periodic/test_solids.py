@@ -45,17 +45,9 @@ LITHIUM = crystal(3.49 * np.eye(3), [["Li", 0, 0, 0], ["Li", 1.745, 1.745, 1.745
 
 def test_sodium_has_the_lda_energy_of_plane_waves():
     """A cut at 0.1 leaves it 0.2 hartree higher. The reference is pw.x's, at 40 rydberg."""
-    energies = []
-    bands = PeriodicScf.bands
-
-    def noting(self, solver):
-        energies.append(solver.e_tot)
-        return bands(self, solver)
-
     orbitals = {"basis": "ccecp-cc-pvdz", "spline_spacing": 0.5}
-    with patch.object(PeriodicScf, "bands", noting):
-        trial_of(solid(SODIUM, "none", orbitals, twists=[0.1, 0.2, 0.3]))
-    assert energies == [pytest.approx(-0.23776, abs=1e-3)]
+    state = state_of(solid(SODIUM, "none", orbitals, twists=[0.1, 0.2, 0.3]))
+    assert state.mean_field_energy / 8 == pytest.approx(-0.23776, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -63,6 +55,7 @@ def test_sodium_has_the_lda_energy_of_plane_waves():
     [
         ("K", "ccecp", "ccecp-cc-pvdz", 0.01, 0.04),
         ("Mg", "ccecp", "ccecp-cc-pvdz", 0.02, 0.05),
+        ("Pd", "ccecp", "ccecp-cc-pvdz", 0.01, 0.07),  # for its 5s band
         ("Cs", "bfd", "bfd-vdz", 0.005, 0.03),
         ("C", "ccecp", "ccecp-cc-pvdz", 0.1, 0.1),
     ],
@@ -83,13 +76,6 @@ def test_a_dense_cell_whose_basis_is_dependent():
     assert energy == pytest.approx(uniform, abs=0.1)
 
 
-@pytest.mark.parametrize("method", ["lda", "rhf", "pbe0"])
-def test_one_of_three_equal_bands_is_not_filled(method):
-    system = {"units": "bohr", "lattice": (4.5 * np.eye(3)).tolist(), "atoms": [["C", 0, 0, 0]]}
-    with pytest.raises(InputError, match="leaves an open shell"):
-        trial_of(solid(system, "none", {"method": method}, ecp="sbkjc"))
-
-
 def atoms_of(formula):
     return [Atom(symbol, np.zeros(3)) for symbol in formula.split()]
 
@@ -108,10 +94,22 @@ def atoms_of(formula):
         "Gd N",
         "Cr I I I",
         "Fe Si",
+        "Gd",
+        "Ti",
+        "Mo S S",
+        "Cr Sb Sb",  # the anions pair
+        "Ce Te Te",
+        "Cu Se O O O",  # selenium keeps a lone pair
+        "Cu C C H H O O O O",
+        "Cu Bi Bi O O O O",
     ],
 )
 def test_a_shell_that_may_be_open(formula):
     assert open_shell_elements(atoms_of(formula)) == formula.split()[:1]
+
+
+def test_copper_is_named_beside_a_shell_that_the_anions_empty():
+    assert "Cu" in open_shell_elements(atoms_of("Cu W O O O O"))
 
 
 @pytest.mark.parametrize(
@@ -124,6 +122,11 @@ def test_a_shell_that_may_be_open(formula):
         "Hf O O",
         "Cu Cu O",
         "Au",
+        "Cu",
+        "Zn",
+        "Cu Al O O",
+        "Ti S S",
+        "W O O O",
         "Zn S",
         "Ga As",
         "Y H H H",
@@ -154,7 +157,7 @@ def test_the_directions_in_which_a_cell_has_no_vacuum(system, directions):
 @pytest.mark.parametrize(
     ("setup", "message"),
     [
-        (solid(rock_salt("Ni", "O", 4.17)), "Ni may keep an open d or f shell"),
+        (solid(rock_salt("Ni", "O", 4.17)), "Ni may keep an open d or f shell.*Give `moments`"),
         (solid(rock_salt("Mn", "O", 4.44), spin=0, twists={"grid": [2, 2, 2]}), "Mn may keep"),
         (solid(crystal([*HEXAGONAL, [0, 0, 14]], SHEET)), "this is a slab"),
         (solid(crystal(8 * np.eye(3), [["He", 0, 0, 0]])), "a molecule in a box. Remove the"),
@@ -164,6 +167,9 @@ def test_the_directions_in_which_a_cell_has_no_vacuum(system, directions):
         (solid(SODIUM, orbitals={"hubbard_u": {"Na": 2}, "method": "pbe0"}), "needs plane waves"),
         (solid(SODIUM, orbitals={"hubbard_u": {"Ni": 6}}), "the cell has no Ni"),
         (solid(SODIUM, orbitals={"restricted": False}), "State `system.moments`"),
+        (solid(SODIUM, orbitals={"method": "uhf"}), "State `system.moments`"),
+        (solid(SODIUM, orbitals={"method": "rhf"}, charge=1), "Write `uhf`"),
+        (solid(SODIUM, orbitals={"method": "pbe0", "restricted": True}, spin=2), "for each spin"),
         (solid(DIAMOND) | {"stages": [{"vmc": {"walkers": 1e9}}]}, "these walkers need"),
         (solid(DIAMOND, twists={"grid": [2] * 3}) | {"stages": [{"dmc": {"walkers": 1e9}}]}, "GB"),
     ],

@@ -14,6 +14,7 @@ from pyqmc_mpi.jobs.kinds.twist_average.grand_canonical import (
     reservoir_of_gas,
     reservoir_of_solid,
 )
+from pyqmc_mpi.jobs.kinds.twist_average.spin import spin_over_twists
 from pyqmc_mpi.jobs.sharing import Shares, Term, first_unit_cost
 from pyqmc_mpi.jobs.sum_plan import SumPlan
 from pyqmc_mpi.jobs.sums import Sum
@@ -21,7 +22,9 @@ from pyqmc_mpi.jobs.twists import distinct_twists
 from pyqmc_mpi.results.combination import Combination
 from pyqmc_mpi.results.entries import Entry
 from pyqmc_mpi.results.finite_size import FiniteSize
+from pyqmc_mpi.results.observable_entries import Entries
 from pyqmc_mpi.results.report import Report, Row, Table
+from pyqmc_mpi.results.spin_report import add_spin
 from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.results.twist_correction import TwistCorrection, fitted_slope
 from pyqmc_mpi.runs.cluster import Layout
@@ -249,15 +252,21 @@ class TwistAverage(Sum[Twist]):
             "chemical_potential_term": self._mean(self._reservoir_terms()),
         }
 
+    def observables(self) -> Entries:
+        """Those of a magnet. The job must have finished."""
+        weights = [term.coefficient for term in self.running_terms]
+        return spin_over_twists(list(map(self.run_of, self.names())), weights)
+
     def answers(self) -> dict[str, Any]:
         answer = self.answer
+        observables = answer and self.observables()
         return {
             "energy_per_electron": answer and self.per_electron(answer.energy),
             "mean_field_energy": self.mean_field_energy,
             "finite_size": answer and self.finite_size(answer.energy),
             "twist_correction": answer and self.twist_correction(answer.energy),
             "grand_canonical": self.grand_canonical(),
-        }
+        } | ({"observables": observables} if observables else {})
 
     def entry_of(self, term: Twist) -> dict[str, Any]:
         entry = super().entry_of(term) | {"twist": term.twist}
@@ -285,6 +294,7 @@ class TwistAverage(Sum[Twist]):
             )
         corrections = self.finite_size(total.energy), self.twist_correction(total.energy)
         report.notes += map(str, filter(None, corrections))
+        add_spin(report, {"Over all twists": self.observables()})
         each = self.per_electron(total.energy)
         report.conclusion = (
             f"Energy, over all twists: {total.energy} hartree, or {each} per electron"
