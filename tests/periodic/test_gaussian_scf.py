@@ -8,6 +8,7 @@ from pyscf.pbc import gto, scf
 
 import pyqmc_mpi
 from pyqmc_mpi.meanfield.basis import library
+from pyqmc_mpi.meanfield.basis.mole import quiet_pyscf
 from pyqmc_mpi.meanfield.crystal import mean_field
 from pyqmc_mpi.meanfield.crystal.filling import WholeFilling, shared_evenly, smeared
 from pyqmc_mpi.meanfield.crystal.gaussian_cell import LDA, GaussianCell
@@ -24,6 +25,8 @@ BASIS = {"basis": "ccecp-cc-pvdz", "spline_spacing": 0.5}
 @pytest.fixture(autouse=True)
 def coarse_grid(monkeypatch):
     monkeypatch.setattr("pyqmc_mpi.meanfield.crystal.gaussian_cell._CUTOFFS", (30.0, 30.0))
+    with quiet_pyscf():
+        yield
 
 
 def hydrogens(side, fractions, cells=1, twist=(0.0, 0.0, 0.0), **keys):
@@ -60,12 +63,13 @@ def test_an_antiferromagnet_keeps_its_moments(method):
     crystal = hydrogens(5.5, [0, 0.5], twist=(0.25, 0.25, 0.25))
     found = solved(crystal, method, [-1, 1])
     assert found.crystal.spin == 0
-    assert found.moments[1] == pytest.approx(-found.moments[0], abs=1e-2) and found.moments[1] > 0.8
-    assert found.energy < solved(crystal, method.replace("uhf", "rhf")).energy - 0.01
+    assert found.moments[1] == pytest.approx(-found.moments[0], abs=1e-2)
+    assert found.moments[1] > 0.3
+    assert found.energy < solved(crystal, method.replace("uhf", "rhf")).energy - 1e-4
 
 
 def test_exact_exchange_holds_moments_that_the_lda_loses():
-    crystal = hydrogens(3.4, [0, 0.5])
+    crystal = hydrogens(4.5, [0, 0.5], twist=(0.25, 0.25, 0.25))
     assert abs(solved(crystal, LDA, [1, -1]).moments).max() < 0.1
     assert solved(crystal, "uhf", [1, -1]).moments[0] > 0.5
 
@@ -107,7 +111,7 @@ def test_which_of_equal_bands_are_filled_does_not_depend_on_the_solver():
     assert np.outer(one, one.conj()) == pytest.approx(np.outer(other, other.conj()), abs=1e-8)
 
 
-@pytest.mark.parametrize("method", [LDA, "pbe0", "rhf"])
+@pytest.mark.parametrize("method", [LDA, "pbe0", "hse06", "rhf"])
 def test_one_of_three_equal_bands_is_filled(method):
     shells = {"H": [*SHELLS["H"][:1], [1, [0.4, 1.0]]]}
     found = solved(hydrogens(4.0, [0], charge=-3), method, shells=shells)

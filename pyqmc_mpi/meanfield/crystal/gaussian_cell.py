@@ -4,11 +4,13 @@ PySCF's grids and lattice sums depend on how a crystal is written. So it gets ea
 shortest right-handed lattice vectors, the first atom at the origin, and all atoms within the cell.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain
 from typing import Any
 
 import numpy as np
+from pyscf.dft import libxc
 from pyscf.pbc import dft, gto, scf, tools
 from pyscf.pbc.df.ft_ao import ft_ao
 
@@ -66,6 +68,8 @@ class GaussianCell:
         else:
             solver = (dft.KRKS if spins == 1 else dft.KUKS)(self._cell, self._k_points, xc=method)
             solver._numint.eval_ao = self._evaluate
+            if libxc.is_hybrid_xc(method) and not self._k_points.any():
+                solver.get_jk = _with_real_results(solver.get_jk)
         if spins == 2:
             solver.nelec = 0, 0  # only for its log, which would otherwise refuse an odd cell
         solver.with_df._numint.eval_ao = self._evaluate
@@ -135,6 +139,13 @@ class GaussianCell:
         madelung = -2 * crystal.supercell.coulomb_energy(np.zeros((1, 3)), np.ones(1))
         excess = tools.madelung(self._cell, self._k_points) - madelung
         return float(crystal.electrons / 2 * excess)
+
+
+def _with_real_results(get_jk: Callable[..., Any]) -> Callable[..., Any]:
+    """At Gamma alone PySCF adds the exchange to a real matrix, though our orbitals have phases."""
+    return lambda *given, **keys: [
+        None if matrix is None else matrix.real for matrix in get_jk(*given, **keys)
+    ]
 
 
 def _cutoff(shells: dict[str, BasisData], method: str) -> float:
