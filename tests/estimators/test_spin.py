@@ -82,12 +82,12 @@ def test_the_default_spheres_touch():
 
 def test_the_hydrogen_atom_has_its_exact_moment_by_every_estimator(tmp_path):
     observables = {"atomic_moments": {"radius": 1.5}, "spin_density": True, "forward_time": 1}
-    longer = {"walkers": 128, "steps": 2000}
+    longer = {"walkers": 512, "steps": 2000}
     stages = {"vmc": longer}, {"dmc": longer | {"timestep": 0.02}}
     found = run(one_slater_function("H", 1.0), *stages, observables=observables, folder=tmp_path)
     vmc, dmc = (stage["observables"]["atomic_moments"] for stage in found["stages"])
     for one in vmc["vmc"], dmc["mixed"], dmc["pure"]:
-        assert_near({key: one[key][0] for key in ("value", "error")}, 1 - 8.5 * np.exp(-3), 0.015)
+        assert_near({key: one[key][0] for key in ("value", "error")}, 1 - 8.5 * np.exp(-3), 0.008)
     assert (tmp_path / "spin_density.s001.pure.cube").exists()
 
 
@@ -98,7 +98,7 @@ def magnet(tmp_path_factory):
     return folder, pyqmc_mpi.run(MAGNET, folder, log=log), log.getvalue()
 
 
-def test_a_magnet_gives_its_moments_unasked(magnet):
+def test_a_magnet_gives_its_moments_unasked(magnet, analyze):
     folder, found, log = magnet
     moments = found["observables"]["atomic_moments"]
     assert moments["atoms"] == ["H1", "H2"] and moments["radius"] == [2.38, 2.38]
@@ -110,8 +110,9 @@ def test_a_magnet_gives_its_moments_unasked(magnet):
     middle = len(density) // 2
     around = np.roll(density, 4, axis=(0, 1, 2))
     assert around[:9, :9, :9].sum() > 0 > around[middle:, middle:, middle:][:9, :9, :9].sum()
+    assert analyze(folder).code == 0
     page = (folder / "report.html").read_text()
-    assert "Spin density about the atoms" in page and "could not" not in page
+    assert "Spin density about the atoms" in page and "slice of the spin density" in page
 
 
 def test_three_ranks_and_a_restart_give_the_same_bits(magnet, tmp_path):
@@ -133,7 +134,7 @@ def test_the_defaults_can_be_turned_off_and_are_only_for_a_magnet():
         run(gas(14, 2), VMC, observables={"atomic_moments": True})
 
 
-def test_a_twist_average_weighs_the_moments(tmp_path):
+def test_a_twist_average_weighs_the_moments(tmp_path, analyze):
     setup = solid(ANTIFERROMAGNET, orbitals=LOW, twists={"grid": [1, 3, 1]}) | {"stages": [VMC]}
     log = io.StringIO()
     found = pyqmc_mpi.run(setup | {"seed": 1}, tmp_path, log=log)
@@ -148,7 +149,8 @@ def test_a_twist_average_weighs_the_moments(tmp_path):
     assert moments["value"] == pytest.approx(weights @ values)
     assert moments["error"] == pytest.approx(np.sqrt(weights**2 @ errors**2))
     assert "Over all twists" in log.getvalue()
-    assert "Spin density about the atoms" in (tmp_path / "report.html").read_text()
+    assert "Over all twists" in analyze(tmp_path).out
+    assert "Over all twists" in (tmp_path / "report.html").read_text()
 
 
 def test_atoms_that_a_rotation_exchanges_share_their_mean():

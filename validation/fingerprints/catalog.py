@@ -114,6 +114,8 @@ FINGERPRINTS = {
     "protons.dmc": _steps("protons", _vmc(), _dmc()),
     "protons.optimize": _gains("protons", _optimize()),
     "twisted_solid.dmc": _steps("twisted_solid", _vmc(), _dmc()),
+    "twisted_solid.images": _of(probes.with_wide_cores, "twisted_solid", _vmc(), _dmc()),
+    "twisted_solid.moments": _steps("twisted_solid", _vmc(), observables={"atomic_moments": True}),
     "job.target_error": _job(_HELIUM, _TO_A_TARGET),
     "job.atomization": _job(_H2, _dmc(timestep=[0.1, 0.05]), compute="atomization"),
     "job.excitation": _job(_H2_CAS, _vmc(steps=64), compute="excitation"),

@@ -5,6 +5,7 @@ package's structure seldom reaches this file.
 """
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
@@ -15,7 +16,8 @@ import pyqmc_mpi
 from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.sampling.walkers import walkers_at
 from pyqmc_mpi.statistics import block_means, extrapolate, function_of_means, reblock
-from pyqmc_mpi.storage.trial_file import read_trial
+from pyqmc_mpi.storage.trial_file import read_trial, write_trial
+from pyqmc_mpi.system import Pseudopotential
 from support.cases import run, tile_of
 from validation.fingerprints import functions
 
@@ -26,6 +28,7 @@ _OF_A_STAGE = """
 """.split()
 # Labels, and what follows from the rest.
 _LEFT_OUT = "covariance radius points k spin root energy_before test_samples".split()
+_WIDE = Pseudopotential(2, np.array([[-1, 0, 0.8, -1.0], [0, 0, 0.9, 2.0]]))  # 4.2 bohr
 
 
 def values(name):
@@ -52,6 +55,16 @@ def _values_of(trial):
 def steps(name, *stages, **keys):
     """Of short stages on a stored function."""
     return job({"wavefunction": {"file": str(functions.path_of(name))}}, *stages, **keys)
+
+
+def with_wide_cores(name, *stages, **keys):
+    """Of `steps` with pseudopotentials so wide that an electron feels several images of a core."""
+    trial = read_trial(functions.path_of(name))
+    atoms = tuple(replace(atom, ecp=_WIDE) for atom in trial.system.atoms)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "wide.h5")
+        write_trial(path, replace(trial, system=replace(trial.system, atoms=atoms)))
+        return job({"wavefunction": {"file": str(path)}}, *stages, **keys)
 
 
 def gains(name, stage):

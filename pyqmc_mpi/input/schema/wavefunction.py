@@ -129,7 +129,7 @@ class OrbitalsInput(Section):
     or less if that would cut into a valence shell](periodic.md#orbitals)."""
     restricted: Flag | None = None
     """In a solid, `true` states that no atom has a magnetic moment. A cell with [open d or f
-    shells](periodic.md#what-is-not-supported) runs only with it."""
+    shells](periodic.md#magnets) needs this or `moments`."""
     spline_spacing: Annotated[float, Field(ge=0.02, le=2), REAL] | None = None
     """In a solid, the distance between the knots of the orbitals' splines, in bohr. Default:
     [chosen from their measured error](periodic.md#orbitals)."""
