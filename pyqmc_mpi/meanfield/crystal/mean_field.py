@@ -141,7 +141,7 @@ class PeriodicScf:
         def occupy(levels: Floats) -> Floats:
             if len(fillings) <= _FREE_CYCLES:
                 fillings.append(np.array(list(map(self._whole, levels, counts))))
-            return 2 / len(counts) * fillings[-1]
+            return np.where(fillings[-1], 2 / len(counts), 0.0)
 
         method = self._method
         solver = self._converge(method, self._density(start), {method: occupy}, 2 * _CYCLES)
