@@ -108,6 +108,7 @@ class PeriodicScf:
         is_lost = lost_moment_warnings(moments, self._cell.moments(solver.make_rdm1()))
         if is_lost and method != self._method:
             # Exact exchange holds moments that the LDA cannot, but does not bring them back.
+            self._say("  it has lost moments, so its first cycle is the start")
             return self._iterate(method, start, next(iter(rules.values())), cycles=1)
         return solver
 
