@@ -1,13 +1,15 @@
-"""Pseudopotentials in NWChem's text format.
+"""Pseudopotentials in NWChem's text format, or in QMCPACK's XML.
 
 PySCF's parser passes whatever is not a number to eval, so a user's file never reaches it.
 """
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.formats.ecp_table import EcpTable, UnsupportedTableError, read_table
 from pyqmc_mpi.formats.text import read_text
 from pyqmc_mpi.system import ELEMENTS, Pseudopotential
 
@@ -16,10 +18,25 @@ _LARGEST_FILE = 10 * 1024**2
 Row = tuple[int, int, float, float]
 
 
-def read_ecp_file(path: Path) -> dict[str, Pseudopotential]:
-    """Every element's potential. A row "n alpha c" means c r^(n-2) exp(-alpha r^2)."""
+def read_ecp_file(path: Path) -> Mapping[str, Pseudopotential | EcpTable]:
+    """Every element's potential."""
+    text = read_text(path, _LARGEST_FILE)
+    if not text.lstrip().startswith("<"):
+        return _read_nwchem(path, text)
+    try:
+        table = read_table(text)
+    except UnsupportedTableError as error:
+        raise InputError(f"{path.name} holds {error}") from None
+    except ValueError as error:
+        message = f"{path.name} is not a whole pseudopotential in QMCPACK's XML: {error!s:.200}"
+        raise InputError(message) from None
+    return {table.symbol: table}
+
+
+def _read_nwchem(path: Path, text: str) -> dict[str, Pseudopotential]:
+    """A row "n alpha c" means c r^(n-2) exp(-alpha r^2)."""
     table = _Table()
-    for number, words in _ecp_lines(read_text(path, _LARGEST_FILE)):
+    for number, words in _ecp_lines(text):
         try:
             table.add(words)
         except ValueError as error:

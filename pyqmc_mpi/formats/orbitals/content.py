@@ -1,12 +1,14 @@
 """What a reader of an orbital file returns: the file's content, as plain data."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyqmc_mpi.ci.determinants import Determinants
+from pyqmc_mpi.formats.orbitals.bands import StoredBands
 from pyqmc_mpi.meanfield.basis.gaussians import Contraction
 from pyqmc_mpi.system import ELEMENTS, Atom, Floats
 
@@ -14,10 +16,24 @@ from pyqmc_mpi.system import ELEMENTS, Atom, Floats
 # coefficients are large. A wrong convention shows as an error of order 1 in some of them.
 OCCUPIED_TOLERANCE = 2e-4
 VIRTUAL_TOLERANCE = 2e-2
+# What the libraries, and our own indexing, raise when data is missing or has the wrong shape.
+_DAMAGE = (OSError, LookupError, ValueError, TypeError, AttributeError, ArithmeticError)
 
 
 class FileFault(Exception):
     """The file cannot be used. The message follows its name, and says why and what to do."""
+
+
+@contextmanager
+def naming_damage(what: str) -> Iterator[None]:
+    """Whatever goes wrong in reading `what` becomes a FileFault."""
+    try:
+        yield
+    except PermissionError:
+        raise FileFault(f"{what} may not be read: check its permissions") from None
+    except (*_DAMAGE, StopIteration, MemoryError, RecursionError) as error:
+        detail = str(error)[:120] or "it ends early"
+        raise FileFault(f"{what} is truncated or damaged ({detail}): write it again") from error
 
 
 def periodic_fault(evidence: str) -> FileFault:
@@ -27,6 +43,10 @@ def periodic_fault(evidence: str) -> FileFault:
     )
 
 
+def spinor_fault(fix: str) -> FileFault:
+    return FileFault(f"its orbitals are spinors, which are not supported. {fix}")
+
+
 @dataclass(frozen=True)
 class UnsolvedCas:
     """The orbital counts and energy of a CAS whose CI coefficients were not saved."""
@@ -34,19 +54,6 @@ class UnsolvedCas:
     core: int
     active: int
     energy: float | None
-
-
-@dataclass(frozen=True, eq=False)
-class StoredBands:
-    """The `occupied` coefficients (functions, bands) at each of the `k_points`, in 1/bohr.
-
-    `lattice` has the rows of the cell. If it `has_symmetry`, rotations may have reduced the mesh.
-    """
-
-    lattice: Floats
-    k_points: Floats
-    occupied: list[NDArray[np.complex128]]
-    has_symmetry: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +101,14 @@ def file_atom(label: str, charge: float, position: Floats) -> tuple[Atom, int]:
     if not 0 < charge <= atom.atomic_number or abs(charge - round(charge)) > 1e-6:
         raise FileFault(f"{symbol} has a nuclear charge of {charge:g}, which is not supported")
     return atom, atom.atomic_number - round(charge)
+
+
+def species_element(label: str) -> str:
+    """The element at the start of a label in a plane-wave code, such as Ni2, Fe_up or Ow."""
+    start = label.strip()[:2].capitalize()
+    if (symbol := start if start in ELEMENTS else start[:1]) not in ELEMENTS:
+        raise FileFault(f"the species {label[:20]!r} is not an element: correct its label")
+    return symbol
 
 
 def check_numbers(content: OrbitalFile) -> None:

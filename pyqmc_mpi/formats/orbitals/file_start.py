@@ -6,6 +6,7 @@ from pathlib import Path
 import h5py
 
 from pyqmc_mpi.formats.orbitals.content import FileFault
+from pyqmc_mpi.formats.save_folder import save_folders
 from pyqmc_mpi.formats.text import decode
 
 _LARGEST_TEXT = 2**30
@@ -17,10 +18,13 @@ class FileStart:
 
     text: str = ""
     names: frozenset[str] = frozenset()
+    is_save_folder: bool = False  # or any other part of the output of pw.x
 
 
 def read_start(path: Path) -> FileStart:
     try:
+        if save_folders(path):
+            return FileStart(is_save_folder=True)
         if path.is_dir():
             return FileStart(names=frozenset(entry.stem for entry in path.glob("*.txt")))
         if not path.is_file():

@@ -1,33 +1,104 @@
-"""The occupied bands in the checkpoint of a periodic SCF in PySCF."""
+"""The bands in the checkpoint of a periodic SCF in PySCF.
 
+Its arrays have an axis for the spins only if the SCF is unrestricted, and one for k only if it has
+a list of k-points. Either axis may be stored as a group of numbered members.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
-from pyqmc_mpi.formats.orbitals.content import FileFault, StoredBands
+from pyqmc_mpi.formats.orbitals.bands import Coefficients, StoredBands
+from pyqmc_mpi.formats.orbitals.content import FileFault, naming_damage, spinor_fault
 from pyqmc_mpi.formats.orbitals.pyscf_ci import correlated_groups, group_name
-from pyqmc_mpi.formats.orbitals.pyscf_groups import field, stored_arrays
-from pyqmc_mpi.meanfield.crystal.bands import LEAST_GAP
+from pyqmc_mpi.formats.orbitals.pyscf_groups import field, has_field
 from pyqmc_mpi.system import BOHR_PER_ANGSTROM, Floats
 
-_WHOLE_OCCUPATION = 1e-6
+_NO_LEVEL = 1e20  # hartree; a higher one marks a combination of functions that was removed
 
 
-def read_bands(file: Any, record: dict[str, Any]) -> StoredBands:
-    """`record` is the file's description of its cell."""
+def read_bands(file: Any, record: dict[str, Any], functions: int) -> StoredBands:
+    """`record` is the file's description of its cell, whose basis has so many `functions`."""
     if groups := correlated_groups(file):
         raise FileFault(
             f"{group_name(groups[0])} holds a CAS or CI, and a cell supports only one determinant. "
             "To use the SCF alone, write it to a file of its own"
         )
-    if record.get("dimension", 3) != 3 or record.get("cart") or record.get("charge"):
-        raise FileFault("slabs, wires, charged cells and Cartesian functions are not supported")
+    if record.get("dimension", 3) != 3 or record.get("cart"):
+        raise FileFault("slabs, wires and Cartesian functions are not supported")
     try:
-        k_points, occupied = _occupied_bands(file["scf"])
-        lattice = _lattice(record)
+        return _bands(file["scf"], record, functions)
     except (KeyError, ValueError, TypeError, IndexError) as error:
         raise FileFault(f"it is not a whole periodic SCF ({error})") from error
-    return StoredBands(lattice, k_points, occupied, bool(record.get("space_group_symmetry")))
+
+
+@dataclass(frozen=True)
+class _Layout:
+    path: Path
+    has_spins: bool
+    has_k: bool
+
+    def entry(self, group: Any, name: str, spin: int, k: int) -> Any:
+        stored = field(group, name)
+        indices = [spin] * self.has_spins + [k] * self.has_k
+        while hasattr(stored, "keys"):
+            stored = stored[sorted(stored)[indices.pop(0)]]
+        return stored[tuple(indices)]
+
+    def read(self, spin: int, k: int, bands: Sequence[int]) -> Coefficients:
+        with naming_damage("its `mo_coeff`"), h5py.File(self.path, "r", locking=False) as file:
+            orbitals = self.entry(file["scf"], "mo_coeff", spin, k)
+            return Coefficients(orbitals[:, list(bands)].T.astype(complex))
+
+
+def _bands(group: Any, record: dict[str, Any], functions: int) -> StoredBands:
+    has_k = "kpts" in group
+    k_points = np.reshape(group["kpts" if has_k else "kpt"][()], (-1, 3))
+    has_spins = _axes(field(group, "mo_occ")) > 1 + has_k
+    layout = _Layout(Path(group.file.filename), has_spins, has_k)
+    if len(layout.entry(group, "mo_coeff", 0, 0)) == 2 * functions:
+        raise spinor_fault("Run a restricted or an unrestricted SCF, and not GHF or GKS")
+
+    def table(name: str) -> list[list[Floats]]:
+        points = range(len(k_points))
+        return [[layout.entry(group, name, n, k) for k in points] for n in range(1 + has_spins)]
+
+    levels = [[np.where(row < _NO_LEVEL, row, np.inf) for row in one] for one in table("mo_energy")]
+    occupations = table("mo_occ")
+    has_symmetry = bool(record.get("space_group_symmetry"))
+    return StoredBands(
+        lattice=_lattice(record),
+        k_points=k_points,
+        levels=levels,
+        read=layout.read,
+        occupations=occupations if has_spins else _by_spin(occupations[0], record),
+        energy=float(group["e_tot"][()].real) if has_field(group, "e_tot") else None,
+        is_reduced=has_symmetry or None,  # the reversal of time alone leaves no mark
+        operations=None if has_symmetry else (),
+        kinds=_kinds(record),
+    )
+
+
+def _axes(stored: Any) -> int:
+    return 1 + _axes(stored[min(stored)]) if hasattr(stored, "keys") else int(stored.ndim)
+
+
+def _by_spin(totals: list[Floats], record: dict[str, Any]) -> list[list[Floats]]:
+    """Of a restricted SCF. In an open shell, the lone electrons are up."""
+    up = [np.minimum(row, 1) if record.get("spin") else row / 2 for row in totals]
+    return [up, [row - own for row, own in zip(totals, up, strict=True)]]
+
+
+def _kinds(record: dict[str, Any]) -> list[int]:
+    """PySCF tells atoms apart by their labels and their `magmom`."""
+    labels = [str(label) for label, _ in record["_atom"]]
+    moments = record.get("magmom") or [0] * len(labels)
+    marks = [(label, str(moment)) for label, moment in zip(labels, moments, strict=True)]
+    return [marks.index(mark) for mark in marks]
 
 
 def _lattice(record: dict[str, Any]) -> Floats:
@@ -37,44 +108,3 @@ def _lattice(record: dict[str, Any]) -> Floats:
     if isinstance(unit, str):
         unit = 1.0 if unit.strip("'\"").upper().startswith(("B", "AU")) else 1 / BOHR_PER_ANGSTROM
     return np.asarray(np.array(numbers, dtype=float).reshape(3, 3) / unit)
-
-
-def _occupied_bands(group: Any) -> tuple[Floats, list[Any]]:
-    k_points = np.reshape(group["kpts" if "kpts" in group else "kpt"][()], (-1, 3))
-    _check_occupations(_numbers(field(group, "mo_occ")))
-    occupations = stored_arrays(group, "mo_occ", 1)
-    if len(occupations) != len(k_points):
-        raise ValueError(f"{len(k_points)} k-points, and bands at {len(occupations)}")
-    levels = np.concatenate(stored_arrays(group, "mo_energy", 1))
-    _check_gap(levels, np.concatenate(occupations) > 1)
-    pairs = zip(stored_arrays(group, "mo_coeff", 2), occupations, strict=True)
-    return k_points, [own[:, filled > 1].astype(complex) for own, filled in pairs]
-
-
-def _check_occupations(occupations: Floats) -> None:
-    """Those of all k-points and spins."""
-    if 0 < occupations.max() < 1 + _WHOLE_OCCUPATION:
-        raise FileFault(
-            "its SCF is unrestricted or spin-polarised, which is not supported in a cell. If the "
-            "solid has no magnetic moments, run a restricted SCF (KRHF or KRKS)"
-        )
-    if not np.allclose(occupations * (2 - occupations), 0, atol=_WHOLE_OCCUPATION):
-        raise FileFault(
-            "it has partly filled bands, from an open shell or from smearing, which is not "
-            "supported in a cell. Run a closed-shell SCF without smearing"
-        )
-
-
-def _check_gap(levels: Floats, is_filled: Any) -> None:
-    if levels[~is_filled].min(initial=np.inf) - levels[is_filled].max() < LEAST_GAP:
-        raise FileFault(
-            "an empty level is as low as an occupied one, and an open shell is not supported in a "
-            "solid. A metal needs a twist of low symmetry"
-        )
-
-
-def _numbers(stored: Any) -> Floats:
-    """All those of an array, or of lists of arrays to any depth."""
-    if hasattr(stored, "keys"):
-        return np.concatenate([_numbers(member) for member in stored.values()])
-    return np.ravel(stored[()])

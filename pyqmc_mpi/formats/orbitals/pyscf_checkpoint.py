@@ -33,7 +33,7 @@ def read(path: Path) -> OrbitalFile:
         record = json.loads(file["mol"][()])
         content = _molecule(record)
         if record.get("a") is not None:
-            return replace(content, bands=read_bands(file, record))
+            return replace(content, bands=read_bands(file, record, content.functions))
         if "scf" in file:
             orbitals = read_arrays(file["scf"], "mo_coeff", 2)
             occupations = read_arrays(file["scf"], "mo_occ", 1)
