@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pyqmc_mpi.system.arrays import Complexes, Floats, Integers
+from pyqmc_mpi.system.arrays import Floats, Integers
 from pyqmc_mpi.system.cell import Cell
 
 SAME_LEVEL = 2e-5  # hartree
@@ -25,7 +26,7 @@ class PlaneWaveBands:
 
     k: Floats
     indices: Integers
-    coefficients: Complexes
+    coefficients: NDArray[np.complexfloating]
     levels: Floats
 
     def lowest(self, count: int, cell: Cell) -> "PlaneWaveBands":
@@ -38,7 +39,9 @@ class PlaneWaveBands:
             form = np.einsum("wi,ij,wj->w", fractions, _ANISOTROPY, fractions)
             bands = self.coefficients[equal]
             mixing = np.linalg.eigh(bands.conj() * form @ bands.T)[1][:, : count - equal[0]]
-            coefficients = np.vstack([coefficients[: equal[0]], mixing.T.astype(bands.dtype) @ bands])
+            coefficients = np.vstack(
+                [coefficients[: equal[0]], mixing.T.astype(bands.dtype) @ bands]
+            )
         return replace(self, coefficients=coefficients, levels=self.levels[:count])
 
 
