@@ -19,6 +19,7 @@ fi
 if absent_or_debian sbatch slurm-client && [[ ! -e /etc/slurm/slurm.conf ]]; then
     wanted+=(slurmctld slurmd slurm-client)
 fi
+command -v pw.x >/dev/null || wanted+=(quantum-espresso)
 
 missing=()
 for package in "${wanted[@]}"; do

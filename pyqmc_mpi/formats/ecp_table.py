@@ -103,8 +103,8 @@ def _radii(grid: Element) -> Floats:
 def _potentials(semilocal: Element, radii: Floats) -> dict[int, Floats]:
     """By l: r V_l(r), with its Coulomb tail."""
     unit = _HARTREES.get(semilocal.get("units", "hartree").lower())
-    factor = {"r*V": 1.0, "V": radii}.get(semilocal.get("format", "r*V"))
-    if unit is None or factor is None:
+    form = semilocal.get("format", "r*V")
+    if unit is None or form not in ("r*V", "V"):
         raise ValueError("its `units` must be hartree or rydberg, and its `format` r*V or V")
     found = {}
     for channel in semilocal.findall("vps"):
@@ -115,7 +115,7 @@ def _potentials(semilocal: Element, radii: Floats) -> dict[int, Floats]:
             raise ValueError(f"the channel {letter[:9]!r} is unknown, or is there twice")
         if len(values) != len(radii):
             raise ValueError(f"the channel {letter} has {len(values)} of {len(radii)} values")
-        found[momentum] = unit * factor * values
+        found[momentum] = unit * values * (radii if form == "V" else 1.0)
     return found
 
 

@@ -2,10 +2,12 @@
 
 import hashlib
 import os
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.formats.save_folder import DESCRIPTION, save_folders
 from pyqmc_mpi.input import Source, dump_input
 from pyqmc_mpi.input.begun import StoredSystem
 from pyqmc_mpi.input.location import Key
@@ -56,15 +58,29 @@ def _with_digests(value: Any) -> Any:
 
 
 def _digest(name: str) -> str | None:
-    """The hash of a file, or of the files in a TREXIO folder. None if it cannot be read."""
-    path = Path(name)
-    digest = hashlib.sha256()
+    """The hash of a file, or of the files in a folder. None if it cannot be read."""
     try:
-        for part in sorted(path.glob("*.txt")) if path.is_dir() else [path]:
-            with part.open("rb") as file:
-                hashlib.file_digest(file, lambda: digest)
+        parts = _identifying_files(Path(name))
+        states = tuple((part.stat().st_size, part.stat().st_ctime_ns) for part in parts)
+        return _hash(parts, states) if parts else None
     except OSError:
         return None  # a resumed run does not need the file, since the checkpoint has its data
+
+
+def _identifying_files(path: Path) -> tuple[Path, ...]:
+    """Each run of pw.x writes its levels and its time into the XML, so that stands for the rest."""
+    if folders := save_folders(path):
+        return (folders[0] / DESCRIPTION,) if len(folders) == 1 else ()
+    return tuple(sorted(path.glob("*.txt"))) if path.is_dir() else (path,)
+
+
+@lru_cache(maxsize=32)
+def _hash(parts: tuple[Path, ...], states: object) -> str:
+    """Each run of a job asks again, and a file may have many GB. Other `states` renew the hash."""
+    digest = hashlib.sha256()
+    for part in parts:
+        with part.open("rb") as file:
+            hashlib.file_digest(file, lambda: digest)
     return "sha256:" + digest.hexdigest()[:16]
 
 

@@ -81,12 +81,12 @@ def check_supercell(crystal: Crystal) -> None:
     """Refuses a crystal that QMC does not support, wherever its orbitals come from."""
     _check_electrons(crystal.electrons)
     primitive = Cell(crystal.lattice)
-    _check_distances(np.array([atom.position for atom in crystal.atoms]), primitive)
+    check_distances(np.array([atom.position for atom in crystal.atoms]), primitive)
     for atom in crystal.atoms:
         _check_atom(atom, crystal.supercell, primitive)
 
 
-def _check_distances(positions: Floats, primitive: Cell) -> None:
+def check_distances(positions: Floats, primitive: Cell) -> None:
     distances = distances_with_images(positions, primitive)
     if distances.min() < _CLOSEST:
         first, second = (1 + index for index in divmod(int(distances.argmin()), len(positions)))

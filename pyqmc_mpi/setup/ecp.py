@@ -1,11 +1,13 @@
 """The atoms of an input, and their pseudopotentials: by name or from a file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.formats.ecp import read_ecp_file
+from pyqmc_mpi.formats.ecp_table import EcpTable
 from pyqmc_mpi.input.location import ECP_KEY
 from pyqmc_mpi.input.schema import EcpFile, SystemInput
 from pyqmc_mpi.input.schema.system import is_all_electron
@@ -17,6 +19,8 @@ HIGHEST_CHANNEL = 5
 _BEYOND_KRYPTON = ELEMENTS[ELEMENTS.index("Kr") + 1 :]
 # Those made for QMC come first. Each has a default basis, and the last has every element up to Mt.
 _LIBRARIES = ("ccecp", "bfd", "cc-pvtz-pp", "stuttgart-rsc", "crenbl")
+QMC_LIBRARIES = ("ccecp", "bfd", "ccecp-he", "ccecp-reg", "ccecp-28", "ccecp-36")
+_SAME_TABLE = 2e-5  # hartree bohr, in r v(r). The published tables agree with their terms to 5e-6
 
 
 def atoms_of(given: SystemInput) -> tuple[Atom, ...]:
@@ -74,15 +78,26 @@ def _library_with(symbol: str) -> str | None:
     return next((name for name in _LIBRARIES if library.ecp(name, symbol)), None)
 
 
-def ecp_names(given: SystemInput) -> dict[str, str]:
-    """By element, the library that the input names for its potential, if it names one."""
-    everywhere = {atom.symbol: given.ecp for atom in given.atoms or ()}
+def ecp_names(given: SystemInput, symbols: Sequence[str] = ()) -> dict[str, str]:
+    """By element, the library that its potential is from, if any.
+
+    `symbols` are those of a file, where the input has no atoms.
+    """
+    everywhere = dict.fromkeys([*symbols, *(atom.symbol for atom in given.atoms or ())], given.ecp)
     sources = given.ecp if isinstance(given.ecp, dict) else everywhere
-    return {
-        symbol: source
+    names = {
+        symbol: _name_in_file(source, symbol) if isinstance(source, EcpFile) else source
         for symbol, source in sources.items()
-        if isinstance(source, str) and not is_all_electron(source)
+        if symbol in everywhere
     }
+    return {
+        s: name for s, name in names.items() if isinstance(name, str) and not is_all_electron(name)
+    }
+
+
+def _name_in_file(source: EcpFile, symbol: str) -> str | None:
+    entry = _read(source).get(symbol)
+    return _library_of(entry) if isinstance(entry, EcpTable) else None
 
 
 def ecp_fault(symbol: str, ecp: Pseudopotential) -> str | None:
@@ -126,10 +141,8 @@ def _load(
         table = _from_library(source, elements, key)
         origin = source
     else:
-        try:
-            table = read_ecp_file(source.file)
-        except InputError as error:
-            raise InputError(str(error), ECP_KEY) from None
+        entries = _read(source).items()
+        table = {s: _as_terms(entry, source, key) for s, entry in entries if s in elements}
         origin = source.file.name
     found = {symbol: table[symbol] for symbol in elements if symbol in table}
     if not found:
@@ -140,6 +153,51 @@ def _load(
     return found
 
 
+def _read(source: EcpFile) -> Mapping[str, Pseudopotential | EcpTable]:
+    try:
+        return read_ecp_file(source.file)
+    except InputError as error:
+        raise InputError(str(error), ECP_KEY) from None
+
+
+def _as_terms(
+    entry: Pseudopotential | EcpTable, source: EcpFile, key: tuple[str, ...]
+) -> Pseudopotential:
+    """A table of a library's potential gets that one's own terms, which are few and exact."""
+    if isinstance(entry, Pseudopotential):
+        return entry
+    if name := _library_of(entry):
+        return _from_library(name, [entry.symbol], key)[entry.symbol]
+    from pyqmc_mpi.setup.ecp_fit import PoorFitError, fit_table
+
+    try:
+        return fit_table(entry)
+    except PoorFitError as error:
+        raise InputError(
+            f"{source.file.name} is too rough to be written as Gaussian terms: {error}. Give its "
+            "terms in NWChem's format, or use a smoother potential",
+            key,
+        ) from None
+
+
+@lru_cache(maxsize=16)
+def _library_of(table: EcpTable) -> str | None:
+    from pyqmc_mpi.meanfield.basis import library
+
+    is_used = table.radii > 0
+    r = table.radii[is_used]
+    for name in QMC_LIBRARIES:
+        ecp = library.ecp(name, table.symbol)
+        if ecp is None or ecp.core_electrons != table.core_electrons:
+            continue
+        tabulated = {momentum: values[is_used] for momentum, values in table.channels.items()}
+        momenta = range(-1, HIGHEST_CHANNEL + 1)
+        errors = [r * ecp.channel(own, r) - tabulated.get(own, 0.0) for own in momenta]
+        if np.abs(errors).max() < _SAME_TABLE:
+            return name
+    return None
+
+
 def _from_library(
     name: str, elements: list[str], key: tuple[str, ...]
 ) -> dict[str, Pseudopotential]:
@@ -148,7 +206,7 @@ def _from_library(
     if not library.is_known(name):
         raise InputError(
             f"there is no ECP named {name!r}: use ccecp, bfd, another name in PySCF's library, "
-            "or {file: PATH} for a file in NWChem's format",
+            "or {file: PATH} for a file in NWChem's format or QMCPACK's XML",
             key,
         )
     table = {symbol: ecp for symbol in elements if (ecp := library.ecp(name, symbol))}

@@ -8,6 +8,7 @@ bare ion, in the table and in the fit.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -40,17 +41,13 @@ class PoorFitError(Exception):
     """The message says by how much it misses."""
 
 
-def resampled(table: EcpTable) -> tuple[Floats, dict[int, Floats]]:
-    """Even radii, and each v_l there."""
+@lru_cache(maxsize=16)
+def fit_table(table: EcpTable) -> Pseudopotential:
     inside = table.radii[-1] >= _RADII
-    return _RADII, {
+    channels = {
         momentum: inside * CubicSpline(table.radii, values)(_RADII) / _RADII
         for momentum, values in table.channels.items()
     }
-
-
-def fit_table(table: EcpTable) -> Pseudopotential:
-    channels = resampled(table)[1]
     local = channels[-1] - table.valence / _RADII
     rows = []
     for momentum, values in channels.items():

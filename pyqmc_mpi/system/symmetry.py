@@ -42,7 +42,7 @@ class SpaceGroup:
     def images(self) -> Integers:
         """(any, atoms): the atom that each takes each atom to."""
         moved = self._fractions @ self.turns.swapaxes(1, 2) + self.shifts[:, None]
-        return np.asarray(_periodic_tree(self._fractions).query(moved)[1])
+        return np.asarray(periodic_tree(self._fractions).query(moved)[1])
 
 
 def rotations(system: System, moments: Floats | None = None) -> list[Floats]:
@@ -60,7 +60,7 @@ def translations(system: System) -> Floats:
 
 def distinct_points(points: Floats, turns: Floats | Integers) -> tuple[Floats, Integers]:
     """Of k or twists (any, 3), under k -> +-k W for each of the `turns`, with the count of each."""
-    tree = _periodic_tree(points)
+    tree = periodic_tree(points)
     operations = np.concatenate([turns, -turns])
     counted: set[int] = set()
     counts = {}
@@ -72,7 +72,7 @@ def distinct_points(points: Floats, turns: Floats | Integers) -> tuple[Floats, I
     return points[list(counts)], np.array(list(counts.values()))
 
 
-def _periodic_tree(fractions: Floats) -> Any:
+def periodic_tree(fractions: Floats) -> Any:
     from scipy.spatial import KDTree
 
     return KDTree(fractions % 1 % 1, boxsize=1)  # the first remainder may round up to 1

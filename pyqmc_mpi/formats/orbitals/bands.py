@@ -1,4 +1,4 @@
-"""The bands of a crystal in a file. Their coefficients, which may be many GB, are read on demand."""
+"""The bands of a crystal in a file. Their coefficients may be many GB, so are read on demand."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -21,7 +21,7 @@ class Operation(NamedTuple):
 class Coefficients(NamedTuple):
     """`values` is (bands, functions). The functions are Gaussians, or else plane waves.
 
-    `waves` (functions, 3) has their G, in multiples of the reciprocal vectors of the file's lattice.
+    `waves` (functions, 3) has their G, in multiples of the reciprocal vectors of the stored cell.
     """
 
     values: Complexes

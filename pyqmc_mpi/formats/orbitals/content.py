@@ -39,7 +39,7 @@ def naming_damage(what: str) -> Iterator[None]:
 def periodic_fault(evidence: str) -> FileFault:
     return FileFault(
         f"it describes a periodic cell ({evidence}), which this format cannot bring in: use the "
-        "checkpoint of a periodic SCF in PySCF"
+        "checkpoint of a periodic SCF in PySCF, a folder of Quantum ESPRESSO, or ES-HDF"
     )
 
 

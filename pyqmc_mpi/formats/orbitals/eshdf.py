@@ -73,7 +73,9 @@ def _atom(species: Any, position: Floats) -> tuple[Atom, int]:
     return file_atom(symbol, _scalar(species["valence_charge"]), position)
 
 
-def _electrons(up: int, down: int, levels: list[list[Floats]], weights: Floats) -> tuple[float, float]:
+def _electrons(
+    up: int, down: int, levels: list[list[Floats]], weights: Floats
+) -> tuple[float, float]:
     """A converter splits the electrons evenly unless the SCF fixed its moment.
 
     An even split therefore says nothing, and both spins are filled to one level.
@@ -87,7 +89,7 @@ def _electrons(up: int, down: int, levels: list[list[Floats]], weights: Floats) 
     shares = np.repeat(np.tile(weights, 2), list(map(len, [*levels[0], *levels[1]])))
     is_up = np.arange(len(energies)) < sum(map(len, levels[0]))
     order = energies.argsort()
-    last = order[min(np.searchsorted(shares[order].cumsum(), total - 1e-6), len(order) - 1)]
+    last = order[np.searchsorted(shares[order[:-1]].cumsum(), total - 1e-6)]
     below = shares * (energies < energies[last] - SAME_LEVEL)
     at = shares * (abs(energies - energies[last]) <= SAME_LEVEL)
     filled = below + at * (total - below.sum()) / at.sum()

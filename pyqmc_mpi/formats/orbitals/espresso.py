@@ -68,7 +68,10 @@ def _number(parent: Element, path: str) -> float:
 
 
 def _check_supported(output: Element) -> None:
-    if "true" in (_text(output, "magnetization/noncolin"), _text(output, "band_structure/noncolin")):
+    if "true" in (
+        _text(output, "magnetization/noncolin"),
+        _text(output, "band_structure/noncolin"),
+    ):
         raise spinor_fault("Run pw.x without `noncolin` and `lspinorb`")
     for flag, kind in (("paw", "PAW"), ("uspp", "ultrasoft")):  # PAW sets both
         if _text(output, f"algorithmic_info/{flag}") == "true":

@@ -46,7 +46,7 @@ class EcpFile(Section):
     """This form of `ecp` reads a pseudopotential from a file."""
 
     file: FilePath
-    """The file that holds the pseudopotential, in NWChem's format."""
+    """The file that holds the pseudopotential, in NWChem's format or as QMCPACK's XML table."""
 
 
 def _atom(value: object) -> object:

@@ -46,12 +46,6 @@ def spline_expansion(
     return plane_wave_expansion(crystal, waves, others, settings)
 
 
-def overlaps_at_each_k(crystal: Crystal, bands: Bands) -> Iterator[Complexes]:
-    """(bands, bands), from their plane waves, at each k that has any."""
-    for own in in_plane_waves(crystal, bands):
-        yield (own.coefficients.conj() @ own.coefficients.T).astype(complex)
-
-
 def in_plane_waves(crystal: Crystal, bands: Bands) -> Iterator[PlaneWaveBands]:
     """At each k that has any. Their levels are not known, and are given as 0."""
     points = [pair for pair in zip(bands.k_points, bands.occupied, strict=True) if pair[1].size]

@@ -10,14 +10,17 @@ from pyqmc_mpi.input.location import ECP_KEY
 from pyqmc_mpi.input.schema import SystemInput
 from pyqmc_mpi.setup.ecp import HIGHEST_CHANNEL, ecp_fault, load_ecps
 from pyqmc_mpi.system import Atom, Floats, Pseudopotential, System
+from pyqmc_mpi.system.boundary import OPEN, Boundary
 
-_SAME_PLACE = 2e-3  # In bohr: coordinates typed to three decimals in angstrom still agree.
+SAME_PLACE = 2e-3  # In bohr: coordinates typed to three decimals in angstrom still agree.
 
 
-def atoms_with_ecps(content: OrbitalFile, given: SystemInput) -> tuple[Atom, ...]:
+def atoms_with_ecps(
+    content: OrbitalFile, given: SystemInput, boundary: Boundary = OPEN
+) -> tuple[Atom, ...]:
     """The file's atoms, with the potentials that it stores or else those of the input."""
     nuclei = [atom for atom in content.atoms if not atom.ghost]
-    _check_geometry(nuclei, given)
+    _check_geometry(nuclei, given, boundary)
     ecps = load_ecps(given.ecp, [atom.symbol for atom in nuclei])
     return tuple(
         atom if atom.ghost else _with_ecp(atom, core, ecps.get(atom.symbol))
@@ -53,7 +56,7 @@ def check_electrons(system: System, given: SystemInput, charge_is_uncertain: boo
     return [f"{found}, a charge of {charge:+d}"] if charge and not stated else []
 
 
-def _check_geometry(nuclei: list[Atom], given: SystemInput) -> None:
+def _check_geometry(nuclei: list[Atom], given: SystemInput, boundary: Boundary) -> None:
     if not given.atoms:
         return
     key = ("system", "atoms")
@@ -67,8 +70,8 @@ def _check_geometry(nuclei: list[Atom], given: SystemInput) -> None:
         )
     for atom in wanted:
         alike = np.array([other.position for other in nuclei if other.symbol == atom.symbol])
-        distance = np.linalg.norm(alike - atom.position, axis=1).min()
-        if distance > _SAME_PLACE:
+        distance = np.linalg.norm(boundary.minimum_image(alike - atom.position), axis=1).min()
+        if distance > SAME_PLACE:
             raise InputError(
                 f"atom {given.atoms.index(atom) + 1} ({atom.symbol}) is {distance:.3g} bohr from "
                 f"the nearest {atom.symbol} of the orbital file: {fix}",

@@ -1,9 +1,9 @@
 """Reads a file of orbitals, and builds the molecule or the solid that it holds."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.formats.orbitals import read_orbital_file
@@ -12,27 +12,31 @@ from pyqmc_mpi.input.location import ORBITALS_KEY
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
 from pyqmc_mpi.meanfield.basis.mole import quiet_pyscf
 from pyqmc_mpi.setup.determinants import TrialDeterminants
-from pyqmc_mpi.setup.importing.crystal import import_crystal
+from pyqmc_mpi.setup.importing.crystal import CrystalFile
 from pyqmc_mpi.setup.importing.molecule import import_molecule
 
 
 def build_from_file(path: Path, given: SystemInput, settings: OrbitalsInput) -> TrialDeterminants:
+    with _naming(path):
+        return _import(path, given, settings)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
     try:
         with quiet_pyscf():
-            return _import(path, given, settings)
+            yield
     except FileFault as fault:
         raise InputError(f"{path.name}: {fault}", (*ORBITALS_KEY, "file")) from fault
 
 
 def _import(path: Path, given: SystemInput, settings: OrbitalsInput) -> TrialDeterminants:
     name, content = read_orbital_file(path)
-    if bands := content.bands:
-        if not np.allclose(given.lattice or bands.lattice, bands.lattice, atol=1e-5, rtol=0):
-            raise FileFault("its lattice is not that of `system`")
-        found = import_crystal(content, bands, given, settings)
-        return replace(found, description=f"{path.name} (periodic PySCF), {found.description}")
+    if content.bands:
+        found = CrystalFile(content, content.bands, given).determinants(settings)
+        return replace(found, description=f"{path.name} ({name}), {found.description}")
     if given.lattice:
-        raise FileFault("a cell needs the checkpoint of a periodic SCF in PySCF")
+        raise FileFault("it holds a molecule, and `system` has a lattice")
     found = import_molecule(content, given, settings)
     origin = f"{name}, {content.part}" if content.part else name
     return replace(found, description=f"{path.name} ({origin}): {found.description}")

@@ -1,90 +1,172 @@
 """A solid from the bands in another program's file, checked before use."""
 
+import math
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 
-from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile, StoredBands
+from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.formats.limits import MAX_ATOMS, MAX_COORDINATE
+from pyqmc_mpi.formats.orbitals.bands import StoredBands
+from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile, check_numbers
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
-from pyqmc_mpi.meanfield.crystal.bands import Bands, overlaps_at_each_k
 from pyqmc_mpi.meanfield.crystal.vacuum import refuse_vacuum
-from pyqmc_mpi.setup.crystal import build_from_bands, check_supercell
+from pyqmc_mpi.setup.crystal import check_distances, check_supercell
 from pyqmc_mpi.setup.determinants import TrialDeterminants
-from pyqmc_mpi.setup.importing.agreement import atoms_with_ecps
-from pyqmc_mpi.system import Atom, Floats, System
-from pyqmc_mpi.system.cell import Cell, is_whole
+from pyqmc_mpi.setup.importing import bands, potentials, twists
+from pyqmc_mpi.setup.importing.agreement import SAME_PLACE, atoms_with_ecps
+from pyqmc_mpi.setup.importing.k_points import Image, KPoints
+from pyqmc_mpi.setup.splines import splined
+from pyqmc_mpi.system import Floats
+from pyqmc_mpi.system.cell import Cell
 from pyqmc_mpi.system.supercell import Crystal
-from pyqmc_mpi.system.symmetry import rotations
 
-_MOST_CELLS_ALONG_A_ROW = 64
-_OVERLAP_TOLERANCE = 0.02
-_UNREDUCE = (
-    "Run the SCF on all k-points, from `make_kpts` without `space_group_symmetry` and "
-    "`time_reversal_symmetry`"
-)
+_WHOLE_CHARGE = 1e-3
+_REVERSED = -1e-3  # the moment of a cell, below which its down electrons become the up ones
 
 
-def import_crystal(
-    content: OrbitalFile, stored: StoredBands, given: SystemInput, settings: OrbitalsInput
-) -> TrialDeterminants:
-    atoms = atoms_with_ecps(content, given)
-    crystal = _crystal(stored, atoms, given)
-    if not given.twists:
-        _check_not_reduced(crystal, stored.has_symmetry)
-    refuse_vacuum(crystal)
-    check_supercell(crystal)
-    if sum(own.shape[1] for own in stored.occupied) != crystal.system.up:
-        raise FileFault("its occupied bands do not hold the electrons of its atoms")
-    bands = Bands(content.contractions, stored.k_points, stored.occupied)
-    _check_bands(crystal, bands, content.functions)
-    return build_from_bands(crystal, bands, None, settings)
+class CrystalFile:
+    """A file's crystal, in the supercell of an input. Only `determinants` reads any orbitals."""
+
+    def __init__(self, content: OrbitalFile, stored: StoredBands, given: SystemInput) -> None:
+        self._content = content
+        self._stored = stored
+        self._given = given
+        cell = _checked_cell(content, stored, given)
+        potentials.check_potentials(content, stored, given)
+        self._atoms = atoms_with_ecps(content, given, cell)
+        potentials.check_valence(stored, self._atoms)
+        check_distances(np.array([atom.position for atom in self._atoms]), cell)
+        self._points = KPoints(stored, self._atoms)
+
+    @cached_property
+    def at_gamma(self) -> Crystal:
+        """With the input's charge and spin, or else those nearest to the file's."""
+        given = self._given
+        matrix = twists.choose_supercell(self._points, given, self._stored.is_reduced is None)
+        crystal = Crystal(self._stored.lattice, self._atoms, matrix, (0.0, 0.0, 0.0))
+        refuse_vacuum(crystal)
+        up, down = crystal.cells * self._electrons
+        charge = given.stated_charge
+        crystal = replace(crystal, charge=_charge(crystal, up + down) if charge is None else charge)
+        spin = _nearest_spin(crystal.electrons, up - down) if given.spin is None else given.spin
+        crystal = replace(crystal, spin=spin)
+        check_supercell(crystal)
+        return crystal
+
+    @cached_property
+    def default_twists(self) -> Floats:
+        """(any, 3), for an input that states none."""
+        return twists.default_twists(self._points, self.at_gamma)
+
+    def at(self, twist: Floats | tuple[float, ...]) -> Crystal:
+        crystal = replace(self.at_gamma, twist=tuple(map(float, twist)))
+        twists.check_twist(self._points, crystal)
+        return crystal
+
+    def levels(self, crystal: Crystal) -> list[Floats]:
+        """All that the up and the down electrons have at its twist, ascending, in hartree."""
+        images = self._images(self._points.fractions(crystal.k_points))
+        return [np.sort(np.hstack(bands.levels_of(self._stored, images, n))) for n in self._spins]
+
+    def determinants(self, settings: OrbitalsInput) -> TrialDeterminants:
+        crystal = self.at(self._twist())
+        system = crystal.system
+        images = self._images(self._points.fractions(crystal.k_points))
+        choices = [
+            bands.choose_bands(self._stored, images, spin, electrons)
+            for spin, electrons in zip(self._spins, (system.up, system.down), strict=True)
+        ]
+        up = bands.read_occupied(self._content, crystal, images, choices[0])
+        is_closed = choices[0] == choices[1]
+        down = up if is_closed else bands.read_occupied(self._content, crystal, images, choices[1])
+        found = splined(crystal, up, down, None, settings)
+        warnings = *self._warnings(), *found.warnings
+        return replace(found, warnings=warnings, mean_field_energy=self.mean_field_energy)
+
+    @property
+    def mean_field_energy(self) -> float | None:
+        """The file's, for the supercell, unless the input has other electrons."""
+        crystal = self.at_gamma
+        up, down = crystal.cells * self._electrons
+        is_same = abs(crystal.electrons - up - down) < _WHOLE_CHARGE
+        if self._stored.energy is None or not is_same:
+            return None
+        if abs((crystal.spin or 0) - (up - down)) > 1 + _WHOLE_CHARGE:
+            return None
+        return crystal.cells * self._stored.energy
+
+    def _twist(self) -> Floats | tuple[float, ...]:
+        if self._given.twists:
+            return self._given.first_twist
+        if len(self.default_twists) > 1:
+            raise FileFault("it has several twists of `system.supercell`. State one as `twists`")
+        return np.asarray(self.default_twists[0])
+
+    def _images(self, points: Floats) -> list[Image]:
+        return [image for image in self._points.images(points) if image]
+
+    @cached_property
+    def _stored_electrons(self) -> Floats:
+        """Of each of the file's spins, in its own cell."""
+        if self._stored.electrons:
+            return np.array(self._stored.electrons)
+        images = self._images(self._points.sampled)
+        tables = (bands.occupations_of(self._stored, images, spin) for spin in (0, 1))
+        return np.array([np.mean([own.sum() for own in table]) for table in tables])
+
+    @cached_property
+    def _spins(self) -> list[int]:
+        """Which of the file's the up and the down electrons have. The up ones are never fewer."""
+        up, down = self._stored_electrons
+        return [1, 0] if up - down < _REVERSED else [0, 1]
+
+    @property
+    def _electrons(self) -> Floats:
+        return self._stored_electrons[self._spins]
+
+    def _warnings(self) -> list[str]:
+        warnings = [*self._content.warnings, *potentials.name_warnings(self._stored, self._given)]
+        if (charge := self.at_gamma.charge) and self._given.stated_charge is None:
+            warnings.append(f"the orbital file gives the simulation cell a charge of {charge:+d}")
+        return warnings
 
 
-def _check_not_reduced(crystal: Crystal, has_symmetry: bool) -> None:
-    """PySCF stores a reduced mesh with no weights, so it can pass for all k of a smaller cell.
+def _checked_cell(content: OrbitalFile, stored: StoredBands, given: SystemInput) -> Cell:
+    if len(content.atoms) > MAX_ATOMS:
+        raise FileFault(f"its {len(content.atoms)} atoms are more than the limit of {MAX_ATOMS}")
+    check_numbers(content)
+    lattice = stored.lattice
+    if lattice.shape != (3, 3) or not abs(lattice).max() < MAX_COORDINATE:
+        raise FileFault("its lattice is not three finite vectors: write the file again")
+    if abs(np.linalg.det(lattice)) < 1:
+        raise FileFault("its lattice spans no volume: write the file again")
+    levels = np.hstack([row for rows in stored.levels for row in rows])
+    if (
+        stored.k_points.shape[1:] != (3,)
+        or not np.isfinite(stored.k_points).all()
+        or np.isnan(levels).any()
+    ):
+        raise FileFault("a k-point or a level is not a number: run the calculation again")
+    if not np.allclose(given.lattice or lattice, lattice, atol=SAME_PLACE, rtol=0):
+        raise FileFault("its lattice is not that of `system`. Leave that out to use the file's")
+    return Cell(lattice)
 
-    Reduction by rotations needs a cell that `has_symmetry`. The reversal of time alone leaves the k
-    of a smaller cell only at twists of a quarter.
-    """
-    points = crystal.k_points
-    lacks_opposites = not _holds(crystal, -points) and is_whole(4 * np.array(crystal.twist))
-    primitive = System(crystal.atoms, 0, 0, Cell(crystal.lattice))
-    turns = rotations(primitive) if has_symmetry else []
-    lacks_turned = not all(_holds(crystal, points @ turn) for turn in turns)
-    if lacks_opposites or lacks_turned:
-        raise FileFault(
-            f"its k-points may be those of a mesh reduced by symmetry, which is not supported. "
-            f"{_UNREDUCE}. If they are all that it had, state `twists: {list(crystal.twist)}`"
+
+def _charge(neutral: Crystal, electrons: float) -> int:
+    charge = neutral.electrons - electrons
+    if not abs(charge - np.rint(charge)) < _WHOLE_CHARGE:
+        raise InputError(
+            f"the orbital file gives this supercell {electrons:.6g} electrons. State a whole "
+            "`charge`, or use another `supercell`.",
+            ("system", "charge"),
         )
+    return round(charge)
 
 
-def _holds(crystal: Crystal, points: Floats) -> bool:
-    """Whether all of `points` (any, 3) are k-points of the crystal's supercell and twist."""
-    return is_whole(points @ (crystal.matrix @ crystal.lattice).T / (2 * np.pi) - crystal.twist)
-
-
-def _check_bands(crystal: Crystal, bands: Bands, functions: int) -> None:
-    if any(len(own) != functions for own in bands.occupied):
-        raise FileFault(f"its orbitals do not have the {functions} functions of its basis")
-    if not all(np.isfinite(own).all() for own in bands.occupied):
-        raise FileFault("a coefficient is NaN or infinite: run the calculation again")
-    for overlap in overlaps_at_each_k(crystal, bands):
-        if (error := abs(overlap - np.eye(len(overlap))).max()) > _OVERLAP_TOLERANCE:
-            raise FileFault(f"its occupied bands are not orthonormal (off by {error:.2g})")
-
-
-def _crystal(stored: StoredBands, atoms: tuple[Atom, ...], given: SystemInput) -> Crystal:
-    """With the supercell and the twist that the k-points belong to."""
-    fractions = stored.k_points @ stored.lattice.T / (2 * np.pi)
-    steps = fractions - fractions[0]
-    sizes = range(1, _MOST_CELLS_ALONG_A_ROW + 1)
-    mesh = [next((n for n in sizes if is_whole(n * along)), 1) for along in steps.T]
-    matrix = np.array(given.supercell or np.diag(mesh))
-    distinct = np.unique(np.round(steps, 5) % 1, axis=0)
-    if not is_whole(steps @ matrix.T) or len(distinct) != round(abs(np.linalg.det(matrix))):
-        raise FileFault(
-            "its k-points are not those of one twist of `system.supercell`. State their supercell. "
-            f"Or are they reduced by symmetry? {_UNREDUCE}"
-        )
-    twist = matrix @ fractions[0]
-    if given.twists and not (given.has_one_twist and is_whole(twist - given.first_twist)):
-        raise FileFault(f"it has the one twist {twist.round(6).tolist()}. Remove `system.twists`")
-    return Crystal(stored.lattice, atoms, matrix, tuple(twist.round(12).tolist()))
+def _nearest_spin(electrons: int, moment: float) -> int:
+    """Of those that so many electrons can have. Of two as near, the lower."""
+    odd = electrons % 2
+    pairs = math.ceil((moment - odd) / 2 - 0.5 - _WHOLE_CHARGE)
+    return min(2 * max(pairs, 0) + odd, electrons)
