@@ -172,7 +172,11 @@ def changed(checkpoint, folder, name, change):
 
 @pytest.mark.parametrize(
     ("name", "factor", "message"),
-    [("mo_coeff", 1.1, "not orthonormal"), ("mo_coeff", np.nan, "NaN"), ("mo_energy", 0, "open")],
+    [
+        ("mo_coeff", 1.1, "not orthonormal"),
+        ("mo_coeff", np.nan, "NaN"),
+        ("mo_energy", np.nan, "not a number"),
+    ],
 )
 def test_a_faulty_checkpoint_is_refused(checkpoint, tmp_path, name, factor, message):
     with pytest.raises(InputError, match=message):

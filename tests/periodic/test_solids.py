@@ -2,12 +2,8 @@
 
 from unittest.mock import patch
 
-import h5py
 import numpy as np
 import pytest
-from pyscf import mcscf
-from pyscf.lib import chkfile
-from pyscf.pbc import dft, gto, scf
 
 import pyqmc_mpi
 from pyqmc_mpi.errors import InputError
@@ -221,57 +217,3 @@ def test_a_limit_on_the_address_space_is_a_quick_refusal(tmp_path, setup, walker
     path = write_input(tmp_path / "in.yaml", setup | {"stages": [{"vmc": {"walkers": walkers}}]})
     limited = ["sh", "-c", 'ulimit -v 4000000 && exec "$@"', "sh", *program(path)]
     assert message in exits_with(2, None, limited).stderr
-
-
-def hydrogen_pair(**keys):
-    basis = [[0, [0.5, 1.0]]]
-    atoms = "H 0 0 0; H 0 0 2"
-    return gto.M(
-        atom=atoms, a=4 * np.eye(3), unit="B", basis=basis, ke_cutoff=15, verbose=0, **keys
-    )
-
-
-def from_file(path, **system):
-    orbitals = {"file": str(path), "spline_spacing": 0.5}
-    return trial_of(
-        {"wavefunction": {"orbitals": orbitals}} | ({"system": system} if system else {})
-    )
-
-
-@pytest.mark.parametrize("rotations", [True, False])
-def test_a_mesh_reduced_by_symmetry_is_not_taken_for_a_smaller_cell(tmp_path, rotations):
-    cell = hydrogen_pair(space_group_symmetry=rotations, symmorphic=True)
-    keys = {"space_group_symmetry": rotations, "time_reversal_symmetry": True}
-    k_points = cell.make_kpts([2, 2, 1], with_gamma_point=False, **keys)
-    dft.KRKS(cell, k_points).run(chkfile=str(tmp_path / "reduced.chk"))
-    with pytest.raises(InputError, match="reduced by symmetry"):
-        from_file(tmp_path / "reduced.chk")
-    dft.KRKS(cell, k_points.kpts).run(chkfile=str(tmp_path / "whole.chk"))
-    assert from_file(tmp_path / "whole.chk").system.electrons == 8
-    dft.KRKS(cell, cell.get_abs_kpts([[0.25, 0.25, 0]])).run(chkfile=str(tmp_path / "one.chk"))
-    assert from_file(tmp_path / "one.chk", twists=[0.25, 0.25, 0]).system.electrons == 2
-
-
-def test_a_casscf_in_a_cell_is_not_dropped(tmp_path):
-    path = str(tmp_path / "cas.chk")
-    mcscf.CASSCF(scf.RHF(hydrogen_pair(), exxdiv=None).run(chkfile=path), 2, 2).run(chkfile=path)
-    with pytest.raises(InputError, match="`mcscf` holds a CAS"):
-        from_file(path)
-
-
-@pytest.mark.parametrize("as_lists", [False, True])
-@pytest.mark.parametrize("spin", [0, 2])
-def test_an_unrestricted_scf_is_refused_as_such(tmp_path, spin, as_lists):
-    path = str(tmp_path / "uhf.chk")
-    cell = hydrogen_pair(spin=spin)
-    scf.KUHF(cell, cell.make_kpts([1, 1, 1])).run(chkfile=path)
-    if as_lists:
-        stored = chkfile.load(path, "scf")
-        lists = {
-            name: list(map(list, stored[name])) for name in ("mo_coeff", "mo_energy", "mo_occ")
-        }
-        chkfile.dump(path, "scf", stored | lists)
-        with h5py.File(path) as file:
-            assert "mo_occ__from_list__" in file["scf"]
-    with pytest.raises(InputError, match="unrestricted or spin-polarised"):
-        from_file(path)

@@ -11,6 +11,13 @@ from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile, naming_da
 from pyqmc_mpi.formats.orbitals.file_start import read_start
 
 FORMATS = (pyscf_checkpoint, trexio_file, molden, fchk, espresso, eshdf)
+_OF_CRYSTALS = (pyscf_checkpoint, espresso, eshdf)
+
+
+def may_hold_bands(path: Path) -> bool:
+    """By its format alone."""
+    start = read_start(path)
+    return any(module.recognises(start) for module in _OF_CRYSTALS)
 
 
 def read_orbital_file(path: Path) -> tuple[str, OrbitalFile]:

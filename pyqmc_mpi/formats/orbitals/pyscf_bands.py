@@ -67,7 +67,7 @@ def _bands(group: Any, record: dict[str, Any], functions: int) -> StoredBands:
         points = range(len(k_points))
         return [[layout.entry(group, name, n, k) for k in points] for n in range(1 + has_spins)]
 
-    levels = [[np.where(row < _NO_LEVEL, row, np.inf) for row in one] for one in table("mo_energy")]
+    levels = [[np.where(row > _NO_LEVEL, np.inf, row) for row in one] for one in table("mo_energy")]
     occupations = table("mo_occ")
     has_symmetry = bool(record.get("space_group_symmetry"))
     return StoredBands(

@@ -1,25 +1,29 @@
 """A solid from the bands in another program's file, checked before use."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.formats.limits import MAX_ATOMS, MAX_COORDINATE
+from pyqmc_mpi.formats.limits import MAX_ATOMS, MAX_COORDINATE, MAX_ELECTRONS
 from pyqmc_mpi.formats.orbitals.bands import StoredBands
 from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile, check_numbers
 from pyqmc_mpi.input.schema import OrbitalsInput, SystemInput
+from pyqmc_mpi.meanfield.crystal.metals import sign_of_metal
 from pyqmc_mpi.meanfield.crystal.vacuum import refuse_vacuum
 from pyqmc_mpi.setup.crystal import check_distances, check_supercell
 from pyqmc_mpi.setup.determinants import TrialDeterminants
 from pyqmc_mpi.setup.importing import bands, potentials, twists
 from pyqmc_mpi.setup.importing.agreement import SAME_PLACE, atoms_with_ecps
-from pyqmc_mpi.setup.importing.k_points import Image, KPoints
+from pyqmc_mpi.setup.importing.filling import Filling
+from pyqmc_mpi.setup.importing.k_points import Image, KPoints, is_mesh
 from pyqmc_mpi.setup.splines import splined
-from pyqmc_mpi.system import Floats
+from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.system.cell import Cell
+from pyqmc_mpi.system.plane_waves import PlaneWaveBands
 from pyqmc_mpi.system.supercell import Crystal
 
 _WHOLE_CHARGE = 1e-3
@@ -44,7 +48,7 @@ class CrystalFile:
     def at_gamma(self) -> Crystal:
         """With the input's charge and spin, or else those nearest to the file's."""
         given = self._given
-        matrix = twists.choose_supercell(self._points, given, self._stored.is_reduced is None)
+        matrix = twists.choose_supercell(self._points, given, self._content)
         crystal = Crystal(self._stored.lattice, self._atoms, matrix, (0.0, 0.0, 0.0))
         refuse_vacuum(crystal)
         up, down = crystal.cells * self._electrons
@@ -52,13 +56,29 @@ class CrystalFile:
         crystal = replace(crystal, charge=_charge(crystal, up + down) if charge is None else charge)
         spin = _nearest_spin(crystal.electrons, up - down) if given.spin is None else given.spin
         crystal = replace(crystal, spin=spin)
+        if crystal.electrons > MAX_ELECTRONS and not given.supercell:
+            raise InputError(
+                f"the k-points of the orbital file stand for {crystal.cells} cells, with more than "
+                f"the limit of {MAX_ELECTRONS} electrons. State a smaller one, to average over its "
+                "twists.",
+                ("system", "supercell"),
+            )
         check_supercell(crystal)
         return crystal
+
+    @property
+    def electrons(self) -> Floats:
+        """The up and down ones of the file's SCF in the supercell, which need not be whole."""
+        return self.at_gamma.cells * self._electrons
 
     @cached_property
     def default_twists(self) -> Floats:
         """(any, 3), for an input that states none."""
         return twists.default_twists(self._points, self.at_gamma)
+
+    @property
+    def twist_turns(self) -> Integers:
+        return twists.twist_turns(self._points, self.at_gamma)
 
     def at(self, twist: Floats | tuple[float, ...]) -> Crystal:
         crystal = replace(self.at_gamma, twist=tuple(map(float, twist)))
@@ -68,7 +88,31 @@ class CrystalFile:
     def levels(self, crystal: Crystal) -> list[Floats]:
         """All that the up and the down electrons have at its twist, ascending, in hartree."""
         images = self._images(self._points.fractions(crystal.k_points))
-        return [np.sort(np.hstack(bands.levels_of(self._stored, images, n))) for n in self._spins]
+        merged = (np.hstack(bands.levels_of(self._stored, images, n)) for n in self._spins)
+        return [np.sort(own[np.isfinite(own)]) for own in merged]
+
+    @cached_property
+    def fillings(self) -> list[Filling]:
+        """Of the up and the down electrons, on all the k-points that the file stands for."""
+        images = self._images(self._points.sampled)
+        return [
+            Filling.of(bands.levels_of(self._stored, images, spin), electrons)
+            for spin, electrons in zip(self._spins, self._electrons, strict=True)
+        ]
+
+    def dense_band_energy(self, counts: Sequence[float]) -> float:
+        """The sum of the levels on the file's mesh, for these up and down electrons."""
+        pairs = zip(self.fillings, counts, strict=True)
+        return sum(filling.band_energy(self.at_gamma.cells, count) for filling, count in pairs)
+
+    @property
+    def is_metal(self) -> bool:
+        """A single k-point cannot show whether bands overlap, so then the atoms decide."""
+        if len(self._points.sampled) > 1:
+            return not all(filling.has_whole_bands for filling in self.fillings)
+        neutral = replace(self.at_gamma, charge=0, spin=None).system
+        is_magnetic = len(self._stored.levels) > 1
+        return not is_magnetic and neutral.electrons > 2 and bool(sign_of_metal(neutral))
 
     def determinants(self, settings: OrbitalsInput) -> TrialDeterminants:
         crystal = self.at(self._twist())
@@ -82,14 +126,26 @@ class CrystalFile:
         is_closed = choices[0] == choices[1]
         down = up if is_closed else bands.read_occupied(self._content, crystal, images, choices[1])
         found = splined(crystal, up, down, None, settings)
-        warnings = *self._warnings(), *found.warnings
-        return replace(found, warnings=warnings, mean_field_energy=self.mean_field_energy)
+        return replace(
+            found,
+            warnings=(*self._warnings(), *found.warnings),
+            mean_field_energy=self.mean_field_energy,
+            twist_excess=self._excess([*up, *down], system),
+        )
+
+    def _excess(self, occupied: list[PlaneWaveBands], system: System) -> float | None:
+        """Over the file's mesh, if that has more than this twist."""
+        sampled = self._points.sampled
+        if len(sampled) <= self.at_gamma.cells or not is_mesh(sampled):
+            return None
+        dense = self.dense_band_energy([system.up, system.down])
+        return float(sum(own.levels.sum() for own in occupied) - dense)
 
     @property
     def mean_field_energy(self) -> float | None:
         """The file's, for the supercell, unless the input has other electrons."""
         crystal = self.at_gamma
-        up, down = crystal.cells * self._electrons
+        up, down = self.electrons
         is_same = abs(crystal.electrons - up - down) < _WHOLE_CHARGE
         if self._stored.energy is None or not is_same:
             return None

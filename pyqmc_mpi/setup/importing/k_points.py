@@ -31,6 +31,7 @@ class KPoints:
         self._stored = stored
         self._atoms = atoms
         self.own = self.fractions(stored.k_points)
+        self.may_be_reduced = stored.is_reduced is None
         self._tree = periodic_tree(self.own)
 
     def fractions(self, vectors: Floats) -> Floats:
@@ -46,10 +47,10 @@ class KPoints:
             found = list(map(Operation, group.rotations, group.shifts @ cell.reduced))
         distinct: dict[bytes, Operation] = {}
         for operation in [_IDENTITY, *sorted(found, key=lambda one: one.swaps_spins)]:
-            distinct.setdefault(self._turn(operation).tobytes(), operation)
+            distinct.setdefault(self.turn(operation).tobytes(), operation)
         return list(distinct.values())
 
-    def _turn(self, operation: Operation) -> Integers:
+    def turn(self, operation: Operation) -> Integers:
         """Its rotation, as it acts on rows of fractions."""
         lattice = self._stored.lattice
         return np.rint(np.linalg.inv(lattice).T @ operation.rotation @ lattice.T).astype(np.int64)
@@ -59,7 +60,7 @@ class KPoints:
         found: list[Image | None] = [None] * len(points)
         left = np.arange(len(points))
         for operation, sign in product(self.operations, (1, -1)):
-            back = sign * points[left] @ np.linalg.inv(self._turn(operation))
+            back = sign * points[left] @ np.linalg.inv(self.turn(operation))
             distances, nearest = self._tree.query(back, p=np.inf)
             is_found = distances < SAME_FRACTION
             for place, index in zip(left[is_found], nearest[is_found], strict=True):
@@ -80,7 +81,7 @@ class KPoints:
         if self._stored.is_reduced is False and is_mesh(self.own):
             return self.own
         # A shifted mesh may lack some of the crystal's symmetry, and even the reversal of time.
-        turned = np.vstack([self.own @ self._turn(one) for one in self.operations])
+        turned = np.vstack([self.own @ self.turn(one) for one in self.operations])
         for points in (np.vstack([turned, -turned]), np.vstack([self.own, -self.own]), self.own):
             sizes = mesh_sizes(points)
             if sizes.prod() <= 2 * len(turned):

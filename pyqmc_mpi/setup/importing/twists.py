@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyqmc_mpi.formats.orbitals.content import FileFault
+from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile
 from pyqmc_mpi.input.schema import SystemInput
 from pyqmc_mpi.setup.importing.k_points import (
     SAME_FRACTION,
@@ -14,18 +14,23 @@ from pyqmc_mpi.setup.importing.k_points import (
     mesh_sizes,
 )
 from pyqmc_mpi.system import Floats, Integers
+from pyqmc_mpi.system.cell import is_whole
 from pyqmc_mpi.system.supercell import Crystal
 
 _MOST_LISTED = 4
 
 
-def choose_supercell(points: KPoints, given: SystemInput, may_be_reduced: bool) -> Integers:
-    """By default, that of which the file's mesh is one twist. Other `twists` are its own cell's."""
+def choose_supercell(points: KPoints, given: SystemInput, content: OrbitalFile) -> Integers:
+    """With no `twists`, by default that of which the file's mesh is one twist.
+
+    Stated `twists` are those of the file's own cell. But PySCF's SCF is made for one twist of a
+    supercell, and to state that one only confirms it.
+    """
     if given.supercell:
         return np.array(given.supercell)
     meshes = [mesh for mesh in (points.sampled, points.own) if is_mesh(mesh)]
     if given.twists:
-        for mesh in meshes if given.has_one_twist else ():
+        for mesh in meshes if given.has_one_twist and content.contractions else ():
             sizes = mesh_sizes(mesh)
             offset = sizes * mesh[0] - given.first_twist
             if (abs(offset - np.rint(offset)) < sizes * SAME_FRACTION).all():
@@ -37,7 +42,7 @@ def choose_supercell(points: KPoints, given: SystemInput, may_be_reduced: bool) 
             "the `twists` to take from them"
         )
     whole, stored = mesh_sizes(meshes[0]), mesh_sizes(meshes[-1])
-    if may_be_reduced and (whole != stored).any():
+    if points.may_be_reduced and (whole != stored).any():
         raise FileFault(
             f"its k-points may be those of a mesh reduced by symmetry, which it does not say. If "
             f"so, state `supercell: {whole.tolist()}`. If they are all that it had, state "
@@ -67,6 +72,13 @@ def check_twist(points: KPoints, crystal: Crystal) -> None:
             "fractions of the reciprocal vectors, which it neither holds nor gives by symmetry. "
             + _offer(_whole(points, crystal, _touched(points, crystal)), crystal)
         )
+
+
+def twist_turns(points: KPoints, crystal: Crystal) -> Integers:
+    """(any, 3, 3): the symmetries of both the bands and the supercell, acting on rows of twists."""
+    turns = np.array([points.turn(one) for one in points.operations if not one.swaps_spins])
+    on_twists = np.linalg.inv(crystal.matrix.T) @ turns @ crystal.matrix.T
+    return np.rint([turn for turn in on_twists if is_whole(turn)]).astype(np.int64)
 
 
 def _touched(points: KPoints, crystal: Crystal) -> Floats:
