@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.formats.orbitals import read_orbital_file
+from pyqmc_mpi.system.cell import Cell
 from support.espresso import imported, least_overlap
 
 
@@ -68,9 +70,15 @@ def test_bare_protons_need_no_potential(solids, name, formula):
     assert (system.formula, system.net_charge, system.up) == (formula, 0, system.down)
 
 
-def test_graphene_has_the_known_energy_of_its_ions(solids):
-    built = imported(solids / "eshdf/graphene.h5", ecp="bfd")[0]
-    assert built.system.nuclear_repulsion == pytest.approx(14.002118, abs=1e-5)
+def test_graphene_has_the_known_energy_of_its_ions_and_is_refused_as_a_slab(solids):
+    path = solids / "eshdf/graphene.h5"
+    content = read_orbital_file(path)[1]
+    positions = np.array([atom.position for atom in content.atoms])
+    charges = np.array([6.0 - core for core in content.cores])
+    energy = Cell(content.bands.lattice).coulomb_energy(positions, charges)
+    assert energy == pytest.approx(14.002118, abs=1e-5)
+    with pytest.raises(InputError, match="this is a slab"):
+        imported(path, ecp="bfd")
 
 
 def test_twists_with_no_supercell_are_those_of_the_files_own_cell(solids):

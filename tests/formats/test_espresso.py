@@ -108,7 +108,7 @@ def test_a_metal_fills_the_lowest_levels_of_a_twist(pw):
     cube = [[-1, 1, 1], [1, -1, 1], [1, 1, -1]]
     built, up, down = imported(folder, ecp="ccecp", supercell=cube, twists=[0.25, 0.25, 0.25])
     assert built.system.electrons == 12 and down is up
-    assert sorted(len(own.levels) for own in up) == [1, 1, 1, 3]
+    assert sorted(len(own.levels) for own in up) == [1, 1, 2, 2]  # free shells close at 4 and 7
     one = imported(folder, ecp="ccecp", twists=[0.25, 0, 0])[0].system
     assert (one.formula, one.up, one.down) == ("Al", 2, 1)
     with pytest.raises(InputError, match=r"needs the k-point \[0.1, 0, 0\].*from \[0, 0, 0\], "):
@@ -178,11 +178,11 @@ def test_a_stale_or_cut_wave_file_is_refused(copy):
     first, second = sorted(copy.glob("wfc*"))[:2]
     whole = first.read_bytes()
     shutil.copy(second, first)
-    with pytest.raises(InputError, match="wfc1.* is left from another run"):
+    with pytest.raises(InputError, match=r"wfc1.* is left from another run"):
         imported(copy, ecp="ccecp")
     for size in (0, 100, len(whole) - 8):
         first.write_bytes(whole[:size])
-        with pytest.raises(InputError, match="wfc1.* is truncated or damaged"):
+        with pytest.raises(InputError, match=r"wfc1.* is truncated or damaged"):
             imported(copy, ecp="ccecp")
 
 

@@ -83,7 +83,7 @@ def test_spins_and_k_points_may_be_stored_as_lists(tmp_path):
 
 
 def test_an_antiferromagnet_has_the_energy_of_its_unrestricted_determinant(tmp_path):
-    solver = scf.KUHF(hydrogen("H 0 0 0; H 3 3 3", 6, [[0, [0.3, 1.0]]], ecp="bfd"))
+    solver = scf.KUHF(hydrogen("H 0 0 0; H 4 4 4", 8, [[0, [0.3, 1.0]]], ecp="bfd"))
     solver.cell.build(ke_cutoff=40, mesh=None)
     path = solved(solver, tmp_path / "uhf", dm0=np.array([[np.diag(x)] for x in np.eye(2)]))
     _, up, down = imported(path)
