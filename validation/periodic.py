@@ -5,8 +5,12 @@ import tempfile
 import pyqmc_mpi
 from pyqmc_mpi.statistics import Estimate
 from support.cases import run
+from support.espresso import from_file
+from support.launch import ROOT
 from support.periodic import BCC_HYDROGEN, DIAMOND, gas, solid
-from validation.rows import near, within
+from validation.rows import CannotRunError, near, within
+
+_SOLIDS = ROOT.parent / "shared" / "data" / "solids"
 
 
 def _unattended(setup, target):
@@ -56,3 +60,33 @@ def diamond():
         "energy"
     ]
     yield within("Diamond, LDA orbitals, DMC", energy, -10.5325, 2e-3, 7e-4, expected_error=5e-4)
+
+
+def _imported(name, jastrow):
+    if not _SOLIDS.is_dir():
+        raise CannotRunError("it needs the files in ../shared/data/solids")
+    return from_file(_SOLIDS / name, jastrow, ecp="bfd")
+
+
+def imported_determinants(steps=4000):
+    """The references are sums over the files' own plane waves."""
+    cases = {
+        "eshdf/diamond_1x1x1.h5": {"kinetic": 11.478253, "electron_electron": -2.238501},
+        "eshdf/diamond_2x1x1.h5": {"kinetic": 20.466594},
+        "qe/diamond_dat.save": {"kinetic": 9.514506},
+        "qe/diamond_hdf5.save": {"kinetic": 9.514506},
+    }
+    for seed, (name, references) in enumerate(cases.items(), 1):
+        found = run(_imported(name, "none"), {"vmc": {"steps": steps}}, seed=seed)
+        for part, expected in references.items():
+            check = f"`{name.partition('/')[2]}`, bare determinant, {part.replace('_', '-')}"
+            yield near(check, found["stages"][-1]["components"][part], expected, 1e-2)
+
+
+def imported_diamond(target=1.2e-3):
+    """As QMCPACK's diamondC_2x1x1_pp, in the localisation that no Jastrow factor moves."""
+    dmc = {"timestep": 0.005, "localization": "determinant_locality", "target_error": target}
+    setup = _imported("eshdf/diamond_2x1x1.h5", "three_body")
+    energy = run(setup, {"optimize": {}}, {"dmc": dmc | {"walkers": 1024}})["energy"]
+    check = "`diamond_2x1x1.h5`, DMC with determinant locality"
+    yield near(check, energy, Estimate(-21.8588, 1.2e-3), target)

@@ -6,6 +6,7 @@ from typing import Any
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.results.summary import Summary
+from pyqmc_mpi.setup.ecp import same_ecp
 from pyqmc_mpi.system import Atom, System
 
 _DMC_KEYS = ("green_function", "weight_factor", "node_crossing")
@@ -27,7 +28,7 @@ def _require_same_ecps(runs: list[Summary]) -> None:
     for run in runs:
         for atom in run.system.nuclei:
             earlier, first_atom = first.setdefault(atom.symbol, (run, atom))
-            if _ecp_signature(atom) != _ecp_signature(first_atom):
+            if not same_ecp(atom.ecp, first_atom.ecp):
                 there = "a pseudopotential" if first_atom.ecp else "no pseudopotential"
                 here = "none"
                 if atom.ecp:
@@ -36,12 +37,6 @@ def _require_same_ecps(runs: list[Summary]) -> None:
                     f"{atom.symbol} has {there} in {earlier.folder} and {here} in {run.folder}, "
                     "so the energies cannot be compared. Use the same `ecp` in every run."
                 )
-
-
-def _ecp_signature(atom: Atom) -> object:
-    if atom.ecp is None:
-        return None
-    return atom.ecp.core_electrons, sorted(r for r in atom.ecp.terms.round(7).tolist() if r[3])
 
 
 def comparability_warnings(runs: list[Summary]) -> list[str]:

@@ -8,8 +8,8 @@ from pyqmc_mpi.input.begun import Sites
 from pyqmc_mpi.input.schema import SystemInput
 from pyqmc_mpi.input.stated_state import describe_state
 from pyqmc_mpi.setup import make_system
-from pyqmc_mpi.setup.ecp import load_ecps
-from pyqmc_mpi.system import Pseudopotential, System
+from pyqmc_mpi.setup.ecp import load_ecps, same_ecp
+from pyqmc_mpi.system import System
 from pyqmc_mpi.system.cell import is_whole
 
 _FIX = "Leave `system` out to use the stored one, or build a new wave function."
@@ -62,7 +62,7 @@ def unused_state_warnings(source: Source, system: System) -> list[str]:
 def _check_same_ecps(given: SystemInput, stored: System) -> None:
     named = load_ecps(given.ecp, [atom.symbol for atom in stored.nuclei])
     for atom in stored.nuclei:
-        if _terms(atom.ecp) != _terms(named.get(atom.symbol)):
+        if not same_ecp(atom.ecp, named.get(atom.symbol)):
             message = f"the stored wave function has another potential for {atom.symbol}. {_FIX}"
             raise InputError(message, ("system", "ecp"))
 
@@ -84,7 +84,3 @@ def _same_atoms(given: SystemInput, stored: System) -> bool:
     if [(a.symbol, a.ghost) for a in atoms] != [(a.symbol, a.ghost) for a in stored.atoms]:
         return False
     return bool(np.allclose([a.position for a in atoms], stored.positions, atol=1e-5, rtol=0))
-
-
-def _terms(ecp: Pseudopotential | None) -> list[list[float]] | None:
-    return sorted(ecp.terms[ecp.terms[:, 3] != 0].round(6).tolist()) if ecp else None

@@ -115,6 +115,18 @@ def ecp_fault(symbol: str, ecp: Pseudopotential) -> str | None:
     return None
 
 
+def same_ecp(
+    one: Pseudopotential | None, other: Pseudopotential | None, tolerance: float = 1e-5
+) -> bool:
+    """By their values, in hartree, since the terms of a fit differ between kinds of CPU."""
+    if one is None or other is None:
+        return one is other
+    r = np.linspace(0.2, 3.0, 15)
+    momenta = range(-1, HIGHEST_CHANNEL + 1)
+    errors = [one.channel(momentum, r) - other.channel(momentum, r) for momentum in momenta]
+    return one.core_electrons == other.core_electrons and bool(np.abs(errors).max() < tolerance)
+
+
 def ecp_warnings(system: System) -> list[str]:
     """Warnings for potentials that diverge at the nucleus, where no cusp is imposed."""
     singular = dict.fromkeys(atom.symbol for atom in system.nuclei if _diverges(atom))

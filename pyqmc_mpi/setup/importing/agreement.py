@@ -8,11 +8,12 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile
 from pyqmc_mpi.input.location import ECP_KEY
 from pyqmc_mpi.input.schema import SystemInput
-from pyqmc_mpi.setup.ecp import HIGHEST_CHANNEL, ecp_fault, load_ecps
-from pyqmc_mpi.system import Atom, Floats, Pseudopotential, System
+from pyqmc_mpi.setup.ecp import ecp_fault, load_ecps, same_ecp
+from pyqmc_mpi.system import Atom, Pseudopotential, System
 from pyqmc_mpi.system.boundary import OPEN, Boundary
 
 SAME_PLACE = 2e-3  # In bohr: coordinates typed to three decimals in angstrom still agree.
+_SAME_ECP = 2e-3  # hartree, which allows for rounded terms
 
 
 def atoms_with_ecps(
@@ -91,18 +92,9 @@ def _with_ecp(atom: Atom, core: int, wanted: Pseudopotential | None) -> Atom:
             f"system removes {removed}: give the ECP that they were made with",
             ECP_KEY,
         )
-    if wanted and atom.ecp and not np.allclose(_radial(wanted), _radial(atom.ecp), atol=1e-3):
+    if wanted and atom.ecp and not same_ecp(wanted, atom.ecp, _SAME_ECP):
         raise InputError(
             f"the orbital file stores a different ECP for {symbol}: leave `ecp` out to use it",
             ECP_KEY,
         )
     return replace(atom, ecp=atom.ecp or wanted)
-
-
-def _radial(ecp: Pseudopotential) -> Floats:
-    """(channels, radii): the potential's values, however its terms are listed."""
-    radii = np.linspace(0.2, 3.0, 15)
-    values = np.zeros((HIGHEST_CHANNEL + 2, len(radii)))
-    for channel, power, exponent, coefficient in ecp.terms:
-        values[int(channel)] += coefficient * radii**power * np.exp(-exponent * radii**2)
-    return values
