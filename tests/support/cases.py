@@ -14,7 +14,11 @@ from pyqmc_mpi.hamiltonian.localization import Localization
 from pyqmc_mpi.input import read_input
 from pyqmc_mpi.optimization.parameters import choose_parameters
 from pyqmc_mpi.parallel.world import World
+from pyqmc_mpi.runs.launch import Launch, Task
+from pyqmc_mpi.runs.log import Log
+from pyqmc_mpi.runs.plane_waves import plane_wave_determinants
 from pyqmc_mpi.runs.preparation import new_state
+from pyqmc_mpi.runs.stopping import StopWatch
 from pyqmc_mpi.sampling.start import first_walkers, starting_pool
 from pyqmc_mpi.sampling.walkers import build_tile
 from pyqmc_mpi.simd.random import new_stream
@@ -98,9 +102,16 @@ def difference(one, other, factor=1):
     return {"value": one["value"] - factor * other["value"], "error": error}
 
 
+def quiet_launch():
+    watch = StopWatch(Path(), None, np.inf, root=False)
+    return Launch(World(), watch, Log(None, 1), may_write=False)
+
+
 @functools.cache
 def _state(text):
-    return new_state(World(), read_input(yaml.safe_load(text)), Path())
+    task = Task(read_input(yaml.safe_load(text)), Path())
+    built = plane_wave_determinants(quiet_launch(), task)
+    return new_state(World(), task.source, task.folder, built)
 
 
 def state_of(setup):
