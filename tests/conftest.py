@@ -1,6 +1,7 @@
 """Settings and fixtures for all tests."""
 
 import os
+import shutil
 import signal
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -53,3 +54,12 @@ def require() -> Callable[[object, str], None]:
         pytest.skip(f"needs {what}")
 
     return check
+
+
+@pytest.fixture(scope="session")
+def pw(require, tmp_path_factory):
+    """`run_pw`, each time in a new folder."""
+    from support.espresso import run_pw
+
+    require(shutil.which("pw.x"), "pw.x of Quantum ESPRESSO")
+    return lambda *arguments, **keys: run_pw(tmp_path_factory.mktemp("pw"), *arguments, **keys)

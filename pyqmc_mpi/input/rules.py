@@ -27,8 +27,8 @@ from pyqmc_mpi.input.unused import unused_keys
 def check_rules(settings: Input) -> None:
     """Raise for the first rule that resolved settings break."""
     system = settings.system
-    if settings.has_stored_orbitals and system and not system.has_one_twist:
-        raise InputError("stored orbitals have one twist. Remove this.", ("system", "twists"))
+    if (settings.start_from or settings.wavefunction.file) and system and not system.has_one_twist:
+        raise InputError("a stored wave function has one twist. Remove this.", ("system", "twists"))
     rules_of(system).check_input(settings)
     _check_unused(settings)
     _check_wavefunction(settings.wavefunction)

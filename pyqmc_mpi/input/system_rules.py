@@ -182,7 +182,8 @@ class _Gas(_InCell):
         return super()._unsupported(settings) | {key: settings.value_at(key) and "this term"}
 
 
-_RULES = {"molecule": SystemRules(), "solid": _Solid(), "gas": _Gas()}
+SOLID_RULES = _Solid()
+_RULES = {"molecule": SystemRules(), "solid": SOLID_RULES, "gas": _Gas()}
 
 
 def rules_of(system: SystemInput | System | None) -> SystemRules:

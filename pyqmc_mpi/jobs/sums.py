@@ -38,8 +38,12 @@ class Sum(SumResults[T]):
     def input_of(self, term: T, shared: Input) -> Input:
         """That of its child, from the job's own."""
 
+    def whole_system(self) -> System:
+        """The one that the input describes."""
+        return make_system(self.system)
+
     def begin(self) -> None:
-        whole = make_system(self.system)
+        whole = self.whole_system()
         self.plan.choose(self.task.source.settings, whole)
         self.plan.terms = self.find_terms(self.system, whole)
         self.plan.is_settled = False
@@ -54,7 +58,7 @@ class Sum(SumResults[T]):
             plan.status = "stopped"
             plan.turn = 0
             plan.sweeps = 0
-            plan.choose_timesteps(make_system(self.system), self.BIAS_CANCELS)
+            plan.choose_timesteps(self.whole_system(), self.BIAS_CANCELS)
 
     @property
     def system(self) -> SystemInput:

@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from pyqmc_mpi.input.schema import SystemInput, TwistGrid
+from pyqmc_mpi.jobs.file_twists import with_twists_of_file
 from pyqmc_mpi.meanfield.crystal.metals import sign_of_metal
 from pyqmc_mpi.runs.cluster import Layout
 from pyqmc_mpi.runs.folder import has_checkpoint
@@ -26,6 +27,8 @@ _POINTS = 2, 6  # along each reciprocal vector
 def with_default_twists(launch: Launch, task: Task, layout: Layout | None) -> Task:
     """A metal gets a grid, and a run that has begun keeps what it has. Collective."""
     settings = task.source.settings
+    if path := settings.wavefunction.orbitals.file:
+        return with_twists_of_file(launch.world, task, path)
     if not may_choose_twists(settings):
         return task
     given = settings.system
@@ -73,7 +76,7 @@ def _grid_for(given: SystemInput) -> TwistGrid:
 
 def distinct_twists(given: SystemInput, system: System) -> tuple[Floats, Floats]:
     """(any, 3) under the crystal's rotations and the reversal of time, and the weight of each."""
-    twists = given.twists.points if isinstance(given.twists, TwistGrid) else np.array(given.twists)
+    twists = given.all_twists
     moments = np.resize(given.moments, len(system.atoms)) if given.moments else None
     lattice = system.cell.lattice
     on_fractions = np.linalg.inv(lattice).T @ np.array(rotations(system, moments)) @ lattice.T

@@ -10,24 +10,25 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.formats.orbitals import espresso_waves
 from pyqmc_mpi.meanfield.basis import library
 from pyqmc_mpi.system import Pseudopotential
-from support.espresso import FCC, SILICON, imported, least_overlap, run_pw, table_of
+from support.espresso import (
+    ALUMINIUM,
+    FCC,
+    SILICON,
+    SMEARED,
+    WHOLE,
+    imported,
+    least_overlap,
+    run_pw,
+    table_of,
+)
 
 XML = "data-file-schema.xml"
-WHOLE = "nosym=.true., noinv=.true."
-SMEARED = "occupations='smearing', degauss=0.02"
 # Screws of a third of a turn and no inversion, so that no operation is its own inverse.
 HELIX = (
     np.array([[6, 0, 0], [-3, 3 * 3**0.5, 0], [0, 0, 7.5]]),
     [("He", 0.3, 0, 1 / 3), ("He", 0, 0.3, 2 / 3), ("He", -0.3, -0.3, 0)],
 )
 ANTIFERROMAGNET = np.diag([6.6, 6.6, 7.0]), [("H1", 0, 0, 0), ("H2", 0.5, 0.5, 0.5)]
-ALUMINIUM = 7.6 * FCC, [("Al", 0, 0, 0)]
-
-
-@pytest.fixture(scope="module")
-def pw(require, tmp_path_factory):
-    require(shutil.which("pw.x"), "pw.x of Quantum ESPRESSO")
-    return lambda *arguments, **keys: run_pw(tmp_path_factory.mktemp("pw"), *arguments, **keys)
 
 
 @pytest.fixture(scope="module")

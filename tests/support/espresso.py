@@ -14,6 +14,9 @@ from pyqmc_mpi.system import ELEMENTS
 
 FCC = np.array([[0, 0.5, 0.5], [0.5, 0, 0.5], [0.5, 0.5, 0]])
 SILICON = 10.26 * FCC, [("Si", 0, 0, 0), ("Si", 0.25, 0.25, 0.25)]
+ALUMINIUM = 7.6 * FCC, [("Al", 0, 0, 0)]
+WHOLE = "nosym=.true., noinv=.true."
+SMEARED = "occupations='smearing', degauss=0.02"
 _STEP = 0.01
 
 

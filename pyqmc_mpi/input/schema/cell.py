@@ -14,7 +14,8 @@ from pyqmc_mpi.input.schema.values import REAL, WHOLE, Point, to_word
 from pyqmc_mpi.system import Floats
 
 _FLATTEST = 1e-8  # the volume over the product of the rows' lengths, which any skew lowers
-_MOST_TWISTS = 4096
+MOST_TWISTS = 4096
+MOST_ALONG_A_GRID = 16
 
 
 class ElectronGas(Section):
@@ -28,7 +29,7 @@ class ElectronGas(Section):
     """The radius of the sphere that holds one electron, always in bohr."""
 
 
-_Points = Annotated[int, Field(ge=1, le=16), WHOLE]
+_Points = Annotated[int, Field(ge=1, le=MOST_ALONG_A_GRID), WHOLE]
 
 
 def _words(value: object) -> object:
@@ -88,7 +89,7 @@ def _twists(value: object) -> object:
 
 _THREE = Field(min_length=3, max_length=3)
 _Multiple = Annotated[int, Field(ge=-64, le=64), WHOLE]
-_ROWS = TypeAdapter(Annotated[list[Point], Field(min_length=1, max_length=_MOST_TWISTS)])
+_ROWS = TypeAdapter(Annotated[list[Point], Field(min_length=1, max_length=MOST_TWISTS)])
 Lattice = Annotated[list[Point], _THREE, AfterValidator(_spanning)]
 Supercell = Annotated[
     list[Annotated[list[_Multiple], _THREE]],

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter
 
 from pyqmc_mpi.formats.geometry.elements import element
@@ -24,7 +25,7 @@ from pyqmc_mpi.input.schema.values import (
     to_name,
     to_word,
 )
-from pyqmc_mpi.system import ELEMENTS
+from pyqmc_mpi.system import ELEMENTS, Floats
 
 _UNITS = {"au": "bohr", "a.u.": "bohr", "bohrs": "bohr"} | dict.fromkeys(
     ("å", "ang", "angstroms", "ångström"), "angstrom"
@@ -159,7 +160,7 @@ class SystemInput(Section):
     twists: Twists = None
     """In a cell, the twists to average over: rows of fractions of the supercell's reciprocal
     vectors, or `{grid: [2, 2, 2]}`. Default: Gamma, or a grid for a [metal](periodic.md#metals)
-    with no `stages`."""
+    with no `stages`, or [those of the orbital file](periodic.md#bands-from-a-file)."""
     electron_gas: ElectronGas | None = None
     """The electron gas, in place of a geometry."""
     charge: _Charge = 0
@@ -230,6 +231,11 @@ class SystemInput(Section):
     @property
     def has_one_twist(self) -> bool:
         return not isinstance(self.twists, TwistGrid) and len(self.twists or [0]) == 1
+
+    @property
+    def all_twists(self) -> Floats:
+        """(any, 3), where they are stated."""
+        return self.twists.points if isinstance(self.twists, TwistGrid) else np.array(self.twists)
 
     @property
     def first_twist(self) -> tuple[float, ...]:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile
-from pyqmc_mpi.input.schema import SystemInput
+from pyqmc_mpi.input.schema import SystemInput, TwistGrid
+from pyqmc_mpi.input.schema.cell import MOST_ALONG_A_GRID, MOST_TWISTS
 from pyqmc_mpi.setup.importing.k_points import (
     SAME_FRACTION,
     KPoints,
@@ -62,6 +63,20 @@ def default_twists(points: KPoints, crystal: Crystal) -> Floats:
     else:
         cause = "its k-points are not those of one twist of `system.supercell`, or of several"
     raise FileFault(f"{cause}. {_offer(whole, crystal)}")
+
+
+def as_input(twists: Floats) -> list[tuple[float, ...]] | TwistGrid:
+    """The value of `system.twists` for these."""
+    if len(twists) > MOST_TWISTS:
+        raise FileFault(
+            f"its {len(twists)} twists are more than the limit of {MOST_TWISTS}. State `twists`, "
+            "or a larger `supercell`"
+        )
+    sizes = mesh_sizes(twists)
+    if is_mesh(twists) and sizes.max() <= MOST_ALONG_A_GRID:
+        shift = _tidy(sizes * twists[0])
+        return TwistGrid(grid=sizes.tolist(), shift=shift.tolist() if shift.any() else None)
+    return list(map(tuple, twists.tolist()))
 
 
 def check_twist(points: KPoints, crystal: Crystal) -> None:

@@ -4,7 +4,9 @@ Their mean over the twists is seldom quite the cell's own number N. So the job a
 E - mu (N_twist - N), for each spin, which errs only at second order (Azadi and Foulkes, 2019).
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -82,28 +84,41 @@ def reservoir_of_solid(
         at_twist = replace(crystal, twist=tuple(twist))
         bands = bands_of(launch.world, solved, at_twist, needs, launch.pause)
         levels.append([np.sort([one.levels for one in own], axis=None) for own in bands])
-    by_spin = zip(zip(*levels, strict=True), electrons, strict=True)
-    counts = np.column_stack([_counts(list(own), weights, mean) for own, mean in by_spin])
-    counts = -np.sort(-counts, axis=1)  # a run has no fewer up electrons than down ones
-    excesses = [
-        own[0][:up].sum()
-        + own[1][:down].sum()
-        - dense_band_energy(solved, crystal.cells, [up, down])
-        for own, (up, down) in zip(levels, counts.tolist(), strict=True)
-    ]
+    dense = partial(dense_band_energy, solved, crystal.cells)
+    counts, excesses = fill_twists(levels, weights, electrons, dense)
     rest = crystal.cells * (solved.solution.energy - filling.band_energy)
     return Reservoir(
         electrons=electrons.tolist(),
         potentials=filling.fermi[spin_order(solved)].tolist(),
-        counts=counts.tolist(),
+        counts=counts,
         excesses=excesses,
-        mean_field_energy=rest + dense_band_energy(solved, crystal.cells, electrons.tolist()),
+        mean_field_energy=rest + dense(electrons.tolist()),
     )
+
+
+def fill_twists(
+    levels: list[list[Floats]],
+    weights: Floats,
+    electrons: Floats,
+    dense: Callable[[Sequence[float]], float],
+) -> tuple[list[list[int]], list[float]]:
+    """The `counts` and the `excesses`, from the ascending `levels` [twist][spin].
+
+    `dense` gives the sum of the levels on a dense mesh, for any up and down electrons.
+    """
+    by_spin = zip(zip(*levels, strict=True), electrons, strict=True)
+    found = np.column_stack([_counts(list(own), weights, mean) for own, mean in by_spin])
+    counts = (-np.sort(-found, axis=1)).tolist()  # a run has no fewer up electrons than down ones
+    excesses = [
+        float(own[0][:up].sum() + own[1][:down].sum() - dense([up, down]))
+        for own, (up, down) in zip(levels, counts, strict=True)
+    ]
+    return counts, excesses
 
 
 def _counts(levels: list[Floats], weights: Floats, mean: float) -> Integers:
     """At each twist, those of its ascending `levels` under one bound, which parts no equal ones."""
     merged = np.sort(np.concatenate(levels))
-    bounds = np.append(merged[0] - 1, merged[:-1][np.diff(merged) > SAME_LEVEL])
+    bounds = np.append(merged[0] - 1, merged[np.diff(merged, append=np.inf) > SAME_LEVEL])
     counts = np.array([np.searchsorted(own, bounds, side="right") for own in levels])
     return np.asarray(counts[:, abs(weights @ counts - mean).round(9).argmin()])

@@ -9,6 +9,7 @@ import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import Input, OptimizeStage, SystemInput, TwistGrid
+from pyqmc_mpi.jobs.kinds.twist_average import from_file
 from pyqmc_mpi.jobs.kinds.twist_average.grand_canonical import (
     Reservoir,
     reservoir_of_gas,
@@ -81,14 +82,25 @@ class TwistAverage(Sum[Twist]):
         solved = solved_for(launch, task)
         if not (isinstance(given.twists, TwistGrid) and given.twists.ensemble == "grand_canonical"):
             return None
+        if path := settings.wavefunction.orbitals.file:
+            return on_root(lambda: from_file.reservoir_of_file(path, given))
         if not (solved or given.electron_gas):
-            message = "this needs the bands of our own plane-wave SCF. Use `canonical`, or those."
+            message = "this needs plane waves, or bands from a file. Use `canonical`, or those."
             raise InputError(message, ("system", "twists", "ensemble"))
         whole = on_root(lambda: make_system(given))
         twists, weights = on_root(lambda: distinct_twists(given, whole))
         if solved:
             return reservoir_of_solid(launch, solved, given, twists, weights)
         return on_root(lambda: reservoir_of_gas(whole, twists))
+
+    def whole_system(self) -> System:
+        """A job that resumes takes a file's from its first run, as the file may be gone."""
+        if (path := self.settings.wavefunction.orbitals.file) is None:
+            return super().whole_system()
+        if not (self.outcomes and self.plan.electrons):
+            return from_file.system_in_file(path, self.system)
+        down = self.plan.electrons // 2
+        return replace(self.runs[0].system, up=self.plan.electrons - down, down=down)
 
     def find_terms(self, given: SystemInput, whole: System) -> list[Twist]:
         plan = self.plan
@@ -97,7 +109,10 @@ class TwistAverage(Sum[Twist]):
         plan.reservoir = self.task.survey
         if plan.target_error and whole.has_nonlocal_ecp and "dmc" in plan.stages[-1]:
             plan.samples = samples_for_energy(whole, plan.target_error)
-        twists, weights = distinct_twists(given, whole)
+        path = self.settings.wavefunction.orbitals.file
+        twists, weights = (
+            from_file.twists_in_file(path, given) if path else distinct_twists(given, whole)
+        )
         terms = [self._term(whole, k, twist, weights[k]) for k, twist in enumerate(twists)]
         if not (first := max(terms, key=lambda term: term.unit_cost)).unit_cost:
             message = "no twist has a level below the Fermi level. Use a finer grid."
