@@ -41,7 +41,7 @@ def bare(path, **system):
 def unattended(path, folder, **system):
     """The input, as its twists are chosen."""
     task = Task(read_input(from_file(path, **system)), folder)
-    return with_default_twists(quiet_launch(folder), task, None).source.settings
+    return with_default_twists(quiet_launch(), task, None).source.settings
 
 
 def test_a_supercell_averages_over_its_twists_in_the_file(silicon):
