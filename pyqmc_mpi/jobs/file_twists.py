@@ -6,14 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.input.schema import Input, SystemInput, TwistGrid
+from pyqmc_mpi.input.schema import Input, SystemInput
+from pyqmc_mpi.input.schema.cell import Twists
 from pyqmc_mpi.input.system_rules import SOLID_RULES
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.runs.folder import has_checkpoint
 from pyqmc_mpi.runs.launch import Task
 from pyqmc_mpi.storage.job_file import job_file_in, load_plan
-
-Twists = list[tuple[float, ...]] | TwistGrid | None
 
 
 def with_twists_of_file(world: World, task: Task, path: Path) -> Task:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyqmc_mpi.formats.orbitals.content import FileFault, OrbitalFile
 from pyqmc_mpi.input.schema import SystemInput, TwistGrid
-from pyqmc_mpi.input.schema.cell import MOST_ALONG_A_GRID, MOST_TWISTS
+from pyqmc_mpi.input.schema.cell import MOST_ALONG_A_GRID, MOST_TWISTS, Twists
 from pyqmc_mpi.setup.importing.k_points import (
     SAME_FRACTION,
     KPoints,
@@ -65,7 +65,7 @@ def default_twists(points: KPoints, crystal: Crystal) -> Floats:
     raise FileFault(f"{cause}. {_offer(whole, crystal)}")
 
 
-def as_input(twists: Floats) -> list[tuple[float, ...]] | TwistGrid:
+def as_input(twists: Floats) -> Twists:
     """The value of `system.twists` for these."""
     if len(twists) > MOST_TWISTS:
         raise FileFault(
@@ -76,7 +76,7 @@ def as_input(twists: Floats) -> list[tuple[float, ...]] | TwistGrid:
     if is_mesh(twists) and sizes.max() <= MOST_ALONG_A_GRID:
         shift = _tidy(sizes * twists[0])
         return TwistGrid(grid=sizes.tolist(), shift=shift.tolist() if shift.any() else None)
-    return list(map(tuple, twists.tolist()))
+    return [(x, y, z) for x, y, z in twists.tolist()]
 
 
 def check_twist(points: KPoints, crystal: Crystal) -> None:

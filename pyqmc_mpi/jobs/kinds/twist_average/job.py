@@ -236,8 +236,7 @@ class TwistAverage(Sum[Twist]):
             excesses = found
         pairs = zip(self._answers(terms), self._reservoir_terms(), strict=True)
         energies = [replace(one.energy, value=one.energy.value + term) for one, term in pairs]
-        excess = round(self._mean(excesses), 12)  # which is 0 for all the twists of a file
-        return TwistCorrection(energy, excess, fitted_slope(excesses, energies))
+        return TwistCorrection(energy, self._mean(excesses), fitted_slope(excesses, energies))
 
     def _of_each_run(self, key: str) -> list[float] | None:
         """None unless all have been stored with it."""
