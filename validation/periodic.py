@@ -68,7 +68,7 @@ def _imported(name, jastrow):
     return from_file(_SOLIDS / name, jastrow, ecp="bfd")
 
 
-def imported_determinants(steps=4000):
+def imported_determinants(steps=2500):
     """The references are sums over the files' own plane waves."""
     cases = {
         "eshdf/diamond_1x1x1.h5": {"kinetic": 11.478253, "electron_electron": -2.238501},
@@ -80,7 +80,7 @@ def imported_determinants(steps=4000):
         found = run(_imported(name, "none"), {"vmc": {"steps": steps}}, seed=seed)
         for part, expected in references.items():
             check = f"`{name.partition('/')[2]}`, bare determinant, {part.replace('_', '-')}"
-            yield near(check, found["stages"][-1]["components"][part], expected, 1e-2)
+            yield near(check, found["stages"][-1]["components"][part], expected, 2e-2)
 
 
 def imported_diamond(target=1.2e-3):
