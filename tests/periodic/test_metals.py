@@ -194,7 +194,7 @@ def test_a_damaged_or_foreign_scf_is_made_anew(average, tmp_path):
 
 def test_the_grand_canonical_ensemble_needs_bands_at_every_twist(tmp_path):
     setup = solid(SODIUM, orbitals={"basis": "ccecp-cc-pvdz"}, twists=SHIFTED | GRAND)
-    with pytest.raises(InputError, match="our own plane-wave SCF"):
+    with pytest.raises(InputError, match="needs plane waves"):
         pyqmc_mpi.run(setup, tmp_path)
 
 
