@@ -172,7 +172,11 @@ def changed(checkpoint, folder, name, change):
 
 @pytest.mark.parametrize(
     ("name", "factor", "message"),
-    [("mo_coeff", 1.1, "not orthonormal"), ("mo_coeff", np.nan, "NaN"), ("mo_energy", 0, "open")],
+    [
+        ("mo_coeff", 1.1, "not orthonormal"),
+        ("mo_coeff", np.nan, "NaN"),
+        ("mo_energy", np.nan, "not a number"),
+    ],
 )
 def test_a_faulty_checkpoint_is_refused(checkpoint, tmp_path, name, factor, message):
     with pytest.raises(InputError, match=message):
@@ -314,14 +318,11 @@ def test_a_difference_of_cells_compares_their_twists_and_electrons(tmp_path, ana
         (gas(14, 1) | {"observables": {"dipole": True}}, "`dipole` is not supported in a cell"),
         (gas(14, 1, {"electron_electron": {"cutoff": 3}}), "must end within the cell"),
         (solid(DIAMOND, ecp=None), "all-electron C is not supported"),
-        (solid(DIAMOND, charge=2), "a net charge is not supported"),
-        (solid(DIAMOND, spin=2), "spin-polarised solid is not supported"),
-        (solid(DIAMOND, orbitals={"method": "uhf"}), "uhf is not supported in a cell"),
+        (solid(DIAMOND, orbitals={"method": "rohf"}), "rohf is not supported in a cell"),
         (solid(DIAMOND, {"factorized_three_body": {}}), "this term is not supported"),
         (solid(DIAMOND, supercell=[1, 0, 1]), "span no volume"),
         (solid(DIAMOND, supercell=[2, 2]), "three numbers or three rows, found 2"),
         (solid(DIAMOND, twists={"grid": [2, 2]}), "has 2 of the 3 entries"),
-        (solid(BCC_HYDROGEN, atoms=[["H", 0, 0, 0]]), "open shell is not supported"),
         (solid(BCC_HYDROGEN, atoms=[["H", 0, 0, 0], ["H", BCC_SIDE, 0, 0]]), "they coincide"),
         (gas(14, 1) | {"stages": [{"dmc": {"timestep": 11}}]}, "at most 10, found 11"),
         (molecule("He", twists=[0.5, 0, 0]), "only a cell has this"),
