@@ -1,11 +1,13 @@
 """Simulation cells: the supercell of a crystal with its k-points, and the cube of the gas."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from pyqmc_mpi.system import Atom, Floats, Integers, System
+from pyqmc_mpi.system.boundary import Boundary
 from pyqmc_mpi.system.cell import Cell
 
 
@@ -36,6 +38,12 @@ class Crystal:
     def electrons(self) -> int:
         return self.cells * sum(atom.charge for atom in self.atoms) - self.charge
 
+    def with_spin_near(self, moment: float) -> "Crystal":
+        """The nearest that its electrons can have to this `moment` of the supercell."""
+        odd = self.electrons % 2
+        pairs = math.floor((moment - odd) / 2 + 0.5)
+        return replace(self, spin=min(2 * max(pairs, 0) + odd, self.electrons))
+
     @cached_property
     def system(self) -> System:
         """The supercell. The primitive cell's atoms come first."""
@@ -50,6 +58,39 @@ class Crystal:
         reciprocal = 2 * np.pi * np.linalg.inv(self.matrix @ self.lattice).T
         points = (self.twist + _cosets(self.matrix.T)) @ reciprocal
         return Cell(Cell(self.lattice).reciprocal).minimum_image(points)
+
+
+@dataclass(frozen=True, eq=False)
+class GivenCell:
+    """The part of a `system` that repeats along `lattice`. With none, it is all of the system."""
+
+    system: System
+    lattice: Floats | None = None
+
+    @cached_property
+    def cell(self) -> Cell:
+        assert self.lattice is not None
+        return Cell(self.lattice)
+
+    @property
+    def boundary(self) -> Boundary:
+        return self.system.boundary if self.lattice is None else self.cell
+
+    @property
+    def copies(self) -> int:
+        return 1 if self.lattice is None else round(self.system.cell.volume / self.cell.volume)
+
+    @property
+    def nuclei(self) -> tuple[Atom, ...]:
+        """As `Crystal.system` orders them."""
+        nuclei = self.system.nuclei
+        return nuclei[: len(nuclei) // self.copies]
+
+    @property
+    def names(self) -> list[str]:
+        """Of the `nuclei`, by their places among the atoms, as in Ni1 and O3."""
+        atoms = enumerate(self.system.atoms, 1)
+        return [f"{atom.symbol}{k}" for k, atom in atoms if not atom.ghost][: len(self.nuclei)]
 
 
 def gas_in_cube(up: int, down: int, rs: float, twist: tuple[float, ...]) -> System:

@@ -42,13 +42,20 @@ class SpaceGroup:
     def images(self) -> Integers:
         """(any, atoms): the atom that each takes each atom to."""
         moved = self._fractions @ self.turns.swapaxes(1, 2) + self.shifts[:, None]
-        return np.asarray(_periodic_tree(self._fractions).query(moved)[1])
+        return np.asarray(periodic_tree(self._fractions).query(moved)[1])
 
 
 def rotations(system: System, moments: Floats | None = None) -> list[Floats]:
     """The distinct (3, 3) matrices R that with some translation are symmetries."""
     group = SpaceGroup(system, moments)
     return list(group.rotations[np.unique(group.turns, axis=0, return_index=True)[1]])
+
+
+def mean_over_equivalents(system: System, moments: Floats | None) -> Floats:
+    """(atoms, atoms): takes the mean over the atoms that symmetry maps onto each other."""
+    first = SpaceGroup(system, moments).images.min(axis=0)
+    are_alike = first[:, None] == first
+    return np.asarray(are_alike / are_alike.sum(axis=1, keepdims=True))
 
 
 def translations(system: System) -> Floats:
@@ -60,7 +67,7 @@ def translations(system: System) -> Floats:
 
 def distinct_points(points: Floats, turns: Floats | Integers) -> tuple[Floats, Integers]:
     """Of k or twists (any, 3), under k -> +-k W for each of the `turns`, with the count of each."""
-    tree = _periodic_tree(points)
+    tree = periodic_tree(points)
     operations = np.concatenate([turns, -turns])
     counted: set[int] = set()
     counts = {}
@@ -72,7 +79,7 @@ def distinct_points(points: Floats, turns: Floats | Integers) -> tuple[Floats, I
     return points[list(counts)], np.array(list(counts.values()))
 
 
-def _periodic_tree(fractions: Floats) -> Any:
+def periodic_tree(fractions: Floats) -> Any:
     from scipy.spatial import KDTree
 
     return KDTree(fractions % 1 % 1, boxsize=1)  # the first remainder may round up to 1

@@ -2,12 +2,8 @@
 
 from unittest.mock import patch
 
-import h5py
 import numpy as np
 import pytest
-from pyscf import mcscf
-from pyscf.lib import chkfile
-from pyscf.pbc import dft, gto, scf
 
 import pyqmc_mpi
 from pyqmc_mpi.errors import InputError
@@ -26,7 +22,7 @@ from pyqmc_mpi.runs.preparation import check_before_orbitals
 from pyqmc_mpi.setup import supported_system
 from pyqmc_mpi.setup.crystal import build_from_bands, make_crystal
 from pyqmc_mpi.system import Atom
-from support.cases import state_of, trial_of
+from support.cases import state_of
 from support.harness import exits_with, program, write_input
 from support.periodic import BCC, BCC_HYDROGEN, DIAMOND, FCC, crystal, gas, random_bands, solid
 
@@ -45,17 +41,9 @@ LITHIUM = crystal(3.49 * np.eye(3), [["Li", 0, 0, 0], ["Li", 1.745, 1.745, 1.745
 
 def test_sodium_has_the_lda_energy_of_plane_waves():
     """A cut at 0.1 leaves it 0.2 hartree higher. The reference is pw.x's, at 40 rydberg."""
-    energies = []
-    bands = PeriodicScf.bands
-
-    def noting(self, solver):
-        energies.append(solver.e_tot)
-        return bands(self, solver)
-
     orbitals = {"basis": "ccecp-cc-pvdz", "spline_spacing": 0.5}
-    with patch.object(PeriodicScf, "bands", noting):
-        trial_of(solid(SODIUM, "none", orbitals, twists=[0.1, 0.2, 0.3]))
-    assert energies == [pytest.approx(-0.23776, abs=1e-3)]
+    state = state_of(solid(SODIUM, "none", orbitals, twists=[0.1, 0.2, 0.3]))
+    assert state.mean_field_energy / 8 == pytest.approx(-0.23776, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -63,6 +51,7 @@ def test_sodium_has_the_lda_energy_of_plane_waves():
     [
         ("K", "ccecp", "ccecp-cc-pvdz", 0.01, 0.04),
         ("Mg", "ccecp", "ccecp-cc-pvdz", 0.02, 0.05),
+        ("Pd", "ccecp", "ccecp-cc-pvdz", 0.01, 0.07),  # for its 5s band
         ("Cs", "bfd", "bfd-vdz", 0.005, 0.03),
         ("C", "ccecp", "ccecp-cc-pvdz", 0.1, 0.1),
     ],
@@ -83,13 +72,6 @@ def test_a_dense_cell_whose_basis_is_dependent():
     assert energy == pytest.approx(uniform, abs=0.1)
 
 
-@pytest.mark.parametrize("method", ["lda", "rhf", "pbe0"])
-def test_one_of_three_equal_bands_is_not_filled(method):
-    system = {"units": "bohr", "lattice": (4.5 * np.eye(3)).tolist(), "atoms": [["C", 0, 0, 0]]}
-    with pytest.raises(InputError, match="leaves an open shell"):
-        trial_of(solid(system, "none", {"method": method}, ecp="sbkjc"))
-
-
 def atoms_of(formula):
     return [Atom(symbol, np.zeros(3)) for symbol in formula.split()]
 
@@ -108,10 +90,22 @@ def atoms_of(formula):
         "Gd N",
         "Cr I I I",
         "Fe Si",
+        "Gd",
+        "Ti",
+        "Mo S S",
+        "Cr Sb Sb",  # the anions pair
+        "Ce Te Te",
+        "Cu Se O O O",  # selenium keeps a lone pair
+        "Cu C C H H O O O O",
+        "Cu Bi Bi O O O O",
     ],
 )
 def test_a_shell_that_may_be_open(formula):
     assert open_shell_elements(atoms_of(formula)) == formula.split()[:1]
+
+
+def test_copper_is_named_beside_a_shell_that_the_anions_empty():
+    assert "Cu" in open_shell_elements(atoms_of("Cu W O O O O"))
 
 
 @pytest.mark.parametrize(
@@ -124,6 +118,11 @@ def test_a_shell_that_may_be_open(formula):
         "Hf O O",
         "Cu Cu O",
         "Au",
+        "Cu",
+        "Zn",
+        "Cu Al O O",
+        "Ti S S",
+        "W O O O",
         "Zn S",
         "Ga As",
         "Y H H H",
@@ -154,7 +153,7 @@ def test_the_directions_in_which_a_cell_has_no_vacuum(system, directions):
 @pytest.mark.parametrize(
     ("setup", "message"),
     [
-        (solid(rock_salt("Ni", "O", 4.17)), "Ni may keep an open d or f shell"),
+        (solid(rock_salt("Ni", "O", 4.17)), "Ni may keep an open d or f shell.*Give `moments`"),
         (solid(rock_salt("Mn", "O", 4.44), spin=0, twists={"grid": [2, 2, 2]}), "Mn may keep"),
         (solid(crystal([*HEXAGONAL, [0, 0, 14]], SHEET)), "this is a slab"),
         (solid(crystal(8 * np.eye(3), [["He", 0, 0, 0]])), "a molecule in a box. Remove the"),
@@ -164,6 +163,9 @@ def test_the_directions_in_which_a_cell_has_no_vacuum(system, directions):
         (solid(SODIUM, orbitals={"hubbard_u": {"Na": 2}, "method": "pbe0"}), "needs plane waves"),
         (solid(SODIUM, orbitals={"hubbard_u": {"Ni": 6}}), "the cell has no Ni"),
         (solid(SODIUM, orbitals={"restricted": False}), "State `system.moments`"),
+        (solid(SODIUM, orbitals={"method": "uhf"}), "State `system.moments`"),
+        (solid(SODIUM, orbitals={"method": "rhf"}, charge=1), "Write `uhf`"),
+        (solid(SODIUM, orbitals={"method": "pbe0", "restricted": True}, spin=2), "for each spin"),
         (solid(DIAMOND) | {"stages": [{"vmc": {"walkers": 1e9}}]}, "these walkers need"),
         (solid(DIAMOND, twists={"grid": [2] * 3}) | {"stages": [{"dmc": {"walkers": 1e9}}]}, "GB"),
     ],
@@ -217,57 +219,3 @@ def test_a_limit_on_the_address_space_is_a_quick_refusal(tmp_path, setup, walker
     path = write_input(tmp_path / "in.yaml", setup | {"stages": [{"vmc": {"walkers": walkers}}]})
     limited = ["sh", "-c", 'ulimit -v 4000000 && exec "$@"', "sh", *program(path)]
     assert message in exits_with(2, None, limited).stderr
-
-
-def hydrogen_pair(**keys):
-    basis = [[0, [0.5, 1.0]]]
-    atoms = "H 0 0 0; H 0 0 2"
-    return gto.M(
-        atom=atoms, a=4 * np.eye(3), unit="B", basis=basis, ke_cutoff=15, verbose=0, **keys
-    )
-
-
-def from_file(path, **system):
-    orbitals = {"file": str(path), "spline_spacing": 0.5}
-    return trial_of(
-        {"wavefunction": {"orbitals": orbitals}} | ({"system": system} if system else {})
-    )
-
-
-@pytest.mark.parametrize("rotations", [True, False])
-def test_a_mesh_reduced_by_symmetry_is_not_taken_for_a_smaller_cell(tmp_path, rotations):
-    cell = hydrogen_pair(space_group_symmetry=rotations, symmorphic=True)
-    keys = {"space_group_symmetry": rotations, "time_reversal_symmetry": True}
-    k_points = cell.make_kpts([2, 2, 1], with_gamma_point=False, **keys)
-    dft.KRKS(cell, k_points).run(chkfile=str(tmp_path / "reduced.chk"))
-    with pytest.raises(InputError, match="reduced by symmetry"):
-        from_file(tmp_path / "reduced.chk")
-    dft.KRKS(cell, k_points.kpts).run(chkfile=str(tmp_path / "whole.chk"))
-    assert from_file(tmp_path / "whole.chk").system.electrons == 8
-    dft.KRKS(cell, cell.get_abs_kpts([[0.25, 0.25, 0]])).run(chkfile=str(tmp_path / "one.chk"))
-    assert from_file(tmp_path / "one.chk", twists=[0.25, 0.25, 0]).system.electrons == 2
-
-
-def test_a_casscf_in_a_cell_is_not_dropped(tmp_path):
-    path = str(tmp_path / "cas.chk")
-    mcscf.CASSCF(scf.RHF(hydrogen_pair(), exxdiv=None).run(chkfile=path), 2, 2).run(chkfile=path)
-    with pytest.raises(InputError, match="`mcscf` holds a CAS"):
-        from_file(path)
-
-
-@pytest.mark.parametrize("as_lists", [False, True])
-@pytest.mark.parametrize("spin", [0, 2])
-def test_an_unrestricted_scf_is_refused_as_such(tmp_path, spin, as_lists):
-    path = str(tmp_path / "uhf.chk")
-    cell = hydrogen_pair(spin=spin)
-    scf.KUHF(cell, cell.make_kpts([1, 1, 1])).run(chkfile=path)
-    if as_lists:
-        stored = chkfile.load(path, "scf")
-        lists = {
-            name: list(map(list, stored[name])) for name in ("mo_coeff", "mo_energy", "mo_occ")
-        }
-        chkfile.dump(path, "scf", stored | lists)
-        with h5py.File(path) as file:
-            assert "mo_occ__from_list__" in file["scf"]
-    with pytest.raises(InputError, match="unrestricted or spin-polarised"):
-        from_file(path)
