@@ -61,6 +61,7 @@ CHECKS = {
     "periodic.bare_diamond": _of("twisted_solid", "start", "dmc") | _TARGET,
     "periodic.hydrogen": _of("protons", "start", "optimize", "dmc") | _TARGET,
     "small_gap.na2": _of("bare_ecp", "start", "dmc"),
+    "splines.diamond": _of("spheres", "start", "dmc"),
     "states.atoms": {"scf.states"},
     "stretched.h2": _ALL_ELECTRON | {"stretched.vmc"},
     "stretched.lih": _ALL_ELECTRON | {"stretched.vmc"},

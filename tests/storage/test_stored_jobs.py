@@ -25,6 +25,7 @@ KEPT = (
     "results.json",
     "checkpoint.*.json",
     "*/*/checkpoint.h5",
+    "*/*/checkpoint.orbitals.h5",
     "steps/*/wavefunction.start.h5",
     "species/1_*/wavefunction.h5",
 )
@@ -57,7 +58,7 @@ def test_an_excitation_resumes_to_its_end(tmp_path, version):
     assert found["overlaps"] == stored["overlaps"]["states"] != []
 
 
-@pytest.mark.parametrize("version", ["solid_1", "gas_1"])
+@pytest.mark.parametrize("version", ["solid_1", "solid_2", "gas_1"])
 def test_a_twist_average_resumes_to_its_end(tmp_path, version):
     """At a small twist, each of two free electrons gains k^2 / 2."""
     results = resumed(version, tmp_path)

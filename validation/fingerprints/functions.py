@@ -24,6 +24,7 @@ _HELIUM_CLUSTER = [
 _CASCI = {"basis": "cc-pvdz", "method": "casci", "active_space": {"electrons": 2, "orbitals": 5}}
 _UHF = {"basis": "cc-pvtz", "method": "uhf"}
 _SPLINES = {"basis": "bfd-vdz", "spline_spacing": 0.4}
+_HYBRID = {"cutoff": 40, "spline_form": "hybrid", "spline_spacing": 0.5}
 
 INPUTS = {
     "slater": example("li2_unr"),
@@ -39,6 +40,7 @@ INPUTS = {
     "gas": gas(14, 2),
     "protons": solid(BCC_HYDROGEN, orbitals={"basis": "ccecp-cc-pvdz", "spline_spacing": 0.4}),
     "twisted_solid": solid(DIAMOND, orbitals=_SPLINES, twists=[0.1, 0.2, 0.3]),
+    "spheres": solid(DIAMOND, orbitals=_HYBRID, twists=[0.1, 0.2, 0.3]),
 }
 
 
