@@ -38,7 +38,7 @@ _HYBRID_SHARE = 0.5
 SMALLER_TABLE = "Use a larger spacing, `spline_form: hybrid`, or a smaller cell."
 _TOO_COARSE = {
     "plain": "even the finest default grid leaves the splines a larger error than it should. Use "
-    "smoother orbitals, or give a smaller `spline_spacing`",
+    "`spline_form: hybrid`, smoother orbitals or a smaller `spline_spacing`",
     "hybrid": "atomic spheres leave these orbitals a larger error than they should. Use a higher "
     "cutoff, or remove `spline_form`",
 }
