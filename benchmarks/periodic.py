@@ -10,10 +10,11 @@ from support.periodic import DIAMOND, gas, solid
 _WORK = 2e7  # sweeps times electrons squared, in one try
 _WALKERS = 64
 _TIMESTEP = 0.02
+_ORBITALS = {"basis": "bfd-vdz", "spline_form": "plain", "spline_precision": "double"}
 _CASES = {
     "Gas, rs = 1": gas(54, 1),
-    "Diamond, 2x2x1": solid(DIAMOND, orbitals={"basis": "bfd-vdz"}, supercell=[2, 2, 1]),
-    "Diamond, 2x2x2": solid(DIAMOND, orbitals={"basis": "bfd-vdz"}, supercell=[2, 2, 2]),
+    "Diamond, 2x2x1": solid(DIAMOND, orbitals=_ORBITALS, supercell=[2, 2, 1]),
+    "Diamond, 2x2x2": solid(DIAMOND, orbitals=_ORBITALS, supercell=[2, 2, 2]),
 }
 
 

@@ -40,7 +40,7 @@ _TOO_COARSE = {
     "plain": "even the finest default grid leaves the splines a larger error than it should. Use "
     "`spline_form: hybrid`, smoother orbitals or a smaller `spline_spacing`",
     "hybrid": "atomic spheres leave these orbitals a larger error than they should. Use a higher "
-    "cutoff, or remove `spline_form`",
+    "cutoff, or try `spline_form: plain`",
 }
 
 
