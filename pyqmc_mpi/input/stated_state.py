@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.formats.geometry.statements import Statement, prose_about_state
 from pyqmc_mpi.formats.geometry.xyz import Geometry
@@ -42,10 +44,17 @@ def describe_state(charge: int | None, spin: int | None) -> str:
 
 def stated_state(found: list[Statement], origin: str, given: SystemInput) -> StatedState:
     """Raises InputError for a contradiction, or for a doubt that the input does not settle."""
+    found = [_of_whole_system(one, given) for one in found]
     charge = _agreed([one for one in found if one.key == "charge"], origin, given.stated_charge)
     electrons = given.protons - (given.charge if charge is None else charge)
     of_spin = [_possible(one, origin, given, electrons) for one in found if one.key == "spin"]
     return StatedState(origin, charge, _agreed(of_spin, origin, given.spin))
+
+
+def _of_whole_system(statement: Statement, given: SystemInput) -> Statement:
+    """A file may speak of each copy of its cell, or of the supercell."""
+    copies = round(abs(np.linalg.det(given.supercell or np.eye(3))))
+    return statement._replace(values=statement.values | {copies * one for one in statement.values})
 
 
 def _possible(statement: Statement, origin: str, given: SystemInput, electrons: int) -> Statement:

@@ -197,3 +197,12 @@ def test_moments_that_cannot_be(read_xyz, comment, keys, orbitals, cause):
 def test_pasted_blocks(read, block):
     rows = block.replace("\n", "\n    ")
     assert state(read(f"system:\n  units: angstrom\n  atoms: |\n    {rows}")) == (-1, 0)
+
+
+def test_the_charge_of_a_cell_may_be_that_of_each_copy_in_a_supercell(read_xyz):
+    comment = f"{CELL} charge=-1"
+    assert state(read_xyz(comment))[0] == -1
+    with pytest.raises(InputError, match="may mean `charge: -2` or `charge: -1`"):
+        read_xyz(comment, keys="supercell: [2, 1, 1]")
+    for charge in (-1, -2):
+        assert state(read_xyz(comment, keys=f"supercell: [2, 1, 1], charge: {charge}"))[0] == charge
