@@ -61,6 +61,8 @@ CHECKS = {
     "periodic.bare_diamond": _of("twisted_solid", "start", "dmc") | _TARGET,
     "periodic.hydrogen": _of("protons", "start", "optimize", "dmc") | _TARGET,
     "small_gap.na2": _of("bare_ecp", "start", "dmc"),
+    "solids.simple_scf": {"scf.plane_waves"},
+    "solids.sodium": _of("twisted_solid", "dmc") | _TARGET | {"scf.plane_waves"},
     "states.atoms": {"scf.states"},
     "stretched.h2": _ALL_ELECTRON | {"stretched.vmc"},
     "stretched.lih": _ALL_ELECTRON | {"stretched.vmc"},

@@ -1,7 +1,6 @@
 """The plane-wave SCF, against a dense Hamiltonian, exact relations and published energies."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,21 +12,16 @@ from pyqmc_mpi.meanfield.plane_waves.atom import PseudoAtom
 from pyqmc_mpi.meanfield.plane_waves.cutoff import converged_cutoff
 from pyqmc_mpi.meanfield.plane_waves.kohn_sham import Density, KohnSham, KPoint
 from pyqmc_mpi.meanfield.plane_waves.problem import Problem
-from pyqmc_mpi.runs.scf import solved_crystal
 from pyqmc_mpi.system import Atom
 from pyqmc_mpi.system.cell import Cell
 from pyqmc_mpi.system.plane_waves import PlaneWaveBands, band_counts
-from support.cases import quiet_launch
 from support.periodic import BCC, FCC, SKEWED
+from support.scf import solve
 
 
 def problem(lattice, atoms, cutoff, ecp="ccecp", **keys):
     built = tuple(Atom(symbol, np.array(at), library.ecp(ecp, symbol)) for symbol, at in atoms)
     return Problem(np.array(lattice), built, cutoff, **keys)
-
-
-def solve(one):
-    return solved_crystal(quiet_launch(), one, Path())
 
 
 def kohn_sham_of(one):

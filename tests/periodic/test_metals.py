@@ -21,14 +21,13 @@ from pyqmc_mpi.storage.scf_file import SCF_NAME
 from pyqmc_mpi.storage.trial_file import read_trial
 from pyqmc_mpi.system.cell import Cell
 from support.cases import assert_near, quiet_launch, run, state_of
+from support.crystals import CRYSTALS
 from support.harness import differences, exits_with, program, without_timings, write_input
-from support.periodic import BCC, FCC, crystal, gas, solid
+from support.periodic import FCC, crystal, gas, solid
 
 SHIFTED = {"grid": [4, 4, 4], "shift": [0.5, 0.5, 0.5]}
 GRAND = {"ensemble": "grand_canonical"}
-SODIUM = crystal(4.225 * BCC, [["Na", 0, 0, 0]])
-ALUMINIUM = crystal(4.04 * FCC, [["Al", 0, 0, 0]])
-SILICON = crystal(5.43 * FCC, [["Si", 0, 0, 0], ["Si", *[1.3575] * 3]])
+SODIUM, ALUMINIUM, SILICON = (CRYSTALS[name] for name in ("Na", "Al", "Si"))
 LOW = {"cutoff": 4}
 SHORT = {"vmc": {"walkers": 16, "steps": 20, "warmup": 5}}
 OPTIMISE = {"optimize": {"walkers": 32, "samples": 1000, "iterations": 1}}

@@ -5,6 +5,8 @@ from functools import partial
 from typing import NamedTuple
 
 from support.cases import diatomic, molecule, one_slater_function, pade
+from support.crystals import CRYSTALS
+from support.periodic import solid
 from validation.fingerprints import probes
 from validation.fingerprints.functions import INPUTS
 
@@ -133,6 +135,12 @@ FINGERPRINTS = {
         tolerance=_SOLVER / 100,
         titanium=molecule("Ti", "ccecp-cc-pvdz", ecp="ccecp"),
         beryllium_cas=molecule("Be", _BE_CAS),
+    ),
+    "scf.plane_waves": _of(
+        probes.mean_fields,
+        tolerance=5 * _SOLVER,
+        metal=solid(CRYSTALS["Na"], "none", twists=[0.1, 0.2, 0.3], moments=[0.5]),
+        insulator=solid(CRYSTALS["Si"], "none", {"method": "pbe", "hubbard_u": {"Si": 2}}),
     ),
     "statistics.error_bars": _of(probes.error_bars),
 }

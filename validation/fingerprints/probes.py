@@ -78,6 +78,15 @@ def determinant_energies(**setups):
     return {name: [results["determinant_energy"]] for name, results in built.items()}
 
 
+def mean_fields(**setups):
+    """The SCF's energy, and how far the levels at the twist lie from it."""
+    built = {name: functions.build(setup)[0] for name, setup in setups.items()}
+    return {
+        name: [results["mean_field_energy"], results["twist_correction"]["value"]]
+        for name, results in built.items()
+    }
+
+
 def plans(**setups):
     """The stages that inputs without any are given. Each run stops before its first step."""
     found = {}

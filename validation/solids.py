@@ -1,0 +1,78 @@
+"""Solids in plane waves: the convergence of their SCF, metals, and a magnet."""
+
+from dataclasses import replace
+
+import pyqmc_mpi
+from pyqmc_mpi.statistics import Estimate
+from support.crystals import CRYSTALS
+from support.periodic import solid
+from support.scf import energy_per_atom, problem_for, solve
+from validation.rows import Row, bounded, measured, near
+from validation.store import runs_folder
+
+_CUBE_OF_FOUR = [[-1, 1, 1], [1, -1, 1], [1, 1, -1]]
+_LOW_CUTOFF = 60.0  # hartree; it gives the bands their shape, though not their energy
+
+
+def _converged(name):
+    """The two errors are taken apart, so that the finer mesh need not have the higher cutoff."""
+    problem = problem_for(CRYSTALS[name])
+    coarse = solve(problem, finer=0.3)
+    cutoff = coarse.kohn_sham.cutoff
+    higher = solve(replace(problem, cutoff=1.5 * cutoff), finer=0.3)
+    low = replace(problem, cutoff=min(cutoff, _LOW_CUTOFF))
+    errors = {
+        "cutoff": energy_per_atom(coarse) - energy_per_atom(higher),
+        "mesh": energy_per_atom(solve(low)) - energy_per_atom(solve(low, finer=1.5)),
+    }
+    check = f"{name} at {cutoff:g} hartree: the errors of the cutoff and the mesh, for each atom"
+    return bounded(check, sum(map(abs, errors.values())), at_most=1e-3, notes=errors, digits=2)
+
+
+def simple_scf():
+    yield from map(_converged, ("Li", "Na", "Al", "Si"))
+
+
+def hard_scf():
+    yield from map(_converged, ("K", "MgO", "Fe"))
+
+
+def _run(name, data):
+    return pyqmc_mpi.run(data | {"seed": 1}, runs_folder() / name)
+
+
+def sodium():
+    """A higher energy would mean worse nodes than those of a large Gaussian basis."""
+    setup = solid(CRYSTALS["Na"], supercell=[2, 2, 2], twists=[0.1, 0.2, 0.3])
+    stages = [{"optimize": {}}, {"dmc": {"timestep": 0.1, "target_error": 3e-4}}]
+    energy = _run("sodium", setup | {"stages": stages})["energy"]
+    yield near("8 Na atoms, DMC at step 0.1", energy, Estimate(-1.984, 1e-3), 3e-4)
+
+
+def aluminium():
+    """The two ensembles take other levels, so only the correction brings them together."""
+    corrected = []
+    for ensemble in ("canonical", "grand_canonical"):
+        twists = {"grid": [4, 4, 4], "ensemble": ensemble}
+        system = CRYSTALS["Al"] | {"supercell": _CUBE_OF_FOUR, "twists": twists}
+        found = _run(f"aluminium/{ensemble}", {"system": system, "target_error": 5e-3})
+        corrected.append(found["twist_correction"]["corrected_energy"])
+        check = f"4 Al atoms, DMC over 4x4x4 twists, `{ensemble}`"
+        yield measured(check, found["energy"], None, notes={"corrected": corrected[-1]})
+    first, second = corrected
+    yield near("Their corrected energies agree", first, Estimate(**second), 0.015)
+
+
+def nickel_oxide():
+    setup = solid(CRYSTALS["NiO"], orbitals={"hubbard_u": {"Ni": 6.5}})
+    found = _run("nickel_oxide", setup | {"stages": [{"optimize": {}}, {"vmc": {"steps": 300}}]})
+    vmc = found["stages"][-1]
+    ratio = vmc["variance"]["value"] / abs(vmc["energy"]["value"])
+    notes = {key: vmc[key] for key in ("energy", "variance")}
+    yield bounded("NiO, VMC: the variance over the size of the energy", ratio, 0, 0.04, notes=notes)
+    moments = found["observables"]["atomic_moments"]
+    for atom, sign in enumerate((1, -1)):
+        value, error = (moments[key][atom] for key in ("value", "error"))
+        holds = 1.5 <= sign * value <= 1.9 and error < 0.03
+        low, high = sorted((1.5 * sign, 1.9 * sign))
+        yield Row(f"The moment of Ni {atom + 1}", holds, value, error, at_least=low, at_most=high)
