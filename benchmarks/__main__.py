@@ -28,6 +28,7 @@ SECTIONS = [
     "expansions.optimiser",
     "forces.sweeps",
     "periodic.sweeps",
+    "scf.solids",
     "overhead.water",
     "scale.ranks",
     "forecast.large_jobs",
@@ -42,6 +43,7 @@ def main():
     parser.add_argument("only", nargs="*", help="sections, or groups such as peers; default: all")
     parser.add_argument("--qmcpack", type=Path, help="QMCPACK's binary: real, double precision")
     parser.add_argument("--pyqmc", type=Path, help="a Python that has PyQMC")
+    parser.add_argument("--upf", type=Path, help="a folder of ccECPs for pw.x, such as Li.upf")
     parser.add_argument("--against", type=Path, help="a checkout of another commit, by full path")
     options = parser.parse_args()
     chosen = [s for s in SECTIONS if not options.only or {s, s.split(".")[0]} & set(options.only)]

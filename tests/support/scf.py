@@ -19,7 +19,7 @@ def problem_for(system, **orbitals):
 
 
 def solve(problem, finer=1.0):
-    """`finer` multiplies the lengths of the dense meshes, and divides the widths of the smearing."""
+    """`finer` multiplies the lengths of the dense meshes, and narrows the smearing as much."""
     dense = {
         name: replace(mesh, length=finer * mesh.length, width=mesh.width / max(finer, 1))
         for name, mesh in MESHES.items()

@@ -1,0 +1,92 @@
+"""The plane-wave SCF beside Quantum ESPRESSO's, at the same cutoff, mesh and smearing."""
+
+import multiprocessing
+import os
+import re
+import shutil
+import subprocess
+import time
+from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
+
+from benchmarks.common import MissingError, heading, row, scratch
+from pyqmc_mpi.meanfield.plane_waves.mesh import MESHES
+from pyqmc_mpi.parallel.node import peak_memory
+from support.crystals import CRYSTALS
+from support.scf import energy_per_atom, problem_for, solve
+
+# The share of the default mesh's length. The two dearest would take pw.x an hour on the whole.
+_MESHES = {"Li": 1, "Na": 1, "Al": 1, "Si": 1, "K": 1, "MgO": 1, "Fe": 0.3, "C15": 0.3}
+
+
+class Cost(NamedTuple):
+    energy: float  # hartree, for each atom
+    seconds: float
+    megabytes: float
+
+
+def _ours(name):
+    """Beyond the time and the memory that loading the program takes."""
+    problem = problem_for(CRYSTALS[name])
+    solve(problem_for(CRYSTALS["Na"], cutoff=2), finer=0.3)
+    loaded = peak_memory()
+    begun = time.process_time()
+    solved = solve(problem, _MESHES[name])
+    seconds = time.process_time() - begun
+    cost = Cost(energy_per_atom(solved), seconds, (peak_memory() - loaded) / 1e6)
+    return cost, solved.kohn_sham.cutoff, solved.solution.shape, solved.filling.has_gap
+
+
+def _lines(rows):
+    return "".join(" ".join(map(str, one)) + "\n" for one in rows)
+
+
+def _input(problem, upf, cutoff, shape, has_gap):
+    """Its energies are in rydberg."""
+    mesh = MESHES["insulator" if has_gap else "metal"]
+    elements = list(dict.fromkeys(atom.symbol for atom in problem.atoms))
+    system = f"ibrav=0, nat={len(problem.atoms)}, ntyp={len(elements)}, ecutwfc={2 * cutoff}"
+    if not has_gap:
+        system += f", occupations='smearing', smearing='gauss', degauss={2 * mesh.width}"
+    if problem.moments is not None:
+        share = problem.moments[0] / problem.atoms[0].charge
+        system += f", nspin=2, starting_magnetization(1)={share}"
+    return (
+        f"&control\npseudo_dir='{upf.resolve()}', disk_io='none'\n/\n"
+        f"&system\n{system}, input_dft='sla+vwn'\n/\n"
+        f"&electrons\nconv_thr={2 * mesh.accuracy * len(problem.atoms)}\n/\n"
+        f"ATOMIC_SPECIES\n{_lines((one, 1, f'{one}.upf') for one in elements)}"
+        f"CELL_PARAMETERS bohr\n{_lines(problem.lattice)}"
+        f"ATOMIC_POSITIONS bohr\n{_lines((one.symbol, *one.position) for one in problem.atoms)}"
+        f"K_POINTS automatic\n{_lines([(*shape, 0, 0, 0)])}"
+    )
+
+
+def _theirs(text, atoms):
+    """The energy is that at zero width, as ours is."""
+    with scratch() as folder:
+        (folder / "pw.in").write_text(text)
+        with (folder / "pw.out").open("w") as log:
+            process = subprocess.Popen(["pw.x", "-in", "pw.in"], cwd=folder, stdout=log)
+            usage = os.wait4(process.pid, 0)[2]
+        output = (folder / "pw.out").read_text()
+    free_energy = float(re.search(r"^!.*=\s*(\S+)", output, re.MULTILINE)[1])
+    entropy_terms = map(float, re.findall(r"\(-TS\)\s*=\s*(\S+)", output))
+    energy = (free_energy - sum(entropy_terms) / 2) / 2 / atoms
+    return Cost(energy, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3)
+
+
+def solids(options):
+    if not (options.upf and shutil.which("pw.x")):
+        raise MissingError("pw.x, and --upf with a folder of ccECPs such as Li.upf")
+    heading("LDA", "Cutoff", "Mesh", "Energy", "pw.x", "Seconds", "pw.x", "MB", "pw.x")
+    spawn = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
+        for name in _MESHES:
+            ours, cutoff, shape, has_gap = pool.submit(_ours, name).result()
+            problem = problem_for(CRYSTALS[name])
+            text = _input(problem, options.upf, cutoff, shape, has_gap)
+            theirs = _theirs(text, len(problem.atoms))
+            energies = (f"{one.energy:.5f}" for one in (ours, theirs))
+            costs = ours.seconds, theirs.seconds, ours.megabytes, theirs.megabytes
+            row(name, cutoff, "x".join(map(str, shape)), *energies, *costs)
