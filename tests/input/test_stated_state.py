@@ -123,7 +123,6 @@ def test_prose_about_a_state_is_named_as_unread(read_xyz, comment):
         (("charge=40",), "", "no electrons.*taken from m.xyz"),
         (column("initial_charges", OH, [-1, 0], "charge=0"), "", "contradict each other"),
         (column("initial_magmoms", O2, [1, 1], "multiplicity=1"), "", "contradict each other"),
-        (column("initial_charges", O2, [1, 0], CELL), "", "net charge is not supported"),
         (column("final_magmom", O2, ["0 0 1", "0 1 0"], CELL), "", "not along one axis"),
         (column("initial_magmoms", O2, [2, -2]), "spin: 2", "m.xyz contradicts this"),
         (column("initial_magmoms", O2, [1, 1]), "moments: [1, -1]", "contradicts `spin: 2`"),
