@@ -328,6 +328,6 @@ def test_a_difference_of_cells_compares_their_twists_and_electrons(tmp_path, ana
         (molecule("He", twists=[0.5, 0, 0]), "only a cell has this"),
     ],
 )
-def test_what_is_not_supported_is_refused_by_name(setup, message):
+def test_what_is_not_supported_is_refused_by_name(tmp_path, setup, message):
     with pytest.raises(InputError, match=message):
-        trial_of(setup)
+        pyqmc_mpi.run(setup, tmp_path)
