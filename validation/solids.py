@@ -7,7 +7,7 @@ from pyqmc_mpi.statistics import Estimate
 from support.crystals import CRYSTALS
 from support.periodic import solid
 from support.scf import energy_per_atom, problem_for, solve
-from validation.rows import Row, bounded, measured, near
+from validation.rows import bounded, measured, near
 from validation.store import runs_folder
 
 _CUBE_OF_FOUR = [[-1, 1, 1], [1, -1, 1], [1, 1, -1]]
@@ -64,15 +64,17 @@ def aluminium():
 
 
 def nickel_oxide():
+    """In the order AFM-II, whose (111) planes alternate."""
     setup = solid(CRYSTALS["NiO"], orbitals={"hubbard_u": {"Ni": 6.5}})
-    found = _run("nickel_oxide", setup | {"stages": [{"optimize": {}}, {"vmc": {"steps": 300}}]})
-    vmc = found["stages"][-1]
-    ratio = vmc["variance"]["value"] / abs(vmc["energy"]["value"])
-    notes = {key: vmc[key] for key in ("energy", "variance")}
-    yield bounded("NiO, VMC: the variance over the size of the energy", ratio, 0, 0.04, notes=notes)
+    stages = [{"optimize": {}}, {"vmc": {"walkers": 64, "steps": 500}}]
+    found = _run("nickel_oxide", setup | {"stages": stages})
     moments = found["observables"]["atomic_moments"]
     for atom, sign in enumerate((1, -1)):
-        value, error = (moments[key][atom] for key in ("value", "error"))
-        holds = 1.5 <= sign * value <= 1.9 and error < 0.03
+        moment = {key: moments[key][atom] for key in ("value", "error")}
         low, high = sorted((1.5 * sign, 1.9 * sign))
-        yield Row(f"The moment of Ni {atom + 1}", holds, value, error, at_least=low, at_most=high)
+        holds = low <= moment["value"] <= high and moment["error"] <= 0.03
+        check = f"NiO, VMC moment of {moments['atoms'][atom]} within {moments['radius'][atom]} bohr"
+        yield measured(check, moment, holds, at_least=low, at_most=high)
+    vmc = {key: found["stages"][-1][key] for key in ("energy", "variance")}
+    ratio = vmc["variance"]["value"] / abs(vmc["energy"]["value"])
+    yield bounded("NiO, variance over the size of the energy", ratio, at_most=0.04, notes=vmc)

@@ -172,7 +172,11 @@ def changed(checkpoint, folder, name, change):
 
 @pytest.mark.parametrize(
     ("name", "factor", "message"),
-    [("mo_coeff", 1.1, "not orthonormal"), ("mo_coeff", np.nan, "NaN"), ("mo_energy", 0, "open")],
+    [
+        ("mo_coeff", 1.1, "not orthonormal"),
+        ("mo_coeff", np.nan, "NaN"),
+        ("mo_energy", np.nan, "not a number"),
+    ],
 )
 def test_a_faulty_checkpoint_is_refused(checkpoint, tmp_path, name, factor, message):
     with pytest.raises(InputError, match=message):
@@ -265,8 +269,8 @@ def test_the_forecast_counts_the_splines_once_on_a_node(tmp_path):
         trial = random_solid((0.1, -0.27, 0.4), spacing=spacing)
         write_trial(tmp_path / f"{spacing}.h5", trial)
         state = state_of({"wavefunction": {"file": str(tmp_path / f"{spacing}.h5")}})
-        table = spline_table(trial.expansion.bloch, 0)
-        return np.array([stage_needs(state, 8)[-1].on_node(Layout(8, 4)), table.nbytes])
+        size = spline_table(trial.expansion.bloch, 0).nbytes + trial.expansion.bloch.held_bytes
+        return np.array([stage_needs(state, 8)[-1].on_node(Layout(8, 4)), size])
 
     in_forecast, in_table = on_a_node(0.3) - on_a_node(0.5)
     assert in_forecast == pytest.approx(in_table) and in_table > 0
@@ -314,19 +318,16 @@ def test_a_difference_of_cells_compares_their_twists_and_electrons(tmp_path, ana
         (gas(14, 1) | {"observables": {"dipole": True}}, "`dipole` is not supported in a cell"),
         (gas(14, 1, {"electron_electron": {"cutoff": 3}}), "must end within the cell"),
         (solid(DIAMOND, ecp=None), "all-electron C is not supported"),
-        (solid(DIAMOND, charge=2), "a net charge is not supported"),
-        (solid(DIAMOND, spin=2), "spin-polarised solid is not supported"),
-        (solid(DIAMOND, orbitals={"method": "uhf"}), "uhf is not supported in a cell"),
+        (solid(DIAMOND, orbitals={"method": "rohf"}), "rohf is not supported in a cell"),
         (solid(DIAMOND, {"factorized_three_body": {}}), "this term is not supported"),
         (solid(DIAMOND, supercell=[1, 0, 1]), "span no volume"),
         (solid(DIAMOND, supercell=[2, 2]), "three numbers or three rows, found 2"),
         (solid(DIAMOND, twists={"grid": [2, 2]}), "has 2 of the 3 entries"),
-        (solid(BCC_HYDROGEN, atoms=[["H", 0, 0, 0]]), "open shell is not supported"),
         (solid(BCC_HYDROGEN, atoms=[["H", 0, 0, 0], ["H", BCC_SIDE, 0, 0]]), "they coincide"),
         (gas(14, 1) | {"stages": [{"dmc": {"timestep": 11}}]}, "at most 10, found 11"),
         (molecule("He", twists=[0.5, 0, 0]), "only a cell has this"),
     ],
 )
-def test_what_is_not_supported_is_refused_by_name(setup, message):
+def test_what_is_not_supported_is_refused_by_name(tmp_path, setup, message):
     with pytest.raises(InputError, match=message):
-        trial_of(setup)
+        pyqmc_mpi.run(setup, tmp_path)

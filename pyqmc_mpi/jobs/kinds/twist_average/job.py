@@ -9,11 +9,13 @@ import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import Input, OptimizeStage, SystemInput, TwistGrid
+from pyqmc_mpi.jobs.kinds.twist_average import from_file
 from pyqmc_mpi.jobs.kinds.twist_average.grand_canonical import (
     Reservoir,
     reservoir_of_gas,
     reservoir_of_solid,
 )
+from pyqmc_mpi.jobs.kinds.twist_average.spin import spin_over_twists
 from pyqmc_mpi.jobs.sharing import Shares, Term, first_unit_cost
 from pyqmc_mpi.jobs.sum_plan import SumPlan
 from pyqmc_mpi.jobs.sums import Sum
@@ -21,7 +23,9 @@ from pyqmc_mpi.jobs.twists import distinct_twists
 from pyqmc_mpi.results.combination import Combination
 from pyqmc_mpi.results.entries import Entry
 from pyqmc_mpi.results.finite_size import FiniteSize
+from pyqmc_mpi.results.observable_entries import Entries
 from pyqmc_mpi.results.report import Report, Row, Table
+from pyqmc_mpi.results.spin_report import add_spin
 from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.results.twist_correction import TwistCorrection, fitted_slope
 from pyqmc_mpi.runs.cluster import Layout
@@ -81,14 +85,25 @@ class TwistAverage(Sum[Twist]):
         solved = solved_for(launch, task)
         if not (isinstance(given.twists, TwistGrid) and given.twists.ensemble == "grand_canonical"):
             return None
+        if path := settings.wavefunction.orbitals.file:
+            return on_root(lambda: from_file.reservoir_of_file(path, given))
         if not (solved or given.electron_gas):
-            message = "this needs the bands of our own plane-wave SCF. Use `canonical`, or those."
+            message = "this needs plane waves, or bands from a file. Use `canonical`, or those."
             raise InputError(message, ("system", "twists", "ensemble"))
         whole = on_root(lambda: make_system(given))
         twists, weights = on_root(lambda: distinct_twists(given, whole))
         if solved:
             return reservoir_of_solid(launch, solved, given, twists, weights)
         return on_root(lambda: reservoir_of_gas(whole, twists))
+
+    def whole_system(self) -> System:
+        """A job that resumes takes a file's from its first run, as the file may be gone."""
+        if (path := self.settings.wavefunction.orbitals.file) is None:
+            return super().whole_system()
+        if not (self.outcomes and self.plan.electrons):
+            return from_file.system_in_file(path, self.system)
+        down = self.plan.electrons // 2
+        return replace(self.runs[0].system, up=self.plan.electrons - down, down=down)
 
     def find_terms(self, given: SystemInput, whole: System) -> list[Twist]:
         plan = self.plan
@@ -97,7 +112,10 @@ class TwistAverage(Sum[Twist]):
         plan.reservoir = self.task.survey
         if plan.target_error and whole.has_nonlocal_ecp and "dmc" in plan.stages[-1]:
             plan.samples = samples_for_energy(whole, plan.target_error)
-        twists, weights = distinct_twists(given, whole)
+        path = self.settings.wavefunction.orbitals.file
+        twists, weights = (
+            from_file.twists_in_file(path, given) if path else distinct_twists(given, whole)
+        )
         terms = [self._term(whole, k, twist, weights[k]) for k, twist in enumerate(twists)]
         if not (first := max(terms, key=lambda term: term.unit_cost)).unit_cost:
             message = "no twist has a level below the Fermi level. Use a finer grid."
@@ -249,15 +267,21 @@ class TwistAverage(Sum[Twist]):
             "chemical_potential_term": self._mean(self._reservoir_terms()),
         }
 
+    def observables(self) -> Entries:
+        """Those of a magnet. The job must have finished."""
+        weights = [term.coefficient for term in self.running_terms]
+        return spin_over_twists(list(map(self.run_of, self.names())), weights)
+
     def answers(self) -> dict[str, Any]:
         answer = self.answer
+        observables = answer and self.observables()
         return {
             "energy_per_electron": answer and self.per_electron(answer.energy),
             "mean_field_energy": self.mean_field_energy,
             "finite_size": answer and self.finite_size(answer.energy),
             "twist_correction": answer and self.twist_correction(answer.energy),
             "grand_canonical": self.grand_canonical(),
-        }
+        } | ({"observables": observables} if observables else {})
 
     def entry_of(self, term: Twist) -> dict[str, Any]:
         entry = super().entry_of(term) | {"twist": term.twist}
@@ -285,6 +309,7 @@ class TwistAverage(Sum[Twist]):
             )
         corrections = self.finite_size(total.energy), self.twist_correction(total.energy)
         report.notes += map(str, filter(None, corrections))
+        add_spin(report, {"Over all twists": self.observables()})
         each = self.per_electron(total.energy)
         report.conclusion = (
             f"Energy, over all twists: {total.energy} hartree, or {each} per electron"
