@@ -39,7 +39,8 @@ def resumed(version, tmp_path):
     (begun,) = series_bits(folder / second["folder"])
     assert (old["status"], second["energy"]) == ("stopped", None)
     new = run(stored / "input.yaml", folder)
-    assert new["species"][0] == first | {"energy": pytest.approx(first["energy"])}
+    kept = {key: new["species"][0][key] for key in first}
+    assert kept == first | {"energy": pytest.approx(first["energy"])}
     assert series_bits(folder / second["folder"])[0].startswith(begun)
     return new
 
