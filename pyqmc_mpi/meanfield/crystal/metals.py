@@ -11,7 +11,8 @@ def sign_of_metal(system: System, bloch: Bloch | None = None) -> str | None:
     """What shows that a solid is one, if anything. Its bands, once known, may show more."""
     if not any(atom.symbol in _NONMETALS for atom in system.atoms):
         return "all its elements are metals"
-    if system.electrons // len(translations(system)) % 2:
+    may_be_magnetic = bloch is not None and len(bloch.groups) > 1  # as MnO, with 21 electrons
+    if not may_be_magnetic and system.electrons // len(translations(system)) % 2:
         return "its primitive cell has an odd number of electrons"
     if bloch and _has_partly_filled_band(system, bloch):
         return "a band is filled at only some of its k-points"
