@@ -8,10 +8,11 @@ from pyqmc_mpi.runs.launch import Task
 from pyqmc_mpi.runs.plane_waves import plane_wave_determinants
 from pyqmc_mpi.runs.starting_function import starting_function
 from support.cases import quiet_launch
+from support.crystals import CRYSTALS
 from support.periodic import DIAMOND, solid
 from support.plane_waves import energy_shift, in_double_precision
-from validation.magnets import NICKEL_OXIDE
 from validation.rows import bounded, near, within
+from validation.store import runs_folder
 
 _CCECP_DIAMOND = solid(DIAMOND, ecp="ccecp")
 _SPLINE_ENERGY = 1e-5  # hartree for each electron, which either form may add
@@ -55,4 +56,7 @@ def diamond():
 
 
 def nickel_oxide():
-    yield from _forms_agree("NiO", *_in_both_forms(NICKEL_OXIDE, Path()), 0.25, 0.015)
+    """It takes the SCF of `solids.nickel_oxide`, if that has run."""
+    setup = solid(CRYSTALS["NiO"], orbitals={"hubbard_u": {"Ni": 6.5}})
+    hybrid, plain = _in_both_forms(setup, runs_folder() / "nickel_oxide")
+    yield from _forms_agree("NiO", hybrid, plain, 0.25, 0.015)

@@ -123,7 +123,6 @@ def test_prose_about_a_state_is_named_as_unread(read_xyz, comment):
         (("charge=40",), "", "no electrons.*taken from m.xyz"),
         (column("initial_charges", OH, [-1, 0], "charge=0"), "", "contradict each other"),
         (column("initial_magmoms", O2, [1, 1], "multiplicity=1"), "", "contradict each other"),
-        (column("initial_charges", O2, [1, 0], CELL), "", "net charge is not supported"),
         (column("final_magmom", O2, ["0 0 1", "0 1 0"], CELL), "", "not along one axis"),
         (column("initial_magmoms", O2, [2, -2]), "spin: 2", "m.xyz contradicts this"),
         (column("initial_magmoms", O2, [1, 1]), "moments: [1, -1]", "contradicts `spin: 2`"),
@@ -197,3 +196,12 @@ def test_moments_that_cannot_be(read_xyz, comment, keys, orbitals, cause):
 def test_pasted_blocks(read, block):
     rows = block.replace("\n", "\n    ")
     assert state(read(f"system:\n  units: angstrom\n  atoms: |\n    {rows}")) == (-1, 0)
+
+
+def test_the_charge_of_a_cell_may_be_that_of_each_copy_in_a_supercell(read_xyz):
+    comment = f"{CELL} charge=-1"
+    assert state(read_xyz(comment))[0] == -1
+    with pytest.raises(InputError, match="may mean `charge: -2` or `charge: -1`"):
+        read_xyz(comment, keys="supercell: [2, 1, 1]")
+    for charge in (-1, -2):
+        assert state(read_xyz(comment, keys=f"supercell: [2, 1, 1], charge: {charge}"))[0] == charge
