@@ -66,7 +66,7 @@ class _Overseer:
         if problem.waves(cutoff) < 4 * problem.first_bands:
             message = f"{cutoff:g} hartree leaves this cell too few plane waves. Raise it."
             raise InputError(message, (*ORBITALS_KEY, "cutoff"))
-        self.admit(problem.needed_bytes(cutoff, problem.first_bands, 1))
+        self.admit(problem.needed_bytes(cutoff, problem.first_bands, 1, 4))
         return KohnSham(problem, free, cutoff)
 
     def say(self, text: str) -> None:

@@ -147,7 +147,7 @@ def describe(solved: SolvedCrystal) -> str:
     problem = kohn_sham.problem
     filling = solved.filling
     method = problem.functional + " + U" * bool(problem.hubbard)
-    mesh = "x".join(map(str, solved.solution.shape))
+    points = solved.solution.k_points
     gap = EV_PER_HARTREE * (filling.edges[:, 1].min() - filling.edges[:, 0].max())
     facts = [f"a gap of {gap:.2f} eV" if filling.has_gap else "no gap"]
     if problem.spins == 2:
@@ -155,6 +155,6 @@ def describe(solved: SolvedCrystal) -> str:
     if filling.moment < _REVERSED:
         facts.append("all moments reversed")
     return (
-        f"{method} in plane waves up to {kohn_sham.cutoff:g} hartree, on {mesh} k, with "
+        f"{method} in plane waves up to {kohn_sham.cutoff:g} hartree, on {points} k-points, with "
         + " and ".join(facts)
     )

@@ -15,6 +15,7 @@ import h5py
 
 from pyqmc_mpi.errors import RunError
 from pyqmc_mpi.meanfield.plane_waves.kohn_sham import Density
+from pyqmc_mpi.meanfield.plane_waves.mesh import Mesh
 from pyqmc_mpi.meanfield.plane_waves.mixing import Mixer
 from pyqmc_mpi.meanfield.plane_waves.occupations import Filling
 from pyqmc_mpi.meanfield.plane_waves.problem import Problem
@@ -72,7 +73,7 @@ def load_scf(world: World, folder: Path, digest: str) -> Cycle | Solution | None
     state = tree["state"] | {"density": Density(**tree["state"]["density"])}
     if "filling" in state:
         return Solution(**state | {"filling": Filling(**state["filling"])})
-    cycle = Cycle(**state | {"mixer": Mixer(**state["mixer"])})
+    cycle = Cycle(**state | {"mixer": Mixer(**state["mixer"]), "mesh": Mesh(**state["mesh"])})
     for k in tree["points"]:
         if (part := world.on_root(partial(_read, folder, f"k{k}"))) is None:
             return None

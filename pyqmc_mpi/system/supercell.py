@@ -47,7 +47,7 @@ class Crystal:
     @cached_property
     def system(self) -> System:
         """The supercell. The primitive cell's atoms come first."""
-        shifts = _cosets(self.matrix) @ self.lattice
+        shifts = cosets(self.matrix) @ self.lattice
         atoms = [replace(a, position=a.position + shift) for shift in shifts for a in self.atoms]
         down = (self.electrons - (self.spin or 0)) // 2
         return System(tuple(atoms), self.electrons - down, down, self.supercell)
@@ -56,7 +56,7 @@ class Crystal:
     def k_points(self) -> Floats:
         """(cells, 3), in 1/bohr: the twist plus the supercell's G, in the first Brillouin zone."""
         reciprocal = 2 * np.pi * np.linalg.inv(self.matrix @ self.lattice).T
-        points = (self.twist + _cosets(self.matrix.T)) @ reciprocal
+        points = (self.twist + cosets(self.matrix.T)) @ reciprocal
         return Cell(Cell(self.lattice).reciprocal).minimum_image(points)
 
 
@@ -99,7 +99,7 @@ def gas_in_cube(up: int, down: int, rs: float, twist: tuple[float, ...]) -> Syst
     return System((), up, down, Cell(side * np.eye(3), twist))
 
 
-def _cosets(matrix: Integers) -> Integers:
+def cosets(matrix: Integers) -> Integers:
     """(|det|, 3): whole vectors that differ by no whole sum of the rows, with 0 first."""
     size = round(abs(np.linalg.det(matrix)))
     steps = np.rint(np.linalg.inv(matrix) * size).astype(np.int64)

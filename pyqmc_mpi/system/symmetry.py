@@ -1,6 +1,6 @@
 """The rotations and translations that map a periodic system onto itself."""
 
-from functools import cached_property
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -38,11 +38,27 @@ class SpaceGroup:
         """(any, 3, 3): the Cartesian R of each, which acts on rows as r R."""
         return np.asarray(np.linalg.inv(self._rows) @ self.turns.swapaxes(1, 2) @ self._rows)
 
-    @cached_property
+    @property
     def images(self) -> Integers:
         """(any, atoms): the atom that each takes each atom to."""
         moved = self._fractions @ self.turns.swapaxes(1, 2) + self.shifts[:, None]
         return np.asarray(periodic_tree(self._fractions).query(moved)[1])
+
+    @property
+    def inversion_centre(self) -> Floats | None:
+        """One of them, in bohr, if there are any."""
+        inverts = (self.turns == -np.eye(3)).all(axis=(1, 2))
+        return np.asarray(self.shifts[inverts][0] / 2 @ self._rows) if inverts.any() else None
+
+    def reversal_of(self, moments: Floats) -> "SpaceGroup | None":
+        """With only one operation, which turns all these `moments` over, if any does."""
+        reverses = np.flatnonzero((moments[self.images] == -moments).all(axis=1))[:1]
+        if not (len(reverses) and moments.any()):
+            return None
+        part = copy(self)
+        part.turns = self.turns[reverses]
+        part.shifts = self.shifts[reverses]
+        return part
 
 
 def rotations(system: System, moments: Floats | None = None) -> list[Floats]:

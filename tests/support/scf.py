@@ -1,12 +1,11 @@
 """The plane-wave SCF by itself."""
 
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
 from pyqmc_mpi.input import read_input
-from pyqmc_mpi.meanfield.plane_waves.mesh import MESHES
+from pyqmc_mpi.meanfield.plane_waves.mesh import METAL, Mesh
 from pyqmc_mpi.runs.scf import solved_crystal
 from pyqmc_mpi.setup.plane_waves import problem_of
 from support.cases import quiet_launch
@@ -18,15 +17,15 @@ def problem_for(system, **orbitals):
     return problem_of(settings.system, settings.wavefunction.orbitals)
 
 
-def solve(problem, finer=1.0):
-    """`finer` multiplies the lengths of the dense meshes, and narrows the smearing as much."""
-    dense = {
-        name: replace(mesh, length=finer * mesh.length, width=mesh.width / max(finer, 1))
-        for name, mesh in MESHES.items()
-        if name != "coarse"
-    }
-    with TemporaryDirectory() as folder, patch.dict(MESHES, dense):
+def solve(problem):
+    with TemporaryDirectory() as folder:
         return solved_crystal(quiet_launch(), problem, Path(folder))
+
+
+def solve_on_one_mesh(problem, length, width):
+    mesh = Mesh(length, width, METAL.accuracy)
+    with patch.multiple("pyqmc_mpi.meanfield.plane_waves.scf", COARSE=mesh, METAL=mesh):
+        return solve(problem)
 
 
 def energy_per_atom(solved):

@@ -66,8 +66,9 @@ class SolvedCrystal:
         k = point @ self.kohn_sham.cell.reciprocal
         spins = range(self.kohn_sham.problem.spins)
         solved = (hamiltonian.solve(self._potential, spin, tolerances) for spin in spins)
-        indices = hamiltonian.basis.indices
-        return [PlaneWaveBands(k, indices, orbitals, levels) for levels, orbitals in solved]
+        basis = hamiltonian.basis
+        phases = np.exp(-1j * basis.waves @ self.kohn_sham.origin).astype(np.complex64)
+        return [PlaneWaveBands(k, basis.indices, phases * own, levels) for levels, own in solved]
 
 
 def _one_of_each_pair(fractions: Floats) -> tuple[Floats, list[bool]]:

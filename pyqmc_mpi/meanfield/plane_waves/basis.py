@@ -5,18 +5,19 @@ halves the time and the memory.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
-from scipy.linalg.blas import cgemm
+from scipy.linalg.blas import get_blas_funcs
 
 from pyqmc_mpi.meanfield.plane_waves.grid import Grid
 from pyqmc_mpi.system import Floats, Integers
-from pyqmc_mpi.system.arrays import Complexes
 from pyqmc_mpi.wavefunction.polynomials import solid_harmonics
 
-Orbitals = NDArray[np.complex64]
+Orbitals = NDArray[Any]  # of their basis's `NUMBER`
+Matrix = NDArray[Any]  # among orbitals: in double precision, and real if they are
 _KNOTS_AT_A_TIME = 2**16  # of all the bands that are transformed together, which fit the cache
 
 
@@ -25,6 +26,8 @@ class Basis:
 
     `k` is in fractions of the reciprocal lattice.
     """
+
+    NUMBER: type = np.complex64
 
     def __init__(self, grid: Grid, candidates: Integers, k: Floats, cutoff: float) -> None:
         self.grid = grid
@@ -48,7 +51,7 @@ class Basis:
         return len(self.indices)
 
     def centred(self, momentum: int, radial: Floats, positions: Floats) -> Orbitals:
-        """(atoms, n, 2l+1, waves): R_n(r) Y_lm about each position, up to the factor (-i)^l.
+        """(atoms, n, 2l+1, waves): R_n(r) Y_lm about each position, up to a constant phase.
 
         `radial` (waves, n) is int r^2 R_n(r) j_l(q r) dr.
         """
@@ -57,9 +60,11 @@ class Basis:
             self._harmonics[momentum] = solid_harmonics(momentum, directions).T
         scale = 4 * np.pi / np.sqrt(self.grid.cell.volume)
         shapes = (scale * radial.T[:, None] * self._harmonics[momentum]).astype(np.float32)
-        angles = (positions @ self.waves.T % (2 * np.pi)).astype(np.float32)
-        phases = np.cos(angles) - 1j * np.sin(angles)
-        return np.asarray(phases[:, None, None] * shapes)
+        angles = positions @ self.grid.cell.reciprocal.T @ self.indices.T % (2 * np.pi)
+        return np.asarray(self._phases(angles.astype(np.float32))[:, None, None] * shapes)
+
+    def _phases(self, angles: NDArray[np.float32]) -> Orbitals:
+        return np.asarray(np.cos(angles) - 1j * np.sin(angles))
 
     def times(self, potential: NDArray[np.float32], orbitals: Orbitals) -> Orbitals:
         """V psi, for a local `potential` on the grid."""
@@ -94,11 +99,46 @@ class Basis:
         return (slice(first, first + size) for first in range(0, bands, size))
 
 
-def overlaps(left: Orbitals, right: Orbitals) -> Complexes:
+class RealBasis(Basis):
+    """For a crystal with a centre of inversion at the origin, whose Hamiltonian is real.
+
+    Two bands then share a transform, as its real and imaginary parts.
+    """
+
+    NUMBER = np.float32
+
+    def _phases(self, angles: NDArray[np.float32]) -> Orbitals:
+        """Two atoms that the inversion exchanges get cos + sin and cos - sin.
+
+        Those span what their own functions do, and give the same sum of their projectors.
+        """
+        return np.asarray(np.cos(angles) + np.sin(angles))
+
+    def times(self, potential: NDArray[np.float32], orbitals: Orbitals) -> Orbitals:
+        pairs = super().times(potential, _in_pairs(orbitals))
+        products = np.empty_like(orbitals)
+        products[0::2] = pairs.real
+        products[1::2] = pairs.imag[: len(orbitals) // 2]
+        return products
+
+    def density(self, orbitals: Orbitals, weights: Floats) -> Floats:
+        """But for an odd function, which the crystal's symmetry then removes."""
+        pairs = _in_pairs(np.sqrt(weights[:, None], dtype=np.float32) * orbitals)
+        return super().density(pairs, np.ones(len(pairs)))
+
+
+def _in_pairs(orbitals: Orbitals) -> Orbitals:
+    pairs = orbitals[0::2].astype(np.complex64)
+    pairs.imag[: len(orbitals) // 2] = orbitals[1::2]
+    return pairs
+
+
+def overlaps(left: Orbitals, right: Orbitals) -> Matrix:
     """<left_i|right_j>."""
-    return np.asarray(cgemm(1.0, left.T, right.T, trans_a=2), dtype=complex)
+    products = get_blas_funcs("gemm", (left, right))(1.0, left.T, right.T, trans_a=2)
+    return np.asarray(products, dtype=np.result_type(products, float))
 
 
-def mixed(coefficients: Complexes, orbitals: Orbitals) -> Orbitals:
+def mixed(coefficients: Matrix, orbitals: Orbitals) -> Orbitals:
     """Row j is sum_i coefficients_ij orbitals_i."""
-    return np.asarray(coefficients.T.astype(np.complex64) @ orbitals)
+    return np.asarray(coefficients.T.astype(orbitals.dtype) @ orbitals)

@@ -35,7 +35,7 @@ def lowest_states(
         residuals = (
             mixed(vectors[:, active], images) - levels[active, None].astype(np.float32) * orbitals
         )
-        own = np.maximum((orbitals.real**2 + orbitals.imag**2) @ kinetic, _LEAST_KINETIC)
+        own = np.maximum(abs(orbitals) ** 2 @ kinetic, _LEAST_KINETIC)
         steps = residuals * (1 / (kinetic + own[:, None]))
         # To second order, that is what the steps would gain.
         is_open = (
@@ -48,8 +48,7 @@ def lowest_states(
         if len(space) + len(active) > _SPACE * bands:
             space = mixed(vectors[:, :bands], space)
             images = mixed(vectors[:, :bands], images)
-            matrix = np.diag(levels[:bands]).astype(complex)
-            vectors = np.eye(bands, dtype=complex)
+            matrix = np.diag(levels[:bands])
         steps = steps[is_open]
         new = _orthonormal(steps - mixed(overlaps(space, steps), space))
         space = np.vstack([space, new])

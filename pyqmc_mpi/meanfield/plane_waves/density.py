@@ -29,8 +29,8 @@ def density_of(
     """Collective. Each rank has the `orbitals` (spins, bands, waves) of some of the `points`."""
     hubbard = kohn_sham.hubbard
     spins = kohn_sham.problem.spins
-    values = np.zeros((spins, kohn_sham.grid.size), dtype=np.int64)
-    matrices = np.zeros((spins, hubbard.size, hubbard.size), dtype=np.int64)
+    values = np.zeros((kohn_sham.distinct_spins, kohn_sham.grid.size), dtype=np.int64)
+    matrices = np.zeros((len(values), hubbard.size, hubbard.size), dtype=np.int64)
     electrons = filling.electrons
     for k, both in orbitals.items():
         basis = kohn_sham.basis(points[k])
@@ -44,6 +44,9 @@ def density_of(
     sums, blocks = (_UNIT * own.astype(float) for own in world.sum_together(values, matrices))
     amplitudes = [kohn_sham.grid.amplitudes(own / kohn_sham.cell.volume) for own in sums]
     occupations = [hubbard.symmetric(own, kohn_sham.group) for own in blocks]
+    if reversal := kohn_sham.reversal:
+        amplitudes.append(kohn_sham.grid.moved(amplitudes[0], reversal))
+        occupations.append(hubbard.symmetric(occupations[0], reversal))
     return Density(np.array(amplitudes), np.array(occupations))
 
 

@@ -33,7 +33,8 @@ class Grid:
         self._knots_by_star = self._stars_by_knot.conj().T.tocsr()
         self.waves = leaders[allowed] @ cell.reciprocal
         self.lengths = np.linalg.norm(self.waves, axis=1)
-        self._leaders = self.places(leaders[allowed])
+        self._indices = leaders[allowed]
+        self._leaders = self.places(self._indices)
 
     def places(self, indices: Integers) -> Integers:
         """Those in the flattened grid, of whole vectors (..., 3)."""
@@ -52,6 +53,12 @@ class Grid:
         """The amplitudes of a symmetric function, from its Fourier coefficients at `waves`."""
         own = self._stars_by_knot[self._leaders, np.arange(len(self._leaders))]
         return np.asarray(coefficients / own)
+
+    def moved(self, amplitudes: Complexes, operation: SpaceGroup) -> Complexes:
+        """Those of f(W x + w), for one `operation` whose square is a symmetry of f."""
+        places = self.places(self._indices @ operation.turns[0])
+        phases = np.exp(-2j * np.pi * self._indices @ operation.shifts[0])
+        return self.from_coefficients(phases * self._spread(amplitudes).ravel()[places])
 
     def values(self, amplitudes: Complexes) -> Floats:
         return np.asarray(fft.ifftn(self._spread(amplitudes), norm="forward").real)

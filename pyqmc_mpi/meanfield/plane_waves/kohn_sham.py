@@ -1,6 +1,6 @@
 """The Kohn-Sham problem of a crystal: the potential of a density, and the bands in a potential."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pyqmc_mpi.meanfield.plane_waves import functional
 from pyqmc_mpi.meanfield.plane_waves.atom import PseudoAtom
-from pyqmc_mpi.meanfield.plane_waves.basis import Basis, Orbitals, mixed, overlaps
+from pyqmc_mpi.meanfield.plane_waves.basis import Basis, Orbitals, RealBasis, mixed, overlaps
 from pyqmc_mpi.meanfield.plane_waves.davidson import lowest_states
 from pyqmc_mpi.meanfield.plane_waves.grid import Grid
 from pyqmc_mpi.meanfield.plane_waves.hubbard import Hubbard
@@ -46,14 +46,26 @@ class Potential:
 
 
 class KohnSham:
+    """Its `problem` has been moved by minus `origin`, which is any centre of inversion.
+
+    An antiferromagnet has a `reversal`, which takes one spin's bands to the other's.
+    """
+
     def __init__(self, problem: Problem, free: dict[str, PseudoAtom], cutoff: float) -> None:
         """`free` has the free atom of each element, and `cutoff` is in hartree."""
-        self.problem = problem
         self.cutoff = cutoff
         self.free = free
         self.cell = cell = Cell(problem.lattice)
-        self.system = system = System(problem.atoms, 0, 0, cell)
+        centre = SpaceGroup(System(problem.atoms, 0, 0, cell), problem.moments).inversion_centre
+        self.kind = Basis if centre is None else RealBasis
+        self.origin = np.zeros(3) if centre is None else centre
+        atoms = tuple(replace(atom, position=atom.position - self.origin) for atom in problem.atoms)
+        self.problem = problem = replace(problem, atoms=atoms)
+        self.system = system = System(atoms, 0, 0, cell)
         self.group = SpaceGroup(system, problem.moments)
+        self.reversal = None
+        if problem.moments is not None and not problem.spin:
+            self.reversal = SpaceGroup(system).reversal_of(problem.moments)
         self.grid = grid = Grid(cell, self.group, cutoff)
         self.hubbard = Hubbard(problem.atoms, free, problem.hubbard)
         self.coulomb = np.append(0.0, 4 * np.pi / grid.lengths[1:] ** 2)
@@ -71,6 +83,10 @@ class KohnSham:
         }
         self._ionic = self._superposition(transforms, np.ones(len(system.atoms)))
         self._ewald = system.nuclear_repulsion
+
+    @property
+    def distinct_spins(self) -> int:
+        return 1 if self.reversal else self.problem.spins
 
     def _positions_of(self, symbol: str) -> Floats:
         return np.array([atom.position for atom in self.problem.atoms if atom.symbol == symbol])
@@ -121,11 +137,11 @@ class KohnSham:
 
     def basis(self, k: Floats) -> Basis:
         """`k` is in fractions of the reciprocal lattice, each within 1/2 of zero."""
-        return Basis(self.grid, self._candidates, k, self.cutoff)
+        return self.kind(self.grid, self._candidates, k, self.cutoff)
 
     def projectors(self, basis: Basis) -> tuple[Orbitals, NDArray[np.float32]]:
         """(any, waves), and their strengths."""
-        rows = [np.zeros((0, len(basis)), dtype=np.complex64)]
+        rows = [np.zeros((0, len(basis)), dtype=basis.NUMBER)]
         strengths = [np.zeros(0)]
         for symbol, channels in self._projectors.items():
             for channel in channels:
@@ -146,15 +162,16 @@ class KohnSham:
             for momentum, radial in one.orbitals.items()
         ]
         rows = [part.reshape(-1, len(basis)) for part in atomic]
-        waves = np.eye(bands, len(basis), dtype=np.complex64)
+        waves = np.eye(bands, len(basis), dtype=basis.NUMBER)
         reach = min(8 * bands, len(basis))
-        waves[:, :reach] += _NOISE * _noise(bands)[:, :reach]
+        noise = _noise(bands).view(basis.NUMBER)
+        waves[:, :reach] += _NOISE * noise[:, :reach]
         return np.vstack([*rows, waves])
 
 
 @cache
-def _noise(bands: int) -> Complexes:
-    return np.random.default_rng(0).standard_normal((bands, 16 * bands)).view(complex)
+def _noise(bands: int) -> NDArray[np.float32]:
+    return np.random.default_rng(0).standard_normal((bands, 16 * bands), dtype=np.float32)
 
 
 class KPoint:

@@ -51,7 +51,7 @@ class Problem:
         """Their number at one k: those in a sphere of the radius sqrt(2 cutoff)."""
         return float(abs(np.linalg.det(self.lattice)) * (2 * cutoff) ** 1.5 / (6 * np.pi**2))
 
-    def needed_bytes(self, cutoff: float, bands: int, k_points: int) -> float:
-        """Roughly, on a rank that keeps the orbitals of so many `k_points`."""
-        rows = bands * (_WORKING_COPIES + k_points * self.spins) + 2 * _PROJECTORS * len(self.atoms)
-        return self.waves(cutoff) * (8 * rows + _BYTES_PER_WAVE)
+    def needed_bytes(self, cutoff: float, bands: int, kept: int, number: int) -> float:
+        """Roughly, on a rank that has `kept` such sets of `bands`, with so many bytes a `number`."""
+        rows = bands * (_WORKING_COPIES + kept) + 2 * _PROJECTORS * len(self.atoms)
+        return self.waves(cutoff) * (number * rows + _BYTES_PER_WAVE)

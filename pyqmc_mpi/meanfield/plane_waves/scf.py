@@ -5,7 +5,7 @@ exactly, so the result has the same bits on any number of ranks and across any s
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -15,7 +15,7 @@ from pyqmc_mpi.errors import RunError
 from pyqmc_mpi.meanfield.plane_waves.basis import Orbitals
 from pyqmc_mpi.meanfield.plane_waves.density import density_of, mix
 from pyqmc_mpi.meanfield.plane_waves.kohn_sham import Density, KohnSham, KPoint, Potential
-from pyqmc_mpi.meanfield.plane_waves.mesh import MESHES
+from pyqmc_mpi.meanfield.plane_waves.mesh import COARSE, INSULATOR, METAL, KPoints, Mesh
 from pyqmc_mpi.meanfield.plane_waves.mixing import Mixer
 from pyqmc_mpi.meanfield.plane_waves.occupations import Filling, fill
 from pyqmc_mpi.parallel.world import World
@@ -26,6 +26,10 @@ _MOST_CYCLES = 80
 # these limits. An empty level needs only to stay clear of the filled ones.
 _SHARE_OF_ERROR = 0.01
 _TOLERANCES = 1e-9, 1e-3
+# An insulator's mesh grows by this factor in length, until the energy changes by less than so many
+# hartree for each atom. Its error falls exponentially, so at most half of that is left.
+_GROWTH = 1.3
+_SETTLED = 1e-3
 _LEAST_SHARE = 1e-3  # of a level's electron, above which it counts as partly filled
 
 
@@ -33,7 +37,8 @@ _LEAST_SHARE = 1e-3  # of a level's electron, above which it counts as partly fi
 class Cycle:
     """Where an SCF stands. Apart from the `orbitals`, it is the same on all ranks.
 
-    mesh      a key of MESHES, with so many `bands`
+    mesh      that of this cycle, with so many `bands`
+    before    the energy on the mesh before, if that had a gap
     error     an estimate of that of the last cycle's energy, in hartree for the cell
     shares    (spins, k, bands): how full each level was then
     levels    likewise the latest levels, of which those of the first `solved` k are this cycle's
@@ -41,8 +46,9 @@ class Cycle:
     """
 
     density: Density
-    mesh: str
+    mesh: Mesh
     bands: int
+    before: float = math.inf
     number: int = 0
     error: float = math.inf
     mixer: Mixer = field(default_factory=Mixer)
@@ -54,12 +60,12 @@ class Cycle:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The converged `density`, the `energy` of the cell, and the `filling` of the mesh `shape`."""
+    """The converged `density`, the `energy` of the cell, and the `filling` of so many `k_points`."""
 
     density: Density
     energy: float
     filling: Filling
-    shape: list[int]
+    k_points: int
 
 
 class Overseer(Protocol):
@@ -73,7 +79,7 @@ class Overseer(Protocol):
 
 
 def first_cycle(kohn_sham: KohnSham) -> Cycle:
-    return Cycle(kohn_sham.first_density(), "coarse", kohn_sham.problem.first_bands)
+    return Cycle(kohn_sham.first_density(), COARSE, kohn_sham.problem.first_bands)
 
 
 class Scf:
@@ -87,30 +93,39 @@ class Scf:
     def run(self) -> Solution:
         """Collective."""
         while True:
-            found = self._converge()
-            filling = found.filling
-            mesh = self.cycle.mesh
-            bands = self.cycle.bands
-            if filling.shares[:, :, -1].max() > _LEAST_SHARE:
-                bands += max(bands // 5, 2)
-            elif mesh == "metal" or (mesh == "insulator" and filling.has_gap):
+            mesh = self.cycle.mesh.k_points(self.kohn_sham.cell, self.kohn_sham.group)
+            found = self._converge(mesh)
+            if (cycle := self._next(found, mesh.length)) is None:
                 return found
-            elif mesh == "coarse" and filling.has_gap:
-                mesh = "insulator"
-            else:
-                mesh = "metal"
-            self.cycle = Cycle(found.density, mesh, bands, error=self.cycle.error)
+            self.cycle = cycle
 
-    def _converge(self) -> Solution:
+    def _next(self, found: Solution, length: float) -> Cycle | None:
+        """With more bands or on a finer mesh, unless what was `found` at this `length` is final."""
+        last = self.cycle
+        same = Cycle(found.density, last.mesh, last.bands, last.before, error=last.error)
+        if found.filling.shares[:, :, -1].max() > _LEAST_SHARE:
+            return replace(same, bands=last.bands + max(last.bands // 5, 2))
+        if last.mesh == METAL:
+            return None
+        if not found.filling.has_gap:
+            return replace(same, mesh=METAL)
+        is_settled = abs(found.energy - last.before) < _SETTLED * len(self.problem.atoms)
+        if last.mesh != COARSE and (is_settled or length >= INSULATOR.length):
+            return None
+        finer = replace(INSULATOR, length=min(_GROWTH * length, INSULATOR.length))
+        return replace(same, mesh=finer, before=found.energy)
+
+    def _converge(self, k_points: KPoints) -> Solution:
         cycle = self.cycle
         kohn_sham = self.kohn_sham
         problem = self.problem
-        mesh = MESHES[cycle.mesh]
-        shape, points, weights = mesh.k_points(kohn_sham.cell, kohn_sham.group)
-        self._announce(shape, len(points))
+        mesh = cycle.mesh
+        cells, _, points, weights = k_points
+        self._announce(cells, len(points))
         weights = 2 / problem.spins * weights
         while cycle.number < _MOST_CYCLES:
             given = cycle.density
+            is_precise = _SHARE_OF_ERROR * cycle.error < mesh.accuracy * len(problem.atoms)
             potential = kohn_sham.potential(given)
             levels = self._levels(potential, points)
             filling = fill(levels, weights, problem.electrons, problem.spin, mesh.width)
@@ -119,19 +134,21 @@ class Scf:
                 density_of(self.world, kohn_sham, points, cycle.orbitals, filling), filling
             )
             self._report(energy, filling)
-            if cycle.number > 1 and cycle.error < mesh.accuracy * len(problem.atoms):
-                return Solution(given, energy, filling, shape)
+            if is_precise and cycle.error < mesh.accuracy * len(problem.atoms):
+                return Solution(given, energy, filling, cells)
         raise RunError(
             f"The SCF has not converged in {_MOST_CYCLES} cycles. Check the geometry and its unit, "
             "and try other `moments`."
         )
 
-    def _announce(self, shape: list[int], points: int) -> None:
+    def _announce(self, cells: int, points: int) -> None:
+        kohn_sham = self.kohn_sham
         bands = self.cycle.bands
-        own = math.ceil(points / self.world.size) - len(self.cycle.orbitals)
-        self.overseer.admit(self.problem.needed_bytes(self.kohn_sham.cutoff, bands, own))
-        mesh = "x".join(map(str, shape))
-        self.overseer.say(f"  {mesh} k-points, {points} distinct, {counted(bands, 'band')}")
+        new = math.ceil(points / self.world.size) - len(self.cycle.orbitals)
+        kept = new * kohn_sham.distinct_spins
+        number = np.dtype(kohn_sham.kind.NUMBER).itemsize
+        self.overseer.admit(self.problem.needed_bytes(kohn_sham.cutoff, bands, kept, number))
+        self.overseer.say(f"  {cells} k-points, {points} distinct, {counted(bands, 'band')}")
 
     def _advance(self, found: Density, filling: Filling) -> None:
         cycle = self.cycle
@@ -168,8 +185,9 @@ class Scf:
         return levels.copy()
 
     def _solve(self, potential: Potential, k: int, point: Floats, tolerances: Floats) -> Floats:
+        """The levels (distinct spins, bands)."""
         hamiltonian = KPoint(self.kohn_sham, point)
-        starts = self.cycle.orbitals.get(k, [None] * len(tolerances))
+        starts = self.cycle.orbitals.get(k, [None] * self.kohn_sham.distinct_spins)
         found = [
             hamiltonian.solve(potential, spin, tolerances[spin], start)
             for spin, start in enumerate(starts)
