@@ -10,13 +10,13 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
 from benchmarks.common import MissingError, heading, row, scratch
-from pyqmc_mpi.meanfield.plane_waves.mesh import MESHES
+from pyqmc_mpi.meanfield.plane_waves.mesh import COARSE, INSULATOR, METAL
 from pyqmc_mpi.parallel.node import peak_memory
 from support.crystals import CRYSTALS
-from support.scf import energy_per_atom, problem_for, solve
+from support.scf import energy_per_atom, problem_for, solve, solve_on_one_mesh
 
-# The share of the default mesh's length. The two dearest would take pw.x an hour on the whole.
-_MESHES = {"Li": 1, "Na": 1, "Al": 1, "Si": 1, "K": 1, "MgO": 1, "Fe": 0.3, "C15": 0.3}
+_NAMES = "Li", "Na", "Al", "Si", "K", "MgO", "Fe", "C15"
+_ON_THE_COARSE_MESH = "Fe", "C15"  # since pw.x would take an hour on the fine one
 
 
 class Cost(NamedTuple):
@@ -28,13 +28,17 @@ class Cost(NamedTuple):
 def _ours(name):
     """Beyond the time and the memory that loading the program takes."""
     problem = problem_for(CRYSTALS[name])
-    solve(problem_for(CRYSTALS["Na"], cutoff=2), finer=0.3)
+    solve_on_one_mesh(problem_for(CRYSTALS["Na"], cutoff=2), 1, 0.01)
     loaded = peak_memory()
     begun = time.process_time()
-    solved = solve(problem, _MESHES[name])
+    if name in _ON_THE_COARSE_MESH:
+        solved = solve_on_one_mesh(problem, COARSE.length, METAL.width)
+    else:
+        solved = solve(problem)
     seconds = time.process_time() - begun
     cost = Cost(energy_per_atom(solved), seconds, (peak_memory() - loaded) / 1e6)
-    return cost, solved.kohn_sham.cutoff, solved.solution.shape, solved.filling.has_gap
+    shape = [round(solved.solution.k_points ** (1 / 3))] * 3  # as all these crystals are cubic
+    return cost, solved.kohn_sham.cutoff, shape, solved.filling.has_gap
 
 
 def _lines(rows):
@@ -43,7 +47,7 @@ def _lines(rows):
 
 def _input(problem, upf, cutoff, shape, has_gap):
     """Its energies are in rydberg."""
-    mesh = MESHES["insulator" if has_gap else "metal"]
+    mesh = INSULATOR if has_gap else METAL
     elements = list(dict.fromkeys(atom.symbol for atom in problem.atoms))
     system = f"ibrav=0, nat={len(problem.atoms)}, ntyp={len(elements)}, ecutwfc={2 * cutoff}"
     if not has_gap:
@@ -82,7 +86,7 @@ def solids(options):
     heading("LDA", "Cutoff", "Mesh", "Energy", "pw.x", "Seconds", "pw.x", "MB", "pw.x")
     spawn = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
-        for name in _MESHES:
+        for name in _NAMES:
             ours, cutoff, shape, has_gap = pool.submit(_ours, name).result()
             problem = problem_for(CRYSTALS[name])
             text = _input(problem, options.upf, cutoff, shape, has_gap)

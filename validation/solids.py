@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 import pyqmc_mpi
+from pyqmc_mpi.meanfield.plane_waves.mesh import COARSE, INSULATOR, METAL
 from pyqmc_mpi.statistics import Estimate
 from support.crystals import CRYSTALS
 from support.periodic import solid
-from support.scf import energy_per_atom, problem_for, solve
+from support.scf import energy_per_atom, problem_for, solve, solve_on_one_mesh
 from validation.rows import bounded, measured, near
 from validation.store import runs_folder
 
@@ -17,13 +18,16 @@ _LOW_CUTOFF = 60.0  # hartree; it gives the bands their shape, though not their 
 def _converged(name):
     """The two errors are taken apart, so that the finer mesh need not have the higher cutoff."""
     problem = problem_for(CRYSTALS[name])
-    coarse = solve(problem, finer=0.3)
+    coarse = solve_on_one_mesh(problem, COARSE.length, COARSE.width)
     cutoff = coarse.kohn_sham.cutoff
-    higher = solve(replace(problem, cutoff=1.5 * cutoff), finer=0.3)
+    higher = solve_on_one_mesh(replace(problem, cutoff=1.5 * cutoff), COARSE.length, COARSE.width)
     low = replace(problem, cutoff=min(cutoff, _LOW_CUTOFF))
+    usual = solve(low)
+    finest = INSULATOR if usual.filling.has_gap else METAL
+    finer = solve_on_one_mesh(low, 1.5 * finest.length, finest.width / 1.5)
     errors = {
         "cutoff": energy_per_atom(coarse) - energy_per_atom(higher),
-        "mesh": energy_per_atom(solve(low)) - energy_per_atom(solve(low, finer=1.5)),
+        "mesh": energy_per_atom(usual) - energy_per_atom(finer),
     }
     check = f"{name} at {cutoff:g} hartree: the errors of the cutoff and the mesh, for each atom"
     return bounded(check, sum(map(abs, errors.values())), at_most=1e-3, notes=errors, digits=2)

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.formats.geometry.statements import Statement, prose_about_state
 from pyqmc_mpi.formats.geometry.xyz import Geometry
@@ -53,8 +51,8 @@ def stated_state(found: list[Statement], origin: str, given: SystemInput) -> Sta
 
 def _of_whole_system(statement: Statement, given: SystemInput) -> Statement:
     """A file may speak of each copy of its cell, or of the supercell."""
-    copies = round(abs(np.linalg.det(given.supercell or np.eye(3))))
-    return statement._replace(values=statement.values | {copies * one for one in statement.values})
+    of_all = {given.copies * one for one in statement.values}
+    return statement._replace(values=statement.values | of_all)
 
 
 def _possible(statement: Statement, origin: str, given: SystemInput, electrons: int) -> Statement:

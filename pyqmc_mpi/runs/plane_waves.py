@@ -42,9 +42,11 @@ def plane_wave_determinants(launch: Launch, task: Task) -> TrialDeterminants | N
     """Likewise."""
     if (solved := solved_for(launch, task)) is None:
         return None
+    from pyqmc_mpi.runs.scf import check_memory_of_bands
     from pyqmc_mpi.setup.plane_waves import determinants_at_twist
 
     settings = task.source.settings
     assert settings.system is not None
+    check_memory_of_bands(launch.world, solved, settings.system.copies)
     orbitals = settings.wavefunction.orbitals
     return determinants_at_twist(launch.world, solved, settings.system, orbitals, launch.pause)

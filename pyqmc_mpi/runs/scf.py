@@ -13,6 +13,7 @@ from pyqmc_mpi.meanfield.plane_waves.cutoff import converged_cutoff
 from pyqmc_mpi.meanfield.plane_waves.kohn_sham import KohnSham
 from pyqmc_mpi.meanfield.plane_waves.problem import Problem
 from pyqmc_mpi.meanfield.plane_waves.scf import Cycle, Scf, Solution, first_cycle
+from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.runs.cluster import Layout, Need
 from pyqmc_mpi.runs.launch import Launch, StopRequestedError
 from pyqmc_mpi.runs.log import duration
@@ -20,6 +21,7 @@ from pyqmc_mpi.storage.scf_file import SCF_NAME, digest_of, load_scf, save_scf
 
 # A shorter SCF is not stored, so that an input which is refused after it leaves no trace.
 _WORTH_STORING = 10.0  # seconds
+_BYTES_PER_COEFFICIENT = 24  # of a band, with the copies that its splines are made from
 
 
 def solved_crystal(launch: Launch, problem: Problem, folder: Path) -> SolvedCrystal:
@@ -30,6 +32,17 @@ def solved_crystal(launch: Launch, problem: Problem, folder: Path) -> SolvedCrys
         launch.solved[digest] = _Overseer(launch, folder, digest).solve(problem)
     solved: SolvedCrystal = launch.solved[digest]
     return solved
+
+
+def check_memory_of_bands(world: World, solved: SolvedCrystal, cells: int) -> None:
+    """Rank 0 gathers those of a supercell of so many `cells`. Collective."""
+    kohn_sham = solved.kohn_sham
+    bands = cells * kohn_sham.problem.spins * solved.filling.bands_in_use
+    need = Need(root=_BYTES_PER_COEFFICIENT * bands * kohn_sham.problem.waves(kohn_sham.cutoff))
+    layout = Layout(world.size, world.node().ranks)
+    if amounts := world.on_root(lambda: need.shortage(layout)):
+        message = f"its bands need {amounts}. Use a smaller one, or a lower `cutoff`."
+        raise InputError(message, ("system", "supercell"))
 
 
 class _Overseer:

@@ -9,14 +9,18 @@ from scipy.special import spherical_jn
 
 from pyqmc_mpi.meanfield.basis import library
 from pyqmc_mpi.meanfield.plane_waves.atom import PseudoAtom
+from pyqmc_mpi.meanfield.plane_waves.basis import Basis, RealBasis
 from pyqmc_mpi.meanfield.plane_waves.cutoff import converged_cutoff
 from pyqmc_mpi.meanfield.plane_waves.kohn_sham import Density, KohnSham, KPoint
+from pyqmc_mpi.meanfield.plane_waves.mesh import INSULATOR
 from pyqmc_mpi.meanfield.plane_waves.problem import Problem
+from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.system import Atom
-from pyqmc_mpi.system.cell import Cell
+from pyqmc_mpi.system.cell import Cell, indices_within
 from pyqmc_mpi.system.plane_waves import PlaneWaveBands, band_counts
+from support.crystals import CRYSTALS
 from support.periodic import BCC, FCC, SKEWED
-from support.scf import solve
+from support.scf import problem_for, solve, solve_on_one_mesh
 
 
 def problem(lattice, atoms, cutoff, ecp="ccecp", **keys):
@@ -93,21 +97,15 @@ def test_the_default_cutoff_is_converged():
 
 
 def test_the_energy_depends_on_the_crystal_alone():
-    """Written skewed, left-handed and shifted; and with no symmetry, for a slight displacement.
-
-    The cutoff is the default, as the grid of a low one makes the origin matter.
-    """
-    silicon = replace(SILICON, cutoff=None)
-    solved = solve(silicon)
+    """Written skewed, left-handed and shifted."""
+    solved = solve(SILICON)
     assert solved.filling.has_gap
     lattice = np.array([[0, 1, 0], [1, 3, 0], [2, -1, 1]]) @ SILICON.lattice
     shifts = np.array([0.3, -7.7, 1.1]) + np.array([[0, 0, 0], [5, 0, -9]]) @ SILICON.lattice
-    for nudge in (0.0, np.array([[0, 0, 0], [1e-3, 2e-3, -3e-3]])):
-        pairs = zip(SILICON.atoms, shifts + nudge, strict=True)
-        atoms = tuple(replace(atom, position=atom.position + shift) for atom, shift in pairs)
-        other = solve(replace(silicon, lattice=lattice, atoms=atoms))
-        assert other.solution.energy == pytest.approx(solved.solution.energy, abs=1e-5)
-    assert len(other.filling.weights) > 5 * len(solved.filling.weights)
+    pairs = zip(SILICON.atoms, shifts, strict=True)
+    atoms = tuple(replace(atom, position=atom.position + shift) for atom, shift in pairs)
+    other = solve(replace(SILICON, lattice=lattice, atoms=atoms))
+    assert other.solution.energy == pytest.approx(solved.solution.energy, abs=1e-5)
 
 
 def lithium_pair(moments, **keys):
@@ -123,6 +121,44 @@ def test_moments_lower_the_energy_of_far_atoms_in_either_order():
     for magnet in alike, opposite:
         gain = (none.solution.energy - magnet.solution.energy) / 2
         assert gain == pytest.approx(0.0088, abs=0.003)
+
+
+def nudged(one):
+    """By too little to change the energy, but enough to leave no symmetry."""
+    first, *others = one.atoms
+    moved = replace(first, position=first.position + np.array([1e-4, 2e-4, -3e-4]))
+    return replace(one, atoms=(moved, *others))
+
+
+def test_an_antiferromagnet_with_a_centre_of_inversion_needs_neither_to_be_right():
+    """Its two N are exchanged by a translation, and its four H in pairs by the inversion."""
+    lattice = np.array(SKEWED) * [[2.0], [1.2], [1.3]]
+    arm = np.array([0.4, 2.2, 1.1])
+    sites = [("N", 0 * arm), ("H", arm), ("H", -arm)]
+    atoms = [(symbol, 0.7 + at + n * lattice[0] / 2) for n in (0, 1) for symbol, at in sites]
+    moments = np.array([1.0, 0, 0, -1, 0, 0])
+    one = problem(lattice, atoms, 12, moments=moments, hubbard={"N": 0.3, "H": 0.1})
+    symmetric, plain = (solve_on_one_mesh(own, 9, 0.01) for own in (one, nudged(one)))
+    assert (symmetric.kohn_sham.kind, symmetric.kohn_sham.distinct_spins) == (RealBasis, 1)
+    assert (plain.kohn_sham.kind, plain.kohn_sham.distinct_spins) == (Basis, 2)
+    up, down = plain.solution.density.occupations
+    assert abs(up - down).max() > 0.3
+    assert symmetric.solution.density.occupations == pytest.approx(np.array([up, down]), abs=0.01)
+    assert symmetric.solution.energy == pytest.approx(plain.solution.energy, abs=3e-4)
+    k = np.array([[0.1, 0.2, -0.05]])
+    found = (own.bands_at(World(), k, [3, 3], lambda: None) for own in (symmetric, plain))
+    for (first,), (second,) in zip(*found, strict=True):
+        assert abs(np.vdot(first.coefficients[0], second.coefficients[0])) > 0.999
+
+
+def test_a_rhombohedral_cell_gets_a_mesh_with_its_symmetry():
+    kohn_sham = kohn_sham_of(problem_for(CRYSTALS["NiO"], cutoff=5))
+    mesh = INSULATOR.k_points(kohn_sham.cell, kohn_sham.group)
+    assert mesh.length >= INSULATOR.length and len(mesh.points) < mesh.cells / 6
+    # The mean of exp(i k.R) over the mesh and the group is zero for every shorter R.
+    vectors = indices_within(0.999 * mesh.length, kohn_sham.cell.reduced)
+    waves = np.cos(2 * np.pi * mesh.points @ kohn_sham.group.turns @ vectors.T).mean(axis=0)
+    assert mesh.weights @ waves == pytest.approx(1.0 * ~vectors.any(axis=1), abs=1e-9)
 
 
 def test_the_energy_follows_u_as_the_occupations_say():

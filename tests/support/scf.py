@@ -23,6 +23,7 @@ def solve(problem):
 
 
 def solve_on_one_mesh(problem, length, width):
+    """The first mesh is then a metal's, which is the last."""
     mesh = Mesh(length, width, METAL.accuracy)
     with patch.multiple("pyqmc_mpi.meanfield.plane_waves.scf", COARSE=mesh, METAL=mesh):
         return solve(problem)

@@ -225,6 +225,11 @@ class SystemInput(Section):
         return any(self.moments or ())
 
     @property
+    def copies(self) -> int:
+        """Those of the given cell that the `supercell` holds."""
+        return round(abs(float(np.linalg.det(self.supercell or np.eye(3)))))
+
+    @property
     def stated_charge(self) -> int | None:
         return self.charge if "charge" in self.model_fields_set else None
 

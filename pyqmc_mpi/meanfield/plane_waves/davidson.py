@@ -11,7 +11,9 @@ from pyqmc_mpi.system import Floats
 _MOST_ITERATIONS = 60
 _SPACE = 3  # times the bands, at which it starts again from them
 _DEPENDENT = 1e-4  # an eigenvalue of the overlap of unit vectors, in single precision
-_LEAST_KINETIC = 0.5  # hartree, in the preconditioner
+# The preconditioner is 1 / (q^2 / 2 + s), where s is this share of the orbital's kinetic energy,
+# but at least so many hartree.
+_SHIFT = 0.25, 0.5
 
 
 def lowest_states(
@@ -35,8 +37,8 @@ def lowest_states(
         residuals = (
             mixed(vectors[:, active], images) - levels[active, None].astype(np.float32) * orbitals
         )
-        own = np.maximum(abs(orbitals) ** 2 @ kinetic, _LEAST_KINETIC)
-        steps = residuals * (1 / (kinetic + own[:, None]))
+        shifts = np.maximum(_SHIFT[0] * (abs(orbitals) ** 2 @ kinetic), _SHIFT[1])
+        steps = residuals * (1 / (kinetic + shifts[:, None]))
         # To second order, that is what the steps would gain.
         is_open = (
             np.einsum("ij,ij->i", residuals.view(np.float32), steps.view(np.float32))

@@ -1,5 +1,7 @@
 """The real-space grid of a crystal, and the Fourier series of functions with its symmetry."""
 
+import math
+
 import numpy as np
 from scipy import fft, sparse
 
@@ -8,9 +10,15 @@ from pyqmc_mpi.system.arrays import Complexes
 from pyqmc_mpi.system.cell import Cell, indices_within
 from pyqmc_mpi.system.symmetry import SpaceGroup
 
-# The density's waves end at so many times the orbitals'. With 2 nothing would be aliased. But at a
-# converged cutoff, the products of an orbital's shortest waves are too small to matter.
-DENSITY_REACH = 1.5
+
+def _largest_wave(cutoff: float) -> float:
+    """That of the density, in 1/bohr. With twice the orbitals' nothing would be aliased.
+
+    But at a converged cutoff the products of their shortest waves are too small to matter, and the
+    more so for a hard potential, whose orbitals have long and faint tails.
+    """
+    of_orbitals = math.sqrt(2 * cutoff)
+    return min(1.5 * of_orbitals, 1.2 * of_orbitals + 3.0)
 
 
 class Grid:
@@ -21,7 +29,7 @@ class Grid:
 
     def __init__(self, cell: Cell, group: SpaceGroup, cutoff: float) -> None:
         self.cell = cell
-        self.largest_wave = DENSITY_REACH * np.sqrt(2 * cutoff)
+        self.largest_wave = _largest_wave(cutoff)
         indices = indices_within(self.largest_wave, cell.reciprocal)
         self.shape = tuple(fft.next_fast_len(2 * int(n) + 1) for n in indices.max(axis=0))
         self.size = int(np.prod(self.shape))
