@@ -138,7 +138,7 @@ def test_an_antiferromagnet_with_a_centre_of_inversion_needs_neither_to_be_right
     atoms = [(symbol, 0.7 + at + n * lattice[0] / 2) for n in (0, 1) for symbol, at in sites]
     moments = np.array([1.0, 0, 0, -1, 0, 0])
     one = problem(lattice, atoms, 12, moments=moments, hubbard={"N": 0.3, "H": 0.1})
-    symmetric, plain = (solve_on_one_mesh(own, 9, 0.01) for own in (one, nudged(one)))
+    symmetric, plain = (solve_on_one_mesh(own, 9, 0.01, 1e-7) for own in (one, nudged(one)))
     assert (symmetric.kohn_sham.kind, symmetric.kohn_sham.distinct_spins) == (RealBasis, 1)
     assert (plain.kohn_sham.kind, plain.kohn_sham.distinct_spins) == (Basis, 2)
     up, down = plain.solution.density.occupations

@@ -22,9 +22,9 @@ def solve(problem):
         return solved_crystal(quiet_launch(), problem, Path(folder))
 
 
-def solve_on_one_mesh(problem, length, width):
+def solve_on_one_mesh(problem, length, width, accuracy=METAL.accuracy):
     """The first mesh is then a metal's, which is the last."""
-    mesh = Mesh(length, width, METAL.accuracy)
+    mesh = Mesh(length, width, accuracy)
     with patch.multiple("pyqmc_mpi.meanfield.plane_waves.scf", COARSE=mesh, METAL=mesh):
         return solve(problem)
 

@@ -52,6 +52,6 @@ class Problem:
         return float(abs(np.linalg.det(self.lattice)) * (2 * cutoff) ** 1.5 / (6 * np.pi**2))
 
     def needed_bytes(self, cutoff: float, bands: int, kept: int, number: int) -> float:
-        """Roughly, on a rank that has `kept` such sets of `bands`, with so many bytes a `number`."""
+        """Roughly, on a rank with `kept` sets of `bands`, and so many bytes to a `number`."""
         rows = bands * (_WORKING_COPIES + kept) + 2 * _PROJECTORS * len(self.atoms)
         return self.waves(cutoff) * (number * rows + _BYTES_PER_WAVE)

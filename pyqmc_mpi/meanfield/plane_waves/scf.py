@@ -60,7 +60,7 @@ class Cycle:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The converged `density`, the `energy` of the cell, and the `filling` of so many `k_points`."""
+    """The converged `density`, the cell's `energy`, and the `filling` of so many `k_points`."""
 
     density: Density
     energy: float
