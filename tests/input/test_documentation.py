@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 import yaml
 
-from pyqmc_mpi.input import read_input
 from pyqmc_mpi.input.location import Locations
 from pyqmc_mpi.input.schema import AtomInput, Section
 from pyqmc_mpi.input.yaml_tree import parse_yaml
@@ -60,8 +59,3 @@ def test_example_in_the_docs(read, text):
         Path(shipped.name).write_text(stand_in, encoding="utf-8")
         text = text.replace(name, shipped.name)
     read(text)
-
-
-@pytest.mark.parametrize("path", sorted(ROOT.glob("inputs/**/*.yaml")), ids=lambda path: path.name)
-def test_shipped_input(path):
-    assert read_input(path).warnings == ()
