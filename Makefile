@@ -4,7 +4,7 @@ INPUT ?= inputs/he.yaml
 RANKS ?= 2
 PYQMC ?= .venv/pyqmc/bin/python
 
-.PHONY: install system-packages run test lint validate bench
+.PHONY: install system-packages run quick test lint validate bench
 .NOTPARALLEL: # the system's packages decide what `install` builds, so they come first
 
 install:
@@ -15,6 +15,13 @@ system-packages:
 
 run: install
 	scripts/mpirun.sh -n $(RANKS) $(BIN)/python -m pyqmc_mpi $(INPUT) $(ARGS)
+
+# The fingerprints, and the tests that start no MPI job and take few steps.
+QUICK := test_fingerprints.py test_docs.py test_examples.py test_validation.py input formats setup \
+	statistics system results sampling simd/test_lanes.py storage/test_stored_formats.py
+
+quick: install
+	$(BIN)/python -m pytest --numprocesses=2 $(addprefix tests/,$(QUICK)) $(ARGS)
 
 test: system-packages install
 	@scripts/install_oldest.sh

@@ -61,12 +61,16 @@ class Progress:
         """Whether the gains ended at a minimum, and not because the steps failed or were noise.
 
         A predicted gain comes from the samples that its step was fitted to, so it overstates what
-        is left. One that is small all the same shows a minimum.
+        is left. One that is small all the same shows a minimum. One that an earlier step has made
+        good is no longer left.
         """
+        if self.is_taken_over or not self.gains_ended:
+            return self.gains_ended
+        *earlier, last = self.iterations[-_FINAL_ITERATIONS:]
         # Iterations from checkpoint format 1 have no prediction, and keep their verdict.
-        predictions = [last["predicted_gain"] or 0 for last in self.iterations[-_FINAL_ITERATIONS:]]
-        predicted = sum(predictions) / _FINAL_ITERATIONS
-        return self.gains_ended and bool(predicted <= self.gain_at_a_minimum)
+        unmet = [one for one in earlier if one["gain"]["value"] < (one["predicted_gain"] or 0)]
+        predictions = [one["predicted_gain"] or 0 for one in (*unmet, last)]
+        return bool(sum(predictions) / len(predictions) <= self.gain_at_a_minimum)
 
     @property
     def gain_at_a_minimum(self) -> float:
