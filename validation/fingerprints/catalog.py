@@ -117,7 +117,7 @@ FINGERPRINTS = {
     "protons.optimize": _gains("protons", _optimize()),
     "twisted_solid.dmc": _steps("twisted_solid", _vmc(), _dmc()),
     "twisted_solid.images": _of(probes.with_wide_cores, "twisted_solid", _vmc(), _dmc()),
-    "spheres.start": _of(probes.start, "spheres", tolerance=_COARSE),
+    "spheres.start": _of(probes.bare_start, "spheres", tolerance=_COARSE),
     "spheres.dmc": _steps("spheres", _vmc(), _dmc()),
     "twisted_solid.moments": _steps("twisted_solid", _vmc(), observables={"atomic_moments": True}),
     "job.target_error": _job(_HELIUM, _TO_A_TARGET),

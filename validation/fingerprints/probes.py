@@ -41,6 +41,18 @@ def start(name):
     return _values_of(trial)
 
 
+def bare_start(name):
+    """For orbitals from an SCF in single precision, whose rounding differs between CPUs.
+
+    The walk that the first Jastrow factor is fitted on would amplify that.
+    """
+    setup = functions.INPUTS[name]
+    _, trial = functions.build(
+        setup | {"wavefunction": setup["wavefunction"] | {"jastrow": "none"}}
+    )
+    return _values_of(trial)
+
+
 def _values_of(trial):
     """ln |Psi| and E_L of eight walkers, with electrons from the cusps out to the tails."""
     random = np.random.RandomState(0)  # whose numbers no version of NumPy may change
