@@ -1,4 +1,4 @@
-"""Each format of orbital files, from small files that are written here."""
+"""Each format of a molecule's orbitals, from small files that are written here."""
 
 import iodata
 import numpy as np
@@ -8,7 +8,6 @@ from pyscf import scf
 from pyscf.tools import molden
 
 from pyqmc_mpi.errors import InputError
-from pyqmc_mpi.formats.orbitals import FORMATS
 from support.orbitals import WATER, build, pyscf_molecule
 
 
@@ -71,7 +70,7 @@ WRITERS = {
     "molden": write_molden,
     "fchk": write_fchk,
 }
-NAMES = [module.__name__.rpartition(".")[2] for module in FORMATS]
+NAMES = list(WRITERS)
 
 
 def solved(method, charge=0):
