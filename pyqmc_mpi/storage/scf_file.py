@@ -22,7 +22,14 @@ from pyqmc_mpi.meanfield.plane_waves.problem import Problem
 from pyqmc_mpi.meanfield.plane_waves.scf import Cycle, Solution
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.storage.atomic import replacing
-from pyqmc_mpi.storage.checkpoint import Tree, checksum, new_hdf5, read_tree, write_tree
+from pyqmc_mpi.storage.checkpoint import (
+    Tree,
+    checksum,
+    new_hdf5,
+    read_tree,
+    stored_hdf5,
+    write_tree,
+)
 from pyqmc_mpi.version import __version__
 
 SCF_NAME = "checkpoint.scf.h5"
@@ -85,8 +92,7 @@ def load_scf(world: World, folder: Path, digest: str) -> Cycle | Solution | None
 def _read(folder: Path, name: str) -> Tree | None:
     with (
         suppress(OSError, KeyError, ValueError, RuntimeError),
-        (folder / SCF_NAME).open("rb") as raw,
-        h5py.File(raw, "r") as file,
+        stored_hdf5(folder / SCF_NAME) as file,
     ):
         return read_tree(file[name])
     return None

@@ -4,13 +4,19 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.storage.atomic import replacing
 from pyqmc_mpi.storage.bloch_tree import bloch_from_tree, bloch_to_tree
-from pyqmc_mpi.storage.checkpoint import Tree, checksum, new_hdf5, read_tree, write_tree
+from pyqmc_mpi.storage.checkpoint import (
+    Tree,
+    checksum,
+    new_hdf5,
+    read_tree,
+    stored_hdf5,
+    write_tree,
+)
 from pyqmc_mpi.system import Atom, Floats, Pseudopotential, System
 from pyqmc_mpi.system.cell import boundary_from
 from pyqmc_mpi.wavefunction.csf_space import CsfSpace, listed_space
@@ -135,8 +141,7 @@ def holds_trial(path: Path, trial: Trial) -> bool:
 def read_trial(path: Path) -> Trial:
     key = ("wavefunction", "file")
     try:
-        # Given a Python file, HDF5 takes no lock, which some file systems would refuse.
-        with path.open("rb") as raw, h5py.File(raw, "r") as file:
+        with stored_hdf5(path) as file:
             if file.attrs.get("format") != _FORMAT.encode():
                 hint = "Orbitals from another program go under `orbitals: {file: ...}`."
                 raise InputError(

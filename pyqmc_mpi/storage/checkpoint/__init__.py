@@ -3,7 +3,7 @@
 Importing this package does not start MPI.
 """
 
-from pyqmc_mpi.storage.checkpoint.layout import FORMAT_VERSION, new_hdf5
+from pyqmc_mpi.storage.checkpoint.layout import FORMAT_VERSION, new_hdf5, stored_hdf5
 from pyqmc_mpi.storage.checkpoint.mpi_io import writer_note
 from pyqmc_mpi.storage.checkpoint.store import (
     CURRENT_NAME,
@@ -30,6 +30,7 @@ __all__ = [
     "peek_with_notes",
     "read_tree",
     "save_checkpoint",
+    "stored_hdf5",
     "try_mpi_io",
     "write_tree",
     "writer_note",

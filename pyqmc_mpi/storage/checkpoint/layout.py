@@ -11,6 +11,7 @@ lack, and lets a reader keep the file it opened while a running job renames it.
 import errno
 import io
 import os
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -115,10 +116,24 @@ def new_hdf5(path: Path) -> Iterator[h5py.File]:
                 raise raw.failure
 
 
+@contextmanager
+def stored_hdf5(path: Path) -> Iterator[h5py.File]:
+    """An HDF5 file to read."""
+    with path.open("rb") as raw:
+        try:
+            file = h5py.File(raw, "r")
+        except OSError as error:
+            # They hold HDF5's handle to `raw`, which crashes the process if it outlives Python.
+            traceback.clear_frames(error.__traceback__)
+            raise
+        with file:
+            yield file
+
+
 def read_header(path: Path) -> tuple[Tree, Table]:
     """The verified tree, and the place of the walkers. RunError if the format is a later one."""
     try:
-        with path.open("rb") as raw, h5py.File(raw, "r") as file:
+        with stored_hdf5(path) as file:
             version = int(file.attrs["format_version"])
             if version <= FORMAT_VERSION:
                 tree = read_tree(file["tree"])
