@@ -33,7 +33,7 @@ ANTIFERROMAGNET = {
     "supercell": [2, 1, 1],
 }
 VMC = {"vmc": {"walkers": 32, "steps": 200, "warmup": 20}}
-DMC = {"dmc": {"walkers": 32, "steps": 400, "warmup": 20, "timestep": 0.05}}
+DMC = {"dmc": {"walkers": 128, "steps": 400, "warmup": 20, "timestep": 0.05}}
 MAGNET = solid(ANTIFERROMAGNET, orbitals=LOW) | {"seed": 1, "stages": [VMC, DMC]}
 
 
