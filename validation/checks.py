@@ -34,6 +34,8 @@ CHECKS = {
     "calibration.automatic": _ALL_ELECTRON | _NO_STAGES,
     "dmc.exact_systems": _ALL_ELECTRON | _TARGET,
     "dmc.lih": _ALL_ELECTRON | _TARGET,
+    "dmc.triplet_oxygen": _ALL_ELECTRON,
+    "dmc.tight_core": _SLATER_DMC | {"defaults.stages"},
     "dmc.li2": _SLATER_DMC | _TARGET,
     "dmc.branching": _of("slater", "dmc", "dmc_variants") | _TARGET,
     "dmc.growth": _SLATER_DMC,

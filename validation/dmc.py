@@ -3,9 +3,11 @@
 from pyqmc_mpi.statistics import Estimate, extrapolate
 from support.cases import (
     HELIUM_ENERGY,
+    diatomic,
     difference,
     doubled,
     example,
+    molecule,
     one_slater_function,
     pade,
     run,
@@ -33,6 +35,25 @@ def lih():
         example("lih"), {"optimize": {}}, {"dmc": {"timestep": 0.01, "target_error": 1.5e-4}}
     )
     yield near("LiH, step 0.01", results["energy"], _EXACT_LIH, 2e-4, _LIH_NODE)
+
+
+def triplet_oxygen():
+    """The singlet is 36 mHa higher, and VMC 60. The reference, of Toulouse and Umrigar (2008), has
+    optimised nodes; the allowance is for ours, from Hartree-Fock, and for the time step.
+    """
+    oxygen = molecule(diatomic("O", "O", 2.283), "cc-pvtz", spin=2)
+    optimize = {"samples": 30000, "iterations": 4}
+    dmc = {"timestep": 0.01, "walkers": 256, "steps": 8000, "warmup": 1000}
+    results = run(oxygen, {"optimize": optimize}, {"vmc": {"steps": 50}}, {"dmc": dmc})
+    yield near("Triplet O2, step 0.01", results["energy"], -150.2872, 4e-3, 0.015)
+
+
+def tight_core():
+    """Ne8+ has no node. From the steps of a light atom, 0.04 to 0.01, it ends 4 mHa too high."""
+    ion = one_slater_function("Ne", 10.0, pade(1.0))
+    ion["system"]["charge"] = 8
+    results = run(ion, {"dmc": {"steps": 36000, "warmup": 300}})
+    yield near("Ne8+, from the default time steps", results["energy"], -93.906807, 1.2e-3)
 
 
 def li2():

@@ -199,14 +199,3 @@ def test_every_stage_works_for_any_spin_and_charge(atoms, keys, expected, larges
         molecule(atoms, basis, **keys), {"optimize": optimize}, {"vmc": {"steps": 50}}, {"dmc": dmc}
     )
     assert_near(results["energy"], expected, largest_error, largest_error)
-
-
-def test_triplet_oxygen_is_told_from_the_singlet():
-    """The singlet is 36 mHa higher, and VMC 60. The reference, of Toulouse and Umrigar (2008), has
-    optimised nodes; the allowance is for ours, from Hartree-Fock, and for the time step.
-    """
-    oxygen = molecule(diatomic("O", "O", 2.283), "cc-pvtz", spin=2)
-    optimize = {"samples": 30000, "iterations": 4}
-    dmc = {"timestep": 0.01, "walkers": 256, "steps": 8000, "warmup": 1000}
-    results = run(oxygen, {"optimize": optimize}, {"vmc": {"steps": 50}}, {"dmc": dmc})
-    assert_near(results["energy"], -150.2872, 4e-3, 0.015)

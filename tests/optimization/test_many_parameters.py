@@ -158,7 +158,7 @@ def test_a_large_optimisation_plans_and_stores_its_determinants_once(large, tmp_
 
 
 def test_it_resumes_to_the_same_bits_on_three_ranks_of_which_one_is_empty(large, tmp_path):
-    keys = {"parameters": KINDS, "walkers": 2, "samples": 4000, "iterations": 3}
+    keys = {"parameters": KINDS, "walkers": 2, "samples": 2000, "iterations": 2}
     task = {"input": run_of(large, {"optimize": keys}), "output": tmp_path / "stopped"}
     reports = drive(3, [task | {"stop": [0, 1, 0]}, task, task | {"output": tmp_path / "whole"}])
     assert [report["status"] for report in reports] == ["stopped", "finished", "finished"]

@@ -13,8 +13,6 @@ from support.cases import (
     HELIUM_ENERGY,
     assert_near,
     molecule,
-    one_slater_function,
-    pade,
     run,
     state_of,
 )
@@ -74,11 +72,3 @@ def test_more_walkers_than_memory_are_refused(tmp_path):
 def test_the_cutoff_is_not_chosen_where_only_the_electrons_lack_cusps(jastrow, cusps, expected):
     state = state_of(molecule("He", "cc-pvdz", jastrow, cusps) | {"stages": ["dmc"]})
     assert state.resolved.stages[0].weight_factor == expected
-
-
-def test_the_default_time_steps_of_a_tight_core_extrapolate_to_its_exact_energy():
-    """Ne8+ has no node. From the steps of a light atom, 0.04 to 0.01, it ends 4 mHa too high."""
-    ion = one_slater_function("Ne", 10.0, pade(1.0))
-    ion["system"]["charge"] = 8
-    results = run(ion, {"dmc": {"steps": 36000, "warmup": 300}})
-    assert_near(results["energy"], -93.906807, 1.2e-3)

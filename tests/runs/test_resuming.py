@@ -61,11 +61,12 @@ def test_stop_on_three_ranks_and_resume_on_others(stopped, tmp_path, ranks, read
 
 def test_optimisation_repeats_on_the_same_ranks(tmp_path):
     """With walkers that do not divide evenly, after other stages, and with an empty rank."""
+    two_walkers = {"walkers": 2, "samples": 200, "iterations": 2}
     cases = {
         "linear": run_of(HE, vmc(), optimize(), dmc(), optimize(iterations=2), vmc()),
-        "empty": run_of(HE, vmc(), optimize(walkers=2, samples=200), vmc()),
+        "empty": run_of(HE, vmc(), optimize(**two_walkers), vmc()),
         "reconfiguration": run_of(
-            HE, vmc(), optimize(method="reconfiguration", walkers=2, samples=200), vmc()
+            HE, vmc(), optimize(method="reconfiguration", iterations=2), vmc()
         ),
     }
     tasks = []

@@ -7,13 +7,15 @@ from contextlib import suppress
 from pathlib import Path
 
 import pyqmc_mpi
+from hamiltonian.test_core_images import wide_solid
 from pyqmc_mpi.optimization.localization_response import SNAPSHOT_STEPS
 from pyqmc_mpi.simd.bundle import Bundle, _Method
 from pyqmc_mpi.storage.trial_file import write_trial
 from support.cases import WATER, diatomic, molecule, one_slater_function, run
 from support.named_states import cas
-from support.periodic import gas, random_solid
+from support.periodic import gas
 from support.trial_functions import CUT_OFF, helium_cluster, neon_cluster
+from validation.fingerprints.functions import path_of
 
 FORCES = {"observables": {"forces": True}}
 
@@ -60,9 +62,10 @@ def run_all():
     run(helium_cluster(), vmc())
     run(gas(14, 2), vmc(), observables={"structure_factor": True})
     with tempfile.NamedTemporaryFile(suffix=".h5") as file:
-        write_trial(Path(file.name), random_solid((0.1, 0.2, 0.3)))
+        write_trial(Path(file.name), wide_solid())
         with_snapshot = dmc(timestep=0.5, steps=SNAPSHOT_STEPS + 1)
         run({"wavefunction": {"file": file.name}}, optimize("jastrow"), with_snapshot)
+    run({"wavefunction": {"file": str(path_of("spheres"))}}, dmc(timestep=0.5))
     run(molecule("He", cas("casci", 2, 2), "none", irrep="S", root=2), vmc())
     run(neon_cluster(mirrored=True, jastrow="none"), vmc())
     stretched = molecule(diatomic("Li", "H", 9), "cc-pvdz", cusps=False, spin=0)
@@ -96,6 +99,7 @@ def unreached():
     return [
         member.function.__qualname__
         for owner in subclasses(Bundle)
+        if owner.__module__.startswith("pyqmc_mpi.")
         for member in vars(owner).values()
         if isinstance(member, _Method)
         and "address" not in vars(member)

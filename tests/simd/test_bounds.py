@@ -60,8 +60,8 @@ def test_the_example_for_contributors_does_what_its_page_says(tmp_path):
 
 
 def test_every_kernel_stays_within_its_arrays():
-    done = run_mpi(
-        None, python(Path(__file__).with_name("checked_pass.py")), env=CHECKED, timeout=900
-    )
+    unoptimised = CHECKED | {"NUMBA_OPT": "0"}  # nearly all of its time is compilation
+    script = Path(__file__).with_name("checked_pass.py")
+    done = run_mpi(None, python(script), env=unoptimised, timeout=900)
     assert done.returncode == 0, done.stderr
     assert done.stdout.split() == [], "these kernels were not run"
