@@ -5,6 +5,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
+import yaml
 
 import pyqmc_mpi
 from pyqmc_mpi.errors import InputError
@@ -125,6 +126,17 @@ def test_an_unattended_metal_resumes_with_its_grid_and_no_scf(tmp_path):
     with patch.object(Scf, "run", side_effect=AssertionError):
         found = pyqmc_mpi.run(path, path.with_suffix(".out"), walltime=1e-3)
     assert found["status"] == "stopped" and len(found["species"]) > 1
+
+
+@pytest.mark.parametrize(
+    ("electrons", "target", "walkers"), [(14, 1e-2, 64), (14, 1e-4, None), (54, 1e-2, None)]
+)
+def test_unattended_twists_share_the_walkers_of_a_small_run(electrons, target, walkers, tmp_path):
+    data = gas(electrons, 2, twists=SHIFTED) | {"target_error": target}
+    for _ in range(2):
+        assert pyqmc_mpi.run(data, tmp_path, walltime=1e-3)["status"] == "stopped"
+    *_, vmc, dmc = yaml.safe_load((tmp_path / "input.resolved.yaml").read_text())["stages"]
+    assert vmc["vmc"].get("walkers") == dmc["dmc"].get("walkers") == walkers
 
 
 THIRDS = {"grid": [1, 1, 3]} | GRAND

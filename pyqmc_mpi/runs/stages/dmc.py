@@ -34,7 +34,7 @@ _LONGEST_TIMESTEP = 10.0  # 1/hartree, times the system's time scale
 _PROJECTION_TIME = 20.0
 _ADJUSTMENT_TIME = 4.0
 
-_FEWEST_WALKERS = 256
+FEWEST_WALKERS = 256
 # Of variance / target^2, the independent samples that a target needs.
 _SAMPLES_PER_WALKER = 400  # the longest series then lasts about as long as its pilot
 _LARGE_MOLECULE = 64  # electrons
@@ -51,6 +51,15 @@ _LIGHT_SHARE_PER_VARIANCE = 0.06  # of the walkers, that fall below weight 1/2 b
 _POPULATION_SPREAD = np.linspace(-0.035, 0.035, 8)  # relative, about the target
 
 
+def walkers_for_target(system: System, target: float) -> float:
+    """A small molecule has fewer, so that its pilot series do not overshoot the target.
+
+    A large one accepts that waste, because its run must be spread over many ranks.
+    """
+    longer = min(max(_LARGE_MOLECULE / system.electrons, 1), _MOST_LENGTHENING)
+    return system.typical_variance / target**2 / (longer * _SAMPLES_PER_WALKER)
+
+
 class DmcRunner(SeriesRunner[DmcStage]):
     PROJECTS = True
 
@@ -63,14 +72,9 @@ class DmcRunner(SeriesRunner[DmcStage]):
         return [size for size in populations_of(self.keys) for _ in self.timesteps]
 
     def choose_walkers(self, system: System) -> None:
-        """A small molecule has fewer, so that its pilot series do not overshoot the target.
-
-        A large one accepts that waste, because its run must be spread over many ranks.
-        """
         if target := self.keys.target_error:
-            longer = min(max(_LARGE_MOLECULE / system.electrons, 1), _MOST_LENGTHENING)
-            walkers = system.typical_variance / target**2 / (longer * _SAMPLES_PER_WALKER)
-            self.set_default_walkers(max(power_of_two(walkers), _FEWEST_WALKERS))
+            walkers = power_of_two(walkers_for_target(system, target))
+            self.set_default_walkers(max(walkers, FEWEST_WALKERS))
 
     def resolve(self, trial: Trial, begun: DmcStage | None) -> None:
         system = trial.system

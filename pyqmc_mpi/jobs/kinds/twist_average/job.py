@@ -10,6 +10,7 @@ import numpy as np
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.input.schema import Input, OptimizeStage, SystemInput, TwistGrid
 from pyqmc_mpi.jobs.kinds.twist_average import from_file
+from pyqmc_mpi.jobs.kinds.twist_average.effort import thinned
 from pyqmc_mpi.jobs.kinds.twist_average.grand_canonical import (
     Reservoir,
     reservoir_of_gas,
@@ -116,6 +117,8 @@ class TwistAverage(Sum[Twist]):
         twists, weights = (
             from_file.twists_in_file(path, given) if path else distinct_twists(given, whole)
         )
+        if not self.task.source.settings.stages:
+            plan.stages = thinned(plan.stages, whole, len(twists))
         terms = [self._term(whole, k, twist, weights[k]) for k, twist in enumerate(twists)]
         if not (first := max(terms, key=lambda term: term.unit_cost)).unit_cost:
             message = "no twist has a level below the Fermi level. Use a finer grid."
