@@ -43,7 +43,7 @@ class Hubbard:
         self.size = len(values)
 
     def orbitals(self, basis: Basis) -> Orbitals:
-        rows = [np.zeros((0, len(basis)), dtype=basis.NUMBER)]
+        rows: list[Orbitals] = [np.zeros((0, len(basis)), dtype=basis.NUMBER)]
         for site in self._sites:
             radial = site.radial(basis.lengths)[:, -1:]
             rows.append(

@@ -141,7 +141,7 @@ class KohnSham:
 
     def projectors(self, basis: Basis) -> tuple[Orbitals, NDArray[np.float32]]:
         """(any, waves), and their strengths."""
-        rows = [np.zeros((0, len(basis)), dtype=basis.NUMBER)]
+        rows: list[Orbitals] = [np.zeros((0, len(basis)), dtype=basis.NUMBER)]
         strengths = [np.zeros(0)]
         for symbol, channels in self._projectors.items():
             for channel in channels:
@@ -162,9 +162,9 @@ class KohnSham:
             for momentum, radial in one.orbitals.items()
         ]
         rows = [part.reshape(-1, len(basis)) for part in atomic]
-        waves = np.eye(bands, len(basis), dtype=basis.NUMBER)
+        waves: Orbitals = np.eye(bands, len(basis), dtype=basis.NUMBER)
         reach = min(8 * bands, len(basis))
-        noise = _noise(bands).view(basis.NUMBER)
+        noise: Orbitals = _noise(bands).view(basis.NUMBER)
         waves[:, :reach] += _NOISE * noise[:, :reach]
         return np.vstack([*rows, waves])
 
