@@ -1,6 +1,6 @@
 # The water-methane dimer of the benchmark of eleven QMC codes: Della Pia et al.,
 # J. Chem. Phys. 163 (2025), doi:10.1063/5.0272974. docs/benchmark.md goes through it.
-# Cost: about 25 core-minutes.
+# Cost: about 1.6 core-hours, as forecast by --check.
 title: Water and methane
 seed: 1
 system:

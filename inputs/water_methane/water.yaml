@@ -1,6 +1,6 @@
 # Water, as one of the systems of the benchmark of eleven QMC codes: Della Pia et al.,
 # J. Chem. Phys. 163 (2025), doi:10.1063/5.0272974. docs/benchmark.md goes through it.
-# Cost: about 5 core-minutes.
+# Cost: about 20 core-minutes, as forecast by --check.
 title: Water
 seed: 1
 system:

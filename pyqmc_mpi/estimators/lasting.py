@@ -1,6 +1,7 @@
 """The errors of a stage's energy that all its series share, and that more steps do not lower."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,10 +9,13 @@ from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.estimators.window import window_error
 from pyqmc_mpi.system import System
 
-LONG_TIMESTEPS = [0.08, 0.04, 0.02]
+_LONG_TIMESTEPS = [0.08, 0.04, 0.02]
 # A straight line through them misses the zero-step energy by up to this much for each electron, in
 # hartree, where all atoms have pseudopotentials. Three points of a run seldom resolve it.
-BIAS_OF_LONG_STEPS = 1.5e-5
+_BIAS_OF_LONG_STEPS = 1.5e-5
+# Determinant T-moves leave a rough local energy in the cores, and so a term -b tau^2 that is far
+# larger. This is water's b for each electron, in hartree^3.
+_CURVATURE_OF_DETERMINANT_T_MOVES = 0.045
 
 
 def lasting_errors(records: list[Record]) -> dict[str, float]:
@@ -20,11 +24,17 @@ def lasting_errors(records: list[Record]) -> dict[str, float]:
     return {name: error for name, error in errors.items() if error}
 
 
-def long_step_bias(records: list[Record], system: System) -> float:
-    """That of a straight line through the time steps of `records`, in hartree."""
-    are_long = [record.timestep for record in records][:3] == LONG_TIMESTEPS
+def long_step_bias(timesteps: Sequence[float | None], localization: str, system: System) -> float:
+    """That of a straight line through `timesteps`, in hartree.
+
+    A line through two points of b tau^2 misses zero by b tau_1 tau_2.
+    """
+    steps = sorted({step for step in timesteps if step}, reverse=True)
+    if len(steps) > 1 and localization == "determinant_tmoves" and system.has_nonlocal_ecp:
+        return _CURVATURE_OF_DETERMINANT_T_MOVES * steps[0] * steps[-1] * system.electrons
+    are_long = steps[:3] == _LONG_TIMESTEPS
     has_cores = system.nuclei and all(atom.ecp for atom in system.nuclei)
-    return BIAS_OF_LONG_STEPS * system.electrons if are_long and has_cores else 0.0
+    return _BIAS_OF_LONG_STEPS * system.electrons if are_long and has_cores else 0.0
 
 
 def _jastrow_error(records: list[Record]) -> float:

@@ -42,9 +42,9 @@ class StageSummary:
 
 
 def summarise_stage(
-    index: int, stage: Tree, system: System, discard: float | None
+    index: int, stage: Tree, keys: Tree, system: System, discard: float | None
 ) -> StageSummary | None:
-    """None if it has measured nothing yet."""
+    """`keys` are those of the resolved input. None if it has measured nothing yet."""
     if stage["kind"] == "optimize":
         return StageSummary(index, [OptimisationEntry(stage)]) if stage["iterations"] else None
     records = [record for record in map(Record.from_tree, stage["series"]) if len(record.measured)]
@@ -53,7 +53,9 @@ def summarise_stage(
     series = [_series_entry(record, system, discard) for record in records]
     errors = lasting_errors(records)
     fit = Fit(*abscissae(records), [one.energy for one in series]) if len(series) > 1 else None
-    if fit and fit.polynomial.order == 1 and (bias := long_step_bias(records, system)):
+    timesteps = [record.timestep for record in records]
+    bias = long_step_bias(timesteps, keys.get("localization", "tmoves"), system)
+    if fit and fit.polynomial.order == 1 and bias:
         errors["timestep"] = bias
     summary = StageSummary(index, series, series, fit)
     summary.answer.widen(errors)

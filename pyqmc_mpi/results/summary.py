@@ -49,7 +49,8 @@ class Summary(Outcome):
         self.vmc: SeriesEntry | None = None
         self.violations: list[str] = []
         for index, stored in enumerate(tree["stages"]):
-            if stage := summarise_stage(index, stored, self.system, discard):
+            (keys,) = tree["resolved"]["stages"][index].values()
+            if stage := summarise_stage(index, stored, keys, self.system, discard):
                 self._add(stage)
         self._check_order()
         self.violations += lower_states.collapses(tree)

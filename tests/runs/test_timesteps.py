@@ -38,3 +38,18 @@ def test_a_tighter_target_keeps_long_steps_and_warns_of_them(tmp_path):
     assert not outgrown(30, 5e-3)
     assert outgrown(40, 1e-5)
     assert all(new.startswith(old) for new, old in zip(series_bits(tmp_path), before, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("target", "step"), [(3e-3, 0.08), (1e-3, 0.04), (3e-4, 0.02), (1e-6, 0.01)]
+)
+def test_determinant_t_moves_take_shorter_steps_for_a_tighter_target(target, step):
+    assert longest(ECP_WATER, target_error=target, localization="determinant_tmoves") == step
+
+
+def test_the_error_bar_holds_the_curvature_of_determinant_t_moves(tmp_path):
+    stage = {"walkers": 8, "warmup": 8, "steps": 40, "timestep": [0.08, 0.02]}
+    stages = [{"dmc": stage | {"localization": one}} for one in ("determinant_tmoves", "tmoves")]
+    rough, smooth = run(BORON | {"seed": 1, "stages": stages}, tmp_path)["extrapolations"]
+    assert rough["error_budget"]["timestep"] == pytest.approx(3 * 0.045 * 0.08 * 0.02)
+    assert "timestep" not in smooth.get("error_budget", {})

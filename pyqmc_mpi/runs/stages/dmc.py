@@ -8,6 +8,7 @@ from pyqmc_mpi.dmc.driver import Dmc, DmcSettings, default_interval
 from pyqmc_mpi.drivers.chain import Chain
 from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.estimators.lasting import long_step_bias
 from pyqmc_mpi.estimators.observables import build_observables
 from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.hamiltonian.localization import depends_on_jastrow, has_t_moves
@@ -127,6 +128,9 @@ class DmcRunner(SeriesRunner[DmcStage]):
     def feels_noise(self, system: System, in_forces: bool) -> bool:
         is_localised = system.has_nonlocal_ecp and depends_on_jastrow(self.keys.localization)
         return is_localised and not in_forces
+
+    def bias(self, system: System) -> float:
+        return long_step_bias(self.timesteps, self.keys.localization, system)
 
     def warnings_on_resuming(self, system: System) -> list[str]:
         given = self.settings.stages

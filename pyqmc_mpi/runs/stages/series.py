@@ -10,7 +10,6 @@ import numpy as np
 from pyqmc_mpi.drivers.chain import Chain
 from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.estimators.energy import average
-from pyqmc_mpi.estimators.lasting import long_step_bias
 from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.input.schema import DmcStage, VmcStage
 from pyqmc_mpi.runs import effort, safeguards
@@ -53,6 +52,10 @@ class SeriesRunner(StageRunner[K]):
     def adds_series(self, context: Context, state: RunState, supervisor: Supervisor) -> bool:
         """When all have reached their goals: add another if it is needed, and say whether."""
         return False
+
+    def bias(self, system: System) -> float:
+        """That of its extrapolation, which the error bar will hold, in hartree."""
+        return 0.0
 
     def set_default_steps(self, steps: int) -> None:
         if self.keys.steps is None and self.keys.target_error is None:
@@ -108,7 +111,7 @@ class SeriesRunner(StageRunner[K]):
         if not (target := self.keys.target_error):
             return False
         # A larger bias is allowed only where it cancels in a difference.
-        bias = min(long_step_bias(records, context.trial.system), LARGEST_BIAS_SHARE * target)
+        bias = min(self.bias(context.trial.system), LARGEST_BIAS_SHARE * target)
         of_forces = self.aims_at_forces
         goals = context.world.on_root(lambda: effort.next_goals(records, target, of_forces, bias))
         for record, goal in zip(records, goals, strict=True):
