@@ -1,6 +1,6 @@
 # Methane, as one of the systems of the benchmark of eleven QMC codes: Della Pia et al.,
 # J. Chem. Phys. 163 (2025), doi:10.1063/5.0272974. docs/benchmark.md goes through it.
-# Cost: about 20 core-minutes, as forecast by --check.
+# Cost: about 30 core-minutes, as forecast by --check.
 title: Methane
 seed: 1
 system:
