@@ -13,11 +13,16 @@ from pyqmc_mpi.vmc.driver import SHORTEST_WARMUP, Vmc, VmcSettings
 from pyqmc_mpi.wavefunction.trial import Trial
 
 _STEPS = 2000
-SWEEPS = 512 * _STEPS  # a population that has grown by default takes fewer steps
-FEWEST_STEPS = 250
+_SWEEPS = 512 * _STEPS  # a population that has grown by default takes fewer steps
+_FEWEST_STEPS = 250
 _SAMPLES_PER_WALKER = 2000  # of variance / target^2, the independent samples that a target needs
 _CORRELATION = {"spherical": 1.5, "drift": 15.0, "cube": 25.0}  # sweeps
 _STEPS_PER_CALL = 16
+
+
+def steps_for(walkers: int) -> int:
+    """Those in which so many walkers make the usual number of sweeps."""
+    return max(_SWEEPS // walkers, _FEWEST_STEPS)
 
 
 class VmcRunner(SeriesRunner[VmcStage]):
@@ -29,9 +34,7 @@ class VmcRunner(SeriesRunner[VmcStage]):
     def resolve(self, trial: Trial, begun: VmcStage | None) -> None:
         self.keep_walkers(begun)
         is_given = "walkers" in self.keys.model_fields_set
-        self.set_default_steps(
-            _STEPS if is_given else max(SWEEPS // self.keys.walkers, FEWEST_STEPS)
-        )
+        self.set_default_steps(_STEPS if is_given else steps_for(self.keys.walkers))
 
     def feels_noise(self, system: System, in_forces: bool) -> bool:
         return in_forces

@@ -21,7 +21,7 @@ def thinned(stages: list[dict[str, Any]], system: System, twists: int) -> list[d
     walkers = power_of_two(max(wanted, fewest, _FEWEST_WALKERS))
     if walkers >= dmc.FEWEST_WALKERS:
         return stages
-    steps = max(vmc.SWEEPS // (twists * walkers), vmc.FEWEST_STEPS)
+    steps = vmc.steps_for(twists * walkers)
     return [
         *optimisation,
         {"vmc": {"walkers": walkers, "steps": steps}},
