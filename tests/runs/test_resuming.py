@@ -66,7 +66,7 @@ def test_optimisation_repeats_on_the_same_ranks(tmp_path):
         "linear": run_of(HE, vmc(), optimize(), dmc(), optimize(iterations=2), vmc()),
         "empty": run_of(HE, vmc(), optimize(**two_walkers), vmc()),
         "reconfiguration": run_of(
-            HE, vmc(), optimize(method="reconfiguration", iterations=2), vmc()
+            HE, vmc(), optimize(method="reconfiguration", **two_walkers), vmc()
         ),
     }
     tasks = []
