@@ -77,7 +77,7 @@ class Dmc(Chain):
         self.interval = settings.interval or default_interval(system, self.timestep)
         self.control = np.zeros(2)  # shared with the propagator
         localization = for_dmc(settings.localization, self.timestep, context.quadrature_points)
-        tile = build_tile(context.trial, stream, localization)
+        tile = build_tile(context.trial, stream, localization, context.wants_forces)
         # These three add their columns to the walkers, in this order.
         self._add_observer(tile)
         self.propagator = self._build_propagator(settings, tile)

@@ -49,6 +49,10 @@ class Context:
         """For sampling Psi^2."""
         return build_tile(trial or self.trial, stream, Localization(self.quadrature_points))
 
+    def tile_with_derivatives(self, stream: Stream, trial: Trial | None = None) -> Tile:
+        """The same, for those with respect to parameters or nuclei too."""
+        return build_tile(trial or self.trial, stream, Localization(self.quadrature_points), True)
+
     def steps_at_a_time(self, walkers: int) -> int:
         """How long a kernel may run between looks at the signals. No result depends on it."""
         n = self.trial.system.electrons

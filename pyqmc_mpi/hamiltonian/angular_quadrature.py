@@ -52,6 +52,7 @@ class AngularQuadrature(Bundle):
     potentials: RadialPotentials
     images: list[CoreImages]  # none if the nearest image of each nucleus is enough
     stream: Stream
+    points: int  # of the rule
     with_jastrow: bool  # False in the determinant locality approximation
     jastrow_where_positive: bool  # False in determinant T-moves
     timestep: float  # of the T-moves; 0 without them
@@ -120,8 +121,10 @@ class AngularQuadrature(Bundle):
         chunks = len(self.directions)
         for chunk in range(chunks):
             points = grid_points(self, walker, chunk)
-            self.determinant_ratios[chunk] = self.psi.antisymmetric.ratios_at(walker, e, points)
-            self.jastrow_ratios[chunk] = _jastrow(self, walker, e, points)
+            count = min(self.points - chunk * WIDTH, WIDTH)
+            ratios = self.psi.antisymmetric.ratios_at(walker, e, points, count)
+            self.determinant_ratios[chunk] = ratios
+            self.jastrow_ratios[chunk] = _jastrow(self, walker, e, points, count)
         own = broadcast(self.jastrow_ratios[chunks - 1], WIDTH - 1)
         for chunk in range(chunks):
             self.jastrow_ratios[chunk] = exp(self.jastrow_ratios[chunk] - own)
@@ -196,14 +199,16 @@ def _rotate_axes(quadrature: AngularQuadrature, u1: Lanes, u2: Lanes, u3: Lanes)
 
 
 @kernel
-def _jastrow(quadrature: AngularQuadrature, walker: int, e: int, points: Vector) -> Lanes:
+def _jastrow(
+    quadrature: AngularQuadrature, walker: int, e: int, points: Vector, count: int
+) -> Lanes:
     """The part of J that has electron e."""
     psi = quadrature.psi
     total = splat(0.0)
     if quadrature.with_jastrow and len(psi.terms):
         fill_distances_of_walker(psi, walker, e, points)
         for k in range(len(psi.terms)):
-            total += psi.terms[k].values_at(walker, e, points)
+            total += psi.terms[k].values_at(walker, e, points, count)
     return total
 
 
@@ -242,6 +247,7 @@ def build_quadrature(
         potentials=potentials,
         images=images,
         stream=stream,
+        points=points,
         with_jastrow=how.with_jastrow,
         jastrow_where_positive=how.jastrow_where_positive,
         timestep=how.timestep,

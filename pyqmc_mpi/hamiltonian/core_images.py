@@ -5,11 +5,12 @@ image that is counted from the nearest one, such a core stays the same during a 
 so the move is still its own reverse.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from pyqmc_mpi.hamiltonian.radial import reach
+from pyqmc_mpi.hamiltonian.radial import local_radius, reach
 from pyqmc_mpi.simd import Bundle, Vector, VectorList, in_every_lane, method
 from pyqmc_mpi.system import Atom, System
 from pyqmc_mpi.wavefunction.periodic.lattice import Lattice, build_lattice, minimum_image
@@ -24,14 +25,20 @@ class CoreImages(Bundle):
         return minimum_image(self.lattice, point - self.centres[core])
 
 
-def cores_and_images(system: System) -> tuple[tuple[Atom, ...], list[CoreImages]]:
-    """The nuclei that carry the potentials, and their one `CoreImages` if they need it."""
+def cores_and_images(
+    system: System, has_distances: bool = True
+) -> tuple[tuple[Atom, ...], list[CoreImages]]:
+    """The nuclei that carry the potentials, and their one `CoreImages` if they need it.
+
+    In a cell, they also do unless the wave function `has_distances` to the nuclei.
+    """
     potentials = {atom.ecp for atom in system.nuclei if atom.ecp}
     radius = max(reach(ecp.terms) for ecp in potentials)
-    if radius <= system.boundary.radius:
+    if radius <= system.boundary.radius and (has_distances or math.isinf(system.boundary.radius)):
         return system.nuclei, []
     larger, shifts = system.cell.multiple_that_holds(radius)
     cores = [atom for atom in system.nuclei if atom.ecp]
     copies = [replace(atom, position=atom.position + shift) for shift in shifts for atom in cores]
     centres = in_every_lane(Vector, np.array([atom.position for atom in copies]))
-    return tuple(copies), [CoreImages(lattice=build_lattice(larger), centres=centres)]
+    lattice = build_lattice(larger, max(radius, *(local_radius(ecp.terms) for ecp in potentials)))
+    return tuple(copies), [CoreImages(lattice=lattice, centres=centres)]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pyqmc_mpi.simd import Bundle, FloatList, Lanes, method, splat
+from pyqmc_mpi.simd import Bundle, FloatList, Lanes, method, norm, splat
 from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.distances import INVERSE, DistanceTable
 from pyqmc_mpi.wavefunction.psi import Psi
@@ -25,6 +25,22 @@ class Coulomb(Bundle):
                 repulsion += self.to_electrons.table[e, other, INVERSE]
             for n in range(len(self.charges)):
                 attraction -= self.charges[n] * self.to_nuclei.table[e, n, INVERSE]
+        return repulsion, attraction
+
+
+class DirectCoulomb(Coulomb):
+    """The same, where no distances are kept."""
+
+    @method
+    def energies(self) -> tuple[Lanes, Lanes]:
+        electrons = self.to_electrons.particles
+        repulsion = splat(0.0)
+        attraction = splat(0.0)
+        for e in range(len(electrons)):
+            for other in range(e):
+                repulsion += 1.0 / norm(electrons[e] - electrons[other])
+            for n in range(len(self.charges)):
+                attraction -= self.charges[n] / norm(electrons[e] - self.to_nuclei.particles[n])
         return repulsion, attraction
 
 

@@ -1,8 +1,9 @@
 """The local energy, E_L = H Psi / Psi, term by term."""
 
-from pyqmc_mpi.hamiltonian.coulomb import Coulomb, coulomb_fields
+from pyqmc_mpi.hamiltonian.coulomb import Coulomb, DirectCoulomb, coulomb_fields
 from pyqmc_mpi.hamiltonian.ewald import build_ewald
 from pyqmc_mpi.hamiltonian.pseudopotential import PseudopotentialKernel
+from pyqmc_mpi.hamiltonian.walker_ewald import build_walker_ewald
 from pyqmc_mpi.simd import Bundle, LaneList, Lanes, kernel, method, splat, zeros
 from pyqmc_mpi.system import System
 from pyqmc_mpi.wavefunction.psi import Psi
@@ -52,5 +53,5 @@ def build_hamiltonian(
 
 def _coulomb(system: System, psi: Psi) -> Coulomb:
     if system.boundary.is_periodic:
-        return build_ewald(system, psi)
-    return Coulomb(**coulomb_fields(system, psi))
+        return (build_ewald if psi.distances else build_walker_ewald)(system, psi)
+    return (Coulomb if psi.distances else DirectCoulomb)(**coulomb_fields(system, psi))

@@ -6,6 +6,7 @@ then lose terms of the size exp(-alpha^2 R^2), whose mean for uniform electrons 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -54,13 +55,7 @@ class Ewald(Coulomb):
     def energies(self) -> tuple[Lanes, Lanes]:
         """The first holds each electron's energy with its own images too."""
         _fill_powers(self)
-        repulsion = splat(self.constant)
-        attraction = splat(self.nuclear_constant)
-        for e in range(len(self.line_cosines)):
-            for other in range(e):
-                repulsion += _screened(self, self.to_electrons.table[e, other, INVERSE])
-            for n in range(len(self.charges)):
-                attraction -= self.charges[n] * _screened(self, self.to_nuclei.table[e, n, INVERSE])
+        repulsion, attraction = self.short_range()
         for line in range(len(self.lines)):
             _fill_line(self, line)
             for n in range(self.lines[line, 2] + 1):
@@ -68,6 +63,18 @@ class Ewald(Coulomb):
                 w = self.weights[line, n]
                 repulsion += w[0] * _square(above) + w[3] * _square(below)
                 attraction += w[1] * above[0] + w[2] * above[1] + w[4] * below[0] + w[5] * below[1]
+        return repulsion, attraction
+
+    @method
+    def short_range(self) -> tuple[Lanes, Lanes]:
+        """The first sum, with the constants."""
+        repulsion = splat(self.constant)
+        attraction = splat(self.nuclear_constant)
+        for e in range(len(self.line_cosines)):
+            for other in range(e):
+                repulsion += _screened(self, self.to_electrons.table[e, other, INVERSE])
+            for n in range(len(self.charges)):
+                attraction -= self.charges[n] * _screened(self, self.to_nuclei.table[e, n, INVERSE])
         return repulsion, attraction
 
 
@@ -121,6 +128,10 @@ def _densities(ewald: Ewald, n: int) -> tuple[Phase, Phase]:
 
 
 def build_ewald(system: System, psi: Psi, sharpness: float = SHARPNESS) -> Ewald:
+    return Ewald(**ewald_fields(system, psi, sharpness))
+
+
+def ewald_fields(system: System, psi: Psi, sharpness: float) -> dict[str, Any]:
     cell = system.cell
     electrons = system.electrons
     alpha = sharpness / cell.radius
@@ -132,20 +143,19 @@ def build_ewald(system: System, psi: Psi, sharpness: float = SHARPNESS) -> Ewald
     real_tail, reciprocal_tail = _tails(cell.volume, alpha, sharpness)
     tails = electrons * ((electrons - 1) / 2 * real_tail + reciprocal_tail)
     background = np.pi / (cell.volume * alpha**2)
-    return Ewald(
-        **coulomb_fields(system, psi),
-        alpha=alpha,
-        least_inverse=1 / cell.radius,
-        constant=ewald_constant(cell.volume, alpha, np.ones(electrons)) + tails,
-        nuclear_constant=float(electrons * system.charges.sum() * (background - real_tail)),
-        duals=in_every_lane(Vector, cell.reciprocal / (2 * np.pi)),
-        lines=lines,
-        weights=weights,
-        cosines=zeros(Lanes, 3, powers, electrons),
-        sines=zeros(Lanes, 3, powers, electrons),
-        line_cosines=zeros(Lanes, electrons),
-        line_sines=zeros(Lanes, electrons),
-    )
+    return coulomb_fields(system, psi) | {
+        "alpha": alpha,
+        "least_inverse": 1 / cell.radius,
+        "constant": ewald_constant(cell.volume, alpha, np.ones(electrons)) + tails,
+        "nuclear_constant": float(electrons * system.charges.sum() * (background - real_tail)),
+        "duals": in_every_lane(Vector, cell.reciprocal / (2 * np.pi)),
+        "lines": lines,
+        "weights": weights,
+        "cosines": zeros(Lanes, 3, powers, electrons),
+        "sines": zeros(Lanes, 3, powers, electrons),
+        "line_cosines": zeros(Lanes, electrons),
+        "line_sines": zeros(Lanes, electrons),
+    }
 
 
 def _weights(system: System, volume: float, alpha: float, waves: Floats) -> Floats:

@@ -181,7 +181,7 @@ def build_pseudopotential(
 ) -> PseudopotentialKernel:
     if not any(atom.ecp for atom in system.nuclei):
         return PseudopotentialKernel()
-    nuclei, images = cores_and_images(system)
+    nuclei, images = cores_and_images(system, bool(psi.distances))
     potentials = build_potentials(nuclei)
     weak = _weak_potentials(nuclei, how)
     quadrature = build_quadrature(psi, potentials, images, stream, how, weak)

@@ -59,7 +59,7 @@ def _sum_terms(
     return total
 
 
-def _local_radius(terms: Floats) -> float:
+def local_radius(terms: Floats) -> float:
     exponents = terms[terms[:, 0] < 0, 2]
     least = max(exponents.min(initial=np.inf), 1e-30)
     return float(1.001 * np.sqrt(_SCREEN / least))  # with a margin for rounding
@@ -93,7 +93,7 @@ def build_potentials(atoms: tuple[Atom, ...]) -> RadialPotentials:
         first += len(terms)
     return RadialPotentials(
         nuclei=np.flatnonzero([atom.ecp is not None for atom in atoms]),
-        local_radii=np.array([_local_radius(terms) for terms in tables]),
+        local_radii=np.array([local_radius(terms) for terms in tables]),
         nonlocal_radii=np.array([nonlocal_radius(atom) for atom in atoms if atom.ecp]),
         channels=channels,
         spans=np.array(spans),

@@ -51,7 +51,7 @@ class StepFit:
         self._sampler = sampler
         self._parameters = parameters
         self._share = variance_share
-        self._derivatives = Differentiator(sampler.trial, parameters, sampler.tile)
+        self._derivatives = Differentiator(sampler.trial, parameters, sampler.tile_with_derivatives)
 
     def reconfiguration(self, count: int) -> Candidates:
         method = StochasticReconfiguration(self._world, self._parameters, self._projectors(count))

@@ -129,8 +129,9 @@ def with_noise(
     wanted = max(_SAMPLE_SHARE * configurations, min(configurations, _FEWEST_CONFIGURATIONS))
     count = int(np.ceil(wanted / walkers))
     noise = GradientNoise(world, parameters, variance_share)
-    response = ForceResponse(world, trial, parameters, sampler.tile) if of_forces else None
-    differentiator = Differentiator(trial, parameters, sampler.tile)
+    tile = sampler.tile_with_derivatives
+    response = ForceResponse(world, trial, parameters, tile) if of_forces else None
+    differentiator = Differentiator(trial, parameters, tile)
     for step in sampler.samples(count):
         for part in in_parts(sampler.walkers, parameters.count, for_matrices=True):
             sample = differentiator(sampler.walkers[part], step)

@@ -1,12 +1,14 @@
 """Draws samples of one wave function, for the optimiser."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from pyqmc_mpi.drivers.context import Context, plain_propagator, sweep
 from pyqmc_mpi.optimization.comparison import Comparison, CorrelatedSampling
 from pyqmc_mpi.sampling.proposals.transfer import has_distant_fragments
+from pyqmc_mpi.sampling.walkers import Tile
 from pyqmc_mpi.simd.random import Stream, new_stream
 from pyqmc_mpi.system import Floats, System
 from pyqmc_mpi.wavefunction.trial import Trial
@@ -31,6 +33,10 @@ class Sampler:
         self._context = context
         self._propagator = plain_propagator(self.tile, trial)
         self._next_step = 1
+
+    @cached_property
+    def tile_with_derivatives(self) -> Tile:
+        return self._context.tile_with_derivatives(self.tile.stream, self.trial)
 
     def equilibrate(self, fewest_samples: int = 0) -> None:
         for _ in self.samples(max(equilibration_samples(self.trial.system), fewest_samples)):

@@ -93,8 +93,11 @@ def write_rows(numbers: FloatTable, table: FloatTable, first: int, first_column:
             table[first + lane, first_column + k] = numbers[k, lane]
 
 
-def build_tile(trial: Trial, stream: Stream, localization: Localization) -> Tile:
-    psi = build_psi(trial)
+def build_tile(
+    trial: Trial, stream: Stream, localization: Localization, with_derivatives: bool = False
+) -> Tile:
+    """`with_derivatives` if those with respect to parameters or nuclei will be taken."""
+    psi = build_psi(trial, with_derivatives)
     state = zeros(Lanes, POSITIONS)
     pseudopotential = build_pseudopotential(trial.system, psi, stream, localization)
     return Tile(

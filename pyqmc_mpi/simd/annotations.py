@@ -94,6 +94,13 @@ class Jet:
     def __neg__(self) -> "Jet": ...
 
 
+# The same in single precision, where the lanes hold particles or orbitals of one walker. mypy sees
+# no difference, so that a formula serves both. Numba refuses to mix them.
+Singles = Annotated[Lanes, values.SINGLE.lanes]
+SingleVector = Annotated[Vector, values.SINGLE.vector]
+SingleJet = Annotated[Jet, values.SINGLE.jet]
+Single = Annotated[float, types.float32]
+
 Scalar = TypeVar("Scalar", Lanes, Dual)
 """For the determinant kernels, which serve both."""
 Pack = TypeVar("Pack", Lanes, Dual, Vector, Jet)
@@ -155,7 +162,8 @@ def numba_type(annotation: Any, scalar: type | None = None) -> Any:
     origin = typing.get_origin(annotation)
     arguments = typing.get_args(annotation)
     if origin is Annotated:
-        return numba_type(arguments[0], scalar)
+        is_typed = isinstance(arguments[1], types.Type)
+        return arguments[1] if is_typed else numba_type(arguments[0], scalar)
     if origin is tuple:
         return types.Tuple([numba_type(argument, scalar) for argument in arguments])
     if origin in _AXES:
@@ -167,5 +175,5 @@ def numba_type(annotation: Any, scalar: type | None = None) -> Any:
 
 def fixed_extent(annotation: Any) -> int | None:
     """The 4 of `Annotated[LaneTable, 4]`, which is the length of that view's last axis."""
-    is_fixed = typing.get_origin(annotation) is Annotated
-    return typing.get_args(annotation)[1] if is_fixed else None
+    notes = getattr(annotation, "__metadata__", ())
+    return next((note for note in notes if isinstance(note, int)), None)

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyqmc_mpi.simd.annotations import Lanes, Vector
+from pyqmc_mpi.simd.annotations import Lanes, Singles, Vector
 from pyqmc_mpi.simd.compiler import kernel
-from pyqmc_mpi.simd.intrinsics import INTEGER_SHIFT
+from pyqmc_mpi.simd.intrinsics import INTEGER_SHIFT, SINGLE_SHIFT
 from pyqmc_mpi.simd.primitives import (
     biased_exponent,
     dot,
@@ -34,7 +34,7 @@ _ERFC_PIVOT = 3.0
 _ERFC_STRETCH = 2 * (_ERFC_END + _ERFC_PIVOT) / _ERFC_END
 
 
-def _interpolant(function: Callable[[float], float], degree: int) -> tuple[float, ...]:
+def interpolant(function: Callable[[float], float], degree: int) -> tuple[float, ...]:
     """The powers' coefficients in a polynomial that is near the best for `function` on [-1, 1]."""
     series = np.polynomial.Chebyshev.interpolate(np.vectorize(function), degree)
     return tuple(np.polynomial.chebyshev.cheb2poly(series.coef).tolist())
@@ -46,10 +46,10 @@ def _scaled_erfc(node: float) -> float:
     return math.exp(x * x) * math.erfc(x)
 
 
-_ERFC = _interpolant(_scaled_erfc, 17)
-_EXP2, _ROUGH_EXP2 = (
-    tuple(c * 2**k for k, c in enumerate(_interpolant(lambda x: 2 ** (x / 2), degree)))
-    for degree in (10, 6)
+_ERFC = interpolant(_scaled_erfc, 17)
+_EXP2, _SINGLE_EXP2 = (
+    tuple(c * 2**k for k, c in enumerate(interpolant(lambda x: 2 ** (x / 2), degree)))
+    for degree in (10, 5)
 )
 
 
@@ -61,10 +61,10 @@ def exp2_in_range(x: Lanes) -> Lanes:
 
 
 @kernel
-def rough_exp2(x: Lanes) -> Lanes:
-    """The same to 4e-9, for a result that will be rounded to single precision."""
-    shifted = x + INTEGER_SHIFT
-    return times_power_of_two(polynomial(x - (shifted - INTEGER_SHIFT), _ROUGH_EXP2), shifted)
+def single_exp2(x: Singles) -> Singles:
+    """The same in single precision, to 2e-7, for |x| <= 120."""
+    shifted = x + SINGLE_SHIFT
+    return times_power_of_two(polynomial(x - (shifted - SINGLE_SHIFT), _SINGLE_EXP2), shifted)
 
 
 @kernel

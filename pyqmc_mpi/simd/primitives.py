@@ -9,6 +9,7 @@ from typing import Any, TypeVar, overload
 from pyqmc_mpi.simd import intrinsics
 from pyqmc_mpi.simd.annotations import (
     Dual,
+    FloatList,
     FloatTable,
     Jet,
     JetList,
@@ -18,10 +19,11 @@ from pyqmc_mpi.simd.annotations import (
     ListOf,
     Mask,
     Pack,
+    Singles,
     TableOf,
     Vector,
 )
-from pyqmc_mpi.simd.values import JET, LANES
+from pyqmc_mpi.simd.values import JET, LANES, SINGLE
 from pyqmc_mpi.simd.views import registers
 
 Declaration = TypeVar("Declaration", bound=Callable[..., Any])
@@ -35,6 +37,16 @@ def declares(intrinsic: Any) -> Callable[[Declaration], Declaration]:
 @declares(intrinsics.splat)
 def splat(x: float) -> Lanes:
     """The number x in every lane."""
+
+
+@declares(intrinsics.single)
+def single(x: float) -> Singles:
+    """The same in single precision."""
+
+
+@declares(intrinsics.in_lanes_like)
+def in_lanes_like(x: Lanes | float, model: Lanes) -> Lanes:
+    """x in every lane, in the precision of `model`."""
 
 
 @declares(intrinsics.vector)
@@ -70,6 +82,11 @@ def sqrt(x: Lanes) -> Lanes:
 @declares(intrinsics.nearest_integer)
 def nearest_integer(x: Lanes) -> Lanes:
     """x rounded to a whole number, and a half to an even one."""
+
+
+@declares(intrinsics.with_sign)
+def with_sign(size: Lanes | float, sign: Lanes) -> Lanes:
+    """|size|, with the sign of `sign`."""
 
 
 @declares(intrinsics.minimum)
@@ -126,6 +143,16 @@ def sum_lanes(x: Lanes) -> float:
     """The sum over the lanes, in a fixed order. Never use it where the lanes are walkers."""
 
 
+@declares(intrinsics.largest_lane)
+def largest_lane(x: Lanes) -> float:
+    """The largest number in the lanes. Nor is this for walkers."""
+
+
+@declares(intrinsics.times_i)
+def times_i(x: Lanes) -> Lanes:
+    """i x, where each two lanes hold the real and the imaginary part of one number."""
+
+
 @declares(intrinsics.components_of)
 def components_of(jets: JetList) -> LaneTable:
     """The same memory as (jets, 5): value, gradient and Laplacian."""
@@ -134,6 +161,11 @@ def components_of(jets: JetList) -> LaneTable:
 @declares(intrinsics.by_lane)
 def by_lane(view: ListOf[Pack] | TableOf[Pack]) -> FloatTable:
     """The same memory as plain numbers: (all its components in order, WIDTH)."""
+
+
+@declares(intrinsics.numbers_of)
+def numbers_of(view: ListOf[Pack] | TableOf[Pack]) -> FloatList:
+    """The same memory as one list of plain numbers."""
 
 
 @declares(intrinsics.polynomial)
@@ -159,3 +191,8 @@ def lane_registers(rows: int, columns: int) -> LaneTable:
 @declares(registers(JET))
 def jet_registers(rows: int, columns: int) -> JetTable:
     """The same, of jets."""
+
+
+@declares(registers(SINGLE.lanes))
+def single_registers(rows: int, columns: int) -> TableOf[Singles]:
+    """The same, in single precision."""

@@ -1,7 +1,8 @@
 """Arrays as kernels see them: a pointer and a shape, whose elements may be lane values.
 
 The NumPy array behind a view of lanes ends in an axis of length WIDTH, and that behind a view of
-vectors or jets in (3, WIDTH) or (5, WIDTH). Fewer indices than axes give a view of the rest.
+vectors or jets in (3, WIDTH) or (5, WIDTH). In single precision it is of float32, and SINGLE_WIDTH
+takes the place of WIDTH. Fewer indices than axes give a view of the rest.
 Negative indices do not wrap, and no index is checked unless bounds.py is turned on.
 """
 
@@ -17,13 +18,22 @@ from numpy.typing import NDArray
 
 from pyqmc_mpi.simd.bounds import check_index
 from pyqmc_mpi.simd.compiler import CHECK_BOUNDS
-from pyqmc_mpi.simd.values import WIDTH, PackType, define_operator, llvm_type, pack, unpack, widen
+from pyqmc_mpi.simd.values import (
+    PackType,
+    define_operator,
+    llvm_type,
+    pack,
+    precision_of,
+    unpack,
+    widen,
+)
 from pyqmc_mpi.system import Floats
 
 _ALIGNMENT = 64
+NUMBER_ALIGNMENT = 4  # bytes: all that a load or a store may assume
 
 Storage = NDArray[Any]
-"""The doubles behind a view. Its elements are untyped, so that it can stand for any view."""
+"""The numbers behind a view. Its elements are untyped, so that it can stand for any view."""
 
 
 class ViewType(types.Type):
@@ -37,7 +47,7 @@ class ViewType(types.Type):
     def words(self, array: np.ndarray[Any, Any]) -> list[int]:
         """The address and shape that stand for `array`, which must have this view's layout."""
         tail = element_shape(self.element)
-        dtype = np.float64 if tail or self.element == types.float64 else np.int64
+        dtype = _dtype(self.element)
         fits = array.ndim == self.ndim + len(tail) and array.shape[self.ndim :] == tail
         if not (fits and array.dtype == dtype and array.flags.c_contiguous):
             raise TypeError(f"a {array.dtype} array of shape {array.shape} is no contiguous {self}")
@@ -47,21 +57,34 @@ class ViewType(types.Type):
 def element_shape(element: Any) -> tuple[int, ...]:
     if not isinstance(element, PackType):
         return ()
-    return (WIDTH,) if element.size == 1 else (element.size, WIDTH)
+    width = element.precision.width
+    return (width,) if element.size == 1 else (element.size, width)
+
+
+def _dtype(element: Any) -> np.dtype[Any]:
+    """A bundle is stored as its address."""
+    number = element.precision.number if isinstance(element, PackType) else element
+    return np.dtype(number.name if isinstance(number, types.Float) else np.int64)
+
+
+def element_type(element: Any) -> Any:
+    """The Numba type of `Lanes`, `Singles` and their like."""
+    return element.__metadata__[0] if hasattr(element, "__metadata__") else element.numba_type
 
 
 def zeros(element: Any, *shape: int) -> Storage:
     """Storage for a view of `element` (Lanes, Vector, ...), aligned to a cache line."""
-    full = shape + element_shape(element.numba_type)
+    kind = element_type(element)
+    full = shape + element_shape(kind)
     size = math.prod(full)
-    raw = np.zeros(size + _ALIGNMENT // 8)
-    start = -raw.ctypes.data % _ALIGNMENT // 8
+    raw = np.zeros(size + _ALIGNMENT, _dtype(kind))
+    start = -raw.ctypes.data % _ALIGNMENT // raw.itemsize
     return raw[start : start + size].reshape(full)
 
 
 def aligned(element: Any, values: Floats) -> Storage:
     """Storage for a view of `element` with a copy of `values`, which end in the element's axes."""
-    axes = values.ndim - len(element_shape(element.numba_type))
+    axes = values.ndim - len(element_shape(element_type(element)))
     array = zeros(element, *values.shape[:axes])
     array[...] = values
     return array
@@ -124,24 +147,27 @@ def _lower_get(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.V
     if rest:
         return make_view(builder, pointer, rest)
     slots = _slots(builder, pointer, sig.return_type)
-    return pack(builder, [builder.load(slot, align=8) for slot in slots])
+    return pack(builder, [builder.load(slot, align=NUMBER_ALIGNMENT) for slot in slots])
 
 
 def _lower_set(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
     element = sig.args[0].element
     if isinstance(element, PackType):
-        parts = widen(unpack(context, builder, args[2], sig.args[2]), element)
+        parts = widen(unpack(context, builder, args[2], sig.args[2], element.precision), element)
     else:
         parts = [context.cast(builder, args[2], sig.args[2], element)]
     slots = _slots(builder, _locate(context, builder, sig, args)[0], element)
     for part, slot in zip(parts, slots, strict=True):
-        builder.store(part, slot, align=8)
+        builder.store(part, slot, align=NUMBER_ALIGNMENT)
     return context.get_dummy_value()
 
 
 def _assignment_type(view: Any, index: Any, value: Any) -> Any:
     target = _indexed_type(view, index)
-    return None if target is None or isinstance(target, ViewType) else types.none
+    if target is None or isinstance(target, ViewType):
+        return None
+    is_mixed = isinstance(value, PackType) and value.precision is not precision_of(target)
+    return None if is_mixed else types.none
 
 
 define_operator(operator.getitem, _indexed_type, _lower_get, (ViewType, types.Any))

@@ -76,6 +76,14 @@ class Cell(Boundary):
             vectors[largest_projection > (1 + _SAME_LENGTH) * np.square(vectors).sum(1)]
         )
 
+    def shifts_within(self, radius: float) -> Floats:
+        """Those of the `shifts` that may leave such a vector shorter than `radius`."""
+        from scipy.optimize import lsq_linear
+
+        fits = [lsq_linear(self.reduced.T, one, (-0.5, 0.5), "bvls") for one in self.shifts]
+        gaps = np.array([np.linalg.norm(fit.fun) for fit in fits])
+        return self.shifts[gaps < (1 - _WHOLE) * radius]
+
     def minimum_image(self, vectors: Floats) -> Floats:
         """Of `vectors` (..., 3). Each is rounded alike, however many there are."""
         rounded = vectors

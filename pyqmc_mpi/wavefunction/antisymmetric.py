@@ -61,8 +61,11 @@ class Antisymmetric(Bundle):
         raise NotImplementedError
 
     @method
-    def ratios_at(self, walker: int, e: int, points: Vector) -> Lanes:
-        """D'/D, were that electron at each of `points`. It may fill the tables' trial rows."""
+    def ratios_at(self, walker: int, e: int, points: Vector, count: int) -> Lanes:
+        """D'/D, were that electron at each of `points`. It may fill the tables' trial rows.
+
+        Only the first `count` lanes matter. The others may get any finite number.
+        """
         raise NotImplementedError
 
     @method

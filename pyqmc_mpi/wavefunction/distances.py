@@ -182,6 +182,17 @@ class DistanceTables:
     def to_nuclei(self, scales: Floats | float | None = None) -> DistanceTable:
         return self._table(self.nuclei, scales)
 
+    def without_rows(self, particles: VectorList) -> DistanceTable:
+        """One that is never filled. It only gives the displacements of an open boundary."""
+        return DistanceTable(
+            particles=particles,
+            mutual=particles is self.positions,
+            scales=np.zeros(0),
+            table=zeros(Lanes, 0, 0, 2),
+            trial=len(self.positions),
+            separations=zeros(Vector, 0, 0),
+        )
+
     def _table(self, particles: VectorList, scales: Floats | float | None) -> DistanceTable:
         for table in self.all:
             if table.particles is particles and (

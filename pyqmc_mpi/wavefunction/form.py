@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import ClassVar
 
 from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.antisymmetric import (
@@ -37,6 +38,7 @@ class Form(ABC):
     """The antisymmetric part of a `trial` function. `build.form_of` chooses its class."""
 
     trial: Trial
+    is_in_single_precision: ClassVar[bool] = False  # if so, the Jastrow factor may be too
 
     @abstractmethod
     def kernel(self, tables: DistanceTables) -> Antisymmetric: ...

@@ -6,6 +6,9 @@ then gives its value.
 """
 
 import math
+from typing import Any
+
+import numpy as np
 
 from pyqmc_mpi.simd import Bundle, LaneList, Lanes, Vector, VectorList, dot, kernel, vector, zeros
 from pyqmc_mpi.system import Integers
@@ -26,9 +29,15 @@ def place(centre: int, momentum: int, m: int) -> int:
     return centre * _CENTRE + momentum * _LEVEL + 2 * abs(m) + (m < 0)
 
 
-def within_centre(places: Integers) -> Integers:
-    """The places of the same harmonics at centre 0."""
-    return places % _CENTRE
+@kernel
+def place_in_level(momentum: int, number: int) -> int:
+    """That at centre 0 of one of the 2 l + 1 harmonics: C_l0, C_l1, S_l1, C_l2, and so on."""
+    return momentum * _LEVEL + number + (number > 0)
+
+
+def number_in_level(places: Integers) -> Integers:
+    """The reverse, at any centre."""
+    return np.maximum(places % _CENTRE % _LEVEL - 1, 0)
 
 
 def quantum_numbers(index: int) -> tuple[int, int]:
@@ -51,11 +60,16 @@ def zero_harmonics(centres: int) -> Harmonics:
 
 def new_harmonics(centres: int) -> Harmonics:
     """For `fill_harmonics`."""
-    value = zeros(Lanes, centres * _CENTRE)
-    gradient = zeros(Vector, centres * _CENTRE)
+    return Harmonics(**harmonic_tables(centres, Lanes, Vector))
+
+
+def harmonic_tables(centres: int, lanes: Any, vectors: Any) -> dict[str, Any]:
+    """Its fields, in the precision of the two types."""
+    value = zeros(lanes, centres * _CENTRE)
+    gradient = zeros(vectors, centres * _CENTRE)
     value[place(0, 0, 0) :: _CENTRE] = gradient[place(0, 1, 0) :: _CENTRE, 2] = 1.0
     gradient[place(0, 1, 1) :: _CENTRE, 0] = gradient[place(0, 1, -1) :: _CENTRE, 1] = 0.5
-    return Harmonics(value=value, gradient=gradient)
+    return {"value": value, "gradient": gradient}
 
 
 @kernel

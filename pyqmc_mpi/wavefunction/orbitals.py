@@ -22,12 +22,12 @@ from pyqmc_mpi.simd import (
     any_lane,
     dot,
     in_every_lane,
+    in_lanes_like,
     jet,
     kernel,
     lane_of,
     method,
     norm,
-    splat,
     where,
     zero_of,
     zeros,
@@ -37,13 +37,10 @@ from pyqmc_mpi.wavefunction.basis import Basis
 from pyqmc_mpi.wavefunction.basis_layout import build_basis, function_norms, unpaired
 from pyqmc_mpi.wavefunction.products import CHUNKS, Products, build_products
 from pyqmc_mpi.wavefunction.shell import Shell
-from pyqmc_mpi.wavefunction.single_precision.basis import in_single_precision
-from pyqmc_mpi.wavefunction.single_precision.products import build_single_precision_products
 from pyqmc_mpi.wavefunction.sparsity import eliminate, without_tails
 
 CUSP_TERMS = 7
 _FEWEST_WITH_TAILS = 24  # orbitals; fewer have too little to gain from losing them
-_TIGHTEST_SMOOTH = 500.0  # exponent. The ccECP bases end below it, and those with cores above.
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +153,7 @@ def _add_cusps(orbitals: Orbitals, point: Vector, out: JetList) -> None:
 @kernel
 def horner(coefficients: FloatList, terms: int, x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """P, P' and P''/2 for P = sum_k coefficients[k] x^k. `terms` is a constant, at least 3."""
-    half_second = splat(coefficients[terms - 1])
+    half_second = in_lanes_like(coefficients[terms - 1], x)
     value = half_second * x + coefficients[terms - 2]
     first = half_second * x + value
     value = value * x + coefficients[terms - 3]
@@ -173,7 +170,6 @@ class CompressedOrbitals(NamedTuple):
     basis: Basis
     coefficients: Floats
     cusps: Floats
-    is_large: bool
 
 
 def compress(orbitals: OrbitalSet, for_one_determinant: bool) -> CompressedOrbitals:
@@ -190,30 +186,21 @@ def compress(orbitals: OrbitalSet, for_one_determinant: bool) -> CompressedOrbit
     )
     cusps = orbitals.cusps[orbitals.cusp_radii > 0]
     if not for_one_determinant:
-        return CompressedOrbitals(basis, coefficients, cusps, False)
+        return CompressedOrbitals(basis, coefficients, cusps)
     coefficients, mixing = eliminate(coefficients)
-    is_large = coefficients.shape[1] >= _FEWEST_WITH_TAILS and not orbitals.slater_type
-    if is_large:
+    if coefficients.shape[1] >= _FEWEST_WITH_TAILS and not orbitals.slater_type:
         norms = np.linalg.norm(mixing, axis=0)
         coefficients = without_tails(coefficients, function_norms(basis), norms)
-    return CompressedOrbitals(basis, coefficients, cusps @ mixing, is_large)
+    return CompressedOrbitals(basis, coefficients, cusps @ mixing)
 
 
 def build_orbitals(orbitals: OrbitalSet, for_one_determinant: bool = False) -> Orbitals:
-    """The kernel for what `compress` makes of `orbitals`.
-
-    Many orbitals of one determinant are summed in single precision, unless they have cores, whose
-    large kinetic energy would magnify the rounding.
-    """
-    basis, coefficients, cusps, is_large = compress(orbitals, for_one_determinant)
+    """The kernel for what `compress` makes of `orbitals`."""
+    basis, coefficients, cusps = compress(orbitals, for_one_determinant)
     corrected = orbitals.cusp_radii > 0
     count = coefficients.shape[1]
-    if is_large and _is_smooth(orbitals):
-        products = build_single_precision_products(coefficients, unpaired(basis, coefficients))
-        basis = in_single_precision(basis)
-    else:
-        products = build_products(coefficients, unpaired(basis, coefficients))
-    function_weights = zeros(Lanes, 2 * len(products.in_chunks), CHUNKS)
+    products = build_products(coefficients, unpaired(basis, coefficients))
+    function_weights = zeros(Lanes, len(products.in_chunks), CHUNKS)
     return Orbitals(
         basis=basis,
         products=products,
@@ -225,10 +212,3 @@ def build_orbitals(orbitals: OrbitalSet, for_one_determinant: bool = False) -> O
         function_weights=function_weights.reshape(-1),
         function_weights_in_chunks=function_weights,
     )
-
-
-def _is_smooth(orbitals: OrbitalSet) -> bool:
-    """Whether they are plain Gaussians with no core electrons, as with pseudopotentials."""
-    tightest = max(shell.exponents.max() for shell in orbitals.shells)
-    has_powers = any(shell.power for shell in orbitals.shells)
-    return tightest < _TIGHTEST_SMOOTH and not has_powers and not orbitals.cusp_radii.any()

@@ -22,7 +22,6 @@ from pyqmc_mpi.simd import (
     kernel,
     lane_registers,
     method,
-    splat,
 )
 from pyqmc_mpi.simd.compiler import HAS_AVX512
 from pyqmc_mpi.system import Floats, Integers
@@ -38,11 +37,9 @@ CHUNKS = 4  # of eight functions each, whose weights `fold` sums side by side
 
 Pass = Callable[["Products", int, int, LaneTable, LaneTable], None]
 BlockProduct = Callable[["Products", int, LaneTable, LaneTable], None]
-Product = Callable[["Products", JetList, JetList], None]
-MultiplyAdd = Callable[[float, Lanes, Lanes], Lanes]
 
 
-def _pass(size: int, count: int, multiply_add: MultiplyAdd) -> Pass:
+def _pass(size: int, count: int) -> Pass:
     """The kernel for `count` components of the jets of a block of `size` orbitals."""
 
     @kernel
@@ -55,13 +52,13 @@ def _pass(size: int, count: int, multiply_add: MultiplyAdd) -> Pass:
             function = functions[products.entry_function[first + k]]
             coefficient = products.entry_coefficients[first + k, k]
             for c in range(count):
-                sums[k, c] = multiply_add(coefficient, function[component + c], splat(-0.0))
+                sums[k, c] = coefficient * function[component + c]
         for entry in range(first + size, products.blocks[block, _LAST]):
             function = functions[products.entry_function[entry]]
             for k in range(size):
                 coefficient = products.entry_coefficients[entry, k]
                 for c in range(count):
-                    sums[k, c] = multiply_add(coefficient, function[component + c], sums[k, c])
+                    sums[k, c] += coefficient * function[component + c]
         for k in range(size):
             for c in range(count):
                 out[products.blocks[block, _ORBITALS + k], component + c] = sums[k, c]
@@ -69,13 +66,13 @@ def _pass(size: int, count: int, multiply_add: MultiplyAdd) -> Pass:
     return run
 
 
-def _block_product(size: int, multiply_add: MultiplyAdd) -> BlockProduct:
+def _block_product(size: int) -> BlockProduct:
     """The kernel for a block of `size` orbitals, in as few passes as the registers allow."""
     size = min(size, _BLOCK)
     count = min(_SUMS // size, _COMPONENTS)
     left_over = _COMPONENTS % count
-    full_pass = _pass(size, count, multiply_add)
-    last_pass = _pass(size, left_over, multiply_add) if left_over else full_pass
+    full_pass = _pass(size, count)
+    last_pass = _pass(size, left_over) if left_over else full_pass
 
     @kernel
     def run(products: "Products", block: int, functions: LaneTable, out: LaneTable) -> None:
@@ -87,38 +84,7 @@ def _block_product(size: int, multiply_add: MultiplyAdd) -> BlockProduct:
     return run
 
 
-def product_kernel(multiply_add: MultiplyAdd) -> Product:
-    """The kernel for all blocks, in the arithmetic of `multiply_add`."""
-    one, two, three, four, five, six = (_block_product(size, multiply_add) for size in range(1, 7))
-
-    @kernel
-    def run(products: "Products", functions: JetList, orbitals: JetList) -> None:
-        source = components_of(functions)
-        out = components_of(orbitals)
-        for block in range(len(products.blocks)):
-            size = products.blocks[block, _SIZE]
-            if size == 1:
-                one(products, block, source, out)
-            elif size == 2:
-                two(products, block, source, out)
-            elif size == 3:
-                three(products, block, source, out)
-            elif size == 4 or _BLOCK == 4:
-                four(products, block, source, out)
-            elif size == 5:
-                five(products, block, source, out)
-            else:
-                six(products, block, source, out)
-
-    return run
-
-
-@kernel
-def _multiply_add(a: float, b: Lanes, c: Lanes) -> Lanes:
-    return c + a * b
-
-
-_multiply = product_kernel(_multiply_add)
+_one, _two, _three, _four, _five, _six = map(_block_product, range(1, 7))
 
 
 class Products(Bundle):
@@ -136,7 +102,22 @@ class Products(Bundle):
     @method
     def multiply(self, functions: JetList, orbitals: JetList) -> None:
         """orbitals[j] = sum_k C_kj functions[k]."""
-        _multiply(self, functions, orbitals)
+        source = components_of(functions)
+        out = components_of(orbitals)
+        for block in range(len(self.blocks)):
+            size = self.blocks[block, _SIZE]
+            if size == 1:
+                _one(self, block, source, out)
+            elif size == 2:
+                _two(self, block, source, out)
+            elif size == 3:
+                _three(self, block, source, out)
+            elif size == 4 or _BLOCK == 4:
+                _four(self, block, source, out)
+            elif size == 5:
+                _five(self, block, source, out)
+            else:
+                _six(self, block, source, out)
 
     @method
     def fold(self, weights: FloatList, out: LaneTable) -> None:
@@ -152,10 +133,10 @@ class Products(Bundle):
 
 def build_products(coefficients: Floats, unpaired: Floats) -> Products:
     """`coefficients` (functions, orbitals) are for `multiply`, and `unpaired` ones for `fold`."""
-    return Products(**block_tables(coefficients), in_chunks=aligned(Lanes, in_chunks(unpaired)))
+    return Products(**_block_tables(coefficients), in_chunks=aligned(Lanes, _in_chunks(unpaired)))
 
 
-def block_tables(coefficients: Floats) -> dict[str, Any]:
+def _block_tables(coefficients: Floats) -> dict[str, Any]:
     """For `coefficients` (functions, orbitals), whose zeros are skipped where blocks share them."""
     blocks = []
     functions = [np.zeros(0, np.int64)]
@@ -176,12 +157,12 @@ def block_tables(coefficients: Floats) -> dict[str, Any]:
     }
 
 
-def in_chunks(coefficients: Floats, chunks: int = CHUNKS) -> Floats:
+def _in_chunks(coefficients: Floats) -> Floats:
     """(functions, orbitals) as (groups, orbitals, chunks, WIDTH), filled up with zeros."""
     functions, orbitals = coefficients.shape
-    groups = math.ceil(functions / (chunks * WIDTH))
-    padded = np.pad(coefficients, [(0, groups * chunks * WIDTH - functions), (0, 0)])
-    return padded.reshape(groups, chunks, WIDTH, orbitals).transpose(0, 3, 1, 2)
+    groups = math.ceil(functions / (CHUNKS * WIDTH))
+    padded = np.pad(coefficients, [(0, groups * CHUNKS * WIDTH - functions), (0, 0)])
+    return padded.reshape(groups, CHUNKS, WIDTH, orbitals).transpose(0, 3, 1, 2)
 
 
 def _entries(coefficients: Floats) -> tuple[Integers, Floats]:

@@ -32,7 +32,9 @@ class Psi(Bundle):
     positions: VectorList
     to_electrons: DistanceTable
     to_nuclei: DistanceTable
-    distances: list[DistanceTable]  # those two, and any that a term with another kappa needs
+    # Those two, and any for a term with another kappa. A large system may keep none, and the two
+    # then have no rows.
+    distances: list[DistanceTable]
     antisymmetric: Antisymmetric
     terms: list[TermKernel]
     jastrow: JetList  # per electron: a share of J, grad J and lap J

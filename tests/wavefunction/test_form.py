@@ -76,7 +76,7 @@ class PairFunction(Antisymmetric):
         pass
 
     @method
-    def ratios_at(self, walker: int, e: int, points: Vector) -> Lanes:
+    def ratios_at(self, walker: int, e: int, points: Vector, count: int) -> Lanes:
         other = broadcast(self.positions[1 - e], walker)
         return value(points, other) / value(broadcast(self.positions[e], walker), other)
 

@@ -8,6 +8,7 @@ from typing import Annotated
 
 from pyqmc_mpi.forces.jastrow.term import TermGradients
 from pyqmc_mpi.simd import (
+    WIDTH,
     JetList,
     LaneCube,
     LaneList,
@@ -59,7 +60,7 @@ class FactorizedGradients(TermGradients):
         term = self.term
         term.to_electrons.fill_trial_of_walker(walker, e, points)
         term.to_nuclei.fill_trial_of_walker(walker, e, points)
-        term.values_at(walker, e, points)  # fills the points' F_k and `site_factors`
+        term.values_at(walker, e, points, WIDTH)  # fills the points' F_k and `site_factors`
         b_sums = lane_registers(1, ROWS)[0]
         like, unlike = spin_groups(term, e)
         total = _pairs_at_points(self, walker, e, points, weights, like, b_sums)

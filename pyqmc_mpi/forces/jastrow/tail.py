@@ -36,7 +36,7 @@ class TailGradients(TermGradients):
     @method
     def add(self) -> None:
         for e in range(len(self.drift)):
-            outside = is_outside(self.term, e)
+            outside = is_outside(self.term, self.term.positions[e])
             if any_lane(outside):
                 _add_electron(self, e, outside)
 

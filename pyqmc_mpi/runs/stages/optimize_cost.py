@@ -55,7 +55,8 @@ class OptimisationTiming:
         build = partial(context.tile, new_stream(context.seed, "rehearsal"))
         tile = build()
         propagator = plain_propagator(tile, self.trial)
-        differentiator = Differentiator(self.trial, self.parameters, tile)
+        with_derivatives = context.tile_with_derivatives(tile.stream)
+        differentiator = Differentiator(self.trial, self.parameters, with_derivatives)
 
         def per_walker(work: Callable[[], object]) -> float:
             return least_seconds(work) / len(few)

@@ -1,6 +1,8 @@
 """Determinants as a form of the antisymmetric part, and the orbitals that they are made of."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,13 +22,15 @@ from pyqmc_mpi.wavefunction.periodic.hybrid import build_splines
 from pyqmc_mpi.wavefunction.psi import Psi
 from pyqmc_mpi.wavefunction.trial import Trial
 
+Kernel = TypeVar("Kernel")
+
 
 class Determinants(Form):
     def kernel(self, tables: DistanceTables) -> Antisymmetric:
         system = self.trial.system
         expansion = self.trial.expansion
         single = len(expansion.space) == 1
-        up, down = self._orbitals_of_spins(single)
+        up, down = self._for_each_spin(partial(orbitals_of, self.trial, single=single))
         parts = (0, system.up, up), (system.up, system.down, down)
         if up.is_complex:
             spins = [new_complex_spin(*part) for part in parts]
@@ -48,14 +52,14 @@ class Determinants(Form):
         values = orbitals.at(points)[:, :, 0]
         return values[:, ::2] + values[:, 1::2] if orbitals.is_complex else values
 
-    def _orbitals_of_spins(self, single: bool) -> tuple[OrbitalKernel, OrbitalKernel]:
+    def _for_each_spin(self, build: Callable[[int, Integers], Kernel]) -> tuple[Kernel, Kernel]:
         """Spins with the same orbitals share one kernel, which halves what the cache must hold."""
         expansion = self.trial.expansion
         up_columns, down_columns = (expansion.space.orbitals_in_use(s) for s in range(2))
-        up = orbitals_of(self.trial, 0, up_columns, single)
+        up = build(0, up_columns)
         if expansion.orbital_set(1) == 0 and np.array_equal(up_columns, down_columns):
             return up, up
-        return up, orbitals_of(self.trial, 1, down_columns, single)
+        return up, build(1, down_columns)
 
 
 def orbitals_of(trial: Trial, spin: int, columns: Integers, single: bool = False) -> OrbitalKernel:

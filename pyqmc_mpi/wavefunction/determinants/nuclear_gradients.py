@@ -69,15 +69,7 @@ class DeterminantGradients(NuclearGradients):
 
     @method
     def begin(self) -> None:
-        """Fill `action` with the kinetic part of B Phi."""
-        for s in range(2):
-            spin = self.spins[s].spin
-            action = self.spins[s].action
-            for e in range(len(action)):
-                pull = self.psi.jastrow[spin.first + e].gradient
-                for j in range(len(action[e])):
-                    orbital = spin.table[e, j]
-                    action[e, j] = -0.5 * orbital.laplacian - dot(pull, orbital.gradient)
+        fill_action(self)
 
     @method
     def begin_quadratures(self, e: int) -> None:
@@ -128,6 +120,19 @@ class ManyDeterminantsGradients(DeterminantGradients):
             sum_other_spin(self.strings[s], self.strings[1 - s])
             differentiate(self.strings[s])
             _fill_gamma_change(self.spins[s], self.strings[s], self.rows[s])
+
+
+@kernel
+def fill_action(gradients: DeterminantGradients) -> None:
+    """With the kinetic part of B Phi."""
+    for s in range(2):
+        spin = gradients.spins[s].spin
+        action = gradients.spins[s].action
+        for e in range(len(action)):
+            pull = gradients.psi.jastrow[spin.first + e].gradient
+            for j in range(len(action[e])):
+                orbital = spin.table[e, j]
+                action[e, j] = -0.5 * orbital.laplacian - dot(pull, orbital.gradient)
 
 
 @kernel
@@ -184,16 +189,20 @@ def _fill_gamma_change(own: SpinGradients, strings: DualStrings, rows: _DualRows
             own.gamma_change[e, j] = rows.gamma[j].change
 
 
-def determinant_gradients(trial: Trial, psi: Psi, out: Gradients) -> DeterminantGradients:
+def gradients_of_spins(trial: Trial, up: Spin, down: Spin, out: Gradients) -> list[SpinGradients]:
     single = len(trial.expansion.space) == 1
-    assert isinstance(psi.antisymmetric, Determinant)
-    up, down = psi.antisymmetric.spins
     of_up = orbital_gradients(trial.system, trial.orbitals_in_use(0), single, out)
     of_down = of_up
     if down.orbitals is not up.orbitals:
         of_down = orbital_gradients(trial.system, trial.orbitals_in_use(1), single, out)
-    spins = [_spin_gradients(up, of_up, single), _spin_gradients(down, of_down, single)]
-    if single:
+    return [_spin_gradients(up, of_up, single), _spin_gradients(down, of_down, single)]
+
+
+def determinant_gradients(trial: Trial, psi: Psi, out: Gradients) -> DeterminantGradients:
+    assert isinstance(psi.antisymmetric, Determinant)
+    up, down = psi.antisymmetric.spins
+    spins = gradients_of_spins(trial, up, down, out)
+    if len(trial.expansion.space) == 1:
         return DeterminantGradients(psi=psi, spins=spins)
     return ManyDeterminantsGradients(
         psi=psi,

@@ -251,7 +251,7 @@ def orbital_gradients(
     system: System, orbitals: OrbitalSet, for_one_determinant: bool, out: Gradients
 ) -> OrbitalGradients:
     """For the same mixtures of `orbitals` that `build_orbitals` evaluates."""
-    basis, coefficients, cusps, _ = compress(orbitals, for_one_determinant)
+    basis, coefficients, cusps = compress(orbitals, for_one_determinant)
     matrix = np.vstack([unpaired(basis, coefficients), *cusps])
     kernel, size = build_coefficients(matrix)
     particles = particles_of_atoms(system)

@@ -115,7 +115,7 @@ class Determinant(Antisymmetric):
         spin.orbitals.combine(spin.gamma[row], walker)
 
     @method
-    def ratios_at(self, walker: int, e: int, points: Vector) -> Lanes:
+    def ratios_at(self, walker: int, e: int, points: Vector, count: int) -> Lanes:
         return locate(self, e)[0].orbitals.combination(points)
 
 

@@ -36,7 +36,7 @@ from pyqmc_mpi.wavefunction.jastrow.radial import (
 )
 from pyqmc_mpi.wavefunction.jastrow.term import Term, TermKernel
 
-_TERMS = 7
+TERMS = 7
 _CUSPS = np.array([0.25, 0.5])
 
 
@@ -44,7 +44,7 @@ class PairKernel(TermKernel):
     scale: float
     inverse_square_cutoff: float
     distances: DistanceTable
-    coefficients: Annotated[FloatTable, _TERMS]  # (like, unlike) x powers of t
+    coefficients: Annotated[FloatTable, TERMS]  # (like, unlike) x powers of t
 
     @method
     def partial(self, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
@@ -59,7 +59,7 @@ class PairKernel(TermKernel):
         return value, gradient
 
     @method
-    def values_at(self, walker: int, e: int, points: Vector) -> Lanes:
+    def values_at(self, walker: int, e: int, points: Vector, count: int) -> Lanes:
         value = splat(0.0)
         for other in range(len(self.positions)):
             d = displacement_of_walker(self.distances, walker, other, points)
@@ -85,13 +85,13 @@ class PairKernel(TermKernel):
         cutoff = self.inverse_square_cutoff
         for e in range(len(drift)):
             for other in range(e):
-                first = pair_kind(self, e, other) * _TERMS
+                first = pair_kind(self, e, other) * TERMS
                 distance = self.distances.table[e, other]
                 d = displacement(self.distances, e, other, self.positions[e])
                 relative = drift[e] - drift[other]
-                add_powers(values, first, _TERMS, distance[SCALED], cutoff_factor(d, cutoff))
+                add_powers(values, first, TERMS, distance[SCALED], cutoff_factor(d, cutoff))
                 add_power_energies(
-                    energies, first, _TERMS, distance, d, relative, self.scale, cutoff, 2.0
+                    energies, first, TERMS, distance, d, relative, self.scale, cutoff, 2.0
                 )
 
     @method
@@ -102,7 +102,7 @@ class PairKernel(TermKernel):
         for other in range(len(self.positions)):
             d = displacement_of_walker(self.distances, walker, other, points)
             weight = weights * cutoff_factor(d, self.inverse_square_cutoff)
-            add_powers(out, pair_kind(self, e, other) * _TERMS, _TERMS, row[other, SCALED], weight)
+            add_powers(out, pair_kind(self, e, other) * TERMS, TERMS, row[other, SCALED], weight)
 
 
 @kernel
@@ -114,7 +114,7 @@ def pair_kind(term: PairKernel, e: int, other: int) -> int:
 @kernel
 def _pair(term: PairKernel, e: int, row: int, other: int, d: Vector) -> Radial:
     coefficients = term.coefficients[pair_kind(term, e, other)]
-    u = radial_polynomial(coefficients, _TERMS, term.distances.table[row, other], term.scale)
+    u = radial_polynomial(coefficients, TERMS, term.distances.table[row, other], term.scale)
     return cut_off(u, d, term.inverse_square_cutoff)
 
 
@@ -129,11 +129,11 @@ class ElectronElectron(Term):
         return cls(scale, np.zeros((2, order - 1)), cutoff)
 
     def feature_map(self, system: System) -> Floats:
-        return np.asarray(np.kron(np.eye(2), cuspless_basis(self.parameters.shape[1] + 1, _TERMS)))
+        return np.asarray(np.kron(np.eye(2), cuspless_basis(self.parameters.shape[1] + 1, TERMS)))
 
     def coefficients(self, system: System) -> Floats:
         """(like, unlike) x powers of t, with the cusps."""
-        coefficients = (self.feature_map(system) @ self.parameters.ravel()).reshape(2, _TERMS)
+        coefficients = (self.feature_map(system) @ self.parameters.ravel()).reshape(2, TERMS)
         coefficients[:, 1] -= _CUSPS / self.scale
         return np.asarray(coefficients)
 

@@ -33,7 +33,7 @@ from pyqmc_mpi.wavefunction.jastrow.term import Term, TermKernel, elements_of
 from pyqmc_mpi.wavefunction.shell import Shell
 
 _DEGREE = 8
-_TERMS = _DEGREE + 1
+TERMS = _DEGREE + 1
 
 
 class NucleusKernel(TermKernel):
@@ -58,7 +58,7 @@ class NucleusKernel(TermKernel):
         return self.jets[row].value, self.jets[row].gradient
 
     @method
-    def values_at(self, walker: int, e: int, points: Vector) -> Lanes:
+    def values_at(self, walker: int, e: int, points: Vector, count: int) -> Lanes:
         return _one_electron(self, self.distances.trial, points).value
 
     @method
@@ -72,12 +72,12 @@ class NucleusKernel(TermKernel):
         for e in range(len(drift)):
             _add_values(self, e, self.positions[e], splat(1.0), values)
             for n in range(len(self.kinds)):
-                first = self.kinds[n] * _TERMS
+                first = self.kinds[n] * TERMS
                 distance = self.distances.table[e, n]
                 d = displacement(self.distances, e, n, self.positions[e])
                 scale = self.distances.scales[n]
                 add_power_energies(
-                    energies, first, _TERMS, distance, d, drift[e], scale, cutoff, 1.0
+                    energies, first, TERMS, distance, d, drift[e], scale, cutoff, 1.0
                 )
 
     @method
@@ -95,7 +95,7 @@ def _add_values(term: NucleusKernel, row: int, point: Vector, weight: Lanes, out
         factor = cutoff_factor(
             displacement(term.distances, row, n, point), term.inverse_square_cutoff
         )
-        add_powers(out, term.kinds[n] * _TERMS, _TERMS, t, weight * factor)
+        add_powers(out, term.kinds[n] * TERMS, TERMS, t, weight * factor)
 
 
 @kernel
@@ -105,7 +105,7 @@ def _one_electron(term: NucleusKernel, row: int, point: Vector) -> Jet:
     for n in range(len(term.kinds)):
         d = displacement(distances, row, n, point)
         chi = radial_polynomial(
-            term.coefficients[term.kinds[n]], _TERMS, distances.table[row, n], distances.scales[n]
+            term.coefficients[term.kinds[n]], TERMS, distances.table[row, n], distances.scales[n]
         )
         value, slope, laplacian = cut_off(chi, d, term.inverse_square_cutoff)
         total += jet(value, slope * d, laplacian)
@@ -138,12 +138,15 @@ class ElectronNucleus(Term):
         return cls(scale, np.zeros((len(elements_of(system)[0]), _DEGREE - 1)), cutoff)
 
     def feature_map(self, system: System) -> Floats:
-        return np.asarray(np.kron(np.eye(len(self.parameters)), cuspless_basis(_DEGREE, _TERMS)))
+        return np.asarray(np.kron(np.eye(len(self.parameters)), cuspless_basis(_DEGREE, TERMS)))
+
+    def coefficients(self, system: System) -> Floats:
+        """(elements, powers of t)."""
+        return np.asarray(self.feature_map(system) @ self.parameters.ravel()).reshape(-1, TERMS)
 
     def kernel(self, tables: DistanceTables) -> NucleusKernel:
-        system = tables.system
-        coefficients = (self.feature_map(system) @ self.parameters.ravel()).reshape(-1, _TERMS)
-        kinds = elements_of(system)[1]
+        coefficients = self.coefficients(tables.system)
+        kinds = elements_of(tables.system)[1]
         return _kernel(tables, kinds, self.scale, coefficients, self.inverse_square_cutoff)
 
 
@@ -157,10 +160,16 @@ def cusp_scales(system: System, shells: tuple[Shell, ...]) -> Floats:
     return np.array(scales)
 
 
-def cusp_kernel(tables: DistanceTables, scales: Floats) -> NucleusKernel:
-    """chi(r) = Z t^8 / (8 kappa), whose slope at the nucleus is -Z. It has no parameters."""
-    coefficients = np.zeros((len(scales), _TERMS))
-    charges = np.array([atom.cusp for atom in tables.system.nuclei])
+def cusp_coefficients(system: System, scales: Floats) -> Floats:
+    """(nuclei, powers of t): chi(r) = Z t^8 / (8 kappa), whose slope at the nucleus is -Z."""
+    coefficients = np.zeros((len(scales), TERMS))
+    charges = np.array([atom.cusp for atom in system.nuclei])
     coefficients[:, _DEGREE] = charges / (_DEGREE * scales)
+    return coefficients
+
+
+def cusp_kernel(tables: DistanceTables, scales: Floats) -> NucleusKernel:
+    """It has no parameters."""
+    coefficients = cusp_coefficients(tables.system, scales)
     inverse_square_cutoff = tables.system.boundary.radius**-2
     return _kernel(tables, list(range(len(scales))), scales, coefficients, inverse_square_cutoff)

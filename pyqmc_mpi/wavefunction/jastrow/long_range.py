@@ -72,7 +72,7 @@ class LongRangeKernel(TermKernel):
         return value, gradient
 
     @method
-    def values_at(self, walker: int, e: int, points: Vector) -> Lanes:
+    def values_at(self, walker: int, e: int, points: Vector, count: int) -> Lanes:
         _take_out_of_walker(self, walker, e, points)
         return _with_others(self)[0]
 

@@ -34,7 +34,7 @@ from pyqmc_mpi.simd import (
     zero_of,
 )
 from pyqmc_mpi.system import Floats
-from pyqmc_mpi.wavefunction.distances import INVERSE, DistanceTable, DistanceTables
+from pyqmc_mpi.wavefunction.distances import DistanceTables
 from pyqmc_mpi.wavefunction.jastrow.term import TermKernel
 from pyqmc_mpi.wavefunction.shell import Shell
 
@@ -46,14 +46,14 @@ SHARPNESS = 4.0  # beta
 
 
 class TailKernel(TermKernel):
-    distances: DistanceTable  # to the nuclei
-    radii: FloatList  # per nucleus: u_0 / k_I, within which chi is zero
+    nuclei: VectorList
+    squares: FloatList  # per nucleus: (u_0 / k_I)^2, within which chi is zero
     centres: VectorList  # per atom, ghosts included
     scales: FloatList  # per atom: k_I
 
     @method
     def partial(self, e: int, row: int, point: Vector) -> tuple[Lanes, Vector]:
-        outside = is_outside(self, row)
+        outside = is_outside(self, point)
         if not any_lane(outside):
             return splat(0.0), zero_of(self.positions)
         chi = self.one_electron(point)
@@ -61,14 +61,14 @@ class TailKernel(TermKernel):
         return chi.value, chi.gradient
 
     @method
-    def values_at(self, walker: int, e: int, points: Vector) -> Lanes:
+    def values_at(self, walker: int, e: int, points: Vector, count: int) -> Lanes:
         """Zero, since `tail_scales` keeps the term out of reach of the quadratures."""
         return splat(0.0)
 
     @method
     def add_derivatives(self, out: JetList) -> None:
         for e in range(len(out)):
-            outside = is_outside(self, e)
+            outside = is_outside(self, self.positions[e])
             if any_lane(outside):
                 out[e] += where(outside, self.one_electron(self.positions[e]), 0.0)
 
@@ -95,12 +95,13 @@ class TailKernel(TermKernel):
 
 
 @kernel
-def is_outside(term: TailKernel, row: int) -> Mask:
-    """Whether the point of this row is beyond the radii of all nuclei. It seldom is."""
-    closeness = splat(0.0)
-    for n in range(len(term.radii)):
-        closeness = maximum(closeness, term.radii[n] * term.distances.table[row, n, INVERSE])
-    return closeness < 1.0
+def is_outside(term: TailKernel, point: Vector) -> Mask:
+    """Whether it is beyond the radii of all nuclei. It seldom is."""
+    depth = splat(0.0)
+    for n in range(len(term.squares)):
+        d = point - term.nuclei[n]
+        depth = maximum(term.squares[n] - dot(d, d), depth)
+    return depth == 0.0
 
 
 @kernel
@@ -138,8 +139,8 @@ def tail_kernel(tables: DistanceTables, scales: Floats) -> TailKernel:
     return TailKernel(
         positions=tables.positions,
         up=system.up,
-        distances=tables.to_nuclei(),
-        radii=ONSET / scales[system.charges > 0],
+        nuclei=tables.nuclei,
+        squares=(ONSET / scales[system.charges > 0]) ** 2,
         centres=in_every_lane(Vector, system.positions),
         scales=scales,
     )

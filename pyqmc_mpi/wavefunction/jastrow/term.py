@@ -54,8 +54,11 @@ class TermKernel(Bundle):
         raise NotImplementedError
 
     @method
-    def values_at(self, walker: int, e: int, points: Vector) -> Lanes:
-        """U_e of one walker, were electron e at each of `points`, which the trial row is for."""
+    def values_at(self, walker: int, e: int, points: Vector, count: int) -> Lanes:
+        """U_e of one walker, were electron e at each of `points`, which the trial row is for.
+
+        The lanes from `count` on hold the electron's own position. Only differences from it matter.
+        """
         raise NotImplementedError
 
     @method

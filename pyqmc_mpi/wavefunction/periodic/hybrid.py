@@ -84,10 +84,10 @@ class HybridSplines(OrbitalKernel):
     @method
     def evaluate(self, point: Vector, out: JetList) -> None:
         self.splines.evaluate(point, out)
-        d, rows, counts = _locate(self, point)
+        d, rows, counts = locate_in_spheres(self, point)
         if not any_lane(counts > 0.0):
             return
-        _fill_jets(self, d)
+        fill_jets(self, d)
         for lane in range(WIDTH):
             row = int(lane_of(rows, lane))
             count = int(lane_of(counts, lane))
@@ -106,10 +106,10 @@ class HybridSplines(OrbitalKernel):
     @method
     def combination(self, point: Vector) -> Lanes:
         total = self.splines.combination(point)
-        d, rows, counts = _locate(self, point)
+        d, rows, counts = locate_in_spheres(self, point)
         if not any_lane(counts > 0.0):
             return total
-        _fill_values(self, d)
+        fill_values(self, d)
         for lane in range(WIDTH):
             row = int(lane_of(rows, lane))
             count = int(lane_of(counts, lane))
@@ -121,7 +121,7 @@ class HybridSplines(OrbitalKernel):
 
 
 @kernel
-def _locate(hybrid: HybridSplines, point: Vector) -> tuple[Vector, Lanes, Lanes]:
+def locate_in_spheres(hybrid: HybridSplines, point: Vector) -> tuple[Vector, Lanes, Lanes]:
     """Fill `factors`, and the splines' `cells` with that of each point's sphere.
 
     Gives the vector from its centre, the first row, and the number of Y_lm, which is 0 outside.
@@ -146,7 +146,7 @@ def _locate(hybrid: HybridSplines, point: Vector) -> tuple[Vector, Lanes, Lanes]
 
 
 @kernel
-def _fill_jets(hybrid: HybridSplines, d: Vector) -> None:
+def fill_jets(hybrid: HybridSplines, d: Vector) -> None:
     """With S = r^l Y_lm, the Laplacian of B S is (B'' + 2 (l + 1) B' / r) S."""
     fill_harmonics(hybrid.harmonics, 0, d, hybrid.momentum, True)
     scale = hybrid.knots_per_bohr
@@ -163,7 +163,7 @@ def _fill_jets(hybrid: HybridSplines, d: Vector) -> None:
 
 
 @kernel
-def _fill_values(hybrid: HybridSplines, d: Vector) -> None:
+def fill_values(hybrid: HybridSplines, d: Vector) -> None:
     fill_harmonics(hybrid.harmonics, 0, d, hybrid.momentum, False)
     for m in range(len(hybrid.places)):
         s = hybrid.norms[m] * hybrid.harmonics.value[hybrid.places[m]]

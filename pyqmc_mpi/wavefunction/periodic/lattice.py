@@ -24,12 +24,14 @@ class Lattice(Bundle):
     half_squares: FloatList  # of the shifts
 
 
-def build_lattice(cell: Cell) -> Lattice:
+def build_lattice(cell: Cell, reach: float | None = None) -> Lattice:
+    """With a `reach`, in bohr, an image need be the nearest only if it lies within that."""
+    shifts = cell.shifts if reach is None else cell.shifts_within(reach)
     return Lattice(
         rows=in_every_lane(Vector, cell.reduced),
         duals=in_every_lane(Vector, cell.reciprocal / (2 * np.pi)),
-        shifts=in_every_lane(Vector, cell.shifts),
-        half_squares=np.square(cell.shifts).sum(axis=1) / 2,
+        shifts=in_every_lane(Vector, shifts),
+        half_squares=np.square(shifts).sum(axis=1) / 2,
     )
 
 

@@ -3,7 +3,7 @@
 Each point needs 64 rows of the table, and every lane has its own. So the lanes are taken in turn,
 with the vectors running along the orbitals, and the results are then turned back into lanes. The
 table holds the orbitals themselves, so another cell only adds the constant phase exp(i k.L). A
-table may be stored in single precision. All arithmetic is in double precision even then.
+table may be stored in single precision. The arithmetic here is in double precision even then.
 """
 
 import numpy as np
@@ -21,6 +21,8 @@ from pyqmc_mpi.simd import (
     LaneList,
     Lanes,
     LaneTable,
+    ListOf,
+    Single,
     Vector,
     VectorList,
     by_lane,
@@ -38,7 +40,7 @@ from pyqmc_mpi.simd import (
     where,
     zeros,
 )
-from pyqmc_mpi.simd.singles import doubles_at, singles_at
+from pyqmc_mpi.simd.singles import doubles_from, widened_from
 from pyqmc_mpi.simd.views import Storage
 from pyqmc_mpi.wavefunction.orbitals import OrbitalKernel
 from pyqmc_mpi.wavefunction.periodic.bloch import PADDING, Bloch
@@ -55,6 +57,7 @@ class Splines(OrbitalKernel):
     axes: FloatTable  # (3, 3): the gradient of each coordinate of the grid
     metric: FloatTable  # their products
     table: FloatList  # the memory of (rows, chunks) vectors of columns
+    single_table: ListOf[Single]  # the same, for a table that `is_single`
     chunks: int
     is_single: bool
     groups: IntTable  # for each k: its first column, its end, and whether they are in pairs
@@ -71,8 +74,8 @@ class Splines(OrbitalKernel):
 
     @method
     def evaluate(self, point: Vector, out: JetList) -> None:
-        rows = _locate(self, point)
-        _fill_planar(self)
+        rows = locate(self, point)
+        fill_planar(self)
         for lane in range(WIDTH):
             if self.is_single:
                 _sum_jets(self, lane, int(lane_of(rows, lane)), True)
@@ -87,7 +90,7 @@ class Splines(OrbitalKernel):
 
     @method
     def combination(self, point: Vector) -> Lanes:
-        rows = _locate(self, point)
+        rows = locate(self, point)
         for line in range(16):
             self.planar[line, 0] = self.factors[0, 0, line // 4] * self.factors[1, 0, line % 4]
         for lane in range(WIDTH):
@@ -104,7 +107,7 @@ def write_jets(splines: Splines, axes: FloatTable, out: JetList) -> None:
     _turn_into_lanes(splines, PARTS)
     groups = splines.groups
     for group in range(len(groups)):
-        sine, cosine = _phase(splines, group)
+        sine, cosine = phase(splines, group)
         for j in range(groups[group, 0], groups[group, 1], 1 + groups[group, 2]):
             real = _cartesian(splines.columns[j], axes)
             if groups[group, 2]:
@@ -121,14 +124,14 @@ def combined(splines: Splines) -> Lanes:
     _turn_into_lanes(splines, 1)
     total = splat(0.0)
     for group in range(len(splines.groups)):
-        sine, cosine = _phase(splines, group)
+        sine, cosine = phase(splines, group)
         in_phase, in_quadrature = _weighted(splines, group)
         total += cosine * in_phase + sine * in_quadrature
     return total
 
 
 @kernel
-def _locate(splines: Splines, point: Vector) -> Lanes:
+def locate(splines: Splines, point: Vector) -> Lanes:
     """Fill `cells` and `factors`. Gives the row of each point's first knot."""
     rows = splat(0.0)
     for axis in range(3):
@@ -161,7 +164,7 @@ def fill_factors(factors: LaneTable, t: Lanes) -> None:
 
 
 @kernel
-def _fill_planar(splines: Splines) -> None:
+def fill_planar(splines: Splines) -> None:
     """For the value and two slopes; then for the Laplacian, by the derivative along the line."""
     g = splines.metric
     a = splines.factors[0]
@@ -182,9 +185,10 @@ def _fill_planar(splines: Splines) -> None:
 @kernel
 def knots_at(splines: Splines, row: int, chunk: int, is_single: bool) -> Lanes:
     """`is_single` is a constant in each caller, so that no loop has to test it."""
+    first = WIDTH * (row * splines.chunks + chunk)
     if is_single:
-        return singles_at(splines.table, row * splines.chunks + chunk)
-    return doubles_at(splines.table, row * splines.chunks + chunk)
+        return widened_from(splines.single_table, first)
+    return doubles_from(splines.table, first)
 
 
 @kernel
@@ -246,7 +250,7 @@ def _turn_into_lanes(splines: Splines, parts: int) -> None:
 
 
 @kernel
-def _phase(splines: Splines, group: int) -> tuple[Lanes, Lanes]:
+def phase(splines: Splines, group: int) -> tuple[Lanes, Lanes]:
     """The sine and the cosine of k.L."""
     k = splines.fractions[group]
     return sincos_turns(k[0] * splines.cells[0] + k[1] * splines.cells[1] + k[2] * splines.cells[2])
@@ -295,6 +299,7 @@ def cell_splines(bloch: Bloch, which: int) -> Splines:
         axes=axes,
         metric=axes @ axes.T,
         table=table.reshape(-1).view(float),
+        single_table=table.reshape(-1).view(np.float32),
         chunks=width // WIDTH,
         is_single=table.dtype == np.float32,
         groups=np.column_stack([edges[:-1], edges[1:], in_pairs]),

@@ -124,7 +124,7 @@ class FactorizedKernel(Tables):
         return total
 
     @method
-    def values_at(self, walker: int, e: int, points: Vector) -> Lanes:
+    def values_at(self, walker: int, e: int, points: Vector, count: int) -> Lanes:
         clear_a(self, self.to_nuclei.trial)
         total = splat(0.0)
         for n in range(len(self.nuclei)):

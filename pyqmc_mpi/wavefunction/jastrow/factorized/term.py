@@ -1,14 +1,24 @@
 """The factorized three-body term and its parameters."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pyqmc_mpi.simd import Jet, Lanes, zeros
-from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.system import Floats, Integers, System
 from pyqmc_mpi.wavefunction.distances import DistanceTables
 from pyqmc_mpi.wavefunction.jastrow.factorized.kernel import FactorizedKernel
 from pyqmc_mpi.wavefunction.jastrow.factorized.tables import HEAVY, LIGHT, LIKE, ROWS, UNLIKE
 from pyqmc_mpi.wavefunction.jastrow.radial import bernstein_in_radial_functions, symmetric_products
 from pyqmc_mpi.wavefunction.jastrow.term import Term, elements_of
+
+
+class Coefficients(NamedTuple):
+    """The `nuclei`, `pair_coefficients` and `site_coefficients` of `Tables`."""
+
+    nuclei: Integers
+    pairs: Floats
+    sites: Floats
 
 
 def _function_counts(system: System) -> list[int]:
@@ -49,13 +59,19 @@ class FactorizedThreeBody(Term):
         sites = _block_diagonal(of_constant, *map(_site_map, counts))
         return _block_diagonal(_pair_map(counts), sites, sites)
 
+    def coefficients(self, system: System) -> Coefficients:
+        counts = _function_counts(system)
+        *firsts, size = (1 + np.cumsum([0, *counts])).tolist()
+        pairs, sites = np.split(self.feature_map(system) @ self.parameters, [size * ROWS])
+        nuclei = np.array([(firsts[kind], counts[kind]) for kind in elements_of(system)[1]])
+        return Coefficients(nuclei, pairs.reshape(size, ROWS), sites.reshape(2, size, HEAVY))
+
     def kernel(self, tables: DistanceTables) -> FactorizedKernel:
         system = tables.system
         electrons = system.electrons
         nuclei = len(system.nuclei)
-        counts = _function_counts(system)
-        *firsts, size = (1 + np.cumsum([0, *counts])).tolist()
-        pairs, sites = np.split(self.feature_map(system) @ self.parameters, [size * ROWS])
+        coefficients = self.coefficients(system)
+        size = len(coefficients.pairs)
         return FactorizedKernel(
             positions=tables.positions,
             up=system.up,
@@ -63,9 +79,9 @@ class FactorizedThreeBody(Term):
             inverse_square_cutoff=self.inverse_square_cutoff,
             to_electrons=tables.between_electrons(self.scale),
             to_nuclei=tables.to_nuclei(self.scale),
-            nuclei=np.array([(firsts[kind], counts[kind]) for kind in elements_of(system)[1]]),
-            pair_coefficients=pairs.reshape(size, ROWS),
-            site_coefficients=sites.reshape(2, size, HEAVY),
+            nuclei=coefficients.nuclei,
+            pair_coefficients=coefficients.pairs,
+            site_coefficients=coefficients.sites,
             a_jets=zeros(Jet, electrons + 1, size),
             f_jets=zeros(Jet, electrons + 1, ROWS),
             f_values=zeros(Lanes, electrons, ROWS),

@@ -91,7 +91,7 @@ class ThreeBodyKernel(Panels):
         return total.value, total.gradient
 
     @method
-    def values_at(self, walker: int, e: int, points: Vector) -> Lanes:
+    def values_at(self, walker: int, e: int, points: Vector, count: int) -> Lanes:
         walker = max(walker, 0)  # tells the compiler that it is not EACH_WALKER
         trial = self.to_nuclei.trial
         s = int(e >= self.up)

@@ -1,0 +1,1 @@
+"""One large determinant, with its matrices kept apart for each walker."""
