@@ -2,9 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 import pyqmc_mpi
+from pyqmc_mpi.meanfield.plane_waves.functional import evaluate
 from pyqmc_mpi.meanfield.plane_waves.mesh import COARSE, INSULATOR, METAL
 from pyqmc_mpi.statistics import Estimate
+from support.cases import difference
 from support.crystals import CRYSTALS
 from support.periodic import solid
 from support.scf import energy_per_atom, problem_for, solve, solve_on_one_mesh
@@ -53,8 +57,22 @@ def sodium():
     yield near("8 Na atoms, DMC at step 0.1", energy, Estimate(-1.984, 1e-3), 3e-4)
 
 
+def _xc_of_fluctuations(found, volume):
+    """E_xc'' var(N) / 2 over the twists of a job, for a uniform gas in the LDA."""
+    weights, counts = np.array(
+        [(one["coefficient"], one["electrons"]) for one in found["species"]]
+    ).T
+    mean = weights @ counts
+    densities = (mean + np.array([[-0.5, 0.5]] * 2)) / (2 * volume)
+    fewer, more = evaluate("lda,vwn", densities).by_density[0]
+    return float((more - fewer) * (weights @ (counts - mean) ** 2) / 2)
+
+
 def aluminium():
-    """The two ensembles take other levels, so only the correction brings them together."""
+    """The correction removes the difference in the levels that the two ensembles take.
+
+    It leaves that of exchange and correlation, which are not linear in the number of electrons.
+    """
     corrected = []
     for ensemble in ("canonical", "grand_canonical"):
         twists = {"grid": [4, 4, 4], "ensemble": ensemble}
@@ -63,14 +81,21 @@ def aluminium():
         corrected.append(found["twist_correction"]["corrected_energy"])
         check = f"4 Al atoms, DMC over 4x4x4 twists, `{ensemble}`"
         yield measured(check, found["energy"], None, notes={"corrected": corrected[-1]})
-    first, second = corrected
-    yield near("Their corrected energies agree", first, Estimate(**second), 0.015)
+    volume = 4 * abs(np.linalg.det(problem_for(CRYSTALS["Al"]).lattice))
+    check = (
+        "The second less the first, corrected, against half of $E_{xc}''$ times the variance of N"
+    )
+    gap = difference(corrected[1], corrected[0])
+    yield near(check, gap, _xc_of_fluctuations(found, volume), 5e-3, 0.015)
 
 
 def nickel_oxide():
     """In the order AFM-II, whose (111) planes alternate."""
     setup = solid(CRYSTALS["NiO"], orbitals={"hubbard_u": {"Ni": 6.5}})
-    stages = [{"optimize": {}}, {"vmc": {"walkers": 64, "steps": 500}}]
+    stages = [
+        {"optimize": {"walkers": 256, "samples": 32768, "iterations": 4}},
+        {"vmc": {"walkers": 64, "steps": 500}},
+    ]
     found = _run("nickel_oxide", setup | {"stages": stages})
     moments = found["observables"]["atomic_moments"]
     for atom, sign in enumerate((1, -1)):

@@ -8,7 +8,7 @@ spare hold the electron's own position.
 
 import numpy as np
 
-from pyqmc_mpi.hamiltonian.core_images import CoreImages
+from pyqmc_mpi.hamiltonian.core_images import CoreImages, from_image
 from pyqmc_mpi.hamiltonian.localization import Localization
 from pyqmc_mpi.hamiltonian.quadrature_rules import default_points, sphere_rule
 from pyqmc_mpi.hamiltonian.radial import RadialPotentials
@@ -157,7 +157,7 @@ class AngularQuadrature(Bundle):
 def from_core(quadrature: AngularQuadrature, e: int, core: int) -> Vector:
     psi = quadrature.psi
     if len(quadrature.images):
-        return quadrature.images[0].displacement(core, psi.positions[e])
+        return from_image(quadrature.images[0], core, psi.positions[e])
     return displacement(psi.to_nuclei, e, quadrature.potentials.nuclei[core], psi.positions[e])
 
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyqmc_mpi.hamiltonian.radial import local_radius, reach
-from pyqmc_mpi.simd import Bundle, Vector, VectorList, in_every_lane, method
+from pyqmc_mpi.simd import Bundle, Vector, VectorList, in_every_lane, kernel
 from pyqmc_mpi.system import Atom, System
 from pyqmc_mpi.wavefunction.periodic.lattice import Lattice, build_lattice, minimum_image
 
@@ -20,9 +20,10 @@ class CoreImages(Bundle):
     lattice: Lattice  # of the larger cell
     centres: VectorList  # per core
 
-    @method
-    def displacement(self, core: int, point: Vector) -> Vector:
-        return minimum_image(self.lattice, point - self.centres[core])
+
+@kernel
+def from_image(images: CoreImages, core: int, point: Vector) -> Vector:
+    return minimum_image(images.lattice, point - images.centres[core])
 
 
 def cores_and_images(

@@ -15,6 +15,9 @@ from pyqmc_mpi.hamiltonian.radial import build_potentials
 from pyqmc_mpi.simd import (
     WIDTH,
     Bundle,
+    FloatList,
+    IntList,
+    IntTable,
     Lanes,
     LaneTable,
     Mask,
@@ -57,6 +60,21 @@ class PseudopotentialKernel(Bundle):
 class Semilocal(PseudopotentialKernel):
     quadrature: AngularQuadrature
     totals: LaneTable  # (electron, core): A = 1 + sum_k t_k, where the electron is within range
+    reach_squares: FloatList  # per core: of the larger of its two radii
+    near_cores: IntTable  # per electron: those that reach it in any lane
+    near_counts: IntList
+
+    @method
+    def list_cores(self, e: int, first: int, count: int) -> None:
+        """Those from the `first` on, after the `count` that are listed for electron e already.
+
+        Each is written, and kept only if it is near, since a branch would often be mispredicted.
+        """
+        for core in range(first, len(self.reach_squares)):
+            d = from_core(self.quadrature, e, core)
+            self.near_cores[e, count] = core
+            count += any_lane(dot(d, d) < self.reach_squares[core])
+        self.near_counts[e] = count
 
     @method
     def energies(self) -> tuple[Lanes, Lanes]:
@@ -65,11 +83,13 @@ class Semilocal(PseudopotentialKernel):
         local = splat(0.0)
         nonlocal_energy = splat(0.0)
         for e in range(len(positions)):
-            for core in range(len(potentials.nuclei)):
+            self.list_cores(e, 0, 0)
+            for k in range(self.near_counts[e]):
+                core = self.near_cores[e, k]
                 d = from_core(self.quadrature, e, core)
                 if any_lane(dot(d, d) < potentials.local_radii[core] ** 2):
                     local += potentials.channel(core, -1, norm(d))
-                if any_lane(within_range(self, e, core)):
+                if any_lane(dot(d, d) < potentials.nonlocal_radii[core] ** 2):
                     nonlocal_energy += self.nonlocal_energy(e, core)
         return local, nonlocal_energy
 
@@ -94,9 +114,15 @@ class Semilocal(PseudopotentialKernel):
             return
         moved = splat(0.0) > 0.0
         for e in range(len(psi.positions)):
-            for core in range(len(self.quadrature.potentials.nuclei)):
+            k = 0
+            while k < self.near_counts[e]:
+                core = self.near_cores[e, k]
+                k += 1
                 if any_lane(within_range(self, e, core)):
-                    moved = moved | self.offer_t_moves(e, core, moved)
+                    jumped = self.offer_t_moves(e, core, moved)
+                    moved = moved | jumped
+                    if any_lane(jumped):
+                        self.list_cores(e, core + 1, k)
         if any_lane(moved):
             psi.refresh()
 
@@ -185,5 +211,14 @@ def build_pseudopotential(
     potentials = build_potentials(nuclei)
     weak = _weak_potentials(nuclei, how)
     quadrature = build_quadrature(psi, potentials, images, stream, how, weak)
-    totals = zeros(Lanes, system.electrons, len(potentials.nuclei))
-    return Semilocal(quadrature=quadrature, totals=totals)
+    shape = system.electrons, len(potentials.nuclei)
+    return Semilocal(
+        quadrature=quadrature,
+        totals=zeros(Lanes, *shape),
+        reach_squares=np.maximum(
+            np.asarray(potentials.local_radii), np.asarray(potentials.nonlocal_radii)
+        )
+        ** 2,
+        near_cores=np.zeros(shape, dtype=np.int64),
+        near_counts=np.zeros(system.electrons, dtype=np.int64),
+    )

@@ -48,7 +48,7 @@ def point_of(points: Vector, lane: int) -> SingleVector:
     return vector(x, y, z)
 
 
-def _address(context: Any, builder: ir.IRBuilder, args: Any, stored: ir.VectorType) -> ir.Value:
+def address_of(context: Any, builder: ir.IRBuilder, args: Any, stored: ir.VectorType) -> ir.Value:
     """That of a vector of the type `stored`, which begins at args[0][args[1]]."""
     if CHECK_BOUNDS:
         for lane in (0, stored.count - 1):
@@ -60,7 +60,7 @@ def _address(context: Any, builder: ir.IRBuilder, args: Any, stored: ir.VectorTy
 
 def _reader(stored: ir.VectorType, result: PackType) -> Any:
     def lower(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
-        found = builder.load(_address(context, builder, args, stored), align=NUMBER_ALIGNMENT)
+        found = builder.load(address_of(context, builder, args, stored), align=NUMBER_ALIGNMENT)
         return builder.fpext(found, result.precision.register)
 
     return intrinsic(lambda typing, numbers, first: (result(numbers, types.int64), lower))
@@ -71,11 +71,29 @@ def _store(typing: Any, numbers: Any, first: Any, x: Any) -> Any:
     stored = ir.VectorType(ir.FloatType(), x.precision.width)
 
     def lower(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
-        address = _address(context, builder, args, stored)
+        address = address_of(context, builder, args, stored)
         builder.store(builder.fptrunc(args[2], stored), address, align=NUMBER_ALIGNMENT)
         return context.get_dummy_value()
 
     return types.none(numbers, types.int64, x), lower
+
+
+@intrinsic
+def _prefetch(typing: Any, numbers: Any, first: Any) -> Any:
+    def lower(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
+        address = builder.bitcast(address_of(context, builder, args, _NARROWED), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        to_read, second_cache, of_data = map(cgutils.int32_t, (0, 2, 1))
+        builder.call(function, [address, to_read, second_cache, of_data])
+        return context.get_dummy_value()
+
+    return types.none(numbers, types.int64), lower
+
+
+@declares(_prefetch)
+def prefetch(numbers: ListOf[Single], first: int) -> None:
+    """Ask the memory for the cache line that holds this place, and do not wait for it."""
 
 
 @declares(_reader(SINGLE.register, SINGLE.lanes))

@@ -7,7 +7,7 @@ import numpy as np
 from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.simd import Jet, Lanes, Vector, in_every_lane, zeros
 from pyqmc_mpi.system import Floats, Integers
-from pyqmc_mpi.wavefunction.basis import CUSP_RADIUS_SQUARED, FIRST_FUNCTION, Basis
+from pyqmc_mpi.wavefunction.basis import CENTRE, CUSP_RADIUS_SQUARED, FIRST_FUNCTION, Basis
 from pyqmc_mpi.wavefunction.harmonics import (
     HIGHEST_MOMENTUM,
     new_harmonics,
@@ -82,6 +82,13 @@ def function_norms(basis: Basis) -> Floats:
     of_shell[np.asarray(basis.shell_numbers)[:, CUSP_RADIUS_SQUARED] > 0] = np.inf
     factors = [normalisation(*quantum_numbers(k)) for k in np.asarray(basis.function_harmonic)]
     return np.asarray(np.repeat(of_shell, sizes) / factors)
+
+
+def function_centres(basis: Basis) -> Floats:
+    """(functions, 3). A sum or a difference of two functions has that of one of them."""
+    shells = np.asarray(basis.shells)
+    centres = np.repeat(shells[:-1, CENTRE], np.diff(shells[:, FIRST_FUNCTION]))
+    return np.asarray(basis.positions)[centres, :, 0]
 
 
 def unpaired(basis: Basis, coefficients: Floats) -> Floats:

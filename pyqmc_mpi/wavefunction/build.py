@@ -59,8 +59,10 @@ def _tile_terms(trial: Trial, tables: DistanceTables) -> list[TermKernel]:
 def _walker_terms(trial: Trial, tables: DistanceTables) -> list[TermKernel]:
     """Those that have such a form as one kernel, and then the others."""
     joined = [term for term in trial.jastrow.values() if type(term) in WALKER_TERMS]
-    if not joined:
+    kernel = walker_jastrow(
+        joined, trial.jastrow_cusp, WalkerDistances(trial.system), tables.positions
+    )
+    if kernel is None:
         return _tile_terms(trial, tables)
-    distances = WalkerDistances(trial.system)
-    others = [term.kernel(tables) for term in trial.jastrow.values() if term not in joined]
-    return [walker_jastrow(joined, trial.jastrow_cusp, distances, tables.positions), *others]
+    others = [term for term in trial.jastrow.values() if type(term) not in WALKER_TERMS]
+    return [kernel, *(term.kernel(tables) for term in others)]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pyqmc_mpi.simd import (
+    WIDTH,
     FloatList,
     JetList,
     LaneList,
@@ -10,10 +11,10 @@ from pyqmc_mpi.simd import (
     Mask,
     Vector,
     VectorList,
-    broadcast,
     dot,
     jet,
     kernel,
+    lane_of,
     method,
     splat,
     where,
@@ -73,14 +74,14 @@ class LongRangeKernel(TermKernel):
 
     @method
     def values_at(self, walker: int, e: int, points: Vector, count: int) -> Lanes:
-        _take_out_of_walker(self, walker, e, points)
+        _take_out_of_walker(self, walker, e, points, count)
         return _with_others(self)[0]
 
     @method
     def add_features_at(
         self, walker: int, e: int, points: Vector, weights: Lanes, out: LaneList
     ) -> None:
-        _take_out_of_walker(self, walker, e, points)
+        _take_out_of_walker(self, walker, e, points, WIDTH)
         for k in range(len(self.coefficients)):
             out[k] += weights * _wave_with_others(self, k)[0]
 
@@ -112,13 +113,24 @@ def _take_out(term: LongRangeKernel, e: int) -> None:
 
 
 @kernel
-def _take_out_of_walker(term: LongRangeKernel, walker: int, e: int, points: Vector) -> None:
-    """Fill one walker's density of the others into every lane, and the waves at the `points`."""
-    _take_out(term, e)
+def _take_out_of_walker(
+    term: LongRangeKernel, walker: int, e: int, points: Vector, count: int
+) -> None:
+    """Fill one walker's density of the others into every lane, and the waves at the `points`.
+
+    If `count` leaves a lane for the electron's own position, one filling of the waves serves both.
+    """
+    waves = term.waves
+    has_own = count < WIDTH
+    waves.fill(points if has_own else term.positions[e])
+    own = WIDTH - 1 if has_own else walker
     for k in range(len(term.coefficients)):
-        term.other_cosines[k] = broadcast(term.other_cosines[k], walker)
-        term.other_sines[k] = broadcast(term.other_sines[k], walker)
-    term.waves.fill(points)
+        term.other_cosines[k] = lane_of(term.density_cosines[k], walker) - lane_of(
+            waves.cosines[k], own
+        )
+        term.other_sines[k] = lane_of(term.density_sines[k], walker) - lane_of(waves.sines[k], own)
+    if not has_own:
+        waves.fill(points)
 
 
 @kernel

@@ -33,9 +33,17 @@ def radial_polynomial(
     coefficients: FloatList, terms: int, distance: LaneList, scale: float
 ) -> Radial:
     """u, u'/r and the Laplacian of u(r) = sum_k coefficients[k] t^k."""
+    value, first, half_second = horner(coefficients, terms, distance[SCALED])
+    return from_derivatives_in_t(value, first, half_second, distance, scale)
+
+
+@kernel
+def from_derivatives_in_t(
+    value: Lanes, first: Lanes, half_second: Lanes, distance: LaneList, scale: Lanes | float
+) -> Radial:
+    """The same from u, du/dt and half the second derivative."""
     t = distance[SCALED]
     inverse = distance[INVERSE]
-    value, first, half_second = horner(coefficients, terms, t)
     rate = -scale * (t * t)  # dt/dr
     slope = rate * inverse * first
     # u'' + 2 u'/r, in which 1/r - kappa t = t/r

@@ -30,7 +30,7 @@ from pyqmc_mpi.wavefunction.harmonics import (
 from pyqmc_mpi.wavefunction.orbitals import OrbitalSet, compress
 from pyqmc_mpi.wavefunction.single_precision.gaussians import SingleHarmonics, WalkerGaussians
 from pyqmc_mpi.wavefunction.single_precision.neighbours import compact_order, middle_of
-from pyqmc_mpi.wavefunction.single_precision.rows import PARTS, RowSums
+from pyqmc_mpi.wavefunction.single_precision.rows import BLOCK, PARTS, RowSums
 
 _NEGLIGIBLE = 1e-7  # 1 / bohr^(3/2): what a shell adds to an orbital at its reach
 
@@ -43,17 +43,17 @@ class _Shell:
     coefficients: Floats  # (2 l + 1, orbitals)
 
     @property
-    def reach(self) -> float:
-        """In bohr. A normalised Y_lm is at most ((2 l + 1) / 4 pi)^(1/2)."""
-        level = self.momentum
-        norms = np.array([normalisation(level, (m + 1) // 2) for m in range(2 * level + 1)])
-        largest = (
-            abs(self.coefficients / norms[:, None]).max() * ((2 * level + 1) / 4 / np.pi) ** 0.5
-        )
+    def reaches(self) -> Floats:
+        """In bohr, for each block of orbitals. A normalised Y_lm^2 is at most (2 l + 1) / 4 pi."""
+        functions, orbitals = self.coefficients.shape
+        norms = np.array([normalisation(self.momentum, (m + 1) // 2) for m in range(functions)])
+        of_orbitals = abs(self.coefficients / norms[:, None]).max(axis=0)
+        of_blocks = np.maximum.reduceat(of_orbitals, np.arange(0, orbitals, BLOCK))
         decays, weights = self.terms.T
         r = np.linspace(0, np.sqrt(-60 / decays[0]), 400)
-        sizes = largest * r**level * (np.exp2(np.outer(r * r, decays)) @ abs(weights))
-        return float(r[sizes > _NEGLIGIBLE].max(initial=0.0))
+        radial = r**self.momentum * (np.exp2(np.outer(r * r, decays)) @ abs(weights))
+        sizes = np.sqrt(functions / (4 * np.pi)) * np.outer(of_blocks, radial)
+        return np.asarray(np.where(sizes > _NEGLIGIBLE, r, 0.0).max(axis=1))
 
 
 def build_gaussians(orbitals: OrbitalSet) -> WalkerGaussians:
@@ -68,6 +68,7 @@ def build_gaussians(orbitals: OrbitalSet) -> WalkerGaussians:
         np.cumsum([0, *map(len, terms)]),
         np.cumsum([0, *map(len, rows)]),
     )
+    squares = _of_lanes([[shell.reaches**2 for shell in group] for group in groups])
     table = aligned(Single, np.vstack(rows))
     entries = np.zeros(len(table), dtype=np.int64)
     return WalkerGaussians(
@@ -75,13 +76,15 @@ def build_gaussians(orbitals: OrbitalSet) -> WalkerGaussians:
         origin=in_every_lane(Vector, origin[None]),
         groups=np.column_stack(columns),
         centres=aligned(SingleVector, _of_lanes([[s.centre - origin for s in g] for g in groups])),
-        reach_squares=aligned(Singles, _of_lanes([[s.reach**2 for s in g] for g in groups])),
+        reach_squares=aligned(Singles, squares.max(axis=1)),
+        block_squares=aligned(Singles, squares.transpose(1, 0, 2)),
         terms=aligned(Singles, np.vstack(terms)),
         sums=RowSums(
             table=table, weights=zeros(Single, PARTS, len(table)), rows=entries, places=entries
         ),
         harmonics=SingleHarmonics(**harmonic_tables(1, Singles, SingleVector)),
-        near=np.zeros(SINGLE_WIDTH, dtype=np.int64),
+        near_groups=np.zeros(len(groups), dtype=np.int64),
+        near_squares=zeros(Singles, len(groups)),
         weights=zeros(Singles, registers_for(coefficients.shape[1])),
         folded=zeros(Singles, 2 * HIGHEST_MOMENTUM + 1),
         points=zeros(SingleVector, WIDTH),
@@ -121,7 +124,7 @@ def _in_groups(shells: list[_Shell]) -> list[list[_Shell]]:
     return groups
 
 
-def _of_lanes(values: list[list[Floats]] | list[list[float]]) -> Floats:
+def _of_lanes(values: list[list[Floats]]) -> Floats:
     """(groups, ..., SINGLE_WIDTH), from a value for each shell of each group."""
     return np.concatenate([along_lanes(np.array(one)) for one in values])
 

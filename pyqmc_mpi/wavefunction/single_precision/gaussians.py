@@ -35,9 +35,18 @@ from pyqmc_mpi.simd import (
     sum_lanes,
     where,
 )
+from pyqmc_mpi.simd.compress import append_lanes
 from pyqmc_mpi.simd.singles import point_of, singles_from
 from pyqmc_mpi.wavefunction.harmonics import Harmonics, fill_harmonics, place_in_level
-from pyqmc_mpi.wavefunction.single_precision.rows import PARTS, RowSums, WalkerOrbitals, store_jet
+from pyqmc_mpi.wavefunction.single_precision.rows import (
+    BLOCK,
+    PARTS,
+    Entries,
+    RowSums,
+    WalkerOrbitals,
+    store_jet,
+    sum_block,
+)
 
 _SCREEN = -30.0  # 2^-30 = 1e-9: a primitive below that is exactly zero
 _TWO_LN2 = 2 * math.log(2)
@@ -58,10 +67,12 @@ class WalkerGaussians(WalkerOrbitals):
     groups: Annotated[IntTable, 3]  # one for each register of shells
     centres: ListOf[SingleVector]
     reach_squares: ListOf[Singles]
+    block_squares: TableOf[Singles]  # (block of orbitals, group): the reach in those alone
     terms: Annotated[TableOf[Singles], 2]  # those of each shell, from diffuse to tight
     sums: RowSums
     harmonics: SingleHarmonics
-    near: IntList  # the lanes of one group that are within reach
+    near_groups: IntList  # those that reach one point
+    near_squares: ListOf[Singles]  # its r^2 in each of them
     # For `combination`:
     weights: ListOf[Singles]  # along the orbitals
     folded: ListOf[Singles]  # per m: sum_j C_kj weights[j]
@@ -75,21 +86,35 @@ class WalkerGaussians(WalkerOrbitals):
     def evaluate(self, point: Vector, walkers: Mask, out: TableOf[Single]) -> None:
         for walker in range(WIDTH):
             if in_lane(walkers, walker):
-                count = self.list_functions(point_of(point - self.origin[0], walker))
-                self.sums.sum_jets(count, 0, 0, out, PARTS * walker)
+                count = self.fill_functions(point_of(point - self.origin[0], walker))
+                self.sum_functions(count, out, PARTS * walker)
 
     @method
-    def list_functions(self, point: SingleVector) -> int:
-        """Enter the functions that reach `point` into the `sums`, and say how many they are."""
+    def fill_functions(self, point: SingleVector) -> int:
+        """Those of the groups that reach `point`. Lists these groups, and gives their number."""
         count = 0
         for group in range(len(self.centres)):
             d = point - self.centres[group]
-            square = dot(d, d)
-            is_near = square < self.reach_squares[group]
-            if any_lane(is_near):
-                _store_functions(self, group, d, _radial_jet(self, group, d, square))
-                count = _list_rows(self, group, is_near, count)
+            self.near_squares[count] = square = dot(d, d)
+            self.near_groups[count] = group
+            count += any_lane(square < self.reach_squares[group])
+        for k in range(count):
+            group = self.near_groups[k]
+            d = point - self.centres[group]
+            _store_functions(self, group, d, _radial_jet(self, group, d, self.near_squares[k]))
         return count
+
+    @method
+    def sum_functions(self, groups: int, out: TableOf[Single], first: int) -> None:
+        """Each block of orbitals takes only the functions that reach the point in it."""
+        for block in range(len(self.block_squares)):
+            count = 0
+            for k in range(groups):
+                group = self.near_groups[k]
+                is_near = self.near_squares[k] < self.block_squares[block, group]
+                for row in _rows_of(self, group):
+                    count = append_lanes(self.sums.rows, count, row, is_near)
+            sum_block(self.sums, Entries(count, 0, 0), BLOCK * block, out, first)
 
     @method
     def combine(self, weights: ListOf[Single]) -> None:
@@ -172,16 +197,6 @@ def _rows_of(orbitals: WalkerGaussians, group: int) -> range:
 
 
 @kernel
-def _list_rows(orbitals: WalkerGaussians, group: int, is_near: Mask, count: int) -> int:
-    """Each is written, and kept only if it is near, since a branch would often be mispredicted."""
-    for first in _rows_of(orbitals, group):
-        for lane in range(SINGLE_WIDTH):
-            orbitals.sums.rows[count] = first + lane
-            count += in_lane(is_near, lane)
-    return count
-
-
-@kernel
 def _fill_squares(orbitals: WalkerGaussians, group: int, count: int) -> Singles:
     """Gives the least of them."""
     nearest = single(math.inf)
@@ -195,17 +210,16 @@ def _fill_squares(orbitals: WalkerGaussians, group: int, count: int) -> Singles:
 @kernel
 def _fold(orbitals: WalkerGaussians, group: int, is_near: Mask) -> None:
     count = 0
-    for lane in range(SINGLE_WIDTH):
-        orbitals.near[count] = lane
-        count += in_lane(is_near, lane)
+    for row in _rows_of(orbitals, group):
+        count = append_lanes(orbitals.sums.rows, count, row, is_near)
     first = orbitals.groups[group, FIRST_FUNCTION]
-    for start in _rows_of(orbitals, group):
-        for k in range(count):
-            row = orbitals.sums.table[start + orbitals.near[k]]
-            total = single(0.0)
-            for j in range(len(orbitals.weights)):
-                total += orbitals.weights[j] * singles_from(row, j * SINGLE_WIDTH)
-            numbers_of(orbitals.folded)[start - first + orbitals.near[k]] = sum_lanes(total)
+    for k in range(count):
+        row = orbitals.sums.rows[k]
+        coefficients = orbitals.sums.table[row]
+        total = single(0.0)
+        for j in range(len(orbitals.weights)):
+            total += orbitals.weights[j] * singles_from(coefficients, j * SINGLE_WIDTH)
+        numbers_of(orbitals.folded)[row - first] = sum_lanes(total)
 
 
 @kernel

@@ -18,10 +18,11 @@ from pyqmc_mpi.simd import (
     method,
     single_registers,
 )
-from pyqmc_mpi.simd.compiler import HAS_AVX512
-from pyqmc_mpi.simd.singles import singles_from, store_singles
+from pyqmc_mpi.simd.singles import prefetch, singles_from, store_singles
 
 PARTS = 5  # of a jet
+BLOCK = 2 * SINGLE_WIDTH  # columns, whose jets the registers hold
+_CACHE_LINE = 16  # columns
 
 
 class WalkerOrbitals(Bundle):
@@ -78,34 +79,15 @@ def _block(parts: int, size: int) -> Block:
     return run
 
 
-def _all_columns(parts: int, wide: int, narrow: int) -> Callable[..., None]:
-    """In blocks of `wide` registers, then of `narrow` ones, and then of one."""
-    wide_block, narrow_block, last_block = (_block(parts, size) for size in (wide, narrow, 1))
-
-    @kernel
-    def run(sums: "RowSums", entries: Entries, out: TableOf[Single], first: int) -> None:
-        width = len(sums.table[0])
-        column = 0
-        while column + wide * SINGLE_WIDTH <= width:
-            wide_block(sums, entries, column, out, first)
-            column += wide * SINGLE_WIDTH
-        if column + narrow * SINGLE_WIDTH <= width:
-            narrow_block(sums, entries, column, out, first)
-            column += narrow * SINGLE_WIDTH
-        for start in range(column, width, SINGLE_WIDTH):
-            last_block(sums, entries, min(start, width - SINGLE_WIDTH), out, first)
-
-    return run
-
-
-_sum_jets = _all_columns(PARTS, 4, 2) if HAS_AVX512 else _all_columns(PARTS, 2, 1)
-_sum_values = _all_columns(1, 8, 4)
+_one_of_jets, _two_of_jets = (_block(PARTS, size) for size in (1, 2))
+_one_of_values, _four_of_values, _eight_of_values = (_block(1, size) for size in (1, 4, 8))
 
 
 class RowSums(Bundle):
     """Each entry of a sum has a row of the `table`, and a place in `weights`.
 
-    Where the columns do not fill the last register, that one overlaps the one before.
+    The methods sum `count` entries, shifted by a `row` and a `place`, into `out` from row `first`
+    on. Where the columns do not fill the last register, that one overlaps the one before.
     """
 
     table: TableOf[Single]  # (row, orbital)
@@ -115,15 +97,41 @@ class RowSums(Bundle):
 
     @method
     def sum_jets(self, count: int, row: int, place: int, out: TableOf[Single], first: int) -> None:
-        """Over `count` entries, shifted by `row` and `place`, into `out` from row `first` on."""
-        _sum_jets(self, Entries(count, row, place), out, first)
+        """The rows are first asked for in order, since the memory is then several times as fast."""
+        for entry in range(count):
+            for column in range(0, len(self.table[0]), _CACHE_LINE):
+                prefetch(self.table[self.rows[entry] + row], column)
+        for column in range(0, len(self.table[0]), BLOCK):
+            sum_block(self, Entries(count, row, place), column, out, first)
 
     @method
     def sum_values(
         self, count: int, row: int, place: int, out: TableOf[Single], first: int
     ) -> None:
-        """The same with no derivatives."""
-        _sum_values(self, Entries(count, row, place), out, first)
+        entries = Entries(count, row, place)
+        width = len(self.table[0])
+        column = 0
+        while column + 8 * SINGLE_WIDTH <= width:
+            _eight_of_values(self, entries, column, out, first)
+            column += 8 * SINGLE_WIDTH
+        if column + 4 * SINGLE_WIDTH <= width:
+            _four_of_values(self, entries, column, out, first)
+            column += 4 * SINGLE_WIDTH
+        for start in range(column, width, SINGLE_WIDTH):
+            _one_of_values(self, entries, min(start, width - SINGLE_WIDTH), out, first)
+
+
+@kernel
+def sum_block(
+    sums: RowSums, entries: Entries, column: int, out: TableOf[Single], first: int
+) -> None:
+    """The jets of BLOCK columns, or of those that are left."""
+    width = len(sums.table[0])
+    if column + BLOCK <= width:
+        _two_of_jets(sums, entries, column, out, first)
+        return
+    for start in range(column, width, SINGLE_WIDTH):
+        _one_of_jets(sums, entries, min(start, width - SINGLE_WIDTH), out, first)
 
 
 @kernel

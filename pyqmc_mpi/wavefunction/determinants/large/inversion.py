@@ -48,6 +48,7 @@ class PanelInversion(Bundle):
     free: LaneList  # the same, for those that have not held one yet
     pivot_columns: IntList  # per row
     pivot_rows: IntList  # per orbital
+    starts: IntList  # per column of the inverse: where its numbers begin in `matrix`
 
     @method
     def run(self, inverse: LaneTable, pivots: FloatList) -> None:
@@ -95,20 +96,18 @@ def _exchange(inversion: PanelInversion, p: int, first: int, end: int) -> float:
     square = real * real + imaginary * imaginary
     row[c] = real - 1.0
     scale_row(panels, inversion.matrix[p], -real / square, imaginary / square)
-    for i in range(first, end):
-        _take_factor(inversion, i, 0, c)
+    _take_factors(inversion, first, end, 0, c)
     add_first_row(panels, inversion.matrix, first, end, p)
     return math.sqrt(square) if panels.rank == 2 else real
 
 
 @kernel
-def _take_factor(inversion: PanelInversion, i: int, a: int, column: int) -> None:
-    """Make the element in a `column` of row i its factor for row a of the panel."""
-    factors = by_lane(inversion.panels.factors)[i]
-    row = numbers_of(inversion.matrix[i])
-    factors[a] = row[column]
-    if inversion.panels.rank == 2:
-        factors[a + 1] = row[column + 1]
+def _take_factors(inversion: PanelInversion, first: int, end: int, a: int, column: int) -> None:
+    """Make their elements in a `column` the factors of some rows, for row a of the panel."""
+    factors = by_lane(inversion.panels.factors)
+    for part in range(inversion.panels.rank):
+        for i in range(first, end):
+            factors[i, a + part] = numbers_of(inversion.matrix[i])[column + part]
 
 
 @kernel
@@ -120,10 +119,9 @@ def _carry_over(inversion: PanelInversion, first: int, end: int) -> None:
     for i in range(len(panels.factors)):
         panels.factors[i] = 0.0
     for p in range(first, end):
-        for i in range(first):
-            _take_factor(inversion, i, panels.rank * (p - first), inversion.pivot_columns[p])
-        for i in range(end, n):
-            _take_factor(inversion, i, panels.rank * (p - first), inversion.pivot_columns[p])
+        a = panels.rank * (p - first)
+        _take_factors(inversion, 0, first, a, inversion.pivot_columns[p])
+        _take_factors(inversion, end, n, a, inversion.pivot_columns[p])
     panels.add_products(inversion.matrix, 0, first)
     if end < n:
         panels.add_products(inversion.matrix, end, n)
@@ -134,17 +132,21 @@ def _carry_over(inversion: PanelInversion, first: int, end: int) -> None:
 @kernel
 def _unscramble(inversion: PanelInversion, inverse: LaneTable) -> None:
     """(A^-1)_je stands in the pivot's row of column j, and in the pivot's column of row e."""
-    n = len(inversion.pivot_columns)
     rank = inversion.panels.rank
-    for first in range(0, n, WIDTH):
-        for e in range(n):
-            c = inversion.pivot_columns[e]
+    starts = inversion.starts
+    numbers = numbers_of(inversion.matrix)
+    for j in range(len(starts)):
+        row = inversion.pivot_rows[j >> (rank - 1)]
+        starts[j] = row * WIDTH * len(inversion.free) + (j & (rank - 1))
+    for first in range(0, len(starts), WIDTH):  # so that a few rows stay in the cache
+        for e in range(len(inversion.pivot_columns)):
+            column = inversion.pivot_columns[e]
             out = numbers_of(inverse[e])
-            for j in range(first, min(first + WIDTH, n)):
-                source = numbers_of(inversion.matrix[inversion.pivot_rows[j]])
-                out[rank * j] = source[c]
-                if rank == 2:
-                    out[2 * j + 1] = -source[c + 1]
+            for j in range(first, min(first + WIDTH, len(starts))):
+                out[j] = numbers[starts[j] + column]
+    for e in range(len(inversion.pivot_columns) if rank == 2 else 0):
+        for j in range(1, len(starts), 2):
+            numbers_of(inverse[e])[j] *= -1.0
 
 
 @kernel
@@ -170,5 +172,6 @@ def new_panel_inversion(panels: Panels, electrons: int) -> PanelInversion:
         candidates=aligned(Lanes, candidates.reshape(chunks, WIDTH)),
         free=zeros(Lanes, chunks),
         pivot_columns=np.zeros(electrons, dtype=np.int64),
+        starts=np.zeros(panels.rank * electrons, dtype=np.int64),
         pivot_rows=np.zeros(electrons, dtype=np.int64),
     )

@@ -20,8 +20,8 @@ from pyqmc_mpi.simd import (
     TableOf,
     by_lane,
     kernel,
-    lane_registers,
     method,
+    single_registers,
     sum_lanes,
     times_i,
     zeros,
@@ -56,7 +56,7 @@ class WalkerSpin(Bundle):
     is_stale: IntList  # per walker: whether it has changed since it was inverted
     panels: Panels
     inversion: PanelInversion
-    weights: ListOf[Single]  # per orbital
+    weights: TableOf[Single]  # (walker, orbital): a row of each inverse
     sums: JetList  # one, which is filled lane by lane
 
     @method
@@ -72,12 +72,13 @@ class WalkerSpin(Bundle):
     def contract(self, e: int, jets: TableOf[Single], is_imaginary: bool) -> Jet:
         """The real or the imaginary part of sum_j (A^-1)_je jets_j, for every walker."""
         for walker in range(WIDTH):
-            row = self.inverses[walker, e]
-            sums = lane_registers(1, PARTS)[0]
-            for chunk in range(len(row)):
-                weight = times_i(row[chunk]) if is_imaginary else row[chunk]
+            _narrow(self.inverses[walker, e], self.weights[walker], is_imaginary)
+        for walker in range(WIDTH):
+            sums = single_registers(1, PARTS)[0]
+            for j in range(0, len(self.weights[walker]), SINGLE_WIDTH):
+                weights = singles_from(self.weights[walker], j)
                 for part in range(PARTS):
-                    sums[part] += weight * widened_from(jets[PARTS * walker + part], WIDTH * chunk)
+                    sums[part] += weights * singles_from(jets[PARTS * walker + part], j)
             for part in range(PARTS):
                 by_lane(self.sums)[part, walker] = sum_lanes(sums[part])
         return self.sums[0]
@@ -118,14 +119,20 @@ class WalkerSpin(Bundle):
             weights = real * row[chunk]
             if self.panels.rank == 2:
                 weights += imaginary * times_i(row[chunk])
-            store_singles(self.weights, WIDTH * chunk, weights)
-        self.orbitals.combine(self.weights)
+            store_singles(self.weights[walker], WIDTH * chunk, weights)
+        self.orbitals.combine(self.weights[walker])
 
 
 @kernel
 def _widen(values: ListOf[Single], matrix: LaneTable, row: int) -> None:
     for chunk in range(len(matrix[row])):
         matrix[row, chunk] = widened_from(values, WIDTH * chunk)
+
+
+@kernel
+def _narrow(row: LaneList, values: ListOf[Single], is_times_i: bool) -> None:
+    for chunk in range(len(row)):
+        store_singles(values, WIDTH * chunk, times_i(row[chunk]) if is_times_i else row[chunk])
 
 
 @kernel
@@ -137,7 +144,7 @@ def _clear(row: LaneList) -> None:
 @kernel
 def _keep_trial(spin: WalkerSpin, walker: int, e: int) -> None:
     for part in range(PARTS * walker, PARTS * (walker + 1)):
-        for j in range(0, len(spin.weights), SINGLE_WIDTH):
+        for j in range(0, len(spin.trial[part]), SINGLE_WIDTH):
             store_singles(spin.table[e, part], j, singles_from(spin.trial[part], j))
     spin.is_stale[walker] = 1
 
@@ -155,6 +162,6 @@ def new_walker_spin(first: int, electrons: int, orbitals: WalkerOrbitals) -> Wal
         is_stale=np.ones(WIDTH, dtype=np.int64),
         panels=panels,
         inversion=new_panel_inversion(panels, electrons),
-        weights=zeros(Single, width),
+        weights=zeros(Single, WIDTH, width),
         sums=zeros(Jet, 1),
     )

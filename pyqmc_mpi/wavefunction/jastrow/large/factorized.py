@@ -1,7 +1,7 @@
 """The factorized three-body term, whose formula is in factorized/tables.py.
 
-Each nucleus has its own c and d in its lane. A register of hydrogens has fewer functions a, and one
-that lies wholly beyond the cutoff is skipped.
+Each nucleus has its own c and d in its lane, for the a of bases.py. A register of hydrogens has
+fewer functions a, and one that lies wholly beyond the cutoff is skipped.
 """
 
 from typing import Annotated
@@ -27,12 +27,12 @@ from pyqmc_mpi.simd import (
 )
 from pyqmc_mpi.wavefunction.distances import SCALED
 from pyqmc_mpi.wavefunction.jastrow.factorized.tables import HEAVY, LIGHT, LIKE, ROWS, UNLIKE
+from pyqmc_mpi.wavefunction.jastrow.large.bases import cumulative_functions
 from pyqmc_mpi.wavefunction.jastrow.large.kernel import WalkerTerm
 from pyqmc_mpi.wavefunction.jastrow.radial import (
     LAPLACIAN,
     SLOPE,
     VALUE,
-    Radial,
     cutoff_function,
     radial_function,
     times,
@@ -120,20 +120,19 @@ def _is_near(term: Factorized, n: int) -> bool:
 
 
 @kernel
-def _a(term: Factorized, n: int, m: int) -> Radial:
+def _fill_a(term: Factorized, n: int, count: int, a: TableOf[Singles]) -> TableOf[Singles]:
     row = term.to_nuclei.table[n]
-    cutoff = cutoff_function(row[SQUARE], term.inverse_square_cutoff)
-    return times(radial_function(row[SCALED], m + 1, term.scale), cutoff, row[SQUARE])
+    cutoff = term.inverse_square_cutoff
+    return cumulative_functions(row[SCALED], row[SQUARE], count, term.scale, cutoff, a)
 
 
 @kernel
 def _fill_site_factors(term: Factorized, walker: int, e: int, n: int, count: int) -> None:
     """`old_a`, and sum_m d_lm Q_m over both spins, without electron e."""
     spin = int(e >= term.to_electrons.up)
-    own = single_registers(1, HEAVY)[0]
+    own = _fill_a(term, n, count, single_registers(3, HEAVY))[VALUE]
     factors = single_registers(1, HEAVY)[0]
     for m in range(count):
-        own[m] = _a(term, n, m)[VALUE]
         like = term.site_sums[2 * walker + spin, n, m] - own[m]
         unlike = term.site_sums[2 * walker + 1 - spin, n, m]
         for place in range(count):
@@ -192,10 +191,9 @@ def _sum_over_nuclei(term: Factorized, walker: int, order: int) -> Singles:
 def _add_nuclei(
     term: Factorized, walker: int, n: int, count: int, f: ListOf[Singles], order: int
 ) -> Singles:
-    a = single_registers(3, HEAVY)
+    a = _fill_a(term, n, count, single_registers(3, HEAVY))
     on_site = single(0.0)
     for m in range(count):
-        a[VALUE, m], a[SLOPE, m], a[LAPLACIAN, m] = _a(term, n, m)
         on_site += term.site_factors[walker, n, m] * a[VALUE, m]
         for k in range(ROWS):
             f[k] += term.pair_coefficients[n, m, k] * a[VALUE, m]

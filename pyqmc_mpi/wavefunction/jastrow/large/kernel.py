@@ -29,6 +29,8 @@ from pyqmc_mpi.wavefunction.single_precision.distances import Distances
 class WalkerTerm(Bundle):
     """U_e of one walker, at the point that the distances were filled for. Its lanes are summed."""
 
+    largest_coefficient: float  # by which the rounding of its functions is magnified
+
     @method
     def begin(self, walker: int, e: int) -> None:
         """Comes first, at the electron's own position."""

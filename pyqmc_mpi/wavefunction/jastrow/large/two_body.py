@@ -14,18 +14,23 @@ from pyqmc_mpi.simd import (
 )
 from pyqmc_mpi.wavefunction.jastrow.electron_electron import TERMS as PAIR_TERMS
 from pyqmc_mpi.wavefunction.jastrow.electron_nucleus import TERMS as NUCLEAR_TERMS
+from pyqmc_mpi.wavefunction.jastrow.large.bases import centred_polynomial
 from pyqmc_mpi.wavefunction.jastrow.large.kernel import WalkerTerm
-from pyqmc_mpi.wavefunction.jastrow.radial import cutoff_function, radial_polynomial, times
+from pyqmc_mpi.wavefunction.jastrow.radial import cutoff_function, times
 from pyqmc_mpi.wavefunction.single_precision.distances import SQUARE, Distances
+
+_PAIR_TERMS = PAIR_TERMS - 1  # in the `centred` form
+_NUCLEAR_TERMS = NUCLEAR_TERMS - 1
 
 
 class TwoBody(WalkerTerm):
     distances: Distances
     inverse_square_cutoff: float
+    least: float  # t, where the term ends
 
 
 class Pairs(TwoBody):
-    coefficients: Annotated[TableOf[Singles], PAIR_TERMS]  # (like or unlike, power of t)
+    coefficients: Annotated[TableOf[Singles], _PAIR_TERMS]  # (like or unlike, power of x)
 
     @method
     def value(self, walker: int, e: int) -> Singles:
@@ -42,7 +47,7 @@ class Pairs(TwoBody):
 
 
 class Nuclei(TwoBody):
-    coefficients: Annotated[TableOf[Singles], NUCLEAR_TERMS]  # (register, power of t)
+    coefficients: Annotated[TableOf[Singles], _NUCLEAR_TERMS]  # (register, power of x)
 
     @method
     def value(self, walker: int, e: int) -> Singles:
@@ -66,7 +71,7 @@ def _without_laplacian(total: SingleJet) -> SingleJet:
 @kernel
 def _of_register(term: TwoBody, k: int, coefficients: ListOf[Singles], terms: int) -> SingleJet:
     row = term.distances.table[k]
-    u = radial_polynomial(coefficients, terms, row, term.distances.scales[k])
+    u = centred_polynomial(coefficients, terms, term.least, row, term.distances.scales[k])
     if term.inverse_square_cutoff > 0.0:
         u = times(u, cutoff_function(row[SQUARE], term.inverse_square_cutoff), row[SQUARE])
     return jet(u[0], u[1] * term.distances.displacements[k], u[2])
@@ -78,9 +83,9 @@ def _pairs(term: Pairs, e: int) -> SingleJet:
     is_down = int(e >= distances.up)
     total = jet(single(0.0), 0.0, 0.0)
     for k in range(distances.up_registers):
-        total += _of_register(term, k, term.coefficients[is_down], PAIR_TERMS)
+        total += _of_register(term, k, term.coefficients[is_down], _PAIR_TERMS)
     for k in range(distances.up_registers, len(distances.table)):
-        total += _of_register(term, k, term.coefficients[1 - is_down], PAIR_TERMS)
+        total += _of_register(term, k, term.coefficients[1 - is_down], _PAIR_TERMS)
     return total
 
 
@@ -88,5 +93,5 @@ def _pairs(term: Pairs, e: int) -> SingleJet:
 def _nuclei(term: Nuclei) -> SingleJet:
     total = jet(single(0.0), 0.0, 0.0)
     for k in range(len(term.coefficients)):
-        total += _of_register(term, k, term.coefficients[k], NUCLEAR_TERMS)
+        total += _of_register(term, k, term.coefficients[k], _NUCLEAR_TERMS)
     return total
