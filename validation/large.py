@@ -17,7 +17,8 @@ from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.storage.trial_file import read_trial
 from pyqmc_mpi.wavefunction.orbitals import build_orbitals
-from support.cases import double_precision_tile, example, run, sample_of, tile_of, trial_of
+from support.cases import example, run, sample_of, tile_of, trial_of
+from support.large import tile_in
 from validation.rows import Row, bounded, measured
 
 _FORMS = ("electron_electron_nucleus", "factorized_three_body")
@@ -102,7 +103,7 @@ def single_precision():
         trial = trial_of(from_checkpoint(checkpoint(name), "three_body"))
         walkers = sample_of(trial, count, sweeps=8)
         single = evaluate(tile_of(trial), walkers)
-        double = evaluate(double_precision_tile(trial), walkers)
+        double = evaluate(tile_in("double", trial), walkers)
         change = single.energy - double.energy
         change += 2 * (single.logarithm - double.logarithm) * (double.energy - double.energy.mean())
         change /= trial.system.electrons

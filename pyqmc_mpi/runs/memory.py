@@ -16,7 +16,7 @@ from pyqmc_mpi.wavefunction.trial import Trial
 
 _COPIES = 3  # while branching, and while writing a checkpoint
 _SHARED_BYTES = 100  # per walker of all ranks, while a stage draws its population
-_BYTES_PER_PAIR = 320  # in a cell, of the distances and separations that a tile holds
+_BYTES_PER_PAIR = 112  # of the orbitals and the inverse matrices that a tile holds
 _FEWER_WALKERS = "Use fewer walkers, or more nodes."
 
 

@@ -157,7 +157,7 @@ def _add_cusps(orbitals: Orbitals, point: Vector, out: JetList) -> None:
 
 
 @kernel
-def horner(coefficients: FloatList, terms: int, x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def horner(coefficients: FloatList | LaneList, terms: int, x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """P, P' and P''/2 for P = sum_k coefficients[k] x^k. `terms` is a constant, at least 3."""
     half_second = in_lanes_like(coefficients[terms - 1], x)
     value = half_second * x + coefficients[terms - 2]

@@ -12,9 +12,10 @@ from pyqmc_mpi.optimization.localization_response import SNAPSHOT_STEPS
 from pyqmc_mpi.simd.bundle import Bundle, _Method
 from pyqmc_mpi.storage.trial_file import write_trial
 from support.cases import WATER, diatomic, molecule, one_slater_function, run
+from support.large import complex_solid, methanes, real_solid, with_attractive_cores
 from support.named_states import cas
 from support.periodic import gas
-from support.trial_functions import CUT_OFF, helium_cluster, neon_cluster
+from support.trial_functions import CUT_OFF, helium_cluster
 from validation.fingerprints.functions import path_of
 
 FORCES = {"observables": {"forces": True}}
@@ -39,6 +40,12 @@ def dmc(**keys):
     return {"dmc": {"walkers": 19, "timestep": 0.02, "warmup": 2, "steps": 12} | keys}
 
 
+def run_stored(trial, *stages, **keys):
+    with tempfile.NamedTemporaryFile(suffix=".h5") as file:
+        write_trial(Path(file.name), trial)
+        run({"wavefunction": {"file": file.name}}, *stages, **keys)
+
+
 def run_all():
     """Odd counts of electrons, hydrogens and walkers, since those are where indices overrun."""
     active = {"method": "casci", "active_space": {"electrons": 3, "orbitals": 4}}
@@ -61,13 +68,15 @@ def run_all():
     )
     run(helium_cluster(), vmc())
     run(gas(14, 2), vmc(), observables={"structure_factor": True})
-    with tempfile.NamedTemporaryFile(suffix=".h5") as file:
-        write_trial(Path(file.name), wide_solid())
-        with_snapshot = dmc(timestep=0.5, steps=SNAPSHOT_STEPS + 1)
-        run({"wavefunction": {"file": file.name}}, optimize("jastrow"), with_snapshot)
+    run_stored(wide_solid(), optimize("jastrow"), dmc(timestep=0.5, steps=SNAPSHOT_STEPS + 1))
     run({"wavefunction": {"file": str(path_of("spheres"))}}, dmc(timestep=0.5))
     run(molecule("He", cas("casci", 2, 2), "none", irrep="S", root=2), vmc())
-    run(neon_cluster(mirrored=True, jastrow="none"), vmc())
+    run_stored(with_attractive_cores(methanes()), dmc(walkers=3, timestep=0.3, warmup=0, steps=2))
+    run_stored(methanes(), vmc(walkers=1, warmup=0, steps=1), **FORCES)
+    run_stored(
+        with_attractive_cores(complex_solid()), dmc(walkers=3, timestep=0.3, warmup=0, steps=2)
+    )
+    run_stored(real_solid(), vmc(walkers=1, warmup=0, steps=1))
     stretched = molecule(diatomic("Li", "H", 9), "cc-pvdz", cusps=False, spin=0)
     run(stretched, vmc(), vmc(proposal="cube"), vmc(moves="all_electrons"), dmc())
     hydrogen = one_slater_function("H", 0.9, "three_body")

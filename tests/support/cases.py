@@ -3,7 +3,6 @@
 import functools
 import tempfile
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import yaml
@@ -131,11 +130,6 @@ def shaken(trial, size=0.1):
 
 def tile_of(trial, **localization):
     return build_tile(trial, new_stream(1, "test"), Localization(**localization))
-
-
-def double_precision_tile(trial):
-    with mock.patch("pyqmc_mpi.wavefunction.orbitals._TIGHTEST_SMOOTH", 0.0):
-        return tile_of(trial)
 
 
 def sample_of(trial, count, sweeps=10):

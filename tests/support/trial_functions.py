@@ -57,11 +57,3 @@ def helium_cluster(jastrow="three_body", cusps=None):
     sites = 4.0 * np.array(list(itertools.product(range(7), range(2), range(2))))
     sites += 0.3 * np.random.default_rng(0).standard_normal(sites.shape)
     return molecule([["He", *site] for site in sites.tolist()], "6-31g", jastrow, cusps)
-
-
-def neon_cluster(mirrored, jastrow="three_body"):
-    """Seven atoms with ccECPs: enough orbitals, and smooth enough, for single precision."""
-    right = np.array([[2.4, 0.3, 0.1], [2.6, 4.9, 0.8], [2.3, 1.9, 4.6]])
-    left = right * [-1, 1, 1] + (0 if mirrored else [0.2, 0.3, -0.4])
-    sites = [[0, -3.9, 1.0], *right.tolist(), *left.tolist()]
-    return molecule([["Ne", *site] for site in sites], "ccecp-cc-pvdz", jastrow, ecp="ccecp")

@@ -3,10 +3,10 @@
 import numpy as np
 
 from pyqmc_mpi.simd import Jet, Lanes, aligned, zeros
-from pyqmc_mpi.simd.halves import as_halves
 from pyqmc_mpi.wavefunction.determinants import blocked_inversion
+from pyqmc_mpi.wavefunction.determinants.large import panels
+from pyqmc_mpi.wavefunction.determinants.large.inversion import new_panel_inversion
 from pyqmc_mpi.wavefunction.products import build_products
-from pyqmc_mpi.wavefunction.single_precision.products import build_single_precision_products
 
 RANDOM = np.random.default_rng(0)
 
@@ -18,14 +18,32 @@ def block_diagonal(sizes):
     return pattern * RANDOM.standard_normal(pattern.shape)
 
 
-def check_products(name, build, orbitals_per_sum, stored, tolerance):
-    coefficients = block_diagonal(orbitals_per_sum * np.arange(1, 7))
-    products = build(coefficients, coefficients)
+def check_products():
+    coefficients = block_diagonal(np.arange(1, 7))
+    products = build_products(coefficients, coefficients)
     functions = RANDOM.standard_normal((len(coefficients), 5, 8))
     out = zeros(Jet, coefficients.shape[1])
-    products.multiply(aligned(Jet, stored(functions)), out)
-    assert abs(out - np.tensordot(coefficients.T, functions, 1)).max() < tolerance
-    print(f"{name}: blocks of {sorted(products.blocks[:, 2].tolist())}")
+    products.multiply(aligned(Jet, functions), out)
+    assert abs(out - np.tensordot(coefficients.T, functions, 1)).max() < 1e-12
+    print(f"products: blocks of {sorted(products.blocks[:, 2].tolist())}")
+
+
+def check_panels():
+    for size, rank in (17, 1), (24, 1), (19, 2):
+        real, imaginary = RANDOM.standard_normal((2, size, size))
+        matrix = real + 1j * imaginary if rank == 2 else real
+        inversion = new_panel_inversion(panels.new_panels(size, rank), size)
+        inversion.matrix.reshape(len(inversion.matrix), -1)[:size, : rank * size] = matrix.view(
+            float
+        )
+        out = np.zeros_like(inversion.matrix)
+        pivots = np.zeros(size)
+        inversion.run(out, pivots)
+        inverse = out.reshape(len(out), -1).view(matrix.dtype)[:size, :size].T.conj()
+        assert abs(inverse @ matrix - np.eye(size)).max() < 1e-10
+        determinant = np.linalg.det(matrix)
+        assert abs(pivots.prod() / (abs(determinant) if rank == 2 else determinant) - 1) < 1e-10
+    print(f"panels: blocks of {panels.ROWS}")
 
 
 def check_inversion():
@@ -39,8 +57,6 @@ def check_inversion():
 
 
 if __name__ == "__main__":
-    check_products("double precision", build_products, 1, lambda f: f, 1e-12)
-    check_products(
-        "single precision", build_single_precision_products, 2, lambda f: as_halves(f, f), 1e-4
-    )
+    check_products()
     check_inversion()
+    check_panels()

@@ -16,7 +16,7 @@ def test_products_and_inversion_match_numpy_in_the_blocks_of_avx2():
     done = run_mpi(None, python(script), env=HASWELL | {"PYTHONPATH": str(ROOT)}, timeout=600)
     assert done.returncode == 0, done.stderr
     assert done.stdout.splitlines() == [
-        "double precision: blocks of [1, 2, 3, 4, 5, 6]",
-        "single precision: blocks of [1, 2, 3, 4, 5, 6]",
+        "products: blocks of [1, 2, 3, 4, 5, 6]",
         "inversion: blocks of 2",
+        "panels: blocks of 4",
     ]

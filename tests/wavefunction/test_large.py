@@ -1,4 +1,4 @@
-"""What only large systems use: inversion in panels, lost tails, single precision."""
+"""What large systems use in double precision: inversion in panels, and lost tails."""
 
 import numpy as np
 import pytest
@@ -7,8 +7,9 @@ from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.simd import Lanes, aligned
 from pyqmc_mpi.wavefunction import sparsity
 from pyqmc_mpi.wavefunction.determinants.blocked_inversion import BlockedInversion, new_inversion
-from support.cases import WATER, double_precision_tile, molecule, sample_of, tile_of, trial_of
-from support.trial_functions import helium_cluster, neon_cluster
+from support.cases import WATER, molecule, sample_of, tile_of, trial_of
+from support.large import tile_in
+from support.trial_functions import helium_cluster
 
 
 @pytest.mark.parametrize("size", [28, 36, 37, 49])
@@ -40,34 +41,13 @@ def test_s_functions_that_a_cusp_correction_joins_are_never_dropped(monkeypatch)
 def test_lost_tails_spare_products_and_hardly_change_the_function(monkeypatch):
     trial = trial_of(helium_cluster("none", cusps=False))
     walkers = sample_of(trial, 256)
-    cut = tile_of(trial)
+    cut = tile_in("double", trial)
     monkeypatch.setattr(sparsity, "_TAIL_WEIGHT", 0.0)
-    whole = tile_of(trial)
+    whole = tile_in("double", trial)
     assert products(cut) < 0.8 * products(whole)
     one, other = (evaluate(tile, walkers) for tile in (cut, whole))
     assert np.median(abs(one.logarithm - other.logarithm)) < 0.01
     assert np.median(abs(one.energy - other.energy)) < 0.01 * one.energy.std()
-
-
-@pytest.mark.parametrize("mirrored", [False, True])
-def test_single_precision_keeps_the_local_energy(mirrored):
-    trial = trial_of(neon_cluster(mirrored))
-    walkers = sample_of(trial, 512)
-    tile = tile_of(trial)
-    assert (tile.psi.antisymmetric.spins[0].orbitals.basis.paired_shells > 0) == mirrored
-    single, double = (evaluate(t, walkers) for t in (tile, double_precision_tile(trial)))
-    change = (single.energy - double.energy) / trial.system.electrons
-    assert 1e-10 < np.median(abs(change)) < 1e-6
-    assert abs(change.mean()) < 1e-6
-    assert np.median(abs(single.logarithm - double.logarithm)) < 1e-4
-
-
-def test_in_single_precision_a_walker_does_not_feel_the_others_of_its_tile():
-    trial = trial_of(neon_cluster(mirrored=True))
-    walkers = sample_of(trial, 64)
-    order = np.random.default_rng(0).permutation(len(walkers))
-    tile = tile_of(trial)
-    assert (evaluate(tile, walkers).energy[order] == evaluate(tile, walkers[order]).energy).all()
 
 
 def test_the_form_of_the_three_body_term_follows_the_size():

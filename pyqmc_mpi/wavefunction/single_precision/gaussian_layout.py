@@ -88,7 +88,9 @@ def build_gaussians(orbitals: OrbitalSet) -> WalkerGaussians:
         weights=zeros(Singles, registers_for(coefficients.shape[1])),
         folded=zeros(Singles, 2 * HIGHEST_MOMENTUM + 1),
         points=zeros(SingleVector, WIDTH),
-        **{name: zeros(Singles, WIDTH) for name in ("squares", "radials", "totals")},
+        squares=zeros(Singles, WIDTH),
+        radials=zeros(Singles, WIDTH),
+        totals=zeros(Singles, WIDTH),
         results=zeros(Lanes, 1),
     )
 

@@ -18,4 +18,4 @@ def compact_order(points: Floats) -> Integers:
 
 def middle_of(points: Floats) -> Floats:
     """That of the box around `points` (count, 3)."""
-    return np.asarray(points.min(axis=0) + points.max(axis=0)) / 2
+    return np.asarray((points.min(axis=0) + points.max(axis=0)) / 2)

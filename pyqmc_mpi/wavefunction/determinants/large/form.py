@@ -22,7 +22,7 @@ from pyqmc_mpi.wavefunction.single_precision.rows import WalkerOrbitals
 from pyqmc_mpi.wavefunction.single_precision.splines import build_walker_splines
 from pyqmc_mpi.wavefunction.trial import Trial
 
-FEWEST_ELECTRONS = 24  # of each spin
+FEWEST_ELECTRONS = 16  # of each spin
 _TIGHTEST_SMOOTH = 500.0  # exponent. The ccECP bases end below it, and those with cores above.
 _WIDEST = 500.0  # bohr. Single precision then still resolves 1.5e-5 bohr.
 

@@ -37,7 +37,7 @@ _LARGEST_COEFFICIENT = 200.0  # its rounding is then 1e-5
 def _two_body(
     coefficients: Floats, scale: float, cutoff: float | None
 ) -> tuple[Floats, dict[str, Any]]:
-    """The `centred` coefficients, and the fields that go with them. `scale` is the largest kappa."""
+    """The `centred` coefficients, and their fields. `scale` is the largest kappa."""
     reach = cutoff or math.inf
     least = 1 / (1 + scale * reach)
     own = centred(coefficients, least)
@@ -85,7 +85,7 @@ def _by_nucleus(given: Coefficients, sizes: Integers) -> tuple[Floats, Floats]:
 def _factorized(term: FactorizedThreeBody, tables: WalkerDistances) -> Factorized:
     given = term.coefficients(tables.system)
     nuclei = given.nuclei
-    heavy_registers = registers_for(np.count_nonzero(nuclei[:, COUNT] == HEAVY))
+    heavy_registers = registers_for(int(np.sum(nuclei[:, COUNT] == HEAVY)))
     register_of = np.argsort(tables.nuclear_order) // SINGLE_WIDTH
     of_pairs, of_sites = _by_nucleus(given, np.where(register_of < heavy_registers, HEAVY, LIGHT))
     to_electrons = tables.between_electrons(term.scale)
