@@ -18,7 +18,9 @@ from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.storage.trial_file import read_trial
 from pyqmc_mpi.wavefunction.orbitals import build_orbitals
 from support.cases import example, run, sample_of, tile_of, trial_of
+from support.crystals import CRYSTALS
 from support.large import tile_in
+from support.periodic import DIAMOND, solid
 from validation.rows import Row, bounded, measured
 
 _FORMS = ("electron_electron_nucleus", "factorized_three_body")
@@ -97,18 +99,31 @@ def tails():
     yield bounded(check, rise, 0, 2e-6, also=rise != 0)
 
 
-def single_precision():
+def _rounding_bias(name, trial, count):
     """The change in the energy of the same independent walkers, their weights included."""
+    walkers = sample_of(trial, count, sweeps=8)
+    single, double = (evaluate(tile_in(one, trial), walkers) for one in ("single", "double"))
+    ratios = single.logarithm - double.logarithm
+    change = single.energy - double.energy
+    change += 2 * (ratios - ratios.mean()) * (double.energy - double.energy.mean())
+    change /= trial.system.electrons
+    bias = change.mean()
+    error = change.std() / np.sqrt(count)
+    holds = error > 0 and abs(bias) + 3 * error < _MOST_BIAS
+    check = f"{name}, single minus double precision, per electron"
+    return Row(check, holds, bias, error, expected=0, tolerance=_MOST_BIAS)
+
+
+def single_precision():
     for name, count in [("w8", 8192), ("caffeine", 8192), ("w16", 2048), ("w32", 512)]:
         trial = trial_of(from_checkpoint(checkpoint(name), "three_body"))
-        walkers = sample_of(trial, count, sweeps=8)
-        single = evaluate(tile_of(trial), walkers)
-        double = evaluate(tile_in("double", trial), walkers)
-        change = single.energy - double.energy
-        change += 2 * (single.logarithm - double.logarithm) * (double.energy - double.energy.mean())
-        change /= trial.system.electrons
-        bias = change.mean()
-        error = change.std() / np.sqrt(count)
-        holds = error > 0 and abs(bias) + 3 * error < _MOST_BIAS
-        check = f"`{name}`, single minus double precision, per electron"
-        yield Row(check, holds, bias, error, expected=0, tolerance=_MOST_BIAS)
+        yield _rounding_bias(f"`{name}`", trial, count)
+    for name, crystal, keys in [
+        ("16 C atoms", DIAMOND, {"supercell": [2, 2, 2], "ecp": "ccecp"}),
+        (
+            "12 Al atoms at a complex twist",
+            CRYSTALS["Al"],
+            {"supercell": [3, 2, 2], "twists": [0.1, 0.2, 0.3]},
+        ),
+    ]:
+        yield _rounding_bias(name, trial_of(solid(crystal, **keys)), 4096)

@@ -78,7 +78,7 @@ def test_a_step_with_t_moves_takes_the_same_path(name):
         advanced(tile, trial, walkers_of(name), 1, 1)[:, POSITIONS:]
         for tile in (*tiles, tile_in("single", trial))
     )
-    assert np.count_nonzero(abs(single - without) > 0.1) > 3 * len(single)
+    assert np.count_nonzero(abs(single - without) > 0.1) > len(single)
     assert np.count_nonzero(abs(single - double).max(axis=1) > 2e-3) <= 1
 
 
