@@ -41,7 +41,7 @@ SECTIONS = [
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", epilog=" ".join(SECTIONS))
     parser.add_argument("only", nargs="*", help="sections, or groups such as peers; default: all")
-    parser.add_argument("--qmcpack", type=Path, help="QMCPACK's binary: real, double precision")
+    parser.add_argument("--qmcpack", type=Path, help="QMCPACK's binary: real, mixed precision")
     parser.add_argument("--pyqmc", type=Path, help="a Python that has PyQMC")
     parser.add_argument("--upf", type=Path, help="a folder of ccECPs for pw.x, such as Li.upf")
     parser.add_argument("--against", type=Path, help="a checkout of another commit, by full path")

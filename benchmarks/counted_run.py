@@ -20,6 +20,7 @@ from pyqmc_mpi.simd import WIDTH
 WALKERS_PER_RANK = 256
 counts = Counter()
 measured = Counter()
+kernel_seconds = []  # of each measured interval
 
 
 class Counting(MPI.Intracomm):
@@ -51,6 +52,7 @@ def _advance(chain, steps, original=Dmc.advance):
     requests = original(chain, steps)
     if chain.record.warm:
         measured.update(counts)
+        kernel_seconds.append(counts["kernel_seconds"])
     return requests
 
 
@@ -71,6 +73,8 @@ def main(wavefunction, folder, warmup, steps):
         "checkpoint_interval": 1e5,
     }
     (entry,) = pyqmc_mpi.run(data, folder, comm=comm, fresh=True)["stages"]
+    slowest = np.max(MPI.COMM_WORLD.allgather(kernel_seconds), axis=0)
+    measured["waiting_seconds"] = float((slowest - kernel_seconds).sum())
     total = MPI.COMM_WORLD.reduce(measured)
     if comm.rank == 0:
         means = {name: value / (comm.size * int(steps)) for name, value in total.items()}

@@ -7,7 +7,7 @@ import numpy as np
 from pyscf import gto, scf
 
 from benchmarks.common import from_checkpoint
-from benchmarks.qmcpack import copy_inputs
+from benchmarks.qmcpack import SIX_POINTS, copy_inputs
 from support import reference
 from support.cases import trial_of
 
@@ -30,7 +30,7 @@ def qmcpack_template(folder, checkpoint, field):
     _edit(folder / "h2o.structure.xml", {'(charge|valence)">8': r'\1">6', 'size="5"': 'size="4"'})
     size = field.mol.nao
     _edit(folder / "h2o.wfj.xml", {'size="5"': 'size="4"', 'size="58"': f'size="{size}"'})
-    pseudos = "".join(f'<pseudo elementType="{s}" href="{s}.xml"/>' for s in "OH")
+    pseudos = "".join(f'<pseudo elementType="{s}" href="{s}.xml" {SIX_POINTS}/>' for s in "OH")
     keys = 'name="ECP" type="pseudo" source="ion0" wavefunction="psi0" format="xml"'
     pairs = f"<pairpot {keys}>{pseudos}</pairpot>"
     return _edit(folder / "h2o_j3_batch32.xml", {'<pairpot name="IonElec"[^>]*>': pairs})

@@ -8,8 +8,6 @@ import math
 import time
 from functools import partial
 
-import numpy as np
-
 from benchmarks import qmcpack
 from benchmarks.common import (
     MissingError,
@@ -26,20 +24,9 @@ from pyqmc_mpi.simd.compiler import HAS_AVX512
 from pyqmc_mpi.storage.trial_file import read_trial
 from support.cases import run
 
-_TIMESTEP = 0.02
+TIMESTEP = 0.02
 _WALKERS = 64
-_WORK = 4e6  # sweeps times electrons squared, in one of our tries; QMCPACK does an eighth
-# QMCPACK's driver, walkers, kind of T-moves, and rank of delayed updates. The fastest counts.
-_SETTINGS = [
-    ("batch", 64, "v3", 1),
-    ("batch", 16, "v1", 1),
-    ("batch", 16, "v3", 1),
-    ("batch", 4, "v3", 1),
-    ("batch", 4, "v3", 16),
-    ("legacy", 4, "v3", 1),
-    ("legacy", 4, "v3", 16),
-]
-_MOST_ELECTRONS = 5000  # of all its walkers together: more only fall out of the cache
+WORK = 4e6  # sweeps times electrons squared, in one of our tries; QMCPACK does an eighth
 
 
 def _start(name, folder):
@@ -50,29 +37,12 @@ def _start(name, folder):
     return time.perf_counter() - begun, results["system"]["up"] + results["system"]["down"]
 
 
-def _ours(folder, electrons):
-    interval = default_interval(read_trial(folder / "wavefunction.h5").system, _TIMESTEP)
-    steps = interval * math.ceil(_WORK / electrons**2 / _WALKERS / interval)
-    stage = {"walkers": _WALKERS, "timestep": _TIMESTEP, "warmup": 0, "steps": steps}
+def dmc_microseconds(folder, electrons):
+    interval = default_interval(read_trial(folder / "wavefunction.h5").system, TIMESTEP)
+    steps = interval * math.ceil(WORK / electrons**2 / _WALKERS / interval)
+    stage = {"walkers": _WALKERS, "timestep": TIMESTEP, "warmup": 0, "steps": steps}
     (entry,) = run({"start_from": str(folder)}, {"dmc": stage})["stages"]
     return 1e6 * entry["core_seconds"] / entry["walker_sweeps"]
-
-
-def _theirs(binary, template, electrons, driver, walkers, t_moves, delay):
-    orbitals = template.with_suffix(".wfj.xml")
-    text = orbitals.read_text()
-    delay = min(delay, electrons // 2)
-    orbitals.write_text(
-        text.replace("<slaterdeterminant>", f'<slaterdeterminant delay_rank="{delay}">')
-    )
-    steps = max(math.ceil(_WORK / 8 / electrons**2 / walkers / 4), 2)
-    sections = [
-        qmcpack.vmc(driver, walkers, 1, 1, timestep=0.3, warmup=10),
-        qmcpack.dmc(driver, walkers, 4, steps, _TIMESTEP, warmup=1, nonlocalmoves=t_moves),
-    ]
-    blocks = qmcpack.execute(binary, template, driver, sections)[-1]
-    orbitals.write_text(text)
-    return 1e6 * float(np.median(blocks["BlockCPU"] / blocks["BlockWeight"]))
 
 
 def sweeps(options):
@@ -93,13 +63,15 @@ def sweeps(options):
         _start(LARGE[0], folder / "compiled")
         for name in LARGE:
             seconds, electrons = _start(name, folder / name)
-            ours = partial(_ours, folder / name, electrons)
+            ours = partial(dmc_microseconds, folder / name, electrons)
             if with_peer:
-                theirs = partial(_theirs, options.qmcpack, folder / f"{name}.xml", electrons)
-                tried = [s for s in _SETTINGS if s[1] * electrons <= _MOST_ELECTRONS]
-                fastest = min(tried, key=lambda settings: theirs(*settings))
-                times[name], peer = best(ours, partial(theirs, *fastest))
-                beside = peer, peer / times[name], " ".join(map(str, fastest))
+                count = WORK / 8 / electrons**2
+                template = folder / f"{name}.xml"
+                settings, theirs = qmcpack.fastest_dmc(
+                    options.qmcpack, template, electrons, count, TIMESTEP
+                )
+                times[name], peer = best(ours, theirs)
+                beside = peer, peer / times[name], settings
             else:
                 (times[name],) = best(ours)
                 beside = "", "", ""
@@ -111,7 +83,7 @@ def sweeps(options):
 def _own_times():
     with scratch() as folder:
         electrons = {name: _start(name, folder / name)[1] for name in LARGE}
-        times = best(*(partial(_ours, folder / name, electrons[name]) for name in LARGE))
+        times = best(*(partial(dmc_microseconds, folder / name, electrons[name]) for name in LARGE))
     return dict(zip(LARGE, times, strict=True))
 
 

@@ -36,7 +36,12 @@ def counted_runs(wavefunction, ranks, warmup, steps, copies=1, env=None):
 
 def water(options):
     """Ranks spin as they do on a cluster, where each has its own core."""
-    heading("Water, 256 walkers a rank, step 0.01", "Sweeps per second", "Outside the kernels, %")
+    heading(
+        "Water, 256 walkers a rank, step 0.01",
+        "Sweeps per second",
+        "Outside the kernels, %",
+        "Waiting for the slower rank, %",
+    )
     with scratch() as folder:
         wavefunction = optimised_water(folder)
         spin = {"OMPI_MCA_mpi_yield_when_idle": "0"}
@@ -57,4 +62,5 @@ def water(options):
                 name,
                 max(rates),
                 100 * (1 - job["kernel_seconds"] * ranks * _STEPS / job["core_seconds"]),
+                100 * job["waiting_seconds"] * ranks * _STEPS / job["core_seconds"],
             )

@@ -1,4 +1,4 @@
-"""Speed per core beside QMCPACK and PyQMC: same orbitals, double precision, E_L at every sweep."""
+"""Speed per core beside QMCPACK and PyQMC: the same orbitals, and E_L at every sweep."""
 
 import subprocess
 from functools import partial

@@ -3,45 +3,55 @@
 from functools import partial
 
 from benchmarks import qmcpack, qmcpack_cell
-from benchmarks.common import best, heading, microseconds, row, scratch, stored
-from support.cases import trial_of
+from benchmarks.common import best, heading, row, scratch, stored
+from benchmarks.large import TIMESTEP, WORK, dmc_microseconds
+from support.cases import run, trial_of
 from support.periodic import DIAMOND, gas, solid
 
-_WORK = 2e7  # sweeps times electrons squared, in one try
-_WALKERS = 64
-_TIMESTEP = 0.02
-_ORBITALS = {"basis": "bfd-vdz", "spline_form": "plain", "spline_precision": "double"}
-_CASES = {
-    "Gas, rs = 1": gas(54, 1),
-    "Diamond, 2x2x1": solid(DIAMOND, orbitals=_ORBITALS, supercell=[2, 2, 1]),
-    "Diamond, 2x2x2": solid(DIAMOND, orbitals=_ORBITALS, supercell=[2, 2, 2]),
+
+def diamond(*supercell):
+    """With the default orbitals, but on plain splines, which QMCPACK can be given."""
+    return solid(DIAMOND, orbitals={"spline_form": "plain"}, supercell=list(supercell))
+
+
+_SUPERCELLS = (2, 2, 1), (2, 2, 2), (4, 2, 2), (4, 4, 2), (4, 4, 4)
+_CASES = {"Gas, rs = 1": gas(54, 1)} | {
+    f"Diamond, {'x'.join(map(str, sides))}": diamond(*sides) for sides in _SUPERCELLS
 }
 
 
-def _theirs(binary, trial, folder, count):
-    """Timers for each driver, with the kind of T-moves that is fastest for it in molecules."""
+def _beside_qmcpack(binary, trial, folder, ours):
+    system = trial.system
     template = qmcpack_cell.template(trial, folder)
-    keys = {"timestep": _TIMESTEP} | ({} if trial.system.is_gas else {"nonlocalmoves": "v3"})
-    timer = partial(qmcpack.microseconds, binary, template, "dmc", count / 8, **keys)
-    return [partial(timer, driver, 16) for driver in ("legacy", "batch")]
+    count = WORK / 8 / system.electrons**2
+    settings, theirs = qmcpack.fastest_dmc(
+        binary, template, system.electrons, count, TIMESTEP, not system.is_gas
+    )
+    own, peer = best(ours, theirs)
+    return own, peer, peer / own, settings
 
 
 def sweeps(options):
     with_peer = qmcpack.is_available(options.qmcpack)
-    heading("Microseconds per sweep", "Electrons", "pyqmc_mpi", "QMCPACK", "Ratio")
-    with scratch() as folder:
-        for name, setup in _CASES.items():
-            trial = trial_of(setup)
-            count = _WORK / trial.system.electrons**2
-            ours = partial(
-                microseconds, stored(trial, folder), "dmc", count, _WALKERS, timestep=_TIMESTEP
-            )
-            own, *others = best(
-                ours, *(_theirs(options.qmcpack, trial, folder, count) if with_peer else ())
-            )
-            row(
-                name,
-                trial.system.electrons,
-                own,
-                *([min(others), min(others) / own] if others else ["", ""]),
-            )
+    heading(
+        "Microseconds per sweep",
+        "Electrons",
+        "pyqmc_mpi",
+        "QMCPACK",
+        "Ratio",
+        "QMCPACK's fastest settings",
+    )
+    for name, setup in _CASES.items():
+        trial = trial_of(setup)
+        with scratch() as folder:
+            first = {"vmc": {"walkers": 8, "warmup": 0, "steps": 1}}
+            run(stored(trial, folder), first, folder=folder / "start")
+            ours = partial(dmc_microseconds, folder / "start", trial.system.electrons)
+            if with_peer:
+                row(
+                    name,
+                    trial.system.electrons,
+                    *_beside_qmcpack(options.qmcpack, trial, folder, ours),
+                )
+            else:
+                row(name, trial.system.electrons, *best(ours), "", "", "")

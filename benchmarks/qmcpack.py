@@ -1,9 +1,11 @@
 """Drives a QMCPACK binary that the user supplies."""
 
+import math
 import re
 import shutil
 import subprocess
 import xml.etree.ElementTree as ET
+from functools import cache, partial
 
 import h5py
 import numpy as np
@@ -13,6 +15,8 @@ from benchmarks.common import SHARED, MissingError
 from pyqmc_mpi.wavefunction.polynomials import harmonic_polynomials, monomials
 from support.launch import environment
 
+_MOST_ELECTRONS = 5000  # of all its walkers together: more only fall out of the cache
+SIX_POINTS = 'nrule="3"'  # its quadrature, as ours is for the cores of the benchmarks
 _GAMESS_ORDER = {2: "xx yy zz xy xz yz", 3: "xxx yyy zzz xxy xxz yyx yyz zzx zzy xyz"}
 
 
@@ -29,6 +33,12 @@ def copy_inputs(folder, source="qmcpack"):
         raise MissingError("QMCPACK's inputs in ../shared")
     for path in (SHARED / source).iterdir():
         shutil.copyfile(path, folder / path.name)
+    for path in folder.glob("*.xml"):
+        path.write_text(
+            re.sub(
+                "<pseudo (?=elementType)(?![^>]*nrule)", f"<pseudo {SIX_POINTS} ", path.read_text()
+            )
+        )
 
 
 def section(method, **parameters):
@@ -96,6 +106,45 @@ def microseconds(binary, template, method, sweeps, driver, walkers, **more):
         sections = [vmc(driver, walkers, 2, 1), dmc(driver, walkers, 8, steps, warmup=4, **more)]
     blocks = execute(binary, template, driver, sections)[-1]
     return 1e6 * float(np.median(blocks["BlockCPU"] / blocks["BlockWeight"]))
+
+
+def dmc_microseconds(binary, template, sweeps, timestep, driver, walkers, t_moves, delay):
+    """With the rank `delay` for its delayed updates. `t_moves` is their version, or "no"."""
+    inputs = {
+        path: path.read_text()
+        for path in (template, template.with_suffix(".wfj.xml"))
+        if path.exists()
+    }
+    for path, text in inputs.items():
+        path.write_text(
+            text.replace("<slaterdeterminant>", f'<slaterdeterminant delay_rank="{delay}">')
+        )
+    steps = max(math.ceil(sweeps / walkers / 4), 2)
+    sections = [
+        vmc(driver, walkers, 1, 1, timestep=0.3, warmup=10),
+        dmc(driver, walkers, 4, steps, timestep, warmup=1, nonlocalmoves=t_moves),
+    ]
+    blocks = execute(binary, template, driver, sections)[-1]
+    for path, text in inputs.items():
+        path.write_text(text)
+    return 1e6 * float(np.median(blocks["BlockCPU"] / blocks["BlockWeight"]))
+
+
+def fastest_dmc(binary, template, electrons, sweeps, timestep, has_cores=True):
+    """The fastest settings, and their timer. Each is improved in turn, with the others fixed."""
+    timer = partial(dmc_microseconds, binary, template, sweeps, timestep)
+    timed = cache(timer)
+    choices = [
+        ("batch", "legacy"),
+        [count for count in (4, 16, 64) if count * electrons <= _MOST_ELECTRONS],
+        ("v3", "v1") if has_cores else ("no",),
+        [rank for rank in (1, 8, 32) if 4 * rank <= electrons],
+    ]
+    settings = [options[0] for options in choices]
+    for k, options in enumerate(choices):
+        tries = [(*settings[:k], option, *settings[k + 1 :]) for option in options]
+        settings = min(tries, key=lambda one: timed(*one))
+    return " ".join(map(str, settings)), partial(timer, *settings)
 
 
 def with_forces(template, warp):

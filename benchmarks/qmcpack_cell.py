@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 
 from benchmarks.ecp_water import potential_xml
+from benchmarks.qmcpack import SIX_POINTS
 from pyqmc_mpi.hamiltonian.radial import reach
 
 _KNOTS = 8  # of each Jastrow function
@@ -76,18 +77,18 @@ def _solid(trial, folder):
     return (
         f'<particleset name="ion0">{ions}</particleset>',
         f'<sposet_collection type="bspline" href="cell.h5" tilematrix="{matrix}" '
-        f'twistnum="0" source="ion0" meshfactor="1.0" precision="{bloch.precision}">',
+        f'twistnum="0" source="ion0" meshfactor="0.5" precision="{bloch.precision}">',
         '<pairpot name="IonIon" type="coulomb" source="ion0" target="ion0"/>'
         '<pairpot name="ECP" type="pseudo" source="ion0" wavefunction="psi0" format="xml">'
-        f'<pseudo elementType="{atom.symbol}" href="core.xml"/></pairpot>',
+        f'<pseudo elementType="{atom.symbol}" href="core.xml" {SIX_POINTS}/></pairpot>',
     )
 
 
 def _write_orbitals(trial, path):
     bloch = trial.expansion.bloch
     atom = trial.system.atoms[0]
-    (groups,) = bloch.groups
-    centres = trial.system.positions[: len(trial.system.atoms) // len(groups)]
+    points = sorted(_k_points(bloch), key=lambda one: abs(one[0]).sum())
+    centres = trial.system.positions[: len(trial.system.atoms) // len(points)]
     entries = {
         "format": np.bytes_(["ES-HDF"]),
         "version": np.int32([2, 0, 0]),
@@ -99,42 +100,52 @@ def _write_orbitals(trial, path):
         "atoms/species_0/atomic_number": np.int32([atom.atomic_number]),
         "atoms/species_0/valence_charge": np.int32([atom.charge]),
         "atoms/species_0/name": np.bytes_([atom.symbol]),
-        "electrons/number_of_electrons": np.int32([trial.system.up // len(groups)] * 2),
-        "electrons/number_of_kpoints": np.int32([len(groups)]),
+        "electrons/number_of_electrons": np.int32([trial.system.up // len(points)] * 2),
+        "electrons/number_of_kpoints": np.int32([len(points)]),
         "electrons/number_of_spins": np.int32([1]),
     }
-    points = zip(groups, bloch.amplitudes[0], strict=True)
-    for number, point in enumerate(sorted(points, key=lambda one: abs(one[0].fraction).sum())):
+    for number, point in enumerate(points):
         own = _k_point(bloch.grid, *point)
         entries |= {f"electrons/kpoint_{number}/{key}": value for key, value in own.items()}
     with h5py.File(path, "w") as file:
         file.update(entries)
 
 
-def _real_bands(grid, group, own):
-    """(*grid, bands), at a k that is its own opposite. Each of our sums holds two."""
-    sums = np.zeros((*grid, len(own.coefficients)), dtype=complex)
-    conjugates = np.zeros_like(sums)
-    sums[tuple(own.indices.T)] = own.coefficients.T
-    opposites = -own.indices - np.rint(2 * group.fraction).astype(int)
-    conjugates[tuple(opposites.T)] = own.coefficients.T.conj()
-    parts = np.stack([sums + conjugates, (sums - conjugates) / 1j], axis=-1)
-    return parts.reshape(*grid, -1)[..., : group.bands]
+def _k_points(bloch):
+    """Each as its fractions and its bands (*grid, bands). QMCPACK needs both k and -k."""
+    for group, own in zip(bloch.groups[0], bloch.amplitudes[0], strict=True):
+        sums = _on_grid(bloch.grid, own.indices, own.coefficients)
+        if group.in_pairs:
+            yield group.fraction, sums
+            yield -group.fraction, _on_grid(bloch.grid, -own.indices, own.coefficients.conj())
+        else:  # k is its own opposite, and each of our sums holds two real bands
+            opposites = -own.indices - np.rint(2 * group.fraction).astype(int)
+            conjugates = _on_grid(bloch.grid, opposites, own.coefficients.conj())
+            parts = np.stack([sums + conjugates, (sums - conjugates) / 1j], axis=-1)
+            yield group.fraction, parts.reshape(*bloch.grid, -1)[..., : group.bands]
 
 
-def _k_point(grid, group, own):
-    """QMCPACK's grid has about twice the largest G as knots, so it comes out near ours."""
+def _on_grid(grid, indices, coefficients):
+    waves = np.zeros((*grid, len(coefficients)), dtype=complex)
+    waves[tuple(indices.T)] = coefficients.T
+    return waves
+
+
+def _k_point(grid, fraction, bands):
+    """With a `meshfactor` of 1/2, QMCPACK has twice the largest G as knots. That is our grid, or
+    up to two knots fewer.
+    """
     axes = np.meshgrid(*(np.fft.fftfreq(size, 1 / size) for size in grid), indexing="ij")
     indices = np.rint(np.stack(axes, axis=-1).reshape(-1, 3))
-    is_kept = (2 * abs(indices) < grid - 1).all(axis=1)
-    amplitudes = _real_bands(grid, group, own).reshape(len(indices), -1)[is_kept]
+    is_kept = (2 * abs(indices) < grid).all(axis=1)
+    amplitudes = bands.reshape(len(indices), -1)[is_kept]
     entries = {
         "gvectors": np.int32(indices[is_kept]),
         "number_of_gvectors": np.int32([is_kept.sum()]),
-        "reduced_k": group.fraction,
+        "reduced_k": fraction,
         "weight": [1.0],
-        "spin_0/eigenvalues": 0.1 * np.arange(group.bands),
-        "spin_0/number_of_states": np.int32([group.bands]),
+        "spin_0/eigenvalues": 0.1 * np.arange(bands.shape[-1]),
+        "spin_0/number_of_states": np.int32([bands.shape[-1]]),
     }
     for number, band in enumerate((amplitudes / np.linalg.norm(amplitudes, axis=0)).T):
         entries[f"spin_0/state_{number}/psi_g"] = np.column_stack([band.real, band.imag])

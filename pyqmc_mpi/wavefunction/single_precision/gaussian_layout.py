@@ -32,7 +32,7 @@ from pyqmc_mpi.wavefunction.single_precision.gaussians import SingleHarmonics, W
 from pyqmc_mpi.wavefunction.single_precision.neighbours import compact_order, middle_of
 from pyqmc_mpi.wavefunction.single_precision.rows import BLOCK, PARTS, RowSums
 
-_NEGLIGIBLE = 1e-7  # 1 / bohr^(3/2): what a shell adds to an orbital at its reach
+_NEGLIGIBLE = 2e-8  # bohr^(-3/2). Cutting shells off there costs up to 3e-7 hartree per electron
 
 
 @dataclass(frozen=True, eq=False)
