@@ -22,6 +22,8 @@ pytest_plugins = [
     "support.series_fixtures",
 ]
 
+_SLOW_FILES = "bounds dmc excitations fingerprints jobscripts rank_counts reactions".split()
+
 os.environ.update(OPEN_MPI_SETTINGS)  # for the tests that start MPI in this process
 # A shell's background job ignores SIGINT, and would hand that on to the launchers under test.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -31,6 +33,11 @@ def pytest_configure(config: pytest.Config) -> None:
     cleanups = ExitStack()
     cleanups.enter_context(own_session_folder())
     config.add_cleanup(cleanups.close)
+
+
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    """The slow files go first, or one worker would finish long after the other."""
+    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in _SLOW_FILES)
 
 
 @pytest.fixture(scope="session")
