@@ -64,6 +64,14 @@ def li2():
     yield within("Li2, error at step 0.2", difference(large, results["energy"]), 0, 4e-3, 3e-4)
 
 
+def _sampled_energy(setup, scheme, error, seed):
+    """Without the part of the error bar that pure DMC has for its window, which would excuse it."""
+    keys = {"timestep": 0.03, "branching": scheme, "target_error": error}
+    (stage,) = run(setup, {"dmc": keys}, seed=seed)["stages"]
+    sampling = stage.get("error_budget", {}).get("sampling", stage["energy"]["error"])
+    return stage["energy"] | {"error": sampling}
+
+
 def branching():
     systems = {
         "He": (one_slater_function("He", 2.0, pade(0.15)), 4e-4),
@@ -71,11 +79,7 @@ def branching():
     }
     for name, (setup, error) in systems.items():
         energies = {
-            scheme: run(
-                setup,
-                {"dmc": {"timestep": 0.03, "branching": scheme, "target_error": error}},
-                seed=seed,
-            )["energy"]
+            scheme: _sampled_energy(setup, scheme, error, seed)
             for seed, scheme in enumerate(["split_join", "integer", "reconfiguration", "none"])
         }
         reference = energies.pop("split_join")
