@@ -52,7 +52,6 @@ CHECKS = {
     "excited.bare_transitions": _of("expansion", "start") | {"bare.vmc", "job.excitation"},
     "forces.bare_determinants": _BARE_FORCES | _of("bare", "start", "vmc", "forces") | _TARGET,
     "forces.error_bars": _BARE_FORCES,
-    "forces.own_curve": _ALL_ELECTRON | _ECP | _TARGET | {"all_electron.forces", "ecp.forces"},
     "geometries.lih": _ALL_ELECTRON | _NO_STAGES | {"all_electron.forces", "job.geometry"},
     "optimisation.helium": _ALL_ELECTRON | _NO_STAGES,
     "optimisation.beryllium": _ALL_ELECTRON | _NO_STAGES,

@@ -36,13 +36,11 @@ from pyqmc_mpi.system import Floats
 from pyqmc_mpi.wavefunction.basis import Basis
 from pyqmc_mpi.wavefunction.basis_layout import (
     build_basis,
-    function_centres,
     function_norms,
     unpaired,
 )
 from pyqmc_mpi.wavefunction.products import CHUNKS, Products, build_products
 from pyqmc_mpi.wavefunction.shell import Shell
-from pyqmc_mpi.wavefunction.single_precision.neighbours import compact_order
 from pyqmc_mpi.wavefunction.sparsity import eliminate, without_tails
 
 CUSP_TERMS = 7
@@ -197,17 +195,7 @@ def compress(orbitals: OrbitalSet, for_one_determinant: bool) -> CompressedOrbit
     if coefficients.shape[1] >= _FEWEST_WITH_TAILS and not orbitals.slater_type:
         norms = np.linalg.norm(mixing, axis=0)
         coefficients = without_tails(coefficients, function_norms(basis), norms)
-        reordering = _neighbours_together(function_centres(basis), coefficients)
-        coefficients, mixing = coefficients @ reordering, mixing @ reordering
     return CompressedOrbitals(basis, coefficients, cusps @ mixing)
-
-
-def _neighbours_together(centres: Floats, coefficients: Floats) -> Floats:
-    """The matrix, of determinant 1, that orders orbitals by where their largest function is."""
-    order = compact_order(centres[abs(coefficients).argmax(axis=0)])
-    matrix = np.eye(len(order))[:, order]
-    matrix[:, 0] *= np.linalg.det(matrix)
-    return matrix
 
 
 def build_orbitals(orbitals: OrbitalSet, for_one_determinant: bool = False) -> Orbitals:

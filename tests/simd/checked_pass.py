@@ -9,9 +9,10 @@ from pathlib import Path
 import pyqmc_mpi
 from hamiltonian.test_core_images import wide_solid
 from pyqmc_mpi.optimization.localization_response import SNAPSHOT_STEPS
+from pyqmc_mpi.sampling.evaluator import signs_and_logarithms
 from pyqmc_mpi.simd.bundle import Bundle, _Method
 from pyqmc_mpi.storage.trial_file import write_trial
-from support.cases import WATER, diatomic, molecule, one_slater_function, run
+from support.cases import WATER, diatomic, molecule, one_slater_function, run, sample_of, tile_of
 from support.large import complex_solid, methanes, real_solid, with_attractive_cores
 from support.named_states import cas
 from support.periodic import gas
@@ -76,7 +77,8 @@ def run_all():
     run_stored(
         with_attractive_cores(complex_solid()), dmc(walkers=3, timestep=0.3, warmup=0, steps=2)
     )
-    run_stored(real_solid(), vmc(walkers=1, warmup=0, steps=1))
+    for trial in methanes(), complex_solid(), real_solid():
+        signs_and_logarithms(tile_of(trial), sample_of(trial, 1, sweeps=1))
     stretched = molecule(diatomic("Li", "H", 9), "cc-pvdz", cusps=False, spin=0)
     run(stretched, vmc(), vmc(proposal="cube"), vmc(moves="all_electrons"), dmc())
     hydrogen = one_slater_function("H", 0.9, "three_body")

@@ -18,9 +18,9 @@ from pyqmc_mpi.simd import (
     zeros,
 )
 from pyqmc_mpi.simd.singles import along_lanes, registers_for
-from pyqmc_mpi.system import Floats
+from pyqmc_mpi.system import Floats, Integers
 from pyqmc_mpi.wavefunction.basis import CENTRE, FIRST_FUNCTION, FIRST_TERM, MOMENTUM, Basis
-from pyqmc_mpi.wavefunction.basis_layout import unpaired
+from pyqmc_mpi.wavefunction.basis_layout import function_centres, unpaired
 from pyqmc_mpi.wavefunction.harmonics import (
     HIGHEST_MOMENTUM,
     harmonic_tables,
@@ -59,7 +59,8 @@ class _Shell:
 def build_gaussians(orbitals: OrbitalSet) -> WalkerGaussians:
     """For what `compress` makes of the `orbitals` of one determinant."""
     basis, coefficients, _ = compress(orbitals, True)
-    groups = _in_groups(_shells(basis, unpaired(basis, coefficients)))
+    order = _neighbours_together(function_centres(basis), coefficients)
+    groups = _in_groups(_shells(basis, unpaired(basis, coefficients)[:, order]))
     origin = middle_of(orbitals.centres)
     terms = [_terms(group) for group in groups]
     rows = [_rows(group) for group in groups]
@@ -73,6 +74,7 @@ def build_gaussians(orbitals: OrbitalSet) -> WalkerGaussians:
     entries = np.zeros(len(table), dtype=np.int64)
     return WalkerGaussians(
         count=coefficients.shape[1],
+        order=order,
         origin=in_every_lane(Vector, origin[None]),
         groups=np.column_stack(columns),
         centres=aligned(SingleVector, _of_lanes([[s.centre - origin for s in g] for g in groups])),
@@ -93,6 +95,14 @@ def build_gaussians(orbitals: OrbitalSet) -> WalkerGaussians:
         totals=zeros(Singles, WIDTH),
         results=zeros(Lanes, 1),
     )
+
+
+def _neighbours_together(centres: Floats, coefficients: Floats) -> Integers:
+    """The orbitals by where their largest function is, in an order that keeps the sign of D."""
+    order = compact_order(centres[abs(coefficients).argmax(axis=0)])
+    if np.linalg.det(np.eye(len(order))[order]) < 0:
+        order[:2] = order[1], order[0]
+    return order
 
 
 def _shells(basis: Basis, coefficients: Floats) -> list[_Shell]:

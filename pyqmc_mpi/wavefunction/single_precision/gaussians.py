@@ -63,6 +63,7 @@ class SingleHarmonics(Harmonics):
 class WalkerGaussians(WalkerOrbitals):
     """Function m of the shell in a lane has the row FIRST_FUNCTION + SINGLE_WIDTH m + lane."""
 
+    order: IntList  # the place of each orbital among those that `compress` gives
     origin: ListOf[Vector]  # amid the atoms, where single precision is finest
     groups: Annotated[IntTable, 3]  # one for each register of shells
     centres: ListOf[SingleVector]

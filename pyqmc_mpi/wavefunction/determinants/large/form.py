@@ -1,5 +1,7 @@
 """Which trial functions count as one large determinant, and their kernels."""
 
+from typing import cast
+
 import numpy as np
 
 from pyqmc_mpi.simd import Jet, zeros
@@ -18,6 +20,7 @@ from pyqmc_mpi.wavefunction.gradients import Gradients
 from pyqmc_mpi.wavefunction.orbitals import OrbitalKernel
 from pyqmc_mpi.wavefunction.psi import Psi
 from pyqmc_mpi.wavefunction.single_precision.gaussian_layout import build_gaussians
+from pyqmc_mpi.wavefunction.single_precision.gaussians import WalkerGaussians
 from pyqmc_mpi.wavefunction.single_precision.rows import WalkerOrbitals
 from pyqmc_mpi.wavefunction.single_precision.splines import build_walker_splines
 from pyqmc_mpi.wavefunction.trial import Trial
@@ -63,7 +66,8 @@ class LargeDeterminant(Determinants):
             for source, orbitals in zip(sources, sizes, strict=True)
         )
         spins = gradients_of_spins(self.trial, up, down, out)
-        return WalkerDeterminantGradients(psi=psi, spins=spins, sources=sources)
+        gaussians = [cast(WalkerGaussians, source.orbitals) for source in sources]
+        return WalkerDeterminantGradients(psi=psi, spins=spins, sources=sources, orbitals=gaussians)
 
     def _orbitals(self, spin: int, columns: Integers) -> WalkerOrbitals:
         expansion = self.trial.expansion
