@@ -89,21 +89,27 @@ def aluminium():
     yield near(check, gap, _xc_of_fluctuations(found, volume), 5e-3, 0.015)
 
 
+def _moment(results, atom):
+    return {key: results["observables"]["atomic_moments"][key][atom] for key in ("value", "error")}
+
+
 def nickel_oxide():
-    """In the order AFM-II, whose (111) planes alternate."""
-    setup = solid(CRYSTALS["NiO"], orbitals={"hubbard_u": {"Ni": 6.5}})
-    stages = [
-        {"optimize": {"walkers": 256, "samples": 32768, "iterations": 4}},
-        {"vmc": {"walkers": 64, "steps": 500}},
-    ]
+    """In the order AFM-II, whose (111) planes alternate. A moment is a mean over the zone."""
+    orbitals = {"hubbard_u": {"Ni": 6.5}}
+    setup = solid(CRYSTALS["NiO"], orbitals=orbitals, twists={"grid": [2, 2, 2]})
+    optimize = {"walkers": 256, "samples": 16384, "iterations": 3}
+    stages = [{"optimize": optimize}, {"vmc": {"walkers": 64, "steps": 1000}}]
     found = _run("nickel_oxide", setup | {"stages": stages})
-    moments = found["observables"]["atomic_moments"]
+    (folder,) = (one["folder"] for one in found["species"] if not any(one["twist"]))
+    gamma = pyqmc_mpi.load_results(runs_folder() / "nickel_oxide" / folder)
     for atom, sign in enumerate((1, -1)):
-        moment = {key: moments[key][atom] for key in ("value", "error")}
+        moment = _moment(found, atom)
         low, high = sorted((1.5 * sign, 1.9 * sign))
         holds = low <= moment["value"] <= high and moment["error"] <= 0.03
-        check = f"NiO, VMC moment of {moments['atoms'][atom]} within {moments['radius'][atom]} bohr"
-        yield measured(check, moment, holds, at_least=low, at_most=high)
-    vmc = {key: found["stages"][-1][key] for key in ("energy", "variance")}
+        check = f"NiO, VMC moment of Ni{atom + 1} over 2x2x2 twists"
+        notes = {"at Gamma alone": _moment(gamma, atom)}
+        yield measured(check, moment, holds, at_least=low, at_most=high, notes=notes)
+    vmc = {key: gamma["stages"][-1][key] for key in ("energy", "variance")}
     ratio = vmc["variance"]["value"] / abs(vmc["energy"]["value"])
-    yield bounded("NiO, variance over the size of the energy", ratio, at_most=0.04, notes=vmc)
+    check = "NiO at Gamma, variance over the size of the energy"
+    yield bounded(check, ratio, at_most=0.04, notes=vmc)
