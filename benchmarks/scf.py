@@ -1,7 +1,6 @@
 """The plane-wave SCF beside Quantum ESPRESSO's, at the same cutoff, mesh and smearing."""
 
 import multiprocessing
-import os
 import re
 import shutil
 import subprocess
@@ -70,19 +69,19 @@ def _theirs(text, atoms):
     """The energy is that at zero width, as ours is."""
     with scratch() as folder:
         (folder / "pw.in").write_text(text)
-        with (folder / "pw.out").open("w") as log:
-            process = subprocess.Popen(["pw.x", "-in", "pw.in"], cwd=folder, stdout=log)
-            usage = os.wait4(process.pid, 0)[2]
-        output = (folder / "pw.out").read_text()
+        # A child of this process would count our own memory in its peak.
+        command = ["time", "--format=%U %S %M", "--output=usage", "pw.x", "-in", "pw.in"]
+        output = subprocess.check_output(command, cwd=folder, text=True)
+        user, system, kilobytes = map(float, (folder / "usage").read_text().split())
     free_energy = float(re.search(r"^!.*=\s*(\S+)", output, re.MULTILINE)[1])
     entropy_terms = map(float, re.findall(r"\(-TS\)\s*=\s*(\S+)", output))
     energy = (free_energy - sum(entropy_terms) / 2) / 2 / atoms
-    return Cost(energy, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3)
+    return Cost(energy, user + system, kilobytes / 1e3)
 
 
 def solids(options):
-    if not (options.upf and shutil.which("pw.x")):
-        raise MissingError("pw.x, and --upf with a folder of ccECPs such as Li.upf")
+    if not (options.upf and shutil.which("pw.x") and shutil.which("time")):
+        raise MissingError("pw.x, GNU time, and --upf with a folder of ccECPs such as Li.upf")
     heading("LDA", "Cutoff", "Mesh", "Energy", "pw.x", "Seconds", "pw.x", "MB", "pw.x")
     spawn = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
