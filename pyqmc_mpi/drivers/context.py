@@ -45,13 +45,12 @@ class Context:
     def wants_forces(self) -> bool:
         return bool(self.observables and self.observables.get("forces"))
 
-    def tile(self, stream: Stream, trial: Trial | None = None) -> Tile:
+    def tile(
+        self, stream: Stream, trial: Trial | None = None, with_derivatives: bool = False
+    ) -> Tile:
         """For sampling Psi^2."""
-        return build_tile(trial or self.trial, stream, Localization(self.quadrature_points))
-
-    def tile_with_derivatives(self, stream: Stream, trial: Trial | None = None) -> Tile:
-        """The same, for those with respect to parameters or nuclei too."""
-        return build_tile(trial or self.trial, stream, Localization(self.quadrature_points), True)
+        localization = Localization(self.quadrature_points)
+        return build_tile(trial or self.trial, stream, localization, with_derivatives)
 
     def steps_at_a_time(self, walkers: int) -> int:
         """How long a kernel may run between looks at the signals. No result depends on it."""

@@ -64,7 +64,7 @@ class LocalizationMeter:
         self._world = context.world
         self._record = record
         self._trial = context.trial
-        tile = context.tile_with_derivatives(new_stream(context.seed, "localization"))
+        tile = context.tile(new_stream(context.seed, "localization"), with_derivatives=True)
         kind = SignFlipEvaluator if has_t_moves(scheme) else LocalityEvaluator
         parameters = choose_parameters(context.trial, ["jastrow"])
         self._differentiator = Differentiator(context.trial, parameters, tile, kind)

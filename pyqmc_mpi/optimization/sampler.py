@@ -11,6 +11,7 @@ from pyqmc_mpi.sampling.proposals.transfer import has_distant_fragments
 from pyqmc_mpi.sampling.walkers import Tile
 from pyqmc_mpi.simd.random import Stream, new_stream
 from pyqmc_mpi.system import Floats, System
+from pyqmc_mpi.wavefunction.build import form_of
 from pyqmc_mpi.wavefunction.trial import Trial
 
 SWEEPS_PER_SAMPLE = 2
@@ -36,7 +37,10 @@ class Sampler:
 
     @cached_property
     def tile_with_derivatives(self) -> Tile:
-        return self._context.tile_with_derivatives(self.tile.stream, self.trial)
+        """Only a function in single precision needs a second tile for them."""
+        if not form_of(self.trial).is_in_single_precision:
+            return self.tile
+        return self._context.tile(self.tile.stream, self.trial, with_derivatives=True)
 
     def equilibrate(self, fewest_samples: int = 0) -> None:
         for _ in self.samples(max(equilibration_samples(self.trial.system), fewest_samples)):

@@ -46,9 +46,7 @@ class Vmc(Chain):
         self._tunable = settings.step_size is None and self._name in _ACCEPTANCE
         if self._name in _ACCEPTANCE:  # the spherical move has no step size
             record.step_size = record.step_size or settings.step_size or self._largest / 4
-        tile = (
-            context.tile_with_derivatives(stream) if context.wants_forces else context.tile(stream)
-        )
+        tile = context.tile(stream, with_derivatives=context.wants_forces)
         self._proposal = PROPOSALS[self._name](system, record.step_size)
         self.propagator = VmcPropagator(
             moves=build_moves(tile, self._proposal, settings.all_at_once),

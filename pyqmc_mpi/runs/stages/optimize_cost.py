@@ -55,7 +55,7 @@ class OptimisationTiming:
         build = partial(context.tile, new_stream(context.seed, "rehearsal"))
         tile = build()
         propagator = plain_propagator(tile, self.trial)
-        with_derivatives = context.tile_with_derivatives(tile.stream)
+        with_derivatives = build(with_derivatives=True)
         differentiator = Differentiator(self.trial, self.parameters, with_derivatives)
 
         def per_walker(work: Callable[[], object]) -> float:

@@ -71,9 +71,7 @@ class ComplexDeterminant(Determinant):
         spin, row = fill_trial(self, e, point)
         real = contract(spin.gamma[row], spin.trial)
         imaginary = _imaginary_part(spin.gamma[row], spin.trial)
-        square = real.value * real.value + imaginary.value * imaginary.value
-        own = (real.value * real.gradient + imaginary.value * imaginary.gradient) / square
-        return sqrt(square), drift + own
+        return modulus_and_drift(real, imaginary, drift)
 
     @method
     def accept(self, e: int, accepted: Mask) -> None:
@@ -103,6 +101,14 @@ class ComplexDeterminant(Determinant):
         size = 1.0 / (ratio * ratio + imaginary * imaginary)
         _combine_times(spin, row, walker, (size * ratio, size * imaginary))
         return splat(1.0)
+
+
+@kernel
+def modulus_and_drift(real: Jet, imaginary: Jet, drift: Vector) -> tuple[Lanes, Vector]:
+    """|D'/D|, and `drift` + Re(grad D' / D'), from the two parts of the jet of D'/D."""
+    square = real.value * real.value + imaginary.value * imaginary.value
+    own = (real.value * real.gradient + imaginary.value * imaginary.gradient) / square
+    return sqrt(square), drift + own
 
 
 @kernel

@@ -243,6 +243,9 @@ class WalkerDistances:
     def _distances(
         self, mutual: bool, particles: Storage, is_present: Floats, scales: Floats
     ) -> Distances:
+        key = (mutual, *scales.ravel().tolist())
+        if key in self._made:
+            return self._made[key]
         system = self.system
         fields: dict[str, Any] = {
             "origin": in_every_lane(Vector, middle_of(system.positions)[None]),
@@ -255,8 +258,8 @@ class WalkerDistances:
             "table": zeros(Singles, len(scales), 3),
             "displacements": zeros(SingleVector, len(scales)),
         }
-        key = (mutual, *scales.ravel().tolist())
-        return self._made.setdefault(key, _within_boundary(system, fields))
+        self._made[key] = _within_boundary(system, fields)
+        return self._made[key]
 
 
 def _nuclear_order(system: System) -> Integers:

@@ -16,11 +16,11 @@ from pyqmc_mpi.simd import (
     method,
     numbers_of,
     splat,
-    sqrt,
     where,
     zeros,
 )
 from pyqmc_mpi.wavefunction.antisymmetric import Antisymmetric
+from pyqmc_mpi.wavefunction.determinants.fixed_phase import modulus_and_drift
 from pyqmc_mpi.wavefunction.determinants.large.panels import rows_in_panel
 from pyqmc_mpi.wavefunction.determinants.large.spin import WalkerSpin, new_walker_spin
 from pyqmc_mpi.wavefunction.single_precision.rows import WalkerOrbitals
@@ -109,9 +109,7 @@ class ComplexWalkerDeterminant(WalkerDeterminant):
         spin.orbitals.evaluate(point, _all_walkers(), spin.trial)
         real = spin.contract(row, spin.trial, False)
         imaginary = spin.contract(row, spin.trial, True)
-        square = real.value * real.value + imaginary.value * imaginary.value
-        own = (real.value * real.gradient + imaginary.value * imaginary.gradient) / square
-        return sqrt(square), drift + own
+        return modulus_and_drift(real, imaginary, drift)
 
     @method
     def logarithm(self) -> tuple[Lanes, Lanes]:
