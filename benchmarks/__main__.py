@@ -34,7 +34,7 @@ SECTIONS = [
     "forecast.large_jobs",
     "startup.examples",
     "automatic.inputs",
-    "automatic.water",
+    "answers.five_jobs",
 ]
 
 

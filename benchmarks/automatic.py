@@ -33,29 +33,3 @@ def inputs(options):
             for s in results["stages"]
         )
         row(name, Estimate(**results["energy"]), wall, spent, forecast, forecast / spent)
-
-
-def _whole_run(checkout, data):
-    """The energy, and the core-seconds from the launch to the exit, on two ranks."""
-    with scratch() as folder:
-        (folder / "in.yaml").write_text(yaml.safe_dump(data))
-        command = python("-m", "pyqmc_mpi", folder / "in.yaml")
-        begun = time.perf_counter()
-        done = run_mpi(2, command, timeout=3600, cwd=folder, env={"PYTHONPATH": str(checkout)})
-        seconds = 2 * (time.perf_counter() - begun)
-        assert done.returncode == 0, done.stderr
-        return Estimate(**load_results(folder / "in.out")["energy"]), seconds
-
-
-def water(options):
-    """This checkout and the one given with `--against` take turns."""
-    checkouts = [ROOT, *filter(None, [options.against])]
-    optimize = {"samples": 8000, "iterations": 1}
-    short = [{"optimize": optimize}, {"dmc": {"timestep": 0.04, "steps": 100}}]
-    for checkout in checkouts:
-        _whole_run(checkout, _WATER | {"stages": short})  # compiles the kernels
-    heading("Water, ccECP, to 0.5 mHa: checkout", "Seed", "Energy", "Core-seconds")
-    for seed in (1, 2, 3):
-        for checkout in checkouts:
-            data = _WATER | {"target_error": 5e-4, "seed": seed}
-            row(checkout.name, seed, *_whole_run(checkout, data))

@@ -29,7 +29,7 @@ CHECKS = {
     "automatic.titanium": _ECP | _NO_STAGES | {"ecp.noise", "bare_ecp.dmc", "scf.states"},
     "calibration.vmc": _SLATER_VMC,
     "calibration.dmc": _SLATER_DMC,
-    "calibration.extrapolation": _SLATER_DMC,
+    "calibration.extrapolation": _SLATER_DMC | _TARGET,
     "calibration.target_error": _SLATER_DMC | _TARGET,
     "calibration.automatic": _ALL_ELECTRON | _NO_STAGES,
     "dmc.exact_systems": _ALL_ELECTRON | _TARGET,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyqmc_mpi.dmc import population_control
+from pyqmc_mpi.dmc import population_control, recent_growth
 from pyqmc_mpi.dmc.branching import IntegerCopies, SplitJoin
 from pyqmc_mpi.dmc.propagator import DmcPropagator
 from pyqmc_mpi.dmc.weight_factors import WEIGHT_FACTORS
@@ -21,9 +21,9 @@ from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.hamiltonian.localization import for_dmc
 from pyqmc_mpi.sampling.comb import CombBranching
 from pyqmc_mpi.sampling.moves import build_moves
-from pyqmc_mpi.sampling.population import Branching, Offspring
+from pyqmc_mpi.sampling.population import Branching, Offspring, Population
 from pyqmc_mpi.sampling.proposals import PROPOSALS
-from pyqmc_mpi.sampling.walkers import WEIGHT, Tile, build_tile, positions_of
+from pyqmc_mpi.sampling.walkers import POSITIONS, WEIGHT, Tile, build_tile, positions_of
 from pyqmc_mpi.simd.random import Stream
 from pyqmc_mpi.system import Integers, System
 
@@ -63,6 +63,7 @@ def default_interval(system: System, timestep: float) -> int:
 
 
 class Dmc(Chain):
+    propagator: DmcPropagator
     _forward_time_step: int | None = None  # at which it is chosen, if the input leaves it open
 
     def __init__(
@@ -86,6 +87,11 @@ class Dmc(Chain):
     @property
     def period(self) -> int:
         return self.interval
+
+    def start(self, parent: Population) -> None:
+        super().start(parent)
+        for growth in self.propagator.recent_growth:
+            self.population.walkers[:, growth.first_column :] = 0.0
 
     def advance(self, steps: int) -> Integers:
         """Take `steps` steps, of which only the last may end a branching interval."""
@@ -159,14 +165,24 @@ class Dmc(Chain):
             settings.reject_crossings,
             ageing=settings.green_function == "improved",
         )
+        probes = self.add_probes(tile)
+        growth = self._add_recent_growth()
         return DmcPropagator(
             moves=moves,
-            probes=self.add_probes(tile),
+            probes=[*probes, *growth],
+            recent_growth=growth,
             weight_factor=factor(timestep=self.timestep, length=system.length_scale),
             timestep=self.timestep,
             max_weight=_MAX_WEIGHT_UNBRANCHED if self.record.branching == "none" else _MAX_WEIGHT,
             control=self.control,
         )
+
+    def _add_recent_growth(self) -> list[recent_growth.RecentGrowth]:
+        if not self.record.series.has_undone_sums:
+            return []
+        first = POSITIONS + 3 * self.context.trial.system.electrons + self.history
+        self.history += recent_growth.COLUMNS
+        return [recent_growth.recent_growth(self.timestep / self.record.time_scale, first)]
 
     def _add_observer(self, tile: Tile) -> None:
         wanted = self.context.observables or {}

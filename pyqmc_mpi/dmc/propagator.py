@@ -2,6 +2,7 @@
 
 import math
 
+from pyqmc_mpi.dmc.recent_growth import RecentGrowth
 from pyqmc_mpi.dmc.weight_factors import WeightFactor
 from pyqmc_mpi.drivers.propagator import Propagator
 from pyqmc_mpi.estimators.series import CLAMPED, WEIGHT_BEFORE
@@ -18,6 +19,7 @@ class DmcPropagator(Propagator):
     timestep: float
     max_weight: float
     control: FloatList  # E_est, and tau (E_T - E_est); the driver sets them
+    recent_growth: list[RecentGrowth]  # one or none; it is also among the probes
 
     @method
     def step(self, sums: LaneTable) -> None:
@@ -34,11 +36,14 @@ class DmcPropagator(Propagator):
         tile.state[DAMPING] = self.weight_factor.factor(self.moves, estimate - energy)
         new = (estimate - energy) * tile.state[DAMPING]
         growth = 0.5 * self.timestep * diffusion * (old + new)
-        grown = weight * exp(minimum(_MAX_LOG_GROWTH, growth) + self.control[1])
+        allowed = minimum(_MAX_LOG_GROWTH, growth)
+        grown = weight * exp(allowed + self.control[1])
         tile.state[WEIGHT] = minimum(self.max_weight, grown)
         # Accumulate.
         clamped = (weight > 0.0) & ((growth > _MAX_LOG_GROWTH) | (grown > self.max_weight))
         add_exactly(sums[WEIGHT_BEFORE], weight)
         add_exactly(sums[CLAMPED], where(clamped, 1.0, 0.0))
         self.record(sums, tile.energies, energy * energy, acceptance, diffusion)
+        for k in range(len(self.recent_growth)):
+            self.recent_growth[k].add(sums, tile.state[WEIGHT], energy, allowed, diffusion)
         tile.hamiltonian.pseudopotential.t_move()

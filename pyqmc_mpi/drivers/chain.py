@@ -157,7 +157,7 @@ class Chain(ABC):
 
     def propagate(self, steps: int) -> Floats:
         """Move this rank's walkers. Gives their exact sums, for `reduce`."""
-        sums = zeros(Lanes, steps, column.SUMMED, LIMBS)
+        sums = zeros(Lanes, steps, len(self.record.series.summed), LIMBS)
         if self.force_meter:
             self.force_meter.expect(steps, self.undoing_factor())
         self.propagator.advance(self.population.walkers, self.record.step + 1, sums)
@@ -182,10 +182,10 @@ class Chain(ABC):
         return Totals(self._rows(limbs), requests, census)
 
     def _rows(self, limbs: Integers) -> Floats:
-        """Rows of the series, from the exact sums (steps, SUMMED, LIMBS) of all ranks."""
+        """Rows of the series, from the exact sums (steps, summed, LIMBS) of all ranks."""
         counts = self.population.counts
-        rows = np.zeros((len(limbs), len(column.COLUMNS)))
-        rows[:, : column.SUMMED] = join_limbs(limbs)
+        rows = np.zeros((len(limbs), self.record.series.width))
+        rows[:, self.record.series.summed] = join_limbs(limbs)
         rows[:, column.WALKERS] = counts.sum()
         rows[:, column.BALANCE] = counts.mean() / counts.max()
         return rows

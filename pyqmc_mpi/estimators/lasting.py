@@ -9,9 +9,9 @@ from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.estimators.window import window_error
 from pyqmc_mpi.system import System
 
-_LONG_TIMESTEPS = [0.08, 0.04, 0.02]
-# A straight line through them misses the zero-step energy by up to this much for each electron, in
-# hartree, where all atoms have pseudopotentials. Three points of a run seldom resolve it.
+USUAL_TIMESTEP = 0.04  # 1/hartree; the longest, unless a tight shell needs a shorter one
+# A straight line through a system's long time steps misses the zero-step energy by up to this much
+# for each electron, in hartree, where all atoms have pseudopotentials.
 _BIAS_OF_LONG_STEPS = 1.5e-5
 # Determinant T-moves leave a rough local energy in the cores, and so a term -b tau^2 that is far
 # larger. This is water's b for each electron, in hartree^3.
@@ -32,9 +32,10 @@ def long_step_bias(timesteps: Sequence[float | None], localization: str, system:
     steps = sorted({step for step in timesteps if step}, reverse=True)
     if len(steps) > 1 and localization == "determinant_tmoves" and system.has_nonlocal_ecp:
         return _CURVATURE_OF_DETERMINANT_T_MOVES * steps[0] * steps[-1] * system.electrons
-    are_long = steps[:3] == _LONG_TIMESTEPS
-    has_cores = system.nuclei and all(atom.ecp for atom in system.nuclei)
-    return _BIAS_OF_LONG_STEPS * system.electrons if are_long and has_cores else 0.0
+    if not (system.nuclei and all(atom.ecp for atom in system.nuclei)):
+        return 0.0
+    are_long = steps[:3] == system.long_timesteps != system.timesteps(USUAL_TIMESTEP)
+    return _BIAS_OF_LONG_STEPS * system.electrons if are_long else 0.0
 
 
 def _jastrow_error(records: list[Record]) -> float:

@@ -25,20 +25,37 @@ COLUMNS = (
 (WEIGHT, ENERGY, SQUARE, TERMS_FROM) = range(4)  # the energy's terms end before ACCEPTANCE
 (ACCEPTANCE, DIFFUSION, WEIGHT_BEFORE, CLAMPED, WALKERS, CONTROL, ESTIMATE, BALANCE) = range(7, 15)
 SUMMED = WALKERS  # the kernels fill the columns before this one
+# A series with a control variate has these too: sums of w and w E_L, with recent factors undone.
+UNDONE_COLUMNS = ("undone_weight", "undone_energy", "long_undone_weight", "long_undone_energy")
+UNDONE = len(COLUMNS)
 
 
 class Series:
     """The rows so far, with running totals that give the energy of any span at once."""
 
     def __init__(self, rows: Floats | None = None) -> None:
-        self._rows = np.zeros((64, len(COLUMNS)))
+        self.width = len(COLUMNS) if rows is None else rows.shape[1]
+        self._rows = np.zeros((64, self.width))
         self._totals = np.zeros((65, 2))
         self._length = 0
         if rows is not None:
             self.extend(rows)
 
+    @classmethod
+    def with_undone_sums(cls) -> "Series":
+        return cls(np.zeros((0, UNDONE + len(UNDONE_COLUMNS))))
+
     def __len__(self) -> int:
         return self._length
+
+    @property
+    def has_undone_sums(self) -> bool:
+        return self.width > UNDONE
+
+    @property
+    def summed(self) -> list[int]:
+        """The columns that the kernels fill, in the order of their sums."""
+        return [*range(SUMMED), *range(UNDONE, self.width)]
 
     @property
     def rows(self) -> Floats:
@@ -49,7 +66,7 @@ class Series:
         stop = self._length + len(rows)
         if stop > len(self._rows):
             room = stop + stop // 2
-            self._rows = np.resize(self._rows, (room, len(COLUMNS)))
+            self._rows = np.resize(self._rows, (room, self.width))
             self._totals = np.resize(self._totals, (room + 1, 2))
         self._rows[start:stop] = rows
         # One sum after another, so that the totals do not depend on how the rows arrived.

@@ -8,8 +8,8 @@ import numpy as np
 
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.sampling.evaluator import evaluate
-from pyqmc_mpi.sampling.walkers import Tile
-from pyqmc_mpi.statistics import Estimate, reblock
+from pyqmc_mpi.sampling.walkers import Tile, sort_keys
+from pyqmc_mpi.statistics import Estimate
 from pyqmc_mpi.system import Floats
 
 _SIGNIFICANT = 3.0  # standard errors
@@ -19,6 +19,8 @@ _MOST_VARIANCE = 3.0  # times that of the function that it is compared with
 # Standard errors taken off each gain. One that a few outliers make is about one error in size.
 _GAIN_MARGIN = 1.2
 _VARIANCE_COLLAPSE = 0.25
+_GROUPS = 64
+_SAMPLES_PER_WALKER = 32  # times the walkers: how long one of them stays in a group
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,9 @@ class Comparison:
 class CorrelatedSampling:
     """Sums w, w E_L, w E_L^2 and w^2 for each function, with w = Psi^2 / Psi_sampled^2.
 
+    The errors come from groups of walkers, which are independent however few the samples are. A few
+    walkers change their group now and then, so that they too fill enough of them.
+
     `same_nodes` says that the functions differ only in their Jastrow factors. The gains then
     use the control variate of `_asymmetry`.
     """
@@ -110,7 +115,9 @@ class CorrelatedSampling:
         self._share = variance_share
         self._same_nodes = same_nodes
         self._offsets: Floats | None = None  # first means of each ln w, then of the energy
-        self._sums: list[Floats] = []
+        self._sums = np.zeros((6, len(tiles), _GROUPS))
+        self._walkers = 0  # on all ranks
+        self._samples = 0
 
     def add(self, walkers: Floats, step: int) -> None:
         """Collective, the first time."""
@@ -122,21 +129,30 @@ class CorrelatedSampling:
                 np.append(logarithms.sum(axis=1), [energies[0].sum(), len(walkers)])
             )
             self._offsets = sums[:-1] / sums[-1]
+            self._walkers = int(sums[-1])
         w = np.exp(np.minimum(logarithms - self._offsets[:-1, None], 100.0))
         e = energies - self._offsets[-1]
         with np.errstate(all="ignore"):  # a wild candidate may overflow; it then loses
             ratio = np.sqrt(w)
             terms = [w, w * e, w * e * e, w * w, ratio, ratio * (e - e[0])]
-            self._sums.append(np.array(terms).sum(axis=2))
+            self._sums += np.array(terms) @ self._members(walkers)
+        self._samples += 1
+
+    def _members(self, walkers: Floats) -> Floats:
+        """(walkers, groups): 1 for the group that each is in."""
+        shift = self._samples // (_SAMPLES_PER_WALKER * self._walkers) * self._walkers
+        groups = (sort_keys(walkers) + np.uint64(shift)) % _GROUPS
+        return np.eye(_GROUPS)[groups]
 
     def comparison(self) -> Comparison:
         """Collective, and the same on all ranks."""
-        sums = self._world.sum(np.array(self._sums))
+        sums = self._world.sum(self._sums)
+        is_filled = sums[0, 0] > 0
         with np.errstate(all="ignore"):
-            return self._world.on_root(lambda: self._compare(sums.transpose(1, 2, 0)))
+            return self._world.on_root(lambda: self._compare(sums[..., is_filled]))
 
     def _compare(self, sums: Floats) -> Comparison:
-        """`sums` is (terms, functions, samples)."""
+        """`sums` is (terms, functions, groups)."""
         weight, energy, square, weight_squared, ratio, difference = sums
         total = weight.sum(axis=1)
         mean = (energy.sum(axis=1) / total)[:, None]
@@ -150,14 +166,15 @@ class CorrelatedSampling:
             Reweighted(gains[k], variances[k] / abs(variances[0]), effective[k] / effective[0])
             for k in range(1, len(weight))
         ]
-        return Comparison(self._quality(energy[0] / weight[0], spread[0] / weight[0]), others)
+        return Comparison(self._quality(energy[0], spread[0], weight[0]), others)
 
-    def _quality(self, energies: Floats, variances: Floats) -> Quality:
-        """From the means of each sample, the energies still without their offset."""
+    def _quality(self, energies: Floats, spreads: Floats, counts: Floats) -> Quality:
+        """From the sums of each group, the energies still without their offset."""
         assert self._offsets is not None
-        energies = energies + self._offsets[-1]
-        costs = (1 - self._share) * energies + self._share * variances
-        return Quality(*(reblock(series).estimate for series in (energies, variances, costs)))
+        energies = energies + self._offsets[-1] * counts
+        costs = (1 - self._share) * energies + self._share * spreads
+        means, noise = _means_and_noise(np.array([energies, spreads, costs]), counts)
+        return Quality(*map(Estimate, means.tolist(), map(_error, noise)))
 
 
 def _asymmetry(ratio: Floats, difference: Floats, configurations: float) -> Floats:
@@ -165,7 +182,7 @@ def _asymmetry(ratio: Floats, difference: Floats, configurations: float) -> Floa
 
     Its mean is zero, because H is Hermitian. Its noise is that of the change in E_L, which would
     hide the last gains of a good function. If the nodes moved, it would instead double the
-    outliers that lie next to them. The arrays are (functions, samples).
+    outliers that lie next to them. The arrays are (functions, groups).
     """
     mean_ratio = ratio.sum(axis=1, keepdims=True) / configurations
     return np.asarray(mean_ratio * difference)
@@ -173,9 +190,18 @@ def _asymmetry(ratio: Floats, difference: Floats, configurations: float) -> Floa
 
 def _gains(terms: Floats, weight: Floats) -> list[Estimate]:
     """By how much each function's weighted mean of `terms` lies below the first function's."""
-    means = terms.sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
-    noise = (terms - means * weight) / weight.mean(axis=1, keepdims=True)
-    return [
-        Estimate(float(means[0, 0] - mean), reblock(noise[0] - own).estimate.error)
-        for mean, own in zip(means[:, 0], noise, strict=True)
-    ]
+    means, noise = _means_and_noise(terms, weight)
+    pairs = zip(means, noise, strict=True)
+    return [Estimate(float(means[0] - mean), _error(noise[0] - own)) for mean, own in pairs]
+
+
+def _means_and_noise(terms: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """sum(terms) / sum(weight) over the groups, and each group's part in its noise."""
+    total = weight.sum(axis=-1, keepdims=True)
+    means = terms.sum(axis=-1, keepdims=True) / total
+    return means[:, 0], (terms - means * weight) / total
+
+
+def _error(parts: Floats) -> float:
+    groups = len(parts)
+    return math.sqrt(parts @ parts * groups / (groups - 1)) if groups > 1 else math.inf

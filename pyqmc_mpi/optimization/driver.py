@@ -36,14 +36,15 @@ class OptimizationSettings:
     variance_share: float = 0.0
     samples: int | None = None
     iterations: int | None = None
+    worthwhile_gain: float = 0.0  # hartree; an iteration that gains less does not pay
 
     def variant(self, parameters: Parameters) -> str:
         """The `method`, or "subspace" where the linear method needs one."""
         return "subspace" if self.method == "linear" and is_large(parameters) else self.method
 
-    def schedule(self, parameters: int, electrons: int, walkers: int) -> Schedule:
-        default = default_configurations(parameters, electrons, self.method)
-        return Schedule(self.samples or default, walkers)
+    def schedule(self, parameters: Parameters, electrons: int, walkers: int) -> Schedule:
+        default = default_configurations(parameters.count, electrons, self.method)
+        return Schedule(self.samples or default, walkers, parameters.jastrow)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,8 @@ class Optimization:
         self._penalty: Penalty | None = None
         self._variant = settings.variant(self.parameters)
         electrons = context.trial.system.electrons
-        self.schedule = settings.schedule(self.parameters.count, electrons, population.size)
+        self.schedule = settings.schedule(self.parameters, electrons, population.size)
+        progress.stalls = max(progress.stalls, self.schedule.skipped_increases)
 
     @property
     def finished(self) -> bool:
@@ -93,7 +95,9 @@ class Optimization:
 
     def iterate(self) -> None:
         begun = compiler.clock()
-        sampler = self._equilibrated(self.progress.trial, self.population.walkers)
+        sampler = self._sampler(self.progress.trial, self.population.walkers)
+        if not self.progress.iterations:  # later, the walkers have sampled this very function
+            sampler.equilibrate()
         self._penalty = self._new_penalty()
         candidates = self._propose(sampler)
         changes, comparison = self._line_search(sampler, candidates)
@@ -214,20 +218,29 @@ class Optimization:
         period = ITERATIONS_PER_CHECK[self._variant]
         if len(progress.iterations) % period == 0:
             # Each step in a subspace may gain too little to show, while together they gain much.
-            progress.count_gain(progress.gain_of_last(period if self._variant == "subspace" else 1))
+            counted = period if self._variant == "subspace" else 1
+            same_nodes = self._keeps_nodes and self._variant == "linear"
+            progress.count_gain(counted, self.settings.worthwhile_gain, same_nodes)
 
-    def _equilibrated(self, trial: Trial, walkers: Floats, *labels: str | int) -> Sampler:
+    @property
+    def _keeps_nodes(self) -> bool:
+        return self.parameters.count == self.parameters.jastrow
+
+    def _sampler(self, trial: Trial, walkers: Floats, *labels: str | int) -> Sampler:
         """`labels` give each sampler of an iteration its own random numbers."""
         iteration = len(self.progress.iterations)
         stream = new_stream(self.context.seed, self.stage, "iteration", iteration, *labels)
-        sampler = Sampler(self.context, trial, walkers, stream)
+        return Sampler(self.context, trial, walkers, stream)
+
+    def _equilibrated(self, trial: Trial, walkers: Floats, *labels: str | int) -> Sampler:
+        sampler = self._sampler(trial, walkers, *labels)
         sampler.equilibrate()
         return sampler
 
     def _compare(self, sampler: Sampler, others: list[Trial]) -> Comparison:
         samples = self.schedule.test_samples(self._increases)
-        same_nodes = self.parameters.count == self.parameters.jastrow
-        comparison = sampler.compare(others, samples, self.settings.variance_share, same_nodes)
+        share = self.settings.variance_share
+        comparison = sampler.compare(others, samples, share, self._keeps_nodes)
         if self._penalty:
             return self._penalty.added_to(comparison, sampler, others, samples)
         return comparison

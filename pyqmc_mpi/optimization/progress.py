@@ -12,6 +12,10 @@ from pyqmc_mpi.wavefunction.trial import Trial
 SAMPLE_INCREASES = 3  # one for each of the first iterations without a gain
 _FINAL_ITERATIONS = 2  # in a row without a gain, at the full sample
 _SIGNIFICANT = 2.5  # standard errors
+# A fit of P parameters to M samples predicts a gain of about variance P / M from noise alone. One
+# to a third of the samples leaves as much to gain.
+_MOST_NOISE_AT_A_MINIMUM = 2.5  # times that
+FEWEST_PER_PARAMETER = 300  # samples; the noise of fewer does not count as a minimum
 _NEGLIGIBLE_GAIN = 1e-5  # hartree per electron
 _GAIN_AT_A_MINIMUM = 2e-4  # hartree per electron, that the derivatives may still promise there
 
@@ -68,23 +72,56 @@ class Progress:
             return self.gains_ended
         *earlier, last = self.iterations[-_FINAL_ITERATIONS:]
         # Iterations from checkpoint format 1 have no prediction, and keep their verdict.
-        unmet = [one for one in earlier if one["gain"]["value"] < (one["predicted_gain"] or 0)]
+        unmet = [
+            one
+            for one in earlier
+            if one["samples"] == last["samples"]
+            and one["gain"]["value"] < (one["predicted_gain"] or 0)
+        ]
         predictions = [one["predicted_gain"] or 0 for one in (*unmet, last)]
-        return bool(sum(predictions) / len(predictions) <= self.gain_at_a_minimum)
+        return bool(sum(predictions) / len(predictions) <= self._prediction_at_a_minimum)
 
     @property
     def gain_at_a_minimum(self) -> float:
         """The largest predicted gain that counts as none, in hartree."""
         return _GAIN_AT_A_MINIMUM * self.trial.system.electrons
 
+    @property
+    def _prediction_at_a_minimum(self) -> float:
+        """The same, with the noise of the last iteration's sample."""
+        noise = self._noise(FEWEST_PER_PARAMETER * self._jastrow_parameters)
+        return max(self.gain_at_a_minimum, _MOST_NOISE_AT_A_MINIMUM * noise)
+
+    @property
+    def _jastrow_parameters(self) -> int:
+        count = sum(term.parameters.size for term in self.trial.jastrow.values())
+        return min(count, self.parameters)
+
+    def _noise(self, fewest_samples: int = 0) -> float:
+        """variance P / M for the Jastrow factor in the last iteration, in hartree."""
+        last = self.iterations[-1]
+        variance = min(last["variance"]["value"], 2 * self.trial.system.typical_variance)
+        return float(variance * self._jastrow_parameters / max(last["samples"], fewest_samples))
+
     def gain_of_last(self, count: int) -> Estimate:
         """That of so many iterations together."""
         gains = [Estimate(**iteration["gain"]) for iteration in self.iterations[-count:]]
         return Estimate(sum(g.value for g in gains), math.hypot(*(g.error for g in gains)))
 
-    def count_gain(self, gain: Estimate) -> None:
-        negligible = _NEGLIGIBLE_GAIN * self.trial.system.electrons
-        if gain.value > max(_SIGNIFICANT * gain.error, negligible):
+    def count_gain(self, iterations: int, worthwhile: float, same_nodes: bool) -> None:
+        """That of the last `iterations`. Each must gain the `worthwhile` hartree to pay for itself.
+
+        A gain must also be significant, and more than a larger sample would bring anyway. A stall
+        at the full sample needs no repeat if nothing worthwhile is predicted, or if it has taken a
+        step with the `same_nodes` and only noise is predicted.
+        """
+        gain = self.gain_of_last(iterations)
+        worthwhile = min(worthwhile, self.gain_at_a_minimum)
+        negligible = max(_NEGLIGIBLE_GAIN * self.trial.system.electrons, iterations * worthwhile)
+        if gain.value > max(_SIGNIFICANT * gain.error, negligible, self._noise()):
             self.stalls = min(self.stalls, SAMPLE_INCREASES)
-        else:
-            self.stalls += 1
+            return
+        last = self.iterations[-1]
+        limit = self._prediction_at_a_minimum if same_nodes and last["accepted"] else worthwhile
+        is_final = self.stalls >= SAMPLE_INCREASES and last["predicted_gain"] < limit
+        self.stalls += _FINAL_ITERATIONS if is_final else 1

@@ -10,8 +10,9 @@ from pyqmc_mpi.optimization.progress import SAMPLE_INCREASES
 _SAMPLE_GROWTH = 3
 _LAST_ITERATIONS = 2  # of a fixed number, which have the full sample whatever they gain
 _MOST_ELECTRONS_AT_FULL_SAMPLE = 50
-_FEWEST_TESTS = 8192  # configurations, within the range of samples below
-_TEST_SAMPLES = 16, 512
+_FEWEST_TESTS = 4096  # configurations, within the range of samples below
+_TEST_SAMPLES = 2, 512
+_FEWEST_PER_PARAMETER = 40  # configurations for each of the Jastrow factor's, in a first iteration
 _STORED_NUMBERS = 1e8  # what reconfiguration keeps by default, over all ranks
 
 
@@ -46,11 +47,21 @@ class Schedule:
 
     configurations: int
     walkers: int
+    jastrow_parameters: int
+
+    @property
+    def skipped_increases(self) -> int:
+        """Those that count as made from the start, since a smaller sample would fit only noise."""
+        fewest = _FEWEST_PER_PARAMETER * self.jastrow_parameters
+        return sum(self._configurations(k) < fewest for k in range(SAMPLE_INCREASES - 1))
+
+    def _configurations(self, increases: int) -> float:
+        shrink: int = _SAMPLE_GROWTH ** max(SAMPLE_INCREASES - increases, 0)
+        return self.configurations / shrink
 
     def fit_samples(self, increases: int) -> int:
         """Those that the derivatives are averaged over, after so many `increases` of the sample."""
-        shrink: int = _SAMPLE_GROWTH ** max(SAMPLE_INCREASES - increases, 0)
-        return math.ceil(self.configurations / shrink / self.walkers)
+        return math.ceil(self._configurations(increases) / self.walkers)
 
     def test_samples(self, increases: int) -> int:
         """Those on which two or more functions are compared."""

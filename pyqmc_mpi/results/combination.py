@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyqmc_mpi.estimators.control_variate import Energies
 from pyqmc_mpi.results.entries import Entry, Fit
 from pyqmc_mpi.statistics import Estimate
 
@@ -50,8 +51,13 @@ class Combination:
         fits = [answer for answer in self.answers if isinstance(answer, Fit)]
         if len(fits) < len(self.answers) or any(fit.points != fits[0].points for fit in fits):
             return None
-        by_point = zip(*(fit.energies for fit in fits), strict=True)
-        total = Fit(fits[0].variable, fits[0].points, list(map(self._sum, by_point)))
+        values, covariances, biases = zip(*(fit.fitted for fit in fits), strict=True)
+        sums = Energies(
+            self.exact + np.dot(self.coefficients, values),
+            np.tensordot(np.square(self.coefficients), covariances, 1),
+            abs(float(np.dot(self.coefficients, biases))),
+        )
+        total = Fit(fits[0].variable, fits[0].points, sums)
         total.widen(self._lasting_errors())
         return total
 

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from pyqmc_mpi.estimators.control_variate import Energies
 from pyqmc_mpi.estimators.forces import Forces
 from pyqmc_mpi.results.report import Curve, Plot, Row
-from pyqmc_mpi.statistics import Estimate, extrapolate
+from pyqmc_mpi.statistics import Estimate
+from pyqmc_mpi.statistics.extrapolation import extrapolate_correlated
 
 _SOURCES = {
     "sampling": "sampling",
@@ -92,12 +94,12 @@ class Measurement(Entry):
 class Fit(Entry):
     """The `energies` at `points`, extrapolated to zero of the `variable`."""
 
-    def __init__(self, variable: str, points: list[float], energies: list[Estimate]) -> None:
+    def __init__(self, variable: str, points: list[float], energies: Energies) -> None:
         self.variable = variable
         self.points = points
-        self.energies = energies
-        errors = np.minimum([energy.error for energy in energies], 1e3)
-        self.polynomial = extrapolate(points, [energy.value for energy in energies], errors)
+        self.fitted = energies
+        self.energies = energies.estimates
+        self.polynomial = extrapolate_correlated(points, *energies)
         limit = "zero time step" if variable == "timestep" else "infinite population"
         energy = self.polynomial.estimate
         super().__init__(label=f"DMC, {limit}", energy=energy, warnings=self._doubts())
@@ -117,7 +119,8 @@ class Fit(Entry):
     def entry(self) -> dict[str, Any]:
         names = "order", "coefficients", "chi_squared", "degrees_of_freedom"
         polynomial = {name: getattr(self.polynomial, name) for name in names}
-        return {"variable": self.variable, "points": self.points} | super().entry() | polynomial
+        data = {"variable": self.variable, "points": self.points, "energies": self.energies}
+        return data | super().entry() | polynomial
 
     def notes(self) -> list[str]:
         fit = self.polynomial
@@ -125,7 +128,9 @@ class Fit(Entry):
             f"{self.label}: fit of order {fit.order}, chi-squared {fit.chi_squared:.1f}, "
             f"degrees of freedom {fit.degrees_of_freedom}"
         )
-        return [quality, *super().notes()]
+        energies = ", ".join(map(str, self.energies))
+        corrected = [f"{self.label}: with the control variate, the points are {energies}"]
+        return [quality, *corrected * self.fitted.are_correlated, *super().notes()]
 
     def plots(self) -> dict[str, Plot]:
         x = np.linspace(0, 1.05 * max(self.points), 60)

@@ -57,6 +57,10 @@ def _write_series(path: Path, summary: Summary) -> None:
             for k, name in enumerate(column.COLUMNS):
                 weighted = column.WEIGHT < k <= column.DIFFUSION
                 group[name] = rows[:, k] / rows[:, column.WEIGHT] if weighted else rows[:, k]
+            for k, name in zip(
+                range(column.UNDONE, rows.shape[1]), column.UNDONE_COLUMNS, strict=False
+            ):
+                group[name] = rows[:, k]
             # With these, a plain weighted mean gives the reported figures.
             group["analysis_weight"] = np.pad(averages.weights, (averages.discarded, 0))
 
@@ -89,7 +93,7 @@ def _columns(record: Record, system: System) -> dict[str, Floats | float]:
     """Under QMCPACK's names. The blocks differ by at most one step, so that none is left over."""
     steps = len(record.measured)
     edges = np.linspace(0, steps, min(steps, _MOST_BLOCKS) + 1).round().astype(int)
-    sums = np.add.reduceat(record.measured, edges[:-1])
+    sums = np.add.reduceat(record.measured[:, : column.UNDONE], edges[:-1])
     mean = dict(zip(column.COLUMNS, sums.T / sums[:, column.WEIGHT], strict=True))
     return {
         "LocalEnergy": mean["energy"],

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from pyqmc_mpi.estimators.control_variate import StageEnergies
 from pyqmc_mpi.estimators.energy import average
 from pyqmc_mpi.estimators.lasting import lasting_errors, long_step_bias
 from pyqmc_mpi.estimators.record import Record, abscissae
@@ -52,9 +53,10 @@ def summarise_stage(
         return None
     series = [_series_entry(record, system, discard) for record in records]
     errors = lasting_errors(records)
-    fit = Fit(*abscissae(records), [one.energy for one in series]) if len(series) > 1 else None
     timesteps = [record.timestep for record in records]
     bias = long_step_bias(timesteps, keys.get("localization", "tmoves"), system)
+    energies = StageEnergies([one.averages for one in series]).energies(bias)
+    fit = Fit(*abscissae(records), energies) if len(series) > 1 else None
     if fit and fit.polynomial.order == 1 and bias:
         errors["timestep"] = bias
     summary = StageSummary(index, series, series, fit)

@@ -1,17 +1,21 @@
 """How long each series of a stage must run for its answer to reach a target error."""
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from pyqmc_mpi.estimators.control_variate import Noise, StageEnergies, expected_noise
 from pyqmc_mpi.estimators.energy import Averages, average
 from pyqmc_mpi.estimators.forces import extrapolated, series_forces
 from pyqmc_mpi.estimators.lasting import lasting_errors
 from pyqmc_mpi.estimators.record import Record, abscissae
 from pyqmc_mpi.estimators.series import ENERGY
 from pyqmc_mpi.estimators.window import pocket_error
-from pyqmc_mpi.statistics import extrapolate, reblock
+from pyqmc_mpi.runs.timesteps import LARGEST_BIAS_SHARE
+from pyqmc_mpi.statistics import reblock
+from pyqmc_mpi.statistics.extrapolation import extrapolate_correlated, fit_polynomial
 from pyqmc_mpi.system import Floats
 
 # Stopping as soon as the error bar dips under the target would bias the error bar low. So no series
@@ -23,57 +27,67 @@ _MAX_GROWTH = 4.0  # of a series' length in one plan, since early error bars are
 _MIN_EFFORT_FRACTION = 0.15  # of the largest effort, so that middle points can still show curvature
 _PILOT_SWEEPS = 512
 _PILOT_TIME = 100.0  # 1/hartree: long enough for blocks that outlast the valence electrons
+_BRIEF_PILOT_TIME = 32.0  # for a series that adds little but E - U, which soon forgets
+_PLANNING_ROUNDS = 30
 
 
-def pilot_steps(record: Record, relaxation_factor: float = 1.0) -> int:
-    """The fewest measured steps of a series that has a target error.
+@dataclass(frozen=True)
+class Aim:
+    """A `target` error for the energy, or else for each component of the forces.
 
-    The first goal is set before `relaxation_factor` has been measured, and so uses the default.
+    The energy's error bar will hold a `bias` too. Observables have no control variate, so a stage
+    that `has_observables` runs as long as if the energy had none either.
     """
-    return max(
-        _PILOT_SWEEPS, math.ceil(_PILOT_TIME * relaxation_factor / (record.timestep or math.inf))
-    )
+
+    target: float
+    of_forces: bool = False
+    has_observables: bool = False
+    bias: float = 0.0
+
+    def pilot_steps(self, record: Record, first: Record, relaxation_factor: float = 1.0) -> int:
+        """The fewest measured steps of a series, in the stage that begins with `first`.
+
+        The first goal is set before `relaxation_factor` has been measured, and so uses the default.
+        """
+        timestep = record.timestep or math.inf
+        follows_longer = first.series.has_undone_sums and timestep < (first.timestep or 0.0)
+        time = _BRIEF_PILOT_TIME if follows_longer and not self.has_observables else _PILOT_TIME
+        return max(_PILOT_SWEEPS, math.ceil(time * relaxation_factor / timestep))
 
 
 class _Precision(NamedTuple):
-    """The sampling `errors` of a stage's series, and the `error` that a fit of that `order` gives.
+    """The `noise` of a stage's series, and the sampling `error` that a fit of that `order` gives.
 
     The answer also has a `lasting` error, which more steps do not lower.
     """
 
-    errors: Floats
+    noise: Noise
     error: float
     order: int
     lasting: float
 
 
-def next_goals(
-    records: list[Record], target: float, of_forces: bool = False, bias: float = 0.0
-) -> list[int]:
-    """The measured steps that each series should reach next; the present ones, if it is done.
-
-    The `target` is for the energy, or else for each component of the forces. The energy's error
-    bar will hold a `bias` too.
-    """
+def next_goals(records: list[Record], aim: Aim) -> list[int]:
+    """The measured steps that each series should reach next; the present ones, if it is done."""
     averages = [average(record) for record in records]
-    x = abscissae(records)[1]
-    precision = _force_precision(x, averages) if of_forces else _energy_precision(x, averages, bias)
-    errors, error, order, lasting = precision
-    target = _left_for_sampling(target, lasting)
+    x = np.array(abscissae(records)[1])
+    find_precision = _force_precision if aim.of_forces else _energy_precision
+    noise, error, order, lasting = find_precision(x, averages, aim)
+    target = _left_for_sampling(aim.target, lasting)
     steps = np.array([len(record.measured) for record in records], dtype=float)
     blockings = [reblock(one.per_step(ENERGY), one.weights) for one in averages]
     well_known = [e.reliable and e.blocks >= _FEWEST_BLOCKS for e in blockings]
     # An error far below the target need not be known well.
-    negligible = np.array([one.energy.reliable for one in averages]) & (errors < target / 10)
+    is_small = np.sqrt(noise.measured[:, 0, 0]) < target / 10
+    negligible = np.array([one.energy.reliable for one in averages]) & is_small
     wanted = np.where(well_known | negligible, steps, 1.5 * steps)
     relaxation_steps = [
-        pilot_steps(r, r.relaxation_factor) if r.relaxation_factor > 1 else 0 for r in records
+        aim.pilot_steps(r, records[0], r.relaxation_factor) if r.relaxation_factor > 1 else 0
+        for r in records
     ]
     wanted = np.maximum(wanted, relaxation_steps)
     if error > target:
-        costs = np.array([record.walkers for record in records])
-        unit_variances = np.maximum(errors, 1e-12) ** 2 * steps
-        optimal = _allocate(np.array(x), order, unit_variances, costs, _TARGET_FRACTION * target)
+        optimal = _allocate(records, order, noise.lengthened(1 / steps), wanted, target)
         wanted = np.maximum(wanted, np.minimum(optimal, _MAX_GROWTH * steps))
     return [math.ceil(goal) for goal in wanted]
 
@@ -83,68 +97,68 @@ def _left_for_sampling(target: float, lasting: float) -> float:
     return max(math.sqrt(max(target**2 - lasting**2, 0.0)), min(lasting / 2, target))
 
 
-def _energy_precision(x: list[float], averages: list[Averages], bias: float) -> _Precision:
+def _energy_precision(x: Floats, averages: list[Averages], aim: Aim) -> _Precision:
     records = [one.record for one in averages]
-    errors = np.array([min(one.energy.estimate.error, 1e3) for one in averages])
+    stage = StageEnergies(averages)
+    noise = stage.plain_noise if aim.has_observables else stage.noise
+    order = extrapolate_correlated(x, *stage.energies(aim.bias)).order if len(x) > 1 else 0
     pockets = np.array([pocket_error(record) for record in records])
-    shared = bias, *lasting_errors(records).values()
-    if len(x) == 1:
-        return _Precision(errors, float(errors[0]), 0, math.hypot(*pockets, *shared))
-    fit = extrapolate(x, [one.energy.mean for one in averages], np.hypot(errors, pockets))
-    error = float(np.linalg.norm(fit.influence * errors))
-    return _Precision(errors, error, fit.order, math.hypot(*fit.influence * pockets, *shared))
+    influence = _influence(x, order, noise.covariance + np.diag(pockets**2))
+    error = math.sqrt(influence @ noise.covariance @ influence)
+    # A larger bias is allowed only where it cancels in a difference.
+    bias = min(aim.bias, LARGEST_BIAS_SHARE * aim.target)
+    lasting = math.hypot(*influence * pockets, bias, *lasting_errors(records).values())
+    return _Precision(noise, error, order, lasting)
 
 
-def _force_precision(x: list[float], averages: list[Averages]) -> _Precision:
+def _force_precision(x: Floats, averages: list[Averages], aim: Aim) -> _Precision:
     """That of the component whose sampling error is largest in the end."""
     parts = [series_forces(one)[-1] for one in averages]
-    answer = extrapolated(x, parts)
+    answer = extrapolated(x.tolist(), parts)
     worst = answer.sampling_error.argmax()
     errors = np.nan_to_num([part.sampling_error.flat[worst] for part in parts], nan=1e3)
+    noise = Noise.plain(x, np.array([len(one.rows) for one in averages]), errors)
     error = float(np.nan_to_num(answer.sampling_error.max(), nan=np.inf))
-    return _Precision(errors, error, min(len(x) - 1, 1), math.sqrt(np.max(answer.noise)))
+    return _Precision(noise, error, min(len(x) - 1, 1), math.sqrt(np.max(answer.noise)))
 
 
 def expected_steps(
-    records: list[Record], variance: float, correlations: list[float], target: float
+    records: list[Record], variance: float, correlations: list[float], aim: Aim
 ) -> list[float]:
     """An estimate of the final goals of `next_goals`, from the variance and each T_c in steps."""
-    costs = np.array([record.walkers for record in records])
     times = np.array(correlations)
+    variances = max(variance, 1e-12) * times / [record.walkers for record in records]
+    decay = variance * (times[-1] - 1) * (records[-1].timestep or 0.0)
+    noise = expected_noise(records, variances, math.inf if aim.has_observables else decay)
+    pilots = [aim.pilot_steps(r, records[0], r.relaxation_factor) for r in records]
+    least = np.maximum(_CORRELATION_TIMES * times, pilots)
+    return list(_allocate(records, min(len(records) - 1, 1), noise, least, aim.target).tolist())
+
+
+def _allocate(
+    records: list[Record], order: int, one_step: Noise, least: Floats, target: float
+) -> Floats:
+    """The cheapest steps n_i, from `least` up, that bring the fit's intercept within the `target`.
+
+    If its variance is sum q_i / n_i, then n_i ~ sqrt(q_i / cost_i). The q_i depend on the n_i.
+    They come from the smoothed noise, or a point with a lucky pilot would draw all the effort.
+    """
     x = np.array(abscissae(records)[1])
-    order = min(len(records) - 1, 1)
-    best = _allocate(
-        x, order, max(variance, 1e-12) * times / costs, costs, _TARGET_FRACTION * target
-    )
-    least = np.maximum(
-        _CORRELATION_TIMES * times, [pilot_steps(r, r.relaxation_factor) for r in records]
-    )
-    return list(np.maximum(best, least).tolist())
+    costs = np.array([record.walkers for record in records])
+    steps = least
+    sweeps = float(max(least * costs))  # of the series that needs the most
+    for _ in range(_PLANNING_ROUNDS):
+        smooth = one_step.smoothed.lengthened(steps)
+        influence = _influence(x, order, smooth.covariance)
+        effort = np.sqrt(smooth.parts @ influence @ influence * steps * costs)
+        shares = np.maximum(effort / effort.max(), _MIN_EFFORT_FRACTION) / costs
+        covariance = one_step.lengthened(np.maximum(least, sweeps * shares)).covariance
+        error = fit_polynomial(x, 0 * x, covariance, order).estimate.error
+        sweeps *= (error / (_TARGET_FRACTION * target)) ** 2
+        steps = np.maximum(least, sweeps * shares)
+    return steps
 
 
-def _allocate(x: Floats, order: int, unit_variances: Floats, costs: Floats, error: float) -> Floats:
-    """The cheapest steps n_i that give the fit's intercept `error`, if variance_i = unit_i / n_i.
-
-    For an intercept sum a_i y_i, that is n_i ~ |a_i| sqrt(unit_i / cost_i); the a_i depend on n.
-    """
-    design = np.vander(x / (x.max() or 1.0), order + 1, increasing=True)
-    smooth = _power_law(x, unit_variances)
-    steps = 1 / costs
-    for _ in range(20):
-        roots = np.sqrt(steps / smooth)
-        influence = np.linalg.pinv(design * roots[:, None])[0] * roots
-        effort = abs(influence) * np.sqrt(smooth * costs)
-        steps = np.maximum(effort, _MIN_EFFORT_FRACTION * effort.max()) / costs
-    variance = np.sum(np.linalg.pinv(design * np.sqrt(steps / unit_variances)[:, None])[0] ** 2)
-    return np.asarray(steps * variance / error**2)
-
-
-def _power_law(x: Floats, values: Floats) -> Floats:
-    """The best power of x through the values.
-
-    Without this smoothing, a middle point whose pilot error came out low would draw all the effort.
-    """
-    if len(x) < 3:
-        return values
-    logarithms = np.log(x)
-    return np.asarray(np.exp(np.polyval(np.polyfit(logarithms, np.log(values), 1), logarithms)))
+def _influence(x: Floats, order: int, covariance: Floats) -> Floats:
+    """The weight of each point in the intercept."""
+    return fit_polynomial(x, 0 * x, covariance, order).influence

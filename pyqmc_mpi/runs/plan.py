@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pyqmc_mpi.input.compute import kind_of
+from pyqmc_mpi.input.compute import has_named_states, kind_of
 from pyqmc_mpi.input.implied import all_parameters, optimises_everything
 from pyqmc_mpi.input.schema import DmcStage, Input, OptimizeStage, Stage, VmcStage
 from pyqmc_mpi.input.schema.stages import to_stage
@@ -19,6 +19,14 @@ _AUTOMATIC_VARIANCE_SHARE = 0.02
 _SAMPLES_TIMES_TARGET_SQUARED = 0.1  # hartree^2
 _FULL_OPTIMISATION_SAMPLES = 2e5, 1e6
 _MOST_WALKERS = 2**22
+_CHECKING_STEPS = 250  # of VMC, where it only checks the function for a DMC energy
+# Keys of `observables` that ask for no result of their own. The last serves to correct the energy.
+_NO_OBSERVABLES = "origin", "forward_time", "structure_factor"
+
+
+def has_observables(settings: Input) -> bool:
+    """Whether it asks for more than the energy."""
+    return any(value for key, value in settings.observables or () if key not in _NO_OBSERVABLES)
 
 
 def automatic_stages(settings: Input, optimise: bool) -> list[Stage]:
@@ -26,7 +34,9 @@ def automatic_stages(settings: Input, optimise: bool) -> list[Stage]:
     first = [OptimizeStage(variance_share=_AUTOMATIC_VARIANCE_SHARE)] if optimise else []
     if optimise and optimises_everything(settings):
         first = [full_optimisation(settings, target)]
-    return [*first, VmcStage(), DmcStage(target_error=target)]
+    measures_more = settings.observables or has_named_states(settings)
+    vmc = VmcStage() if measures_more else VmcStage(steps=_CHECKING_STEPS)
+    return [*first, vmc, DmcStage(target_error=target)]
 
 
 def full_optimisation(settings: Input, target: float) -> OptimizeStage:

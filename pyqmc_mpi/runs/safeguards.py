@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.errors import RunError
+from pyqmc_mpi.estimators.control_variate import StageEnergies
 from pyqmc_mpi.estimators.energy import average
 from pyqmc_mpi.estimators.record import Record, abscissae
 from pyqmc_mpi.parallel.world import World
@@ -11,7 +12,8 @@ from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.runs.matter import matter_of
 from pyqmc_mpi.runs.state import RunState
 from pyqmc_mpi.simd.random import new_stream
-from pyqmc_mpi.statistics import Estimate, extrapolate
+from pyqmc_mpi.statistics import Estimate
+from pyqmc_mpi.statistics.extrapolation import extrapolate_correlated
 from pyqmc_mpi.vmc.driver import Vmc, VmcSettings
 from pyqmc_mpi.wavefunction.trial import Trial
 
@@ -89,9 +91,9 @@ def excess_of_variance(
     )
 
 
-def needs_timestep(world: World, records: list[Record]) -> bool:
-    """Whether the fit cannot be trusted, and a smaller time step would help. Collective."""
-    return may_add_timestep(records) and world.on_root(lambda: _fit_is_poor(records))
+def needs_timestep(world: World, records: list[Record], bias: float) -> bool:
+    """Whether the fit cannot be trusted beyond its `bias`, and a smaller step helps. Collective."""
+    return may_add_timestep(records) and world.on_root(lambda: _fit_is_poor(records, bias))
 
 
 def may_add_timestep(records: list[Record]) -> bool:
@@ -99,8 +101,6 @@ def may_add_timestep(records: list[Record]) -> bool:
     return 1 < len(records) < _MOST_TIMESTEPS and records[0].branching != "none"
 
 
-def _fit_is_poor(records: list[Record]) -> bool:
-    energies: list[Estimate] = [average(record).energy.estimate for record in records]
-    values = [energy.value for energy in energies]
-    errors = [energy.error for energy in energies]
-    return extrapolate(abscissae(records)[1], values, errors).poor
+def _fit_is_poor(records: list[Record], bias: float) -> bool:
+    energies = StageEnergies([average(record) for record in records]).energies(bias)
+    return extrapolate_correlated(abscissae(records)[1], *energies).poor

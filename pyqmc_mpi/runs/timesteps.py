@@ -1,13 +1,12 @@
 """The time steps of a DMC stage whose input does not give them."""
 
-from pyqmc_mpi.estimators.lasting import long_step_bias
+from pyqmc_mpi.estimators.lasting import USUAL_TIMESTEP, long_step_bias
 from pyqmc_mpi.hamiltonian.localization import has_t_moves
 from pyqmc_mpi.input.schema import DmcStage
 from pyqmc_mpi.system import System
 
-_USUAL = 0.04
+_LARGEST = USUAL_TIMESTEP, 0.02, 0.01
 # Twice the steps halve the cost, but their bias may be only a small part of the target error.
-_LARGEST = 0.08, _USUAL, 0.02, 0.01
 LARGEST_BIAS_SHARE = 0.3
 
 
@@ -16,15 +15,15 @@ def default_timesteps(
 ) -> float | list[float]:
     """Three, to extrapolate from; or the middle one, if the stage extrapolates in the walkers."""
     if isinstance(stage.walkers, list):
-        return system.timesteps(_USUAL)[1]
+        return system.timesteps(USUAL_TIMESTEP)[1]
     return _longest_steps(stage, system, bias_cancels)
 
 
 def _longest_steps(stage: DmcStage, system: System, bias_cancels: bool) -> list[float]:
     if not stage.target_error:
-        return system.timesteps(_USUAL)
+        return system.timesteps(USUAL_TIMESTEP)
     is_stable = has_t_moves(stage.localization) and all(atom.ecp for atom in system.nuclei)
-    choices = [system.timesteps(largest) for largest in _LARGEST if is_stable or largest <= _USUAL]
+    choices = [system.long_timesteps] * is_stable + list(map(system.timesteps, _LARGEST))
     # In an interaction energy the bias of the cores cancels, and only the total energies keep it.
     scheme, share = ("tmoves", 1.0) if bias_cancels else (stage.localization, LARGEST_BIAS_SHARE)
     allowed = share * stage.target_error
@@ -34,7 +33,7 @@ def _longest_steps(stage: DmcStage, system: System, bias_cancels: bool) -> list[
 
 def is_default(timesteps: object, system: System) -> bool:
     """For some target."""
-    return any(timesteps == system.timesteps(largest) for largest in _LARGEST)
+    return timesteps in (system.long_timesteps, *map(system.timesteps, _LARGEST))
 
 
 def long_step_warnings(stage: DmcStage, system: System, bias_cancels: bool = False) -> list[str]:

@@ -26,7 +26,7 @@ from pyqmc_mpi.wavefunction.trial import Trial
 
 # The columns. They are part of the checkpoint format. Any after the positions are a walker's
 # history: past positions for forward walking, two sums for the forces, and past weight factors for
-# pure DMC.
+# the control variate or for pure DMC.
 IDENTIFIER = slice(0, 2)  # two 32-bit words
 WEIGHT = 2
 AGE = 3  # of its stuck electron, if it has one: see ageing.py

@@ -1,7 +1,7 @@
 """Weighted polynomial extrapolation to zero."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,28 +37,43 @@ class Extrapolation:
 
 def extrapolate(x: ArrayLike, values: ArrayLike, errors: ArrayLike) -> Extrapolation:
     """Fit a straight line, or a parabola if chi-squared rejects the line or favours curvature."""
+    return extrapolate_correlated(x, values, np.diag(np.square(errors, dtype=float)))
+
+
+def extrapolate_correlated(
+    x: ArrayLike, values: ArrayLike, covariance: Floats, bias: float = 0.0
+) -> Extrapolation:
+    """As `extrapolate`, by generalised least squares.
+
+    The caller allows for a curvature that makes a line miss by `bias`, so that does not reject one.
+    """
     points = np.asarray(x, dtype=float)
     y = np.asarray(values, dtype=float)
-    sigma = np.maximum(np.asarray(errors, dtype=float), _SMALLEST_ERROR)
     if len(np.unique(points)) < 2:
         raise ValueError("an extrapolation needs two or more distinct points")
-    line = _fit(points, y, sigma, 1)
+    line = fit_polynomial(points, y, covariance, 1)
     if len(np.unique(points)) == 2:
         return line
-    parabola = _fit(points, y, sigma, 2)
+    parabola = fit_polynomial(points, y, covariance, 2)
+    if bias:
+        bend = bias * points**2 / (points.max() * points.min())
+        lenient = fit_polynomial(points, y, covariance + np.outer(bend, bend), 1)
+        line = replace(line, chi_squared=lenient.chi_squared)
     curved = p_value(line.chi_squared - parabola.chi_squared, 1) < SIGNIFICANCE_LEVEL
     return parabola if curved or line.poor else line
 
 
-def _fit(x: Floats, y: Floats, sigma: Floats, order: int) -> Extrapolation:
-    scale = abs(x).max()
+def fit_polynomial(x: Floats, y: Floats, covariance: Floats, order: int) -> Extrapolation:
+    scale = abs(x).max() or 1.0
     centre = y.mean()
     design = np.vander(x / scale, order + 1, increasing=True)
-    solution = np.linalg.pinv(design / sigma[:, None]) / sigma
+    noise = np.linalg.cholesky(covariance + _SMALLEST_ERROR**2 * np.eye(len(x)))
+    whitening = np.linalg.inv(noise)
+    solution = np.linalg.pinv(whitening @ design) @ whitening
     coefficients = solution @ (y - centre)
-    chi_squared = float(np.sum(((design @ coefficients + centre - y) / sigma) ** 2))
+    chi_squared = float(np.sum((whitening @ (design @ coefficients + centre - y)) ** 2))
     coefficients[0] += centre
-    estimate = Estimate(float(coefficients[0]), float(np.linalg.norm(solution[0] * sigma)))
+    estimate = Estimate(float(coefficients[0]), float(np.linalg.norm(solution[0] @ noise)))
     powers = scale ** np.arange(order + 1)
     return Extrapolation(
         estimate, coefficients / powers, solution[0], chi_squared, len(x) - order - 1

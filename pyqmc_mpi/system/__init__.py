@@ -23,6 +23,7 @@ ELEMENTS = tuple(
     "Bk Cf Es Fm Md No Lr Rf Db Sg Bh Hs Mt Ds Rg Cn Nh Fl Mc Lv Ts Og".split()
 )
 _LAST = " B Si C Sb As P N H Te Se S I Br O Cl F "  # in a formula, after all others
+_LONG_STEP = 0.08  # 1/hartree
 _GAS_STEPS = 0.04, 0.02, 0.01  # of rs^2
 
 
@@ -70,6 +71,16 @@ class Atom:
     def charge(self) -> int:
         """The charge that the electrons of the calculation see."""
         return 0 if self.ghost else self.atomic_number - self.core_electrons
+
+    @property
+    def timestep_limit(self) -> float:
+        """In 1/hartree. Up to it the error of DMC is linear in its tightest shell."""
+        return (3.0 if self.ecp else 1.1) / self.charge**2
+
+    @property
+    def is_semicore_metal(self) -> bool:
+        """Whether its potential leaves a d shell, and the s and p shells below that."""
+        return self.core_electrons >= 10 and 11 <= self.charge <= 20
 
     @property
     def cusp(self) -> int:
@@ -162,9 +173,16 @@ class System:
         """
         if self.is_gas:
             return [float(f"{share * self.rs**2:.3g}") for share in _GAS_STEPS]
-        limit = min((3.0 if atom.ecp else 1.1) / atom.charge**2 for atom in self.nuclei)
-        largest = longest / 2 ** max(math.ceil(math.log2(longest / limit)), 0)
-        return [largest, largest / 2, largest / 4]
+        return _halvings(longest, min(atom.timestep_limit for atom in self.nuclei))
+
+    @property
+    def long_timesteps(self) -> list[float]:
+        """Those for a loose target, where the curvature of the error may be let in."""
+        if self.is_gas:
+            return self.timesteps(_LONG_STEP)
+        # A transition metal's s and p shells lie further out than those of the second period.
+        limits = (atom.timestep_limit * (1 + atom.is_semicore_metal) for atom in self.nuclei)
+        return _halvings(_LONG_STEP, min(limits))
 
     @property
     def net_charge(self) -> int:
@@ -215,3 +233,9 @@ class System:
         counts = self.constituents
         symbols = sorted(counts, key=lambda s: (_LAST.find(f" {s} "), s))
         return "".join(f"{s}{counts[s] if counts[s] > 1 else ''}" for s in symbols)
+
+
+def _halvings(longest: float, limit: float) -> list[float]:
+    """The first three of `longest`, its half, its quarter, ... that are within the `limit`."""
+    largest = longest / 2 ** max(math.ceil(math.log2(longest / limit)), 0)
+    return [largest, largest / 2, largest / 4]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pyqmc_mpi.estimators.energy import average
-from pyqmc_mpi.runs.effort import next_goals, pilot_steps
+from pyqmc_mpi.runs.effort import Aim, next_goals
 from pyqmc_mpi.statistics import extrapolate
 
 LONGEST = 60_000
@@ -18,13 +18,14 @@ def follow(ar1, record_of):
         x, spreads, walkers = np.broadcast_arrays([t or 0 for t in timesteps], spreads, walkers)
         series = x[:, None] + spreads[:, None] * ar1(0.5, len(x), LONGEST)
         steps = None
-        goals = [pilot_steps(record_of(np.zeros(1)))] * len(x)
+        empty = record_of(np.zeros(1))
+        goals = [Aim(target).pilot_steps(empty, empty)] * len(x)
         while goals != steps:
             steps = goals
             assert max(steps) <= LONGEST
             parts = zip(series, steps, walkers, timesteps, strict=True)
             records = [record_of(one[:n], size, t) for one, n, size, t in parts]
-            goals = next_goals(records, target)
+            goals = next_goals(records, Aim(target))
             assert all(goal >= n for goal, n in zip(goals, steps, strict=True))
         found = [average(record).energy.estimate for record in records]
         if len(found) == 1:
@@ -71,19 +72,19 @@ def test_the_middle_time_step_gets_least_but_is_not_starved(follow):
 def test_a_middle_time_step_with_a_low_error_does_not_draw_the_effort(ar1, record_of):
     spreads = {0.08: 1.0, 0.04: 0.9, 0.02: 2.6}
     records = [record_of(spread * ar1(0.5, 8000), timestep=t) for t, spread in spreads.items()]
-    _, middle, small = next_goals(records, 0.035)
-    assert small > 2 * middle
+    _, middle, small = next_goals(records, Aim(0.035))
+    assert small - 8000 > 2 * (middle - 8000)
 
 
 def test_a_rough_error_bar_is_no_reason_to_stop(record_of):
     drifting = record_of(1e-6 * np.sin(np.arange(512) / 40))
-    assert next_goals([drifting], 1.0)[0] > 512
+    assert next_goals([drifting], Aim(1.0))[0] > 512
 
 
 def test_one_plan_grows_a_series_only_so_far(ar1, record_of):
-    assert 1000 < next_goals([record_of(ar1(0.5, 1000))], 1e-6)[0] <= 10_000
+    assert 1000 < next_goals([record_of(ar1(0.5, 1000))], Aim(1e-6))[0] <= 10_000
 
 
 def test_an_exact_wave_function_stops_at_once(record_of):
     records = [record_of(np.full(512, -0.5), timestep=t) for t in (0.02, 0.01)]
-    assert next_goals(records, 1e-9) == [512, 512]
+    assert next_goals(records, Aim(1e-9)) == [512, 512]

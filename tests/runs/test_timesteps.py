@@ -3,6 +3,11 @@
 import pytest
 
 from pyqmc_mpi import run
+from pyqmc_mpi.estimators.lasting import long_step_bias
+from pyqmc_mpi.input import read_input
+from pyqmc_mpi.input.schema import DmcStage
+from pyqmc_mpi.runs.timesteps import default_timesteps
+from pyqmc_mpi.setup import make_system
 from support.cases import WATER, molecule, state_of
 from support.harness import series_bits
 
@@ -25,6 +30,14 @@ def longest(setup, **keys):
 )
 def test_long_steps_need_a_loose_target_and_t_moves_on_every_atom(setup, keys):
     assert 2 * longest(setup, **keys) == longest(ECP_WATER, target_error=1e-3)
+
+
+@pytest.mark.parametrize(("symbol", "step"), [("Ti", 0.02), ("Fe", 0.01), ("Cu", 0.005)])
+def test_a_transition_metal_has_long_steps_of_its_own(symbol, step):
+    system = make_system(read_input(molecule(symbol, ecp="ccecp")).settings.system)
+    tight, loose = (default_timesteps(DmcStage(target_error=t), system) for t in (1e-4, 3e-3))
+    assert (tight[0], loose[0]) == (step, 2 * step)
+    assert long_step_bias(loose, "tmoves", system) > long_step_bias(tight, "tmoves", system) == 0
 
 
 def test_a_tighter_target_keeps_long_steps_and_warns_of_them(tmp_path):

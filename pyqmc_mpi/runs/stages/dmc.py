@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pyqmc_mpi.dmc import recent_growth
 from pyqmc_mpi.dmc.driver import Dmc, DmcSettings, default_interval
 from pyqmc_mpi.drivers.chain import Chain
 from pyqmc_mpi.drivers.context import Context
@@ -11,6 +12,7 @@ from pyqmc_mpi.errors import InputError
 from pyqmc_mpi.estimators.lasting import long_step_bias
 from pyqmc_mpi.estimators.observables import build_observables
 from pyqmc_mpi.estimators.record import Record
+from pyqmc_mpi.estimators.series import Series
 from pyqmc_mpi.hamiltonian.localization import depends_on_jastrow, has_t_moves
 from pyqmc_mpi.input.schema import DmcStage
 from pyqmc_mpi.optimization.localization_response import SNAPSHOT_STEPS, LocalizationMeter
@@ -140,9 +142,17 @@ class DmcRunner(SeriesRunner[DmcStage]):
     def _has_pockets(self, trial: Trial) -> bool:
         return bool(trial.lower) and self.keys.branching == "none"
 
+    @property
+    def _has_control_variate(self) -> bool:
+        """Not with a factor that damps every local energy, which would bias it."""
+        is_damped = self.keys.weight_factor in ("unr", "erf")
+        return len(self.timesteps) > 1 and self.keys.branching != "none" and not is_damped
+
     def new_records(self, trial: Trial) -> list[Record]:
+        series = Series.with_undone_sums if self._has_control_variate else Series
+        pockets = self._has_pockets(trial)
         return [
-            Record(walkers, timestep, self.keys.branching, keeps_pockets=self._has_pockets(trial))
+            Record(walkers, timestep, self.keys.branching, series=series(), keeps_pockets=pockets)
             for walkers in populations_of(self.keys)
             for timestep in self.timesteps
         ]
@@ -185,7 +195,8 @@ class DmcRunner(SeriesRunner[DmcStage]):
     def adds_series(self, context: Context, state: RunState, supervisor: Supervisor) -> bool:
         """An unattended run halves its smallest time step, if the fit cannot be trusted."""
         records = state.series[self.index]
-        if not (state.unattended and safeguards.needs_timestep(context.world, records)):
+        bias = self.bias(context.trial.system)
+        if not (state.unattended and safeguards.needs_timestep(context.world, records, bias)):
             return False
         supervisor.log.say("The extrapolation is in doubt, so a smaller time step is added.")
         self.choose(timestep=[*self.timesteps, min(self.timesteps) / 2])
@@ -222,6 +233,8 @@ class DmcRunner(SeriesRunner[DmcStage]):
             width += 3 * system.electrons * _SNAPSHOTS
         if self.settings.wants_forces:
             width += 6 * len(system.atoms)
+        if self._has_control_variate:
+            width += recent_growth.COLUMNS
         if self.keys.branching == "none":
             timestep = min(self.timesteps)
             width += 1 + math.ceil(self.keys.window / timestep / default_interval(system, timestep))

@@ -1,21 +1,24 @@
 """The stage that optimises the trial function."""
 
+import math
 from dataclasses import replace
+from typing import Any
 
 from pyqmc_mpi.drivers.context import Context
 from pyqmc_mpi.errors import InputError
+from pyqmc_mpi.input.compute import has_named_states
 from pyqmc_mpi.input.implied import optimises_everything
 from pyqmc_mpi.input.schema import OptimizeStage
 from pyqmc_mpi.optimization.driver import Optimization, OptimizationSettings
 from pyqmc_mpi.optimization.noise import with_noise
 from pyqmc_mpi.optimization.parameters import choose_parameters
-from pyqmc_mpi.optimization.progress import Progress
+from pyqmc_mpi.optimization.progress import FEWEST_PER_PARAMETER, Progress
 from pyqmc_mpi.optimization.sampler import Sampler
 from pyqmc_mpi.optimization.schedule import default_configurations
 from pyqmc_mpi.runs import safeguards
 from pyqmc_mpi.runs.cluster import Need, Timing
 from pyqmc_mpi.runs.log import Log
-from pyqmc_mpi.runs.plan import power_of_two
+from pyqmc_mpi.runs.plan import has_observables, power_of_two
 from pyqmc_mpi.runs.stages.optimize_cost import OptimisationTiming, optimiser_memory
 from pyqmc_mpi.runs.stages.runner import StageRunner, Supervisor
 from pyqmc_mpi.runs.state import RunState
@@ -31,6 +34,10 @@ _WALKERS_PER_ELECTRON = 32
 # The samples over variance / target^2, that keep the optimiser's noise to a part of the target.
 _SAMPLES_FOR_ENERGY = 0.05
 _SAMPLES_FOR_FORCES = 8.0  # 1/bohr^2
+_PAYING_SAMPLES = 10.0  # M^2 over P variance / target^2, from the costs of a sample and a sweep
+_FEWEST_SAMPLES = 10_000  # fewer save nothing beside the comparisons
+_TYPICAL_PARAMETERS = 100
+_WORTHWHILE_SHARE = 0.5  # of a DMC energy's target error, that an iteration must gain in VMC
 _MOST_SAMPLES = 1e12  # that an input may state
 _NEEDS = {
     "jastrow": "a Jastrow factor with free parameters",
@@ -40,16 +47,25 @@ _NEEDS = {
 }
 
 
-def samples_for_energy(system: System, target: float) -> int | None:
-    """Those for a DMC energy with this `target` error; None if the usual number will do."""
-    return _beyond_usual(_SAMPLES_FOR_ENERGY * system.typical_variance / target**2, 0, system)
+def samples_for_energy(
+    system: System, target: float, parameters: int = _TYPICAL_PARAMETERS, feels_noise: bool = True
+) -> int:
+    """Those that pay, for the Jastrow factor of a DMC energy with this `target` error.
 
-
-def _beyond_usual(samples: float, parameters: int, system: System) -> int | None:
-    """To two digits."""
-    samples = min(samples, _MOST_SAMPLES)
+    M samples leave the VMC energy 0.3 variance P / M too high, and DMC takes as much longer as it
+    has more energy to gain. So the total cost is least where M^2 goes as P variance / target^2.
+    """
+    independent = system.typical_variance / target**2
+    paying = math.sqrt(_PAYING_SAMPLES * parameters * independent)
     usual = default_configurations(parameters, system.electrons, "linear")
-    return int(float(f"{samples:.2g}")) if samples > usual else None
+    samples = min(max(paying, FEWEST_PER_PARAMETER * parameters, _FEWEST_SAMPLES), usual)
+    return _rounded_up(max(samples, _SAMPLES_FOR_ENERGY * independent * feels_noise))
+
+
+def _rounded_up(samples: float) -> int:
+    """To two digits."""
+    unit = 10 ** max(len(str(int(samples))) - 2, 0)
+    return int(min(math.ceil(samples / unit) * unit, _MOST_SAMPLES))
 
 
 class OptimizeRunner(StageRunner[OptimizeStage]):
@@ -59,9 +75,31 @@ class OptimizeRunner(StageRunner[OptimizeStage]):
     @property
     def method(self) -> OptimizationSettings:
         keys = self.keys
+        # The small steps of reconfiguration would each seem not to pay.
+        target = self._target_of_dmc if keys.method == "linear" else None
         return OptimizationSettings(
-            tuple(keys.parameters), keys.method, keys.variance_share, keys.samples, keys.iterations
+            tuple(keys.parameters),
+            keys.method,
+            keys.variance_share,
+            keys.samples,
+            keys.iterations,
+            _WORTHWHILE_SHARE * (target or 0.0),
         )
+
+    @property
+    def _aimed(self) -> list[StageRunner[Any]]:
+        """The stages with a target error that use its function."""
+        return [later for later in self.served if later.keys.target_error]
+
+    @property
+    def _target_of_dmc(self) -> float | None:
+        """The least, if its function serves only to give DMC energies to target errors."""
+        aimed = self._aimed
+        ends_run = aimed and aimed[-1] is self.later[-1]
+        needs_minimum = has_observables(self.settings) or has_named_states(self.settings)
+        if needs_minimum or not (ends_run and all(stage.PROJECTS for stage in aimed)):
+            return None
+        return float(min(stage.keys.target_error for stage in aimed))
 
     def choose_walkers(self, system: System) -> None:
         # The samples are shared among the walkers, and a user who limits them wants a short run.
@@ -83,19 +121,24 @@ class OptimizeRunner(StageRunner[OptimizeStage]):
             self.choose(samples=samples)
 
     def _samples(self, trial: Trial) -> int | None:
-        """Those that later targets call for; None if the usual number will do."""
+        """Those that later targets call for; None if it takes the usual number."""
+        if self.keys.method != "linear":  # reconfiguration must store its samples
+            return None
         system = trial.system
+        parameters = choose_parameters(trial, self.keys.parameters)
+        is_jastrow_alone = parameters.count == parameters.jastrow and not trial.lower
+        if is_jastrow_alone and (target := self._target_of_dmc):
+            feels_noise = any(later.feels_noise(system, False) for later in self._aimed)
+            return samples_for_energy(system, target, parameters.count, feels_noise)
         needs = [
             (_SAMPLES_FOR_FORCES if later.aims_at_forces else _SAMPLES_FOR_ENERGY)
             * system.typical_variance
             / later.keys.target_error**2
-            for later in self.served
-            if later.keys.target_error and later.feels_noise(system, later.aims_at_forces)
+            for later in self._aimed
+            if later.feels_noise(system, later.aims_at_forces)
         ]
-        if not needs or self.keys.method != "linear":  # reconfiguration must store its samples
-            return None
-        count = choose_parameters(trial, self.keys.parameters).count
-        return _beyond_usual(max(needs), count, system)
+        usual = default_configurations(parameters.count, system.electrons, "linear")
+        return _rounded_up(max(needs)) if max(needs, default=0) > usual else None
 
     def run(self, context: Context, state: RunState, supervisor: Supervisor) -> None:
         place = self.index, 0

@@ -23,7 +23,7 @@ from pyqmc_mpi.simd.random import new_stream
 from pyqmc_mpi.wavefunction.trial import Trial
 
 # A typical optimisation, by the stalls so far: its iterations, and the steps that they try.
-_ITERATIONS = {0: (5.0, 4.0), 1: (1.5, 1.0), 2: (1.5, 1.0), 3: (2.7, 1.5)}
+_ITERATIONS = {0: (2.5, 2.5), 1: (1.0, 1.0), 2: (1.0, 1.0), 3: (1.5, 1.0)}
 _CANDIDATES = 4
 _EIGENPROBLEMS = 5
 _TIMED_MATRIX_SIZE = 200
@@ -84,7 +84,7 @@ class OptimisationTiming:
 
     def _of_lowest_state(self, ranks: int) -> float:
         system = self.trial.system
-        schedule = self.method.schedule(self.parameters.count, system.electrons, self.walkers)
+        schedule = self.method.schedule(self.parameters, system.electrons, self.walkers)
         is_linear = self.method.method == "linear"
         products = (3 if self.method.variance_share else 2) if is_linear else 0
 
@@ -96,10 +96,13 @@ class OptimisationTiming:
         solution = _EIGENPROBLEMS * self.eigenproblem + collective(ranks, 48 * self.rows**2)
         total = 0.0
         for stalls, (iterations, tries) in self._iteration_counts().items():
-            fit = samples(schedule.fit_samples(stalls), self.derivatives + products * self.product)
-            tests = schedule.test_samples(stalls)
+            increases = max(stalls, schedule.skipped_increases)
+            fit = samples(
+                schedule.fit_samples(increases), self.derivatives + products * self.product
+            )
+            tests = schedule.test_samples(increases)
             search = _CANDIDATES * self.set_up + samples(tests, (1 + _CANDIDATES) * self.energy)
-            total += iterations * (new_function + fit + search + (solution if is_linear else 0.0))
+            total += iterations * (self.set_up + fit + search + (solution if is_linear else 0.0))
             total += tries * (new_function + self.set_up + samples(tests, 2 * self.energy))
         return total
 

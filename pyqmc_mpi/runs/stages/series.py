@@ -14,9 +14,9 @@ from pyqmc_mpi.estimators.record import Record
 from pyqmc_mpi.input.schema import DmcStage, VmcStage
 from pyqmc_mpi.runs import effort, safeguards
 from pyqmc_mpi.runs.cluster import Timing, least_seconds
+from pyqmc_mpi.runs.plan import has_observables
 from pyqmc_mpi.runs.stages.runner import StageRunner, Supervisor
 from pyqmc_mpi.runs.state import Place, RunState
-from pyqmc_mpi.runs.timesteps import LARGEST_BIAS_SHARE
 from pyqmc_mpi.runs.transitions import measure_overlaps
 from pyqmc_mpi.sampling.population import Population
 from pyqmc_mpi.simd import compiler
@@ -64,12 +64,13 @@ class SeriesRunner(StageRunner[K]):
     def run(self, context: Context, state: RunState, supervisor: Supervisor) -> None:
         """Each series runs to its goal. With a target error, new goals are set until it is met."""
         measure_overlaps(context, state, self.populations[0])
+        system = context.trial.system
         chains: list[Chain] = []
         while True:
             for number, new in enumerate(self.new_records(context.trial)):
                 if number == len(chains):
                     chains.append(self._start_or_resume(context, state, number, new))
-                    self._set_first_goal(chains[number].record)
+                    self._set_first_goal(chains[number].record, chains[0].record, system)
                 if not chains[number].record.has_reached_goal:
                     _run_chain(chains[number], supervisor)
                     safeguards.sample_determinant_energy(context, state, new.walkers)
@@ -99,21 +100,25 @@ class SeriesRunner(StageRunner[K]):
     ) -> Population:
         return self.starting_population(context, state, place, record.walkers)
 
-    def _set_first_goal(self, record: Record) -> None:
-        if self.keys.target_error:
-            wanted = max(record.goal, effort.pilot_steps(record))
+    def aim(self, system: System) -> effort.Aim | None:
+        """None if it has no target error."""
+        if not (target := self.keys.target_error):
+            return None
+        bias = self.bias(system)
+        return effort.Aim(target, self.aims_at_forces, has_observables(self.settings), bias)
+
+    def _set_first_goal(self, record: Record, first: Record, system: System) -> None:
+        if aim := self.aim(system):
+            wanted = max(record.goal, aim.pilot_steps(record, first))
             record.goal = min(wanted, self.keys.steps or wanted)
         else:
             record.goal = self.keys.steps or 0
 
     def _set_next_goals(self, context: Context, records: list[Record]) -> bool:
         """From the target error. Gives whether any series needs more steps."""
-        if not (target := self.keys.target_error):
+        if not (aim := self.aim(context.trial.system)):
             return False
-        # A larger bias is allowed only where it cancels in a difference.
-        bias = min(self.bias(context.trial.system), LARGEST_BIAS_SHARE * target)
-        of_forces = self.aims_at_forces
-        goals = context.world.on_root(lambda: effort.next_goals(records, target, of_forces, bias))
+        goals = context.world.on_root(lambda: effort.next_goals(records, aim))
         for record, goal in zip(records, goals, strict=True):
             record.goal = min(goal, self.keys.steps or goal)
         return not all(record.has_reached_goal for record in records)
@@ -188,8 +193,8 @@ class SeriesTiming:
         keys = self.stage.keys
         records = self._records()
         limit = float(keys.steps or math.inf)
-        if not keys.target_error:
+        if not (aim := self.stage.aim(self.trial.system)):
             return [limit] * len(records)
         correlations = [self.stage.correlation_steps(one, self.trial.system) for one in records]
-        needed = effort.expected_steps(records, self.variance, correlations, keys.target_error)
+        needed = effort.expected_steps(records, self.variance, correlations, aim)
         return [min(steps, limit) for steps in needed]

@@ -56,7 +56,7 @@ class TwistPlan(SumPlan[Twist]):
 
     is_shared  whether its runs share a Jastrow factor, and may share a plane-wave SCF
     electrons  those of the cell
-    samples    for that factor, where the job's target needs more than one twist's would
+    samples    for that factor, which follow from the job's target and not from one twist's
     reservoir  None for the canonical ensemble
     """
 
@@ -111,8 +111,8 @@ class TwistAverage(Sum[Twist]):
         plan.is_shared = True
         plan.electrons = whole.electrons
         plan.reservoir = self.task.survey
-        if plan.target_error and whole.has_nonlocal_ecp and "dmc" in plan.stages[-1]:
-            plan.samples = samples_for_energy(whole, plan.target_error)
+        if (target := plan.target_error) and "dmc" in plan.stages[-1]:
+            plan.samples = samples_for_energy(whole, target, feels_noise=whole.has_nonlocal_ecp)
         path = self.settings.wavefunction.orbitals.file
         twists, weights = (
             from_file.twists_in_file(path, given) if path else distinct_twists(given, whole)
