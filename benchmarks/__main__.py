@@ -20,6 +20,7 @@ SECTIONS = [
     "peers.time_to_error",
     "peers.pyqmc",
     "limit.benzene",
+    "large_limit.sweeps",
     "growth.clusters",
     "growth.determinants",
     "selected_ci.nitrogen",

@@ -127,7 +127,6 @@ class StageEnergies:
         self._controls = np.zeros(len(averages))
         self.plain_noise = Noise.plain(self._x, self._steps, self._errors)
         self.noise = self.plain_noise
-        self.differences: list[Blocking] = []  # E - U
         if len(averages) > 1 and all(map(_has_usable_control, averages)):
             self._take_control()
 
@@ -137,7 +136,7 @@ class StageEnergies:
         return Energies(values, self.noise.covariance + pockets, bias)
 
     def _take_control(self) -> None:
-        differences = [one.of(_difference(one, 0)) for one in self._averages]
+        differences = list(map(newer_part, self._averages))
         errors = np.array([one.estimate.error for one in differences])
         if min(*errors, *self._errors) <= _ERRORS[0]:
             return
@@ -149,7 +148,6 @@ class StageEnergies:
         chi_squared = controls @ noise.residual_form(noise.measured) @ controls
         if p_value(chi_squared, len(controls) - 1) > _DISAGREEMENT:
             self.noise = noise
-            self.differences = differences
             self._controls = controls
 
 
@@ -197,6 +195,11 @@ def _correlation(averages: Averages, difference: Blocking) -> float:
     deviations = np.column_stack([energies, differences]) * averages.weights[:, None]
     length = min(difference.block_length, max(len(deviations) // 16, 1))
     return float(np.corrcoef(block_means(deviations, length).T)[0, 1])
+
+
+def newer_part(averages: Averages) -> Blocking:
+    """E - U: what the factors that U undoes add to the energy, in hartree."""
+    return averages.of(_difference(averages, 0))
 
 
 def older_part(averages: Averages) -> Estimate:

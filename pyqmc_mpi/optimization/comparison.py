@@ -16,6 +16,8 @@ _SIGNIFICANT = 3.0  # standard errors
 _NEGLIGIBLE_VARIANCE = 1e-4  # hartree^2; near an eigenstate, ratios of variances are mostly noise
 _LEAST_OVERLAP = 0.25  # the share of the samples that must still count after reweighting
 _MOST_VARIANCE = 3.0  # times that of the function that it is compared with
+_CLEARLY_LOWER = 8.0  # standard errors
+_MOST_VARIANCE_IF_LOWER = 15.0
 # Standard errors taken off each gain. One that a few outliers make is about one error in size.
 _GAIN_MARGIN = 1.2
 _VARIANCE_COLLAPSE = 0.25
@@ -35,11 +37,14 @@ class Quality:
         """Whether the cost is significantly higher, or the variance far higher, or either is NaN.
 
         The variance is taken at face value. A function with weight in a bad region shows it first
-        in a few outliers, which inflate every error bar as much as they do the means.
+        in a few outliers, which inflate every error bar as much as they do the means. Such outliers
+        cannot make a cost clearly lower, so a function whose cost is may have a few more of them.
         """
         noise = math.hypot(self.cost.error, other.cost.error)
         cost_holds = self.cost.value <= other.cost.value + _SIGNIFICANT * noise
-        limit = _MOST_VARIANCE * other.variance.value + _NEGLIGIBLE_VARIANCE
+        is_lower = self.cost.value < other.cost.value - _CLEARLY_LOWER * noise
+        ratio = _MOST_VARIANCE_IF_LOWER if is_lower else _MOST_VARIANCE
+        limit = ratio * other.variance.value + _NEGLIGIBLE_VARIANCE
         return not (cost_holds and self.variance.value <= limit)
 
 

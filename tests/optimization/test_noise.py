@@ -93,11 +93,12 @@ def test_its_effect_has_the_same_bits_across_ranks_and_a_stop(noisy, tmp_path):
 @pytest.mark.parametrize(
     ("keys", "samples"),
     [
-        ({"target_error": 1e-3}, None),
+        ({"target_error": 1e-3}, 10_000),
         ({"target_error": 1e-5}, 12_000_000),
-        ({"target_error": 1e-5, "localization": "determinant_tmoves"}, None),
+        ({"target_error": 1e-5, "localization": "determinant_tmoves"}, 200_000),
+        ({"steps": 10}, None),
     ],
 )
-def test_a_tight_target_gives_the_optimiser_more_samples(keys, samples):
+def test_the_optimisers_samples_follow_the_target(keys, samples):
     state = state_of(BERYLLIUM | {"stages": ["optimize", {"dmc": keys | {"walkers": 64}}]})
     assert state.resolved.stages[0].samples == samples

@@ -94,7 +94,7 @@ def test_fewer_samples_than_parameters_do_no_harm():
     assert gap["value"] < 3 * gap["error"] < 0.006
 
 
-@pytest.mark.parametrize("least", [[2160], [720, 2160, 2160], [80, 240, 720, 2160, 2160]])
+@pytest.mark.parametrize("least", [[2160], [720, 2160, 2160], [720, 720, 720, 2160, 2160]])
 def test_the_last_of_a_few_iterations_reach_the_samples(least):
     stage = {"optimize": {"walkers": 16, "samples": 2160, "iterations": len(least)}}
     found = [iteration["samples"] for iteration in run(H2, stage)["stages"][0]["iterations"]]

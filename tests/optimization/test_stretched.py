@@ -39,7 +39,8 @@ def test_only_a_gap_calls_for_transfers(spacings, distant):
 
 def test_unattended_hydrogen_dissociates(tmp_path):
     results = pyqmc_mpi.run({"system": H2["system"], "seed": 1}, tmp_path)
-    assert_near(results["stages"][1]["energy"], -1.0, 3e-4, 2e-3)  # VMC, above by its basis
+    vmc = run({"wavefunction": {"file": str(tmp_path / "wavefunction.h5")}}, {"vmc": {}})
+    assert_near(vmc["energy"], -1.0, 3e-4, 2e-3)  # above by its basis
     assert_near(results["energy"], -1.000003, 1e-3)
     assert results["stages"][0]["converged"]
     other_spin, instability = results["warnings"]  # both on the determinant, and none on the run

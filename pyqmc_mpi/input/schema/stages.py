@@ -70,7 +70,7 @@ class OptimizeStage(Section):
     walkers: _Walkers = Field(default=512, description=_WALKERS)
     samples: Annotated[int, Field(ge=1, le=10**12), WHOLE] | None = None
     """The number of configurations sampled in each of the last iterations. Earlier iterations use
-    fewer. Default: chosen from the number of parameters."""
+    fewer. Default: chosen from the number of parameters, and from any later `target_error`."""
     iterations: Annotated[int, Field(ge=1, le=100_000), WHOLE] | None = None
     """The exact number of iterations to run. Default: until the cost function stops falling, up to
     40 (120 with over 1000 parameters, and 300 with `reconfiguration`)."""
