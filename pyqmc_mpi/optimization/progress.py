@@ -111,17 +111,28 @@ class Progress:
     def count_gain(self, iterations: int, worthwhile: float, same_nodes: bool) -> None:
         """That of the last `iterations`. Each must gain the `worthwhile` hartree to pay for itself.
 
-        A gain must also be significant, and more than a larger sample would bring anyway. A stall
-        at the full sample needs no repeat if nothing worthwhile is predicted, or if it has taken a
-        step with the `same_nodes` and only noise is predicted.
+        A gain must also be significant, and more than a larger sample would bring anyway.
         """
         gain = self.gain_of_last(iterations)
         worthwhile = min(worthwhile, self.gain_at_a_minimum)
         negligible = max(_NEGLIGIBLE_GAIN * self.trial.system.electrons, iterations * worthwhile)
         if gain.value > max(_SIGNIFICANT * gain.error, negligible, self._noise()):
             self.stalls = min(self.stalls, SAMPLE_INCREASES)
-            return
+        elif self._leaves_nothing(worthwhile, same_nodes):
+            self.stalls = SAMPLE_INCREASES + _FINAL_ITERATIONS
+        else:
+            self.stalls += 1
+
+    def _leaves_nothing(self, worthwhile: float, same_nodes: bool) -> bool:
+        """Whether an iteration without a gain can be the last.
+
+        It can if it had a third of the full sample or more, and predicts nothing `worthwhile`. So
+        can one that took a step with the `same_nodes` at the full sample, and predicts only noise.
+        """
         last = self.iterations[-1]
-        limit = self._prediction_at_a_minimum if same_nodes and last["accepted"] else worthwhile
-        is_final = self.stalls >= SAMPLE_INCREASES and last["predicted_gain"] < limit
-        self.stalls += _FINAL_ITERATIONS if is_final else 1
+        if self.stalls >= SAMPLE_INCREASES - 1 and last["predicted_gain"] < worthwhile:
+            return True
+        is_noise = last["predicted_gain"] < self._prediction_at_a_minimum
+        return bool(
+            self.stalls >= SAMPLE_INCREASES and same_nodes and last["accepted"] and is_noise
+        )

@@ -40,6 +40,9 @@ CASES = {
         dmc(timestep=[0.1, 0.05, 0.025], steps=1500, target_error=0.004),
         observables={"moments": True, "forward_time": 8},
     ),
+    "control variate": run_of(
+        HE, dmc(timestep=[0.2, 0.1], warmup=40, steps=900, target_error=0.003)
+    ),
     "default forward time": run_of(
         LI2, dmc(timestep=0.2, warmup=10, steps=200), observables={"dipole": True}
     ),
@@ -81,6 +84,8 @@ CASES = {
         RESTLESS,
     ),
 }
+# These differ in what the ranks share. The others differ only within a walker's own sweep.
+SHARING = "branching", "control variate", "3 walkers", "7 walkers", "T-moves", "forces"
 
 
 @pytest.fixture(scope="module")
@@ -96,12 +101,12 @@ def task(root, name, variant, **keys):
     return {"input": CASES[name], "output": root / f"{name}, {variant}", **keys}
 
 
-@pytest.mark.parametrize("ranks", [2, 3, 5])
-def test_the_bits_of_one_rank(root, ranks):
-    reports = drive(ranks, [task(root, name, ranks) for name in CASES])
-    found = {name: differences(root / name, root / f"{name}, {ranks}") for name in CASES}
-    assert found == {name: [] for name in CASES}
-    migrants = {name: report["migrants"] for name, report in zip(CASES, reports, strict=True)}
+@pytest.mark.parametrize(("ranks", "names"), [(2, SHARING), (3, CASES), (5, SHARING)], ids="235")
+def test_the_bits_of_one_rank(root, ranks, names):
+    reports = drive(ranks, [task(root, name, ranks) for name in names])
+    found = {name: differences(root / name, root / f"{name}, {ranks}") for name in names}
+    assert found == {name: [] for name in names}
+    migrants = {name: report["migrants"] for name, report in zip(names, reports, strict=True)}
     del migrants["3 walkers"]  # too few to be sure of
     assert min(migrants.values()) > 0, migrants
 

@@ -87,7 +87,7 @@ def run_all():
         hydrogen,
         optimize("exponents"),
         plain,
-        dmc(green_function="plain"),
+        dmc(green_function="plain", timestep=[0.02, 0.01]),
         dmc(weight_factor="erf"),
     )
     run(

@@ -212,7 +212,7 @@ class OptimizeRunner(StageRunner[OptimizeStage]):
         stream = new_stream(context.seed, self.index, "noise")
         sampler = Sampler(context, trial, finished.population.walkers, stream)
         share = self.keys.variance_share
-        samples = finished.schedule.configurations
+        samples = min(finished.schedule.configurations, progress.iterations[-1]["samples"])
         progress.trial = with_noise(context.world, sampler, parameters, share, samples, of_forces)
         progress.core_seconds += (compiler.clock() - begun) * context.world.size
 
