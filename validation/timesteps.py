@@ -6,11 +6,16 @@ from unittest.mock import patch
 import numpy as np
 
 from pyqmc_mpi.dmc import recent_growth
-from pyqmc_mpi.estimators.control_variate import StageEnergies, newer_part, older_part
+from pyqmc_mpi.estimators.control_variate import (
+    LOSS_OF_OLDER_PART,
+    newer_part,
+    older_part,
+    rejected_share,
+)
 from pyqmc_mpi.estimators.energy import average
 from pyqmc_mpi.estimators.lasting import long_step_bias
 from pyqmc_mpi.estimators.record import Record
-from support.cases import WATER, diatomic, difference, molecule, run, trial_of
+from support.cases import WATER, difference, molecule, run, trial_of
 from support.harness import records
 from support.periodic import gas
 from validation.rows import near
@@ -22,11 +27,14 @@ _WALKERS = 256
 _BRIEF_TIMES = np.array([0.3, 1.0])
 
 
+def _dmc(timesteps, steps):
+    return {"dmc": {"timestep": timesteps, "steps": steps, "walkers": _WALKERS}}
+
+
 def _averages(name, setup, *stages):
-    """Those of each series. `stages` has the time steps and the steps of each DMC stage."""
+    """Those of each series."""
     folder = runs_folder() / "timesteps" / name
-    keys = [{"timestep": list(some), "steps": steps, "walkers": _WALKERS} for some, steps in stages]
-    run(setup, _OPTIMISE, *({"dmc": one} for one in keys), folder=folder)
+    run(setup, *stages, folder=folder)
     return [average(Record.from_tree(tree)) for tree in records(folder)]
 
 
@@ -34,9 +42,9 @@ def _bias_of_line(name, setup, steps, largest_error):
     """A line through tau and tau / 4 misses by four times as much as one through their halves."""
     system = trial_of(setup).system
     timesteps = system.long_timesteps
-    stages = (timesteps[:2], steps // 6), ([timesteps[2], timesteps[2] / 2], steps)
+    stages = _dmc(timesteps[:2], steps // 6), _dmc([timesteps[2], timesteps[2] / 2], steps)
     with patch.object(recent_growth, "UNDONE_TIMES", _BRIEF_TIMES):
-        averages = _averages(name, setup, *stages)
+        averages = _averages(name, setup, _OPTIMISE, *stages)
     points = [vars(newer_part(one).estimate) for one in averages]
     factors = np.array([-4, 4, 16, -16]) / 9
     bias = {
@@ -61,16 +69,22 @@ def iron():
 
 
 def older_factors():
-    """Their part changes with the time step as U does, and the fit must allow for that change."""
+    """With Jastrow factors that are not optimised, since their older part is large."""
+    basis = "ccecp-cc-pvdz"
     cases = {
-        "Water, ccECP": (molecule(WATER, ecp="ccecp"), [0.08, 0.02], 25_000, 1e-4),
-        "Be": (molecule("Be"), [0.04, 0.01], 100_000, 5e-5),
-        "Li2": (molecule(diatomic("Li", "Li", 5.05)), [0.04, 0.01], 50_000, 5e-5),
-        "Gas of 14, rs = 2": (gas(14, 2), [0.16, 0.04], 20_000, 3e-4),
+        "Water, ccECP": (molecule(WATER, basis, "two_body", ecp="ccecp"), 0.16, 16_000),
+        "C, ccECP": (molecule("C", basis, "two_body", ecp="ccecp"), 0.16, 30_000),
+        "Ti, ccECP": (molecule("Ti", basis, "two_body", ecp="ccecp"), 0.08, 16_000),
+        "Be": (molecule("Be", jastrow="two_body"), 0.08, 100_000),
+        "Gas of 14, rs = 2": (gas(14, 2), 0.32, 20_000),
     }
-    for name, (setup, timesteps, steps, largest_error) in cases.items():
-        averages = _averages(f"older {name}", setup, (timesteps, steps))
+    for name, (setup, timestep, steps) in cases.items():
+        averages = _averages(f"older {name}", setup, _dmc([timestep, timestep / 4], steps))
         long, short = (vars(older_part(one)) for one in averages)
-        allowed = float(np.ptp(StageEnergies(averages).noise.bias))
-        check = f"{name}, older part at step {timesteps[0]} less that at {timesteps[1]}"
-        yield near(check, difference(long, short), 0, largest_error, allowed, notes={"part": short})
+        rejected = rejected_share(averages[0]) - rejected_share(averages[1])
+        change = difference(short, long)
+        scale = rejected * short["value"]
+        multiple = {"value": change["value"] / scale, "error": abs(change["error"] / scale)}
+        check = f"{name}, the multiple between the steps {timestep:g} and {timestep / 4:g}"
+        assumed = LOSS_OF_OLDER_PART
+        yield near(check, multiple, assumed.value, 0.7, assumed.error, notes={"older part": short})

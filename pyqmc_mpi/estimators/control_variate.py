@@ -27,9 +27,9 @@ UNDONE_TIMES = np.array([1.0, 4.0])
 _LEAST_WARMUP = 3.0  # likewise; until then the walkers have no past to undo
 _LEAST_SPAN = 10.0
 _MOST_LOG_VARIANCE = 1.0  # of the undone factors; beyond it a few walkers would dominate U
-# The time-step error of U is put at this multiple of the older factors' part of the energy, times
-# the share of the diffusion that is rejected.
-_BIAS_OF_OLDER_PART = 1.5
+# Moves are rejected mostly in cores and at nodes, yet tau_eff weakens all factors. So the older
+# ones lose this multiple of the rejected share of their part in the energy, which U then lacks.
+LOSS_OF_OLDER_PART = Estimate(1.1, 0.5)
 _DISAGREEMENT = 1e-3  # series whose U agree with a lower p-value keep their plain energies
 _ERRORS = 1e-12, 1e3  # hartree
 
@@ -60,7 +60,7 @@ class Noise:
 
     measured  (series, 2, 2): the covariance of E and U
     model     the same, made smooth in the time step, so that no weight follows a series' luck
-    bias      (series,): a standard deviation of the time-step errors of U, which go together
+    bias      (series,): how uncertain the time-step errors of U are; they err together
     """
 
     measured: Floats
@@ -142,8 +142,9 @@ class StageEnergies:
             return
         correlations = list(map(_correlation, self._averages, differences))
         parts = np.array([self._errors, errors, correlations])
-        noise = Noise.of(self._x, self._steps, parts, _bias(self._averages))
-        controls = self._means - [one.mean for one in differences]
+        losses, uncertainties = _losses(self._averages)
+        noise = Noise.of(self._x, self._steps, parts, uncertainties)
+        controls = self._means - [one.mean for one in differences] + losses
         controls -= controls.mean()
         chi_squared = controls @ noise.residual_form(noise.measured) @ controls
         if p_value(chi_squared, len(controls) - 1) > _DISAGREEMENT:
@@ -207,17 +208,23 @@ def older_part(averages: Averages) -> Estimate:
     return averages.of(_difference(averages, 1) - _difference(averages, 0)).estimate
 
 
-def _bias(averages: Sequence[Averages]) -> Floats:
-    """The time-step error that U may have through the older factors, for each series."""
+def rejected_share(averages: Averages) -> float:
+    """1 - tau_eff / tau."""
+    return 1 - averages.effective_timestep / (averages.record.timestep or 1.0)
+
+
+def _losses(averages: Sequence[Averages]) -> tuple[Floats, Floats]:
+    """What each series' U lacks through its time step, and the uncertainty of that, in hartree."""
     parts = [older_part(one) for one in averages]
     weights = np.array([max(part.error, _ERRORS[0]) ** -2 for part in parts])
-    mean = np.average([part.value for part in parts], weights=weights)
-    older = math.hypot(mean, weights.sum() ** -0.5)
+    older = np.average([part.value for part in parts], weights=weights)
     record = averages[0].record
     seen = np.ptp(UNDONE_TIMES) * record.time_scale
-    unseen = math.exp(-seen / (record.relaxation_time or seen))
-    rejected = [1 - one.effective_timestep / (one.record.timestep or 1.0) for one in averages]
-    return _BIAS_OF_OLDER_PART * older / (1 - unseen) * np.array(rejected)
+    seen_share = -math.expm1(-seen / (record.relaxation_time or seen))  # of all older factors
+    shares = np.array(list(map(rejected_share, averages))) / seen_share
+    loss = LOSS_OF_OLDER_PART
+    error = math.hypot(loss.error * older, loss.value * weights.sum() ** -0.5)
+    return loss.value * older * shares, error * shares
 
 
 def _covariances(of_energy: Floats, of_difference: Floats, correlation: Floats) -> Floats:

@@ -83,14 +83,14 @@ def test_the_error_bar_is_honest_and_smaller(stage_of):
     assert np.median(errors) < 0.5 * plain
 
 
-def test_the_error_bar_allows_for_the_older_factors_time_step_error(stage_of):
-    """They add 0.02 hartree, of which a share tau is lost with the rejected moves."""
-    lost = 0.02 * np.array(TIMESTEPS)
-    known, unknown = (
-        [answer_of(stage_of((20000,) * 3, lost, older)) for _ in range(10)] for older in (0.02, 0)
-    )
-    assert np.mean([answer.value / answer.error for answer in known]) == pytest.approx(0, abs=1.2)
-    assert np.mean([answer.error for answer in known]) > 1.3 * min(one.error for one in unknown)
+@pytest.mark.parametrize(("multiple", "most_sigmas"), [(1.1, 0.6), (0.6, 1.3), (1.6, 1.3)])
+def test_what_the_older_factors_lose_is_made_good_or_in_the_error_bar(
+    stage_of, multiple, most_sigmas
+):
+    """Of all they add, 0.02 hartree are seen, and a share tau of the moves is rejected."""
+    lost = multiple * 0.02 / (1 - np.exp(-1)) * np.array(TIMESTEPS)
+    answers = [answer_of(stage_of((8000,) * 3, lost, older=0.02)) for _ in range(25)]
+    assert abs(np.mean([answer.value / answer.error for answer in answers])) < most_sigmas
 
 
 @pytest.mark.parametrize(
