@@ -30,7 +30,9 @@ _MOST_LOG_VARIANCE = 1.0  # of the undone factors; beyond it a few walkers would
 # Moves are rejected mostly in cores and at nodes, yet tau_eff weakens all factors. So the older
 # ones lose this multiple of the rejected share of their part in the energy, which U then lacks.
 LOSS_OF_OLDER_PART = Estimate(1.1, 0.5)
-_DISAGREEMENT = 1e-3  # series whose U agree with a lower p-value keep their plain energies
+# Series whose U agree with a lower p-value keep their plain energies. Where they disagree by chance
+# the plain fit is at its worst, so that must be very rare.
+_DISAGREEMENT = 1e-6
 _ERRORS = 1e-12, 1e3  # hartree
 
 
@@ -69,18 +71,23 @@ class Noise:
 
     @classmethod
     def of(cls, x: Floats, steps: Floats, parts: Floats, bias: Floats) -> "Noise":
-        """`parts` is (3, series): the errors of E and of E - U, and their correlation."""
-        *errors, correlation = parts
-        smooth = [_power_law(x, error * np.sqrt(steps)) / np.sqrt(steps) for error in errors]
-        model = _covariances(*smooth, np.full(len(x), correlation.mean()))
-        return cls(_covariances(*parts), model, bias)
+        """`parts` is (3, series): the errors of E and of E - U, and their correlation.
+
+        An error below the smooth one is taken for luck, since a short series may miss the tails.
+        """
+        errors = parts[:2]
+        smooth = np.array([_smoothed(x, steps, one) for one in errors])
+        correlation = float(parts[2].mean())
+        measured = _covariances(np.maximum(errors, smooth), correlation)
+        return cls(measured, _covariances(smooth, correlation), bias)
 
     @classmethod
     def plain(cls, x: Floats, steps: Floats, errors: Floats) -> "Noise":
         """With no control variate: a U that tells nothing of E."""
         errors = np.clip(errors, *_ERRORS)
-        smooth = _power_law(x, errors * np.sqrt(steps)) / np.sqrt(steps)
-        return cls(*(np.multiply.outer(e**2, np.eye(2)) for e in (errors, smooth)), 0 * errors)
+        measured = np.multiply.outer(errors**2, np.eye(2))
+        model = np.multiply.outer(_smoothed(x, steps, errors) ** 2, np.eye(2))
+        return cls(measured, model, 0 * errors)
 
     @property
     def smoothed(self) -> "Noise":
@@ -195,7 +202,8 @@ def _correlation(averages: Averages, difference: Blocking) -> float:
     differences = _difference(averages, 0) - difference.mean
     deviations = np.column_stack([energies, differences]) * averages.weights[:, None]
     length = min(difference.block_length, max(len(deviations) // 16, 1))
-    return float(np.corrcoef(block_means(deviations, length).T)[0, 1])
+    first, second = block_means(deviations, length).T
+    return float(first @ second / np.sqrt((first @ first) * (second @ second)))
 
 
 def newer_part(averages: Averages) -> Blocking:
@@ -227,17 +235,19 @@ def _losses(averages: Sequence[Averages]) -> tuple[Floats, Floats]:
     return loss.value * older * shares, error * shares
 
 
-def _covariances(of_energy: Floats, of_difference: Floats, correlation: Floats) -> Floats:
-    """(series, 2, 2): those of E and U, from the errors of E and of E - U."""
+def _covariances(errors: Floats, correlation: float) -> Floats:
+    """(series, 2, 2): those of E and U, from the `errors` (2, series) of E and of E - U."""
+    of_energy, of_difference = errors
     mixed = correlation * of_energy * of_difference
     cross = of_energy**2 - mixed
     control = cross - mixed + of_difference**2
     return np.array([[of_energy**2, cross], [cross, control]]).transpose(2, 0, 1)
 
 
-def _power_law(x: Floats, values: Floats) -> Floats:
-    """The best power of x through the values."""
+def _smoothed(x: Floats, steps: Floats, errors: Floats) -> Floats:
+    """The `errors` of series of so many `steps`, if that of one step goes as a power of x."""
     if len(x) < 3:
-        return values
+        return errors
     logarithms = np.log(x)
-    return np.asarray(np.exp(np.polyval(np.polyfit(logarithms, np.log(values), 1), logarithms)))
+    line = np.polyfit(logarithms, np.log(errors * np.sqrt(steps)), 1)
+    return np.asarray(np.exp(np.polyval(line, logarithms)) / np.sqrt(steps))
