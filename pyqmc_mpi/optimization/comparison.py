@@ -22,7 +22,7 @@ _MOST_VARIANCE_IF_LOWER = 15.0
 _GAIN_MARGIN = 1.2
 _VARIANCE_COLLAPSE = 0.25
 _GROUPS = 64
-_SAMPLES_PER_WALKER = 32  # times the walkers: how long one of them stays in a group
+_SAMPLES_PER_WALKER = 8  # times the walkers: how long one of them stays in a group
 
 
 @dataclass(frozen=True)

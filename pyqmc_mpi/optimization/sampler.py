@@ -15,6 +15,7 @@ from pyqmc_mpi.wavefunction.build import form_of
 from pyqmc_mpi.wavefunction.trial import Trial
 
 SWEEPS_PER_SAMPLE = 2
+_STEPS_PER_SAMPLE = 8  # that take as long as one with its derivatives
 _EQUILIBRATION_SAMPLES = 5
 _TRANSFER_SAMPLES = 40  # instead, where electrons must find their way between distant fragments
 _FRESH_SAMPLES = 50  # a Rydberg electron takes long to find its way out
@@ -34,6 +35,8 @@ class Sampler:
         self._context = context
         self._propagator = plain_propagator(self.tile, trial)
         self._next_step = 1
+        size = int(context.world.counts(len(walkers)).sum())
+        self._samples_at_a_time = max(context.steps_at_a_time(size) // _STEPS_PER_SAMPLE, 1)
 
     @cached_property
     def tile_with_derivatives(self) -> Tile:
@@ -49,11 +52,12 @@ class Sampler:
     def samples(self, count: int) -> Iterator[int]:
         """Move the walkers on to a new sample `count` times, and give the step of each."""
         monitor = self._context.monitor
-        for _ in range(count):
+        for left in reversed(range(count)):
             step = self._next_step
             sweep(self._propagator, self.walkers, step, SWEEPS_PER_SAMPLE)
             self._next_step += SWEEPS_PER_SAMPLE
-            monitor.handle_requests(self._context.world.sum(np.array(monitor.requests())))
+            if left % self._samples_at_a_time == 0:
+                monitor.handle_requests(self._context.world.sum(np.array(monitor.requests())))
             yield step
 
     def compare(

@@ -11,7 +11,7 @@ _SAMPLE_GROWTH = 3
 _LAST_ITERATIONS = 2  # of a fixed number, which have the full sample whatever they gain
 _MOST_ELECTRONS_AT_FULL_SAMPLE = 50
 _FEWEST_TESTS = 4096  # configurations, within the range of samples below
-_TEST_SAMPLES = 2, 512
+_TEST_SAMPLES = 2, 128
 _FEWEST_PER_PARAMETER = 40  # configurations for each of the Jastrow factor's, in a first iteration
 _STORED_NUMBERS = 1e8  # what reconfiguration keeps by default, over all ranks
 

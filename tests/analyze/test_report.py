@@ -128,7 +128,7 @@ def test_the_fitted_line_meets_the_answer_and_the_points(tree, variable):
         last = 1 / 128
     line = labelled(draw(tree, heading, "extrapolation"), "straight")
     summary = Summary(tree)
-    expected = [part.energy.value for part in (summary.answer, summary.entries[-1])]
+    expected = [summary.answer.energy.value, summary.answer.energies[-1].value]
     assert np.interp([0, last], *line.get_data()) == pytest.approx(expected, abs=1e-9)
 
 

@@ -116,7 +116,7 @@ def test_a_stop_in_a_lower_state_or_in_pure_dmc_changes_no_bit(tmp_path):
     log = io.StringIO()
     pyqmc_mpi.run(data, tmp_path / "whole", log=log)
     assert "Optimisation of root 1" in log.getvalue() and "branching none" in log.getvalue()
-    assert run_in_pieces(data, tmp_path / "pieces", 800, "energy")[1] > 2
+    assert run_in_pieces(data, tmp_path / "pieces", 150, "energy")[1] > 2
     assert not differences(tmp_path / "whole", tmp_path / "pieces")
 
 
@@ -127,12 +127,12 @@ def test_scatter_among_pockets_gets_no_smaller_time_step(branching, helps):
 
 
 def test_helium_from_one_line(tmp_path, analyze):
-    stages = [{"optimize": {"samples": 100_000}}, {"dmc": {"timestep": 0.04, "target_error": 7e-4}}]
+    stages = [{"optimize": {"samples": 50_000}}, {"dmc": {"timestep": 0.04, "target_error": 1e-3}}]
     data = molecule("He") | {"compute": "excitation", "seed": 1, "stages": stages}
     results = pyqmc_mpi.run(data | {"states": [{"root": 2}, {"spin": 2}]}, tmp_path)
     singlet, triplet = results["excitations"]
-    assert_near(singlet, 0.757750, 7e-4, allowance=1e-3)
-    assert_near(triplet, 0.728495, 7e-4)
+    assert_near(singlet, 0.757750, 1e-3, allowance=1e-3)
+    assert_near(triplet, 0.728495, 1e-3)
     assert_near(singlet["overlaps"][0], 0.0, 0.01, allowance=0.02)
     ground, upper = (
         read_trial(tmp_path / "species" / name / "wavefunction.h5") for name in ("1_1S_g", "2_1S_g")

@@ -5,15 +5,16 @@ import json
 import shutil
 from unittest.mock import patch
 
-import numpy as np
 import pytest
 import yaml
 
 import pyqmc_mpi
 from pyqmc_mpi.errors import InputError, RunError
 from pyqmc_mpi.estimators.series import ENERGY, WEIGHT
+from pyqmc_mpi.results.summary import Summary
 from pyqmc_mpi.runs import safeguards
-from pyqmc_mpi.statistics import extrapolate
+from pyqmc_mpi.statistics.extrapolation import extrapolate_correlated
+from pyqmc_mpi.storage.checkpoint import peek_checkpoint
 from support.cases import assert_near, diatomic, molecule
 from support.harness import run_in_pieces
 from support.launch import python, run_mpi
@@ -77,11 +78,11 @@ def test_a_bound_complex_has_a_negative_interaction_energy(tmp_path):
 def test_it_is_the_difference_that_is_extrapolated(finished):
     folder, results = finished
     runs = species_results(folder)
-    energies = {name: [s["energy"] for s in run["stages"][1:]] for name, run in runs.items()}
-    pairs = list(zip(energies["H"], energies["H2"], strict=True))
-    values = [2 * atom["value"] - whole["value"] for atom, whole in pairs]
-    errors = [np.hypot(2 * atom["error"], whole["error"]) for atom, whole in pairs]
-    expected = extrapolate(DMC["timestep"], values, errors).estimate
+    atom, whole = (Summary(peek_checkpoint(folder / "species" / n)).answer for n in ("H", "H2"))
+    assert atom.fitted.are_correlated and whole.fitted.are_correlated
+    values = 2 * atom.fitted.values - whole.fitted.values
+    covariance = 4 * atom.fitted.covariance + whole.fitted.covariance
+    expected = extrapolate_correlated(DMC["timestep"], values, covariance).estimate
     assert results["difference"] == pytest.approx(vars(expected), rel=1e-10)
     assert results["difference"]["error"] <= DMC["target_error"]
     assert results["energy"] == runs["H2"]["energy"]
@@ -125,7 +126,7 @@ def test_a_limit_on_the_steps_ends_it_with_a_warning(tmp_path):
 
 
 def test_a_time_step_that_one_species_adds_is_added_to_all(tmp_path):
-    def poor_for_the_molecule(records):
+    def poor_for_the_molecule(records, bias):
         sums = records[0].measured.sum(axis=0)
         return len(records) == 3 and sums[ENERGY] / sums[WEIGHT] < -1
 

@@ -93,7 +93,7 @@ def test_its_effect_has_the_same_bits_across_ranks_and_a_stop(noisy, tmp_path):
 @pytest.mark.parametrize(
     ("keys", "samples"),
     [
-        ({"target_error": 1e-3}, 10_000),
+        ({"target_error": 1e-3}, 150_000),
         ({"target_error": 1e-5}, 12_000_000),
         ({"target_error": 1e-5, "localization": "determinant_tmoves"}, 200_000),
         ({"steps": 10}, None),

@@ -118,7 +118,7 @@ def test_every_method_resumes_on_other_ranks(root):
         for name, settings in CASES.items()
         for stage in range(len(settings["stages"]))
     ]
-    assert {report["status"] for report in drive(4, stops)} == {"stopped"}
+    assert {report["status"] for report in drive(2, stops)} == {"stopped"}
     for name, settings in CASES.items():
         pyqmc_mpi.run(settings, root / f"{name}, stopped")
     found = {name: differences(root / name, root / f"{name}, stopped") for name in CASES}

@@ -41,15 +41,24 @@ def folder(finished, tmp_path):
     [
         helium(optimize(), vmc(), dmc(steps=200)),
         helium(optimize(), vmc(), dmc(steps=81), vmc(), title="More", checkpoint_interval=5),
-        helium(optimize(), vmc(), dmc(steps=81, timestep=[0.05, 0.025])),
         helium(optimize(), vmc(), dmc(steps=81, walkers=[43, 86])),
     ],
-    ids=["steps", "stage", "time step", "population"],
+    ids=["steps", "stage", "population"],
 )
 def test_an_extended_run_is_the_longer_run(folder, tmp_path, longer):
     run(longer, folder)
     run(longer, tmp_path / "whole")
     assert differences(tmp_path / "whole", folder) == []
+
+
+@pytest.mark.parametrize("first", [0.05, [0.05, 0.04]], ids=str)
+def test_more_time_steps_are_the_longer_list(tmp_path, first):
+    """A series that began alone lacks the sums of the control variate, but has the same walk."""
+    longer = [0.05, 0.04, 0.025]
+    for name, timestep in ("run", first), ("run", longer), ("whole", longer):
+        run(helium(dmc(steps=81, timestep=timestep)), tmp_path / name)
+    lacking = differences(tmp_path / "whole", tmp_path / "run")
+    assert lacking == ([] if isinstance(first, list) else ["series 0"])
 
 
 def test_more_iterations_are_the_longer_optimisation(tmp_path):

@@ -37,6 +37,7 @@ def advanced(tile, trial, walkers, first_step, steps):
     propagator = DmcPropagator(
         moves=moves,
         probes=[],
+        recent_growth=[],
         weight_factor=Cutoff(timestep=TIMESTEP, length=1.0),
         timestep=TIMESTEP,
         max_weight=32.0,

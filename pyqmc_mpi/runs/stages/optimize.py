@@ -25,6 +25,7 @@ from pyqmc_mpi.runs.state import RunState
 from pyqmc_mpi.runs.transitions import measure_overlaps
 from pyqmc_mpi.sampling.comb import resample
 from pyqmc_mpi.sampling.population import Population
+from pyqmc_mpi.sampling.proposals.transfer import has_distant_fragments
 from pyqmc_mpi.simd import compiler
 from pyqmc_mpi.simd.random import new_stream
 from pyqmc_mpi.system import System
@@ -35,7 +36,7 @@ _WALKERS_PER_ELECTRON = 32
 _SAMPLES_FOR_ENERGY = 0.05
 _SAMPLES_FOR_FORCES = 8.0  # 1/bohr^2
 _PAYING_SAMPLES = 10.0  # M^2 over P variance / target^2, from the costs of a sample and a sweep
-_FEWEST_SAMPLES = 10_000  # fewer save nothing beside the comparisons
+_LEAST_WORK = 6e5  # samples times electrons squared; less saves a second or two
 _TYPICAL_PARAMETERS = 100
 _WORTHWHILE_SHARE = 0.5  # of a DMC energy's target error, that an iteration must gain in VMC
 _MOST_SAMPLES = 1e12  # that an input may state
@@ -58,7 +59,9 @@ def samples_for_energy(
     independent = system.typical_variance / target**2
     paying = math.sqrt(_PAYING_SAMPLES * parameters * independent)
     usual = default_configurations(parameters, system.electrons, "linear")
-    samples = min(max(paying, FEWEST_PER_PARAMETER * parameters, _FEWEST_SAMPLES), usual)
+    fewest = max(FEWEST_PER_PARAMETER * parameters, _LEAST_WORK / system.electrons**2)
+    # Across a gap, rare ionic configurations decide the variance, and a small sample misses them.
+    samples = usual if has_distant_fragments(system) else min(max(paying, fewest), usual)
     return _rounded_up(max(samples, _SAMPLES_FOR_ENERGY * independent * feels_noise))
 
 
