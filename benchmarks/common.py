@@ -3,6 +3,7 @@
 import json
 import subprocess
 import tempfile
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -48,6 +49,12 @@ def microseconds(setup, method, sweeps, walkers=256, **keys):
     stage |= (VMC if method == "vmc" else DMC) | keys
     (entry,) = run(setup, {method: stage})["stages"]
     return 1e6 * entry["core_seconds"] / entry["walker_sweeps"]
+
+
+def seconds_of(work, *arguments):
+    begun = time.perf_counter()
+    work(*arguments)
+    return time.perf_counter() - begun
 
 
 def best(*timers):

@@ -3,12 +3,11 @@
 The limits are the core's rates in NumPy: of matrix products, and of reading a large array.
 """
 
-import time
 from functools import partial
 
 import numpy as np
 
-from benchmarks.common import best, from_checkpoint, heading, row, scratch, stored
+from benchmarks.common import best, from_checkpoint, heading, row, scratch, seconds_of, stored
 from benchmarks.large import TIMESTEP, WORK, dmc_microseconds
 from benchmarks.periodic import diamond
 from benchmarks.systems import checkpoint
@@ -87,12 +86,6 @@ class Parts(Bundle):
             self.tile.hamiltonian.pseudopotential.energies()
 
 
-def _seconds(work):
-    begun = time.perf_counter()
-    work()
-    return time.perf_counter() - begun
-
-
 def _rates():
     """Flops of SGEMM and of DGEMM, and bytes read from memory, each in a microsecond."""
     double = np.ones((1500, 1500))
@@ -100,7 +93,7 @@ def _rates():
     array = np.ones(2**27, dtype=np.float32)
     works = [lambda: single @ single, lambda: double @ double, lambda: array @ array]
     amounts = [2 * len(single) ** 3, 2 * len(double) ** 3, array.nbytes]
-    return 1e-6 * np.divide(amounts, best(*(partial(_seconds, work) for work in works)))
+    return 1e-6 * np.divide(amounts, best(*(partial(seconds_of, work) for work in works)))
 
 
 def _coefficients_read(orbitals, positions):
@@ -123,7 +116,7 @@ def _figures(setup, rates):
     repeats = max(int(WORK / 4 / WIDTH / electrons**2), 7)
     parts = Parts(tile=tile, determinant=tile.psi.antisymmetric, repeats=repeats)
     names = "orbitals orbitals_in_place determinants jastrow coulomb quadratures".split()
-    seconds = best(*(partial(_seconds, getattr(parts, name)) for name in names))
+    seconds = best(*(partial(seconds_of, getattr(parts, name)) for name in names))
     orbitals, in_place, moves, *others = 1e6 * np.array(seconds) / (repeats * WIDTH)
     with scratch() as folder:
         first = {"vmc": {"walkers": 8, "warmup": 0, "steps": 1}}

@@ -4,14 +4,13 @@ Run as a module, it prints the figures for the instruction set that the environm
 """
 
 import json
-import time
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from benchmarks import common
-from benchmarks.common import best, from_checkpoint, heading, row, scratch, stored
+from benchmarks.common import best, from_checkpoint, heading, row, scratch, seconds_of, stored
 from benchmarks.systems import checkpoint
 from pyqmc_mpi.sampling.walkers import Tile
 from pyqmc_mpi.simd import WIDTH, Bundle, method, splat
@@ -74,12 +73,6 @@ class Parts(Bundle):
             determinant.refresh()
 
 
-def _seconds(work, *arguments):
-    begun = time.perf_counter()
-    work(*arguments)
-    return time.perf_counter() - begun
-
-
 def _sweeps(setups):
     """With two bodies, with three, and with two and orbitals that have lost their symmetry."""
     trial = trial_of(setups[0])
@@ -106,7 +99,7 @@ def figures():
     parts.tile.load(sample_of(trial, WIDTH), 0)
     works = [parts.basis, parts.orbitals, parts.determinants, parts.distances]
     works += [*(partial(parts.jastrow, k) for k in range(3)), lambda: square @ square]
-    *seconds, product = best(*(partial(_seconds, work) for work in works))
+    *seconds, product = best(*(partial(seconds_of, work) for work in works))
     basis, orbitals, determinants, distances, pairs, nuclei, triples = (
         1e6 * np.array(seconds) / (_REPEATS * WIDTH)
     )

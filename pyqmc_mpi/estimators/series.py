@@ -53,6 +53,10 @@ class Series:
         return self.width > UNDONE
 
     @property
+    def names(self) -> tuple[str, ...]:
+        return (*COLUMNS, *UNDONE_COLUMNS)[: self.width]
+
+    @property
     def summed(self) -> list[int]:
         """The columns that the kernels fill, in the order of their sums."""
         return [*range(SUMMED), *range(UNDONE, self.width)]

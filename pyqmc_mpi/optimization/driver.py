@@ -219,12 +219,8 @@ class Optimization:
         if len(progress.iterations) % period == 0:
             # Each step in a subspace may gain too little to show, while together they gain much.
             counted = period if self._variant == "subspace" else 1
-            same_nodes = self._keeps_nodes and self._variant == "linear"
+            same_nodes = self.parameters.keep_nodes and self._variant == "linear"
             progress.count_gain(counted, self.settings.worthwhile_gain, same_nodes)
-
-    @property
-    def _keeps_nodes(self) -> bool:
-        return self.parameters.count == self.parameters.jastrow
 
     def _sampler(self, trial: Trial, walkers: Floats, *labels: str | int) -> Sampler:
         """`labels` give each sampler of an iteration its own random numbers."""
@@ -240,7 +236,7 @@ class Optimization:
     def _compare(self, sampler: Sampler, others: list[Trial]) -> Comparison:
         samples = self.schedule.test_samples(self._increases)
         share = self.settings.variance_share
-        comparison = sampler.compare(others, samples, share, self._keeps_nodes)
+        comparison = sampler.compare(others, samples, share, self.parameters.keep_nodes)
         if self._penalty:
             return self._penalty.added_to(comparison, sampler, others, samples)
         return comparison

@@ -29,6 +29,10 @@ class Parameters:
         return sum(self.sizes)
 
     @property
+    def keep_nodes(self) -> bool:
+        return self.count == self.jastrow
+
+    @property
     def linear(self) -> slice:
         """Those in which Psi is linear."""
         return slice(self.jastrow, self.jastrow + self.nodal.sizes[0])

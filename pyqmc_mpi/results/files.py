@@ -54,13 +54,9 @@ def _write_series(path: Path, summary: Summary) -> None:
             averages = entry.averages
             rows = entry.record.measured
             group.attrs["label"] = entry.label
-            for k, name in enumerate(column.COLUMNS):
+            for k, name in enumerate(entry.record.series.names):
                 weighted = column.WEIGHT < k <= column.DIFFUSION
                 group[name] = rows[:, k] / rows[:, column.WEIGHT] if weighted else rows[:, k]
-            for k, name in zip(
-                range(column.UNDONE, rows.shape[1]), column.UNDONE_COLUMNS, strict=False
-            ):
-                group[name] = rows[:, k]
             # With these, a plain weighted mean gives the reported figures.
             group["analysis_weight"] = np.pad(averages.weights, (averages.discarded, 0))
 
@@ -93,8 +89,8 @@ def _columns(record: Record, system: System) -> dict[str, Floats | float]:
     """Under QMCPACK's names. The blocks differ by at most one step, so that none is left over."""
     steps = len(record.measured)
     edges = np.linspace(0, steps, min(steps, _MOST_BLOCKS) + 1).round().astype(int)
-    sums = np.add.reduceat(record.measured[:, : column.UNDONE], edges[:-1])
-    mean = dict(zip(column.COLUMNS, sums.T / sums[:, column.WEIGHT], strict=True))
+    sums = np.add.reduceat(record.measured, edges[:-1])
+    mean = dict(zip(record.series.names, sums.T / sums[:, column.WEIGHT], strict=True))
     return {
         "LocalEnergy": mean["energy"],
         "LocalEnergy_sq": mean["energy_squared"],

@@ -55,10 +55,12 @@ def summarise_stage(
     errors = lasting_errors(records)
     timesteps = [record.timestep for record in records]
     bias = long_step_bias(timesteps, keys.get("localization", "tmoves"), system)
-    energies = StageEnergies([one.averages for one in series]).energies(bias)
-    fit = Fit(*abscissae(records), energies) if len(series) > 1 else None
-    if fit and fit.polynomial.order == 1 and bias:
-        errors["timestep"] = bias
+    fit = None
+    if len(series) > 1:
+        energies = StageEnergies([one.averages for one in series]).energies(bias)
+        fit = Fit(*abscissae(records), energies)
+        if fit.polynomial.order == 1 and bias:
+            errors["timestep"] = bias
     summary = StageSummary(index, series, series, fit)
     summary.answer.widen(errors)
     return summary

@@ -129,7 +129,7 @@ class OptimizeRunner(StageRunner[OptimizeStage]):
             return None
         system = trial.system
         parameters = choose_parameters(trial, self.keys.parameters)
-        is_jastrow_alone = parameters.count == parameters.jastrow and not trial.lower
+        is_jastrow_alone = parameters.keep_nodes and not trial.lower
         if is_jastrow_alone and (target := self._target_of_dmc):
             feels_noise = any(later.feels_noise(system, False) for later in self._aimed)
             return samples_for_energy(system, target, parameters.count, feels_noise)
