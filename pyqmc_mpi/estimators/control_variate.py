@@ -33,6 +33,8 @@ LOSS_OF_OLDER_PART = Estimate(1.1, 0.5)
 # Series whose U agree with a lower p-value keep their plain energies. Where they disagree by chance
 # the plain fit is at its worst, so that must be very rare.
 _DISAGREEMENT = 1e-6
+# The error of a given number of steps goes as this power. Three noisy errors cannot tell it.
+_POWER_OF_TIMESTEP = -0.4
 _ERRORS = 1e-12, 1e3  # hartree
 
 
@@ -76,7 +78,8 @@ class Noise:
         An error below the smooth one is taken for luck, since a short series may miss the tails.
         """
         errors = parts[:2]
-        smooth = np.array([_smoothed(x, steps, one) for one in errors])
+        shape = x**_POWER_OF_TIMESTEP / np.sqrt(steps)
+        smooth = np.outer(np.exp(np.log(errors / shape).mean(axis=1)), shape)
         correlation = float(parts[2].mean())
         measured = _covariances(np.maximum(errors, smooth), correlation)
         return cls(measured, _covariances(smooth, correlation), bias)

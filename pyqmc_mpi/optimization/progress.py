@@ -127,12 +127,13 @@ class Progress:
         """Whether an iteration without a gain can be the last.
 
         It can if it had a third of the full sample or more, and predicts nothing `worthwhile`. So
-        can one that took a step with the `same_nodes` at the full sample, and predicts only noise.
+        can one that predicts only noise, after a step with the `same_nodes` at the full sample.
         """
         last = self.iterations[-1]
         if self.stalls >= SAMPLE_INCREASES - 1 and last["predicted_gain"] < worthwhile:
             return True
         is_noise = last["predicted_gain"] < self._prediction_at_a_minimum
-        return bool(
-            self.stalls >= SAMPLE_INCREASES and same_nodes and last["accepted"] and is_noise
+        has_step = any(
+            one["accepted"] for one in self.iterations if one["samples"] == last["samples"]
         )
+        return bool(self.stalls >= SAMPLE_INCREASES and same_nodes and has_step and is_noise)
