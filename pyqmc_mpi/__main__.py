@@ -9,6 +9,7 @@ import io
 import os
 import sys
 import traceback
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
@@ -70,14 +71,26 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """For imports, which make many objects and no garbage. Searching them is slow."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _execute(world: World, arguments: argparse.Namespace) -> int:
     launch.check_launcher(world.size)
     folder = arguments.output or arguments.input.parent / f"{arguments.input.stem}.out"
     if arguments.check:
         _check(world, arguments, folder)
         return EXIT_FINISHED
-    from pyqmc_mpi.jobs.driver import launch_input
-    from pyqmc_mpi.runs.launch import StopRequestedError
+    with _uncollected():
+        from pyqmc_mpi.jobs.driver import launch_input
+        from pyqmc_mpi.runs.launch import StopRequestedError
 
     options = arguments.fresh, arguments.walltime, sys.stdout, arguments.prepare
     with contextlib.suppress(StopRequestedError):
@@ -110,7 +123,7 @@ def main() -> int:
     from pyqmc_mpi.parallel.world import World
 
     world = World()
-    with contextlib.ExitStack() as quiet:
+    with _uncollected(), contextlib.ExitStack() as quiet:
         if not world.is_root:
             quiet.enter_context(contextlib.redirect_stdout(io.StringIO()))
             quiet.enter_context(contextlib.redirect_stderr(io.StringIO()))

@@ -1,5 +1,6 @@
 """Settings and fixtures for all tests."""
 
+import gc
 import os
 import shutil
 import signal
@@ -38,6 +39,10 @@ def pytest_configure(config: pytest.Config) -> None:
 def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     """The slow files go first, or one worker would finish long after the other."""
     items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in _SLOW_FILES)
+
+
+def pytest_collection_finish() -> None:
+    gc.freeze()  # or compiling a kernel would search all the imported objects many times
 
 
 @pytest.fixture(scope="session")

@@ -61,10 +61,12 @@ def _fingerprint(source: Path) -> str:
     digest = hashlib.sha256(f"{numba.__version__} {llvm.llvm_version_info} {cpu}".encode())
     digest.update(f"{CPU_FEATURES} {CHECK_BOUNDS}".encode())
     files = [source]
+    seen = {source}
     for file in files:
         text, imports = _source(file)
         digest.update(text)
-        files.extend(other for other in imports if other not in files)
+        files.extend(other for other in imports if other not in seen)
+        seen.update(imports)
     return digest.hexdigest()[:24]
 
 

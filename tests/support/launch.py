@@ -27,10 +27,11 @@ OLDEST = ROOT / ".venv/oldest/bin"  # see scripts/install_oldest.sh
 Command = Sequence[str | Path]
 
 # Taken before any test starts MPI in this process, which would leave its own variables behind.
+# Without stored bytecode, each of a thousand children would compile the package again.
 _INHERITED = {
     name: value
     for name, value in os.environ.items()
-    if not name.startswith(("OMPI_", "PMIX_", "PMI_", "SLURM_"))
+    if not name.startswith(("OMPI_", "PMIX_", "PMI_", "SLURM_", "PYTHONDONTWRITEBYTECODE"))
 }
 # As variables rather than options, because MPICH then ignores them.
 OPEN_MPI_SETTINGS = {
