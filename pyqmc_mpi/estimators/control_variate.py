@@ -147,11 +147,12 @@ class StageEnergies:
 
     def _take_control(self) -> None:
         differences = list(map(newer_part, self._averages))
-        errors = np.array([one.estimate.error for one in differences])
-        if min(*errors, *self._errors) <= _ERRORS[0]:
+        energies = [one.energy for one in self._averages]
+        errors = np.array([_pooled_errors(energies), _pooled_errors(differences)])
+        if errors.min() <= _ERRORS[0]:
             return
         correlations = list(map(_correlation, self._averages, differences))
-        parts = np.array([self._errors, errors, correlations])
+        parts = np.array([*errors, correlations])
         losses, uncertainties = _losses(self._averages)
         noise = Noise.of(self._x, self._steps, parts, uncertainties)
         controls = self._means - [one.mean for one in differences] + losses
@@ -187,6 +188,12 @@ def _has_usable_control(averages: Averages) -> bool:
         return False
     gain = np.average(_difference(averages, 0), weights=averages.weights)
     return bool(2 * abs(gain) * UNDONE_TIMES[0] * record.time_scale < _MOST_LOG_VARIANCE)
+
+
+def _pooled_errors(blockings: Sequence[Blocking]) -> Floats:
+    """Widened by Student's factor for all their blocks, since the answer rests on them together."""
+    freedom = sum(max(one.blocks, 4) - 1 for one in blockings)
+    return np.array([one.sharp_error for one in blockings]) * math.sqrt(freedom / (freedom - 2))
 
 
 def _difference(averages: Averages, time: int) -> Floats:
