@@ -9,8 +9,10 @@ from pyqmc_mpi.optimization.tangent import Candidates, Coordinates, Optimizer, r
 from pyqmc_mpi.parallel.world import World
 from pyqmc_mpi.system import Floats
 
-_SHIFTS = (1e-7, 1e-5, 1e-3, 3e-2, 1.0, 30.0, 1e3)  # hartree, added to H's diagonal
-_CANDIDATES = 4
+# In hartree, added to H's diagonal. A smaller one would buy 0.1 mHa with large parameters that
+# cancel in the samples but not elsewhere, and so raise peaks of Psi that walkers seldom find.
+_SHIFTS = (1e-5, 1e-3, 3e-2, 1.0, 30.0, 1e3)
+_CANDIDATES = 3
 _LARGEST_CHANGE = 1.0  # of |Psi' - Psi|^2 / |Psi|^2, beyond which the tangent space means little
 _SADDLE_STEP = 0.4  # |Psi' - Psi| / |Psi|
 _REDUNDANT = 1e-10

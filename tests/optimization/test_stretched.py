@@ -9,9 +9,11 @@ import pyqmc_mpi
 from pyqmc_mpi.drivers.context import plain_propagator, sweep
 from pyqmc_mpi.optimization.comparison import Reweighted
 from pyqmc_mpi.optimization.driver import Optimization
+from pyqmc_mpi.sampling.evaluator import evaluate
 from pyqmc_mpi.sampling.proposals.transfer import has_distant_fragments
 from pyqmc_mpi.sampling.walkers import positions_of, walkers_at
 from pyqmc_mpi.statistics import Estimate
+from pyqmc_mpi.storage.trial_file import read_trial
 from support.cases import assert_near, diatomic, molecule, run, tile_of, trial_of
 
 H2 = molecule(diatomic("H", "H", 12.0))
@@ -84,3 +86,16 @@ def test_steps_that_are_lost_in_noise_are_a_stall_and_no_minimum():
     results = run(molecule("Be", "cc-pvtz"), {"optimize": {"walkers": 16, "samples": 32}})
     assert not results["stages"][0]["converged"]
     assert any("stalled" in warning for warning in results["warnings"])
+
+
+def test_no_peak_is_raised_where_the_samples_never_go(tmp_path):
+    """Three electrons on hydrogen, beside two on each atom. Without a peak the gap is 4.6."""
+    run(molecule(diatomic("Li", "H", 5.3), spin=0), {"optimize": {}}, seed=13, folder=tmp_path)
+    tile = tile_of(read_trial(tmp_path / "wavefunction.h5"))
+    rng = np.random.default_rng(0)
+    cloud = rng.standard_normal((4000, 4, 3)) * rng.uniform(0.05, 1.2, (4000, 4, 1))
+    usual, crowded = (
+        evaluate(tile, walkers_at(cloud + np.outer(sides, [0, 0, 2.65]))).logarithm.max()
+        for sides in ([-1, 1, -1, 1], [-1, 1, 1, 1])
+    )
+    assert usual - crowded > 4
