@@ -36,6 +36,7 @@ SECTIONS = [
     "startup.examples",
     "automatic.inputs",
     "answers.five_jobs",
+    "trial_functions.levers",
 ]
 
 

@@ -29,11 +29,16 @@ _WALKERS = 64
 WORK = 4e6  # sweeps times electrons squared, in one of our tries; QMCPACK does an eighth
 
 
+def make_walkers(setup, folder):
+    """Near Psi^2, for `dmc_microseconds` to start from. Gives the results."""
+    return run(setup, {"vmc": {"walkers": 8, "warmup": 0, "steps": 1}}, folder=folder)
+
+
 def _start(name, folder):
-    """Make walkers near Psi^2. Gives the seconds that the set-up took, and the electrons."""
+    """Gives the seconds that the set-up took, and the electrons."""
     setup = from_checkpoint(checkpoint(name), "three_body")
     begun = time.perf_counter()
-    results = run(setup, {"vmc": {"walkers": 8, "warmup": 0, "steps": 1}}, folder=folder)
+    results = make_walkers(setup, folder)
     return time.perf_counter() - begun, results["system"]["up"] + results["system"]["down"]
 
 

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.common import best, from_checkpoint, heading, row, scratch, seconds_of, stored
-from benchmarks.large import TIMESTEP, WORK, dmc_microseconds
+from benchmarks.large import TIMESTEP, WORK, dmc_microseconds, make_walkers
 from benchmarks.periodic import diamond
 from benchmarks.systems import checkpoint
 from pyqmc_mpi.hamiltonian.localization import for_dmc
@@ -18,7 +18,7 @@ from pyqmc_mpi.simd.random import new_stream
 from pyqmc_mpi.wavefunction.determinants.large.determinant import WalkerDeterminant
 from pyqmc_mpi.wavefunction.single_precision.gaussians import MOMENTUM
 from pyqmc_mpi.wavefunction.single_precision.rows import BLOCK, PARTS
-from support.cases import run, sample_of, trial_of
+from support.cases import sample_of, trial_of
 
 _KNOTS = 64
 
@@ -119,8 +119,7 @@ def _figures(setup, rates):
     seconds = best(*(partial(seconds_of, getattr(parts, name)) for name in names))
     orbitals, in_place, moves, *others = 1e6 * np.array(seconds) / (repeats * WIDTH)
     with scratch() as folder:
-        first = {"vmc": {"walkers": 8, "warmup": 0, "steps": 1}}
-        run(stored(trial, folder), first, folder=folder / "start")
+        make_walkers(stored(trial, folder), folder / "start")
         (sweep,) = best(partial(dmc_microseconds, folder / "start", electrons))
     single, double, memory = rates
     read = _coefficients_read(parts.determinant.spins[0].orbitals, positions_of(walkers, electrons))

@@ -4,8 +4,8 @@ from functools import partial
 
 from benchmarks import qmcpack, qmcpack_cell
 from benchmarks.common import best, heading, row, scratch, stored
-from benchmarks.large import TIMESTEP, WORK, dmc_microseconds
-from support.cases import run, trial_of
+from benchmarks.large import TIMESTEP, WORK, dmc_microseconds, make_walkers
+from support.cases import trial_of
 from support.periodic import DIAMOND, gas, solid
 
 
@@ -44,8 +44,7 @@ def sweeps(options):
     for name, setup in _CASES.items():
         trial = trial_of(setup)
         with scratch() as folder:
-            first = {"vmc": {"walkers": 8, "warmup": 0, "steps": 1}}
-            run(stored(trial, folder), first, folder=folder / "start")
+            make_walkers(stored(trial, folder), folder / "start")
             ours = partial(dmc_microseconds, folder / "start", trial.system.electrons)
             if with_peer:
                 row(
