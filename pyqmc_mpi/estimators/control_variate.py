@@ -193,7 +193,8 @@ def _has_usable_control(averages: Averages) -> bool:
 def _pooled_errors(blockings: Sequence[Blocking]) -> Floats:
     """Widened by Student's factor for all their blocks, since the answer rests on them together."""
     freedom = sum(max(one.blocks, 4) - 1 for one in blockings)
-    return np.array([one.sharp_error for one in blockings]) * math.sqrt(freedom / (freedom - 2))
+    widening = math.sqrt(freedom / (freedom - 2))
+    return np.array([widening * one.sharp_error for one in blockings])
 
 
 def _difference(averages: Averages, time: int) -> Floats:
