@@ -27,7 +27,7 @@ OLDEST = ROOT / ".venv/oldest/bin"  # see scripts/install_oldest.sh
 Command = Sequence[str | Path]
 
 # Taken before any test starts MPI in this process, which would leave its own variables behind.
-# Without stored bytecode, each of a thousand children would compile the package again.
+# Without stored bytecode, each child would compile the package again.
 _INHERITED = {
     name: value
     for name, value in os.environ.items()
